@@ -1,0 +1,1 @@
+"""Bayesian coral demography and evolution."""

@@ -1,0 +1,1 @@
+"""The heat that drives a simulation."""

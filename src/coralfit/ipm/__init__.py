@@ -1,0 +1,1 @@
+"""The integral projection model: plain arrays below, xarray in `population`."""

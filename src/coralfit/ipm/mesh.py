@@ -1,0 +1,59 @@
+"""The size mesh, and size distributions on it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from coralfit.rates.size import PUBLISHED_FIRST_SIZES, PUBLISHED_RANGE, diameter_cm
+from coralfit.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Equal bins in ln(area in m²). Rates are taken at their midpoints."""
+
+    lower: float = PUBLISHED_RANGE.lower
+    upper: float = PUBLISHED_RANGE.upper
+    bins: int = 400
+
+    @classmethod
+    def around(cls, sizes: np.ndarray, recruit_area: float, bins: int) -> "Mesh":
+        """Return a mesh well beyond the sizes seen: one cut at their range can double R0."""
+        lower = min(PUBLISHED_RANGE.lower, sizes.min() - 1, np.log(recruit_area) - 2)
+        return cls(float(lower), float(sizes.max() + 1), bins)
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        return np.linspace(self.lower, self.upper, self.bins + 1)
+
+    @cached_property
+    def midpoints(self) -> np.ndarray:
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        return np.exp(self.midpoints)
+
+    def recruit_sizes(self, diameter_mean: float, diameter_sd: float) -> np.ndarray:
+        cdf = ndtr((diameter_cm(self.edges) - diameter_mean) / diameter_sd)
+        return self._shares(cdf, f"recruits (recruit_diameter_mean {diameter_mean:.3g} cm)")
+
+    def first_sizes(self, measured: np.ndarray | None) -> np.ndarray:
+        """Return the measured sizes as shares by bin, or the published ones if there are none."""
+        if measured is None:
+            mean, sd = PUBLISHED_FIRST_SIZES
+            return self._shares(ndtr((self.edges - mean) / sd), "the first colonies")
+        counts, _ = np.histogram(np.clip(measured, self.lower, self.upper), self.edges)
+        return counts / counts.sum()
+
+    def _shares(self, cdf: np.ndarray, what: str) -> np.ndarray:
+        inside = cdf[-1] - cdf[0]
+        if inside < 0.01:
+            smallest, largest = diameter_cm(np.array([self.lower, self.upper]))
+            raise InputError(
+                f"The size mesh holds colonies {smallest:.2g} to {largest:.3g} cm across, and "
+                f"{what} lie outside it. Check the unit, or widen model.mesh."
+            )
+        return np.diff(cdf) / inside

@@ -1,0 +1,122 @@
+"""Posterior draws through the engine, with labelled results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from coralfit.ipm import profiles
+from coralfit.ipm.engine import Forcing, advance, found, make_rules
+from coralfit.ipm.kernel import KERNEL_PARAMETERS, Structure, build_kernel
+from coralfit.ipm.step import VARIABLES
+from coralfit.rates.fecundity import heat_egg_factor
+from coralfit.rates.namespace import Array
+from coralfit.rates.tolerance import critical_dhw, heat_threshold
+from coralfit.support.messenger import Advance
+from coralfit.support.threads import in_threads
+
+Draws = Mapping[str, np.ndarray]
+"""Each parameter's values, one for each draw. Position i of every array is one joint draw."""
+
+UNITS = {
+    "adult_cover": "fraction",
+    "total_cover": "fraction",
+    "mean_genotype": "tolerance scale",
+    "genetic_variance": "tolerance scale squared",
+    "recruits": "colonies per m2",
+    "tolerance_dhw": "degree C weeks",
+    "dhw": "degree C weeks",
+}
+_RUNS_PER_CHUNK = 250  # few enough for a chunk's arrays to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Options:
+    density_dependence: str = "beverton-holt"
+    eroding: bool = False
+    heat_limit: tuple[float, float] | None = None
+    """Where heat limits fecundity: the DHW at which no eggs are made, and the curve's power."""
+
+
+def distinct(draws: Draws, names: tuple[str, ...]) -> tuple[list[dict[str, float]], np.ndarray]:
+    """Return the distinct combinations of these parameters, and which of them each draw has."""
+    rows, which = np.unique(np.column_stack([draws[n] for n in names]), axis=0, return_inverse=True)
+    return [dict(zip(names, row, strict=True)) for row in rows], which.reshape(-1)
+
+
+@dataclass(frozen=True)
+class Population:
+    """Parameter draws with their profiles, ready to meet any heat."""
+
+    draws: Draws
+    profiles: profiles.Profiles
+    profile_of_draw: np.ndarray
+
+    @classmethod
+    def prepare(
+        cls,
+        draws: Draws,
+        structure: Structure,
+        years: int,
+        threads: int | None = None,
+        progress: Advance | None = None,
+    ) -> "Population":
+        """Compute the profiles, once for each distinct set of vital rates."""
+        rate_sets, which = distinct(draws, KERNEL_PARAMETERS)
+        each = in_threads(
+            lambda p: profiles.by_age(build_kernel(p, structure), years), rate_sets, threads
+        )
+        built = []
+        for profile, sharing in zip(each, np.bincount(which), strict=True):
+            built.append(profile)
+            if progress:
+                progress(int(sharing))
+        return cls(draws, profiles.Profiles.stack(built), which)
+
+    def without_evolution(self) -> "Population":
+        """Return the same draws with heritability 0."""
+        draws = {**self.draws, "heritability": np.zeros(len(self.profile_of_draw))}
+        return Population(draws, self.profiles, self.profile_of_draw)
+
+    def simulate(
+        self,
+        years: np.ndarray,
+        dhw: np.ndarray,
+        options: Options,
+        burn_in: int = 0,
+        other_survival: Array = 1.0,
+        threads: int | None = None,
+    ) -> xr.Dataset:
+        """Run each draw through `burn_in` years without heat, which are not kept, and then `years`.
+
+        `dhw` and `other_survival` have the shape (year) or (draw, year).
+        """
+        shape = (len(self.profile_of_draw), len(years))
+        heat, survival = np.broadcast_to(dhw, shape), np.broadcast_to(other_survival, shape)
+        roots = np.unique(self.draws["tolerance_root"])
+        if len(roots) > 1:
+            raise ValueError("all draws must be on one tolerance scale")
+        root = float(roots[0])
+        outputs = np.empty((len(VARIABLES) + 1, *shape))
+
+        def run(chunk: slice) -> None:
+            p = {name: values[chunk] for name, values in self.draws.items()}
+            rules = make_rules(p, options.density_dependence, options.eroding)
+            which, supply = self.profile_of_draw[chunk], p["larval_supply"][:, None]
+            state = found(p, rules, self.profiles, which)
+            if burn_in:
+                calm = Forcing(np.full((len(which), burn_in), -np.inf), larval_supply=supply)
+                advance(state, rules, self.profiles, which, calm)
+            eggs = heat_egg_factor(heat[chunk], *options.heat_limit) if options.heat_limit else 1.0
+            forcing = Forcing(heat_threshold(heat[chunk], root), survival[chunk], supply, eggs)
+            outputs[:-1, chunk] = advance(state, rules, self.profiles, which, forcing)
+            outputs[-1, chunk] = critical_dhw(outputs[VARIABLES.index("mean_genotype"), chunk], root)
+
+        chunks = [slice(at, at + _RUNS_PER_CHUNK) for at in range(0, shape[0], _RUNS_PER_CHUNK)]
+        list(in_threads(run, chunks, threads))
+        named = zip((*VARIABLES, "tolerance_dhw", "dhw"), (*outputs, heat), strict=True)
+        return xr.Dataset(
+            {name: (("draw", "year"), values, {"units": UNITS[name]}) for name, values in named},
+            coords={"draw": np.arange(shape[0]), "year": years},
+        )

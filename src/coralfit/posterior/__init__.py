@@ -1,0 +1,1 @@
+"""Draws, diagnostics, intervals and their storage. Any layer may import it."""

@@ -1,0 +1,1 @@
+"""Each rate's formula and parameter names, shared by fitting and simulating."""

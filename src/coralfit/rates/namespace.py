@@ -1,0 +1,35 @@
+"""The array functions that formulas may use, so that one formula serves NumPy and PyTensor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import special
+
+Array: TypeAlias = Any
+"""A number, a NumPy array or a PyTensor variable."""
+
+
+@dataclass(frozen=True)
+class Namespace:
+    exp: Callable[..., Array]
+    expm1: Callable[..., Array]
+    log: Callable[..., Array]
+    sqrt: Callable[..., Array]
+    expit: Callable[..., Array]
+    softplus: Callable[..., Array]
+    logsumexp: Callable[..., Array]
+
+
+def _softplus(x: Array) -> Array:
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def _logsumexp(x: Array, axis: int) -> Array:
+    # SciPy's handles weights and signs too, which makes it several times slower.
+    top = x.max(axis=axis, keepdims=True)
+    return np.log(np.exp(x - top).sum(axis=axis)) + top.squeeze(axis)
+
+
+NUMPY = Namespace(np.exp, np.expm1, np.log, np.sqrt, special.expit, _softplus, _logsumexp)

@@ -1,0 +1,73 @@
+"""The public parameter names, with their meanings and the values that they may take."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from coralfit.rates.namespace import Array
+
+
+@dataclass(frozen=True)
+class Bounds:
+    words: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    open_below: bool = False
+
+    def allow(self, value: Array) -> Array:
+        above = value > self.lower if self.open_below else value >= self.lower
+        return np.isfinite(value) & above & (value <= self.upper)
+
+
+REAL = Bounds("a finite number")
+POSITIVE = Bounds("above 0", 0, open_below=True)
+NON_NEGATIVE = Bounds("0 or more", 0)
+FRACTION = Bounds("a fraction from 0 to 1", 0, 1)
+
+Process = Literal["survival", "growth", "fecundity", "recruitment", "heat", "start", "survey"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    process: Process
+    bounds: Bounds
+    meaning: str
+
+
+PARAMETERS: dict[str, Parameter] = {
+    "survival_b0": Parameter("survival", REAL, "logit of yearly survival: constant"),
+    "survival_b1": Parameter("survival", REAL, "logit of yearly survival: size"),
+    "survival_b2": Parameter("survival", REAL, "logit of yearly survival: size²"),
+    "survival_b3": Parameter("survival", REAL, "logit of yearly survival: size³"),
+    "radial_growth": Parameter("growth", NON_NEGATIVE, "radial extension, m a year"),
+    "loss_intercept": Parameter("growth", REAL, "logit of the share of area lost: constant"),
+    "loss_slope": Parameter("growth", REAL, "logit of the share of area lost: size"),
+    "loss_sd": Parameter("growth", POSITIVE, "logit of the share of area lost: SD"),
+    "maturity_intercept": Parameter("fecundity", REAL, "logit of mature polyps' share: constant"),
+    "maturity_slope": Parameter("fecundity", REAL, "logit of mature polyps' share: size"),
+    "eggs_intercept": Parameter("fecundity", REAL, "ln eggs per mature polyp: constant"),
+    "eggs_slope": Parameter("fecundity", REAL, "ln eggs per mature polyp: size"),
+    "polyp_density": Parameter("fecundity", POSITIVE, "polyps per m² of colony"),
+    "fertile_fraction": Parameter("fecundity", FRACTION, "share of a colony that can be fertile"),
+    "mature_diameter": Parameter("fecundity", NON_NEGATIVE, "smallest breeding diameter, cm"),
+    "recruit_diameter_mean": Parameter("recruitment", POSITIVE, "mean recruit diameter, cm"),
+    "recruit_diameter_sd": Parameter("recruitment", POSITIVE, "SD of recruit diameter, cm"),
+    "settlement": Parameter("recruitment", FRACTION, "share of eggs that settle"),
+    "recruit_survival": Parameter("recruitment", FRACTION, "settler survival without crowding"),
+    "recruit_crowding": Parameter("recruitment", NON_NEGATIVE, "crowding, m² per settler"),
+    "larval_supply": Parameter("recruitment", NON_NEGATIVE, "settlers per m² from elsewhere"),
+    "larval_tolerance_mean": Parameter("heat", REAL, "mean tolerance of larvae from elsewhere"),
+    "heritability": Parameter("heat", FRACTION, "narrow-sense heritability of heat tolerance"),
+    "tolerance_mean": Parameter("heat", REAL, "mean heat tolerance at the start"),
+    "tolerance_variance": Parameter("heat", POSITIVE, "variance of heat tolerance at the start"),
+    "tolerance_root": Parameter("heat", NON_NEGATIVE, "tolerance is this root of DHW (0: ln DHW)"),
+    "initial_cover": Parameter("start", FRACTION, "cover before the burn-in"),
+    "cover_ceiling": Parameter("survey", FRACTION, "share of the surveyed reef open to the taxon"),
+    "survey_error": Parameter("survey", NON_NEGATIVE, "SD of a survey, on the square root of cover"),
+}
+
+
+def names_of(*processes: Process) -> list[str]:
+    return [name for name, parameter in PARAMETERS.items() if parameter.process in processes]

@@ -1,0 +1,35 @@
+"""Size is x = ln(planar area in m²). Colonies are taken as discs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coralfit.rates.namespace import Array
+
+
+@dataclass(frozen=True)
+class SizeRange:
+    """The sizes over which a rate's coefficients are trusted."""
+
+    lower: float
+    upper: float
+    fitted: bool = False
+
+
+PUBLISHED_RANGE = SizeRange(-11.0, -1.0)
+PUBLISHED_FIRST_SIZES = (-4.93, 0.9)
+"""Mean and SD of size in the first population of Bairos-Novak (2023)."""
+
+
+def diameter_cm(x: Array) -> Array:
+    return 200 * np.sqrt(np.exp(x) / np.pi)
+
+
+def size_of_diameter(diameter: Array) -> Array:
+    """Return the size of a colony `diameter` cm across."""
+    return np.log(np.pi * (diameter / 200) ** 2)
+
+
+def held(x: Array, trusted: SizeRange) -> Array:
+    """Return the size at which a regression line is read: published ones keep their end values."""
+    return x if trusted.fitted else np.clip(x, trusted.lower, trusted.upper)

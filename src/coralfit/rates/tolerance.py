@@ -1,0 +1,38 @@
+"""The heat tolerance scale: z = DHW^(1/root), or ln DHW."""
+
+import numpy as np
+from scipy import stats
+
+from coralfit.rates.namespace import Array
+
+LOG_SCALE = 0.0
+"""The `tolerance_root` that stands for the log scale."""
+
+# Survival of corymbose Acropora is min(1, exp(intercept − slope·DHW)) (Hughes et al. 2018).
+_INTERCEPT, _SLOPE = 0.2917, 0.3165
+# Mean and variance as printed by Bairos-Novak (2023), by root.
+_PRINTED = {1.0: (4.08, 10.0), 2.0: (1.90, 0.48), LOG_SCALE: (1.16, 0.48)}
+
+
+def heat_threshold(dhw: Array, root: float) -> Array:
+    """Return the tolerance at or below which colonies die. At DHW 0 that is −∞."""
+    hot = dhw > 0
+    positive = np.where(hot, dhw, 1.0)
+    return np.where(hot, np.log(positive) if root == LOG_SCALE else positive ** (1 / root), -np.inf)
+
+
+def critical_dhw(tolerance: Array, root: float) -> Array:
+    """Return the DHW that kills a colony of this tolerance."""
+    return np.exp(tolerance) if root == LOG_SCALE else np.maximum(tolerance, 0) ** root
+
+
+def derived_moments(root: float) -> tuple[float, float]:
+    """Return the mean and variance of tolerance that the published survival curve implies."""
+    lethal = stats.expon(loc=_INTERCEPT / _SLOPE, scale=1 / _SLOPE)
+    mean = lethal.expect(lambda dhw: heat_threshold(dhw, root))
+    return float(mean), float(lethal.expect(lambda dhw: (heat_threshold(dhw, root) - mean) ** 2))
+
+
+def published_moments(root: float) -> tuple[float, float]:
+    """Return the printed moments where there are any, and else the derived ones."""
+    return _PRINTED.get(root) or derived_moments(root)

@@ -1,0 +1,1 @@
+"""The study file, the stages of a run and the result folder."""

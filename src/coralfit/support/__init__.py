@@ -1,0 +1,1 @@
+"""Errors, messages, files and seeds. No science; any layer may import it."""

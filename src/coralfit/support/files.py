@@ -1,0 +1,62 @@
+"""Writing files whole or not at all, and finding the folders that coralfit uses."""
+
+import hashlib
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import platformdirs
+
+from coralfit.support.errors import InputError
+
+PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def bundled(*parts: str) -> Path:
+    """Return a path under `models/` or `data/`, in a wheel or in a checkout."""
+    in_wheel = PACKAGE / "bundled"
+    return (in_wheel if in_wheel.is_dir() else PACKAGE.parents[1]).joinpath(*parts)
+
+
+def cache_folder() -> Path:
+    """Return where downloads and compiled code are kept."""
+    chosen = os.environ.get("CORALFIT_CACHE")
+    return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("coralfit")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` only if the block finishes."""
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}). Close it if it is open in "
+            "another program, check for free space, or choose another place."
+        ) from error
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@cache
+def code_digest(*layers: str) -> str:
+    """Return a digest of these layers' source, so that an edit outdates what they computed."""
+    sources = sorted(path for layer in layers for path in (PACKAGE / layer).glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Simulated reefs, colony by colony. Never uses `ipm`, which it checks."""
