@@ -1,10 +1,12 @@
 """One draw's vital rates on the mesh."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from coralfit.ipm.jit import compiled
 from coralfit.ipm.mesh import Mesh
 from coralfit.rates import growth
 from coralfit.rates.fecundity import eggs_per_colony
@@ -50,6 +52,16 @@ class Kernel:
     recruit_sizes: np.ndarray
 
 
+@compiled
+def _normal_cdf(scores: np.ndarray) -> np.ndarray:
+    """SciPy's ndtr would take half of a draw's set-up; the C library's erfc is much quicker."""
+    cdf = np.zeros_like(scores)
+    for at, score in enumerate(scores):
+        if score > -12:  # keeps denormal numbers, slow on some processors, out of the kernel
+            cdf[at] = 0.5 * math.erfc(-score * math.sqrt(0.5))
+    return cdf
+
+
 def build_transition(p: Mapping[str, float], structure: Structure) -> Transition:
     x, edges = structure.mesh.midpoints, structure.mesh.edges
     survival = yearly_survival(x, p, structure.survival_range)
@@ -58,7 +70,7 @@ def build_transition(p: Mapping[str, float], structure: Structure) -> Transition
     matrix, below, above = np.empty((x.size, x.size)), np.empty(x.size), np.empty(x.size)
     for first in range(0, x.size, _ROWS_PER_BLOCK):
         rows = slice(first, first + _ROWS_PER_BLOCK)
-        cdf = growth.size_cdf(edges, largest[rows], loss_mean[rows], p["loss_sd"])
+        cdf = growth.size_cdf(edges, largest[rows], loss_mean[rows], p["loss_sd"], _normal_cdf)
         below[rows], above[rows] = cdf[:, 0], 1 - cdf[:, -1]
         cdf[:, 0], cdf[:, -1] = 0, 1  # the end bins take what would leave the mesh
         np.multiply(np.diff(cdf, axis=1), survival[rows, None], out=matrix[rows])

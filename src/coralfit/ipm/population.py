@@ -111,7 +111,9 @@ class Population:
             eggs = heat_egg_factor(heat[chunk], *options.heat_limit) if options.heat_limit else 1.0
             forcing = Forcing(heat_threshold(heat[chunk], root), survival[chunk], supply, eggs)
             outputs[:-1, chunk] = advance(state, rules, self.profiles, which, forcing)
-            outputs[-1, chunk] = critical_dhw(outputs[VARIABLES.index("mean_genotype"), chunk], root)
+            outputs[-1, chunk] = critical_dhw(
+                outputs[VARIABLES.index("mean_genotype"), chunk], root
+            )
 
         chunks = [slice(at, at + _RUNS_PER_CHUNK) for at in range(0, shape[0], _RUNS_PER_CHUNK)]
         list(in_threads(run, chunks, threads))

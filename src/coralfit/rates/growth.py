@@ -5,10 +5,9 @@ with logit L normal about a line in size. `shortfall` below is ln a_max − ln a
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.special import ndtr
 
 from coralfit.rates.namespace import NUMPY, Array, Namespace
 
@@ -38,14 +37,19 @@ def next_size(largest: Array, logit: Array) -> Array:
     return largest - NUMPY.softplus(logit)
 
 
-def size_cdf(edges: Array, largest: Array, loss_mean: Array, loss_sd: float) -> Array:
+def size_cdf(
+    edges: Array,
+    largest: Array,
+    loss_mean: Array,
+    loss_sd: float,
+    normal_cdf: Callable[[Array], Array],
+) -> Array:
     """Return P(x' ≤ edge), with a row for each colony and a column for each edge."""
     shortfall = largest[:, None] - edges
     reachable = shortfall > 0
     means = np.repeat(loss_mean, reachable.sum(axis=1))
     cdf = np.ones(shortfall.shape)
-    # The floor keeps denormal numbers, which are slow on some processors, out of the kernel.
-    cdf[reachable] = ndtr(np.maximum((means - loss_logit(shortfall[reachable])) / loss_sd, -12))
+    cdf[reachable] = normal_cdf((means - loss_logit(shortfall[reachable])) / loss_sd)
     return cdf
 
 

@@ -65,7 +65,9 @@ PARAMETERS: dict[str, Parameter] = {
     "tolerance_root": Parameter("heat", NON_NEGATIVE, "tolerance is this root of DHW (0: ln DHW)"),
     "initial_cover": Parameter("start", FRACTION, "cover before the burn-in"),
     "cover_ceiling": Parameter("survey", FRACTION, "share of the surveyed reef open to the taxon"),
-    "survey_error": Parameter("survey", NON_NEGATIVE, "SD of a survey, on the square root of cover"),
+    "survey_error": Parameter(
+        "survey", NON_NEGATIVE, "SD of a survey, on the square root of cover"
+    ),
 }
 
 
