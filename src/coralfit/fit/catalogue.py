@@ -1,0 +1,26 @@
+"""The models by name, each with the kind of table that it fits."""
+
+from coralfit.fit.fecundity import FecundityModel
+from coralfit.fit.growth import GrowthModel
+from coralfit.fit.heritability import HeritabilityModel
+from coralfit.fit.model import Model
+from coralfit.fit.polyp_density import PolypDensityModel
+from coralfit.fit.recruitment import RecruitmentModel
+from coralfit.fit.survival import SurvivalModel
+
+MODELS: dict[str, type[Model]] = {
+    model.name: model
+    for model in (
+        SurvivalModel,
+        GrowthModel,
+        FecundityModel,
+        PolypDensityModel,
+        RecruitmentModel,
+        HeritabilityModel,
+    )
+}
+TABLE_OF = {name: name for name in MODELS} | {
+    "survival": "colonies",
+    "growth": "colonies",
+    "recruitment": "tiles",
+}

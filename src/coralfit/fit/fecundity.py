@@ -1,0 +1,91 @@
+"""Maturity and eggs per polyp against size, with the colony as the unit."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from coralfit.fit import curves
+from coralfit.fit.likelihoods import BetaBinomial, Gamma, Likelihood
+from coralfit.fit.model import Model, Values
+from coralfit.fit.priors import Prior
+from coralfit.posterior.fit import Fit
+from coralfit.posterior.panel import Panel
+from coralfit.rates.fecundity import eggs_per_mature_polyp, mature_share
+from coralfit.rates.namespace import Array, Namespace
+from coralfit.support.errors import InputError
+
+
+class FecundityModel(Model):
+    name = "fecundity"
+    description = (
+        "Polyps of one colony are not independent, so each colony is one observation. Its mature "
+        "polyps are beta-binomial, with a mean that is logistic in size. Its mean eggs per mature "
+        "polyp are gamma, with a mean that is log-linear in size."
+    )
+    reported = (
+        "maturity_intercept",
+        "maturity_slope",
+        "maturity_concentration",
+        "eggs_intercept",
+        "eggs_slope",
+        "eggs_cv",
+    )
+
+    def __init__(self, fecundity: pd.DataFrame) -> None:
+        super().__init__()
+        self.use(fecundity[["area_m2", "polyps", "mature", "eggs"]])
+        breeding = self.rows[self.rows.mature > 0]
+        if breeding.empty:
+            raise InputError("fecundity: no polyp has eggs. Check the key columns.eggs.")
+        self.data = self.use_sizes(self.rows.area_m2) | {
+            "polyps": self.rows.polyps.to_numpy(np.int32),
+            "mature": self.rows.mature.to_numpy(np.int32),
+            "breeding_x": np.log(breeding.area_m2.to_numpy(float)),
+            "mean_eggs": (breeding.eggs / breeding.mature).to_numpy(float),
+        }
+        self.priors = {
+            "maturity_at_mean_size": Prior("Normal", (0, 2.5), "logit of the mature share"),
+            "maturity_slope": Prior("Normal", (0, 2), "its change with one unit of ln area"),
+            "maturity_concentration": Prior(
+                "LogNormal", (1, 1.5), "low where colonies differ much"
+            ),
+            "eggs_at_mean_size": Prior("Normal", (math.log(10), 2), "ln eggs per mature polyp"),
+            "eggs_slope": Prior("Normal", (0, 0.5), "its change with one unit of ln area"),
+            "eggs_cv": Prior("LogNormal", (math.log(0.3), 1), "CV among colonies; median 0.3"),
+        }
+
+    def derive(self, free: Values, data: Values, xp: Namespace) -> dict[str, Array]:
+        return {
+            f"{rate}_intercept": free[f"{rate}_at_mean_size"]
+            - free[f"{rate}_slope"] * data["x_mean"]
+            for rate in ("maturity", "eggs")
+        }
+
+    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
+        share = mature_share(data["x"], p, xp)
+        return {
+            "mature": BetaBinomial(data["polyps"], share, p["maturity_concentration"]),
+            "mean_eggs": Gamma(eggs_per_mature_polyp(data["breeding_x"], p, xp), p["eggs_cv"]),
+        }
+
+    @classmethod
+    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
+        p, x, rows = curves.columns(fit), curves.size_grid(fit), fit.data
+        breeding = rows[rows.mature > 0]
+        shares = curves.by_area(rows, rows.mature / rows.polyps)
+        eggs = curves.by_area(breeding, breeding.eggs / breeding.mature)
+        return [
+            Panel(
+                title,
+                curves.AREA_LABEL,
+                label,
+                curves.curve(curves.cm2(x), rate(x, p), interval),
+                points,
+                curves.binned(points),
+            )
+            for title, label, rate, points in (
+                ("Maturity", "Share of polyps with eggs", mature_share, shares),
+                ("Eggs", "Eggs per mature polyp", eggs_per_mature_polyp, eggs),
+            )
+        ]

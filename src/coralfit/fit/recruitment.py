@@ -1,0 +1,106 @@
+"""Settler survival against settler density."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.fit import curves
+from coralfit.fit.likelihoods import BetaBinomial, Binomial, Likelihood
+from coralfit.fit.model import Model, Values
+from coralfit.fit.priors import Prior
+from coralfit.posterior.fit import Fit
+from coralfit.posterior.panel import Panel
+from coralfit.rates.namespace import NUMPY, Array, Namespace
+from coralfit.rates.recruitment import FORMS, settler_survival
+from coralfit.support.notes import Note
+
+
+def _survival(form: str, density: Array, p: Values, xp: Namespace) -> Array:
+    crowding = p.get("recruit_crowding", 0.0)
+    return settler_survival(FORMS.index(form), density, p["recruit_survival"], crowding, xp)
+
+
+class RecruitmentModel(Model):
+    name = "recruitment"
+
+    def __init__(
+        self,
+        tiles: pd.DataFrame,
+        density_dependence: str = "beverton-holt",
+        overdispersion: bool = False,
+    ) -> None:
+        super().__init__()
+        self.use(tiles[["area_m2", "settlers", "survivors"]])
+        self.form, self.overdispersion = density_dependence, overdispersion
+        density = (self.rows.settlers / self.rows.area_m2).to_numpy(float)
+        self.data = {
+            "density": density,
+            "mean_density": np.array(density.mean()),
+            "settlers": self.rows.settlers.to_numpy(np.int32),
+            "survivors": self.rows.survivors.to_numpy(np.int32),
+        }
+        self.description = (
+            f"Each tile's survivors are {'beta-binomial' if overdispersion else 'binomial'} out of "
+            f"its settlers. Density dependence: {self.form}."
+        )
+        self.settings = {"density_dependence": self.form, "overdispersion": overdispersion}
+        self.priors = {"recruit_survival": Prior("Beta", (1, 1), "survival without crowding")}
+        self.reported = ("recruit_survival",)
+        if self.form == "none":
+            self.constants = {"recruit_crowding": 0.0}
+        else:
+            meaning = "recruit_crowding × the mean settler density; median 1"
+            self.priors["relative_crowding"] = Prior("LogNormal", (0, 1.5), meaning)
+            self.reported += ("recruit_crowding",)
+            if np.ptp(density) < 0.01 * density.mean():
+                self.note("all tiles have one density, so crowding is its prior", warning=True)
+        if overdispersion:
+            self.priors["tile_concentration"] = Prior(
+                "LogNormal", (3, 1.5), "low if tiles differ much"
+            )
+            self.reported += ("tile_concentration",)
+
+    def derive(self, free: Values, data: Values, xp: Namespace) -> dict[str, Array]:
+        if self.form == "none":
+            return {}
+        return {"recruit_crowding": free["relative_crowding"] / data["mean_density"]}
+
+    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
+        survival = _survival(self.form, data["density"], p, xp)
+        if self.overdispersion:
+            return {"survivors": BetaBinomial(data["settlers"], survival, p["tile_concentration"])}
+        return {"survivors": Binomial(data["settlers"], survival)}
+
+    def after_sampling(
+        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
+    ) -> dict[str, xr.DataArray]:
+        settlers = self.data["settlers"]
+        expected = settlers * _survival(self.form, self.data["density"], p, NUMPY)
+
+        def scatter(survivors: np.ndarray) -> np.ndarray:
+            variance = expected * (1 - expected / settlers) + 1e-9
+            return ((survivors - expected) ** 2 / variance).sum(axis=1)
+
+        as_wide = np.mean(scatter(predicted["survivors"]) >= scatter(self.data["survivors"]))
+        if as_wide < 0.01 and not self.overdispersion:
+            text = (
+                "tiles differ more than a binomial allows, so the intervals are too narrow. Set "
+                "recruitment.overdispersion = true."
+            )
+            notes.append(Note("recruitment fit", text, warning=True))
+        return {}
+
+    @classmethod
+    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
+        rows, form = fit.data, fit.details["settings"]["density_dependence"]
+        points = pd.DataFrame(
+            {"x": rows.settlers / rows.area_m2, "y": rows.survivors / rows.settlers}
+        )
+        density = np.geomspace(0.95 * points.x.min(), 1.05 * points.x.max(), 60)
+        fitted = curves.curve(
+            density, _survival(form, density, curves.columns(fit), NUMPY), interval
+        )
+        means = curves.binned(points, rows.settlers, bins=6)
+        return [
+            Panel("Settler survival", "Settlers per m²", "Share surviving", fitted, points, means)
+        ]

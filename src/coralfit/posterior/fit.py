@@ -1,0 +1,106 @@
+"""A fitted model."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.posterior import storage
+from coralfit.posterior.diagnostics import Diagnostics
+from coralfit.posterior.intervals import DEFAULT_INTERVAL, band
+from coralfit.support.notes import Note
+
+SUMMARY_COLUMNS = [
+    "model",
+    "group",
+    "parameter",
+    "median",
+    "lower",
+    "upper",
+    "sd",
+    "r_hat",
+    "ess_bulk",
+]
+WHOLE_STUDY = "all"
+
+
+@dataclass(frozen=True, repr=False)
+class Fit:
+    """A posterior with its data, diagnostics and notes. ArviZ reads `datatree`."""
+
+    datatree: xr.DataTree
+
+    @property
+    def model(self) -> str:
+        """The model's name, such as 'survival'."""
+        return str(self.datatree.attrs["model"])
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.datatree["posterior"].to_dataset()
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The rows that were fitted."""
+        return self.datatree["constant_data"].to_dataset().to_dataframe()
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The model's description, settings and priors, and the notes on its data."""
+        return dict(json.loads(self.datatree.attrs["details"]))
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        diverging = self.datatree["sample_stats"].to_dataset()["diverging"]
+        return Diagnostics.worst_of(self.datatree["convergence"].to_dataset(), diverging)
+
+    @property
+    def notes(self) -> list[Note]:
+        return [Note(**note) for note in self.details["notes"]]
+
+    def draws(self, name: str) -> np.ndarray:
+        """Return a variable with its chains end to end. Position i is one joint draw."""
+        values = self.posterior[name].values
+        return values.reshape(-1, *values.shape[2:])
+
+    def summary(self, interval: float = DEFAULT_INTERVAL) -> pd.DataFrame:
+        """Return this fit's rows of parameters.csv."""
+        rows = []
+        for name in self.details["reported"]:
+            variable = self.posterior[name]
+            groups = variable[variable.dims[2]].values if variable.ndim > 2 else [WHOLE_STUDY]
+            draws = self.draws(name).reshape(-1, len(groups))
+            checks = self.datatree["convergence"].to_dataset()[name]
+            columns = {
+                key: checks.sel(statistic=key).values.ravel() for key in SUMMARY_COLUMNS[-2:]
+            }
+            columns |= band(draws, interval) | {"sd": draws.std(axis=0, ddof=1)}
+            rows.append(
+                pd.DataFrame(columns).assign(model=self.model, group=groups, parameter=name)
+            )
+        return pd.concat(rows, ignore_index=True)[SUMMARY_COLUMNS]
+
+    def save(self, path: str | Path) -> None:
+        """Write the fit as NetCDF. `coralfit.load_fit` and a study's `fits` read it."""
+        storage.save(self.datatree, Path(path), "fit")
+
+    def __repr__(self) -> str:
+        checks = self.diagnostics
+        verdict = "passed" if checks.passed else "FAILED"
+        table = (
+            self.summary()
+            .drop(columns="model")
+            .to_string(index=False, float_format="{:.4g}".format)
+        )
+        return (
+            f"{self.model} fit to {len(self.data)} rows; diagnostics {verdict}: {checks}\n{table}"
+        )
+
+
+def load_fit(path: str | Path) -> Fit:
+    """Open a fit that `Fit.save`, `coralfit fit --out` or a run wrote."""
+    return Fit(storage.load(Path(path), "fit"))

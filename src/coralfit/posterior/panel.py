@@ -1,0 +1,21 @@
+"""The tables behind a picture of a fit."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A fitted relation over its data. Where `x` is text, it is drawn as one interval a category."""
+
+    title: str
+    x_label: str
+    y_label: str
+    fitted: pd.DataFrame
+    """x, median, lower, upper; and where they help, predicted_lower and predicted_upper."""
+    observed: pd.DataFrame
+    """x and y."""
+    binned: pd.DataFrame | None = None
+    """x and y of the data's means in groups, where single points are hard to read."""
+    log_y: bool = False
