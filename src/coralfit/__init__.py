@@ -1,1 +1,57 @@
-"""Bayesian coral demography and evolution."""
+"""Bayesian coral demography and evolution, from colony surveys to projections.
+
+The names in `__all__` are the public Python interface. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from coralfit.api import build_model, fetch, read_table, run, simulate
+    from coralfit.fit.model import Model
+    from coralfit.posterior.fit import Fit, load_fit
+    from coralfit.report.page import write_report
+    from coralfit.report.plotting import plot_fit, plot_hindcast, plot_projection
+    from coralfit.study.result import Result, load_result
+    from coralfit.support.errors import InputError
+
+__version__ = "0.1.0"
+__all__ = [
+    "Fit",
+    "InputError",
+    "Model",
+    "Result",
+    "build_model",
+    "fetch",
+    "load_fit",
+    "load_result",
+    "plot_fit",
+    "plot_hindcast",
+    "plot_projection",
+    "read_table",
+    "run",
+    "simulate",
+    "write_report",
+]
+
+# Names are imported on first use, so that `coralfit --help` loads nothing heavy.
+_HOMES = {
+    "api": ("build_model", "fetch", "read_table", "run", "simulate"),
+    "fit.model": ("Model",),
+    "posterior.fit": ("Fit", "load_fit"),
+    "report.page": ("write_report",),
+    "report.plotting": ("plot_fit", "plot_hindcast", "plot_projection"),
+    "study.result": ("Result", "load_result"),
+    "support.errors": ("InputError",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"coralfit.{module}"), name)
+    raise AttributeError(f"module 'coralfit' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -16,6 +16,7 @@ from coralfit.rates.namespace import NUMPY
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note
 from coralfit.support.seeds import generator
+from coralfit.support.versions import versions
 
 if TYPE_CHECKING:
     from coralfit.fit.model import Model
@@ -67,6 +68,7 @@ def fit_model(
         "constants": model.constants,
         "reported": model.reported,
         "sampling": options.model_dump() | {"seed": seed},
+        "packages": versions("pymc", "nutpie"),
         "notes": [asdict(note) for note in notes],
     }
     groups = {

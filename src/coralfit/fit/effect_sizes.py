@@ -34,7 +34,7 @@ def quantile_line(x: np.ndarray, y: np.ndarray, quantile: float) -> tuple[float,
 def effect_sizes(
     estimates: pd.DataFrame, z: float = Z
 ) -> tuple[pd.DataFrame, tuple[float, float] | None]:
-    """Add y, se_y and imputed to the estimates. Return them, and the imputation line if one is used."""
+    """Return the estimates with y, se_y and imputed, and the imputation line if one is used."""
     lower = estimates.lower.fillna(estimates.h2 - z * estimates.se)
     upper = estimates.upper.fillna(estimates.h2 + z * estimates.se)
     y, se = to_effect(estimates.h2), (to_effect(upper) - to_effect(lower)) / (2 * z)

@@ -23,6 +23,7 @@ class FecundityModel(Model):
         "polyps are beta-binomial, with a mean that is logistic in size. Its mean eggs per mature "
         "polyp are gamma, with a mean that is log-linear in size."
     )
+    supplies = ("maturity_intercept", "maturity_slope", "eggs_intercept", "eggs_slope")
     reported = (
         "maturity_intercept",
         "maturity_slope",

@@ -33,7 +33,8 @@ class GrowthModel(Model):
         "logit L normal about a line in size. Its next size is measured with normal error "
         "(growth_noise), which the simulator leaves out."
     )
-    reported = ("radial_growth", "loss_intercept", "loss_slope", "loss_sd", "growth_noise")
+    supplies = ("radial_growth", "loss_intercept", "loss_slope", "loss_sd")
+    reported = (*supplies, "growth_noise")
 
     def __init__(self, colonies: pd.DataFrame) -> None:
         super().__init__()

@@ -20,6 +20,7 @@ _TYPICAL_EFFECT = -0.5  # h² of 0.4: the centre of the prior for every trait
 
 class HeritabilityModel(Model):
     name = "heritability"
+    supplies = ("heritability",)
 
     def __init__(
         self,

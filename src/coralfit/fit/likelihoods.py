@@ -31,7 +31,7 @@ class Bernoulli:
     def log_density(self, observed: np.ndarray) -> np.ndarray:
         return np.log(np.where(observed == 1, np.exp(self.log_p), -np.expm1(self.log_p)))
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, rng: np.random.Generator) -> Array:
         return rng.binomial(1, np.exp(self.log_p))
 
 
@@ -46,7 +46,7 @@ class Binomial:
     def log_density(self, observed: np.ndarray) -> np.ndarray:
         return stats.binom.logpmf(observed, self.trials, self.mean)
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, rng: np.random.Generator) -> Array:
         return rng.binomial(self.trials, self.mean)
 
 
@@ -70,7 +70,7 @@ class BetaBinomial:
     def log_density(self, observed: np.ndarray) -> np.ndarray:
         return stats.betabinom.logpmf(observed, self.trials, *self.shapes)
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, rng: np.random.Generator) -> Array:
         return rng.binomial(self.trials, rng.beta(*self.shapes))
 
 
@@ -91,7 +91,7 @@ class Gamma:
         shape, scale = self.shape_and_scale
         return stats.gamma.logpdf(observed, shape, scale=scale)
 
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, rng: np.random.Generator) -> Array:
         return rng.gamma(*self.shape_and_scale)
 
 
@@ -117,7 +117,7 @@ class NextSize:
     def log_density(self, observed: np.ndarray) -> np.ndarray:
         return growth.log_density(observed, self.largest, self.loss_mean, self.loss_sd, self.noise)
 
-    def draw(self, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, size: Any = None) -> Array:
         true_size = growth.next_size(self.largest, rng.normal(self.loss_mean, self.loss_sd, size))
         return rng.normal(true_size, self.noise)
 

@@ -26,6 +26,8 @@ class Model(ABC):
     """A model with its data and priors, before any sampling. Print it to see them."""
 
     name: ClassVar[str]
+    supplies: ClassVar[tuple[str, ...]]
+    """The simulator's parameters that the model estimates."""
     enough_rows: ClassVar[int] = 20
     description: str
     rows: pd.DataFrame

@@ -16,6 +16,7 @@ from coralfit.rates.namespace import Array, Namespace
 class PolypDensityModel(Model):
     name = "polyp_density"
     description = "Each sample's polyps per m² are gamma about the population's mean."
+    supplies = ("polyp_density",)
     reported = ("polyp_density", "polyp_density_cv")
     enough_rows = 5
 

@@ -22,6 +22,7 @@ def _survival(form: str, density: Array, p: Values, xp: Namespace) -> Array:
 
 class RecruitmentModel(Model):
     name = "recruitment"
+    supplies = ("recruit_survival", "recruit_crowding")
 
     def __init__(
         self,
@@ -44,13 +45,16 @@ class RecruitmentModel(Model):
             f"its settlers. Density dependence: {self.form}."
         )
         self.settings = {"density_dependence": self.form, "overdispersion": overdispersion}
-        self.priors = {"recruit_survival": Prior("Beta", (1, 1), "survival without crowding")}
         self.reported = ("recruit_survival",)
         if self.form == "none":
+            self.priors = {"recruit_survival": Prior("Beta", (1, 1), "survival at any density")}
             self.constants = {"recruit_crowding": 0.0}
         else:
-            meaning = "recruit_crowding × the mean settler density; median 1"
-            self.priors["relative_crowding"] = Prior("LogNormal", (0, 1.5), meaning)
+            # Survival without crowding and crowding itself lie along a bent ridge. These do not.
+            self.priors = {
+                "typical_survival": Prior("Beta", (1, 1), "survival at the mean settler density"),
+                "crowding_share": Prior("Beta", (1, 2), "crowding's share of the death rate there"),
+            }
             self.reported += ("recruit_crowding",)
             if np.ptp(density) < 0.01 * density.mean():
                 self.note("all tiles have one density, so crowding is its prior", warning=True)
@@ -63,7 +67,13 @@ class RecruitmentModel(Model):
     def derive(self, free: Values, data: Values, xp: Namespace) -> dict[str, Array]:
         if self.form == "none":
             return {}
-        return {"recruit_crowding": free["relative_crowding"] / data["mean_density"]}
+        death_rate = -xp.log(free["typical_survival"])
+        by_crowding = free["crowding_share"] * death_rate
+        relative = by_crowding if self.form == "ricker" else xp.expm1(by_crowding)
+        return {
+            "recruit_survival": xp.exp(by_crowding - death_rate),
+            "recruit_crowding": relative / data["mean_density"],
+        }
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         survival = _survival(self.form, data["density"], p, xp)

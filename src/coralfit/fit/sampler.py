@@ -98,8 +98,8 @@ def sample(
             )
         except RuntimeError as error:
             raise InputError(
-                f"The {model.name} model could not be sampled ({str(error).splitlines()[0]}). Check "
-                "the sizes and units of its table with `coralfit read`."
+                f"The {model.name} model could not be sampled ({str(error).splitlines()[0]}). "
+                "Check the sizes and units of its table with `coralfit read`."
             ) from error
     # PyMC 5's stack returns an InferenceData of Datasets, and PyMC 6's a DataTree.
     posterior, statistics = (

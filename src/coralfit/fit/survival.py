@@ -27,6 +27,7 @@ _DISASTER_SURVIVAL, _DISASTER_ROWS = 0.2, 20
 
 class SurvivalModel(Model):
     name = "survival"
+    supplies = COEFFICIENTS
 
     def __init__(self, colonies: pd.DataFrame, degree: int = 2) -> None:
         super().__init__()

@@ -54,7 +54,7 @@ def advance(
     profile_of_run: np.ndarray,
     forcing: Forcing,
 ) -> np.ndarray:
-    """Advance `state` through the forcing's years. Return VARIABLES, shape (variable, run, year)."""
+    """Advance `state` through the forcing's years. Return VARIABLES by (variable, run, year)."""
     shape = runs, years = forcing.threshold.shape
     # Compiled code does not check its indices, so they are checked here.
     if not runs == len(state.reefs) == len(rules) == len(profile_of_run):

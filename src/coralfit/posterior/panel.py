@@ -7,7 +7,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Panel:
-    """A fitted relation over its data. Where `x` is text, it is drawn as one interval a category."""
+    """A fitted relation over its data. Where `x` is text, each category gets an interval."""
 
     title: str
     x_label: str

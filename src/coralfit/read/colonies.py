@@ -83,8 +83,8 @@ def _join(tables: list[Table], frames: list[pd.DataFrame], notes: list[Note]) ->
     unnamed = (rows.colony == "") | rows.start.isna()
     if unnamed.any():
         raise InputError(
-            f"{rows.place[unnamed].iloc[0]}: has no colony ID or no start, which are needed to join "
-            "several files. Fill them in, or name their columns with columns.colony and "
+            f"{rows.place[unnamed].iloc[0]}: has no colony ID or no start, which are needed to "
+            "join several files. Fill them in, or name their columns with columns.colony and "
             "columns.start."
         )
     groups = rows.groupby(["colony", "start"], sort=False)

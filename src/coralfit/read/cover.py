@@ -67,8 +67,8 @@ def _fractions(table: Table) -> pd.Series:
     values, unit = table.numbers("cover"), table.unit("cover")
     if unit not in ("percent", "fraction"):
         raise InputError(
-            f"{table.label}: the column '{table.header('cover')}' names no unit. Set the key `unit` "
-            "to percent or fraction, or put that word in the header."
+            f"{table.label}: the column '{table.header('cover')}' names no unit. Set the key "
+            "`unit` to percent or fraction, or put that word in the header."
         )
     whole = 100 if unit == "percent" else 1
     remedy = "Correct it, or the key `unit`."

@@ -49,7 +49,7 @@ def unit_in(header: str) -> str | None:
 
 
 def position(header: list[str], name: str) -> list[int]:
-    """Return where a column that the user named stands, ignoring case and punctuation if need be."""
+    """Return where the column with this name stands, ignoring case and punctuation if need be."""
     exact = [at for at, cell in enumerate(header) if cell == name]
     return exact or [at for at, cell in enumerate(header) if cell and _words(cell) == _words(name)]
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from coralfit.support.section import Section
+from coralfit.support.section import Section, Text
 
 
 class Range(Section):
@@ -18,8 +18,8 @@ Condition = Range | str | float | list[str | float]
 
 class TableOptions(Section):
     file: str | list[str] | None = None
-    sheet: str | None = None
-    columns: dict[str, str] = Field(default_factory=dict)
+    sheet: Text | None = None
+    columns: dict[str, Text] = Field(default_factory=dict)
     keep: dict[str, Condition] = Field(default_factory=dict)
     drop: dict[str, Condition] = Field(default_factory=dict)
     decimal: Literal[".", ","] | None = None
@@ -35,7 +35,7 @@ class CoverTableOptions(TableOptions):
 
 
 class ProjectionOptions(TableOptions):
-    scenarios: str | list[str] | None = None
+    scenarios: Text | list[Text] | None = None
     start: int | None = None
     end: int | None = None
 

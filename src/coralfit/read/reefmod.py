@@ -56,8 +56,8 @@ def _array(path: Path, name: str) -> np.ndarray:
         return np.asarray(loadmat(path, variable_names=[name])[name], float)
     except (KeyError, ValueError, OSError, NotImplementedError, MatReadError, zlib.error) as error:
         raise InputError(
-            f"{path.name}: has no readable array '{name}'. Give ReefMod's file, or a table with the "
-            "columns year and dhw."
+            f"{path.name}: has no readable array '{name}'. Give ReefMod's file, or a table with "
+            "the columns year and dhw."
         ) from error
 
 
@@ -76,8 +76,8 @@ def _nearest(path: Path, reefs: np.ndarray, site: Site, notes: list[Note]) -> in
     row = int(np.nanargmin(km))
     if km[row] > _FURTHEST_KM:
         raise InputError(
-            f"{path.name}: its nearest reef is {km[row]:,.0f} km from the study's. Check `latitude` "
-            "(negative in the south) and `longitude`, or give your own table of DHW."
+            f"{path.name}: its nearest reef is {km[row]:,.0f} km from the study's. Check "
+            "`latitude` (negative in the south) and `longitude`, or give your own table of DHW."
         )
     notes.append(Note("ReefMod heat", f"took the reef in row {row + 1}, {km[row]:.1f} km away"))
     return row

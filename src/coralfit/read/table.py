@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from coralfit.support.errors import InputError, suggest
 from coralfit.support.notes import Note, count, spans
 from coralfit.support.spreadsheet import from_text
 
-Source = Path | pd.DataFrame
+Source: TypeAlias = Path | pd.DataFrame
 
 _BLANKS = ["", "na", "n/a", "nan", "#n/a", "null"]
 _M2_PER_UNIT = {"mm2": 1e-6, "cm2": 1e-4, "m2": 1.0}

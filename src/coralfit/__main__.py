@@ -1,0 +1,3 @@
+from coralfit.cli.main import main
+
+main()

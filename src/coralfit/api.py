@@ -1,0 +1,95 @@
+"""The public functions, which join the layers."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from coralfit.fit.model import Model
+from coralfit.posterior.fit import Fit
+from coralfit.read import registry
+from coralfit.study.loading import LoadedStudy, StudySource, load_study
+from coralfit.study.pipeline import run_study, simulate_study
+from coralfit.study.result import Result
+from coralfit.study.single import TableSource, name_table, one_model, one_table
+from coralfit.support.messenger import Messenger
+
+
+def run(
+    study: StudySource = "example",
+    out: str | os.PathLike[str] | None = None,
+    *,
+    seed: int | None = None,
+    quick: bool = False,
+    overrides: Mapping[str, Any] | None = None,
+    tables: Mapping[str, TableSource] | None = None,
+    fits: Sequence[Fit] = (),
+    quiet: bool = False,
+) -> Result:
+    """Run a study, and write its report, tables and draws to `out` (default: results/<name>).
+
+    `study` is a TOML file, the name of a ready study, or a mapping of study keys. `overrides`
+    changes keys, such as {"parameters.settlement": 0.1}. `tables` gives DataFrames or paths by
+    kind, such as {"colonies": frame}, and `fits` gives fits to use in place of sampling.
+    """
+    from coralfit.report.page import write_report  # Matplotlib is slow to import
+
+    changes = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
+    loaded, frames = _load(study, changes, tables or {}, quick)
+    folder = Path("results", loaded.name) if out is None else Path(out).expanduser()
+    messenger = Messenger(quiet)
+    result = run_study(loaded, folder, frames, fits, messenger)
+    with messenger.task("write the report"):
+        write_report(result)
+    return result
+
+
+def simulate(
+    study: StudySource,
+    dhw: TableSource,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    tables: Mapping[str, TableSource] | None = None,
+    fits: Sequence[Fit] = (),
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Run a study's population through the years of a `year,dhw` table, with no burn-in.
+
+    The result is by draw and year, with each draw's parameters as coordinates. It has one draw if
+    every parameter is fixed. The other arguments are those of `run`.
+    """
+    heat_tables = {**(tables or {}), "dhw": dhw}
+    loaded, frames = _load(study, overrides or {}, heat_tables, without=["dhw"])
+    return simulate_study(loaded, frames, fits, Messenger(quiet))
+
+
+def read_table(kind: str, source: TableSource, *, quiet: bool = False, **keys: Any) -> pd.DataFrame:
+    """Return the tidy table of a file or DataFrame. `keys` are those of its section in a study."""
+    return one_table(kind, source, keys, Messenger(quiet))[1]
+
+
+def build_model(name: str, source: TableSource, *, quiet: bool = False, **keys: Any) -> Model:
+    """Return an unsampled model of a file or DataFrame. `keys` are its table's and its own."""
+    return one_model(name, source, keys, Messenger(quiet))[1]
+
+
+def fetch(name: str, *, quiet: bool = False) -> list[Path]:
+    """Return the paths of a public data set, `SET` or `SET/FILE`, downloading it if need be."""
+    return registry.fetch(name, Messenger(quiet))
+
+
+def _load(
+    study: StudySource,
+    overrides: Mapping[str, Any],
+    tables: Mapping[str, TableSource],
+    quick: bool = False,
+    without: Sequence[str] = (),
+) -> tuple[LoadedStudy, dict[str, pd.DataFrame]]:
+    changes, frames = dict(overrides), dict[str, pd.DataFrame]()
+    for kind, source in tables.items():
+        named, frame = name_table(kind, source)
+        changes, frames = named | changes, frames | frame
+    return load_study(study, changes, quick, without), frames

@@ -1,0 +1,16 @@
+"""What a survey would see of the simulated cover."""
+
+import numpy as np
+
+from coralfit.rates.namespace import Array
+
+
+def survey_cover(
+    adult_cover: np.ndarray, ceiling: Array, error: Array, rng: np.random.Generator
+) -> np.ndarray:
+    """Return ceiling × adult cover, with normal error on its square root.
+
+    On that scale the error shrinks towards bare reef, and a survey can still read zero.
+    """
+    root = np.sqrt(ceiling * adult_cover) + error * rng.standard_normal(adult_cover.shape)
+    return np.clip(root, 0, 1) ** 2

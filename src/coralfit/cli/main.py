@@ -1,0 +1,173 @@
+"""The commands. Each imports what it needs, so that --help stays quick."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import coralfit
+from coralfit.cli import data
+from coralfit.support.errors import InputError
+
+app = typer.Typer(
+    help="Bayesian coral demography and evolution, from colony surveys to projections.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.add_typer(data.app, name="data")
+
+Study = Annotated[
+    str,
+    typer.Argument(
+        metavar="STUDY",
+        help="A TOML file, or one of example, lizard-island, published-lizard, published-orpheus.",
+    ),
+]
+Files = Annotated[
+    list[str], typer.Argument(metavar="FILE...", help="A table, or data:SET/FILE for public data.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a study key. May be repeated."),
+]
+Seed = Annotated[int | None, typer.Option(help="The seed of all random numbers.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show only warnings and errors on stderr.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"coralfit {coralfit.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    study: Study = "example",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The result folder. Default: results/STUDY.")
+    ] = None,
+    seed: Seed = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer draws, for a first look.")] = False,
+    assignments: Assignments = None,
+    quiet: Quiet = False,
+) -> None:
+    """Fit, hindcast and project a study, and write its report."""
+    from coralfit.report.summary import findings
+    from coralfit.study.overrides import parse_assignments
+
+    overrides = parse_assignments(assignments or [])
+    result = coralfit.run(study, out, seed=seed, quick=quick, overrides=overrides, quiet=quiet)
+    print(result.record["title"], *(f"- {line}" for line in findings(result)), sep="\n")
+    print(f"Report: {result.report}")
+    if failed := result.record["failed_fits"]:
+        print(f"warning: these fits FAILED their diagnostics: {', '.join(failed)}", file=sys.stderr)
+
+
+@app.command()
+def fit(
+    model: Annotated[
+        str,
+        typer.Argument(
+            metavar="MODEL",
+            help="survival, growth, fecundity, polyp_density, recruitment or heritability.",
+        ),
+    ],
+    files: Files,
+    assignments: Assignments = None,
+    out: Annotated[Path | None, typer.Option(metavar="F.nc", help="Save the fit here.")] = None,
+    seed: Seed = None,
+    quiet: Quiet = False,
+) -> None:
+    """Fit one model to a table, and print its parameters as CSV."""
+    from coralfit.fit.assemble import fit_model
+    from coralfit.posterior.storage import check_replaceable
+    from coralfit.study.overrides import parse_assignments
+    from coralfit.study.single import one_model
+    from coralfit.support.messenger import Messenger
+    from coralfit.support.spreadsheet import to_csv
+
+    messenger = Messenger(quiet)
+    keys = parse_assignments(assignments or []) | ({} if seed is None else {"seed": seed})
+    study, built = one_model(model, files, keys, messenger, ["sampling"])
+    if out:
+        check_replaceable(out, "fit")
+    fitted = fit_model(built, study.sampling, study.seed, messenger, study.threads)
+    messenger.say(f"{model} fit: {fitted.diagnostics}")
+    messenger.tell(fitted.notes)
+    print(to_csv(fitted.summary(study.interval)), end="")
+    if out:
+        fitted.save(out)
+
+
+@app.command()
+def simulate(
+    study: Study,
+    dhw: Annotated[str, typer.Option(metavar="FILE", help="A table with columns year and dhw.")],
+    assignments: Assignments = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run a study through years of heat, with no burn-in, and print CSV."""
+    from coralfit.study.overrides import parse_assignments
+    from coralfit.study.tables import wide_by_year
+    from coralfit.support.spreadsheet import to_csv
+
+    overrides = parse_assignments(assignments or [])
+    print(
+        to_csv(wide_by_year(coralfit.simulate(study, dhw, overrides=overrides, quiet=quiet))),
+        end="",
+    )
+
+
+@app.command()
+def read(
+    kind: Annotated[
+        str,
+        typer.Argument(
+            metavar="KIND",
+            help="colonies, fecundity, polyp_density, tiles, heritability, cover, dhw or "
+            "projection.",
+        ),
+    ],
+    files: Files,
+    assignments: Assignments = None,
+    quiet: Quiet = False,
+) -> None:
+    """Print a table as coralfit reads it, and say what it left out."""
+    from coralfit.study.overrides import parse_assignments
+    from coralfit.study.single import one_table
+    from coralfit.support.messenger import Messenger
+    from coralfit.support.spreadsheet import to_csv
+
+    _, table = one_table(kind, files, parse_assignments(assignments or []), Messenger(quiet))
+    print(to_csv(table), end="")
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
+    """Write the report of a finished run again."""
+    print(coralfit.write_report(coralfit.load_result(folder)))
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # CSV keeps its letters whatever the locale
+    try:
+        app(prog_name="coralfit")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,59 @@
+"""Bands through time, from the rows of hindcast.csv or projection.csv."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from coralfit.plots.style import DATA, HEAT, MODEL, TWIN, finish
+
+LABELS = {
+    "adult_cover": "Adult cover",
+    "total_cover": "Cover with recruits",
+    "survey_cover": "Cover as surveyed",
+    "mean_genotype": "Mean genotype (tolerance scale)",
+    "genetic_variance": "Genetic variance",
+    "tolerance_dhw": "Heat tolerance (°C-weeks)",
+    "recruits": "Recruits per m²",
+    "dhw": "DHW (°C-weeks)",
+}
+FEWEST_ALIVE = 0.05
+"""A tolerance is not drawn for years in which a smaller share of draws has living colonies."""
+
+
+def draw_band(rows: pd.DataFrame, ax: Axes, colour: str, label: str, twin: bool = False) -> None:
+    shown = rows[["median", "lower", "upper"]].where(rows.draws >= FEWEST_ALIVE * rows.draws.max())
+    ax.fill_between(rows.year, shown.lower, shown.upper, color=colour, alpha=0.25, lw=0)
+    marker = "o" if len(rows) == 1 else ""
+    ax.plot(rows.year, shown["median"], "--" if twin else "-", c=colour, marker=marker, label=label)
+
+
+def draw_hindcast(rows: pd.DataFrame, variable: str, ax: Axes, title: str) -> Axes:
+    if variable == "dhw":
+        ax.bar(rows.year, rows["median"], color=HEAT)
+        return _by_year(ax, title, variable)
+    draw_band(rows, ax, MODEL, "Model")
+    if rows.observed.notna().any():
+        ax.scatter(rows.year, rows.observed, color=DATA, s=22, zorder=3, label="Surveys")
+        ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
+    return _by_year(ax, title, variable)
+
+
+def draw_projection(
+    rows: pd.DataFrame, twin: pd.DataFrame, variable: str, ax: Axes, title: str, colour: str
+) -> Axes:
+    """Draw one scenario over its `twin`, the same run with heritability 0."""
+    if len(twin):
+        draw_band(twin, ax, TWIN, "Heritability 0", twin=True)
+    draw_band(rows, ax, colour, "With evolution")
+    return _by_year(ax, title, variable)
+
+
+def _by_year(ax: Axes, title: str, variable: str) -> Axes:
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if variable.endswith("cover"):
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    if variable != "mean_genotype":
+        ax.update_datalim(np.array([[0, 0]]), updatex=False)
+        ax.autoscale_view()
+    return finish(ax, title, "Year", LABELS[variable])

@@ -1,0 +1,28 @@
+"""Colours and axes that every plot shares."""
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+# The palette of Okabe and Ito, which is safe for colour-blind readers, from cool to hot.
+SCENARIO_COLOURS = ("#0072B2", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#56B4E9")
+MODEL, HEAT, DATA, TWIN = "#0072B2", "#D55E00", "#222222", "#555555"
+
+
+def literal(text: str) -> str:
+    """Return text that Matplotlib will not take for a formula."""
+    return text.replace("$", r"\$")
+
+
+def finish(ax: Axes, title: str, x_label: str, y_label: str) -> Axes:
+    ax.set(xlabel=literal(x_label), ylabel=literal(y_label))
+    ax.set_title(literal(title), loc="left", fontsize="medium", fontweight="bold")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e8e8e8", linewidth=0.6)
+    ax.set_axisbelow(True)
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "log":
+            low, high = axis.get_view_interval()
+            axis.set_major_locator(LogLocator(subs=(1,) if high / low > 200 else (1, 2, 5)))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+            axis.set_minor_formatter(NullFormatter())
+    return ax

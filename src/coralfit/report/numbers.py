@@ -1,0 +1,29 @@
+"""Numbers as a reader wants them."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+
+def number(value: float | None) -> str:
+    if value is None or math.isnan(value):
+        return "–"
+    text = f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+    return text.replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """Return a share in per cent, never rounding something to nothing or to everything."""
+    if math.isnan(share):
+        return "–"
+    if 0 < share < 0.0005:
+        return "<0.1%"
+    if 0.995 <= share < 1:
+        return ">99%"
+    return f"{share:.1%}" if 0 < share < 0.0995 else f"{share:.0%}"
+
+
+def with_interval(row: Any, style: Callable[[float], str] = number) -> str:
+    """Return a row's median, and its interval unless that is too narrow to show."""
+    median, lower, upper = (style(row[key]) for key in ("median", "lower", "upper"))
+    return median if lower == upper else f"{median} ({lower} to {upper})"

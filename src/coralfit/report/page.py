@@ -1,0 +1,84 @@
+"""report.html: one file that opens offline."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from coralfit.posterior.diagnostics import MAX_R_HAT, MIN_ESS
+from coralfit.rates.parameters import PARAMETERS
+from coralfit.report import figures, numbers, summary
+from coralfit.study.result import Result
+from coralfit.support.files import write_text
+
+_QUANTITIES = {
+    "lambda": "λ: yearly factor of increase",
+    "lambda_without_recruits": "λ with no recruits",
+    "R0": "R0: recruits that a recruit leaves in its life",
+    "evicted_below": "Share of growth steps that would end below the size mesh",
+    "evicted_above": "Share of growth steps that would end above the size mesh",
+    "recruits_below_data": "Share of recruits smaller than the survival data",
+}
+
+
+def write_report(result: Result) -> Path:
+    """Write the result's report.html from what its folder holds, and return its path."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("coralfit.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": numbers.number,
+        "percent": numbers.percent,
+        "band": numbers.with_interval,
+        "percent_band": lambda row: numbers.with_interval(row, numbers.percent),
+    }
+    write_text(result.report, environment.get_template("report.html").render(_contents(result)))
+    return result.report
+
+
+def _contents(result: Result) -> dict[str, Any]:
+    record, interval = result.record, result.record["study"]["interval"]
+    tables = {name: table.to_dict("records") for name, table in result.tables.items()}
+    values = {row["parameter"]: row for row in tables["parameters"]}
+    contents = {
+        "record": record,
+        "study": record["study"],
+        "interval": f"{100 * interval:g}%",
+        "tables": tables,
+        "findings": summary.findings(result),
+        "warnings": [note for note in result.notes if note.warning and not _failure(note.text)],
+        "notes": [note for note in result.notes if not note.warning],
+        "quantities": _QUANTITIES,
+        "limits": {"r_hat": MAX_R_HAT, "ess": MIN_ESS},
+        "parameters": [
+            {"name": name, "meaning": PARAMETERS[name].meaning, "value": values[name], **source}
+            for name, source in record["parameters"].items()
+        ],
+        "fits": [
+            {
+                "label": label,
+                "rows": len(fit.data),
+                "details": fit.details,
+                "summary": fit.summary(interval).to_dict("records"),
+                "image": figures.as_address(figures.fit_figure(fit, interval, record["simulated"])),
+            }
+            for label, fit in result.fits.items()
+        ],
+    }
+    if "hindcast" in tables:
+        contents["hindcast_image"] = figures.as_address(figures.hindcast_figure(result))
+    if "projection" in tables:
+        contents |= {"outlook": summary.outlook(result), "heat_caveat": summary.heat_caveat(result)}
+        for name, variable in (("cover", "adult_cover"), ("tolerance", "tolerance_dhw")):
+            figure = figures.projection_figure(result, variable)
+            contents[f"{name}_image"] = figures.as_address(figure)
+    return contents
+
+
+def _failure(text: str) -> bool:
+    """Return whether a note tells of a failed fit, which has a banner of its own."""
+    return text.startswith("FAILED")

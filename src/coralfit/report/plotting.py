@@ -1,0 +1,76 @@
+"""Plots of fits and results. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from coralfit.plots.fits import draw_panel
+from coralfit.plots.series import LABELS, draw_hindcast, draw_projection
+from coralfit.plots.style import SCENARIO_COLOURS
+from coralfit.posterior.fit import Fit
+from coralfit.posterior.intervals import DEFAULT_INTERVAL
+from coralfit.study.fitting import panels_of
+from coralfit.study.result import Result
+from coralfit.study.simulating import NO_EVOLUTION
+from coralfit.support.errors import InputError, suggest
+
+
+def plot_fit(
+    fit: Fit, panel: int = 0, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None = None
+) -> Axes:
+    """Draw a fitted relation over its data. Fecundity and heritability have a second `panel`."""
+    panels = panels_of(fit, interval)
+    if not 0 <= panel < len(panels):
+        choices = ", ".join(f"{at} ({shown.title})" for at, shown in enumerate(panels))
+        raise InputError(f"The {fit.model} fit has no panel {panel}. Choose from: {choices}.")
+    return draw_panel(panels[panel], ax or _new_axes())
+
+
+def plot_hindcast(
+    result: Result, variable: str = "survey_cover", *, ax: Axes | None = None
+) -> Axes:
+    """Draw a variable of the hindcast, with the surveys where there are any."""
+    rows = _rows(_table(result, "hindcast", "dhw"), variable)
+    title = "Heat stress" if variable == "dhw" else "Uncalibrated hindcast"
+    return draw_hindcast(rows, variable, ax or _new_axes(), _titled(result, title))
+
+
+def plot_projection(
+    result: Result, scenario: str, variable: str = "adult_cover", *, ax: Axes | None = None
+) -> Axes:
+    """Draw a variable under one scenario, beside the same run with heritability 0."""
+    table = _table(result, "projection", "projection")
+    scenarios = list(table.scenario.unique())
+    if scenario not in scenarios:
+        raise InputError(f"The result has no scenario '{scenario}'. {suggest(scenario, scenarios)}")
+    table = table[table.scenario == scenario]
+    rows, twin = _rows(table, variable), table[table.variable == variable + NO_EVOLUTION]
+    colour = SCENARIO_COLOURS[scenarios.index(scenario) % len(SCENARIO_COLOURS)]
+    ax = draw_projection(rows, twin, variable, ax or _new_axes(), _titled(result, scenario), colour)
+    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none", reverse=True)
+    return ax
+
+
+def _titled(result: Result, title: str) -> str:
+    already = "simulated" in title.lower()
+    return f"{title} (simulated)" if result.record["simulated"] and not already else title
+
+
+def _table(result: Result, name: str, section: str) -> pd.DataFrame:
+    if name not in result.tables:
+        raise InputError(
+            f"{result.folder}: has no {name}. Add [{section}] to the study and run it."
+        )
+    return result.tables[name]
+
+
+def _rows(table: pd.DataFrame, variable: str) -> pd.DataFrame:
+    known = [name for name in LABELS if name in set(table.variable)]
+    if variable not in known:
+        raise InputError(f"There is no variable '{variable}' to draw. {suggest(variable, known)}")
+    return table[table.variable == variable]
+
+
+def _new_axes() -> Axes:
+    from matplotlib import pyplot  # the report needs no window, so it never loads this
+
+    return pyplot.subplots(figsize=(6, 3.6), layout="constrained")[1]

@@ -1,0 +1,116 @@
+"""The findings of a run, in plain words."""
+
+import math
+from typing import Any
+
+from coralfit.report.numbers import number, percent, with_interval
+from coralfit.study.result import Result
+from coralfit.study.simulating import NO_EVOLUTION
+
+_DECADE = 10
+
+
+def outlook(result: Result) -> list[dict[str, Any]]:
+    """Return each scenario's last year and risk, with evolution and then without."""
+    table = result.tables["projection"]
+    last = table[table.year == table.year.max()].set_index(["scenario", "variable"])
+    risk = result.tables["risk"].set_index(["scenario", "variable"])
+    return [
+        {
+            "scenario": scenario,
+            "evolving": not twin,
+            "year": table.year.max(),
+            "cover": last.loc[scenario, f"adult_cover{twin}"],
+            "tolerance": last.loc[scenario, f"tolerance_dhw{twin}"],
+            "risk": risk.loc[scenario, f"quasi_extinction_risk{twin}"],
+            "ends_low": risk.loc[scenario, f"quasi_extinct_at_end{twin}"]["mean"],
+        }
+        for scenario in table.scenario.unique()
+        for twin in ("", NO_EVOLUTION)
+    ]
+
+
+def findings(result: Result) -> list[str]:
+    said = []
+    if "projection" in result.tables:
+        said += _projection(result)
+    if "hindcast" in result.tables:
+        said.append(_hindcast(result))
+    if "demography" in result.tables:
+        said += _growth_rate(result)
+    if result.record["fits"]:
+        total, failed = len(result.record["fits"]), len(result.record["failed_fits"])
+        said.append(f"{total - failed} of {total} fits passed the sampler's diagnostics.")
+    return said
+
+
+def _projection(result: Result) -> list[str]:
+    table = result.tables["projection"]
+    late = table[(table.variable == "dhw") & (table.year > table.year.max() - _DECADE)]
+    by_heat = late.groupby("scenario", sort=False)["median"].mean().sort_values().index
+    ends = {by_heat[0]: ", the coolest scenario,", by_heat[-1]: ", the hottest,"}
+    rows = {(row["scenario"], row["evolving"]): row for row in outlook(result)}
+    said = []
+    for scenario, rank in ends.items():
+        evolving, static = rows[scenario, True], rows[scenario, False]
+        said.append(
+            f"Under {scenario}{rank if len(ends) > 1 else ''} adult cover in {evolving['year']} is "
+            f"{with_interval(evolving['cover'], percent)} with evolution and "
+            f"{with_interval(static['cover'], percent)} without. The chance that it is then under "
+            f"1% is {percent(evolving['ends_low'])} with evolution and "
+            f"{percent(static['ends_low'])} without."
+        )
+    said.append(
+        "Evolution is the model's most hopeful part: heat tolerance costs nothing in it and has no "
+        "upper limit. Read each projection together with its twin, in which heritability is 0."
+    )
+    return said
+
+
+def _hindcast(result: Result) -> str:
+    text = "The hindcast is uncalibrated: no parameter was adjusted to match surveyed cover."
+    if "skill" not in result.tables:
+        return f"{text} There are too few surveys to test it against."
+    skill = result.tables["skill"].set_index("model")
+    own, naive = skill.rmse["uncalibrated"], skill.rmse["last-survey"]
+    text += (
+        f" It misses {skill.n['uncalibrated']} surveys by {100 * own:.1f} points of cover (RMSE), "
+        f"where simply repeating the last survey misses by {100 * naive:.1f}."
+    )
+    if own > naive and "projection" in result.tables:
+        text += " So use the projections to compare scenarios, not as forecasts of cover."
+    return text
+
+
+def _growth_rate(result: Result) -> list[str]:
+    rows = result.tables["demography"].set_index("quantity")
+    if "lambda" not in rows.index:
+        rate = with_interval(rows.loc["lambda_without_recruits"])
+        return [
+            f"With no recruits and no heat, colony numbers change by a factor of {rate} a year."
+        ]
+    rates = result.simulations["demography"]["lambda"]
+    text = (
+        f"At low density and without heat, the population changes by a factor (λ) of "
+        f"{with_interval(rows.loc['lambda'])} a year."
+    )
+    if rates.min() < rates.max():
+        text += f" It grows in {percent(float((rates > 1).mean()))} of draws."
+    said = [text]
+    below = rows["median"]["recruits_below_data"]
+    if not math.isnan(below) and below > 0.1:
+        said.append(
+            f"{percent(below)} of recruits are smaller than any colony whose survival was "
+            "measured, so their survival is extrapolated."
+        )
+    return said
+
+
+def heat_caveat(result: Result) -> str:
+    text = "The climate runs are used as they are, with no bias correction."
+    if shared := result.record["heat"]["overlap"]:
+        text += (
+            f" In {shared['first']}–{shared['last']} their mean DHW is "
+            f"{number(shared['modelled'])}, against {number(shared['observed'])} in the heat record."
+        )
+    return text

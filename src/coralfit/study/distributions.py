@@ -1,0 +1,64 @@
+"""The distributions that a study can give a parameter."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from coralfit.rates.parameters import Bounds
+from coralfit.support.errors import InputError, suggest
+
+_FAMILIES: dict[str, tuple[tuple[str, str], Callable[[float, float], Any]]] = {
+    "normal": (("mean", "sd"), stats.norm),
+    "lognormal": (("median", "log_sd"), lambda median, sd: stats.lognorm(sd, scale=median)),
+    "uniform": (("lower", "upper"), lambda lower, upper: stats.uniform(lower, upper - lower)),
+    "loguniform": (("lower", "upper"), stats.loguniform),
+    "beta": (("alpha", "beta"), stats.beta),
+}
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A SciPy distribution, cut to the values that its parameter may take."""
+
+    words: str
+    uncut: Any
+    bounds: Bounds
+
+    @property
+    def share_cut(self) -> float:
+        return float(self.uncut.cdf(self.bounds.lower) + self.uncut.sf(self.bounds.upper))
+
+    def quantile(self, levels: np.ndarray) -> np.ndarray:
+        below = self.uncut.cdf(self.bounds.lower)
+        values = self.uncut.ppf(below + levels * (1 - self.share_cut))
+        return np.clip(values, self.bounds.lower, self.bounds.upper)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e100
+
+
+def parse_distribution(entry: Mapping[str, Any], bounds: Bounds, place: str) -> Distribution:
+    family = str(entry["distribution"]).lower().replace("-", "")
+    if family not in _FAMILIES:
+        raise InputError(f"{place}: '{family}' is no distribution. {suggest(family, _FAMILIES)}")
+    names, make = _FAMILIES[family]
+    if set(entry) != {"distribution", *names} or not all(is_number(entry[n]) for n in names):
+        raise InputError(
+            f"{place}: a {family} distribution takes two numbers. Write {{ distribution = "
+            f'"{family}", {names[0]} = ..., {names[1]} = ... }}.'
+        )
+    words = f"{family} ({', '.join(f'{name} {entry[name]:g}' for name in names)})"
+    distribution = Distribution(words, make(*(float(entry[name]) for name in names)), bounds)
+    if any(map(math.isnan, distribution.uncut.support())):
+        raise InputError(
+            f"{place}: {words} is impossible. Spreads and shapes must be above 0, as must values "
+            "on a log scale, and lower must be below upper."
+        )
+    if distribution.share_cut > 0.9:
+        raise InputError(f"{place}: must be {bounds.words}, but {words} rarely is. Move it there.")
+    return distribution

@@ -1,0 +1,83 @@
+"""Joint draws of every parameter, and the size structure that they share."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from coralfit.ipm.kernel import Structure
+from coralfit.ipm.mesh import Mesh
+from coralfit.posterior.fit import Fit
+from coralfit.rates.parameters import Process, names_of
+from coralfit.rates.size import PUBLISHED_RANGE, SizeRange, size_of_diameter
+from coralfit.study.borrowing import INTERCEPT_OF, PIVOT_SIZE
+from coralfit.study.keys import ModelOptions
+from coralfit.study.sources import Source
+from coralfit.support.seeds import generator
+
+
+def draw_parameters(
+    sources: Mapping[str, Source], fits: Mapping[str, Fit], count: int, seed: int
+) -> dict[str, np.ndarray]:
+    """Return `count` values of each parameter. Those of one fit come from one posterior draw."""
+    draws = {}
+    for name, source in sources.items():
+        if source.fit:
+            draws[name] = _posterior_draws(fits[source.fit], name, count, seed)
+        elif source.distribution:
+            levels = generator(seed, f"parameter {name}").random(count)
+            draws[name] = source.distribution.quantile(levels)
+        else:
+            draws[name] = np.full(count, source.value)
+    for slope, intercept in INTERCEPT_OF.items():
+        if all(
+            name in sources and sources[name].status == "borrowed" for name in (slope, intercept)
+        ):
+            draws[intercept] -= (draws[slope] - sources[slope].value) * PIVOT_SIZE
+    return draws
+
+
+def _posterior_draws(fit: Fit, name: str, count: int, seed: int) -> np.ndarray:
+    if name in fit.details["constants"]:
+        return np.full(count, float(fit.details["constants"][name]))
+    values = fit.draws(name)
+    order = generator(seed, f"posterior {fit.model}").permutation(len(values))
+    return values[np.resize(order, count)]
+
+
+def build_structure(
+    options: ModelOptions,
+    sources: Mapping[str, Source],
+    fits: Mapping[str, Fit],
+    colonies: pd.DataFrame | None,
+    draws: Mapping[str, np.ndarray],
+) -> Structure:
+    def rows_behind(process: Process) -> list[pd.DataFrame]:
+        labels = dict.fromkeys(sources[name].fit for name in names_of(process) if name in sources)
+        return [fits[label].data for label in labels if label and fits[label].model == process]
+
+    def trusted(process: Process) -> SizeRange:
+        if not (tables := rows_behind(process)):
+            return PUBLISHED_RANGE
+        x = np.log(pd.concat(tables).area_m2)
+        return SizeRange(float(x.min()), float(x.max()), fitted=True)
+
+    fitted_rows = rows_behind("survival") + rows_behind("growth")
+    tables = fitted_rows if colonies is None else [colonies, *fitted_rows]
+    mesh = Mesh(bins=options.bins)
+    if options.mesh:
+        mesh = Mesh(options.mesh[0], options.mesh[1], options.bins)
+    elif tables:
+        areas = pd.concat(tables).filter(["area_m2", "next_area_m2"]).to_numpy(float)
+        mesh = Mesh.around(np.log(areas[~np.isnan(areas)]), _recruit_area(draws), options.bins)
+    first_sizes = np.log(tables[0].area_m2.to_numpy(float)) if tables else None
+    return Structure(
+        mesh, first_sizes, trusted("survival"), trusted("growth"), trusted("fecundity")
+    )
+
+
+def _recruit_area(draws: Mapping[str, np.ndarray]) -> float:
+    if not {"recruit_diameter_mean", "recruit_diameter_sd"} <= set(draws):
+        return np.inf
+    diameter = np.hypot(draws["recruit_diameter_mean"], draws["recruit_diameter_sd"])
+    return float(np.exp(size_of_diameter(np.median(diameter))))

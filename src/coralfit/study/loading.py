@@ -1,0 +1,110 @@
+"""Finding, reading and checking a study."""
+
+import os
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from coralfit.read import registry
+from coralfit.read.kinds import READERS
+from coralfit.study.keys import FORMAT_VERSION, Study
+from coralfit.study.overrides import assign, plain
+from coralfit.support.errors import InputError, suggest
+from coralfit.support.files import bundled
+from coralfit.support.validation import validated
+
+StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+
+QUICK = {"draws": 200, "sampling.draws": 500, "sampling.tune": 300}
+
+
+@dataclass(frozen=True)
+class LoadedStudy:
+    name: str
+    place: str
+    """What error messages call the study."""
+    keys: Study
+    quick: bool = False
+
+
+def ready_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
+
+
+def load_study(
+    source: StudySource,
+    overrides: Mapping[str, Any] | None = None,
+    quick: bool = False,
+    without: Collection[str] = (),
+) -> LoadedStudy:
+    """Return the study less the sections in `without`, and with `overrides` set."""
+    if isinstance(source, Mapping):
+        name, place, folder, keys = "study", "the study", Path.cwd(), plain(source)
+    else:
+        path = _find(os.fspath(source))
+        name, place, folder, keys = path.stem, path.name, path.resolve().parent, _parse(path)
+    if isinstance(keys.get("format"), int) and keys["format"] > FORMAT_VERSION:
+        raise InputError(f"{place}: was written for a newer coralfit. Upgrade coralfit to run it.")
+    keys = {key: value for key, value in keys.items() if key not in without}
+    _resolve_paths(keys, [folder])
+
+    if quick:
+        own = validated(Study, keys, place)
+        current = {"draws": own.draws, **{f"sampling.{k}": v for k, v in own.sampling}}
+        for key, value in QUICK.items():
+            assign(keys, key, min(value, current[key]))
+    if overrides:
+        for key, value in plain(overrides).items():
+            assign(keys, key, value)
+        _resolve_paths(keys, [Path.cwd(), folder])
+        place = f"{place} with the keys set" if source else "the keys set"
+    return LoadedStudy(name, place, validated(Study, keys, place), quick)
+
+
+def _find(source: str) -> Path:
+    path, ready = Path(source).expanduser(), ready_studies()
+    if source in ready and not path.is_file():
+        return ready[source]
+    if os.path.isdir(path):
+        if (path / "study.toml").is_file():
+            return path / "study.toml"
+        raise InputError(f"{source}: is a folder with no study.toml. Give a study's .toml file.")
+    if not os.path.isfile(path):
+        hint = "Check the path." if path.suffix else suggest(source, ready)
+        raise InputError(f"{source}: is neither a study file nor a ready study. {hint}")
+    return path
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its rights.") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: is not UTF-8 text. Save the study as UTF-8.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. Text needs straight quotation marks, paths need "
+            "forward slashes, and each key and [section] may stand only once."
+        ) from error
+
+
+def _resolve_paths(keys: dict[str, Any], folders: list[Path]) -> None:
+    """Make every path absolute, against the first of `folders` that has the file."""
+
+    def resolved(value: Any) -> Any:
+        if isinstance(value, list):
+            return [resolved(item) for item in value]
+        if not isinstance(value, str) or not value or value.startswith(registry.PREFIX):
+            return value
+        candidates = [folder / os.path.expanduser(value) for folder in folders]
+        return os.path.realpath(next(filter(os.path.exists, candidates), candidates[0]))
+
+    holders = [(keys, "fits"), *((keys.get(kind), "file") for kind in READERS)]
+    if isinstance(keys.get("parameters"), dict):
+        holders += [(entry, "fit") for entry in keys["parameters"].values()]
+    for holder, key in holders:
+        if isinstance(holder, dict) and key in holder:
+            holder[key] = resolved(holder[key])

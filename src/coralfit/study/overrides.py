@@ -1,0 +1,93 @@
+"""Changing a study's keys from the command line or from Python."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from coralfit.study.keys import Study
+from coralfit.support.errors import InputError, suggest
+from coralfit.support.validation import known_keys
+
+_BY_HEADER = ("keep", "drop")  # what follows these is a column's header, dots and all
+_RIVALS = {"borrow": "fixed", "fixed": "borrow"}
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Return KEY=VALUE texts as a mapping. A value is TOML, or else plain text."""
+    parsed = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals and text):
+            raise InputError(
+                f"--set {assignment}: write it as KEY=VALUE, such as parameters.settlement=0.1."
+            )
+        parsed[key] = _value(key, text)
+    return parsed
+
+
+def _value(key: str, text: str) -> Any:
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if text.startswith(("[", "{")):
+            raise InputError(
+                f"--set {key}={text}: is not a TOML list or table. Quote the words in it, and the "
+                """whole for the shell: --set 'KEY=["one", "two"]'."""
+            ) from error
+        try:
+            return float(text)  # TOML has no .5 or 5.
+        except ValueError:
+            return {"true": True, "false": False}.get(text.lower(), text)
+    return value if isinstance(value, str | float | int | list | dict) else text
+
+
+def plain(value: Any) -> Any:
+    """Return a copy made of the types that TOML has, so that paths and NumPy values serve too."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def assign(keys: dict[str, Any], dotted: str, value: Any) -> None:
+    """Set a key such as `parameters.settlement`. A whole section is merged, key by key."""
+    parts = dotted.split(".")
+    if len(parts) > 2 and parts[1] in _BY_HEADER:
+        bound = [parts.pop()] if len(parts) > 3 and parts[-1] in ("min", "max") else []
+        parts = [*parts[:2], ".".join(parts[2:]).strip("\"'"), *bound]
+    if dotted in _RIVALS:
+        keys.pop(_RIVALS[dotted], None)
+    here = keys
+    for part in parts[:-1]:
+        if not isinstance(here.get(part), dict):
+            here[part] = {}
+        here = here[part]
+    if len(parts) == 1 and isinstance(value, dict) and isinstance(keys.get(dotted), dict):
+        keys[dotted] |= value
+    else:
+        here[parts[-1]] = value
+
+
+def in_sections(keys: Mapping[str, Any], sections: Sequence[str]) -> dict[str, Any]:
+    """Return keys given without their section, such as `unit`, under their full names."""
+    known = list(known_keys(Study))
+    short = {key: key for key in ("latitude", "longitude", "seed", "interval", "threads")}
+    for section in reversed(sections):
+        inside = [key for key in known if key == section or key.startswith(f"{section}.")]
+        short |= {key.rpartition(".")[2]: key for key in inside if key.count(".") == 1}
+    full = {}
+    for key, value in keys.items():
+        first, dot, rest = key.partition(".")
+        if first in short:
+            full[short[first] + dot + rest] = value
+        elif dot and any(section.partition(".")[0] == first for section in sections):
+            full[key] = value
+        else:
+            raise InputError(f"The key '{key}' does not apply here. {suggest(first, short)}")
+    return full

@@ -1,0 +1,136 @@
+"""The stages of a run, in order."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from coralfit.fit.catalogue import TABLE_OF
+from coralfit.posterior.fit import Fit
+from coralfit.study import folder, tables
+from coralfit.study.draws import build_structure, draw_parameters
+from coralfit.study.fitting import obtain_fits
+from coralfit.study.inputs import Inputs, align_heat_and_cover, read_inputs
+from coralfit.study.keys import Study
+from coralfit.study.loading import LoadedStudy
+from coralfit.study.plan import Plan, make_plan
+from coralfit.study.record import describe_run
+from coralfit.study.result import Result, load_result
+from coralfit.study.simulating import Simulator
+from coralfit.study.stages import Stages
+from coralfit.support.files import write_text
+from coralfit.support.messenger import Messenger
+from coralfit.support.notes import Note
+from coralfit.support.spreadsheet import to_csv
+
+
+def run_study(
+    study: LoadedStudy,
+    out: Path,
+    frames: Mapping[str, pd.DataFrame],
+    given_fits: Sequence[Fit],
+    messenger: Messenger,
+) -> Result:
+    """Run every stage that the study's data allow, and write all but the report."""
+    keys = study.keys
+    inputs = read_inputs(keys, frames, messenger)
+    align_heat_and_cover(keys, inputs, messenger)
+    plan = make_plan(study, inputs, given_fits, bool(keys.dhw or keys.projection), messenger)
+    messenger.tell(_provenance_notes(study, plan))
+    folder.claim(out, plan.models | plan.saved, inputs.hashes)
+
+    stages = Stages(out, messenger)
+    fits = obtain_fits(plan.models, plan.saved, keys, stages)
+    simulator, summaries = None, {}
+    if plan.sources:
+        years = keys.model.burn_in + len(inputs.tables.get("dhw", ())) + len(inputs.projected_years)
+        simulator = _simulator(keys, plan, fits, inputs, keys.draws, years, stages)
+        summaries = _simulate(simulator, inputs, keys.reef or study.name)
+    draws, structure = (simulator.draws, simulator.structure) if simulator else ({}, None)
+    summaries["parameters"] = tables.parameters_table(fits, plan.sources, draws, keys.interval)
+
+    for name, table in summaries.items():
+        labelled = table.assign(data="simulated") if keys.simulated else table
+        write_text(out / "tables" / f"{name}.csv", to_csv(labelled))
+    record = describe_run(study, inputs, plan.sources, fits, structure, stages, sorted(summaries))
+    folder.finish(out, record)
+    return load_result(out)
+
+
+def simulate_study(
+    study: LoadedStudy,
+    frames: Mapping[str, pd.DataFrame],
+    given_fits: Sequence[Fit],
+    messenger: Messenger,
+) -> xr.Dataset:
+    """Run the years of the study's [dhw] table with no burn-in. Nothing is stored."""
+    keys = study.keys
+    inputs = read_inputs(keys, frames, messenger, ("dhw", *dict.fromkeys(TABLE_OF.values())))
+    plan = make_plan(study, inputs, given_fits, True, messenger)
+    messenger.tell(_provenance_notes(study, plan))
+    if plan.models:
+        messenger.say(
+            "Fitting first. To use a finished run's fits, set the key fits to its folder."
+        )
+    stages = Stages(None, messenger)
+    fits = obtain_fits(plan.models, plan.saved, keys, stages)
+    uncertain = any(source.fit or source.distribution for source in plan.sources.values())
+    record = inputs.tables["dhw"]
+    count = keys.draws if uncertain else 1
+    simulator = _simulator(keys, plan, fits, inputs, count, len(record), stages)
+    run = simulator.through(record, burn_in=0).assign_attrs(interval=keys.interval)
+    return run.assign_coords({name: ("draw", values) for name, values in simulator.draws.items()})
+
+
+def _simulator(
+    keys: Study,
+    plan: Plan,
+    fits: dict[str, Fit],
+    inputs: Inputs,
+    count: int,
+    years: int,
+    stages: Stages,
+) -> Simulator:
+    draws = draw_parameters(plan.sources, fits, count, keys.seed)
+    structure = build_structure(
+        keys.model, plan.sources, fits, inputs.tables.get("colonies"), draws
+    )
+    return Simulator(keys, draws, structure, years, stages)
+
+
+def _simulate(simulator: Simulator, inputs: Inputs, reef: str) -> dict[str, pd.DataFrame]:
+    interval = simulator.study.interval
+    record, surveys, runs = map(inputs.tables.get, ("dhw", "cover", "projection"))
+    simulator.parameters()
+    summaries = {"demography": tables.demography_table(simulator.demography(), interval)}
+    if record is not None:
+        hindcast = simulator.hindcast(record)
+        summaries["hindcast"] = tables.hindcast_table(hindcast, surveys, reef, interval)
+        if surveys is not None and len(surveys) > 1:
+            summaries["skill"] = tables.skill_table(hindcast, surveys, interval)
+    if runs is not None:
+        projection = simulator.projection(runs, inputs.projected_years, record)
+        summaries["projection"] = tables.projection_table(projection, reef, interval)
+        summaries["risk"] = tables.risk_table(projection, reef, interval)
+    return summaries
+
+
+def _provenance_notes(study: LoadedStudy, plan: Plan) -> list[Note]:
+    notes = []
+    if study.keys.simulated:
+        notes.append(Note("simulated data", "these results describe no real reef", warning=True))
+    if study.quick:
+        text = "it uses fewer draws, so its intervals are rough. Report a full run."
+        notes.append(Note("quick run", text, warning=True))
+    borrowed: dict[str, list[str]] = {}
+    for name, source in plan.sources.items():
+        if source.status == "borrowed":
+            borrowed.setdefault(source.origin, []).append(name)
+    for origin, names in borrowed.items():
+        notes.append(Note("borrowed", f"{', '.join(names)}: from {origin}", warning=True))
+    if assumed := [name for name, source in plan.sources.items() if source.status == "assumed"]:
+        notes.append(Note("assumed", ", ".join(assumed)))
+    if study.keys.model.heat_limits_fecundity:
+        notes.append(Note("assumed", "the curve by which heat limits fecundity"))
+    return notes

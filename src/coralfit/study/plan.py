@@ -1,0 +1,174 @@
+"""What a study will fit, and where every other parameter comes from."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from coralfit.fit.catalogue import MODELS, TABLE_OF
+from coralfit.fit.model import Model
+from coralfit.ipm.demography import LIFE_CYCLE_PARAMETERS, TRANSITION_PARAMETERS
+from coralfit.posterior.fit import Fit, load_fit
+from coralfit.rates.parameters import PARAMETERS
+from coralfit.study.inputs import Inputs
+from coralfit.study.keys import Study
+from coralfit.study.loading import LoadedStudy
+from coralfit.study.result import load_result
+from coralfit.study.sources import Source, fallback_sources, require, stated_sources
+from coralfit.support.errors import InputError
+from coralfit.support.files import sha256
+from coralfit.support.messenger import Messenger
+from coralfit.support.notes import Note
+
+_OPTIONAL = ("larval_tolerance_mean",)
+_RESPONSE_OF = {"survival": "survived", "growth": "next_area_m2"}
+
+
+@dataclass
+class Plan:
+    models: dict[str, Model] = field(default_factory=dict)
+    """To be sampled, by label."""
+    saved: dict[str, Fit] = field(default_factory=dict)
+    """Fitted before, by label. A label is the model's name, numbered if it recurs."""
+    sources: dict[str, Source] = field(default_factory=dict)
+
+
+def make_plan(
+    study: LoadedStudy,
+    inputs: Inputs,
+    given: Sequence[Fit],
+    simulating: bool,
+    messenger: Messenger,
+) -> Plan:
+    """A parameter comes from [parameters], or else a fit, or else `borrow` or `fixed`."""
+    plan, notes = Plan(), list[Note]()
+    stated = stated_sources(study, notes)
+    fitted = _take_saved_fits(plan, study, given, inputs)
+    _take_single_parameters(plan, stated, study.place, inputs)
+    for name in MODELS:
+        if TABLE_OF[name] not in inputs.tables:
+            continue
+        if reason := _why_not_fit(name, inputs.tables[TABLE_OF[name]], stated, fitted):
+            notes.append(Note(f"{name} model", f"was not fitted to its table, since {reason}"))
+            continue
+        label = _free_label(plan, name)
+        plan.models[label] = build_model(name, study.keys, inputs.tables)
+        rows = f"the {name} fit to {len(plan.models[label].rows):,} rows"
+        fitted |= dict.fromkeys(MODELS[name].supplies, Source("fitted", rows, fit=label))
+    for name in stated.keys() & fitted.keys():
+        if stated[name].fit != fitted[name].fit:
+            notes.append(Note(f"parameters.{name}", f"replaces the draws of {fitted[name].origin}"))
+
+    available = fallback_sources(study) | fitted | stated
+    if simulating:
+        require(available, [name for name in PARAMETERS if name not in _OPTIONAL], study.place)
+        used = set(PARAMETERS)
+    else:
+        used = _for_growth_rate(available, notes)
+    plan.sources = {name: available[name] for name in PARAMETERS if name in used & set(available)}
+    if not (plan.sources or plan.models or plan.saved):
+        raise InputError(
+            f"{study.place}: has nothing to fit or simulate. Add a table, such as [colonies] with "
+            'its `file`, or take published values with fixed = "published-lizard".'
+        )
+    _check_crowding_form(plan, study, notes)
+    messenger.tell(sorted(notes, key=str))
+    return plan
+
+
+def build_model(name: str, study: Study, tables: Mapping[str, pd.DataFrame]) -> Model:
+    make: Callable[..., Model] = MODELS[name]
+    return make(tables[TABLE_OF[name]], **study.settings_of(name))
+
+
+def _why_not_fit(
+    name: str, table: pd.DataFrame, stated: Mapping[str, Source], fitted: Mapping[str, Source]
+) -> str | None:
+    if all(parameter in stated for parameter in MODELS[name].supplies):
+        return "[parameters] sets all that it gives"
+    if all(parameter in fitted for parameter in MODELS[name].supplies):
+        return "a saved fit is used"
+    if name in _RESPONSE_OF and table[_RESPONSE_OF[name]].isna().all():
+        return f"no row has {'a fate' if name == 'survival' else 'a next size'}"
+    return None
+
+
+def _free_label(plan: Plan, model: str) -> str:
+    labels = (model if n == 1 else f"{model}-{n}" for n in range(1, len(PARAMETERS) + 2))
+    return next(label for label in labels if label not in plan.saved | plan.models)
+
+
+def _keep(plan: Plan, fit: Fit) -> Source:
+    same = (label for label, kept in plan.saved.items() if kept.posterior.equals(fit.posterior))
+    label = next(same, None) or _free_label(plan, fit.model)
+    plan.saved[label] = fit
+    return Source("fitted", f"a saved {fit.model} fit to {len(fit.data):,} rows", fit=label)
+
+
+def _open_fits(path: Path, inputs: Inputs) -> list[Fit]:
+    if path.is_dir():
+        result = load_result(path)
+        files = (path / "fits" / f"{label}.nc" for label in result.fits)
+        inputs.hashes |= {str(file): sha256(file) for file in files}
+        inputs.credits |= result.record["credits"]
+        return list(result.fits.values())
+    fit = load_fit(path)
+    inputs.hashes[str(path)] = sha256(path)
+    return [fit]
+
+
+def _take_saved_fits(
+    plan: Plan, study: LoadedStudy, given: Sequence[Fit], inputs: Inputs
+) -> dict[str, Source]:
+    paths = [study.keys.fits] if isinstance(study.keys.fits, str) else study.keys.fits
+    sources: dict[str, Source] = {}
+    for fit in [*given, *(fit for path in paths for fit in _open_fits(Path(path), inputs))]:
+        if fit.model in plan.saved:
+            raise InputError(f"{study.place}: `fits` holds two {fit.model} fits. Give only one.")
+        sources |= dict.fromkeys(MODELS[fit.model].supplies, _keep(plan, fit))
+    return sources
+
+
+def _take_single_parameters(
+    plan: Plan, stated: dict[str, Source], place: str, inputs: Inputs
+) -> None:
+    """Replace the path in each `{ fit = ... }` by the label of the fit that it holds."""
+    for name, source in stated.items():
+        if source.fit is None:
+            continue
+        fits = [f for f in _open_fits(Path(source.fit), inputs) if name in MODELS[f.model].supplies]
+        if not fits:
+            raise InputError(
+                f"{place}: parameters.{name}: {source.fit} has no fit that estimates it. Name "
+                "another file."
+            )
+        stated[name] = _keep(plan, fits[0])
+
+
+def _for_growth_rate(available: Mapping[str, Source], notes: list[Note]) -> set[str]:
+    """Return the parameters of as much of the life cycle as the study has."""
+    notes.append(Note("study", "has no [dhw] or [projection] table, so nothing is simulated"))
+    missing = [name for name in LIFE_CYCLE_PARAMETERS if name not in available]
+    if not missing:
+        return set(LIFE_CYCLE_PARAMETERS)
+    if all(name in available for name in TRANSITION_PARAMETERS):
+        text = f"is that of a population with no recruits, for lack of {', '.join(missing)}"
+        notes.append(Note("growth rate", text, warning=True))
+        return set(TRANSITION_PARAMETERS)
+    notes.append(Note("growth rate", "needs both survival and growth, so it is left out"))
+    return set()
+
+
+def _check_crowding_form(plan: Plan, study: LoadedStudy, notes: list[Note]) -> None:
+    source, form = plan.sources.get("recruit_crowding"), study.keys.model.density_dependence
+    if source and source.fit in plan.saved:
+        saved = plan.saved[source.fit].details["settings"]["density_dependence"]
+        if saved != form:
+            raise InputError(
+                f"{study.place}: the saved recruitment fit is of the form '{saved}', but "
+                f"model.density_dependence is '{form}'. Change that key, or fit again."
+            )
+    elif source and form == "ricker" and source.status == "assumed" and source.value:
+        text = "its assumed value suits Beverton-Holt. Set one for the Ricker form."
+        notes.append(Note("recruit_crowding", text, warning=True))

@@ -1,0 +1,68 @@
+"""The contents of run.json: all that is needed to judge and repeat a run."""
+
+import math
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+from coralfit.forcing.scenarios import overlap
+from coralfit.ipm.kernel import Structure
+from coralfit.posterior.fit import Fit
+from coralfit.study.inputs import Inputs
+from coralfit.study.loading import LoadedStudy
+from coralfit.study.sources import Source
+from coralfit.study.stages import Stages
+from coralfit.support.versions import versions
+
+_PACKAGES = ("pymc", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
+
+
+def describe_run(
+    study: LoadedStudy,
+    inputs: Inputs,
+    sources: dict[str, Source],
+    fits: dict[str, Fit],
+    structure: Structure | None,
+    stages: Stages,
+    table_names: list[str],
+) -> dict[str, Any]:
+    keys = study.keys
+    return {
+        "title": keys.title or keys.reef or study.name,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "simulated": keys.simulated,
+        "quick": study.quick,
+        "failed_fits": [label for label, fit in fits.items() if not fit.diagnostics.passed],
+        "fits": {label: _diagnostics(fit) for label, fit in fits.items()},
+        "seed": keys.seed,
+        "study": keys.model_dump(exclude_none=True),
+        "parameters": {
+            name: {"source": source.status, "origin": source.origin, "detail": source.words}
+            for name, source in sources.items()
+        },
+        "mesh": asdict(structure.mesh) if structure else None,
+        "heat": _heat(inputs),
+        "inputs": inputs.hashes,
+        "credits": inputs.credits,
+        "packages": versions(*_PACKAGES),
+        "stages": stages.log,
+        "notes": [asdict(note) for note in stages.messenger.notes],
+        "files": [*(f"{s}.nc" for s in stages.log), *(f"tables/{t}.csv" for t in table_names)],
+    }
+
+
+def _diagnostics(fit: Fit) -> dict[str, Any]:
+    checks = fit.diagnostics
+    values = {key: v if math.isfinite(v) else None for key, v in asdict(checks).items()}
+    return {"passed": checks.passed, "problems": checks.problems, **values}
+
+
+def _heat(inputs: Inputs) -> dict[str, Any] | None:
+    runs, observed = inputs.tables.get("projection"), inputs.tables.get("dhw")
+    if runs is None:
+        return None
+    return {
+        "bias_corrected": False,
+        "climate_models": runs.groupby("scenario", sort=False).model.nunique().to_dict(),
+        "overlap": None if observed is None else overlap(runs, observed),
+    }

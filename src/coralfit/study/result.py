@@ -1,0 +1,96 @@
+"""Opening a result folder."""
+
+import json
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from coralfit.posterior import storage
+from coralfit.posterior.fit import Fit, load_fit
+from coralfit.support.errors import InputError
+from coralfit.support.notes import Note
+from coralfit.support.spreadsheet import from_text
+
+FORMAT, FORMAT_VERSION = "coralfit result", 1
+RECORD, REPORT = "run.json", "report.html"
+_TEXT_COLUMNS = ("model", "group", "reef", "scenario")
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A finished run. Its parts are read from the folder when first used."""
+
+    folder: Path
+    record: dict[str, Any]
+    """The contents of run.json."""
+
+    @property
+    def report(self) -> Path:
+        return self.folder / REPORT
+
+    @property
+    def notes(self) -> list[Note]:
+        return [Note(**note) for note in self.record["notes"]]
+
+    @cached_property
+    def fits(self) -> dict[str, Fit]:
+        """The fits by model."""
+        return {name: load_fit(path) for name, path in self._files("fits").items()}
+
+    @cached_property
+    def simulations(self) -> dict[str, xr.Dataset]:
+        """Every draw of `parameters`, `demography`, `hindcast` and `projection`."""
+        files = self._files("simulations")
+        return {name: storage.load(path, "simulation").to_dataset() for name, path in files.items()}
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The files of tables/, by name."""
+        return {name: _read_table(path) for name, path in self._files("tables").items()}
+
+    def _files(self, part: str) -> dict[str, Path]:
+        paths = map(Path, self.record["files"])
+        return {path.stem: self.folder / path for path in paths if path.parent == Path(part)}
+
+    def __repr__(self) -> str:
+        parts = (f"\n  {p}: {', '.join(self._files(p))}" for p in ("fits", "simulations", "tables"))
+        return f"Result of '{self.record['title']}'{''.join(parts)}"
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    try:
+        return pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, from_text))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: is missing or damaged. Run the study again.") from error
+
+
+def read_record(folder: Path) -> dict[str, Any] | None:
+    """Return the folder's run.json, or None if it has none that coralfit wrote."""
+    try:
+        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        return None
+    if record["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{folder}: was written by a newer coralfit. Upgrade coralfit to use it.")
+    return record
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Open the folder that `coralfit.run` or `coralfit run` wrote."""
+    record = read_record(Path(folder))
+    if record is None:
+        raise InputError(
+            f"{folder}: has no readable {RECORD} from coralfit. Give the folder that a run wrote."
+        )
+    if record["status"] != "complete":
+        raise InputError(
+            f"{folder}: its last run did not finish. Run it again; finished stages are reused."
+        )
+    return Result(Path(folder).resolve(), record)

@@ -1,0 +1,136 @@
+"""Where each parameter comes from. No biological parameter has a silent default."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from coralfit.rates.parameters import PARAMETERS
+from coralfit.rates.tolerance import LOG_SCALE
+from coralfit.read.published import PublishedSet, published_sets
+from coralfit.study.borrowing import wide_prior
+from coralfit.study.distributions import Distribution, is_number, parse_distribution
+from coralfit.study.loading import LoadedStudy
+from coralfit.support.errors import InputError, suggest
+from coralfit.support.notes import Note
+
+Status = Literal["fitted", "fixed", "borrowed", "assumed"]
+
+_ASSUMED_SURVEY = {"cover_ceiling": 1.0, "survey_error": 0.03}
+_ROOTS = (0.25, 20)
+
+
+@dataclass(frozen=True)
+class Source:
+    status: Status
+    origin: str
+    value: float | None = None
+    """The value itself, or the published one at the centre of a borrowed distribution."""
+    distribution: Distribution | None = None
+    fit: str | None = None
+    """The label of the fit whose draws are used."""
+
+    @property
+    def words(self) -> str:
+        if not self.distribution:
+            return self.origin
+        about = "" if self.value is None else f"assumed prior about {self.value:g}: "
+        return f"{self.origin}; {about}{self.distribution.words}"
+
+
+def stated_sources(study: LoadedStudy, notes: list[Note]) -> dict[str, Source]:
+    """Return the sources of what the section [parameters] sets."""
+    entries, sources = study.keys.parameters, {}
+    for name in entries:
+        if name not in PARAMETERS:
+            hint = suggest(name, PARAMETERS).replace("mean '", "mean 'parameters.")
+            raise InputError(f"{study.place}: the key 'parameters.{name}' is unknown. {hint}")
+    root = _stated_root(study)
+    for name, entry in entries.items():
+        place, bounds = f"{study.place}: parameters.{name}", PARAMETERS[name].bounds
+        if name == "tolerance_root" and root is not None:
+            sources[name] = Source("fixed", "set in the study", root)
+        elif is_number(entry):
+            if not bounds.allow(float(entry)):
+                raise InputError(f"{place} = {entry!r} is out of range. Make it {bounds.words}.")
+            sources[name] = Source("fixed", "set in the study", float(entry))
+        elif isinstance(entry, dict) and "distribution" in entry:
+            prior = parse_distribution(entry, bounds, place)
+            sources[name] = Source("assumed", "a prior stated in the study", distribution=prior)
+            if prior.share_cut >= 0.001:
+                text = f"must be {bounds.words}, so {prior.share_cut:.1%} of its prior is cut off"
+                notes.append(Note(f"parameters.{name}", text, prior.share_cut > 0.2))
+        elif _only(entry, "borrow"):
+            published = _published(entry["borrow"], f"{place}.borrow")
+            if name not in published.values(root):
+                raise InputError(f"{place}: {entry['borrow']} has no value for it. Give a number.")
+            sources[name] = _from_published(name, published, root, widen=True)
+        elif _only(entry, "fit"):
+            sources[name] = Source("fitted", "a saved fit", fit=entry["fit"])
+        else:
+            raise InputError(
+                f"{place} = {entry!r} cannot be used. Give a number, {{ distribution = ... }}, "
+                '{ borrow = "published-lizard" } or { fit = "FILE.nc" }.'
+            )
+    return sources
+
+
+def fallback_sources(study: LoadedStudy) -> dict[str, Source]:
+    """Return the sources of what `borrow` or `fixed` offers, and the assumed survey model."""
+    keys = study.keys
+    sources = {n: Source("assumed", "coralfit's default", v) for n, v in _ASSUMED_SURVEY.items()}
+    if keys.borrow and keys.fixed:
+        raise InputError(
+            f"{study.place}: has both `borrow` and `fixed`. Keep one; single parameters can be "
+            "fixed or borrowed under [parameters]."
+        )
+    if name := keys.borrow or keys.fixed:
+        published = _published(name, f"{study.place}: {'borrow' if keys.borrow else 'fixed'}")
+        root = _stated_root(study)
+        for parameter in published.values(root):
+            sources[parameter] = _from_published(parameter, published, root, bool(keys.borrow))
+    if keys.model.density_dependence == "none":
+        sources["recruit_crowding"] = Source("fixed", "no density dependence", 0.0)
+    return sources
+
+
+def require(sources: Mapping[str, Source], needed: Collection[str], place: str) -> None:
+    if missing := [name for name in needed if name not in sources]:
+        raise InputError(
+            f"{place}: simulating needs {', '.join(missing)}, which nothing in the study gives. "
+            "Add tables to fit them to, set them under [parameters], or borrow the published "
+            'values for corymbose Acropora with borrow = "published-lizard".'
+        )
+
+
+def _only(entry: Any, key: str) -> bool:
+    return isinstance(entry, dict) and list(entry) == [key] and isinstance(entry[key], str)
+
+
+def _stated_root(study: LoadedStudy) -> float | None:
+    root = study.keys.parameters.get("tolerance_root")
+    if root is None or _only(root, "borrow"):
+        return None
+    if root == "log":
+        return LOG_SCALE
+    if not (is_number(root) and _ROOTS[0] <= root <= _ROOTS[1]):
+        raise InputError(
+            f"{study.place}: parameters.tolerance_root = {root!r} cannot be used. It sets the "
+            f'scale of tolerance, so give one number from {_ROOTS[0]} to {_ROOTS[1]}, or "log".'
+        )
+    return float(root)
+
+
+def _published(name: str, place: str) -> PublishedSet:
+    if name not in published_sets():
+        raise InputError(
+            f"{place}: '{name}' is no published set. {suggest(name, published_sets())}"
+        )
+    return published_sets()[name]
+
+
+def _from_published(name: str, published: PublishedSet, root: float | None, widen: bool) -> Source:
+    values = published.values(root)
+    prior = wide_prior(name, values) if widen else None
+    if name in published.assumed:
+        return Source("assumed", "no measured value is published", values[name], prior)
+    return Source("borrowed" if widen else "fixed", published.origin_of(name), values[name], prior)

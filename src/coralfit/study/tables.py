@@ -1,0 +1,120 @@
+"""The summary tables of a result."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.calibrate.scores import score
+from coralfit.posterior.fit import SUMMARY_COLUMNS, WHOLE_STUDY, Fit
+from coralfit.posterior.intervals import band
+from coralfit.rates.parameters import PARAMETERS
+from coralfit.study.simulating import NO_EVOLUTION
+from coralfit.study.sources import Source
+
+QUASI_EXTINCT_COVER = 0.01
+_BAND = ["median", "lower", "upper"]
+
+
+def parameters_table(
+    fits: Mapping[str, Fit],
+    sources: Mapping[str, Source],
+    draws: Mapping[str, np.ndarray],
+    interval: float,
+) -> pd.DataFrame:
+    """Return the fits' summaries, then every parameter that the study took from elsewhere."""
+    rows = []
+    for label, fit in fits.items():
+        for row in fit.summary(interval).to_dict("records"):
+            source = sources.get(row["parameter"])
+            if source is None or source.fit == label:
+                rows.append(row | {"source": "fitted"})
+    listed = {row["parameter"] for row in rows}
+    for name, source in sources.items():
+        if name not in listed:
+            values = draws[name]
+            rows.append(
+                {"model": PARAMETERS[name].process, "group": WHOLE_STUDY, "parameter": name}
+                | {key: float(value) for key, value in band(values, interval).items()}
+                | {"sd": values.std(ddof=1) if np.ptp(values) else 0.0}
+                | {"source": "fixed" if source.fit else source.status}
+            )
+    return pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, "source"])
+
+
+def demography_table(demography: xr.Dataset, interval: float) -> pd.DataFrame:
+    quantities = list(demography.data_vars)
+    summary = band(demography.to_dataarray().values.T, interval)
+    return pd.DataFrame({"group": WHOLE_STUDY, "quantity": quantities, **summary})
+
+
+def by_year(run: xr.Dataset, interval: float) -> pd.DataFrame:
+    """Return each variable's band by year. `draws` counts those in which it has a value."""
+    frames = [
+        pd.DataFrame(
+            {"year": run.year.values, "variable": name, **band(values.values, interval)}
+        ).assign(draws=values.count("draw").values)
+        for name, values in run.items()
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def hindcast_table(
+    run: xr.Dataset, surveys: pd.DataFrame | None, reef: str, interval: float
+) -> pd.DataFrame:
+    table = by_year(run, interval).assign(reef=reef, observed=np.nan)
+    if surveys is not None:
+        seen = table.year.map(surveys.set_index("year").cover_fraction)
+        table["observed"] = seen.where(table.variable == "survey_cover")
+    return table[["reef", "year", "variable", *_BAND, "observed", "draws"]]
+
+
+def projection_table(run: xr.Dataset, reef: str, interval: float) -> pd.DataFrame:
+    frames = [
+        by_year(run.sel(scenario=name), interval).assign(reef=reef, scenario=name)
+        for name in run.scenario.values.tolist()
+    ]
+    table = pd.concat(frames, ignore_index=True)
+    return table[["reef", "scenario", "year", "variable", *_BAND, "draws"]]
+
+
+def risk_table(run: xr.Dataset, reef: str, interval: float) -> pd.DataFrame:
+    """Return the share of projected years under 1% adult cover, and whether the last one is."""
+    rows = []
+    for scenario in run.scenario.values.tolist():
+        for twin in ("", NO_EVOLUTION):
+            low = run[f"adult_cover{twin}"].sel(scenario=scenario).values < QUASI_EXTINCT_COVER
+            by_draw = {
+                "quasi_extinction_risk": low.mean(axis=1),
+                "quasi_extinct_at_end": low[:, -1],
+            }
+            for name, values in by_draw.items():
+                summary = {key: float(value) for key, value in band(values, interval).items()}
+                labels = {"reef": reef, "scenario": scenario, "variable": name + twin}
+                rows.append(labels | summary | {"mean": values.mean()})
+    return pd.DataFrame(rows)
+
+
+def skill_table(run: xr.Dataset, surveys: pd.DataFrame, interval: float) -> pd.DataFrame:
+    """Score the hindcast, and repeating the last survey, on every survey after the first."""
+    seen = surveys.cover_fraction.to_numpy()
+    predictions = {
+        "uncalibrated": run.survey_cover.sel(year=surveys.year.to_numpy()[1:]).values,
+        "last-survey": seen[None, :-1],
+    }
+    return pd.DataFrame(
+        {"test": "hindcast", "model": model, **score(draws, seen[1:], interval)}
+        for model, draws in predictions.items()
+    )
+
+
+def wide_by_year(run: xr.Dataset) -> pd.DataFrame:
+    """Return a row a year: each variable's median, and then its interval if there are draws."""
+    bands = {name: band(values.values, run.attrs["interval"]) for name, values in run.items()}
+    columns = {"year": run.year.values, **{name: ends["median"] for name, ends in bands.items()}}
+    if run.sizes["draw"] > 1:
+        del bands["dhw"]
+        for name, ends in bands.items():
+            columns |= {f"{name}_{end}": ends[end] for end in _BAND[1:]}
+    return pd.DataFrame(columns)
