@@ -1,6 +1,5 @@
 """One draw's vital rates on the mesh."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from coralfit.ipm.jit import compiled
 from coralfit.ipm.mesh import Mesh
+from coralfit.ipm.normal import tabled_tail
 from coralfit.rates import growth
 from coralfit.rates.fecundity import eggs_per_colony
 from coralfit.rates.parameters import names_of
@@ -19,7 +19,8 @@ KERNEL_PARAMETERS = (
     "recruit_diameter_mean",
     "recruit_diameter_sd",
 )
-_ROWS_PER_BLOCK = 32  # temporary arrays of the whole matrix cost more in page faults than in sums
+
+_loss_logit = compiled(growth.loss_logit)
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,29 @@ class Kernel:
 
 
 @compiled
-def _normal_cdf(scores: np.ndarray) -> np.ndarray:
-    """SciPy's ndtr would take half of a draw's set-up; the C library's erfc is much quicker."""
-    cdf = np.zeros_like(scores)
-    for at, score in enumerate(scores):
-        if score > -12:  # keeps denormal numbers, slow on some processors, out of the kernel
-            cdf[at] = 0.5 * math.erfc(-score * math.sqrt(0.5))
-    return cdf
+def _growth_shares(
+    edges: np.ndarray, largest: np.ndarray, loss_mean: np.ndarray, loss_sd: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return P(next bin | bin), and the shares that would end below and above the mesh.
+
+    A colony ends at or below an edge when its loss is at least the one that would take it there.
+    `edges` and `largest` are areas.
+    """
+    bins = len(largest)
+    shares, below, above = np.zeros((bins, bins)), np.zeros(bins), np.zeros(bins)
+    cdf = np.empty(bins + 1)
+    for row in range(bins):
+        reachable = np.searchsorted(edges, largest[row])
+        for edge in range(reachable):
+            cdf[edge] = _loss_logit(largest[row] / edges[edge], np)
+        for edge in range(reachable):  # a loop with no calls in it runs faster on its own
+            cdf[edge] = tabled_tail((cdf[edge] - loss_mean[row]) / loss_sd)
+        cdf[reachable:] = 1
+        below[row], above[row] = cdf[0], 1 - cdf[bins]
+        cdf[0], cdf[bins] = 0, 1  # the end bins take what would leave the mesh
+        for column in range(bins):
+            shares[row, column] = cdf[column + 1] - cdf[column]
+    return shares, below, above
 
 
 def build_transition(p: Mapping[str, float], structure: Structure) -> Transition:
@@ -67,13 +84,8 @@ def build_transition(p: Mapping[str, float], structure: Structure) -> Transition
     survival = yearly_survival(x, p, structure.survival_range)
     largest = growth.max_size(x, p["radial_growth"])
     loss_mean = growth.mean_loss_logit(held(x, structure.growth_range), p)
-    matrix, below, above = np.empty((x.size, x.size)), np.empty(x.size), np.empty(x.size)
-    for first in range(0, x.size, _ROWS_PER_BLOCK):
-        rows = slice(first, first + _ROWS_PER_BLOCK)
-        cdf = growth.size_cdf(edges, largest[rows], loss_mean[rows], p["loss_sd"], _normal_cdf)
-        below[rows], above[rows] = cdf[:, 0], 1 - cdf[:, -1]
-        cdf[:, 0], cdf[:, -1] = 0, 1  # the end bins take what would leave the mesh
-        np.multiply(np.diff(cdf, axis=1), survival[rows, None], out=matrix[rows])
+    matrix, below, above = _growth_shares(np.exp(edges), np.exp(largest), loss_mean, float(p["loss_sd"]))
+    matrix *= survival[:, None]
     return Transition(matrix, survival, below, above)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from coralfit.ipm import profiles
@@ -41,8 +42,9 @@ class Options:
 
 def distinct(draws: Draws, names: tuple[str, ...]) -> tuple[list[dict[str, float]], np.ndarray]:
     """Return the distinct combinations of these parameters, and which of them each draw has."""
-    rows, which = np.unique(np.column_stack([draws[n] for n in names]), axis=0, return_inverse=True)
-    return [dict(zip(names, row, strict=True)) for row in rows], which.reshape(-1)
+    table = pd.DataFrame({name: draws[name] for name in names})
+    which = table.groupby(list(names), sort=False, dropna=False).ngroup().to_numpy()
+    return table.iloc[np.unique(which, return_index=True)[1]].to_dict("records"), which
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coralfit.ipm.jit import compiled
 from coralfit.ipm.kernel import Kernel
 
 COVER, EGGS, SURVIVORS = range(3)
@@ -35,14 +36,42 @@ class Profiles:
 
 def by_age(kernel: Kernel, years: int, other_sizes: Sequence[np.ndarray] = ()) -> Profiles:
     """Return the profiles for rates that are the same every year."""
-    starts = [kernel.first_sizes, kernel.recruit_sizes, *other_sizes]
-    sizes = np.empty((len(starts), years + 1, kernel.areas.size))
-    sizes[:, 0] = starts
-    for age in range(years):
-        for kind in sizes:  # BLAS is quicker at two vector products than at one thin matrix
-            np.dot(kind[age], kernel.transition.matrix, out=kind[age + 1])
+    starts = np.array([kernel.first_sizes, kernel.recruit_sizes, *other_sizes])
+    sizes = _sizes_by_age(kernel.transition.matrix, starts, years)
     tracks = (years + 1) * np.arange(len(starts))[:, None] - np.arange(years + 1)
     return Profiles((sizes @ _per_colony(kernel)).reshape(1, -1, 3), tracks)
+
+
+@compiled
+def _sizes_by_age(matrix: np.ndarray, starts: np.ndarray, years: int) -> np.ndarray:
+    """Return starts @ matrix^age, by (start, age, bin).
+
+    This beats BLAS, which would read the matrix once for each start, and read its zeros: the sizes
+    that a colony cannot reach in a year. Four rows at a time save three in four stores.
+    """
+    kinds, bins = starts.shape
+    blocks = (bins + 3) // 4
+    rows = np.zeros((4 * blocks, bins))
+    reach = np.zeros(blocks, np.uint64)
+    for row in range(bins):
+        for column in range(bins):
+            if matrix[row, column] != 0:
+                rows[row, column] = matrix[row, column]
+                reach[row // 4] = max(reach[row // 4], np.uint64(column + 1))
+    sizes = np.zeros((kinds, years + 1, 4 * blocks))
+    for kind in range(kinds):
+        for column in range(bins):
+            sizes[kind, 0, column] = starts[kind, column]
+    for age in range(years):
+        for block in range(blocks):
+            at = 4 * block
+            a, b, c, d = rows[at], rows[at + 1], rows[at + 2], rows[at + 3]
+            for kind in range(kinds):
+                now, later = sizes[kind, age], sizes[kind, age + 1]
+                w, x, y, z = now[at], now[at + 1], now[at + 2], now[at + 3]
+                for to in range(reach[block]):
+                    later[to] += (w * a[to] + x * b[to]) + (y * c[to] + z * d[to])
+    return sizes[:, :, :bins]
 
 
 def by_year(kernels: Sequence[Kernel], other_sizes: Sequence[np.ndarray] = ()) -> Profiles:

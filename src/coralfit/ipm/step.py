@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from coralfit.ipm.jit import compiled
+from coralfit.ipm.normal import upper_tail
 from coralfit.ipm.profiles import COVER, EGGS, SURVIVORS
 from coralfit.rates import recruitment
 
@@ -49,19 +50,6 @@ EXTINCTION_DENSITY = 1e-9
 """Colonies per m² under which the population is gone. Assumed."""
 
 _settler_survival = compiled(recruitment.settler_survival)
-
-
-@compiled
-def upper_tail(alpha: float) -> tuple[float, float]:
-    """Return the standard normal's mass above `alpha`, and its mean there."""
-    share = 0.5 * math.erfc(alpha * math.sqrt(0.5))
-    if alpha < 20:
-        return share, math.exp(-0.5 * alpha * alpha) / (math.sqrt(2 * math.pi) * share)
-    # Both terms above underflow further out. This is the continued fraction of √(2/π)/erfcx(α/√2).
-    mean = alpha
-    for depth in range(10, 0, -1):
-        mean = alpha + depth / mean
-    return share, mean
 
 
 @compiled

@@ -5,7 +5,8 @@ with logit L normal about a line in size. `shortfall` below is ln a_max − ln a
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -27,30 +28,14 @@ def mean_loss_logit(x: Array, p: Mapping[str, Array]) -> Array:
     return p["loss_intercept"] + p["loss_slope"] * x
 
 
-def loss_logit(shortfall: Array, xp: Namespace = NUMPY) -> Array:
-    """Return logit L for a positive shortfall: the inverse of softplus."""
-    return xp.log(xp.expm1(shortfall))
+def loss_logit(area_ratio: Array, xp: Any) -> Array:
+    """Return logit L, where a_max is `area_ratio` times a'. The engine compiles this too."""
+    return xp.log(area_ratio - 1)
 
 
 def next_size(largest: Array, logit: Array) -> Array:
     """Return x' for a colony that could reach size `largest` and loses expit(logit) of it."""
     return largest - NUMPY.softplus(logit)
-
-
-def size_cdf(
-    edges: Array,
-    largest: Array,
-    loss_mean: Array,
-    loss_sd: float,
-    normal_cdf: Callable[[Array], Array],
-) -> Array:
-    """Return P(x' ≤ edge), with a row for each colony and a column for each edge."""
-    shortfall = largest[:, None] - edges
-    reachable = shortfall > 0
-    means = np.repeat(loss_mean, reachable.sum(axis=1))
-    cdf = np.ones(shortfall.shape)
-    cdf[reachable] = normal_cdf((means - loss_logit(shortfall[reachable])) / loss_sd)
-    return cdf
 
 
 def log_density(
@@ -71,7 +56,7 @@ def log_density(
     likely = (shortfall + xp.sqrt(shortfall**2 + 4 * noise**2)) / 2
     seen_precision = (xp.expm1(-likely) / noise) ** 2 * (1 + (noise / likely) ** 2)
     precision = seen_precision + loss_sd**-2
-    centre = (loss_logit(likely, xp) * seen_precision + loss_mean * loss_sd**-2) / precision
+    centre = (loss_logit(xp.exp(likely), xp) * seen_precision + loss_mean * loss_sd**-2) / precision
     width = precision**-0.5
 
     logit = centre[..., None] + width[..., None] * _NODES
