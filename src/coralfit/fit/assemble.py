@@ -16,12 +16,13 @@ from coralfit.rates.namespace import NUMPY
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note
 from coralfit.support.seeds import generator
+from coralfit.support.threads import in_threads
 from coralfit.support.versions import versions
 
 if TYPE_CHECKING:
     from coralfit.fit.model import Model
 
-_DRAWS_PER_BLOCK = 10  # the growth likelihood has an array of draws × rows × nodes
+_DRAWS_PER_BLOCK = 100
 
 
 def fit_model(
@@ -42,7 +43,7 @@ def fit_model(
     # Draws are columns here, to broadcast against rows of data.
     p = {name: free[name].values.reshape(chains * draws, -1) for name in model.priors}
     p |= model.derive(p, model.data, NUMPY)
-    log_likelihood, predicted = _pointwise(model, p, rng)
+    log_likelihood, predicted = _pointwise(model, p, rng, threads)
     notes = list(model.notes)
     extras = model.after_sampling(p, predicted, rng, notes)
 
@@ -87,7 +88,7 @@ def fit_model(
 
 
 def _pointwise(
-    model: Model, p: dict[str, np.ndarray], rng: np.random.Generator
+    model: Model, p: dict[str, np.ndarray], rng: np.random.Generator, threads: int | None
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Return each response's log-likelihood and a prediction, by draw and row."""
     predicted = {
@@ -95,10 +96,13 @@ def _pointwise(
         for name, likelihood in model.likelihoods(p, model.data, NUMPY).items()
     }
     log_likelihood = {name: np.empty(values.shape) for name, values in predicted.items()}
-    for first in range(0, len(next(iter(p.values()))), _DRAWS_PER_BLOCK):
+
+    def fill(first: int) -> None:
         block = slice(first, first + _DRAWS_PER_BLOCK)
         some = {name: values[block] for name, values in p.items()}
         for name, likelihood in model.likelihoods(some, model.data, NUMPY).items():
             log_likelihood[name][block] = likelihood.log_density(model.data[name])
+
+    list(in_threads(fill, range(0, len(next(iter(p.values()))), _DRAWS_PER_BLOCK), threads))
     compact = {n: a.astype("f4" if a.dtype.kind == "f" else "i4") for n, a in predicted.items()}
     return log_likelihood, compact

@@ -60,7 +60,10 @@ class GrowthModel(Model):
             "loss_at_mean_size": Prior("Normal", (-1, 2), "mean logit L at the mean size"),
             "loss_slope": Prior("Normal", (0, 1), "its change with one unit of ln area"),
             "loss_sd": Prior("LogNormal", (0, 0.7), "SD of logit L; median 1"),
-            "growth_noise": Prior("LogNormal", (math.log(0.1), 1), "SD of ln area; median 0.1"),
+            # Noise trades against radial_growth along a line, which the log scale would bend.
+            "growth_noise": Prior(
+                "LogNormal", (math.log(0.1), 0.7), "SD of ln area; median 0.1", linear_above=0.03
+            ),
         }
 
     def derive(self, free: Values, data: Values, xp: Namespace) -> dict[str, Array]:

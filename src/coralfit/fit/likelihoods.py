@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import stats
 
+from coralfit.fit.next_size import log_density_and_slopes
 from coralfit.rates import growth
 from coralfit.rates.namespace import Array, Namespace
 
@@ -105,17 +106,23 @@ class NextSize:
     noise: Array
 
     def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        from coralfit.fit.extensions import next_size_density
+
         pm.CustomDist(
             name,
             *(self.largest, self.loss_mean, self.loss_sd, self.noise),
-            logp=lambda value, a, b, c, d: growth.log_density(value, a, b, c, d, xp),
+            logp=lambda value, largest, *others: next_size_density(largest - value, *others),
             random=lambda *inputs, rng, size: NextSize(*inputs).draw(rng, size),
             observed=observed,
             shape=observed.shape,
         )
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
-        return growth.log_density(observed, self.largest, self.loss_mean, self.loss_sd, self.noise)
+        columns = np.broadcast_arrays(
+            self.largest - observed, self.loss_mean, self.loss_sd, self.noise
+        )
+        rows = np.column_stack([column.ravel() for column in columns])
+        return log_density_and_slopes(rows)[:, 0].reshape(columns[0].shape)
 
     def draw(self, rng: np.random.Generator, size: Any = None) -> Array:
         true_size = growth.next_size(self.largest, rng.normal(self.loss_mean, self.loss_sd, size))

@@ -10,6 +10,8 @@ class Prior:
     arguments: tuple[float, ...]
     meaning: str
     length: int | None = None
+    linear_above: float | None = None
+    """A positive value is sampled on the log scale, or with this, on its own scale above here."""
 
     def __str__(self) -> str:
         return (

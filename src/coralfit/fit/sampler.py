@@ -1,4 +1,4 @@
-"""Building and sampling PyMC models. The only module that imports PyMC or knows its versions."""
+"""Building and sampling PyMC models. With `extensions`, it alone knows PyMC's versions."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 from pydantic import Field
 
+from coralfit.fit.priors import Prior
 from coralfit.posterior.diagnostics import import_arviz
 from coralfit.rates.namespace import Namespace
 from coralfit.support.errors import InputError
@@ -44,28 +45,27 @@ def _pymc() -> tuple[ModuleType, Namespace]:
         )
     import pymc
     import pytensor.tensor as pt
-    from pytensor.gradient import disconnected_grad
 
-    def logsumexp(x: Any, axis: int) -> Any:
-        top = disconnected_grad(x.max(axis=axis, keepdims=True))
-        return pt.log(pt.exp(x - top).sum(axis=axis)) + top.squeeze(axis)
-
-    return pymc, Namespace(pt.exp, pt.expm1, pt.log, pt.sqrt, pt.sigmoid, pt.softplus, logsumexp)
+    return pymc, Namespace(pt.exp, pt.expm1, pt.log, pt.sigmoid, pt.softplus)
 
 
 def build(model: Model) -> Any:
     pm, xp = _pymc()
     with pm.Model() as built:
         data = {name: pm.Data(_data_name(name), values) for name, values in model.data.items()}
-        free = {
-            name: getattr(pm, prior.distribution)(name, *prior.arguments, shape=prior.length)
-            for name, prior in model.priors.items()
-        }
+        free = {name: _free_variable(pm, name, prior) for name, prior in model.priors.items()}
         derived = model.derive(free, data, xp)
         p = free | {name: pm.Deterministic(name, value) for name, value in derived.items()}
         for name, likelihood in model.likelihoods(p, data, xp).items():
             likelihood.observe(pm, xp, name, data[name])
     return built
+
+
+def _free_variable(pm: ModuleType, name: str, prior: Prior) -> Any:
+    from coralfit.fit.extensions import LinearAbove
+
+    scale = {"default_transform": LinearAbove(prior.linear_above)} if prior.linear_above else {}
+    return getattr(pm, prior.distribution)(name, *prior.arguments, shape=prior.length, **scale)
 
 
 def sample(

@@ -15,8 +15,8 @@ _GOLDEN_STEP = (math.sqrt(5) - 1) / 2
 
 
 def pick_scenarios(runs: pd.DataFrame, wanted: str | Sequence[str] | None) -> pd.DataFrame:
-    """Return the runs of the wanted scenarios. Letter case and punctuation do not matter."""
-    known = sorted(runs.scenario.unique())
+    """Return the runs of the wanted scenarios, however spelt, or else of all, coolest first."""
+    known = list(runs.groupby("scenario").dhw.mean().sort_values(kind="stable").index)
     if isinstance(wanted, str):
         wanted = [wanted] if wanted in known else wanted.split(",")
     if wanted is not None and not wanted:

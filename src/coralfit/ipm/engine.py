@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coralfit.ipm.jit import compiled
 from coralfit.ipm.profiles import COVER, FOUNDERS, RECRUITS, Profiles
 from coralfit.ipm.state import State
 from coralfit.ipm.step import RULES, VARIABLES, step
 from coralfit.rates.namespace import Array
 from coralfit.rates.recruitment import FORMS
+from coralfit.support.jit import compiled
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from coralfit.ipm.jit import compiled
 from coralfit.ipm.mesh import Mesh
 from coralfit.ipm.normal import tabled_tail
 from coralfit.rates import growth
@@ -13,6 +12,7 @@ from coralfit.rates.fecundity import eggs_per_colony
 from coralfit.rates.parameters import names_of
 from coralfit.rates.size import PUBLISHED_RANGE, SizeRange, held
 from coralfit.rates.survival import yearly_survival
+from coralfit.support.jit import compiled
 
 KERNEL_PARAMETERS = (
     *names_of("survival", "growth", "fecundity"),
@@ -84,7 +84,9 @@ def build_transition(p: Mapping[str, float], structure: Structure) -> Transition
     survival = yearly_survival(x, p, structure.survival_range)
     largest = growth.max_size(x, p["radial_growth"])
     loss_mean = growth.mean_loss_logit(held(x, structure.growth_range), p)
-    matrix, below, above = _growth_shares(np.exp(edges), np.exp(largest), loss_mean, float(p["loss_sd"]))
+    matrix, below, above = _growth_shares(
+        np.exp(edges), np.exp(largest), loss_mean, float(p["loss_sd"])
+    )
     matrix *= survival[:, None]
     return Transition(matrix, survival, below, above)
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coralfit.ipm.jit import compiled
 from coralfit.ipm.kernel import Kernel
+from coralfit.support.jit import compiled
 
 COVER, EGGS, SURVIVORS = range(3)
 FOUNDERS, RECRUITS = range(2)

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from coralfit.ipm.jit import compiled
 from coralfit.ipm.step import COHORT, REEF, add_cohort
 from coralfit.rates.namespace import Array
 from coralfit.support.errors import InputError
 from coralfit.support.files import replacing
+from coralfit.support.jit import compiled
 
 FORMAT_VERSION = 1
 

@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from coralfit.ipm.jit import compiled
 from coralfit.ipm.normal import upper_tail
 from coralfit.ipm.profiles import COVER, EGGS, SURVIVORS
 from coralfit.rates import recruitment
+from coralfit.support.jit import compiled
 
 Record: TypeAlias = Any
 """One element of a structured array. Numba changes it in place."""

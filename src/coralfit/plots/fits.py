@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from coralfit.plots.style import DATA, MODEL, finish, literal
+from coralfit.plots.style import DATA, MODEL, add_legend, finish, literal
 from coralfit.posterior.panel import Panel
 
 _MOST_POINTS = 2000  # beyond this, points are drawn as pixels to keep the file small
@@ -24,7 +24,7 @@ def draw_panel(panel: Panel, ax: Axes) -> Axes:
         means = panel.binned
         ax.scatter(means.x, means.y, s=30, c="white", ec=DATA, zorder=3, label="Means of data")
     ax.set(xscale="log", yscale="log" if panel.log_y else "linear")
-    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
+    add_legend(ax)
     return finish(ax, panel.title, panel.x_label, panel.y_label)
 
 
@@ -37,5 +37,5 @@ def _categories(panel: Panel, ax: Axes) -> Axes:
     ax.scatter(fitted["median"], places, color=MODEL, s=24, zorder=3, label="Fitted mean")
     ax.set_yticks(places, [literal(name) for name in fitted.x])
     ax.set_ylim(-0.7, len(fitted) - 0.3)
-    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
+    add_legend(ax)
     return finish(ax, panel.title, panel.y_label, panel.x_label)

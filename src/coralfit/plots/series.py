@@ -3,9 +3,18 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from coralfit.plots.style import DATA, HEAT, MODEL, TWIN, finish
+from coralfit.plots.style import (
+    DATA,
+    HEAT,
+    MODEL,
+    TWIN,
+    add_legend,
+    finish,
+    literal,
+    scenario_colour,
+)
 
 LABELS = {
     "adult_cover": "Adult cover",
@@ -16,6 +25,7 @@ LABELS = {
     "tolerance_dhw": "Heat tolerance (°C-weeks)",
     "recruits": "Recruits per m²",
     "dhw": "DHW (°C-weeks)",
+    "quasi_extinct": "Draws with cover under 1%",
 }
 FEWEST_ALIVE = 0.05
 """A tolerance is not drawn for years in which a smaller share of draws has living colonies."""
@@ -35,7 +45,7 @@ def draw_hindcast(rows: pd.DataFrame, variable: str, ax: Axes, title: str) -> Ax
     draw_band(rows, ax, MODEL, "Model")
     if rows.observed.notna().any():
         ax.scatter(rows.year, rows.observed, color=DATA, s=22, zorder=3, label="Surveys")
-        ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
+        add_legend(ax)
     return _by_year(ax, title, variable)
 
 
@@ -49,10 +59,18 @@ def draw_projection(
     return _by_year(ax, title, variable)
 
 
+def draw_risk(shares: pd.DataFrame, ax: Axes, title: str) -> Axes:
+    """Draw the share of draws that are quasi-extinct, given by year with a column a scenario."""
+    for at, (scenario, share) in enumerate(shares.items()):
+        ax.plot(share.index, share, color=scenario_colour(at), label=literal(str(scenario)))
+    ax.set_ylim(-0.03, 1.03)
+    return _by_year(ax, title, "quasi_extinct")
+
+
 def _by_year(ax: Axes, title: str, variable: str) -> Axes:
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    if variable.endswith("cover"):
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    if variable.endswith("cover") or variable == "quasi_extinct":
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     if variable != "mean_genotype":
         ax.update_datalim(np.array([[0, 0]]), updatex=False)
         ax.autoscale_view()

@@ -4,8 +4,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 # The palette of Okabe and Ito, which is safe for colour-blind readers, from cool to hot.
-SCENARIO_COLOURS = ("#0072B2", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#56B4E9")
+_SCENARIO_COLOURS = ("#0072B2", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#56B4E9")
 MODEL, HEAT, DATA, TWIN = "#0072B2", "#D55E00", "#222222", "#555555"
+
+
+def scenario_colour(place: int) -> str:
+    return _SCENARIO_COLOURS[place % len(_SCENARIO_COLOURS)]
+
+
+def add_legend(ax: Axes) -> None:
+    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
 
 
 def literal(text: str) -> str:

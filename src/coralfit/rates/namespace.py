@@ -16,20 +16,12 @@ class Namespace:
     exp: Callable[..., Array]
     expm1: Callable[..., Array]
     log: Callable[..., Array]
-    sqrt: Callable[..., Array]
     expit: Callable[..., Array]
     softplus: Callable[..., Array]
-    logsumexp: Callable[..., Array]
 
 
 def _softplus(x: Array) -> Array:
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
 
-def _logsumexp(x: Array, axis: int) -> Array:
-    # SciPy's handles weights and signs too, which makes it several times slower.
-    top = x.max(axis=axis, keepdims=True)
-    return np.log(np.exp(x - top).sum(axis=axis)) + top.squeeze(axis)
-
-
-NUMPY = Namespace(np.exp, np.expm1, np.log, np.sqrt, special.expit, _softplus, _logsumexp)
+NUMPY = Namespace(np.exp, np.expm1, np.log, special.expit, _softplus)

@@ -7,12 +7,17 @@ from dataclasses import replace
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from coralfit.plots.fits import draw_panel
+from coralfit.plots.series import draw_risk
+from coralfit.plots.style import DATA, TWIN
 from coralfit.posterior.fit import Fit
-from coralfit.report.plotting import plot_hindcast, plot_projection
+from coralfit.report.plotting import plot_hindcast, plot_projection, titled
 from coralfit.study.fitting import panels_of
 from coralfit.study.result import Result
+from coralfit.study.simulating import NO_EVOLUTION
+from coralfit.study.tables import QUASI_EXTINCT_COVER
 
 _WIDTH = 10.0
 
@@ -25,13 +30,15 @@ def as_address(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def fit_figure(fit: Fit, interval: float, simulated: bool) -> Figure:
-    panels = panels_of(fit, interval)
+def fit_figure(result: Result, fit: Fit) -> Figure:
+    panels = panels_of(fit, result.record["study"]["interval"])
     height = 1.8 if len(panels[0].fitted) == 1 else 3.5
     figure = Figure((_WIDTH if len(panels) > 1 else 0.62 * _WIDTH, height), layout="constrained")
     for at, panel in enumerate(panels, start=1):
-        titled = replace(panel, title=f"{panel.title} (simulated)") if simulated else panel
-        draw_panel(titled, figure.add_subplot(1, len(panels), at))
+        draw_panel(
+            replace(panel, title=titled(result, panel.title)),
+            figure.add_subplot(1, len(panels), at),
+        )
     return figure
 
 
@@ -54,8 +61,26 @@ def projection_figure(result: Result, variable: str) -> Figure:
         first = figure.axes[0] if at else None
         ax = figure.add_subplot(rows, columns, at + 1, sharex=first, sharey=first)
         plot_projection(result, scenario, variable, ax=ax)
+        if legend := ax.get_legend():
+            legend.remove()
         if at % columns:
             ax.set_ylabel("")
         if at + columns < len(scenarios):
             ax.set_xlabel("")
+    styles = [Line2D([], [], color=DATA), Line2D([], [], color=TWIN, linestyle="--")]
+    labels = ["With evolution (in colour)", "Heritability 0 (in grey)"]
+    figure.legend(styles, labels, loc="outside upper right", ncols=2, frameon=False)
+    return figure
+
+
+def risk_figure(result: Result) -> Figure:
+    figure = Figure((_WIDTH, 3.2), layout="constrained")
+    runs = {"With evolution": "adult_cover", "Heritability 0": f"adult_cover{NO_EVOLUTION}"}
+    for ax, (title, name) in zip(figure.subplots(1, 2), runs.items(), strict=True):
+        low = result.simulations["projection"][name] < QUASI_EXTINCT_COVER
+        draw_risk(low.mean("draw").to_pandas().T, ax, titled(result, title))
+    lines = figure.axes[0].lines
+    figure.legend(
+        lines, [str(line.get_label()) for line in lines], loc="outside right center", frameon=False
+    )
     return figure

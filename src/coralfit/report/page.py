@@ -64,7 +64,7 @@ def _contents(result: Result) -> dict[str, Any]:
                 "rows": len(fit.data),
                 "details": fit.details,
                 "summary": fit.summary(interval).to_dict("records"),
-                "image": figures.as_address(figures.fit_figure(fit, interval, record["simulated"])),
+                "image": figures.as_address(figures.fit_figure(result, fit)),
             }
             for label, fit in result.fits.items()
         ],
@@ -73,6 +73,7 @@ def _contents(result: Result) -> dict[str, Any]:
         contents["hindcast_image"] = figures.as_address(figures.hindcast_figure(result))
     if "projection" in tables:
         contents |= {"outlook": summary.outlook(result), "heat_caveat": summary.heat_caveat(result)}
+        contents["risk_image"] = figures.as_address(figures.risk_figure(result))
         for name, variable in (("cover", "adult_cover"), ("tolerance", "tolerance_dhw")):
             figure = figures.projection_figure(result, variable)
             contents[f"{name}_image"] = figures.as_address(figure)

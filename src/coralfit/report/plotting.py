@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from coralfit.plots.fits import draw_panel
 from coralfit.plots.series import LABELS, draw_hindcast, draw_projection
-from coralfit.plots.style import SCENARIO_COLOURS
+from coralfit.plots.style import add_legend, scenario_colour
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.intervals import DEFAULT_INTERVAL
 from coralfit.study.fitting import panels_of
@@ -31,7 +31,7 @@ def plot_hindcast(
     """Draw a variable of the hindcast, with the surveys where there are any."""
     rows = _rows(_table(result, "hindcast", "dhw"), variable)
     title = "Heat stress" if variable == "dhw" else "Uncalibrated hindcast"
-    return draw_hindcast(rows, variable, ax or _new_axes(), _titled(result, title))
+    return draw_hindcast(rows, variable, ax or _new_axes(), titled(result, title))
 
 
 def plot_projection(
@@ -44,13 +44,13 @@ def plot_projection(
         raise InputError(f"The result has no scenario '{scenario}'. {suggest(scenario, scenarios)}")
     table = table[table.scenario == scenario]
     rows, twin = _rows(table, variable), table[table.variable == variable + NO_EVOLUTION]
-    colour = SCENARIO_COLOURS[scenarios.index(scenario) % len(SCENARIO_COLOURS)]
-    ax = draw_projection(rows, twin, variable, ax or _new_axes(), _titled(result, scenario), colour)
-    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none", reverse=True)
+    colour = scenario_colour(scenarios.index(scenario))
+    ax = draw_projection(rows, twin, variable, ax or _new_axes(), titled(result, scenario), colour)
+    add_legend(ax)
     return ax
 
 
-def _titled(result: Result, title: str) -> str:
+def titled(result: Result, title: str) -> str:
     already = "simulated" in title.lower()
     return f"{title} (simulated)" if result.record["simulated"] and not already else title
 

@@ -1,11 +1,11 @@
 """The findings of a run, in plain words."""
 
-import math
 from typing import Any
 
-from coralfit.report.numbers import number, percent, with_interval
+from coralfit.report.numbers import percent, with_interval
 from coralfit.study.result import Result
 from coralfit.study.simulating import NO_EVOLUTION
+from coralfit.study.tables import QUASI_EXTINCT_COVER
 
 _DECADE = 10
 
@@ -56,10 +56,18 @@ def _projection(result: Result) -> list[str]:
         said.append(
             f"Under {scenario}{rank if len(ends) > 1 else ''} adult cover in {evolving['year']} is "
             f"{with_interval(evolving['cover'], percent)} with evolution and "
-            f"{with_interval(static['cover'], percent)} without. The chance that it is then under "
-            f"1% is {percent(evolving['ends_low'])} with evolution and "
+            f"{with_interval(static['cover'], percent)} without. It is under 1% in "
+            f"{percent(evolving['ends_low'])} of draws with evolution, and in "
             f"{percent(static['ends_low'])} without."
         )
+    if "hindcast" in result.tables:
+        cover, year = result.simulations["hindcast"].adult_cover, table.year.min() - 1
+        low = float((cover.sel(year=slice(year, year)) < QUASI_EXTINCT_COVER).sum()) / len(cover)
+        if low > 0.1:
+            said.append(
+                f"In {percent(low)} of draws, cover is already under 1% in {year}. That part of "
+                "the risk comes from the parameters and the past heat, not from any scenario."
+            )
     said.append(
         "Evolution is the model's most hopeful part: heat tolerance costs nothing in it and has no "
         "upper limit. Read each projection together with its twin, in which heritability is 0."
@@ -98,7 +106,7 @@ def _growth_rate(result: Result) -> list[str]:
         text += f" It grows in {percent(float((rates > 1).mean()))} of draws."
     said = [text]
     below = rows["median"]["recruits_below_data"]
-    if not math.isnan(below) and below > 0.1:
+    if below > 0.1:
         said.append(
             f"{percent(below)} of recruits are smaller than any colony whose survival was "
             "measured, so their survival is extrapolated."
@@ -111,6 +119,6 @@ def heat_caveat(result: Result) -> str:
     if shared := result.record["heat"]["overlap"]:
         text += (
             f" In {shared['first']}–{shared['last']} their mean DHW is "
-            f"{number(shared['modelled'])}, against {number(shared['observed'])} in the heat record."
+            f"{shared['modelled']:.1f}, against {shared['observed']:.1f} in the heat record."
         )
     return text

@@ -22,7 +22,7 @@ def draw_parameters(
     """Return `count` values of each parameter. Those of one fit come from one posterior draw."""
     draws = {}
     for name, source in sources.items():
-        if source.fit:
+        if source.fit and source.value is None:
             draws[name] = _posterior_draws(fits[source.fit], name, count, seed)
         elif source.distribution:
             levels = generator(seed, f"parameter {name}").random(count)
@@ -38,8 +38,6 @@ def draw_parameters(
 
 
 def _posterior_draws(fit: Fit, name: str, count: int, seed: int) -> np.ndarray:
-    if name in fit.details["constants"]:
-        return np.full(count, float(fit.details["constants"][name]))
     values = fit.draws(name)
     order = generator(seed, f"posterior {fit.model}").permutation(len(values))
     return values[np.resize(order, count)]

@@ -130,7 +130,7 @@ def _provenance_notes(study: LoadedStudy, plan: Plan) -> list[Note]:
     for origin, names in borrowed.items():
         notes.append(Note("borrowed", f"{', '.join(names)}: from {origin}", warning=True))
     if assumed := [name for name, source in plan.sources.items() if source.status == "assumed"]:
-        notes.append(Note("assumed", ", ".join(assumed)))
+        notes.append(Note("assumed, not measured", ", ".join(assumed), warning=True))
     if study.keys.model.heat_limits_fecundity:
-        notes.append(Note("assumed", "the curve by which heat limits fecundity"))
+        notes.append(Note("assumed, not measured", "how heat limits fecundity", warning=True))
     return notes

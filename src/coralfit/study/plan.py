@@ -55,7 +55,8 @@ def make_plan(
         label = _free_label(plan, name)
         plan.models[label] = build_model(name, study.keys, inputs.tables)
         rows = f"the {name} fit to {len(plan.models[label].rows):,} rows"
-        fitted |= dict.fromkeys(MODELS[name].supplies, Source("fitted", rows, fit=label))
+        source = Source("fitted", rows, fit=label)
+        fitted |= _supplied(name, source, plan.models[label].constants)
     for name in stated.keys() & fitted.keys():
         if stated[name].fit != fitted[name].fit:
             notes.append(Note(f"parameters.{name}", f"replaces the draws of {fitted[name].origin}"))
@@ -99,11 +100,22 @@ def _free_label(plan: Plan, model: str) -> str:
     return next(label for label in labels if label not in plan.saved | plan.models)
 
 
-def _keep(plan: Plan, fit: Fit) -> Source:
+def _supplied(model: str, source: Source, constants: Mapping[str, float]) -> dict[str, Source]:
+    held = f"held by the form of {source.origin}"
+    return {
+        name: Source("fixed", held, constants[name], fit=source.fit)
+        if name in constants
+        else source
+        for name in MODELS[model].supplies
+    }
+
+
+def _keep(plan: Plan, fit: Fit) -> dict[str, Source]:
     same = (label for label, kept in plan.saved.items() if kept.posterior.equals(fit.posterior))
     label = next(same, None) or _free_label(plan, fit.model)
     plan.saved[label] = fit
-    return Source("fitted", f"a saved {fit.model} fit to {len(fit.data):,} rows", fit=label)
+    source = Source("fitted", f"a saved {fit.model} fit to {len(fit.data):,} rows", fit=label)
+    return _supplied(fit.model, source, fit.details["constants"])
 
 
 def _open_fits(path: Path, inputs: Inputs) -> list[Fit]:
@@ -126,7 +138,7 @@ def _take_saved_fits(
     for fit in [*given, *(fit for path in paths for fit in _open_fits(Path(path), inputs))]:
         if fit.model in plan.saved:
             raise InputError(f"{study.place}: `fits` holds two {fit.model} fits. Give only one.")
-        sources |= dict.fromkeys(MODELS[fit.model].supplies, _keep(plan, fit))
+        sources |= _keep(plan, fit)
     return sources
 
 
@@ -143,7 +155,7 @@ def _take_single_parameters(
                 f"{place}: parameters.{name}: {source.fit} has no fit that estimates it. Name "
                 "another file."
             )
-        stated[name] = _keep(plan, fits[0])
+        stated[name] = _keep(plan, fits[0])[name]
 
 
 def _for_growth_rate(available: Mapping[str, Source], notes: list[Note]) -> set[str]:

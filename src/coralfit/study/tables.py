@@ -38,7 +38,7 @@ def parameters_table(
                 {"model": PARAMETERS[name].process, "group": WHOLE_STUDY, "parameter": name}
                 | {key: float(value) for key, value in band(values, interval).items()}
                 | {"sd": values.std(ddof=1) if np.ptp(values) else 0.0}
-                | {"source": "fixed" if source.fit else source.status}
+                | {"source": source.status}
             )
     return pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, "source"])
 
