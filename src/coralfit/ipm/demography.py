@@ -15,6 +15,7 @@ from coralfit.support.threads import in_threads
 
 TRANSITION_PARAMETERS = tuple(names_of("survival", "growth"))
 LIFE_CYCLE_PARAMETERS = (*KERNEL_PARAMETERS, "settlement", "recruit_survival")
+_DRAWS_CHECKED = 30
 
 
 def dominant_eigenvalue(matrix: np.ndarray) -> float:
@@ -54,7 +55,10 @@ def analyse(p: Mapping[str, float], structure: Structure) -> dict[str, float]:
 def analyse_draws(
     draws: Draws, structure: Structure, threads: int | None = None, progress: Advance | None = None
 ) -> xr.Dataset:
-    """Return `analyse` for every draw. The attribute `mesh_error` is that of the median draw."""
+    """Return `analyse` for every draw.
+
+    The attribute `mesh_error` is the mean change in λ of the first draws when the bins are doubled.
+    """
     names = tuple(name for name in LIFE_CYCLE_PARAMETERS if name in draws)
     parameter_sets, which = distinct(draws, names)
     each = in_threads(lambda p: analyse(p, structure), parameter_sets, threads)
@@ -66,11 +70,14 @@ def analyse_draws(
     columns = {name: np.array([result[name] for result in results]) for name in results[0]}
 
     rate = next(iter(columns))
-    middle = int(np.argsort(columns[rate])[len(results) // 2])
     finer = replace(structure, mesh=replace(structure.mesh, bins=2 * structure.mesh.bins))
-    (refined,) = in_threads(lambda p: analyse(p, finer)[rate], [parameter_sets[middle]], 1)
+    checked = parameter_sets[:_DRAWS_CHECKED]
+    refined = np.array(list(in_threads(lambda p: analyse(p, finer)[rate], checked, threads)))
+    change = np.divide(
+        columns[rate][: len(checked)], refined, out=np.ones(len(checked)), where=refined > 0
+    )
     return xr.Dataset(
         {name: ("draw", values[which]) for name, values in columns.items()},
         coords={"draw": np.arange(len(which))},
-        attrs={"mesh_error": abs(columns[rate][middle] / refined - 1) if refined else 0.0},
+        attrs={"mesh_error": abs(change.mean() - 1)},
     )

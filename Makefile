@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: demo install test test-sampling test-install lint benchmark lock
+
+demo: $(READY)
+	$(BIN)/coralfit run example --out results/example
+
+install: $(READY)
+
+test: $(READY)
+	$(BIN)/python -m pytest
+
+test-sampling: $(READY)
+	$(BIN)/python -m pytest -m sampling
+
+test-install: $(READY)
+	$(BIN)/python -m pytest -m install
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: $(READY)
+	$(BIN)/python benchmarks/engine.py
+	$(BIN)/python benchmarks/commands.py
+
+# Needs uv. One file pins every platform and Python version.
+lock:
+	uv pip compile --universal --python-version 3.11 --all-extras --no-header --no-annotate \
+		pyproject.toml -o requirements.lock
+
+$(READY): pyproject.toml requirements.lock
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -c requirements.lock -e ".[dev,notebooks]"
+	touch $@

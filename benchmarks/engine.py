@@ -1,0 +1,69 @@
+"""The cohort engine beside the dense model, timed in one run. See docs/performance.md."""
+
+import os
+import statistics
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_info
+
+from coralfit.ipm.kernel import Structure
+from coralfit.ipm.population import Options, Population
+from coralfit.read.published import published_sets
+from coralfit.support.threads import thread_count
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from dense_model import dense_run
+
+RUNS, YEARS, DRAWS, ROUNDS = 40_000, 88, 200, 5
+
+
+def timed(work):
+    started = time.perf_counter()
+    answer = work()
+    return time.perf_counter() - started, answer
+
+
+def main():
+    rng, published = np.random.default_rng(1), published_sets()["published-lizard"].values()
+    runs = {name: np.full(RUNS, value) for name, value in published.items()}
+    runs["settlement"][1:] = 10 ** rng.uniform(-4, -1, RUNS - 1)
+    runs["heritability"][1:] = rng.uniform(0.05, 0.6, RUNS - 1)
+    dhw = rng.gamma(3, np.linspace(3, 12, YEARS) / 3, (RUNS, YEARS))
+    posterior = {name: values[:DRAWS] for name, values in runs.items()}
+    posterior["radial_growth"] = rng.lognormal(np.log(published["radial_growth"]), 0.2, DRAWS)
+
+    def experiment():
+        population = Population.prepare(runs, Structure(), YEARS)
+        return population.simulate(np.arange(YEARS), dhw, Options())
+
+    first_call, _ = timed(experiment)
+    cohort, dense, set_up = [], [], []
+    for _ in range(ROUNDS):
+        seconds, fast = timed(experiment)
+        cohort.append(seconds)
+        seconds, literal = timed(lambda: dense_run(published, dhw[0]))
+        dense.append(seconds)
+        seconds, _ = timed(lambda: Population.prepare(posterior, Structure(), YEARS, threads=1))
+        set_up.append(1000 * seconds / DRAWS)
+    ratios = [slow / (quick / RUNS) for slow, quick in zip(dense, cohort, strict=True)]
+
+    blas = {f"{p['internal_api']} {p.get('architecture')}" for p in threadpool_info()}
+    print(f"{thread_count()} threads of {os.cpu_count()}; {', '.join(sorted(blas))}")
+    print(f"first call, with compiling or loading: {first_call:.1f} s")
+    print(f"largest gap in cover: {np.abs(literal[:, 0] - fast.adult_cover[0].values).max():.4f}")
+    print(f"runs alive at the end: {float((fast.total_cover[:, -1] > 0).mean()):.0%}")
+    for name, values, style, target in (
+        (f"{RUNS:,} runs of {YEARS} years, s", cohort, ".2f", "at most 2"),
+        ("one dense 400 x 100 x 100 run, s", dense, ".1f", "the baseline"),
+        ("times faster per run", ratios, ",.0f", "at least 150,000"),
+        ("set-up per draw on one thread, ms", set_up, ".1f", "at most 10"),
+    ):
+        middle, low, high = (format(f(values), style) for f in (statistics.median, min, max))
+        print(f"{name}: {middle} ({low} to {high}); {target}")
+
+
+if __name__ == "__main__":
+    main()

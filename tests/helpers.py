@@ -1,0 +1,33 @@
+from pathlib import Path
+
+import numpy as np
+
+from coralfit.ipm.kernel import Structure
+from coralfit.ipm.mesh import Mesh
+from coralfit.ipm.population import Options, Population
+from coralfit.read.published import published_sets
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = ROOT / "data" / "example"
+CORYMBOSE = ["Acropora spathulata", "Acropora millepora", "Acropora nasuta"]
+
+
+def published(**changes):
+    return published_sets()["published-lizard"].values() | changes
+
+
+def as_draws(p, count=1):
+    return {name: np.broadcast_to(np.asarray(v, float), count).copy() for name, v in p.items()}
+
+
+def engine_run(p, dhw, bins=400, other_survival=1.0, **options):
+    """Return one run of the compiled engine, as a Dataset by year."""
+    population = Population.prepare(as_draws(p), Structure(Mesh(bins=bins)), len(dhw))
+    years, heat = np.arange(len(dhw)), np.asarray(dhw, float)
+    return population.simulate(years, heat, Options(**options), 0, other_survival).isel(draw=0)
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    return path

@@ -1,0 +1,68 @@
+"""What PyMC samples must be what the stored log-likelihoods and predictions describe."""
+
+import numpy as np
+import pytest
+from helpers import EXAMPLE
+from scipy import stats
+
+import coralfit
+from coralfit.fit.catalogue import TABLE_OF
+from coralfit.fit.likelihoods import GroupedNormal
+from coralfit.rates.namespace import NUMPY
+
+
+def covariance(rows):
+    shared = rows.group_variance * rows.membership @ rows.membership.T
+    return np.diag(rows.variance) + shared
+
+
+def test_grouped_rows_are_scored_given_all_the_others():
+    rng = np.random.default_rng(1)
+    membership = np.eye(3)[[0, 0, 0, 1, 1, 2]]
+    rows = GroupedNormal(rng.normal(size=6), rng.uniform(0.1, 1, 6), 0.7, membership)
+    y, full = rng.normal(size=6), covariance(rows)
+    expected = [
+        stats.multivariate_normal.logpdf(y, rows.mean, full)
+        - stats.multivariate_normal.logpdf(y[rest], rows.mean[rest], full[np.ix_(rest, rest)])
+        for rest in ~np.eye(6, dtype=bool)
+    ]
+    np.testing.assert_allclose(rows.log_density(y), expected)
+
+
+@pytest.mark.sampling
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        *((name, {}) for name in TABLE_OF),
+        ("survival", {"degree": 3}),
+        ("recruitment", {"density_dependence": "ricker", "overdispersion": True}),
+    ],
+)
+def test_pymc_model_has_the_numpy_likelihood(name, keys):
+    table = EXAMPLE / f"simulated_{TABLE_OF[name]}.csv"
+    model = coralfit.build_model(name, table, quiet=True, **keys)
+    built, rng = model.to_pymc(), np.random.default_rng(1)
+    import pytensor
+
+    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+        point = {k: v + rng.normal(0, 0.2, v.shape) for k, v in built.initial_point().items()}
+        outputs = [*built.replace_rvs_by_values(built.free_RVs), built.observedlogp]
+        evaluate = built.compile_fn(outputs, inputs=built.value_vars, mode="FAST_COMPILE")
+        *values, in_pymc = evaluate(point)
+
+    p = dict(zip(model.priors, values, strict=True))
+    p |= model.derive(p, model.data, NUMPY)
+    total = 0.0
+    for response, rows in model.likelihoods(p, model.data, NUMPY).items():
+        if isinstance(rows, GroupedNormal):
+            total += stats.multivariate_normal.logpdf(model.data["y"], rows.mean, covariance(rows))
+        else:
+            total += rows.log_density(model.data[response]).sum()
+    assert in_pymc == pytest.approx(total, rel=1e-6)
+
+
+def test_a_model_prints_its_priors_before_sampling():
+    text = repr(coralfit.build_model("survival", EXAMPLE / "simulated_colonies.csv", degree=1))
+    assert "500 rows" in text
+    assert "standardised_b1 ~ Normal(0, 1.5)" in text
+    assert "standardised_b2" not in text
