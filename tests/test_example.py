@@ -117,7 +117,8 @@ def test_fitted_saved_fixed_and_borrowed_parameters_mix(example, tmp_path):
         "parameters": {"radial_growth": {"fit": fits / "growth.nc"}, "settlement": 0.002},
     }
     result = coralfit.run(study, tmp_path, fits=[example.fits["fecundity"]], quiet=True)
-    sources = result.tables["parameters"].set_index("parameter", verify_integrity=True).source
+    sources = result.tables["parameters"].set_index("parameter").source
+    assert sources.index.is_unique
     fitted = ["survival_b1", "radial_growth", "eggs_slope", "recruit_crowding"]
     assert set(sources[fitted]) == {"fitted"}
     assert list(sources[["loss_sd", "settlement", "survival_b3"]]) == ["borrowed", "fixed", "fixed"]

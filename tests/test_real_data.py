@@ -270,7 +270,7 @@ def test_settler_posteriors_lie_within_one_sd_of_the_reference(data, form, expec
     fit = coralfit.build_model("recruitment", density_dependence=form, **data).sample(quiet=True)
     assert fit.diagnostics.passed
     rows = fit.summary()
-    assert ((rows["median"] - expected).abs() < rows.sd).all()
+    assert ((rows["median"] - list(expected)).abs() < rows.sd).all()
     assert any("overdispersion" in note.text for note in fit.notes) == (data is TILES)
 
 
