@@ -10,7 +10,7 @@ from scipy import optimize, special
 from coralfit.ipm.demography import analyse
 from coralfit.ipm.kernel import Structure, build_kernel
 from coralfit.ipm.mesh import Mesh
-from coralfit.ipm.normal import tabled_tail, upper_tail
+from coralfit.ipm.normal import quick_upper_tail, tabled_tail, upper_tail
 from coralfit.synthetic.colonies import simulate_reef
 
 OUTPUTS = ["adult_cover", "total_cover", "mean_genotype"]
@@ -125,3 +125,6 @@ def test_normal_tails_match_scipy():
     expected = np.sqrt(2 / np.pi) / special.erfcx(alphas / np.sqrt(2))
     np.testing.assert_allclose(means, expected, rtol=1e-11, atol=1e-300)
     np.testing.assert_allclose([tabled_tail(a) for a in alphas], shares, rtol=0, atol=1e-11)
+    quick_shares, quick_means = np.array([quick_upper_tail(alpha) for alpha in alphas]).T
+    np.testing.assert_allclose(quick_shares, shares, rtol=1e-8)
+    np.testing.assert_allclose(quick_means, means, rtol=1e-11, atol=1e-10)

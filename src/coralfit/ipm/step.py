@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from coralfit.ipm.normal import upper_tail
+from coralfit.ipm.normal import quick_upper_tail
 from coralfit.ipm.profiles import COVER, EGGS, SURVIVORS
 from coralfit.rates import recruitment
 from coralfit.support.jit import compiled
@@ -65,7 +65,7 @@ def cut_cohort(cohort: Record, threshold: float, environmental_variance: float) 
         return
     per_sd = 1 / math.sqrt(total_variance)
     alpha = (threshold - cohort.birth_mean) * per_sd
-    share, tail_mean = upper_tail(alpha)
+    share, tail_mean = quick_upper_tail(alpha)
     cohort.number *= share / cohort.uncut_share
     cohort.uncut_share = share
     if share > 0:
