@@ -27,6 +27,7 @@ lint: $(READY)
 benchmark: $(READY)
 	$(BIN)/python benchmarks/engine.py
 	$(BIN)/python benchmarks/commands.py
+	$(BIN)/python benchmarks/readers.py
 
 # Needs uv. One file pins every platform and Python version.
 lock:

@@ -10,28 +10,18 @@ from hypothesis import settings
 
 import coralfit
 from coralfit.cli.main import main
-from coralfit.read.registry import MissingDataError
+from coralfit.read.registry import MissingDataError, data_sets
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-
-_REAL_SETS = (
-    "lizard-colonies",
-    "settlement-tiles",
-    "damselfish",
-    "heritability",
-    "aims-manta",
-    "gbr-dhw-past",
-    "gbr-dhw-cmip6",
-)
 
 
 @pytest.fixture(scope="session")
 def real_data():
     """Skip only on an offline user's machine. In CI, or with CORALFIT_DATA set, fail."""
     try:
-        for name in _REAL_SETS:
+        for name in data_sets():
             coralfit.fetch(name, quiet=True)
     except MissingDataError as error:
         if os.environ.get("CI") or os.environ.get("CORALFIT_DATA"):

@@ -43,7 +43,7 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", sorted(path.parent.name for path in SOURCE.glob("*/__init__.py")))
 def test_imports_run_one_way(layer):
-    for path in (SOURCE / layer).glob("*.py"):
+    for path in (SOURCE / layer).rglob("*.py"):
         for package, *inside in imports(path):
             if package == "coralfit":
                 assert (inside or [""])[0] in MAY_IMPORT[layer] | {layer}, path

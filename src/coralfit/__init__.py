@@ -7,12 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coralfit.api import build_model, fetch, read_table, run, simulate
+    from coralfit.api import build_model, check, fetch, run, simulate
     from coralfit.fit.model import Model
     from coralfit.posterior.fit import Fit, load_fit
     from coralfit.report.page import write_report
     from coralfit.report.plotting import plot_fit, plot_hindcast, plot_projection
     from coralfit.study.result import Result, load_result
+    from coralfit.study.single import read_table
     from coralfit.support.errors import InputError
 
 __version__ = "0.1.0"
@@ -22,6 +23,7 @@ __all__ = [
     "Model",
     "Result",
     "build_model",
+    "check",
     "fetch",
     "load_fit",
     "load_result",
@@ -36,12 +38,13 @@ __all__ = [
 
 # Names are imported on first use, so that `coralfit --help` loads nothing heavy.
 _HOMES = {
-    "api": ("build_model", "fetch", "read_table", "run", "simulate"),
+    "api": ("build_model", "check", "fetch", "run", "simulate"),
     "fit.model": ("Model",),
     "posterior.fit": ("Fit", "load_fit"),
     "report.page": ("write_report",),
     "report.plotting": ("plot_fit", "plot_hindcast", "plot_projection"),
     "study.result": ("Result", "load_result"),
+    "study.single": ("read_table",),
     "support.errors": ("InputError",),
 }
 

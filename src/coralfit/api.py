@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,12 @@ import xarray as xr
 from coralfit.fit.model import Model
 from coralfit.posterior.fit import Fit
 from coralfit.read import registry
+from coralfit.study.check import check_study
 from coralfit.study.loading import LoadedStudy, StudySource, load_study
 from coralfit.study.pipeline import run_study, simulate_study
 from coralfit.study.result import Result
-from coralfit.study.single import TableSource, name_table, one_model, one_table
+from coralfit.study.single import TableSource, name_table, one_model
+from coralfit.support.errors import Problems
 from coralfit.support.messenger import Messenger
 
 
@@ -62,13 +65,21 @@ def simulate(
     every parameter is fixed. The other arguments are those of `run`.
     """
     heat_tables = {**(tables or {}), "dhw": dhw}
-    loaded, frames = _load(study, overrides or {}, heat_tables, without=["dhw"])
+    loaded, frames = _load(study, overrides or {}, heat_tables, without=["dhw", "sst"])
     return simulate_study(loaded, frames, fits, Messenger(quiet))
 
 
-def read_table(kind: str, source: TableSource, *, quiet: bool = False, **keys: Any) -> pd.DataFrame:
-    """Return the tidy table of a file or DataFrame. `keys` are those of its section in a study."""
-    return one_table(kind, source, keys, Messenger(quiet))[1]
+def check(
+    study: StudySource = "example",
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    tables: Mapping[str, TableSource] | None = None,
+    fits: Sequence[Fit] = (),
+    quiet: bool = False,
+) -> list[str]:
+    """Return every mistake found in a study and its tables. Nothing is sampled or written."""
+    load = partial(_load, study, overrides or {}, tables or {}, False, ())
+    return check_study(load, fits, Messenger(quiet))
 
 
 def build_model(name: str, source: TableSource, *, quiet: bool = False, **keys: Any) -> Model:
@@ -87,9 +98,10 @@ def _load(
     tables: Mapping[str, TableSource],
     quick: bool = False,
     without: Sequence[str] = (),
+    problems: Problems | None = None,
 ) -> tuple[LoadedStudy, dict[str, pd.DataFrame]]:
     changes, frames = dict(overrides), dict[str, pd.DataFrame]()
     for kind, source in tables.items():
         named, frame = name_table(kind, source)
         changes, frames = named | changes, frames | frame
-    return load_study(study, changes, quick, without), frames
+    return load_study(study, changes, quick, without, problems), frames

@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs, so that --help stays quick."""
 
 import io
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -63,19 +64,48 @@ def run(
     ] = None,
     seed: Seed = None,
     quick: Annotated[bool, typer.Option("--quick", help="Fewer draws, for a first look.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only read everything, and list all problems.")
+    ] = False,
     assignments: Assignments = None,
     quiet: Quiet = False,
 ) -> None:
     """Fit, hindcast and project a study, and write its report."""
-    from coralfit.report.summary import findings
     from coralfit.study.overrides import parse_assignments
 
     overrides = parse_assignments(assignments or [])
+    if check:
+        _list_problems(coralfit.check(study, overrides=overrides, quiet=quiet))
+        return
+    from coralfit.report.summary import findings
+
     result = coralfit.run(study, out, seed=seed, quick=quick, overrides=overrides, quiet=quiet)
     print(result.record["title"], *(f"- {line}" for line in findings(result)), sep="\n")
     print(f"Report: {result.report}")
     if failed := result.record["failed_fits"]:
         print(f"warning: these fits FAILED their diagnostics: {', '.join(failed)}", file=sys.stderr)
+
+
+def _list_problems(problems: list[str]) -> None:
+    from coralfit.support.notes import count, printable
+
+    for problem in problems:
+        print(f"error: {printable(problem)}", file=sys.stderr)
+    if problems:
+        print(f"Found {count(len(problems), 'problem')}.", file=sys.stderr)
+        raise typer.Exit(2)
+    print("No problems were found.")
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder to write in.")],
+) -> None:
+    """Write a short study to edit, with simulated tables that run as they are."""
+    from coralfit.study.starter import write_starter
+
+    print("Wrote:", *write_starter(folder.expanduser()), sep="\n  ")
+    print(f"Next: coralfit run {shlex.quote(str(folder))} --quick")
 
 
 @app.command()
@@ -139,8 +169,8 @@ def read(
         str,
         typer.Argument(
             metavar="KIND",
-            help="colonies, fecundity, polyp_density, tiles, heritability, cover, dhw or "
-            "projection.",
+            help="colonies, recruits, fecundity, polyp_density, tiles, heritability, cover, dhw, "
+            "sst or projection.",
         ),
     ],
     files: Files,
@@ -151,10 +181,10 @@ def read(
     from coralfit.study.overrides import parse_assignments
     from coralfit.study.single import one_table
     from coralfit.support.messenger import Messenger
-    from coralfit.support.spreadsheet import to_csv
+    from coralfit.support.spreadsheet import csv_blocks
 
     _, table = one_table(kind, files, parse_assignments(assignments or []), Messenger(quiet))
-    print(to_csv(table), end="")
+    sys.stdout.writelines(csv_blocks(table))
 
 
 @app.command()
@@ -169,5 +199,9 @@ def main() -> None:
     try:
         app(prog_name="coralfit")
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        from coralfit.support.notes import printable
+
+        others = len(error.problems) - 1
+        more = f" (And {others} more: `coralfit run STUDY --check` lists them.)" if others else ""
+        print(f"error: {printable(str(error))}{more}", file=sys.stderr)
         sys.exit(2)

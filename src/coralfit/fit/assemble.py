@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from coralfit.fit import sampler
+from coralfit.fit.options import SamplingOptions
 from coralfit.posterior.diagnostics import Diagnostics, convergence
 from coralfit.posterior.fit import Fit
 from coralfit.rates.namespace import NUMPY
@@ -27,7 +28,7 @@ _DRAWS_PER_BLOCK = 100
 
 def fit_model(
     model: Model,
-    options: sampler.SamplingOptions,
+    options: SamplingOptions,
     seed: int,
     messenger: Messenger,
     threads: int | None = None,

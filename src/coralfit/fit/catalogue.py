@@ -4,9 +4,11 @@ from coralfit.fit.fecundity import FecundityModel
 from coralfit.fit.growth import GrowthModel
 from coralfit.fit.heritability import HeritabilityModel
 from coralfit.fit.model import Model
+from coralfit.fit.normal_growth import NormalGrowthModel
 from coralfit.fit.polyp_density import PolypDensityModel
 from coralfit.fit.recruitment import RecruitmentModel
 from coralfit.fit.survival import SurvivalModel
+from coralfit.posterior.fit import Fit
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
@@ -24,3 +26,11 @@ TABLE_OF = {name: name for name in MODELS} | {
     "growth": "colonies",
     "recruitment": "tiles",
 }
+
+
+def model_class(name: str, form: str | None) -> type[Model]:
+    return NormalGrowthModel if (name, form) == ("growth", "normal") else MODELS[name]
+
+
+def class_of(fit: Fit) -> type[Model]:
+    return model_class(fit.model, fit.details["settings"].get("form"))

@@ -1,13 +1,35 @@
 """Helpers for the tables behind pictures of fits."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.intervals import band
+from coralfit.rates.size import AREA, measure_of
 
-AREA_LABEL = "Colony area (cm²)"
-_CM2_PER_M2 = 1e4
+
+@dataclass(frozen=True)
+class SizeAxis:
+    name: str
+    unit: str
+    per_tidy_unit: float
+
+    @property
+    def label(self) -> str:
+        return f"Colony {self.name}{self.unit}"
+
+    def of(self, x: np.ndarray) -> np.ndarray:
+        return np.exp(x) * self.per_tidy_unit
+
+
+_AXES = {
+    AREA: SizeAxis("area", " (cm²)", 1e4),
+    "height_m": SizeAxis("height", " (cm)", 100),
+    "other_size": SizeAxis("size", "", 1),
+}
+AREA_LABEL, cm2 = _AXES[AREA].label, _AXES[AREA].of
 
 
 def columns(fit: Fit) -> dict[str, np.ndarray]:
@@ -18,20 +40,20 @@ def columns(fit: Fit) -> dict[str, np.ndarray]:
 
 
 def size_grid(fit: Fit) -> np.ndarray:
-    x = np.log(fit.data.area_m2)
+    x = np.log(fit.data[measure_of(fit.data)])
     return np.linspace(x.min() - 0.05, x.max() + 0.05, 60)
 
 
-def cm2(x: np.ndarray) -> np.ndarray:
-    return np.exp(x) * _CM2_PER_M2
+def size_axis(rows: pd.DataFrame) -> SizeAxis:
+    return _AXES[measure_of(rows)]
 
 
 def curve(x: object, draws: np.ndarray, interval: float) -> pd.DataFrame:
     return pd.DataFrame({"x": x, **band(draws, interval)})
 
 
-def by_area(rows: pd.DataFrame, y: pd.Series) -> pd.DataFrame:
-    return pd.DataFrame({"x": rows.area_m2 * _CM2_PER_M2, "y": y})
+def by_size(rows: pd.DataFrame, y: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame({"x": rows[measure_of(rows)] * size_axis(rows).per_tidy_unit, "y": y})
 
 
 def binned(points: pd.DataFrame, weights: pd.Series | float = 1.0, bins: int = 8) -> pd.DataFrame:

@@ -74,8 +74,8 @@ class FecundityModel(Model):
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
         p, x, rows = curves.columns(fit), curves.size_grid(fit), fit.data
         breeding = rows[rows.mature > 0]
-        shares = curves.by_area(rows, rows.mature / rows.polyps)
-        eggs = curves.by_area(breeding, breeding.eggs / breeding.mature)
+        shares = curves.by_size(rows, rows.mature / rows.polyps)
+        eggs = curves.by_size(breeding, breeding.eggs / breeding.mature)
         return [
             Panel(
                 title,

@@ -14,6 +14,7 @@ from coralfit.posterior.intervals import band
 from coralfit.posterior.panel import Panel
 from coralfit.rates import growth
 from coralfit.rates.namespace import NUMPY, Array, Namespace
+from coralfit.rates.parameters import GROWTH_FORMS
 from coralfit.support.errors import InputError
 from coralfit.support.notes import count
 from coralfit.support.seeds import generator
@@ -33,7 +34,7 @@ class GrowthModel(Model):
         "logit L normal about a line in size. Its next size is measured with normal error "
         "(growth_noise), which the simulator leaves out."
     )
-    supplies = ("radial_growth", "loss_intercept", "loss_slope", "loss_sd")
+    supplies = GROWTH_FORMS["partial-mortality"]
     reported = (*supplies, "growth_noise")
 
     def __init__(self, colonies: pd.DataFrame) -> None:
@@ -42,14 +43,19 @@ class GrowthModel(Model):
         yearly = (measured.years - 1).abs() <= _YEAR_TOLERANCE
         if not yearly.any():
             raise InputError(
-                "colonies: no colony has a next size measured about a year later, which the growth "
-                "model needs. Check the keys columns.next_area and columns.years."
+                "colonies: no colony has an area measured again about a year later, which growth "
+                "with partial mortality needs. Check the keys columns.next_size and `years`. For "
+                'other intervals or measures, set growth.form = "normal".'
             )
         if unmeasured := int(((colonies.survived == 1) & colonies.next_area_m2.isna()).sum()):
             self.note(f"left out {count(unmeasured, 'survivor')} with no next size")
         if not yearly.all():
             skipped = count(int((~yearly).sum()), "interval")
-            self.note(f"left out {skipped} not within {_YEAR_TOLERANCE} of a year", warning=True)
+            self.note(
+                f"left out {skipped} not within {_YEAR_TOLERANCE} of a year. To use every "
+                'interval, set growth.form = "normal".',
+                warning=True,
+            )
         if (measured.years[yearly] != 1).any():
             self.note(f"intervals within {_YEAR_TOLERANCE} of a year count as one year")
         self.use(measured.loc[yearly, ["area_m2", "next_area_m2"]])
@@ -86,6 +92,6 @@ class GrowthModel(Model):
         fitted = curves.curve(curves.cm2(x), typical, interval).assign(
             predicted_lower=spread["lower"], predicted_upper=spread["upper"]
         )
-        points = curves.by_area(rows, curves.cm2(np.log(rows.next_area_m2)))
+        points = curves.by_size(rows, curves.cm2(np.log(rows.next_area_m2)))
         title, label = "Growth with partial mortality", "Area a year later (cm²)"
         return [Panel(title, curves.AREA_LABEL, label, fitted, points, log_y=True)]

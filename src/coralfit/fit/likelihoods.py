@@ -76,6 +76,21 @@ class BetaBinomial:
 
 
 @dataclass(frozen=True)
+class Normal:
+    mean: Array
+    sd: Array
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        pm.Normal(name, mu=self.mean, sigma=self.sd, observed=observed, shape=observed.shape)
+
+    def log_density(self, observed: np.ndarray) -> np.ndarray:
+        return stats.norm.logpdf(observed, self.mean, self.sd)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return rng.normal(self.mean, self.sd)
+
+
+@dataclass(frozen=True)
 class Gamma:
     mean: Array
     cv: Array

@@ -11,6 +11,7 @@ import xarray as xr
 from coralfit.fit import sampler
 from coralfit.fit.assemble import fit_model
 from coralfit.fit.likelihoods import Likelihood
+from coralfit.fit.options import SamplingOptions
 from coralfit.fit.priors import Prior
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
@@ -69,9 +70,7 @@ class Model(ABC):
     def sample(self, seed: int = 1, quiet: bool = False, **sampling: float) -> Fit:
         """Sample with nutpie. `sampling` takes draws, tune, chains and target_accept."""
         messenger = Messenger(quiet)
-        fit = fit_model(
-            self, validated(sampler.SamplingOptions, sampling, "sample()"), seed, messenger
-        )
+        fit = fit_model(self, validated(SamplingOptions, sampling, "sample()"), seed, messenger)
         messenger.tell(fit.notes)
         return fit
 
@@ -83,9 +82,9 @@ class Model(ABC):
         if len(rows) < self.enough_rows:
             self.note(f"has only {count(len(rows), 'row')}, so its priors matter", warning=True)
 
-    def use_sizes(self, areas: pd.Series) -> dict[str, np.ndarray]:
+    def use_sizes(self, sizes: pd.Series) -> dict[str, np.ndarray]:
         """Return sizes with their mean and SD, on whose scale the priors are set."""
-        x = np.log(areas.to_numpy(float))
+        x = np.log(sizes.to_numpy(float))
         one_size = np.ptp(x) < 1e-9
         if one_size:
             self.note(

@@ -11,14 +11,13 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
-from pydantic import Field
 
+from coralfit.fit.options import SamplingOptions
 from coralfit.fit.priors import Prior
 from coralfit.posterior.diagnostics import import_arviz
 from coralfit.rates.namespace import Namespace
 from coralfit.support.errors import InputError
 from coralfit.support.messenger import Messenger
-from coralfit.support.section import Section
 from coralfit.support.threads import thread_count
 
 if TYPE_CHECKING:
@@ -26,13 +25,6 @@ if TYPE_CHECKING:
 
 _KEPT_STATISTICS = ["diverging", "energy", "depth", "n_steps", "step_size", "logp"]
 _compiled: dict[str, Any] = {}
-
-
-class SamplingOptions(Section):
-    draws: int = Field(1000, ge=10)
-    tune: int = Field(500, ge=10)
-    chains: int = Field(4, ge=2)
-    target_accept: float = Field(0.9, gt=0, lt=1)
 
 
 @cache

@@ -12,6 +12,7 @@ from coralfit.fit.priors import Prior
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
 from coralfit.rates.namespace import Array, Namespace
+from coralfit.rates.size import MEASURES, measure_of
 from coralfit.rates.survival import COEFFICIENTS, log_survival
 from coralfit.support.errors import InputError
 from coralfit.support.notes import count
@@ -39,14 +40,15 @@ class SurvivalModel(Model):
             )
         if not known.all():
             self.note(f"left out {count(int((~known).sum()), 'interval')} with no fate")
-        self.use(colonies.loc[known, ["start", "years", "area_m2", "survived"]])
-        self.data = self.use_sizes(self.rows.area_m2) | {
+        size = measure_of(colonies)
+        self.use(colonies.loc[known, ["start", "years", size, "survived"]])
+        self.data = self.use_sizes(self.rows[size]) | {
             "years": self.rows.years.to_numpy(float),
             "survived": self.rows.survived.to_numpy(np.int32),
         }
         self.description = (
             f"A colony survives t years with probability s(x)^t, where logit s is a polynomial of "
-            f"degree {degree} in x = ln(area in m²)."
+            f"degree {degree} in x = ln({MEASURES[size]})."
         )
         self.settings = {"degree": degree}
         self.priors = {f"standardised_b{k}": _PRIORS[k] for k in range(degree + 1)}
@@ -58,11 +60,12 @@ class SurvivalModel(Model):
         if self.rows.survived.nunique() == 1:
             which = "no colony died" if self.rows.survived[0] else "every colony died"
             self.note(f"{which}, so the prior sets the level of survival", warning=True)
-        for start, fates in self.rows.groupby("start").survived:
+        for start, fates in self.rows.groupby(np.floor(self.rows.start)).survived:
             if len(fates) >= _DISASTER_ROWS and fates.mean() < _DISASTER_SURVIVAL:
                 self.note(
                     f"only {fates.mean():.0%} survived from {start:g}. If bleaching or a storm did "
-                    "that, leave it out with colonies.drop, or those deaths will recur every year.",
+                    "that, leave it out with colonies.skip_years, or those deaths will recur "
+                    "yearly.",
                     warning=True,
                 )
 
@@ -85,7 +88,10 @@ class SurvivalModel(Model):
         p, x, rows = curves.columns(fit), curves.size_grid(fit), fit.data
         years = float(rows.years.median())
         survival = np.exp(log_survival(x, [p[name] for name in COEFFICIENTS], years))
-        points = curves.by_area(rows, rows.survived)
-        label = "Survival over a year" if years == 1 else f"Survival over {years:.2g} years"
-        fitted = curves.curve(curves.cm2(x), survival, interval)
-        return [Panel("Survival", curves.AREA_LABEL, label, fitted, points, curves.binned(points))]
+        points = curves.by_size(rows, rows.survived)
+        label = (
+            "Survival over a year" if round(years, 1) == 1 else f"Survival over {years:.2g} years"
+        )
+        axis = curves.size_axis(rows)
+        fitted = curves.curve(axis.of(x), survival, interval)
+        return [Panel("Survival", axis.label, label, fitted, points, curves.binned(points))]

@@ -28,7 +28,7 @@ def dominant_eigenvalue(matrix: np.ndarray) -> float:
 
 def analyse(p: Mapping[str, float], structure: Structure) -> dict[str, float]:
     """Return one draw's quantities. Without fecundity and recruitment, λ is that of no recruits."""
-    if not all(name in p for name in LIFE_CYCLE_PARAMETERS):
+    if not set(LIFE_CYCLE_PARAMETERS) - set(TRANSITION_PARAMETERS) <= set(p):
         matrix = build_transition(p, structure).matrix
         return {"lambda_without_recruits": dominant_eigenvalue(matrix)}
 

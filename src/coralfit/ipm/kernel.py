@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import ndtr
 
 from coralfit.ipm.mesh import Mesh
 from coralfit.ipm.normal import tabled_tail
@@ -79,14 +80,26 @@ def _growth_shares(
     return shares, below, above
 
 
+def _normal_shares(
+    edges: np.ndarray, mean: np.ndarray, sd: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    cdf = ndtr((edges - mean[:, None]) / sd)
+    below, above = cdf[:, 0].copy(), 1 - cdf[:, -1]
+    cdf[:, 0], cdf[:, -1] = 0, 1
+    return np.diff(cdf), below, above
+
+
 def build_transition(p: Mapping[str, float], structure: Structure) -> Transition:
     x, edges = structure.mesh.midpoints, structure.mesh.edges
     survival = yearly_survival(x, p, structure.survival_range)
-    largest = growth.max_size(x, p["radial_growth"])
-    loss_mean = growth.mean_loss_logit(held(x, structure.growth_range), p)
-    matrix, below, above = _growth_shares(
-        np.exp(edges), np.exp(largest), loss_mean, float(p["loss_sd"])
-    )
+    if "growth_sd" in p:
+        matrix, below, above = _normal_shares(edges, *growth.normal_moments(x, p))
+    else:
+        largest = growth.max_size(x, p["radial_growth"])
+        loss_mean = growth.mean_loss_logit(held(x, structure.growth_range), p)
+        matrix, below, above = _growth_shares(
+            np.exp(edges), np.exp(largest), loss_mean, float(p["loss_sd"])
+        )
     matrix *= survival[:, None]
     return Transition(matrix, survival, below, above)
 

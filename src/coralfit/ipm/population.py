@@ -65,7 +65,7 @@ class Population:
         progress: Advance | None = None,
     ) -> "Population":
         """Compute the profiles, once for each distinct set of vital rates."""
-        rate_sets, which = distinct(draws, KERNEL_PARAMETERS)
+        rate_sets, which = distinct(draws, tuple(n for n in KERNEL_PARAMETERS if n in draws))
         each = in_threads(
             lambda p: profiles.by_age(build_kernel(p, structure), years), rate_sets, threads
         )

@@ -45,6 +45,9 @@ PARAMETERS: dict[str, Parameter] = {
     "loss_intercept": Parameter("growth", REAL, "logit of the share of area lost: constant"),
     "loss_slope": Parameter("growth", REAL, "logit of the share of area lost: size"),
     "loss_sd": Parameter("growth", POSITIVE, "logit of the share of area lost: SD"),
+    "growth_b0": Parameter("growth", REAL, "mean next size in normal growth: constant"),
+    "growth_b1": Parameter("growth", POSITIVE, "mean next size in normal growth: size"),
+    "growth_sd": Parameter("growth", POSITIVE, "SD of next size in normal growth"),
     "maturity_intercept": Parameter("fecundity", REAL, "logit of mature polyps' share: constant"),
     "maturity_slope": Parameter("fecundity", REAL, "logit of mature polyps' share: size"),
     "eggs_intercept": Parameter("fecundity", REAL, "ln eggs per mature polyp: constant"),
@@ -69,6 +72,18 @@ PARAMETERS: dict[str, Parameter] = {
         "survey", NON_NEGATIVE, "SD of a survey, on the square root of cover"
     ),
 }
+
+
+GrowthForm = Literal["partial-mortality", "normal"]
+GROWTH_FORMS: dict[str, tuple[str, ...]] = {
+    "partial-mortality": ("radial_growth", "loss_intercept", "loss_slope", "loss_sd"),
+    "normal": ("growth_b0", "growth_b1", "growth_sd"),
+}
+
+
+def of_other_forms(growth_form: str) -> set[str]:
+    """Return the parameters that a population with this form of growth does not have."""
+    return set(names_of("growth")) - set(GROWTH_FORMS[growth_form])
 
 
 def names_of(*processes: Process) -> list[str]:

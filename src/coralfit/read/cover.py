@@ -1,77 +1,88 @@
 """Surveys of coral cover."""
 
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
 import pandas as pd
 
 from coralfit.read.headers import Role
-from coralfit.read.options import Site, TableOptions
-from coralfit.read.table import Source, Table
+from coralfit.read.options import CoverOptions, Site
+from coralfit.read.reefs import REEF_ROLES, positions
+from coralfit.read.request import Request
+from coralfit.read.series import BY_YEAR, by_year_role, read_series
+from coralfit.read.shares import read_shares
+from coralfit.read.table import Table
+from coralfit.read.times import CALENDAR_ROLES, calendar_dates, holds_dates, read_dates, read_years
 from coralfit.support.errors import InputError
-from coralfit.support.notes import Note, count
+from coralfit.support.notes import count
 
+_COVER = (
+    "cover coral_cover hard_coral hard_coral_cover live_coral live_coral_cover mean_live_coral "
+    "mean_cover total_cover coral"
+)
 ROLES = {
-    "reef": Role(("reef_id", "reef", "reef_name", "site"), required=False),
-    "date": Role(("date", "sample_date", "survey_date"), required=False),
-    "year": Role(("year",), required=False),
-    "cover": Role(("cover", "coral_cover", "hard_coral", "mean_live_coral")),
+    **REEF_ROLES,
+    "date": Role(("date", "sample_date", "survey_date"), required="time"),
+    "year": Role(("year", "yr", "survey_year"), required="time"),
+    **CALENDAR_ROLES,
+    "cover": Role(tuple(_COVER.split()), required=False, has_unit=True),
+    BY_YEAR: by_year_role({"cover", "coral", "hard", "live"}),
 }
 _FIRST_MONTH_AFTER_SUMMER = {"south": 4, "north": 10}
 
 
-def read_cover(
-    sources: list[Source], options: TableOptions, site: Site, notes: list[Note]
-) -> pd.DataFrame:
+def read_cover(request: Request) -> pd.DataFrame:
     """Return reef, year and cover_fraction. A survey's year is that of the last summer to end."""
-    surveys = pd.concat(
-        [_surveys(Table(source, ROLES, options, notes), site) for source in sources]
-    )
+    surveys = pd.concat(request.each(ROLES, lambda table: _surveys(table, request.site)))
     seasons = surveys.groupby(["reef", "year"], as_index=False).mean()
     if len(seasons) < len(surveys):
-        text = f"averaged {count(len(surveys), 'survey')} into {count(len(seasons), 'season')}"
-        notes.append(Note("cover", text))
-    return seasons.astype({"year": int})
+        request.note(
+            f"averaged {count(len(surveys), 'survey')} into {count(len(seasons), 'season')}"
+        )
+    return seasons.astype({"year": int}).rename(columns={"cover": "cover_fraction"})
 
 
 def _surveys(table: Table, site: Site) -> pd.DataFrame:
-    if not table.has("date") and not table.has("year"):
-        raise InputError(
-            f"{table.label}: has no date or year. Name that column with the key columns.date or "
-            "columns.year."
-        )
     when = "date" if table.has("date") and "year" not in table.options.columns else "year"
-    frame = pd.DataFrame(
-        {
-            "reef": table.text("reef"),
-            "year": _seasons(table, site) if when == "date" else table.years("year"),
-            "cover_fraction": _fractions(table),
-        }
+    options = cast(CoverOptions, table.options)
+    frame = read_series(
+        table, "cover", _fractions, lambda: _seasons(table, when, site), options, site
     )
-    return table.complete(frame, {"year": when, "cover_fraction": "cover"})
+    if frame.index.is_unique and table.has("cover") and table.has(when):
+        return table.complete(frame, {"year": when, "cover": "cover"})
+    table.problems.stop_if_any()
+    table.tell_left_out(frame.index[frame.year.isna()].unique(), "with no time")
+    if blanks := int(frame.cover.isna().sum()):
+        table.note(f"passed over {count(blanks, 'blank cell')}, as reefs not surveyed that year")
+    if frame.dropna().empty:
+        raise InputError(f"{table.label}: has no value of cover. Check the key columns.cover.")
+    return frame.dropna()
 
 
-def _seasons(table: Table, site: Site) -> pd.Series:
-    text = table.text("date")
-    day = text.str.extract(r"^(\d{4}-\d{2}-\d{2})(?:$|[ T])", expand=False)
-    dates = pd.to_datetime(day, format="%Y-%m-%d", errors="coerce")
-    table.refuse((text != "") & dates.isna(), "date", "is not a date", "Write it as YYYY-MM-DD.")
-    if site.latitude is None:
+def _seasons(table: Table, role: str, site: Site) -> pd.Series:
+    if holds_dates(table, role):
+        (dates,) = read_dates(table, role)
+    elif role == "year" and table.has("month"):
+        dates = calendar_dates(table, role)
+    else:
+        return read_years(table, role)
+    latitudes = positions(table).latitude.fillna(np.nan if site.latitude is None else site.latitude)
+    if latitudes[dates.notna()].isna().any():
         raise InputError(
             f"{table.label}: which summer a date follows depends on the hemisphere. Set the "
             "study's key `latitude`."
         )
-    month = _FIRST_MONTH_AFTER_SUMMER["south" if site.latitude < 0 else "north"]
-    table.note(f"a survey before month {month} belongs to the previous year's summer")
-    return dates.dt.year - (dates.dt.month < month)
+    south, north = _FIRST_MONTH_AFTER_SUMMER.values()
+    months = np.where(latitudes < 0, south, north)
+    for month in np.unique(months[dates.notna()]):
+        table.note(f"a survey before month {month} belongs to the previous year's summer")
+    return dates.dt.year - (dates.dt.month < months)
 
 
-def _fractions(table: Table) -> pd.Series:
-    values, unit = table.numbers("cover"), table.unit("cover")
-    if unit not in ("percent", "fraction"):
-        raise InputError(
-            f"{table.label}: the column '{table.header('cover')}' names no unit. Set the key "
-            "`unit` to percent or fraction, or put that word in the header."
-        )
-    whole = 100 if unit == "percent" else 1
-    remedy = "Correct it, or the key `unit`."
-    table.refuse((values < 0) | (values > whole), "cover", f"is not from 0 to {whole}", remedy)
-    table.note(f"'{table.header('cover')}' is cover as a {unit.replace('percent', 'percentage')}")
-    return values / whole
+def _fractions(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
+    fractions = read_shares(table, roles)
+    for role, values in fractions.items():
+        remedy = "Correct it, or the key `unit`."
+        table.refuse((values < 0) | (values > 1), role, "is not a cover from 0 to 100%", remedy)
+    return fractions

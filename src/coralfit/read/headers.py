@@ -1,109 +1,113 @@
-"""Finding the header row, and which column holds what."""
+"""What a header says, and which column holds what."""
 
 import re
-import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeAlias
 
-from coralfit.read.cells import Grid
-from coralfit.support.errors import InputError, suggest
+from coralfit.read.units import is_unit, words_of
 
-UNIT_WORDS = {
-    "mm2": "mm2",
-    "cm2": "cm2",
-    "m2": "m2",
-    "percent": "percent",
-    "pct": "percent",
-    "fraction": "fraction",
-    "proportion": "fraction",
-}
-_ROWS_SEARCHED = 30
+Names: TypeAlias = Mapping[str, str | list[str]]
+"""The study's key `columns`: headers by role."""
+
+_BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
+
+
+@dataclass(frozen=True)
+class Header:
+    text: str
+    words: tuple[str, ...]
+    """Without the unit."""
+    unit: str | None
+
+    @property
+    def key(self) -> str:
+        return "".join(self.words)
+
+    @property
+    def without_remarks(self) -> "Header":
+        return parse_header(_BRACKETS.sub(" ", self.text))
+
+
+@lru_cache(maxsize=50_000)
+def parse_header(text: str) -> Header:
+    words = words_of(text)
+    unit = next(filter(is_unit, words), None)
+    return Header(text, tuple(word for word in words if word != unit), unit)
 
 
 @dataclass(frozen=True)
 class Role:
     """Something that a reader needs, and the headers that it goes by, the surest first."""
 
-    headers: tuple[str, ...]
-    required: bool = True
+    headers: tuple[str, ...] = ()
+    required: bool | str = True
+    """A word makes a group of roles, of which one is enough."""
+    has_unit: bool = False
+    """Without this, a header with a unit does not match: `polyps_cm2` is no count of polyps."""
+    test: Callable[[Header], bool] | None = None
+    """Finds the column where none of `headers` does."""
+    several: bool = False
+    """Whether the role may take several columns. Only `test` or the study can give it more."""
+
+    def find(self, headers: Mapping[int, Header]) -> list[int]:
+        eligible = {at: h for at, h in headers.items() if self.has_unit or h.unit is None}
+        keys = {at: header.key for at, header in eligible.items()}
+        shortened = {at: header.without_remarks.key for at, header in eligible.items()}
+        for spelling in (keys, shortened):
+            for usual in self.headers:
+                if places := [at for at, key in spelling.items() if key == usual.replace("_", "")]:
+                    return places
+        return [at for at, header in headers.items() if self.test and self.test(header)]
 
 
-@dataclass(frozen=True)
-class Layout:
-    grid: Grid
-    header_index: int
-    columns: dict[str, int]
-
-    @property
-    def header(self) -> list[str]:
-        return self.grid.rows[self.header_index][1]
+def optional(*headers: str, has_unit: bool = False) -> Role:
+    return Role(headers, required=False, has_unit=has_unit)
 
 
-def _words(header: str) -> list[str]:
-    plain = unicodedata.normalize("NFKC", header).lower().replace("^", "").replace("%", " percent ")
-    return re.findall(r"[^\W_]+", plain)
-
-
-def unit_in(header: str) -> str | None:
-    return next((UNIT_WORDS[word] for word in _words(header) if word in UNIT_WORDS), None)
-
-
-def position(header: list[str], name: str) -> list[int]:
+def position(header: Sequence[str], name: str) -> list[int]:
     """Return where the column with this name stands, ignoring case and punctuation if need be."""
     exact = [at for at, cell in enumerate(header) if cell == name]
-    return exact or [at for at, cell in enumerate(header) if cell and _words(cell) == _words(name)]
+    return exact or [at for at, cell in enumerate(header) if cell and _bare(cell) == _bare(name)]
 
 
-def _matches(header: list[str], roles: Mapping[str, Role], named: Mapping[str, str]) -> dict:
-    found = {role: position(header, name) for role, name in named.items()}
-    taken = {at for places in found.values() for at in places}
-    bare = ["".join(w for w in _words(cell) if w not in UNIT_WORDS) for cell in header]
+def wildcard_part(pattern: str, header: str) -> str | None:
+    """Return what the * of `pattern` stands for in `header`, if that matches."""
+    before, _, after = map(re.escape, pattern.partition("*"))
+    match = re.fullmatch(f"{before}(.+){after}", header, re.IGNORECASE | re.DOTALL)
+    return match[1].strip(" ._-") if match else None
+
+
+def match_roles(
+    header: Sequence[str], roles: Mapping[str, Role], named: Names
+) -> dict[str, list[int]]:
+    """Return the columns of each role. One named as "" has none."""
+    found = {role: _named_places(header, names, roles[role]) for role, names in named.items()}
+    # A column that is part of an ID, such as the site, still has its own role.
+    own = [places for role, places in found.items() if role != "colony" or len(places) == 1]
+    taken = {at for places in own for at in places}
+    free = {at: parse_header(cell) for at, cell in enumerate(header) if cell and at not in taken}
     for role, spec in roles.items():
-        for usual in () if role in named else spec.headers:
-            wanted = usual.replace("_", "")
-            if places := [at for at, cell in enumerate(bare) if cell == wanted and at not in taken]:
-                found[role] = places
-                break
+        if role not in named and (spec.headers or spec.test):
+            found[role] = spec.find(free)
+            for at in found[role]:
+                del free[at]
     return {role: places for role, places in found.items() if places}
 
 
-def find_layout(grids: list[Grid], roles: Mapping[str, Role], named: Mapping[str, str]) -> Layout:
-    """Return the one sheet, and the row in it, that has the columns which the roles need."""
-    for role in named:
-        if role not in roles:
-            raise InputError(f"{grids[0].label}: columns.{role} is unknown. {suggest(role, roles)}")
-    needed = [role for role, spec in roles.items() if spec.required or role in named]
-    candidates = []
-    for grid in grids:
-        rows = [row for _, row in grid.rows[:_ROWS_SEARCHED]]
-        tries = [(index, _matches(row, roles, named)) for index, row in enumerate(rows)]
-        if tries:
-            best = max(tries, key=lambda t: (sum(r in t[1] for r in needed), len(t[1])))
-            candidates.append((grid, *best))
-    if not candidates:
-        raise InputError(f"{grids[0].label}: is empty. It needs a header row and rows of data.")
+def _named_places(header: Sequence[str], names: str | list[str], role: Role) -> list[int]:
+    if isinstance(names, list):
+        each = [position(header, name) for name in names]
+        return [at for places in each for at in places] if all(each) else []
+    if not names:
+        return []
+    if "*" in names and names not in header:
+        return [at for at, cell in enumerate(header) if wildcard_part(names, cell)]
+    if (places := position(header, names)) or not role.several or "," not in names:
+        return places
+    return _named_places(header, [name.strip() for name in names.split(",")], role)
 
-    complete = [c for c in candidates if all(role in c[2] for role in needed)]
-    if len(complete) > 1:
-        labels = "; ".join(grid.label for grid, _, _ in complete)
-        raise InputError(
-            f"Several sheets could be meant ({labels}). Name one with the key `sheet`."
-        )
-    grid, index, found = complete[0] if complete else max(candidates, key=lambda c: len(c[2]))
-    number, header = grid.rows[index]
-    for role in needed:
-        if role not in found:
-            wanted = named.get(role) or "' or '".join(roles[role].headers)
-            raise InputError(
-                f"{grid.label}, row {number}: no column is headed '{wanted}'. The headers are: "
-                f"{', '.join(filter(None, header[:40]))}. Name the right one with the key "
-                f"columns.{role}."
-            )
-    for role, places in found.items():
-        if len(places) > 1:
-            raise InputError(
-                f"{grid.label}, row {number}: {' and '.join(repr(header[at]) for at in places)} "
-                f"could each hold the {role}. Give them different names, and choose one with the "
-                f"key columns.{role}."
-            )
-    return Layout(grid, index, {role: places[0] for role, places in found.items()})
+
+def _bare(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.casefold().replace("²", "2")) or text

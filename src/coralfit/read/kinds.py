@@ -1,34 +1,37 @@
 """Reading any kind of table from its study keys."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
-from coralfit.read import reefmod, registry
-from coralfit.read.colonies import read_colonies
+from coralfit.read import registry
 from coralfit.read.cover import read_cover
-from coralfit.read.heat import read_dhw, read_projection
+from coralfit.read.files import limits
+from coralfit.read.heat.records import read_dhw, read_projection, read_sst
 from coralfit.read.heritability import read_heritability
 from coralfit.read.options import Site, TableOptions
 from coralfit.read.reproduction import read_fecundity, read_polyp_density, read_tiles
-from coralfit.read.table import Source
-from coralfit.support.errors import InputError
+from coralfit.read.request import Part, Request
+from coralfit.read.surveys.colonies import read_colonies
+from coralfit.read.surveys.recruits import read_recruits
+from coralfit.support.errors import InputError, Problems
 from coralfit.support.files import sha256
 from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note
+from coralfit.support.validation import validated
 
-Reader = Callable[[list[Source], TableOptions, Site, list[Note]], pd.DataFrame]
-
-READERS: dict[str, Reader] = {
+READERS: dict[str, Callable[[Request], pd.DataFrame]] = {
     "colonies": read_colonies,
+    "recruits": read_recruits,
     "fecundity": read_fecundity,
     "polyp_density": read_polyp_density,
     "tiles": read_tiles,
     "heritability": read_heritability,
     "cover": read_cover,
     "dhw": read_dhw,
+    "sst": read_sst,
     "projection": read_projection,
 }
 
@@ -51,46 +54,62 @@ def read(
 ) -> Reading:
     """Read `frame` if there is one, and else the files that `options` names."""
     reading = Reading(pd.DataFrame())
-    sources: list[Source] = (
-        [frame] if frame is not None else _paths(kind, options, reading, messenger)
-    )
-    if any(map(reefmod.is_reefmod, sources)) and (options.keep or options.drop or options.columns):
-        raise InputError(
-            f"{kind}: the keys keep, drop and columns do not apply to MATLAB files. Remove them, "
-            "and list the files that you want under `file`."
-        )
-    notes: list[Note] = []
+    parts = _parts(kind, options, reading, messenger) if frame is None else [Part(frame, options)]
+    request = Request(kind, parts, options, site)
     try:
-        reading.table = READERS[kind](sources, options, site, notes)
+        reading.table = READERS[kind](request)
     except InputError:
-        messenger.tell(note for note in notes if note.warning)  # one of these is often the cause
+        messenger.tell(note for note in request.notes if note.warning)  # often the cause
         raise
-    if options.caveat:
-        notes.append(Note(kind, options.caveat, warning=True))
-    messenger.tell(notes)
+    for caveat in dict.fromkeys(part.options.caveat for part in parts):
+        if caveat:
+            request.note(caveat, warning=True)
+    messenger.tell(request.notes)
     return reading
 
 
-def _paths(
-    kind: str, options: TableOptions, reading: Reading, messenger: Messenger
-) -> list[Source]:
+def _parts(kind: str, options: TableOptions, reading: Reading, messenger: Messenger) -> list[Part]:
     if not options.file:
         raise InputError(f"The section [{kind}] names no table. Set the key {kind}.file.")
-    paths: list[Source] = []
-    for name in [options.file] if isinstance(options.file, str) else options.file:
-        if name.startswith(registry.PREFIX):
-            paths += registry.fetch(name, messenger)
-            data_set, files = registry.look_up(name)
-            reading.credits[data_set.name] = data_set.credit
-            for file in files:
-                reading.hashes[f"{registry.PREFIX}{data_set.name}/{file.name}"] = file.sha256
-            continue
-        try:
-            reading.hashes[name] = sha256(Path(name))
-        except OSError as error:
-            raise InputError(
-                f"{name}: cannot be read ({error.strerror}). Check the path given for the {kind} "
-                "table; in a study file it is relative to that file."
-            ) from error
-        paths.append(Path(name))
-    return paths
+    parts, problems = [], Problems()
+    for entry in [options.file] if isinstance(options.file, str) else options.file:
+        with problems.collecting():
+            own = options if isinstance(entry, str) else _with_own_keys(kind, options, entry)
+            name = entry if isinstance(entry, str) else str(own.file)
+            parts += [Part(path, own) for path in _paths(kind, name, reading, messenger)]
+    problems.stop_if_any()
+    return parts
+
+
+def _with_own_keys(kind: str, options: TableOptions, entry: dict) -> TableOptions:
+    if not isinstance(entry.get("file"), str):
+        raise InputError(
+            f"{kind}.file: each {{ table }} in the list needs one path, as its `file`."
+        )
+    keys = options.model_dump(exclude_unset=True)
+    for key, value in entry.items():
+        both_tables = isinstance(value, dict) and isinstance(keys.get(key), dict)
+        keys[key] = keys[key] | value if both_tables else value
+    return validated(type(options), keys, f"{kind}.file, {Path(entry['file']).name}")
+
+
+def _paths(kind: str, name: str, reading: Reading, messenger: Messenger) -> list[Path]:
+    if name.startswith(registry.PREFIX):
+        paths = registry.fetch(name, messenger)
+        data_set, files = registry.look_up(name)
+        reading.credits[data_set.name] = data_set.credit
+        for file in files:
+            reading.hashes[f"{registry.PREFIX}{data_set.name}/{file.name}"] = file.sha256
+        return paths
+    path = Path(name)
+    if os.path.exists(path) and not path.is_file():
+        raise InputError(f"{name}: is a folder or a stream. Give the file of the {kind} table.")
+    try:
+        limits.check(path.name, path.stat().st_size / limits.BYTES_PER_MB, "MB")
+        reading.hashes[name] = sha256(path)
+    except OSError as error:
+        raise InputError(
+            f"{name}: cannot be read ({error.strerror}). Check the path given for the {kind} "
+            "table; in a study file it is relative to that file."
+        ) from error
+    return [path]

@@ -1,40 +1,100 @@
 """The study keys that say how a table is read."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from coralfit.read.units import spelt_plainly
 from coralfit.support.section import Section, Text
 
 
+def _with_spaces(value: object) -> object:
+    return value.lower().replace("_", " ").replace("-", " ") if isinstance(value, str) else value
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+_Words, _Unit = BeforeValidator(_with_spaces), BeforeValidator(spelt_plainly)
+_AreaUnit = Literal["um2", "mm2", "cm2", "dm2", "m2", "inch2"]
+_LengthUnit = Literal["um", "mm", "cm", "dm", "m", "inch"]
+_Positive = Annotated[float, Field(gt=0)]
+_Month = Annotated[int, Field(ge=1, le=12)]
+
+Measure = Literal["area", "diameter", "radius", "length and width", "height", "other"]
+Absence = Literal["dead", "not found", "not measured"]
+Meaning = Literal[Absence, "alive", "recruit", "fission", "fusion"]
+
+
 class Range(Section):
-    min: float | None = None
-    max: float | None = None
+    min: float | str | None = None
+    max: float | str | None = None
 
 
-Condition = Range | str | float | list[str | float]
+Condition = Range | bool | str | float | list[str | float]
 
 
 class TableOptions(Section):
-    file: str | list[str] | None = None
-    sheet: Text | None = None
-    columns: dict[str, Text] = Field(default_factory=dict)
+    file: str | list[str | dict[str, Any]] | None = None
+    """An entry of the list may be a table of keys for that file alone."""
+    sheet: Text | list[Text] | None = None
+    columns: dict[str, Text | list[Text]] = Field(default_factory=dict)
     keep: dict[str, Condition] = Field(default_factory=dict)
     drop: dict[str, Condition] = Field(default_factory=dict)
     decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     caveat: str | None = None
 
 
-class AreaTableOptions(TableOptions):
-    unit: Literal["mm2", "cm2", "m2"] | None = None
+class AreaOptions(TableOptions):
+    unit: Annotated[_AreaUnit, _Unit] | None = None
 
 
-class CoverTableOptions(TableOptions):
-    unit: Literal["percent", "fraction"] | None = None
+class SizeOptions(TableOptions):
+    unit: Annotated[Literal[_LengthUnit, _AreaUnit], _Unit] | None = None
+    measure: Annotated[Measure, _Words] | None = None
+    log: Literal["ln", "log10", "log2"] | None = None
 
 
-class ProjectionOptions(TableOptions):
+class SurveyOptions(SizeOptions):
+    layout: Literal["transitions", "long", "wide", "sizes"] | None = None
+    years: _Positive | None = None
+    censuses: list[float | str] | dict[str, float | str] | None = None
+    skip_years: Annotated[list[int], BeforeValidator(_as_list)] = Field(default_factory=list)
+    codes: dict[str, Annotated[Meaning, _Words]] = Field(default_factory=dict)
+    zero: Annotated[Absence, _Words] | None = None
+    blank: Annotated[Absence, _Words] | None = None
+    sizes_of_dead: Literal["refuse", "ignore"] = "refuse"
+    fragments: Annotated[Literal["sum", "leave out"], _Words] | None = None
+    largest_recruit: float | None = None
+    plot_area_m2: _Positive | dict[str, _Positive] | None = None
+
+
+class ShareOptions(TableOptions):
+    unit: Annotated[Literal["percent", "fraction"], _Unit] | None = None
+
+
+class ReefOptions(TableOptions):
+    reef: Text | None = None
+    max_km: _Positive | None = None
+
+
+class CoverOptions(ShareOptions, ReefOptions):
+    pass
+
+
+class HeatOptions(ReefOptions):
+    unit: Annotated[Literal["celsius", "fahrenheit", "kelvin"], _Unit] | None = None
+    mmm: float | None = Field(None, ge=10, le=40)
+    mmm_years: list[int] | None = Field(None, min_length=2, max_length=2)
+    weeks: int | None = Field(None, ge=1, le=26)
+    season: list[_Month] | None = Field(None, min_length=2, max_length=2)
+    longest_gap: int = Field(5, ge=0, le=90)
+
+
+class ProjectionOptions(ReefOptions):
     scenarios: Text | list[Text] | None = None
     start: int | None = None
     end: int | None = None
@@ -42,7 +102,8 @@ class ProjectionOptions(TableOptions):
 
 @dataclass(frozen=True)
 class Site:
-    """Where the reef is: it picks a row of gridded heat, and the season of a dated survey."""
+    """Which reef the study is of. It picks a reef from many, and the hemisphere's summer."""
 
     latitude: float | None = None
     longitude: float | None = None
+    name: str | None = None

@@ -1,47 +1,53 @@
 """Egg counts, polyp counts and settlement tiles."""
 
+from typing import cast
+
 import pandas as pd
 
-from coralfit.read.headers import Role
-from coralfit.read.options import Site, TableOptions
-from coralfit.read.table import Source, Table
+from coralfit.read.headers import Role, optional
+from coralfit.read.options import SizeOptions
+from coralfit.read.request import Request
+from coralfit.read.size_columns import size_roles
+from coralfit.read.sizes import plain_areas, single_areas
+from coralfit.read.table import Table
 from coralfit.support.errors import InputError
-from coralfit.support.notes import Note, count
+from coralfit.support.notes import count, listed
 
 FECUNDITY_ROLES = {
-    "colony": Role(("colony_id", "id", "colony", "tag")),
-    "area": Role(("area", "planar_area")),
-    "eggs": Role(("eggs", "oocytes")),
-    "polyps": Role(("polyps",), required=False),
-    "mature": Role(("mature", "mature_polyps"), required=False),
+    "colony": Role(("colony_id", "id", "colony", "coral_id", "tag"), required=False, several=True),
+    "eggs": Role(("eggs", "oocytes", "egg_count", "n_eggs", "total_eggs", "number_of_eggs")),
+    "polyps": optional("polyps", "n_polyps", "polyps_examined", "polyps_dissected"),
+    "mature": optional("mature", "mature_polyps", "n_mature", "polyps_with_eggs"),
+    **size_roles(staged=False),
 }
-POLYP_ROLES = {"area": Role(("area",)), "polyps": Role(("polyps",))}
+POLYP_ROLES = {
+    "area": Role(("area", "sample_area"), has_unit=True),
+    "polyps": Role(("polyps", "n_polyps", "polyp_count")),
+}
 TILE_ROLES = {
-    "area": Role(("area", "surface")),
-    "settlers": Role(("settlers", "recruits", "init")),
-    "survivors": Role(("survivors", "surv")),
+    "area": Role(("area", "tile_area", "surface", "surface_area"), has_unit=True),
+    "settlers": Role(("settlers", "settled", "n_settlers", "recruits", "initial", "init")),
+    "survivors": Role(("survivors", "n_survivors", "survived", "surv", "alive", "final")),
 }
 
 
-def read_fecundity(
-    sources: list[Source], options: TableOptions, site: Site, notes: list[Note]
-) -> pd.DataFrame:
+def read_fecundity(request: Request) -> pd.DataFrame:
     """Return colony, area_m2, polyps, mature, eggs: the counts summed over a colony's polyps."""
-    tables = [Table(source, FECUNDITY_ROLES, options, notes) for source in sources]
-    return pd.concat([_egg_counts(table) for table in tables], ignore_index=True)
+    return pd.concat(request.each(FECUNDITY_ROLES, _egg_counts), ignore_index=True)
 
 
 def _egg_counts(table: Table) -> pd.DataFrame:
+    areas, size = single_areas(table, cast(SizeOptions, table.options))
     frame = pd.DataFrame(
         {
             "colony": table.text("colony"),
-            "area_m2": table.areas_m2("area"),
+            "area_m2": areas,
             "polyps": table.counts("polyps"),
             "mature": table.counts("mature"),
             "eggs": table.counts("eggs"),
         }
     )
-    frame = table.complete(frame, {"area_m2": "area", "eggs": "eggs"})
+    frame = table.complete(frame, {"area_m2": size, "eggs": "eggs"})
     if table.has("polyps"):
         if not table.has("mature"):
             raise InputError(
@@ -55,6 +61,12 @@ def _egg_counts(table: Table) -> pd.DataFrame:
         table.refuse(mismatch, "eggs", "cannot be the total of eggs in this row's mature polyps")
         return frame.astype({"polyps": int, "mature": int, "eggs": int})
 
+    if not table.has("colony"):
+        raise InputError(
+            f"{table.label}: has a row for each polyp, so it needs their colonies. Name that "
+            "column with the key columns.colony. If a row is a colony, name columns.polyps and "
+            "columns.mature."
+        )
     table.refuse(frame.colony == "", "colony", "does not say which colony the polyp is from")
     frame = frame.assign(polyps=1, mature=frame.eggs > 0)
     colonies = frame.groupby(["colony", "area_m2"], sort=False).sum().astype(int).reset_index()
@@ -65,41 +77,37 @@ def _egg_counts(table: Table) -> pd.DataFrame:
     reused = colonies.colony[colonies.colony.duplicated()].unique()
     if len(reused):
         table.note(
-            f"{count(len(reused), 'ID')} with several areas ({', '.join(reused[:5])}): each area "
+            f"{count(len(reused), 'ID')} with several areas ({listed(reused, 5)}): each area "
             "is taken as a colony of its own"
         )
     return colonies
 
 
-def read_polyp_density(
-    sources: list[Source], options: TableOptions, site: Site, notes: list[Note]
-) -> pd.DataFrame:
+def read_polyp_density(request: Request) -> pd.DataFrame:
     """Return area_m2 and polyps: the area of colony surface examined, and the polyps in it."""
-    frames = []
-    for source in sources:
-        table = Table(source, POLYP_ROLES, options, notes)
-        frame = pd.DataFrame({"area_m2": table.areas_m2("area"), "polyps": table.numbers("polyps")})
-        table.refuse(frame.polyps <= 0, "polyps", "is not a number of polyps above 0")
-        frames.append(table.complete(frame, {"area_m2": "area", "polyps": "polyps"}))
-    return pd.concat(frames, ignore_index=True)
+    return pd.concat(request.each(POLYP_ROLES, _polyp_counts), ignore_index=True)
 
 
-def read_tiles(
-    sources: list[Source], options: TableOptions, site: Site, notes: list[Note]
-) -> pd.DataFrame:
+def _polyp_counts(table: Table) -> pd.DataFrame:
+    frame = pd.DataFrame({"area_m2": plain_areas(table, "area"), "polyps": table.numbers("polyps")})
+    table.refuse(frame.polyps <= 0, "polyps", "is not a number of polyps above 0")
+    return table.complete(frame, {"area_m2": "area", "polyps": "polyps"})
+
+
+def read_tiles(request: Request) -> pd.DataFrame:
     """Return area_m2, settlers and survivors, for each tile that had settlers."""
-    frames = []
-    for source in sources:
-        table = Table(source, TILE_ROLES, options, notes)
-        frame = pd.DataFrame(
-            {
-                "area_m2": table.areas_m2("area"),
-                "settlers": table.counts("settlers"),
-                "survivors": table.counts("survivors"),
-            }
-        )
-        frame = table.complete(frame, dict(zip(frame, TILE_ROLES, strict=True)))
-        table.refuse(frame.survivors > frame.settlers, "survivors", "is more than the settlers")
-        table.leave_out(frame.settlers == 0, "with no settlers")
-        frames.append(frame[frame.settlers > 0].astype({"settlers": int, "survivors": int}))
-    return pd.concat(frames, ignore_index=True)
+    return pd.concat(request.each(TILE_ROLES, _tiles), ignore_index=True)
+
+
+def _tiles(table: Table) -> pd.DataFrame:
+    frame = pd.DataFrame(
+        {
+            "area_m2": plain_areas(table, "area"),
+            "settlers": table.counts("settlers"),
+            "survivors": table.counts("survivors"),
+        }
+    )
+    table.refuse(frame.survivors > frame.settlers, "survivors", "is more than the settlers")
+    frame = table.complete(frame, dict(zip(frame, TILE_ROLES, strict=True)))
+    table.leave_out(frame.settlers == 0, "with no settlers")
+    return frame[frame.settlers > 0].astype({"settlers": int, "survivors": int})

@@ -1,6 +1,7 @@
 """Joint draws of every parameter, and the size structure that they share."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from coralfit.ipm.kernel import Structure
 from coralfit.ipm.mesh import Mesh
 from coralfit.posterior.fit import Fit
 from coralfit.rates.parameters import Process, names_of
-from coralfit.rates.size import PUBLISHED_RANGE, SizeRange, size_of_diameter
+from coralfit.rates.size import AREA, PUBLISHED_RANGE, SizeRange, measure_of, size_of_diameter
 from coralfit.study.borrowing import INTERCEPT_OF, PIVOT_SIZE
 from coralfit.study.keys import ModelOptions
 from coralfit.study.sources import Source
@@ -57,18 +58,21 @@ def build_structure(
     def trusted(process: Process) -> SizeRange:
         if not (tables := rows_behind(process)):
             return PUBLISHED_RANGE
-        x = np.log(pd.concat(tables).area_m2)
+        x = np.log(pd.concat(tables)[measure_of(tables[0])])
         return SizeRange(float(x.min()), float(x.max()), fitted=True)
 
     fitted_rows = rows_behind("survival") + rows_behind("growth")
     tables = fitted_rows if colonies is None else [colonies, *fitted_rows]
-    mesh = Mesh(bins=options.bins)
+    mesh, size = Mesh(bins=options.bins), measure_of(tables[0]) if tables else AREA
     if options.mesh:
         mesh = Mesh(options.mesh[0], options.mesh[1], options.bins)
     elif tables:
-        areas = pd.concat(tables).filter(["area_m2", "next_area_m2"]).to_numpy(float)
-        mesh = Mesh.around(np.log(areas[~np.isnan(areas)]), _recruit_area(draws), options.bins)
-    first_sizes = np.log(tables[0].area_m2.to_numpy(float)) if tables else None
+        sizes = pd.concat(tables).filter([size, f"next_{size}"]).to_numpy(float)
+        x = np.log(sizes[~np.isnan(sizes)])
+        mesh = Mesh.around(x, _recruit_area(draws), options.bins)
+        if size != AREA:  # the usual lower end is that of an area
+            mesh = replace(mesh, lower=float(x.min() - 2))
+    first_sizes = np.log(tables[0][size].to_numpy(float)) if tables else None
     return Structure(
         mesh, first_sizes, trusted("survival"), trusted("growth"), trusted("fecundity")
     )

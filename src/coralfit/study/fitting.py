@@ -5,7 +5,7 @@ from functools import partial
 import xarray as xr
 
 from coralfit.fit.assemble import fit_model
-from coralfit.fit.catalogue import MODELS
+from coralfit.fit.catalogue import class_of
 from coralfit.fit.model import Model
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
@@ -39,4 +39,4 @@ def obtain_fits(
 
 
 def panels_of(fit: Fit, interval: float) -> list[Panel]:
-    return MODELS[fit.model].panels(fit, interval)
+    return class_of(fit).panels(fit, interval)

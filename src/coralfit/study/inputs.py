@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from coralfit.forcing.scenarios import pick_scenarios
-from coralfit.read.kinds import READERS, read
+from coralfit.read.kinds import READERS, Reading, read
 from coralfit.read.options import ProjectionOptions
+from coralfit.study.heat import DailyHeat
 from coralfit.study.keys import Study
-from coralfit.support.errors import InputError, suggest
+from coralfit.support.errors import InputError, Problems, suggest
 from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note, count, spans
+from coralfit.support.notes import Note, count, listed, spans
+from coralfit.support.spreadsheet import rounded
 
 
 @dataclass
@@ -31,51 +33,108 @@ def read_inputs(
     kinds: Collection[str] = tuple(READERS),
 ) -> Inputs:
     """Read those of `kinds` that the study has. A DataFrame in `frames` replaces its file."""
-    inputs = Inputs()
-    for kind in kinds:
-        if (options := getattr(study, kind)) is None:
-            continue
-        reading = read(kind, options, study.site, messenger, frames.get(kind))
-        inputs.tables[kind] = reading.table
-        inputs.hashes |= reading.hashes
-        inputs.credits |= reading.credits
-        if kind in frames:
-            text = frames[kind].to_csv(index=False).encode()
-            inputs.hashes[f"DataFrame {kind}"] = hashlib.sha256(text).hexdigest()
+    inputs, problems = Inputs(), Problems()
+    read_each(study, frames, messenger, inputs, problems, kinds)
+    problems.stop_if_any()
     return inputs
 
 
-def align_heat_and_cover(study: Study, inputs: Inputs, messenger: Messenger) -> None:
+def read_each(
+    study: Study,
+    frames: Mapping[str, pd.DataFrame],
+    messenger: Messenger,
+    inputs: Inputs,
+    problems: Problems,
+    kinds: Collection[str] = tuple(READERS),
+) -> set[str]:
+    """Fill `inputs`, and return the kinds that could not be read. [sst] gives the table `dhw`."""
+    unread = set()
+    if study.dhw and study.sst:
+        problems.add("The study has both [dhw] and [sst], which each give its heat. Keep one.")
+    for kind in kinds:
+        if getattr(study, kind) is None:
+            continue
+        unread.add(kind)
+        with problems.collecting():
+            as_kind = "dhw" if kind == "sst" else kind
+            reading = read_section(kind, study, frames.get(kind), messenger, as_kind)
+            inputs.tables[as_kind] = _for_one_reef(as_kind, reading.table, study)
+            inputs.hashes |= reading.hashes
+            inputs.credits |= reading.credits
+            if kind in frames:
+                text = frames[kind].to_csv(index=False).encode()
+                inputs.hashes[f"DataFrame {kind}"] = hashlib.sha256(text).hexdigest()
+            unread.remove(kind)
+    messenger.tell(_notes_on_use(study, inputs))
+    return unread
+
+
+def read_section(
+    kind: str, study: Study, frame: pd.DataFrame | None, messenger: Messenger, as_kind: str
+) -> Reading:
+    """Return a section's tidy table. Daily heat becomes seasons where `as_kind` is dhw."""
+    options = getattr(study, kind)
+    reading = read(kind, options, study.site, messenger, frame)
+    if kind in ("dhw", "sst") and "date" in reading.table:
+        heat = DailyHeat(kind, reading.table, options)
+        try:
+            reading.table = heat.seasons(study.latitude) if as_kind == "dhw" else heat.daily()
+        finally:
+            messenger.tell(heat.notes)
+    for name in reading.table.select_dtypes(float):
+        reading.table[name] = rounded(reading.table[name].to_numpy())
+    reading.table.attrs.clear()
+    return reading
+
+
+def align_heat_and_cover(
+    study: Study, inputs: Inputs, messenger: Messenger, problems: Problems
+) -> None:
     """Choose the projected years, and the surveys that the hindcast can be set against."""
     observed = inputs.tables.get("dhw")
-    if study.projection:
-        runs = pick_scenarios(inputs.tables["projection"], study.projection.scenarios)
-        inputs.tables["projection"] = runs
-        inputs.projected_years = _projected_years(study.projection, runs, observed, messenger)
-    if "cover" in inputs.tables:
-        surveys = _one_reef(inputs.tables["cover"], study.reef, messenger)
+    if study.projection and "projection" in inputs.tables:
+        with problems.collecting():
+            runs = pick_scenarios(inputs.tables["projection"], study.projection.scenarios)
+            inputs.tables["projection"] = runs
+            inputs.projected_years = _projected_years(study.projection, runs, observed, messenger)
+    if (surveys := inputs.tables.get("cover")) is not None:
         covered = surveys.year.isin([] if observed is None else observed.year)
         if not covered.all():
             text = (
-                f"left out {count(int((~covered).sum()), 'season')} that no [dhw] table covers: "
+                f"left out {count(int((~covered).sum()), 'season')} that no record of heat covers: "
                 f"{spans(surveys.year[~covered])}"
             )
             messenger.tell([Note("cover", text, warning=not covered.any())])
         inputs.tables["cover"] = surveys[covered]
 
 
-def _one_reef(surveys: pd.DataFrame, reef: str | None, messenger: Messenger) -> pd.DataFrame:
-    reefs = surveys.reef.unique()
-    if len(reefs) == 1:
-        return surveys
-    if reef not in reefs:
+def _for_one_reef(kind: str, table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """Refuse what can be read but not run: many reefs, or years of unknown heat."""
+    if kind in ("cover", "dhw") and "reef" in table and table.reef.nunique() > 1:
         raise InputError(
-            f"cover: the table has {len(reefs)} reefs, and a study has one. Name it with the key "
-            f"`reef`, or choose its rows with cover.keep. {suggest(reef or '', reefs)}"
+            f"{kind}: the table has {table.reef.nunique():,} reefs, and a study has one. Name it "
+            f"with the key {kind}.reef. {suggest(study.reef or '', table.reef.unique())}"
         )
-    others = count(len(reefs) - 1, "other reef")
-    messenger.tell([Note("cover", f"took the surveys of '{reef}', and left out {others}")])
-    return surveys[surveys.reef == reef]
+    if kind == "dhw" and table.dhw.isna().any():
+        raise InputError(
+            f"{kind}: has no DHW for {spans(table.year[table.dhw.isna()])}, and a gap is not taken "
+            "as a cool year. Add those years, or use only the years on one side with the key "
+            "`keep`."
+        )
+    return table
+
+
+def _notes_on_use(study: Study, inputs: Inputs) -> list[Note]:
+    notes, colonies = [], inputs.tables.get("colonies")
+    if study.colonies and colonies is not None and "species" in colonies:
+        species = [name for name in colonies.species.unique() if name]
+        if len(species) > 1 and not study.colonies.keep:
+            text = f"{listed(species)} are fitted as one population. Choose with the key `keep`."
+            notes.append(Note("colonies", text, warning=True))
+    if "recruits" in inputs.tables:
+        text = "were read and checked, but no model uses them: recruitment comes from eggs"
+        notes.append(Note("recruits", text, warning=True))
+    return notes
 
 
 def _projected_years(

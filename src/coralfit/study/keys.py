@@ -4,15 +4,19 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from coralfit.fit.sampler import SamplingOptions
+from coralfit.fit.options import SamplingOptions
 from coralfit.posterior.intervals import DEFAULT_INTERVAL
+from coralfit.rates.parameters import GrowthForm
 from coralfit.rates.recruitment import DensityDependence
 from coralfit.read.options import (
-    AreaTableOptions,
-    CoverTableOptions,
+    AreaOptions,
+    CoverOptions,
+    HeatOptions,
     ProjectionOptions,
+    ShareOptions,
     Site,
-    TableOptions,
+    SizeOptions,
+    SurveyOptions,
 )
 from coralfit.support.section import Section, Text
 
@@ -23,11 +27,15 @@ class SurvivalOptions(Section):
     degree: int = Field(2, ge=1, le=3)
 
 
+class GrowthOptions(Section):
+    form: GrowthForm | None = None
+
+
 class RecruitmentOptions(Section):
     overdispersion: bool = False
 
 
-class HeritabilityOptions(TableOptions):
+class HeritabilityOptions(ShareOptions):
     trait: Text = "bleaching"
     formula: Literal["trait + type", "trait"] = "trait + type"
     predict: Literal["mean", "new-population"] = "mean"
@@ -67,16 +75,19 @@ class Study(Section):
     fixed: str | None = None
     fits: str | list[str] = Field(default_factory=list)
 
-    colonies: AreaTableOptions | None = None
-    fecundity: AreaTableOptions | None = None
-    polyp_density: AreaTableOptions | None = None
-    tiles: AreaTableOptions | None = None
+    colonies: SurveyOptions | None = None
+    recruits: SurveyOptions | None = None
+    fecundity: SizeOptions | None = None
+    polyp_density: AreaOptions | None = None
+    tiles: AreaOptions | None = None
     heritability: HeritabilityOptions | None = None
-    cover: CoverTableOptions | None = None
-    dhw: TableOptions | None = None
+    cover: CoverOptions | None = None
+    dhw: HeatOptions | None = None
+    sst: HeatOptions | None = None
     projection: ProjectionOptions | None = None
 
     survival: SurvivalOptions = SurvivalOptions()
+    growth: GrowthOptions = GrowthOptions()
     recruitment: RecruitmentOptions = RecruitmentOptions()
     model: ModelOptions = ModelOptions()
     sampling: SamplingOptions = SamplingOptions()
@@ -84,7 +95,11 @@ class Study(Section):
 
     @property
     def site(self) -> Site:
-        return Site(self.latitude, self.longitude)
+        return Site(self.latitude, self.longitude, self.reef)
+
+    @property
+    def has_heat(self) -> bool:
+        return bool(self.dhw or self.sst or self.projection)
 
     def settings_of(self, model: str) -> dict[str, Any]:
         """Return the arguments that a statistical model takes from the study."""
@@ -94,5 +109,5 @@ class Study(Section):
             form = {"density_dependence": self.model.density_dependence}
             return form | self.recruitment.model_dump()
         if model == "heritability" and self.heritability:
-            return self.heritability.model_dump(exclude=set(TableOptions.model_fields))
+            return self.heritability.model_dump(exclude=set(ShareOptions.model_fields))
         return {}

@@ -11,7 +11,7 @@ from coralfit.read import registry
 from coralfit.read.kinds import READERS
 from coralfit.study.keys import FORMAT_VERSION, Study
 from coralfit.study.overrides import assign, plain
-from coralfit.support.errors import InputError, suggest
+from coralfit.support.errors import InputError, Problems, suggest
 from coralfit.support.files import bundled
 from coralfit.support.validation import validated
 
@@ -38,20 +38,25 @@ def load_study(
     overrides: Mapping[str, Any] | None = None,
     quick: bool = False,
     without: Collection[str] = (),
+    problems: Problems | None = None,
 ) -> LoadedStudy:
-    """Return the study less the sections in `without`, and with `overrides` set."""
+    """Return the study less the sections in `without`, and with `overrides` set.
+
+    Given `problems`, a wrong key is added to them and left out, so that the rest can be checked.
+    """
     if isinstance(source, Mapping):
         name, place, folder, keys = "study", "the study", Path.cwd(), plain(source)
     else:
         path = _find(os.fspath(source))
-        name, place, folder, keys = path.stem, path.name, path.resolve().parent, _parse(path)
+        name = path.resolve().parent.name if path.name == "study.toml" else path.stem
+        place, folder, keys = path.name, path.resolve().parent, plain(_parse(path))
     if isinstance(keys.get("format"), int) and keys["format"] > FORMAT_VERSION:
         raise InputError(f"{place}: was written for a newer coralfit. Upgrade coralfit to run it.")
     keys = {key: value for key, value in keys.items() if key not in without}
     _resolve_paths(keys, [folder])
 
     if quick:
-        own = validated(Study, keys, place)
+        own = validated(Study, keys, place, problems)
         current = {"draws": own.draws, **{f"sampling.{k}": v for k, v in own.sampling}}
         for key, value in QUICK.items():
             assign(keys, key, min(value, current[key]))
@@ -60,7 +65,7 @@ def load_study(
             assign(keys, key, value)
         _resolve_paths(keys, [Path.cwd(), folder])
         place = f"{place} with the keys set" if source else "the keys set"
-    return LoadedStudy(name, place, validated(Study, keys, place), quick)
+    return LoadedStudy(name, place, validated(Study, keys, place, problems), quick)
 
 
 def _find(source: str) -> Path:
@@ -97,6 +102,8 @@ def _resolve_paths(keys: dict[str, Any], folders: list[Path]) -> None:
     def resolved(value: Any) -> Any:
         if isinstance(value, list):
             return [resolved(item) for item in value]
+        if isinstance(value, dict) and "file" in value:
+            return value | {"file": resolved(value["file"])}
         if not isinstance(value, str) or not value or value.startswith(registry.PREFIX):
             return value
         candidates = [folder / os.path.expanduser(value) for folder in folders]

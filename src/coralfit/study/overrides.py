@@ -1,5 +1,6 @@
 """Changing a study's keys from the command line or from Python."""
 
+import datetime
 import os
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +12,8 @@ from coralfit.study.keys import Study
 from coralfit.support.errors import InputError, suggest
 from coralfit.support.validation import known_keys
 
-_BY_HEADER = ("keep", "drop")  # what follows these is a column's header, dots and all
+# What follows these is the user's own word, dots and all.
+_BY_HEADER = ("keep", "drop", "codes", "censuses", "plot_area_m2")
 _RIVALS = {"borrow": "fixed", "fixed": "borrow"}
 
 
@@ -20,7 +22,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     parsed = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (key and equals and text):
+        if not (key and equals and (text or "columns." in key)):
             raise InputError(
                 f"--set {assignment}: write it as KEY=VALUE, such as parameters.settlement=0.1."
             )
@@ -50,6 +52,8 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range | np.ndarray):
         return [plain(item) for item in value]
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.item() if isinstance(value, np.generic) else value

@@ -19,6 +19,7 @@ from coralfit.study.record import describe_run
 from coralfit.study.result import Result, load_result
 from coralfit.study.simulating import Simulator
 from coralfit.study.stages import Stages
+from coralfit.support.errors import InputError, Problems
 from coralfit.support.files import write_text
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note
@@ -35,8 +36,13 @@ def run_study(
     """Run every stage that the study's data allow, and write all but the report."""
     keys = study.keys
     inputs = read_inputs(keys, frames, messenger)
-    align_heat_and_cover(keys, inputs, messenger)
-    plan = make_plan(study, inputs, given_fits, bool(keys.dhw or keys.projection), messenger)
+    problems = Problems()
+    align_heat_and_cover(keys, inputs, messenger, problems)
+    problems.stop_if_any()
+    plan = make_plan(study, inputs, given_fits, keys.has_heat, messenger)
+    if not plan.simulating:
+        for kind in ("dhw", "cover", "projection"):
+            inputs.tables.pop(kind, None)
     messenger.tell(_provenance_notes(study, plan))
     folder.claim(out, plan.models | plan.saved, inputs.hashes)
 
@@ -53,7 +59,7 @@ def run_study(
     for name, table in summaries.items():
         labelled = table.assign(data="simulated") if keys.simulated else table
         write_text(out / "tables" / f"{name}.csv", to_csv(labelled))
-    record = describe_run(study, inputs, plan.sources, fits, structure, stages, sorted(summaries))
+    record = describe_run(study, inputs, plan, fits, structure, stages, sorted(summaries))
     folder.finish(out, record)
     return load_result(out)
 
@@ -68,6 +74,10 @@ def simulate_study(
     keys = study.keys
     inputs = read_inputs(keys, frames, messenger, ("dhw", *dict.fromkeys(TABLE_OF.values())))
     plan = make_plan(study, inputs, given_fits, True, messenger)
+    if not plan.simulating:
+        raise InputError(
+            f"{study.place}: simulating needs sizes that give an area. Change `measure`."
+        )
     messenger.tell(_provenance_notes(study, plan))
     if plan.models:
         messenger.say(

@@ -8,9 +8,10 @@ from typing import Any
 from coralfit.forcing.scenarios import overlap
 from coralfit.ipm.kernel import Structure
 from coralfit.posterior.fit import Fit
+from coralfit.rates.size import MEASURES
 from coralfit.study.inputs import Inputs
 from coralfit.study.loading import LoadedStudy
-from coralfit.study.sources import Source
+from coralfit.study.plan import Plan
 from coralfit.study.stages import Stages
 from coralfit.support.versions import versions
 
@@ -20,7 +21,7 @@ _PACKAGES = ("pymc", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xa
 def describe_run(
     study: LoadedStudy,
     inputs: Inputs,
-    sources: dict[str, Source],
+    plan: Plan,
     fits: dict[str, Fit],
     structure: Structure | None,
     stages: Stages,
@@ -38,8 +39,9 @@ def describe_run(
         "study": keys.model_dump(exclude_none=True),
         "parameters": {
             name: {"source": source.status, "origin": source.origin, "detail": source.words}
-            for name, source in sources.items()
+            for name, source in plan.sources.items()
         },
+        "size": MEASURES[plan.measure],
         "mesh": asdict(structure.mesh) if structure else None,
         "heat": _heat(inputs),
         "inputs": inputs.hashes,

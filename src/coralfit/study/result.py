@@ -64,9 +64,11 @@ class Result:
 
 def _read_table(path: Path) -> pd.DataFrame:
     try:
-        return pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, from_text))
+        table = pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, str))
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: is missing or damaged. Run the study again.") from error
+    texts = table.columns.intersection(_TEXT_COLUMNS)
+    return table.assign(**{name: from_text(table[name].astype("str")) for name in texts})
 
 
 def read_record(folder: Path) -> dict[str, Any] | None:

@@ -1,7 +1,12 @@
 """What the user is told about choices made on their behalf."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+
+import numpy as np
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 @dataclass(frozen=True)
@@ -13,7 +18,7 @@ class Note:
     warning: bool = False
 
     def __str__(self) -> str:
-        return f"{'warning' if self.warning else 'note'}: {self.source}: {self.text}"
+        return printable(f"{'warning' if self.warning else 'note'}: {self.source}: {self.text}")
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:
@@ -21,14 +26,23 @@ def count(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def spans(numbers: Iterable[int], most: int = 12) -> str:
+def spans(numbers: Iterable[int], most: int = 30) -> str:
     """Return whole numbers as ranges, such as '2-5, 9', cut after `most` ranges."""
-    runs: list[list[int]] = []
-    for number in sorted(set(numbers)):
-        if runs and number == runs[-1][1] + 1:
-            runs[-1][1] = number
-        else:
-            runs.append([number, number])
-    text = ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs[:most])
-    hidden = sum(b - a + 1 for a, b in runs[most:])
-    return f"{text} and {hidden:,} more" if hidden else text
+    ordered = np.unique(np.fromiter(numbers, np.int64))
+    firsts = np.flatnonzero(np.diff(ordered, prepend=ordered[:1] - 2) > 1)
+    lasts = np.append(firsts[1:], len(ordered)) - 1
+    ends = zip(ordered[firsts[:most]], ordered[lasts[: min(most, len(firsts))]], strict=True)
+    text = ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in ends)
+    return f"{text} and {len(ordered) - firsts[most]:,} more" if len(firsts) > most else text
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Return quoted names, cut after `most`."""
+    every = list(names)
+    text = ", ".join(f"'{str(name)[:60]}'" for name in every[:most])
+    return f"{text} and {len(every) - most:,} more" if len(every) > most else text
+
+
+def printable(text: str) -> str:
+    """Return text without the control characters that a terminal would obey."""
+    return _CONTROLS.sub(" ", text)

@@ -1,37 +1,64 @@
 """Checking study keys, with one plain message for a mistake."""
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from coralfit.support.errors import InputError, suggest
+from coralfit.support.errors import Problems, suggest
 
 Checked = TypeVar("Checked", bound=BaseModel)
 
 
-def validated(schema: type[Checked], values: Mapping[str, Any], place: str) -> Checked:
-    try:
-        return schema.model_validate(dict(values))
-    except ValidationError as failure:
-        errors = failure.errors()
-        # A value that fits no member of a union fails once for each. The deepest is the most apt.
-        key, error = max(
-            ((_key(values, e), e) for e in errors), key=lambda pair: pair[0].count(".")
-        )
-        if error["type"] == "extra_forbidden":
-            raise InputError(
-                f"{place}: the key '{key}' is unknown. {_nearest(key, schema)}"
-            ) from None
-        if error["type"] == "missing":
-            raise InputError(f"{place}: the key '{key}' is missing. Add it.") from None
-        reasons = dict.fromkeys(
-            e["msg"].removeprefix("Value error, ").removeprefix("Input ")
-            for e in errors
-            if _key(values, e) == key
-        )
-        reason = ", or ".join(reasons).replace(" or instance of", " of keys for")
-        raise InputError(f"{place}: {key} = {error['input']!r} {reason}.") from None
+def validated(
+    schema: type[Checked], values: Mapping[str, Any], place: str, problems: Problems | None = None
+) -> Checked:
+    """Raise with every wrong key, or add them to `problems` and go on without them."""
+    remaining, found = deepcopy(dict(values)), Problems()
+    while True:
+        try:
+            checked = schema.model_validate(remaining)
+            break
+        except ValidationError as failure:
+            path, message = _first_mistake(failure.errors(), schema, remaining)
+        found.add(f"{place}: {message}")
+        if not _remove(remaining, path):
+            found.stop_if_any()
+    if problems is None:
+        found.stop_if_any()
+    else:
+        problems.add(*found.found)
+    return checked
+
+
+def _first_mistake(
+    errors: list[Any], schema: type[BaseModel], values: Mapping[str, Any]
+) -> tuple[list[str], str]:
+    # A value that fits no member of a union fails once for each. The deepest is the most apt.
+    error = max(errors, key=lambda e: len(_path(values, e)))
+    path = _path(values, error)
+    key = ".".join(path)
+    if error["type"] == "extra_forbidden":
+        return path, f"the key '{key}' is unknown. {_nearest(key, schema)}"
+    if error["type"] == "missing":
+        return path, f"the key '{key}' is missing. Add it."
+    reasons = dict.fromkeys(
+        e["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        for e in errors
+        if _path(values, e) == path
+    )
+    reason = ", or ".join(reasons).replace(" or instance of", " of keys for")
+    return path, f"{key} = {error['input']!r} {reason}."
+
+
+def _remove(values: dict[str, Any], path: list[str]) -> bool:
+    for part in path[:-1]:
+        values = values[part]
+    if not path or path[-1] not in values:
+        return False
+    del values[path[-1]]
+    return True
 
 
 def known_keys(schema: type[BaseModel], prefix: str = "") -> Iterator[str]:
@@ -54,8 +81,8 @@ def _nearest(key: str, schema: type[BaseModel]) -> str:
     return hint.replace("mean '", f"mean '{section}.") if section and siblings else hint
 
 
-def _key(values: Mapping[str, Any], error: Any) -> str:
-    """Return the dotted key of an error, without the names of union members in its location."""
+def _path(values: Mapping[str, Any], error: Any) -> list[str]:
+    """Return the key of an error, without the names of union members in its location."""
     parts: list[str] = []
     here: Any = values
     for part in error["loc"]:
@@ -64,4 +91,4 @@ def _key(values: Mapping[str, Any], error: Any) -> str:
             here = here[part]
     if error["type"] == "missing":
         parts.append(str(error["loc"][-1]))
-    return ".".join(parts)
+    return parts

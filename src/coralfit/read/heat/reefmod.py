@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.io import loadmat
-from scipy.io.matlab import MatReadError
 
 from coralfit.read import registry
-from coralfit.read.options import Site
+from coralfit.read.options import ReefOptions, Site
+from coralfit.read.reefs import FURTHEST_KM, nearest
 from coralfit.support.errors import InputError
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note
@@ -19,24 +18,19 @@ _PAST, _FIRST_PAST_YEAR = "GBR_PAST_DHW", 1985
 _FUTURE, _FUTURE_YEARS, _LABEL_COLUMNS = "max_annual_DHW", np.arange(2000, 2100), 5
 # The observed array has no labels. Its reefs are in the order of the climate runs' rows.
 POSITIONS = "data:gbr-dhw-cmip6/MIROC6_126_annual_DHW_max.mat"
-_FURTHEST_KM, _EARTH_RADIUS_KM = 25, 6371
 
 
-def is_reefmod(source: object) -> bool:
-    return isinstance(source, Path) and source.suffix.lower() == ".mat"
-
-
-def observed(path: Path, site: Site, notes: list[Note]) -> pd.DataFrame:
+def observed(path: Path, options: ReefOptions, site: Site, notes: list[Note]) -> pd.DataFrame:
     past = _array(path, _PAST)
     (positions,) = registry.fetch(POSITIONS, Messenger(quiet=True))
     reefs = _array(positions, _FUTURE)
     if len(past) != len(reefs):
         raise InputError(f"{path.name}: does not have ReefMod's reefs. Give a year,dhw table.")
-    dhw = past[_nearest(path, reefs, site, notes)]
+    dhw = past[_nearest(path, reefs, options, site, notes)]
     return pd.DataFrame({"year": _FIRST_PAST_YEAR + np.arange(len(dhw)), "dhw": dhw})
 
 
-def climate_run(path: Path, site: Site, notes: list[Note]) -> pd.DataFrame:
+def climate_run(path: Path, options: ReefOptions, site: Site, notes: list[Note]) -> pd.DataFrame:
     name = re.match(r"(.+)_(\d)(\d)(\d)_annual", path.name)
     if not name:
         raise InputError(
@@ -44,7 +38,7 @@ def climate_run(path: Path, site: Site, notes: list[Note]) -> pd.DataFrame:
             "such as MIROC6_126_annual_DHW_max.mat."
         )
     reefs = _array(path, _FUTURE)
-    dhw = reefs[_nearest(path, reefs, site, notes), _LABEL_COLUMNS:]
+    dhw = reefs[_nearest(path, reefs, options, site, notes), _LABEL_COLUMNS:]
     notes.append(Note("ReefMod heat", "left out 2100, in which several climate runs collapse"))
     model, scenario = name[1], f"SSP{name[2]}-{name[3]}.{name[4]}"
     series = {"year": _FUTURE_YEARS, "dhw": dhw[: len(_FUTURE_YEARS)]}
@@ -52,6 +46,8 @@ def climate_run(path: Path, site: Site, notes: list[Note]) -> pd.DataFrame:
 
 
 def _array(path: Path, name: str) -> np.ndarray:
+    from scipy.io.matlab import MatReadError, loadmat  # slow to import
+
     try:
         return np.asarray(loadmat(path, variable_names=[name])[name], float)
     except (KeyError, ValueError, OSError, NotImplementedError, MatReadError, zlib.error) as error:
@@ -61,23 +57,9 @@ def _array(path: Path, name: str) -> np.ndarray:
         ) from error
 
 
-def _nearest(path: Path, reefs: np.ndarray, site: Site, notes: list[Note]) -> int:
-    if site.latitude is None or site.longitude is None:
-        raise InputError(
-            f"{path.name}: holds many reefs. Set the study's keys `latitude` and `longitude`."
-        )
-    latitudes, longitudes = np.radians(reefs[:, 1:3].T)
-    latitude, longitude = np.radians([site.latitude, site.longitude])
-    haversine = (
-        np.sin((latitudes - latitude) / 2) ** 2
-        + np.cos(latitude) * np.cos(latitudes) * np.sin((longitudes - longitude) / 2) ** 2
-    )
-    km = 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine))
-    row = int(np.nanargmin(km))
-    if km[row] > _FURTHEST_KM:
-        raise InputError(
-            f"{path.name}: its nearest reef is {km[row]:,.0f} km from the study's. Check "
-            "`latitude` (negative in the south) and `longitude`, or give your own table of DHW."
-        )
-    notes.append(Note("ReefMod heat", f"took the reef in row {row + 1}, {km[row]:.1f} km away"))
+def _nearest(
+    path: Path, reefs: np.ndarray, options: ReefOptions, site: Site, notes: list[Note]
+) -> int:
+    row, km = nearest(path.name, reefs[:, 1], reefs[:, 2], site, options.max_km or FURTHEST_KM)
+    notes.append(Note("ReefMod heat", f"took the reef in row {row + 1}, {km:.1f} km away"))
     return row

@@ -1,0 +1,21 @@
+"""The largest input that is read."""
+
+from coralfit.support.errors import InputError
+
+LIMITS = {
+    "MB": 500,
+    "rows": 5_000_000,
+    "columns": 20_000,
+    "cells": 100_000_000,
+    # A workbook's sheet is held as a full rectangle, empty cells and all.
+    "cells between its corners": 30_000_000,
+}
+BYTES_PER_MB = 10**6
+
+
+def check(label: str, amount: float, what: str) -> None:
+    if amount > LIMITS[what]:
+        raise InputError(
+            f"{label}: has more than the limit of {LIMITS[what]:,} {what}. Save only the rows and "
+            "columns that are needed, or split them over several files."
+        )

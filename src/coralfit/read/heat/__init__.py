@@ -1,0 +1,1 @@
+"""Sea temperature and degree heating weeks (DHW), as they are downloaded."""

@@ -1,0 +1,179 @@
+"""The tidy tables of observed and projected heat."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from coralfit.read.files.opening import array_format
+from coralfit.read.headers import Role, optional
+from coralfit.read.heat import daily, reefmod
+from coralfit.read.heat.netcdf import read_netcdf
+from coralfit.read.options import HeatOptions, ReefOptions, Site
+from coralfit.read.reefs import REEF_ROLES, keep_the_reef
+from coralfit.read.request import Part, Request
+from coralfit.read.series import BY_YEAR, by_year_role, read_series
+from coralfit.read.table import Table
+from coralfit.read.times import holds_dates, read_years
+from coralfit.support.errors import InputError
+from coralfit.support.notes import spans
+
+SST_ROLES = daily.ROLES | {"sst": replace(daily.ROLES["sst"], required=True)}
+DHW_ROLES = daily.ROLES | {
+    "other_survival": optional("other_survival"),
+    BY_YEAR: by_year_role({"dhw"}),
+}
+PROJECTION_ROLES = {
+    "scenario": Role(("scenario", "ssp")),
+    "model": optional("model", "climate_model", "gcm"),
+    "run": optional("run", "member"),
+    "year": Role(("year",)),
+    "dhw": replace(daily.ROLES["dhw"], required=True),
+    **REEF_ROLES,
+}
+RUN = ["scenario", "model", "run"]
+_LARGEST_DHW = 500
+
+
+def read_sst(request: Request) -> pd.DataFrame:
+    """Return date, sst_c, hotspot_c and dhw, for the days that have a reading."""
+    days = request.each(SST_ROLES, lambda t: daily.read_days(t, request.site), _tables(request))
+    return daily.joined(request, days)
+
+
+def read_dhw(request: Request) -> pd.DataFrame:
+    """Return year, dhw and other_survival, after `reef` if there are several. Unknown DHW is NaN.
+
+    A daily record is returned as `read_sst` does, to be turned into seasons.
+    """
+    found: list[daily.Daily | pd.DataFrame] = [
+        reefmod.observed(path, options, request.site, request.notes).assign(reef="")
+        for path, options in _arrays(request)
+    ]
+    found += request.each(DHW_ROLES, lambda table: _heat(table, request.site), _tables(request))
+    days = [one for one in found if isinstance(one, daily.Daily)]
+    if days and len(days) < len(found):
+        raise InputError(
+            f"{request.label}: mix daily and yearly heat. Turn the daily files into years with "
+            "`coralfit read dhw`, and list the result in their place."
+        )
+    if days:
+        return daily.joined(request, days)
+
+    years = pd.concat(found, ignore_index=True).reindex(
+        columns=["reef", "year", "dhw", "other_survival"]
+    )
+    if years.reef[years.reef != ""].nunique() < 2:
+        years["reef"] = ""
+    _refuse_repeats(years, ["reef"], request.label)
+    every = years.groupby("reef", sort=False).year.agg(lambda y: list(range(y.min(), y.max() + 1)))
+    years = every.explode().astype(int).reset_index().merge(years, how="left")
+    if (unknown := years.dhw.isna()).any():
+        request.note(f"has no DHW for {spans(years.year[unknown])}, which stays unknown", True)
+    years = years.fillna({"other_survival": 1.0})
+    return years if years.reef.nunique() > 1 else years.drop(columns="reef")
+
+
+def read_projection(request: Request) -> pd.DataFrame:
+    """Return scenario, model, run, year and dhw, with no year missing inside a run."""
+    frames = [
+        reefmod.climate_run(path, options, request.site, request.notes)
+        for path, options in _arrays(request)
+    ]
+    tables = [part for part in request.parts if array_format(part.source) != "MATLAB"]
+    frames += request.each(PROJECTION_ROLES, lambda table: _runs(table, request.site), tables)
+    runs = pd.concat(frames, ignore_index=True)
+    _refuse_repeats(runs, RUN, request.label)
+    for (scenario, model, run), years in runs.groupby(RUN).year:
+        if missing := set(range(years.min(), years.max() + 1)) - set(years):
+            raise InputError(
+                f"{request.label}, scenario {scenario}, model {model}, run {run}: has no row for "
+                f"{spans(missing)}. Add those years: a gap is not taken as a cool year."
+            )
+    return runs
+
+
+def _arrays(request: Request) -> list[tuple[Path, ReefOptions]]:
+    parts = [part for part in request.parts if array_format(part.source) == "MATLAB"]
+    if any(part.options.keep or part.options.drop or part.options.columns for part in parts):
+        raise InputError(
+            f"{request.kind}: the keys keep, drop and columns do not apply to MATLAB files. Remove "
+            "them, and list the files that you want under `file`."
+        )
+    return [(cast(Path, part.source), cast(ReefOptions, part.options)) for part in parts]
+
+
+def _tables(request: Request) -> list[Part]:
+    parts = []
+    for part in request.parts:
+        kind = array_format(part.source)
+        if kind == "NetCDF":
+            path, options = cast(Path, part.source), cast(HeatOptions, part.options)
+            parts.append(Part(read_netcdf(path, options, request.site, request.notes), options))
+        elif kind is None or request.kind == "sst":
+            parts.append(part)
+    return parts
+
+
+def _heat(table: Table, site: Site) -> daily.Daily | pd.DataFrame:
+    dated = table.has("date") and holds_dates(table, "date")
+    if dated or (table.has("year") and table.has("month")):
+        key = [table.cells(role) for role in ("year", "reef", "latitude", "longitude")]
+        if not table.has("year") or pd.concat(key, axis=1).duplicated().any():
+            if not any(map(table.has, ("sst", "hotspot", "dhw"))):
+                raise InputError(
+                    f"{table.label}: has dates, but no column known as DHW or SST. Name it with "
+                    "the key columns.dhw or columns.sst."
+                )
+            return daily.read_days(table, site)
+    when = "year" if table.has("year") else "date"
+
+    def years() -> pd.Series:
+        values = read_years(table, when)
+        table.refuse(values.isna(), when, "is not a year")
+        return values
+
+    frame = read_series(table, "dhw", _dhw, years, cast(ReefOptions, table.options), site)
+    survival = table.numbers("other_survival")
+    table.refuse((survival < 0) | (survival > 1), "other_survival", "is not from 0 to 1")
+    if table.has("other_survival") and survival.isna().any():
+        table.note("a blank other_survival is taken as 1: no other deaths in that year")
+    table.problems.stop_if_any()
+    return frame.astype({"year": int}).assign(other_survival=survival.loc[frame.index].to_numpy())
+
+
+def _dhw(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
+    columns = {role: table.numbers(role) for role in roles}
+    for role, values in columns.items():
+        wrong = (values < 0) | (values > _LARGEST_DHW)
+        remedy = "Correct it, or leave it blank if it stands for no data."
+        table.refuse(wrong, role, f"is not a DHW of 0 or more, up to {_LARGEST_DHW}", remedy)
+    return columns
+
+
+def _runs(table: Table, site: Site) -> pd.DataFrame:
+    everywhere = pd.Series(np.True_, index=table.rows)
+    keep_the_reef(table, cast(ReefOptions, table.options), site, everywhere)
+    years, dhw = read_years(table, "year"), _dhw(table, ["dhw"])["dhw"]
+    table.refuse(table.text("scenario") == "", "scenario", "names no scenario")
+    table.refuse(years.isna(), "year", "is not a year")
+    remedy = "Every year needs one: a blank is not taken as a cool year."
+    table.refuse(dhw.isna(), "dhw", "is not a DHW", remedy)
+    table.problems.stop_if_any()
+    labels = pd.DataFrame({role: table.text(role, "1") for role in RUN})
+    return labels.assign(year=years.astype(int), dhw=dhw)
+
+
+def _refuse_repeats(frame: pd.DataFrame, by: list[str], label: str) -> None:
+    repeated = frame[frame.duplicated([*by, "year"])]
+    if len(repeated):
+        first = repeated[by].iloc[0]
+        place = "".join(f", {name} {value}" for name, value in first.items() if value)
+        years = repeated.year[(repeated[by] == first).all(axis=1)]
+        raise InputError(
+            f"{label}{place}: has several rows for {spans(years)}. Give one maximum for each year, "
+            "or choose one reef with the key `reef` or `keep`."
+        )

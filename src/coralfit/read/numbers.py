@@ -1,0 +1,93 @@
+"""Numbers as people write them. The decimal mark is settled for a whole column."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+_BLANKS = ["", "na", "n/a", "nan", "#n/a", "null", "<na>", "n.a.", "-", "--", "–", "—", "."]
+_SPACERS = "[ '’\u00a0\u202f\u2009]"
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    whole = rf"(\d+|[1-9]\d{{0,2}}(({thousands}|{_SPACERS})\d{{3}})+)"
+    return rf"[-+]?({whole}({decimal}\d*)?|{decimal}\d+)([eE][-+]?\d+)?"
+
+
+_PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
+
+
+def is_blank(cells: pd.Series) -> pd.Series:
+    return cells.str.lower().isin(_BLANKS)
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Which cells can be read with a decimal point, and which with a decimal comma."""
+
+    point: pd.Series
+    comma: pd.Series
+
+    @classmethod
+    def of(cls, cells: pd.Series) -> "Marks":
+        return cls(*(cells.str.fullmatch(pattern) for pattern in _PATTERNS.values()))
+
+    @property
+    def sure(self) -> set[str]:
+        """Return the decimal marks that some cell can be read with no other way."""
+        only = {".": self.point & ~self.comma, ",": self.comma & ~self.point}
+        return {mark for mark, cells in only.items() if cells.any()}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: pd.Series
+    """NaN where a cell is not a number."""
+    mark: str = "."
+    doubtful: pd.Series | None = None
+    """Cells whose value hangs on a decimal mark that could not be settled."""
+
+
+def parse_numbers(
+    cells: pd.Series, stated: str | None, separator: str | None, in_table: Callable[[], set[str]]
+) -> Numbers:
+    """`stated` is the study's decimal mark, and `in_table` gives the table's `Marks.sure`."""
+    # In a workbook, or between commas, a point alone can only be a decimal mark.
+    points_are_decimal = separator in (None, ",")
+    if points_are_decimal or stated == "." or (stated is None and in_table() == {"."}):
+        try:
+            return Numbers(_floats(cells.mask(is_blank(cells))))
+        except pa.ArrowInvalid:
+            pass
+    cells = cells.str.replace("−", "-")
+    marks = Marks.of(cells)
+    commas, points = cells.str.contains(",", regex=False), cells.str.contains(".", regex=False)
+    unsure = marks.point & marks.comma & (commas if points_are_decimal else commas | points)
+    sure, doubtful = marks.sure, None
+    if stated or len(sure) == 1:
+        mark = stated or sure.pop()
+    elif sure:
+        mark, doubtful = ".", marks.comma & ~marks.point
+    elif not unsure.any():
+        mark = "."
+    elif in_table() == {","}:
+        mark = ","
+    else:
+        mark = "."
+        settled = in_table() == {"."} and (separator == "," or not commas[unsure].any())
+        habitual = separator != ";" and "," not in in_table() and not commas[unsure].any()
+        doubtful = None if settled or habitual else unsure
+
+    as_comma = marks.comma & (mark == ",") & (commas | (not points_are_decimal))
+    as_point = marks.point & ~as_comma & ((mark == ".") or points_are_decimal)
+    plain = cells.where(as_point).str.replace(",", "")
+    if as_comma.any():
+        plain = plain.mask(as_comma, cells.str.replace(".", "").str.replace(",", "."))
+    return Numbers(_floats(plain.str.replace(_SPACERS, "", regex=True)), mark, doubtful)
+
+
+def _floats(cells: pd.Series) -> pd.Series:
+    values = np.asarray(pa.array(cells).cast(pa.float64()))
+    return pd.Series(np.where(np.isfinite(values), values, np.nan), index=cells.index)

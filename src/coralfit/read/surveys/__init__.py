@@ -1,0 +1,1 @@
+"""Colony surveys in any layout, as intervals and recruits."""

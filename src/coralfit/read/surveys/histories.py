@@ -1,0 +1,189 @@
+"""From sightings of colonies to their intervals and recruits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from coralfit.read.surveys.fates import ALIVE, BLANK, DEAD, STATE_OF
+from coralfit.read.surveys.fragments import merge_sightings
+from coralfit.read.surveys.layouts import Sheet
+from coralfit.read.surveys.records import Records
+from coralfit.read.surveys.when import census_numbers
+
+
+@dataclass
+class Histories:
+    intervals: pd.DataFrame
+    """record, start, years, size, next_size and survived."""
+    recruits: pd.DataFrame
+    """record, visit and size."""
+    visits: pd.DataFrame
+    """record, start and years: each time that a plot was searched again."""
+
+
+def follow_sightings(sheets: dict[int, Sheet], records: Records) -> Histories:
+    seen = _gather(sheets, records)
+    seen = merge_sightings(_with_blanks_read(seen, sheets, records), records, _rule(sheets))
+    seen = seen.sort_values(["history", "time"], kind="stable", ignore_index=True)
+    visits = _visits(seen)
+    seen["visit"] = visits.index.get_indexer(pd.MultiIndex.from_frame(seen[["plot", "census"]]))
+    known = known_sightings(seen, records)
+    last_census = visits.reset_index().groupby("plot").census.max()
+    intervals = _link(known, known["plot"].map(last_census), records)
+    recruits = _recruits(known, visits, sheets, records)
+    _tell_unused(seen, intervals, recruits, sheets, records)
+    return Histories(intervals, recruits, visits.reset_index(drop=True).dropna(subset="start"))
+
+
+def known_sightings(seen: pd.DataFrame, records: Records) -> pd.DataFrame:
+    """Return the sightings of living colonies, and of each one's death. `seen` is in order."""
+    alive_at = seen.time.where(seen.state == ALIVE).groupby(seen.history)
+    first, last = alive_at.transform("min"), alive_at.transform("max")
+    revived = (seen.state == DEAD) & (seen.time > first) & (seen.time < last)
+    records.tell(
+        seen.record[revived].unique(),
+        "a colony is dead in {row} and alive later, so it was taken as not found. If its ID was "
+        "used again, give the new colony another",
+        warning=True,
+    )
+    known = seen[(seen.state == ALIVE) | ((seen.state == DEAD) & (seen.time > last))]
+    return known[~((known.state == DEAD) & known.duplicated(["history", "state"]))]
+
+
+def _rule(sheets: dict[int, Sheet]) -> str | None:
+    return next((s.options.fragments for s in sheets.values() if s.options.fragments), None)
+
+
+def _gather(sheets: dict[int, Sheet], records: Records) -> pd.DataFrame:
+    seen = pd.concat(
+        [s.seen.assign(record=s.seen.record + records.offsets[n]) for n, s in sheets.items()],
+        ignore_index=True,
+    ).dropna(subset="time")
+    breaks = np.unique(np.concatenate([sheet.breaks for sheet in sheets.values()]))
+    stretch = np.searchsorted(breaks, seen.time)
+    for name, number in (("history", "who"), ("plot", "where")):
+        seen[name] = records.column(number, seen.record) * (len(breaks) + 1) + stretch
+    order = np.lexsort((seen.time, seen.history))
+    gaps = np.diff(seen.time.to_numpy()[order])[np.diff(seen.history.to_numpy()[order]) == 0]
+    seen["census"] = census_numbers(seen.time.to_numpy(), gaps)
+    # A wide table has a cell for every plot at every census, whether it was searched or not.
+    wide = [number for number, sheet in sheets.items() if sheet.layout == "wide"]
+    in_wide = np.isin(records.column("table", seen.record), wide)
+    return seen.assign(searched=(seen.state != BLANK) | ~in_wide)
+
+
+def _with_blanks_read(
+    seen: pd.DataFrame, sheets: dict[int, Sheet], records: Records
+) -> pd.DataFrame:
+    """Give the study's meaning to a blank, or to no row at all, after a colony was seen alive."""
+    meanings = np.full(len(records.tables), BLANK)
+    for number, sheet in sheets.items():
+        if sheet.options.blank in ("dead", "not measured"):
+            meanings[number] = STATE_OF[sheet.options.blank]
+    if not meanings.any():
+        return seen
+    visits = seen[seen.searched].groupby(["plot", "census"], as_index=False).time.median()
+    following = visits.assign(before=visits.groupby("plot").census.shift()).dropna()
+    alive = seen.loc[seen.state == ALIVE, ["record", "history", "plot", "census"]]
+    due = alive.rename(columns={"census": "before"}).merge(following.astype({"before": int}))
+    due = due.drop(columns="before").drop_duplicates(["history", "census"])
+    present = pd.MultiIndex.from_frame(seen[["history", "census"]])
+    absent = due[~pd.MultiIndex.from_frame(due[["history", "census"]]).isin(present)]
+    blanks = absent.assign(size=np.nan, state=BLANK, recruit=False, changed=False, searched=False)
+    seen = pd.concat([seen, blanks], ignore_index=True)
+
+    meaning = meanings[records.column("table", seen.record)]
+    alive_at = seen.time.where(seen.state == ALIVE).groupby(seen.history)
+    death = seen.time.where(seen.state == DEAD).groupby(seen.history).transform("max")
+    # A blank before a later sighting was no death.
+    ended = np.where(meaning == DEAD, seen.time < alive_at.transform("max"), seen.time > death)
+    applies = (seen.state == BLANK) & (seen.time > alive_at.transform("min")) & ~ended
+    applies &= ~((meaning == DEAD) & (seen.time < death))
+    alone = (seen.state != BLANK).groupby([seen.history, seen.census]).transform("sum") == 0
+    return seen.assign(state=seen.state.mask(applies & alone, pd.Series(meaning, seen.index)))
+
+
+def _visits(seen: pd.DataFrame) -> pd.DataFrame:
+    searched = seen[seen.searched | (seen.state != BLANK)].groupby(["plot", "census"])
+    visits = searched.agg(record=("record", "first"), end=("time", "median"))
+    start = visits.groupby("plot").end.shift()
+    return visits.assign(start=start, years=visits.end - start).drop(columns="end")
+
+
+def _link(known: pd.DataFrame, last_census: pd.Series, records: Records) -> pd.DataFrame:
+    """An interval runs from each size to the next sighting, alive or dead, however late."""
+    following = known[["history", "record", "time", "size", "state", "changed"]].shift(-1)
+    measured, found_again = known["size"].notna(), following.history == known.history
+    lost = measured & ~found_again & (known.census < last_census)
+    tell_lost(records, known.record[lost], int((following.state[found_again] == DEAD).sum()))
+    changed = found_again & following.changed.astype(bool) & measured
+    records.tell(known.record[changed], "left out {interval} ending in fission or fusion, from")
+    intervals = pd.DataFrame(
+        {
+            "record": known.record,
+            "end_record": following.record,
+            "start": known.time,
+            "years": following.time - known.time,
+            "size": known["size"],
+            "next_size": following["size"],
+            "survived": (following.state == ALIVE).astype(float),
+        }
+    )
+    return intervals[measured & found_again & ~changed]
+
+
+def tell_lost(records: Records, lost: pd.Series, deaths: int) -> None:
+    many = len(lost) > max(deaths, 4)
+    records.tell(
+        lost,
+        "left out the last interval of {colony|colonies} with no fate and no next size, since not "
+        "found is not dead"
+        + (
+            '. They outnumber the known deaths: if they died, set blank = "dead", or survival will '
+            "be too high"
+            if many
+            else ""
+        ),
+        warning=many,
+    )
+
+
+def _recruits(
+    known: pd.DataFrame, visits: pd.DataFrame, sheets: dict[int, Sheet], records: Records
+) -> pd.DataFrame:
+    arrivals = known[~known.history.duplicated()]
+    marked = known.recruit.any() or any("recruit" in s.columns.loose.roles for s in sheets.values())
+    searched_before = visits.start.notna().to_numpy()[arrivals.visit]
+    if marked:
+        records.tell(
+            arrivals.record[arrivals.recruit & ~searched_before],
+            "{recruit} cannot be counted, since no earlier census of the plot is known",
+        )
+    is_recruit = searched_before & ~arrivals.changed & (arrivals.recruit | (not marked))
+    if is_recruit.any() and not marked:
+        records.request.note("a colony first seen after its plot's first census is a recruit")
+    return arrivals.loc[is_recruit, ["record", "visit", "size"]]
+
+
+def _tell_unused(
+    seen: pd.DataFrame,
+    intervals: pd.DataFrame,
+    recruits: pd.DataFrame,
+    sheets: dict[int, Sheet],
+    records: Records,
+) -> None:
+    frame = records.frame
+    unused = np.isin(frame.table, list(sheets))
+    for used in (intervals.record, intervals.end_record, recruits.record):
+        unused[used.to_numpy(int)] = False
+    unused &= ~frame.merged.to_numpy()
+    measured, dead = (np.zeros(len(frame), bool) for _ in range(2))
+    measured[seen.record[seen["size"].notna()]] = True
+    dead[seen.record[seen.state == DEAD]] = True
+    for rows, why in (
+        (measured, "whose size neither starts nor ends an interval"),
+        (~measured & dead, "of colonies already dead, or dead with no size just before"),
+        (~measured & ~dead, "with no size, of colonies not found or not measured"),
+    ):
+        records.tell(np.flatnonzero(unused & rows), f"left out {{row}} {why}")

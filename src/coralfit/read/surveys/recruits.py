@@ -1,0 +1,139 @@
+"""The tidy table of recruits, from a colony survey, a list of recruits or counts by plot."""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from coralfit.rates.size import AREA
+from coralfit.read.fields import FATES, SIZES, TIMES
+from coralfit.read.headers import Role
+from coralfit.read.numbers import is_blank
+from coralfit.read.options import SurveyOptions
+from coralfit.read.request import Request
+from coralfit.read.size_columns import free_fields, size_roles
+from coralfit.read.sizes import RECRUIT_M2, single_areas
+from coralfit.read.surveys import columns
+from coralfit.read.surveys.doubts import doubt_recruits
+from coralfit.read.surveys.fates import Observer
+from coralfit.read.surveys.layouts import Sheet, read_sheet
+from coralfit.read.surveys.records import LABELS, read_records
+from coralfit.read.surveys.survey import assemble
+from coralfit.read.surveys.when import Clock
+from coralfit.read.table import Table
+from coralfit.support.errors import InputError
+from coralfit.support.notes import count, listed
+
+_COUNTS = ("recruits", "n_recruits", "recruit_count", "number_of_recruits", "count", "n", "number")
+ROLES = {"recruits": Role(_COUNTS, required="size")} | columns.ROLES
+COLUMNS = ["plot", "start", "years", "plot_area_m2", "recruits", AREA, "colony"]
+
+
+def read_recruits(request: Request) -> pd.DataFrame:
+    """Return a row for each recruit or count, and one of 0 for each search that found none."""
+    found = request.each(ROLES, lambda table: _read(table, request))
+    frames = [one for one in found if isinstance(one, pd.DataFrame)]
+    if sheets := [one for one in found if isinstance(one, Sheet)]:
+        frames.append(_from_survey(request, sheets))
+    tidy = pd.concat(frames, ignore_index=True).astype({"recruits": int})
+    if (unknown := tidy.plot_area_m2.isna()).any():
+        plots = [plot for plot in tidy["plot"][unknown].unique() if plot]
+        request.note(
+            f"no surveyed area is known{f' for {listed(plots)}' if plots else ''}, so the counts "
+            "give no density. Set the key `plot_area_m2`, or name columns.plot_area.",
+            warning=True,
+        )
+    searches = len(tidy.drop_duplicates(["site", "plot", "start"]))
+    request.note(
+        f"{count(tidy.recruits.sum(), 'recruit')} in {count(searches, 'search', 'searches')}"
+    )
+    return tidy[COLUMNS + [name for name in ("species", "site") if (tidy[name] != "").any()]]
+
+
+def _read(table: Table, request: Request) -> Sheet | pd.DataFrame:
+    options = cast(SurveyOptions, table.options)
+    fields = free_fields(table).values()
+    named = {role for role, names in options.columns.items() if names}
+    censuses = {f.when for f in fields if f.quantity in ("", *SIZES)}
+    staged = len(censuses) > 1 or any(
+        role.startswith("next_") or (role in SIZES and len(table.columns[role]) > 1)
+        for role in named
+    )
+    fated = bool(named & set(FATES)) or any(f.quantity in FATES for f in fields)
+    timed = bool(named & set(TIMES)) or any(f.quantity in TIMES for f in fields)
+    recurring = table.has("colony") and (
+        request.several if not timed else table.text("colony").duplicated().mean() > 0.1
+    )
+    is_survey = staged or fated or recurring
+    if options.layout:
+        is_survey = options.layout != "sizes"
+    if is_survey and not table.has("recruits"):
+        return read_sheet(table, request.several, True)
+    return _from_list(table, options)
+
+
+def _from_survey(request: Request, sheets: list[Sheet]) -> pd.DataFrame:
+    survey = assemble(request, sheets)
+    if survey.visits.empty:
+        raise InputError(
+            f"{request.label}: no plot has two censuses, so no recruit can be told from other "
+            'colonies. If every row is a recruit, set layout = "sizes".'
+        )
+    doubt_recruits(survey, counting=True)
+    if survey.size_name != AREA:
+        request.note("the size is not an area, so recruits are counted without their sizes")
+    frame, visits, recruits = survey.records.frame, survey.visits, survey.recruits
+    areas = frame.groupby("where").plot_area_m2.median()
+    empty = visits.index.difference(recruits.visit)
+    order = np.argsort(np.concatenate([recruits.visit, empty]), kind="stable")
+    which = pd.concat([recruits, pd.DataFrame({"record": visits.record[empty], "visit": empty})])
+    which, found = which.iloc[order].reset_index(drop=True), order < len(recruits)
+    who = frame.take(which.record).reset_index(drop=True)
+    return who[list(LABELS)].assign(
+        start=visits.start[which.visit].to_numpy(),
+        years=visits.years[which.visit].to_numpy(),
+        plot_area_m2=who.plot_area_m2.fillna(who["where"].map(areas)),
+        recruits=found,
+        area_m2=which["size"] if survey.size_name == AREA else np.nan,
+        colony=who.colony.where(found, ""),
+        species=who.species.where(found, ""),
+    )
+
+
+def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
+    """Read a table in which each row is one recruit, or a count of them."""
+    others = {at: f for at, f in columns.other_fields(table).items() if not f.when or f.stage}
+    census = columns.Census()
+    for at, found in others.items():
+        if found.quantity != "census" or options.censuses or "census" in options.columns:
+            table.columns[found.quantity] = [at]
+            census.roles[found.quantity] = found.quantity
+    sized = [at for role in size_roles(True) for at in table.columns.get(role, [])]
+    measured = any(not is_blank(table.column_at(at)).all() for at in sized)
+    areas = single_areas(table, options, RECRUIT_M2)[0] if measured else np.nan
+    clock = Clock(table, options)
+    (time,), years = clock.of_columns([census]), clock.intervals()
+    if years is None:
+        years = options.years or 1.0
+        if options.years is None:
+            table.note("recruits are assumed to have arrived over 1 year (key `years`)")
+    start = np.nan if time is None else time if "start" in census.roles else time - years
+    if time is not None and "start" not in census.roles:
+        table.note("a row's time is when its recruits were counted, which ends their interval")
+    frame = read_records(table, options).assign(
+        start=start,
+        years=years,
+        area_m2=areas,
+        recruits=table.counts("recruits") if table.has("recruits") else 1.0,
+    )
+    if table.has("recruits"):
+        frame = table.complete(frame, {"recruits": "recruits"})
+    else:
+        table.note("each row is one recruit, so a plot with none is not counted")
+    if "recruit" in census.roles:
+        observer = Observer(table, options)
+        marked = observer.fates(replace(census, roles={"recruit": "recruit"})).recruit
+        observer.finish()
+        table.leave_out(~marked, "not marked as recruits")
+    return frame.loc[table.rows]

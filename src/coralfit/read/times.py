@@ -1,0 +1,83 @@
+"""Columns that say when: years, dates, or a year, month and day in columns of their own."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from coralfit.read.dates import ORDER_WORDS, full_year, parse_days, without_clock
+from coralfit.read.headers import Role, optional
+from coralfit.read.numbers import is_blank
+from coralfit.read.table import Table
+
+CALENDAR_ROLES = {
+    "month": Role(
+        ("month", "mon"), required=False, test=lambda header: header.text.lower() == "mm"
+    ),
+    "day": optional("day", "dd"),
+}
+_A_YEAR = r"-?\d{1,4}([.,]\d+)?"
+_CELLS_SAMPLED = 5000
+_HINTS = {"dmy": r"dd?\W*mm?\W*yy", "mdy": r"mm?\W*dd?\W*yy", "ymd": r"yy\W*mm?\W*dd?"}
+
+
+def holds_dates(table: Table, role: str) -> bool:
+    """Return whether most of a column is something other than years or census numbers."""
+    cells = table.cells(role)
+    filled = cells[~is_blank(cells)]
+    filled = filled.iloc[:: len(filled) // _CELLS_SAMPLED + 1]
+    return bool(len(filled)) and filled.str.fullmatch(_A_YEAR).mean() < 0.5
+
+
+def read_dates(table: Table, *roles: str) -> list[pd.Series]:
+    """Return each column as dates. They share one order of day and month."""
+    cells = [without_clock(table.cells(role)) for role in roles]
+    return _parsed(table, dict(zip(roles, cells, strict=True)), table.options.date_order)
+
+
+def calendar_dates(table: Table, year: str) -> pd.Series:
+    """Return the dates of a year column with the roles `month` and, if there is one, `day`."""
+    years = read_years(table, year)
+    text = years.astype("Int64").astype("str") + "-" + table.cells("month")
+    if table.has("day"):
+        text += "-" + table.cells("day")
+    return _parsed(table, {"month": text.where(years.notna(), "")}, None)[0]
+
+
+def read_years(table: Table, role: str, whole: bool = True) -> pd.Series:
+    values = table.numbers(role)
+    wrong = (values < 0) | (values > 9999) | (whole & (values % 1 > 0))
+    table.refuse(wrong, role, "is not a year")
+    known = np.unique(values[~wrong].dropna())
+    if table.has(role) and len(known) and known[-1] < 100 and not (known % 1).any():
+        # Small years may also count from a start, so only 05, or 99 beside 1, shows two digits.
+        padded = table.cells(role).str.fullmatch(r"0\d").any()
+        if padded or np.diff(known, prepend=known[0]).max() > 50:
+            values = values.map({year: full_year(int(year)) for year in known})
+            table.note(f"two-digit years are read as {values.min():g} to {values.max():g}")
+    return values
+
+
+def _parsed(table: Table, columns: dict[str, pd.Series], order: str | None) -> list[pd.Series]:
+    headers = " ".join(table.header(role) for role in columns).lower()
+    order = order or next((o for o, hint in _HINTS.items() if re.search(hint, headers)), None)
+    coded = {role: pd.factorize(cells) for role, cells in columns.items()}
+    days = parse_days(
+        dict.fromkeys(t for _, texts in coded.values() for t in texts.tolist()), order
+    )
+    for remark in days.remarks:
+        table.note(remark)
+    parsed = []
+    for role, (codes, texts) in coded.items():
+        known = np.array([days.dates.get(text) for text in texts.tolist()], "datetime64[D]")
+        dates = pd.Series(known.astype("datetime64[s]")[codes], index=columns[role].index)
+        remedy = "Write every date in one form, such as 2016-03-31."
+        table.refuse(dates.isna() & ~is_blank(columns[role]), role, "is not a date", remedy)
+        if days.doubt:
+            text, orders = days.doubt
+            fault = f"could be {' or '.join(ORDER_WORDS[o].replace(', ', '/') for o in orders)}"
+            remedy = f"Set the key `date_order` to {' or '.join(orders)}."
+            table.refuse(columns[role] == text, role, fault, remedy)
+        parsed.append(dates)
+    table.problems.stop_if_any()
+    return parsed

@@ -1,0 +1,52 @@
+"""Finding every mistake in a study and its tables, with no sampling."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from coralfit.fit.catalogue import TABLE_OF
+from coralfit.posterior.fit import Fit
+from coralfit.study.inputs import Inputs, align_heat_and_cover, read_each
+from coralfit.study.loading import LoadedStudy
+from coralfit.study.plan import make_plan
+from coralfit.study.sources import fallback_sources, stated_sources
+from coralfit.support.errors import Problems
+from coralfit.support.messenger import Messenger
+
+
+def check_study(
+    load: Callable[[Problems], tuple[LoadedStudy, Mapping[str, pd.DataFrame]]],
+    fits: Sequence[Fit],
+    messenger: Messenger,
+) -> list[str]:
+    """Return the mistakes. A step is passed over only if what it stands on is itself at fault."""
+    problems = Problems()
+    with problems.collecting():
+        study, frames = load(problems)
+        _check_loaded(study, frames, fits, messenger, problems)
+    return problems.found
+
+
+def _check_loaded(
+    study: LoadedStudy,
+    frames: Mapping[str, pd.DataFrame],
+    fits: Sequence[Fit],
+    messenger: Messenger,
+    problems: Problems,
+) -> None:
+    keys, inputs = study.keys, Inputs()
+    keys_are_sound = not problems.found
+    unread = read_each(keys, frames, messenger, inputs, problems)
+    if not unread & {"dhw", "sst"}:
+        with problems.collecting():
+            align_heat_and_cover(keys, inputs, messenger, problems)
+    before = len(problems.found)
+    with problems.collecting():
+        fallback_sources(study)
+    for name, entry in keys.parameters.items():
+        with problems.collecting():
+            alone = keys.model_copy(update={"parameters": {name: entry}})
+            stated_sources(replace(study, keys=alone), [])
+    if keys_are_sound and len(problems.found) == before and not unread & set(TABLE_OF.values()):
+        make_plan(study, inputs, fits, keys.has_heat, messenger)

@@ -1,0 +1,324 @@
+"""One table, saved in every usual way."""
+
+import bz2
+import csv
+import datetime
+import gzip
+import io
+import warnings
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import rdata
+import xlwt
+from helpers import write
+from hypothesis import given
+from hypothesis import strategies as st
+
+import coralfit
+from coralfit.read.dates import parse_days
+from coralfit.read.files import limits
+
+HEADER = ["Tag", "Start date", "End date", "Area (cm²)", "Next area (cm²)", "Survived"]
+DAYS = [datetime.date(2010, 3, 25), datetime.date(2011, 3, 25)]
+ROWS = [["é 1", *DAYS, 12.5, 1234.25, 1], ["b", *DAYS, 300.0, None, 0]]
+FRAME = pd.DataFrame(ROWS, columns=HEADER)
+TEXT = FRAME.to_csv(index=False)
+START = 2010 + 83 / 365
+
+
+def read(path, **keys):
+    return coralfit.read_table("colonies", path, quiet=True, **keys)
+
+
+def assert_is_the_sample(table):
+    assert list(table.colony) == ["é 1", "b"]
+    expected = [[START, 1, 0.00125, 0.123425, 1], [START, 1, 0.03, np.nan, 0]]
+    np.testing.assert_allclose(table.drop(columns="colony"), expected, rtol=1e-10)
+
+
+def workbook(path, sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return book
+
+
+SAVED = {
+    "plain": TEXT.encode(),
+    "byte-order mark": TEXT.encode("utf-8-sig"),
+    "utf-16": TEXT.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": TEXT.encode("utf-16-le"),
+    "windows": TEXT.replace("\n", "\r\n").encode("cp1252"),
+    "bare cr": TEXT.replace("\n", "\r").encode(),
+    "semicolons": FRAME.to_csv(index=False, sep=";", decimal=",").encode(),
+    "sep line": b"sep=;\n" + FRAME.to_csv(index=False, sep=";", decimal=",").encode(),
+    "quoted commas": FRAME.to_csv(index=False, decimal=",").encode(),
+    "thousands": TEXT.replace("1234.25", '"1,234.25"').encode(),
+    "european thousands": FRAME.to_csv(index=False, sep=";", decimal=",")
+    .replace("1234", "1.234")
+    .encode(),
+    "pipes": TEXT.replace(",", " | ").encode(),
+    "spaces": FRAME.to_csv(index=False, sep=" ", na_rep="NA").encode(),
+    "write.table": FRAME.to_csv(sep=" ", na_rep="NA", index_label=False).encode(),
+    "write.csv": FRAME.to_csv(na_rep="NA", quoting=csv.QUOTE_NONNUMERIC).encode(),
+    "doubled tabs": FRAME.to_csv(index=False, sep="\t", na_rep="NA")
+    .replace("\t3", "\t\t3")
+    .encode(),
+    "titles": (
+        'Survey; north, 2010, by A\n# 6" rule\n\n' + TEXT + ",,,,,\nSource: our logs\n"
+    ).encode(),
+    "comments": TEXT.replace("\nb", "\n# day two, 5, 6\n\nb").encode(),
+    "totals": (TEXT + "Total,,,312.5,1234.25,1\n").encode(),
+    "two files in one": TEXT.replace("\nb", "\n" + ",".join(HEADER) + "\nb").encode(),
+    "case and spaces": (
+        " , ".join(HEADER).upper() + TEXT[TEXT.index("\n") :].replace(",", " ,\u00a0")
+    ).encode(),
+    "units row": (
+        TEXT.replace(" (cm²)", "").replace("Survived\n", "Survived\n,,,cm2,cm2,\n")
+    ).encode(),
+    "empty columns": "".join(f",{line}{',' * 16_000}\n" for line in TEXT.splitlines()).encode(),
+    "serial dates": TEXT.replace("2010-03-25", "40262").replace("2011-03-25", "40627.5").encode(),
+    "two-digit years": TEXT.replace("2010-03-25", "25-Mar-10")
+    .replace("2011-03-25", "25/3/11")
+    .encode(),
+    "gzip": gzip.compress(TEXT.encode()),
+    "bzip2": bz2.compress(TEXT.encode()),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_text_saved_in_any_way_gives_one_table(way, tmp_path):
+    (tmp_path / "colonies.txt").write_bytes(SAVED[way])
+    assert_is_the_sample(read(tmp_path / "colonies.txt"))
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "ods", "xls", "rds", "RData", "frame"])
+def test_every_format_gives_one_table_whatever_its_name(suffix, tmp_path):
+    path = tmp_path / f"colonies.{suffix}"
+    as_text = FRAME.astype({"Start date": str, "End date": str}).astype(
+        dict.fromkeys(HEADER[:3], object)
+    )
+    as_text.columns = as_text.columns.astype(object)
+    if suffix == "xls":
+        book = xlwt.Workbook()
+        sheet, style = book.add_sheet("data"), xlwt.easyxf(num_format_str="DD/MM/YY")
+        for r, row in enumerate([HEADER, *ROWS]):
+            for c, value in enumerate(row):
+                sheet.write(r + 2, c + 1, value, *[style] * (value in DAYS))
+        book.save(path)
+    elif suffix == "rds":
+        rdata.write_rds(path, as_text, compression="xz")
+    elif suffix == "RData":
+        rdata.write_rda(path, {"depth": np.arange(3.0), "corals": as_text})
+    elif suffix != "frame":
+        FRAME.to_excel(path, index=False, startrow=1)
+    assert_is_the_sample(read(FRAME if suffix == "frame" else path.rename(tmp_path / "a.csv")))
+
+
+def test_a_workbooks_rows_keep_their_numbers(tmp_path):
+    rows = [["Reef survey"], [], [None, *HEADER], [None, *ROWS[0]], [None, "b", *DAYS, "3OO", 1, 1]]
+    workbook(tmp_path / "a.xlsx", {"Read me": [["Area", "planar area"]], "Data": rows})
+    with pytest.raises(coralfit.InputError, match=r"a\.xlsx, sheet Data, row 5, column 'Area"):
+        read(tmp_path / "a.xlsx")
+
+
+def test_several_sheets_are_one_table_only_when_asked(tmp_path):
+    path = tmp_path / "a.xlsx"
+    book = workbook(
+        path, {"North": [HEADER, ROWS[0]], "South": [HEADER, ROWS[1]], "Old": [HEADER, ROWS[1]]}
+    )
+    book["Old"].sheet_state = "hidden"
+    book.save(path)
+    with pytest.raises(coralfit.InputError, match="'North', 'South' could each be meant"):
+        read(path)
+    assert_is_the_sample(read(path, sheet="*"))
+    assert list(read(path, sheet=["south", "North"], columns={"site": "sheet"}).site) == [
+        "South",
+        "North",
+    ]
+    with pytest.raises(coralfit.InputError, match="Did you mean 'North'"):
+        read(path, sheet="Nort")
+
+
+def test_merged_cells_and_two_rows_of_headers(tmp_path):
+    rows = [
+        ["Plot", "Tag", 2013, None, 2014, None],
+        [None, None, "L (cm)", "W (cm)", "L (cm)", "W (cm)"],
+        ["A", 1, 20, 10, 40, 10],
+        [None, 2, 20, 20, "dead", None],
+    ]
+    book = workbook(tmp_path / "a.xlsx", {"Data": rows})
+    for cells in ("A1:A2", "B1:B2", "C1:D1", "E1:F1", "A3:A4"):
+        book["Data"].merge_cells(cells)
+    book.save(tmp_path / "a.xlsx")
+    table = read(tmp_path / "a.xlsx")
+    assert table[["plot", "start", "survived"]].values.tolist() == [["A", 2013, 1], ["A", 2013, 0]]
+    np.testing.assert_allclose(table.area_m2, [np.pi * 0.005, np.pi * 0.01])
+
+
+def test_each_file_may_have_keys_of_its_own(tmp_path):
+    first = write(tmp_path / "a.csv", "id,area,next area,survived\na,100,200,1\n")
+    second = write(tmp_path / "b.csv", "id,x,y,survived\nb,10000,,0\n")
+    own = {"file": second, "unit": "mm²", "columns": {"area": "x", "next_area": "y"}}
+    assert list(read([first, own], unit="cm2").area_m2) == [0.01, 0.01]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (gzip.compress(TEXT.encode())[:-20], "is damaged"),
+        (b"PK\x03\x04 cut short", "not a readable workbook"),
+        (b"\xd0\xcf\x11\xe0 cut short", "not a readable workbook"),
+        (b"RDX3\nX\n\0\0", "not a readable R file"),
+        (b"\x89PNG\0\0", "is not a table"),
+        (b"CDF\x01", "NetCDF"),
+    ],
+)
+def test_a_damaged_or_foreign_file_is_named(content, message, tmp_path):
+    (tmp_path / "a.dat").write_bytes(content)
+    with pytest.raises(coralfit.InputError, match=rf"a\.dat: .*{message}"):
+        read(tmp_path / "a.dat")
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "content"),
+    [
+        ("MB", 1, TEXT.encode() + b" " * 10**6),
+        ("MB", 1, gzip.compress(b" " * 3 * 10**6)),
+        ("rows", 2, TEXT.encode()),
+        ("columns", 5, TEXT.encode()),
+        ("cells", 12, TEXT.encode()),
+    ],
+    ids=["size", "unpacked size", "rows", "columns", "cells"],
+)
+def test_a_file_past_a_limit_is_refused(limit, value, content, tmp_path, monkeypatch):
+    (tmp_path / "a.csv").write_bytes(content)
+    monkeypatch.setitem(limits.LIMITS, limit, value)
+    with pytest.raises(coralfit.InputError, match=f"limit of {value} {limit}"):
+        read(tmp_path / "a.csv")
+
+
+def test_a_stray_cell_in_a_workbooks_far_corner_is_refused_before_loading(tmp_path):
+    book = workbook(tmp_path / "a.xlsx", {"Data": [HEADER, *ROWS]})
+    book["Data"]["XFD3"] = "note"
+    book.save(tmp_path / "a.xlsx")
+    assert_is_the_sample(read(tmp_path / "a.xlsx"))
+    book["Data"]["A1048576"] = "x"
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(coralfit.InputError, match="cells between its corners"):
+        read(tmp_path / "a.xlsx")
+
+
+@given(
+    areas=st.lists(st.integers(1, 10**7).map(lambda n: n / 100), min_size=1, max_size=6),
+    separator=st.sampled_from(",;\t|"),
+    decimal=st.sampled_from(".,"),
+    thousands=st.booleans(),
+    ending=st.sampled_from(["\n", "\r\n", "\r"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    title=st.sampled_from([[], ["Tiles, 2021; réef"], ["Depth", 5]]),
+    order=st.permutations(range(3)),
+)
+def test_any_mix_of_habits_gives_the_same_numbers(
+    areas, separator, decimal, thousands, ending, encoding, quoting, title, order, tmp_path_factory
+):
+    swap = str.maketrans(",.", ".,") if decimal == "," else {}
+    rows = [[f"{a:{',' * thousands}.2f}".translate(swap), 9, 4] for a in areas]
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=separator, lineterminator=ending, quoting=quoting)
+    writer.writerow(title)
+    writer.writerows(
+        [row[at] for at in order] for row in [["Area (cm²)", "settlers", "survivors"], *rows]
+    )
+    path = tmp_path_factory.getbasetemp() / "tiles.txt"
+    path.write_bytes(text.getvalue().encode(encoding))
+    table = coralfit.read_table("tiles", path, quiet=True)
+    np.testing.assert_allclose(table, [[area / 1e4, 9, 4] for area in areas], rtol=1e-11)
+
+
+@given(
+    dates=st.lists(
+        st.dates(datetime.date(1960, 1, 1), datetime.date(2025, 1, 1)), min_size=1, max_size=4
+    ),
+    form=st.sampled_from(
+        [
+            "%Y-%m-%d",
+            "%d/%m/%Y",
+            "%m/%d/%Y",
+            "%d.%m.%y",
+            "%m/%d/%y",
+            "%y-%m-%d",
+            "%d-%b-%y",
+            "%B %d, %Y",
+            "%Y%m%d",
+            "%a %d %B %Y",
+        ]
+    ),
+)
+def test_dates_are_read_rightly_or_asked_about(dates, form):
+    texts = [date.strftime(form) for date in dates]
+    days = parse_days(texts)
+    if days.doubt:
+        order = "".join(letter.lower() for letter in form if letter in "dmyY")
+        assert order in days.doubt[1]
+        days = parse_days(texts, order)
+    assert [days.dates[text] for text in texts] == dates
+
+
+@given(
+    data=st.data(),
+    kind=st.sampled_from(["colonies", "recruits", "cover", "dhw", "sst", "fecundity"]),
+)
+def test_a_garbled_table_is_read_or_refused_but_never_crashes(data, kind, tmp_path_factory):
+    headers = {
+        "colonies": [
+            "id,year,area_cm2,status",
+            "id,plot,area_cm2_2013,area_cm2_2014,area_cm2_2016",
+            "id,date,area_cm2,next_area_cm2,died",
+        ],
+        "cover": ["reef,date,cover", "reef,2013,2014"],
+        "dhw": ["year,dhw", "date,dhw,lat", "year,a,b"],
+        "sst": ["date,sst_c", "year,month,day,temp_f"],
+        "fecundity": ["id,diameter_cm,eggs"],
+    }
+    header = data.draw(
+        st.sampled_from(headers.get(kind, [*headers["colonies"], "plot,year,recruits"]))
+    )
+    cells = st.sampled_from(
+        [
+            "",
+            "",
+            "0",
+            "1",
+            "1",
+            "2",
+            "28.5",
+            "2013",
+            "2014",
+            "2014-02-03",
+            "dead",
+            "a",
+            "-4",
+            "1e999",
+        ]
+    )
+    width = header.count(",") + 1
+    rows = data.draw(st.lists(st.lists(cells, min_size=width, max_size=width), max_size=4))
+    path = write(
+        tmp_path_factory.getbasetemp() / "garbled.csv", "\n".join([header, *map(",".join, rows)])
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        try:
+            outcome = len(coralfit.read_table(kind, path, quiet=True, latitude=-10))
+        except coralfit.InputError as error:
+            outcome = "garbled.csv" in str(error) or str(error).startswith(kind)
+    assert outcome
