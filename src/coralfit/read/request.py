@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+import pyarrow as pa
+
 from coralfit.read.files.grid import Grid
 from coralfit.read.files.opening import Source, label_of, read_grids
 from coralfit.read.files.sheets import EVERY
@@ -58,9 +60,11 @@ class Request:
         found, problems = [], Problems()
         for part in self.parts if parts is None else parts:
             with problems.collecting():
-                for layout in self._layouts(part, roles):
+                layouts = self._layouts(part, roles)
+                while layouts:
                     with problems.collecting():
-                        found.append(self._read(layout, part, read))
+                        found.append(self._read(layouts.pop(0), part, read))
+            pa.default_memory_pool().release_unused()  # Arrow would keep what the cells took
         problems.stop_if_any()
         return found
 
@@ -86,4 +90,5 @@ class Request:
             found = read(table)
         table.problems.stop_if_any()
         self.notes.insert(first_note, Note(table.label, table.describe_columns()))
+        table.close()
         return found

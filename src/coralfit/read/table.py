@@ -1,6 +1,7 @@
 """One table being read: its cells turned into checked values, with every loss told."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -181,6 +182,10 @@ class Table:
         used = {at for role in self._used for at in self.columns[role]} | set(self.filtered)
         others = [name for at, name in enumerate(self.headers) if name and at not in used]
         return f"columns taken: {shown}" + (f"; not used: {listed(others)}" if others else "")
+
+    def close(self) -> None:
+        """Free the cells. Headers, row numbers and notes go on working."""
+        self._grid = replace(self._grid, cells=pa.array([], pa.string()))
 
     def _constant(self, text: str) -> pd.Series:
         return pd.Series(pa.repeat(text, len(self.rows)), index=self.rows, dtype="str")

@@ -29,7 +29,7 @@ def read_colonies(request: Request) -> pd.DataFrame:
     if rows.survived.notna().any():
         doubt_recruits(survey, counting=False)
 
-    who = survey.records.frame.take(rows.record).reset_index(drop=True)
+    who = survey.records.frame[["colony", "who", *LABELS]].take(rows.record).reset_index(drop=True)
     tidy = rows[["start", "years"]].assign(area_m2=np.nan, next_area_m2=np.nan)
     tidy.insert(0, "colony", who.colony)
     tidy["survived"] = rows.survived

@@ -23,32 +23,35 @@ class Histories:
 
 
 def follow_sightings(sheets: dict[int, Sheet], records: Records) -> Histories:
-    seen = _gather(sheets, records)
-    seen = merge_sightings(_with_blanks_read(seen, sheets, records), records, _rule(sheets))
-    seen = seen.sort_values(["history", "time"], kind="stable", ignore_index=True)
+    seen = _with_blanks_read(_gather(sheets, records), sheets, records)
+    seen = merge_sightings(seen, records, _rule(sheets))
     visits = _visits(seen)
-    seen["visit"] = visits.index.get_indexer(pd.MultiIndex.from_frame(seen[["plot", "census"]]))
-    known = known_sightings(seen, records)
-    last_census = visits.reset_index().groupby("plot").census.max()
-    intervals = _link(known, known["plot"].map(last_census), records)
-    recruits = _recruits(known, visits, sheets, records)
-    _tell_unused(seen, intervals, recruits, sheets, records)
+    measured, dead = (seen.record[rows] for rows in (seen["size"].notna(), seen.state == DEAD))
+    seen = _known_sightings(seen, records)
+    intervals = _link(seen, visits.reset_index().groupby("plot").census.max(), records)
+    recruits = _recruits(seen, visits, sheets, records)
+    used = [intervals.record, intervals.pop("end_record"), recruits.record]
+    _tell_unused(used, measured, dead, sheets, records)
     return Histories(intervals, recruits, visits.reset_index(drop=True).dropna(subset="start"))
 
 
-def known_sightings(seen: pd.DataFrame, records: Records) -> pd.DataFrame:
-    """Return the sightings of living colonies, and of each one's death. `seen` is in order."""
-    alive_at = seen.time.where(seen.state == ALIVE).groupby(seen.history)
-    first, last = alive_at.transform("min"), alive_at.transform("max")
-    revived = (seen.state == DEAD) & (seen.time > first) & (seen.time < last)
+def _known_sightings(seen: pd.DataFrame, records: Records) -> pd.DataFrame:
+    """Return, in order, the sightings of each living colony and then that of its death."""
+    order = np.lexsort((seen.time, seen.history))
+    order = order[seen.state.to_numpy()[order] >= ALIVE]
+    history, alive = seen.history.to_numpy()[order], seen.state.to_numpy()[order] == ALIVE
+    place = np.arange(len(order))
+    before = np.maximum.accumulate(np.where(alive, place, 0))
+    after = np.minimum.accumulate(np.where(alive, place, len(order) - 1)[::-1])[::-1]
+    lived, lives_on = (alive[at] & (history[at] == history) for at in (before, after))
     records.tell(
-        seen.record[revived].unique(),
+        np.unique(seen.record.to_numpy()[order[~alive & lived & lives_on]]),
         "a colony is dead in {row} and alive later, so it was taken as not found. If its ID was "
         "used again, give the new colony another",
         warning=True,
     )
-    known = seen[(seen.state == ALIVE) | ((seen.state == DEAD) & (seen.time > last))]
-    return known[~((known.state == DEAD) & known.duplicated(["history", "state"]))]
+    first_death = lived & ~lives_on & (before == place - 1)
+    return seen.take(order[alive | first_death]).reset_index(drop=True)
 
 
 def _rule(sheets: dict[int, Sheet]) -> str | None:
@@ -59,7 +62,11 @@ def _gather(sheets: dict[int, Sheet], records: Records) -> pd.DataFrame:
     seen = pd.concat(
         [s.seen.assign(record=s.seen.record + records.offsets[n]) for n, s in sheets.items()],
         ignore_index=True,
-    ).dropna(subset="time")
+    )
+    for sheet in sheets.values():
+        sheet.seen = sheet.seen.iloc[:0].copy()  # a wide table's sightings are its bulk
+    if seen.time.hasnans:
+        seen = seen.dropna(subset="time")
     breaks = np.unique(np.concatenate([sheet.breaks for sheet in sheets.values()]))
     stretch = np.searchsorted(breaks, seen.time)
     for name, number in (("history", "who"), ("plot", "where")):
@@ -70,7 +77,8 @@ def _gather(sheets: dict[int, Sheet], records: Records) -> pd.DataFrame:
     # A wide table has a cell for every plot at every census, whether it was searched or not.
     wide = [number for number, sheet in sheets.items() if sheet.layout == "wide"]
     in_wide = np.isin(records.column("table", seen.record), wide)
-    return seen.assign(searched=(seen.state != BLANK) | ~in_wide)
+    seen["searched"] = (seen.state != BLANK) | ~in_wide
+    return seen.astype(dict.fromkeys(["record", "history", "plot", "census"], np.int32))
 
 
 def _with_blanks_read(
@@ -105,7 +113,7 @@ def _with_blanks_read(
 
 
 def _visits(seen: pd.DataFrame) -> pd.DataFrame:
-    searched = seen[seen.searched | (seen.state != BLANK)].groupby(["plot", "census"])
+    searched = seen.loc[seen.searched | (seen.state != BLANK), ["plot", "census", "record", "time"]].groupby(["plot", "census"])
     visits = searched.agg(record=("record", "first"), end=("time", "median"))
     start = visits.groupby("plot").end.shift()
     return visits.assign(start=start, years=visits.end - start).drop(columns="end")
@@ -113,24 +121,26 @@ def _visits(seen: pd.DataFrame) -> pd.DataFrame:
 
 def _link(known: pd.DataFrame, last_census: pd.Series, records: Records) -> pd.DataFrame:
     """An interval runs from each size to the next sighting, alive or dead, however late."""
-    following = known[["history", "record", "time", "size", "state", "changed"]].shift(-1)
-    measured, found_again = known["size"].notna(), following.history == known.history
-    lost = measured & ~found_again & (known.census < last_census)
-    tell_lost(records, known.record[lost], int((following.state[found_again] == DEAD).sum()))
-    changed = found_again & following.changed.astype(bool) & measured
-    records.tell(known.record[changed], "left out {interval} ending in fission or fusion, from")
-    intervals = pd.DataFrame(
-        {
-            "record": known.record,
-            "end_record": following.record,
-            "start": known.time,
-            "years": following.time - known.time,
-            "size": known["size"],
-            "next_size": following["size"],
-            "survived": (following.state == ALIVE).astype(float),
-        }
-    )
-    return intervals[measured & found_again & ~changed]
+    record, time, size, state = (known[n].to_numpy() for n in ("record", "time", "size", "state"))
+    measured = ~np.isnan(size)
+    found_again = (known.history == known.history.shift(-1)).to_numpy()
+    lost = measured & ~found_again & (known.census < known["plot"].map(last_census))
+    tell_lost(records, known.record[lost], int((state == DEAD).sum()))
+    starts = np.flatnonzero(measured & found_again)
+    changed = known.changed.to_numpy()[starts + 1]
+    records.tell(record[starts[changed]], "left out {interval} ending in fission or fusion, from")
+    starts = starts[~changed]
+    ends = starts + 1
+    columns = {
+        "record": record[starts],
+        "end_record": record[ends],
+        "start": time[starts],
+        "years": time[ends] - time[starts],
+        "size": size[starts],
+        "next_size": size[ends],
+        "survived": (state[ends] == ALIVE).astype(float),
+    }
+    return pd.DataFrame(columns, copy=False)
 
 
 def tell_lost(records: Records, lost: pd.Series, deaths: int) -> None:
@@ -152,7 +162,9 @@ def tell_lost(records: Records, lost: pd.Series, deaths: int) -> None:
 def _recruits(
     known: pd.DataFrame, visits: pd.DataFrame, sheets: dict[int, Sheet], records: Records
 ) -> pd.DataFrame:
-    arrivals = known[~known.history.duplicated()]
+    arrivals = known[known.history != known.history.shift()]
+    places = pd.MultiIndex.from_frame(arrivals[["plot", "census"]])
+    arrivals = arrivals.assign(visit=visits.index.get_indexer(places))
     marked = known.recruit.any() or any("recruit" in s.columns.loose.roles for s in sheets.values())
     searched_before = visits.start.notna().to_numpy()[arrivals.visit]
     if marked:
@@ -167,20 +179,19 @@ def _recruits(
 
 
 def _tell_unused(
-    seen: pd.DataFrame,
-    intervals: pd.DataFrame,
-    recruits: pd.DataFrame,
+    used: list[pd.Series],
+    with_size: pd.Series,
+    with_death: pd.Series,
     sheets: dict[int, Sheet],
     records: Records,
 ) -> None:
+    """Each Series lists records."""
     frame = records.frame
-    unused = np.isin(frame.table, list(sheets))
-    for used in (intervals.record, intervals.end_record, recruits.record):
-        unused[used.to_numpy(int)] = False
-    unused &= ~frame.merged.to_numpy()
-    measured, dead = (np.zeros(len(frame), bool) for _ in range(2))
-    measured[seen.record[seen["size"].notna()]] = True
-    dead[seen.record[seen.state == DEAD]] = True
+    unused = np.isin(frame.table, list(sheets)) & ~frame.merged.to_numpy()
+    for some in used:
+        unused[some] = False
+    measured, dead = np.zeros((2, len(frame)), bool)
+    measured[with_size], dead[with_death] = True, True
     for rows, why in (
         (measured, "whose size neither starts nor ends an interval"),
         (~measured & dead, "of colonies already dead, or dead with no size just before"),
