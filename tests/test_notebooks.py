@@ -11,7 +11,7 @@ from helpers import EXAMPLE, ROOT
 def test_a_notebook_runs_to_a_report(path, tmp_path, monkeypatch):
     shutil.copytree(EXAMPLE, tmp_path / "data" / "example")
     folder = tmp_path / "notebooks"
-    folder.mkdir()
+    shutil.copytree(ROOT / "notebooks", folder, ignore=shutil.ignore_patterns("results"))
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)
     nbclient.NotebookClient(

@@ -258,7 +258,7 @@ def test_what_could_be_misread_is_asked_about(text, message, read):
             "id,2013,2014 | z,5,6" + "".join(f" | {n},5," for n in range(5)),
             "outnumber the known deaths",
         ),
-        ("id,area1,area2,area3 | a,5,6,D", "assumed to be 1 year apart"),
+        ("id,area1,area2,area3 | a,5,6,D", "each step is assumed to be 1 year"),
         ("id,area_2013,area_2014,area_2014b | a,5,6,7", "'area_2014b' were not read as sizes"),
         ("id,2013,2014 | Plot A | a,5,6 | Plot B | b,5,D", "text among the data"),
     ],
@@ -405,3 +405,106 @@ def test_height_is_kept_apart_from_area(read, cli, tmp_path):
     pd.testing.assert_frame_equal(
         coralfit.read_table("colonies", pd.read_csv(io.StringIO(tidy))), table
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("id,year,Size_t-1,Size_t,surv | a,2014,10,12,1 | b,2014,20,,0", {}),
+        ("id,year,area,previous area | a,2014,12,10 | b,2014,D,20", {}),
+        ("id,Period,area,next area,surv | a,2013-2014,10,12,1 | b,2013/14,20,,0", {}),
+        ("id,year,area | a,2012-13,10 | b,2012-13,20 | a,2013-14,12 | b,2013-14,D", {}),
+        (
+            "id,year,area,Alive/Dead | a,2013,10,alive | ,2014,12,alive | b,2013,20,alive | "
+            ",2014,,dead",
+            {"fill_down": "id"},
+        ),
+        ("id,year,area,% mortality | a,2013,10,0 | a,2014,12,35 | b,2013,20,0 | b,2014,,100", {}),
+        ("id,2013,2014,Date of death | a,10,12, | b,20,,2014-01-05", {}),
+        (
+            "id,2013,2014 | a,10 cm2,12 (pale) | b,20*,0 (dead)",
+            {"codes": {"*": "alive", "pale": "alive"}},
+        ),
+        ("id,2013,2014 | a,10,12 | b,20,D | Mean,15,12 | SD,7, | N,2,1", {}),
+        ("id,area_2012,area_2013,area_2014,surv_2012,surv_2013 | a,,10,12,,1 | b,,20,,,0", {}),
+        (
+            "id,area_2012,area_2013,area_2014,surv_2012_2013,surv_2013_2014 | a,,10,12,,1 | "
+            "b,,20,,,0",
+            {},
+        ),
+        ("id,area_2013,status,area_2014,status | a,10,alive,12,alive | b,20,alive,,dead", {}),
+        ("id,2013,2014,s1,s2 | a,10,12,1,1 | b,20,,1,0", {"columns": {"survived": ["s1", "s2"]}}),
+        (
+            "id,year,area,mum | a,2013,10,0 | a,2014,12,0 | b,2013,20,0 | b,2014,D,0",
+            {"columns": {"parent": "mum"}},
+        ),
+        (
+            "id,year,area,fusion | a,2013,10,0 | a,2014,12,no | b,2013,20, | b,2014,D, | x,2013,5,0"
+            " | x,2014,50,y | y,2013,40,0 | y,2014,D,x",
+            {},
+        ),
+        (
+            "id,year,season,area | a,2013,wet,10 | a,2013,dry,12 | b,2013,wet,20 | b,2013,dry,D",
+            {
+                "columns": {"census": ["year", "season"]},
+                "censuses": {"2013 wet": 2013, "2013 dry": 2014},
+            },
+        ),
+    ],
+)
+def test_other_laboratories_habits(text, keys, read):
+    assert intervals(read(text, unit="cm2", **keys)) == ONE_LIVES_ONE_DIES
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("genet,year,area_cm2,status | a,2013,9,alive | a,2014,,dead", "columns.colony"),
+        ("genet,year,area_cm2,status | a,2013,9,alive | a,2014,9,dead", "own census, or its fate"),
+        ("id,month,area_cm2,status | a,0,9,alive | a,6,,dead", "columns.census"),
+        (f"{PAIRED},interval | a,2013,10,12,6", "may be the interval"),
+        ("id,parent,year,area_cm2 | a,,2013,9 | b,a,2014,5 | b,a,2015,6", "columns.parent"),
+        ("id,split from,year,area_cm2 | a,z,2013,9 | a,z,2014,5", "is no colony's ID"),
+        ("ID;Datum;Fläche;Status | a;01.05.2010;1;alive | a;13.05.2011;2;alive", "'Fläche'"),
+    ],
+)
+def test_a_column_that_is_not_recognised_is_asked_for(text, message, read):
+    with pytest.raises(coralfit.InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,Time (months),area_cm2 | a,6,9 | a,12,D",
+        "id,area_cm2,surv,dt_days | a,9,0,182.625",
+    ],
+)
+def test_months_and_days_become_years(text, read):
+    assert list(read(text).years) == [0.5]
+
+
+def test_deaths_that_would_be_lost_are_warned_of(read, capsys):
+    text = "id,year,sp,area_cm2,notes | a,2013,x,9, | a,2014,x,9, | b,2013,x,9, | b,2014,x,,dead"
+    read(text + " | c,2013,x,9, | c,2014,rubble,D,", keep={"sp": "x"}, quiet=True)
+    told = capsys.readouterr().err
+    assert "'notes' was not read, but says dead where no death was: 5" in told
+    assert "biases survival if deaths are among them: 7" in told
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("transect,quadrat,year,recruits | 1,1,2014,3 | 2,1,2014,0", {}),
+        (
+            "plot,year,species,recruits | A,2014,x,3 | A,2014,y,2 | B,2014,y,4",
+            {"keep": {"species": "x"}},
+        ),
+        ("plot,recruits_2014,recruits_2015 | A,3,0", {}),
+        ("plot,2014,2015 | A,3, | B,,0", {"columns": {"recruits": "20*"}}),
+    ],
+)
+def test_every_search_for_recruits_counts(text, keys, read):
+    table = read(text, "recruits", **keys)
+    assert table.groupby(["plot", "start"]).recruits.sum().tolist() == [3, 0]
+    assert table.start[0] == 2013

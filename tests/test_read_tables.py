@@ -150,3 +150,22 @@ def test_a_file_cannot_send_commands_to_the_terminal(cli, tmp_path):
     done = cli("read", "colonies", write(tmp_path / "c.csv", COLONIES.replace("300", "\x1b[2J")))
     assert done.code == 2
     assert "\x1b" not in done.err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "colony,area_cm2,Polyp 1,Polyp 2,Polyp 3\na,9,5,0,7\nb,9,0,,",
+        "colony,area_cm2,eggs\na,9,5\na,,0\na,,7\nb,9,0",
+        "site,colony,area_cm2,eggs\nN,a,9,5\nN,a,9,0\nN,a,9,7\nS,a,9,0",
+    ],
+)
+def test_polyps_in_other_shapes(text, tmp_path):
+    table = coralfit.read_table("fecundity", write(tmp_path / "eggs.csv", text))
+    assert table.iloc[:, 1:].values.tolist() == [[0.0009, 3, 2, 12], [0.0009, 1, 0, 0]]
+
+
+def test_a_share_is_not_taken_for_a_count():
+    tiles = pd.DataFrame({"area_cm2": [9], "settlers": 80, "Survival (%)": 50})
+    with pytest.raises(coralfit.InputError, match="needs a count of survivors"):
+        coralfit.read_table("tiles", tiles, columns={"survivors": "Survival (%)"})

@@ -16,6 +16,7 @@ from coralfit.support.spreadsheet import matching
 Tell = Callable[[str, bool], None]
 
 _SUMMARIES = ("total", "totals", "grand total", "subtotal", "sum", "mean", "average", "median")
+_STATISTICS = ("sd", "stdev", "st dev", "std", "se", "sem", "n", "count", "min", "max", "cv")
 _UNIT_CELL = re.compile(r"(?i)utc|degrees?_\w+|(degree|°)\W*c\W*weeks?")
 
 
@@ -47,7 +48,12 @@ def _without_prose(layout: Layout, rows: np.ndarray, tell: Tell) -> np.ndarray:
     # A # also starts IDs, such as #12.
     comments = hashed & (lone | spaced) & ~matching(first, r"#\s?\d+$", hashed)
     headings = matching(first, r"\D.*[\s:]", lone & ~comments)
-    totals = first.str.lower().str.rstrip(": ").isin(_SUMMARIES).to_numpy()
+    label = first.mask(first == "", grid.column(left + 1, rows)).str.lower().str.rstrip(":. ")
+    totals = label.isin(_SUMMARIES).to_numpy()
+    # These could be IDs, so they count only in a block with a total or a mean.
+    like_totals = totals | label.isin(_STATISTICS).to_numpy()
+    block = np.cumsum(~like_totals)
+    totals = like_totals & np.isin(block, block[totals])
     repeats = np.array((first == grid.row(layout.header_rows[-1])[left]) & (first != ""))
     for at in np.flatnonzero(repeats):
         repeats[at] = grid.row(rows[at]) == grid.row(layout.header_rows[-1])

@@ -10,6 +10,7 @@ from coralfit.read.headers import Header
 
 SIZES = ("area", "diameter", "radius", "length", "width", "height", "other", "size")
 FATES = ("survived", "died", "status")
+MARKS = ("recruit", "fission", "fusion")
 TIMES = ("date", "year", "start", "census")
 
 
@@ -29,10 +30,13 @@ _QUANTITIES = _spelt(
     died="died dead death mortality mort",
     status="status state fate condition",
     recruit="recruit recruited",
+    fission="fission split",
+    fusion="fusion fused",
     date="date",
 )
 _LETTERS = {"l": "length", "w": "width", "d": "diameter", "h": "height", "a": "area"}
 _STAGES = _spelt(
+    previous="previous prev prior",
     first="initial init ini start starting first before begin this current",
     next="next final fin end ending last after following",
 )
@@ -45,6 +49,7 @@ _FILLERS = _spelt(
     filler="colony coral planar projected live living tissue total mean avg average geometric in "
     "of at is max maximum major longest long greatest size sample sampling health step"
 )
+_LOOKS_BACK = re.compile(r"(?i)(?<![a-z])t\s*[-−]\s*1(?!\d)|last[\W_]*(year|yr|census)")
 _SEASONS = {"spring", "summer", "autumn", "fall", "winter", "wet", "dry"}
 _VOCABULARY = [*_QUANTITIES, *_STAGES, *_LOGS, *_ACROSS, *_CENSUS_WORDS, *_FILLERS]
 _KNOWN_WORD = re.compile("|".join(sorted(_VOCABULARY, key=len, reverse=True)))
@@ -55,7 +60,7 @@ class Field:
     quantity: str
     """Empty where the header names a census and nothing else."""
     stage: str = ""
-    """`first` or `next`, for the two ends of an interval."""
+    """`previous`, `first` or `next`, for the ends of an interval."""
     census: str = ""
 
     @property
@@ -80,10 +85,12 @@ def census_label(words: Sequence[str]) -> str | None:
 
 @lru_cache(maxsize=50_000)
 def parse_field(header: Header) -> Field | None:
+    if header.key in ("timemonths", "timedays", "timeweeks", "week", "weeks"):
+        return Field("census")
     field = _field(header)
     if field is None and (shorter := _field(header.without_remarks)):
         # A remark may change what a size is, as in "Area (dead)", but only explains a fate.
-        return shorter if shorter.quantity in (*FATES, *TIMES, "recruit") else None
+        return shorter if shorter.quantity in (*FATES, *TIMES, *MARKS) else None
     return field
 
 
@@ -99,7 +106,14 @@ def _split(words: Sequence[str]) -> list[str]:
 def _field(header: Header) -> Field | None:
     words = [word for word in _split(header.words) if word not in _LOGS]
     stage = next((_STAGES[word] for word in words if word in _STAGES), "")
+    if _LOOKS_BACK.search(header.text):
+        stage, words = "previous", [word for word in words if word != "1"]
     named = [word for word in words if word in _QUANTITIES]
+    meanings = {_QUANTITIES[word] for word in named}
+    if meanings == {"survived", "died"}:
+        words, named = ["status", *(word for word in words if word not in named)], ["status"]
+    elif "died" in meanings and ("date" in meanings or "year" in words):  # a date of death
+        return Field("died") if not any(map(str.isdigit, words)) else None
     letter = next((word for word in words if word in _LETTERS), None)
     taken = named[0] if named else letter
     quantity = _QUANTITIES.get(taken or "") or _LETTERS.get(taken or "", "")
@@ -112,6 +126,9 @@ def _field(header: Header) -> Field | None:
         axis, others = (rest[0], rest[1:]) if rest[0] in ("1", "2") else (rest[-1], rest[:-1])
         if len(label := census_label(others) or "") == 4 or (label and others[0] == "t"):
             quantity, rest = ("length" if axis == "1" else "width"), others
+
+    if quantity in FATES and len(rest) == 2 and all(len(w) == 4 and w.isdigit() for w in rest):
+        rest = rest[1:]  # survival from one year to another is the fate at the second
 
     census = ""
     if any(word not in _CENSUS_WORDS for word in rest):

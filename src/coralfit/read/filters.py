@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from coralfit.read.dates import decimal_years, parse_days
-from coralfit.read.headers import position
 from coralfit.read.numbers import is_blank
 from coralfit.read.options import Condition, Range
 from coralfit.read.table import Table
@@ -18,10 +17,7 @@ def apply_filters(table: Table) -> None:
     for key, conditions in (("keep", table.options.keep), ("drop", table.options.drop)):
         for name, condition in conditions.items():
             role = f"{key}.{name}"
-            table.columns[role] = places = position(table.headers, name)
-            if len(places) != 1:
-                hint = suggest(name, filter(None, table.headers))
-                raise InputError(f"{table.label}: {role} does not name one column. {hint}")
+            table.columns[role] = places = [table.place_of(name, key)]
             meets = _meets(table, role, condition)
             reasons[role] = ~meets if key == "keep" else meets
             failed[places[0]] = failed.get(places[0], False) | reasons[role].to_numpy()

@@ -16,6 +16,7 @@ SHEET_AND_FILE = ("sheet", "file")
 """A study may name these as if they were columns."""
 _ROWS_SEARCHED = 100
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d+([eE][-+]?\d+)?")
+_YEAR_OR_DATE = re.compile(r"(19|20|21)\d\d|\d+[-./]\w+[-./]\d+.*")
 _YEAR = re.compile(r"(19|20|21)\d\d")
 
 
@@ -79,9 +80,11 @@ def find_layouts(
         chosen = chosen or [max(layouts, key=lambda layout: layout.score)]
     for layout in chosen:
         _check(layout, roles, named)
-    if others := [one.grid.origin.sheet for one in layouts if not any(one is c for c in chosen)]:
-        text = f"passed over the sheets {listed(others)}, which lack the columns needed"
-        notes.append(Note(file, text, warning=wanted == EVERY))
+    if others := [one.grid for one in layouts if not any(one is own for own in chosen)]:
+        names = listed(grid.origin.sheet for grid in others)
+        like_data = any(_count_numbers(grid.cells[:2000].to_pylist()) for grid in others)
+        text = f"passed over the sheets {names}, which lack the columns needed"
+        notes.append(Note(file, text, warning=wanted == EVERY and like_data))
     return chosen
 
 
@@ -92,8 +95,8 @@ def _candidates(grid: Grid) -> Iterator[tuple[tuple[int, ...], list[str]]]:
     for index in map(int, np.flatnonzero(grid.filled()[: 100 * _ROWS_SEARCHED])[:_ROWS_SEARCHED]):
         row = grid.row(index)
         filled = sum(map(bool, row))
-        # Years can be headers, but under a row as full as theirs they are data.
-        if filled > widest or not any(map(_YEAR.fullmatch, row)):
+        # Years and dates can be headers, but under a row as full as theirs they are data.
+        if filled > widest or not any(map(_YEAR_OR_DATE.fullmatch, row)):
             yield (index,), row
         widest = widest if row[0].startswith("#") else max(widest, filled)
         if not _count_numbers(row) and index == last + 1 and sum(map(bool, above)) > 1:

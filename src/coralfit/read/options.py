@@ -43,6 +43,7 @@ class TableOptions(Section):
     columns: dict[str, Text | list[Text]] = Field(default_factory=dict)
     keep: dict[str, Condition] = Field(default_factory=dict)
     drop: dict[str, Condition] = Field(default_factory=dict)
+    fill_down: Annotated[list[Text], BeforeValidator(_as_list)] = Field(default_factory=list)
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     caveat: str | None = None

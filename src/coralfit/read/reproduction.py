@@ -4,7 +4,7 @@ from typing import cast
 
 import pandas as pd
 
-from coralfit.read.headers import Role, optional
+from coralfit.read.headers import Header, Role, optional
 from coralfit.read.options import SizeOptions
 from coralfit.read.request import Request
 from coralfit.read.size_columns import size_roles
@@ -13,9 +13,19 @@ from coralfit.read.table import Table
 from coralfit.support.errors import InputError
 from coralfit.support.notes import count, listed
 
+_EGGS = ("eggs", "oocytes", "egg_count", "n_eggs", "total_eggs", "number_of_eggs")
+_MOST_EGGS_IN_A_POLYP = 1000
+
+
+def _is_one_polyp(header: Header) -> bool:
+    *words, number = header.words or ("",)
+    return number.isdigit() and len(number) < 3 and bool(words) and set(words) <= {"polyp", *_EGGS}
+
+
 FECUNDITY_ROLES = {
     "colony": Role(("colony_id", "id", "colony", "coral_id", "tag"), required=False, several=True),
-    "eggs": Role(("eggs", "oocytes", "egg_count", "n_eggs", "total_eggs", "number_of_eggs")),
+    "site": optional("site", "reef", "location"),
+    "eggs": Role(_EGGS, test=_is_one_polyp, several=True),
     "polyps": optional("polyps", "n_polyps", "polyps_examined", "polyps_dissected"),
     "mature": optional("mature", "mature_polyps", "n_mature", "polyps_with_eggs"),
     **size_roles(staged=False),
@@ -44,10 +54,24 @@ def _egg_counts(table: Table) -> pd.DataFrame:
             "area_m2": areas,
             "polyps": table.counts("polyps"),
             "mature": table.counts("mature"),
-            "eggs": table.counts("eggs"),
+            "site": table.names("site"),
         }
     )
+    if len(places := table.columns["eggs"]) > 1:
+        frame = _with_polyps_summed(table, frame, places)
+    else:
+        frame["eggs"] = table.counts("eggs")
+    if (frame.groupby("colony").site.nunique() > 1).any():
+        table.note("IDs recur in different sites, so each is joined to its site")
+        frame["colony"] = (frame.site + "/" + frame.colony).mask(frame.colony == "", "")
+    own = frame[frame.colony != ""].groupby("colony").area_m2
+    only = own.transform("first").where(own.transform("nunique") == 1)
+    if (frame.area_m2.isna() & only.notna()).any():
+        table.note("a blank size is the one that stands in the colony's other rows")
+    frame = frame.assign(area_m2=frame.area_m2.fillna(only)).drop(columns="site")
     frame = table.complete(frame, {"area_m2": size, "eggs": "eggs"})
+    if len(places) > 1:
+        return frame.astype({"polyps": int, "mature": int, "eggs": int})
     if table.has("polyps"):
         if not table.has("mature"):
             raise InputError(
@@ -68,6 +92,9 @@ def _egg_counts(table: Table) -> pd.DataFrame:
             "columns.mature."
         )
     table.refuse(frame.colony == "", "colony", "does not say which colony the polyp is from")
+    if frame.colony.is_unique or frame.eggs.median() > _MOST_EGGS_IN_A_POLYP:
+        text = "each row is read as one polyp. If it is a colony's total or mean, that is wrong"
+        table.note(f"{text}: name columns.polyps and columns.mature too.", warning=True)
     frame = frame.assign(polyps=1, mature=frame.eggs > 0)
     colonies = frame.groupby(["colony", "area_m2"], sort=False).sum().astype(int).reset_index()
     table.note(
@@ -81,6 +108,15 @@ def _egg_counts(table: Table) -> pd.DataFrame:
             "is taken as a colony of its own"
         )
     return colonies
+
+
+def _with_polyps_summed(table: Table, frame: pd.DataFrame, places: list[int]) -> pd.DataFrame:
+    roles = {f"eggs {number}": [at] for number, at in enumerate(places, start=1)}
+    table.columns |= roles
+    eggs = pd.concat(map(table.counts, roles), axis=1)
+    table.note("each column of eggs is one polyp; a polyp with eggs counts as mature")
+    totals = eggs.sum(axis=1, min_count=1)
+    return frame.assign(polyps=eggs.count(axis=1), mature=(eggs > 0).sum(axis=1), eggs=totals)
 
 
 def read_polyp_density(request: Request) -> pd.DataFrame:

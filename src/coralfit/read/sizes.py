@@ -150,7 +150,7 @@ def assign_roles(table: Table, measure: str, places: tuple[int, ...], when: str)
 
 
 def role_at(quantity: str, when: str) -> str:
-    if when in ("", "first"):
+    if when in ("", "first", "previous"):
         return quantity
     return f"next_{quantity}" if when == "next" else f"{quantity} {when}"
 
@@ -160,10 +160,10 @@ def _unit(table: Table, role: str, measure: str, shared: str | None) -> str | No
         return None
     unit, allowed = table.unit(role, shared), SQUARE_METRES if measure == "area" else METRES
     if unit not in allowed:
-        usual = "mm2, cm2 or m2" if measure == "area" else "mm, cm or m"
+        kind, usual = ("area", "mm2, cm2 or m2") if measure == "area" else ("length", "mm, cm or m")
         fault = "names no unit" if unit is None else f"is said to be in {unit}, which is no unit"
         raise InputError(
-            f"{table.label}: the column '{table.header(role)}' {fault} of {measure}. Set the key "
+            f"{table.label}: the column '{table.header(role)}' {fault} of {kind}. Set the key "
             f"`unit` to {usual}, or put the unit in the header."
         )
     return unit

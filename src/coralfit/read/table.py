@@ -9,11 +9,11 @@ import pandas as pd
 import pyarrow as pa
 
 from coralfit.read.body import find_body
-from coralfit.read.headers import parse_header
+from coralfit.read.headers import parse_header, position
 from coralfit.read.layout import Layout
 from coralfit.read.numbers import Marks, is_blank, parse_numbers
 from coralfit.read.options import TableOptions
-from coralfit.support.errors import InputError, Problems
+from coralfit.support.errors import InputError, Problems, suggest
 from coralfit.support.notes import Note, count, listed, spans
 from coralfit.support.spreadsheet import from_text
 
@@ -37,6 +37,17 @@ class Table:
         """The rows that `keep` and `drop` left out by each column, and by no other."""
         self._used: dict[str, None] = {}
         self._refused: dict[str, pd.Index] = {}
+        self._filled_down: dict[int, pd.Series] = {}
+        for name in options.fill_down:
+            cells = self.column_at(at := self.place_of(name, "fill_down"))
+            self._filled_down[at] = cells.mask(cells == "").ffill().fillna("")
+
+    def place_of(self, name: str, key: str) -> int:
+        places = position(self.headers, name)
+        if len(places) != 1:
+            hint = suggest(name, filter(None, self.headers))
+            raise InputError(f"{self.label}: '{name}' under `{key}` names no one column. {hint}")
+        return places[0]
 
     def has(self, role: str) -> bool:
         return role in self.columns
@@ -68,6 +79,8 @@ class Table:
         return joined
 
     def column_at(self, at: int) -> pd.Series:
+        if at in self._filled_down:
+            return self._filled_down[at].loc[self.rows]
         if at < len(self.headers):
             return self._grid.column(at, self.rows)
         stem = self.origin.file.partition(".")[0]
@@ -117,6 +130,11 @@ class Table:
         return found.values
 
     def counts(self, role: str) -> pd.Series:
+        if self.has(role) and parse_header(self.header(role)).unit:
+            raise InputError(
+                f"{self.label}: the column '{self.header(role)}' is a share or a density, and the "
+                f"model needs a count of {role}. Name such a column with the key columns.{role}."
+            )
         values = self.numbers(role)
         self.refuse((values < 0) | (values % 1 > 0), role, "is not a whole number of 0 or more")
         self.refuse(values > _LARGEST_COUNT, role, "is too large a count")
@@ -176,11 +194,15 @@ class Table:
             frame = frame[~blank]
         return frame
 
+    def unread(self) -> dict[int, str]:
+        """Return the headers, by place, of the columns that nothing has read so far."""
+        used = {at for role in self._used for at in self.columns[role]} | set(self.filtered)
+        return {at: name for at, name in enumerate(self.headers) if name and at not in used}
+
     def describe_columns(self) -> str:
         taken = [f"{role} = '{self.header(role)}'" for role in self._used]
         shown = ", ".join(taken[:40]) + (", ..." if len(taken) > 40 else "")
-        used = {at for role in self._used for at in self.columns[role]} | set(self.filtered)
-        others = [name for at, name in enumerate(self.headers) if name and at not in used]
+        others = self.unread().values()
         return f"columns taken: {shown}" + (f"; not used: {listed(others)}" if others else "")
 
     def close(self) -> None:

@@ -17,6 +17,7 @@ CALENDAR_ROLES = {
     "day": optional("day", "dd"),
 }
 _A_YEAR = r"-?\d{1,4}([.,]\d+)?"
+_RANGE = r"[0-9]{4} ?[-–/_] ?([0-9]{2}|[0-9]{4})"
 _CELLS_SAMPLED = 5000
 _HINTS = {"dmy": r"dd?\W*mm?\W*yy", "mdy": r"mm?\W*dd?\W*yy", "ymd": r"yy\W*mm?\W*dd?"}
 
@@ -26,7 +27,25 @@ def holds_dates(table: Table, role: str) -> bool:
     cells = table.cells(role)
     filled = cells[~is_blank(cells)]
     filled = filled.iloc[:: len(filled) // _CELLS_SAMPLED + 1]
-    return bool(len(filled)) and filled.str.fullmatch(_A_YEAR).mean() < 0.5
+    other = bool(len(filled)) and filled.str.fullmatch(_A_YEAR).mean() < 0.5
+    return other and not year_ranges(table, role)
+
+
+def year_ranges(table: Table, role: str) -> tuple[pd.Series, pd.Series] | None:
+    """Return both years of a column of seasons, such as 2015-16, or None if it is no such."""
+    cells = table.cells(role)
+    filled = cells[~is_blank(cells)]
+    if filled.empty or not re.fullmatch(_RANGE, filled.iloc[0]):
+        return None
+    if not filled.str.fullmatch(_RANGE).all():
+        return None
+    first = filled.str[:4].astype(float)
+    last = filled.str.replace(r"^\d{4}\D+", "", regex=True).astype(float)
+    # 2011-12 is also December 2011, so two digits count only if they always give the next year.
+    short = last < 100
+    if (short & (last != (first + 1) % 100)).any() or (short.all() and "date" in role):
+        return None
+    return first.reindex(cells.index), last.mask(short, first + 1).reindex(cells.index)
 
 
 def read_dates(table: Table, *roles: str) -> list[pd.Series]:
@@ -45,6 +64,9 @@ def calendar_dates(table: Table, year: str) -> pd.Series:
 
 
 def read_years(table: Table, role: str, whole: bool = True) -> pd.Series:
+    if ranges := year_ranges(table, role):
+        table.note(f"in '{table.header(role)}', a season such as 2015-16 counts as its second year")
+        return ranges[1]
     values = table.numbers(role)
     wrong = (values < 0) | (values > 9999) | (whole & (values % 1 > 0))
     table.refuse(wrong, role, "is not a year")

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from coralfit.read.fields import FATES, SIZES, TIMES, Field, parse_field
-from coralfit.read.headers import Role, optional, parse_header
+from coralfit.read.fields import FATES, MARKS, TIMES, Field
+from coralfit.read.headers import Header, Role, optional
 from coralfit.read.options import SurveyOptions
 from coralfit.read.size_columns import find_sizes, free_fields, named_fields, size_roles
 from coralfit.read.sizes import Sizing, assign_roles, role_at, sizing_of
@@ -16,24 +16,33 @@ _IDS = (
     "colony_id colony coral_id id_coral id_colony tag_id tag tag_no tag_number colony_no "
     "colony_number colony_tag id individual individual_id ind coral coral_no"
 )
-_PLOTS = "plot plot_id quadrat quadrat_id quad plot_no plot_number quadrat_no transect transect_id"
-_BY_CENSUS = (*FATES, "recruit", *TIMES)
+_PLOTS = "plot plot_id quadrat quadrat_id quad plot_no plot_number quadrat_no"
+INTERVAL_WORDS = {"interval", "dt", "duration", "elapsed", "elap"}
+_BY_CENSUS = (*FATES, *MARKS, *TIMES)
 PLACE_ROLES = {
     "species": optional("species", "taxon", "species_name", "species_code", "spp", "sp", "genus"),
     "site": Role(
         ("site", "site_id", "site_name", "reef", "reef_name", "location"), False, several=True
     ),
     "plot": Role(tuple(_PLOTS.split()), required=False, several=True),
+    "transect": optional("transect", "transect_id", "transect_no"),
     "plot_area": optional(
         "plot_area", "quadrat_area", "surveyed_area", "area_surveyed", "plot_size", has_unit=True
     ),
 }
+
+
+def _interval_role(*units: str) -> Role:
+    def test(header: Header) -> bool:
+        return bool(INTERVAL_WORDS & set(header.words)) and bool(set(units) & set(header.words))
+
+    return Role(units[:1], required=False, test=test)
+
+
 INTERVAL_ROLES = {
-    "years": optional(
-        "years", "interval_years", "interval_yr", "elapsed_years", "elap_yr", "duration_years"
-    ),
-    "months": optional("interval_months", "months", "elapsed_months", "duration_months"),
-    "days": optional("interval_days", "days", "elapsed_days", "duration_days"),
+    "years": _interval_role("years", "year", "yr", "yrs", "y"),
+    "months": _interval_role("months", "month", "mo"),
+    "days": _interval_role("days", "day", "d"),
 }
 ROLES = {
     "colony": Role(tuple(_IDS.split()), required=False, several=True),
@@ -72,13 +81,15 @@ class SurveyColumns:
     censuses: list[Census]
     loose: Census
     """The fates and times whose headers name no census."""
+    looks_back: bool = False
+    """Whether a row has its size and the one before, so that its time ends its interval."""
 
 
 def find_columns(table: Table, options: SurveyOptions) -> SurveyColumns:
     others = other_fields(table)
     measure, sizes = find_sizes(table, options)
     if len(sizes) == 2 and {one.field.stage for one in sizes} != {""}:
-        sizes.sort(key=lambda one: {"first": 0, "": 1, "next": 2}[one.field.stage])
+        sizes.sort(key=lambda one: ["previous", "first", "", "next"].index(one.field.stage))
     paired = len(sizes) == 2 and not all(one.field.census and not one.field.stage for one in sizes)
     if paired and not sizes[0].field.stage and not sizes[1].field.stage:
         sizes.sort(key=lambda one: bool(one.field.census))
@@ -95,10 +106,11 @@ def find_columns(table: Table, options: SurveyOptions) -> SurveyColumns:
             when = ("first", "next")[number]
         censuses.append(Census(one.field.census, assign_roles(table, measure, one.places, when)))
     sizing = sizing_of(table, measure, [role for census in censuses for role in census.sizes])
-    columns = SurveyColumns(sizing, censuses, Census())
-    for at, other in others.items():
+    columns = SurveyColumns(
+        sizing, censuses, Census(), paired and sizes[0].field.stage == "previous"
+    )
+    for at, other in _lined_up(table, others, censuses).items():
         _place(table, columns, at, other)
-    _warn_of_lookalikes(table, columns)
     return columns
 
 
@@ -124,6 +136,32 @@ def other_fields(table: Table) -> dict[int, Field]:
     return named | free
 
 
+def _lined_up(table: Table, fields: dict[int, Field], censuses: list[Census]) -> dict[int, Field]:
+    """Give a census to each of several columns of one kind, where their headers do not."""
+    labels, lined_up = [census.label for census in censuses], dict(fields)
+    for quantity in _BY_CENSUS:
+        places = [at for at, found in fields.items() if found.quantity == quantity]
+        own = [fields[at].census for at in places]
+        named = len(table.columns.get(quantity, [])) > 1
+        if named and len(censuses) == 1 and quantity in TIMES:  # such as a year and a season
+            lined_up = {at: f for at, f in lined_up.items() if at not in places}
+            table.columns["census"] = table.columns.pop(quantity)
+            lined_up[places[0]] = Field("census")
+        elif len(labels) > 1 and all(labels) and len(places) in (len(labels), len(labels) - 1):
+            # A fate for every census but the last is the fate by the next one.
+            by_the_next = quantity in ("survived", "died") and own == labels[:-1]
+            unlabelled = len(places) > 1 and not any(fields[at].when for at in places)
+            if by_the_next or unlabelled or (named and not set(own) <= set(labels)):
+                ends = labels[-len(places) :]
+                lined_up |= {at: Field(quantity, "", c) for at, c in zip(places, ends, strict=True)}
+        elif named and not set(own) <= set(labels):
+            raise InputError(
+                f"{table.label}: columns.{quantity} names {len(places)} columns for "
+                f"{len(labels)} censuses. List one for each census, or for each but the first."
+            )
+    return lined_up
+
+
 def _place(table: Table, columns: SurveyColumns, at: int, found: Field) -> None:
     censuses, home = columns.censuses, columns.loose
     by_label = {census.label: census for census in censuses if census.label}
@@ -134,7 +172,7 @@ def _place(table: Table, columns: SurveyColumns, at: int, found: Field) -> None:
         home = Census()
         censuses.append(home)
     elif found.stage and len(censuses) == 2:
-        home = censuses[found.stage == "next"]
+        home = censuses[found.stage == "next" or (found.stage == "first" and columns.looks_back)]
     elif found.census and len(censuses) == 1 and found.quantity in FATES:
         home = Census(found.census)
         censuses.append(home)
@@ -155,21 +193,6 @@ def _place(table: Table, columns: SurveyColumns, at: int, found: Field) -> None:
         )
     if any(role in census.roles.values() for census in (*censuses, columns.loose)):
         role += " again"
-    table.columns[role], home.roles[found.quantity] = [at], role
-
-
-def _warn_of_lookalikes(table: Table, columns: SurveyColumns) -> None:
-    """Warn of a column such as `area_2014b`, which may be a census that would go unread."""
-    roles = [role for census in columns.censuses for role in census.sizes]
-    stems = {parse_header(table.header(role)).words[:1] for role in roles}
-    odd = [
-        header.text
-        for header in map(parse_header, table.headers)
-        if header.words[:1] in stems
-        and any(word.isdigit() and len(word) == 4 for word in header.words)
-        and not ((found := parse_field(header)) and found.quantity in ("", *SIZES))
-        and not any(header.text == table.header(role) for role in roles)
-    ]
-    if odd and len(columns.censuses) > 1:
-        remedy = "If they are censuses, list all the size columns with the key columns.size."
-        table.note(f"{listed(odd)} were not read as sizes. {remedy}", warning=True)
+    joined = role == "census" and at in table.columns.get(role, [])
+    table.columns[role] = table.columns[role] if joined else [at]
+    home.roles[found.quantity] = role

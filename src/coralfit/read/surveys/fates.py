@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from coralfit.read.fields import TIMES
+from coralfit.read.headers import parse_header
 from coralfit.read.numbers import is_blank
 from coralfit.read.options import SurveyOptions
-from coralfit.read.sizes import Sizing
+from coralfit.read.sizes import Scale, Sizing
 from coralfit.read.surveys.columns import Census
 from coralfit.read.table import Table
+from coralfit.read.units import spelt_plainly
 from coralfit.support.errors import InputError
 from coralfit.support.notes import listed, spans
 
@@ -31,9 +34,12 @@ _YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
 _ANSWERS = {
     "survived": dict.fromkeys(_YES, "alive") | dict.fromkeys(_NO, "dead"),
     "died": dict.fromkeys(_YES, "dead") | dict.fromkeys(_NO, "alive"),
+    "fission": dict.fromkeys((*_NO, "none"), ""),
+    "fusion": dict.fromkeys((*_NO, "none"), ""),
     "recruit": dict.fromkeys((*_YES, "x", "r"), "recruit") | dict.fromkeys((*_NO, "old"), ""),
 }
 _MEANINGS = ["", *_USUAL]
+_REMARKED = re.compile(r"([^\w.,+-]*)(\d[\d.,]*?)((?:[^\w.,/+-]|[,.] |[cm]?m2?$).*|[a-zA-Z]?)")
 _SENTINEL = re.compile(r"-[\d.]+|9{3,}")
 
 
@@ -55,17 +61,22 @@ class Observer:
         self._unknown: dict[str, tuple[str, int]] = {}
         self._met: dict[str, str] = {}
 
+    @property
+    def has_unknown(self) -> bool:
+        return bool(self._unknown)
+
     def fates(self, census: Census) -> pd.DataFrame:
         """Return, for each meaning, whether any fate column says it."""
         said = pd.DataFrame(False, index=self.table.rows, columns=_MEANINGS)
         for quantity, role in census.roles.items():
-            if quantity in census.fates or quantity == "recruit":
-                answers = _ANSWERS.get(quantity, {})
-                # A code meant for another column's 0 or 1 must not turn a yes or a no around.
-                known = _WORDS | self._codes | answers
-                if {"0", "1"} <= set(self._codes) and list(census.fates) == [quantity]:
-                    known |= self._codes
-                said |= self._say(role, self.table.cells(role), known)
+            if quantity in TIMES:
+                continue
+            answers = _ANSWERS.get(quantity, {})
+            # A code meant for another column's 0 or 1 must not turn a yes or a no around.
+            known = _WORDS | self._codes | answers
+            if {"0", "1"} <= set(self._codes) and list(census.fates) == [quantity]:
+                known |= self._codes
+            said |= self._say(role, self._as_answers(quantity, role), known)
         return said
 
     def observe(self, census: Census, sizing: Sizing) -> pd.DataFrame:
@@ -74,7 +85,7 @@ class Observer:
         explained = said[["dead", "not found", "not measured"]].any(axis=1)
         numbers, any_number = {}, pd.Series(False, index=self.table.rows)
         for role in census.sizes:
-            numbers[role], coded = self._size_cells(role, bool(sizing.scales[role].log), explained)
+            numbers[role], coded = self._size_cells(role, sizing.scales[role], explained)
             said |= coded
             any_number |= numbers[role].notna()
         size = sizing.from_numbers(numbers) if numbers else pd.Series(np.nan, said.index)
@@ -113,17 +124,58 @@ class Observer:
                 f"{self.table.label}, row {self.table.numbered(np.array([row]))[0]}, column "
                 f"'{self.table.header(role)}': '{code[:60]}' is not a known fate, code or size."
                 f"{more} Correct each, or give its meaning with the key `codes`, such as "
-                f'codes."{code[:20]}" = "not found". The meanings are {", ".join(_USUAL)}.'
+                f'codes."{code[:20]}" = "...". The meanings are {", ".join(_USUAL)}. A remark '
+                'beside a size is a code too, and "alive" keeps that size.'
             )
         self.table.problems.stop_if_any()
         if self._met:
             self.table.note("; ".join(f"{code} means {m}" for code, m in self._met.items()))
 
+    def _as_answers(self, quantity: str, role: str) -> pd.Series:
+        """Return a column of fates, with a date of death or a partner's ID as a plain yes."""
+        cells, header = self.table.cells(role), parse_header(self.table.header(role))
+        if quantity in ("fission", "fusion"):
+            return cells.mask(~is_blank(cells) & ~cells.str.lower().isin([*_NO, "none"]), quantity)
+        if quantity == "died" and {"date", "year"} & set(header.words):
+            return cells.mask(cells.str.contains(r"\d\d"), "dead")
+        if quantity in ("died", "survived") and header.unit == "percent":
+            shares = self.table.numbers_among(role, cells.str.removesuffix("%"))
+            self.table.note(
+                f"'{header.text}' is a share of the colony, which is dead only if all is"
+            )
+            whole = shares == (100 if quantity == "died" else 0)
+            return cells.mask(shares.between(0, 100), "").mask(whole, "dead")
+        return cells
+
+    def _without_remarks(
+        self,
+        role: str,
+        unit: str | None,
+        cells: pd.Series,
+        values: pd.Series,
+        codes: dict[str, str],
+    ) -> tuple[pd.Series, pd.Series]:
+        """Split a cell such as `22 (bleached)` into its number and a code. Return both."""
+        words = cells.mask(values.notna(), "")
+        split = {}
+        for text in words.unique().tolist():
+            if (match := _REMARKED.fullmatch(text)) and _plain(text) not in codes:
+                remark = (match[1] + match[3]).strip(" ()[],;")
+                split[text] = match[2], "" if spelt_plainly(remark) == unit else remark
+        if not split:
+            return values, words
+        remarked = words.isin(list(split))
+        numbers, remarks = (
+            words.map({t: parts[at] for t, parts in split.items()}) for at in (0, 1)
+        )
+        values = self.table.numbers_among(role, cells.mask(remarked, numbers))
+        return values, words.mask(remarked & values.notna(), remarks)
+
     def _say(self, role: str, cells: pd.Series, known: dict[str, str]) -> pd.DataFrame:
         positions, texts = pd.factorize(cells)
         blank = is_blank(pd.Series(texts)).to_numpy()
         meanings, firsts = np.zeros(len(texts), int), np.unique(positions, return_index=True)[1]
-        for at, text in enumerate(texts.tolist()[:5000]):
+        for at, text in enumerate(texts.tolist()):
             if meaning := known.get(_plain(text)):
                 meanings[at] = _MEANINGS.index(meaning)
                 if _plain(text) != meaning:
@@ -135,13 +187,14 @@ class Observer:
         return pd.DataFrame({m: by_row == at for at, m in enumerate(_MEANINGS)}, index=cells.index)
 
     def _size_cells(
-        self, role: str, logged: bool, explained: pd.Series
+        self, role: str, scale: Scale, explained: pd.Series
     ) -> tuple[pd.Series, pd.DataFrame]:
         """Return a column's sizes as numbers, and what its other cells say."""
-        cells = self.table.cells(role)
+        cells, logged = self.table.cells(role), scale.log
         values = self.table.numbers_among(role, cells)
         # A status may be coded 1 or 2, which are also sizes. Only impossible sizes can be codes.
         codes = {c: m for c, m in self._codes.items() if not re.fullmatch(r"-?[\d.]+", c)}
+        values, cells = self._without_remarks(role, scale.unit, cells, values, codes)
         for code, meaning in self._codes.items():
             if _SENTINEL.fullmatch(code) and not (logged and -50 < float(code) < 0):
                 coded = values == float(code)
@@ -149,7 +202,7 @@ class Observer:
         zero = self.options.zero or (None if explained.any() else self._codes.get("0"))
         if zero or not logged:
             zeros = values == 0
-            values, cells = values.mask(zeros), cells.mask(zeros, "")
+            values, explained = values.mask(zeros), explained | (cells != "")
             if zero:
                 cells, codes["0"] = cells.mask(zeros & ~explained, "0"), zero
             else:
@@ -157,4 +210,4 @@ class Observer:
                     'Say what it means with the key `zero`: "dead", "not found" or "not measured".'
                 )
                 self.table.refuse(zeros & ~explained, role, "is not a size", remedy)
-        return values, self._say(role, cells.mask(values.notna(), ""), _WORDS | codes)
+        return values, self._say(role, cells, _WORDS | codes)

@@ -149,6 +149,6 @@ def _refuse_repeats(repeats: pd.DataFrame, key: list[str], records: Records, whe
         f"row {when} ({records.place(first)})."
         + (f" The same happens {others:,} more times." if others else "")
         + " If IDs recur between groups, list the columns that make an ID in columns.colony, where "
-        '"sheet" and "file" count too. For fission or fusion, set the key `fragments` to "sum" or '
-        '"leave out".'
+        '"sheet" and "file" count too. If a year has several censuses, list the columns that name '
+        'one in columns.census. For fission or fusion, set `fragments` to "sum" or "leave out".'
     )

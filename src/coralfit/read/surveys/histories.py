@@ -113,7 +113,9 @@ def _with_blanks_read(
 
 
 def _visits(seen: pd.DataFrame) -> pd.DataFrame:
-    searched = seen.loc[seen.searched | (seen.state != BLANK), ["plot", "census", "record", "time"]].groupby(["plot", "census"])
+    searched = seen.loc[
+        seen.searched | (seen.state != BLANK), ["plot", "census", "record", "time"]
+    ].groupby(["plot", "census"])
     visits = searched.agg(record=("record", "first"), end=("time", "median"))
     start = visits.groupby("plot").end.shift()
     return visits.assign(start=start, years=visits.end - start).drop(columns="end")

@@ -14,13 +14,20 @@ from coralfit.support.notes import count, listed, spans
 
 LABELS = ("species", "site", "plot")
 _GENERATIONS = 20
+_NOBODY = ("0", "none", "no", "n", "false")
 
 
 def read_records(table: Table, options: SurveyOptions) -> pd.DataFrame:
     """Return a row for each of the table's, with its labels and its plot's surveyed area."""
     records = pd.DataFrame({role: table.text(role) for role in ("colony", "group", "parent")})
+    for role in ("group", "parent"):
+        nobody = records[role].str.lower().isin(_NOBODY)
+        records[role] = records[role].mask(nobody, "")
     for role in LABELS:
         records[role] = table.names(role)
+    if table.has("transect") and "plot" not in options.columns:
+        transects = table.names("transect")
+        records["plot"] = transects + "/" + records["plot"] if table.has("plot") else transects
     return records.assign(row=table.rows, plot_area_m2=_plot_areas(table, options, records))
 
 
@@ -155,6 +162,12 @@ class Records:
                     "columns.parent. Otherwise rename the group."
                 )
             frame["colony"] = frame.colony.mask(grouped, frame.group)
+        if (orphans := children & ~frame.parent.isin(frame.colony)).any():
+            first = int(orphans.idxmax())
+            raise InputError(
+                f"{self.place(first)}: its parent '{frame.parent[first][:60]}' is no colony's ID. "
+                "Correct it, or if the column names groups, give it as columns.group."
+            )
         if children.any():
             parents = dict(zip(frame.colony[children], frame.parent[children], strict=True))
             # Two that fused may each name the other, so a loop takes its least ID.

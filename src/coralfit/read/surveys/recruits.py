@@ -8,15 +8,17 @@ import pandas as pd
 
 from coralfit.rates.size import AREA
 from coralfit.read.fields import FATES, SIZES, TIMES
-from coralfit.read.headers import Role
+from coralfit.read.headers import Header, Role, parse_header
 from coralfit.read.numbers import is_blank
 from coralfit.read.options import SurveyOptions
 from coralfit.read.request import Request
+from coralfit.read.series import year_in
 from coralfit.read.size_columns import free_fields, size_roles
 from coralfit.read.sizes import RECRUIT_M2, single_areas
 from coralfit.read.surveys import columns
 from coralfit.read.surveys.doubts import doubt_recruits
 from coralfit.read.surveys.fates import Observer
+from coralfit.read.surveys.filtered import with_other_species
 from coralfit.read.surveys.layouts import Sheet, read_sheet
 from coralfit.read.surveys.records import LABELS, read_records
 from coralfit.read.surveys.survey import assemble
@@ -26,7 +28,14 @@ from coralfit.support.errors import InputError
 from coralfit.support.notes import count, listed
 
 _COUNTS = ("recruits", "n_recruits", "recruit_count", "number_of_recruits", "count", "n", "number")
-ROLES = {"recruits": Role(_COUNTS, required="size")} | columns.ROLES
+
+
+def _is_a_years_count(header: Header) -> bool:
+    return len(header.words) == 2 and header.words[0] == "recruits" and bool(year_in(header))
+
+
+_COUNT_ROLE = Role(_COUNTS, required="size", test=_is_a_years_count, several=True)
+ROLES = {"recruits": _COUNT_ROLE} | columns.ROLES
 COLUMNS = ["plot", "start", "years", "plot_area_m2", "recruits", AREA, "colony"]
 
 
@@ -54,6 +63,13 @@ def read_recruits(request: Request) -> pd.DataFrame:
 def _read(table: Table, request: Request) -> Sheet | pd.DataFrame:
     options = cast(SurveyOptions, table.options)
     fields = free_fields(table).values()
+    years = [at for at, found in free_fields(table).items() if not found.quantity]
+    by_plot = not table.has("colony") and any(table.has(r) for r in ("plot", "transect", "site"))
+    if years and by_plot and not (options.unit or options.layout or table.has("recruits")):
+        raise InputError(
+            f"{table.label}: the columns headed by years could be counts of recruits or sizes of "
+            "colonies. For counts, list them in the key columns.recruits. For sizes, set `unit`."
+        )
     named = {role for role, names in options.columns.items() if names}
     censuses = {f.when for f in fields if f.quantity in ("", *SIZES)}
     staged = len(censuses) > 1 or any(
@@ -109,7 +125,12 @@ def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
         if found.quantity != "census" or options.censuses or "census" in options.columns:
             table.columns[found.quantity] = [at]
             census.roles[found.quantity] = found.quantity
-    sized = [at for role in size_roles(True) for at in table.columns.get(role, [])]
+    counted = table.columns.get("recruits", [])
+    by_year = {at: year_in(parse_header(table.headers[at])) for at in counted}
+    wanted = with_other_species(table)
+    sized = [
+        at for role in size_roles(True) for at in table.columns.get(role, []) if at not in counted
+    ]
     measured = any(not is_blank(table.column_at(at)).all() for at in sized)
     areas = single_areas(table, options, RECRUIT_M2)[0] if measured else np.nan
     clock = Clock(table, options)
@@ -122,13 +143,14 @@ def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
     if time is not None and "start" not in census.roles:
         table.note("a row's time is when its recruits were counted, which ends their interval")
     frame = read_records(table, options).assign(
-        start=start,
-        years=years,
-        area_m2=areas,
-        recruits=table.counts("recruits") if table.has("recruits") else 1.0,
+        start=start, years=years, area_m2=areas, recruits=1.0
     )
-    if table.has("recruits"):
-        frame = table.complete(frame, {"recruits": "recruits"})
+    if len(counted) > 1:
+        frame = _counts_by_year(table, frame, by_year)
+    elif counted:
+        frame = table.complete(
+            frame.assign(recruits=table.counts("recruits")), {"recruits": "recruits"}
+        )
     else:
         table.note("each row is one recruit, so a plot with none is not counted")
     if "recruit" in census.roles:
@@ -136,4 +158,25 @@ def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
         marked = observer.fates(replace(census, roles={"recruit": "recruit"})).recruit
         observer.finish()
         table.leave_out(~marked, "not marked as recruits")
-    return frame.loc[table.rows]
+    frame = frame[frame.index.isin(table.rows)]
+    search, own = ["site", "plot", "start"], frame.index.isin(wanted)
+    none = frame[~own].assign(recruits=0, area_m2=np.nan, colony="", species="")
+    both = pd.concat([frame[own], none])
+    return both[~both.duplicated(search) | (np.arange(len(both)) < own.sum())]
+
+
+def _counts_by_year(
+    table: Table, frame: pd.DataFrame, years: dict[int, int | None]
+) -> pd.DataFrame:
+    frames = []
+    for at, year in years.items():
+        if year is None:
+            raise InputError(
+                f"{table.label}: '{table.headers[at]}' names no year. Give columns.recruits one "
+                "column, or one for each year."
+            )
+        table.columns[role := f"recruits {year}"] = [at]
+        frames.append(frame.assign(start=year - frame.years, recruits=table.counts(role)))
+    table.problems.stop_if_any()
+    table.note("a year is when its recruits were counted, and a blank is a plot not searched")
+    return pd.concat(frames).dropna(subset="recruits").sort_index(kind="stable")

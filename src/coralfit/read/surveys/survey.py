@@ -31,6 +31,9 @@ def assemble(request: Request, sheets: list[Sheet]) -> Survey:
             f"{' and '.join(names.values())}: measure size in ways that cannot be mixed "
             f"({', '.join(names)}). Choose one with the key `measure`."
         )
+    if len(measures := {sheet.columns.sizing.measure for sheet in sheets}) > 1:
+        text = f"its tables have different measures ({', '.join(sorted(measures))})"
+        request.note(f"{text}, which can pass for growth or shrinkage", warning=True)
     records = Records(request, [s.table for s in sheets], [s.records for s in sheets])
     followed = {n: sheet for n, sheet in enumerate(sheets) if sheet.layout in ("long", "wide")}
     parts = [follow_transitions(n, s, records) for n, s in enumerate(sheets) if n not in followed]

@@ -9,11 +9,12 @@ import pandas as pd
 
 from coralfit.read.dates import as_decimal_year, decimal_years, parse_days
 from coralfit.read.fields import TIMES, census_label
+from coralfit.read.headers import parse_header
 from coralfit.read.numbers import is_blank
 from coralfit.read.options import SurveyOptions
 from coralfit.read.surveys.columns import Census
 from coralfit.read.table import Table
-from coralfit.read.times import calendar_dates, holds_dates, read_dates, read_years
+from coralfit.read.times import calendar_dates, holds_dates, read_dates, read_years, year_ranges
 from coralfit.read.units import words_of
 from coralfit.support.errors import InputError
 from coralfit.support.notes import listed
@@ -21,6 +22,7 @@ from coralfit.support.notes import listed
 DAYS_A_YEAR = 365.25
 FIRST_CALENDAR_YEAR = 1000
 _LONGEST_CENSUS_YEARS = 0.25
+_PER_YEAR = {"months": 12.0, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR}
 
 
 @dataclass
@@ -48,9 +50,8 @@ class Clock:
         ]:
             raise InputError(
                 f"{self.table.label}: it is not clear when the censuses {listed(unknown)} were. "
-                "Give "
-                f'each a year or a date with the key `censuses`: censuses."{unknown[0][:30]}" = '
-                '"2016-03-31". If the column names no census, set columns.census = "".'
+                f'Give each a year or a date with the key `censuses`: censuses."{unknown[0][:30]}" '
+                '= "2016-03-31". If the column names no census, set columns.census = "".'
             )
         return [times[name] for name in names]
 
@@ -83,9 +84,14 @@ class Clock:
                 return time
         return None
 
+    def ranges(self, census: Census) -> tuple[pd.Series, pd.Series] | None:
+        """Return the two years of a column such as 2010-2013."""
+        role = self._role(census)
+        return year_ranges(self.table, role) if role else None
+
     def intervals(self) -> pd.Series | None:
         """Return the length in years of each row's interval, where a column gives it."""
-        for role, per_year in (("years", 1), ("months", 12), ("days", DAYS_A_YEAR)):
+        for role, per_year in {"years": 1.0, **_PER_YEAR}.items():
             if self.table.has(role):
                 values = self.table.numbers(role)
                 self.table.refuse(values <= 0, role, "is not an interval above 0")
@@ -102,12 +108,20 @@ class Clock:
     def _is_dated(self, role: str) -> bool:
         if isinstance(self.options.censuses, dict) and not role.startswith(("date", "next_date")):
             return False
-        if role == "census":
+        if role == "census" and not year_ranges(self.table, role):
             texts = self.table.cells(role).unique()[:100].tolist()
             return len(parse_days(texts).dates) > len(texts) / 2
         return holds_dates(self.table, role)
 
     def _undated(self, role: str, census: Census) -> pd.Series:
+        if not self.options.censuses:
+            words = parse_header(self.table.header(role)).words
+            unit = next((u for u in _PER_YEAR if {u, u[:-1]} & set(words)), None)
+            if unit and len(self.table.columns[role]) == 1:
+                self.table.note(f"'{self.table.header(role)}' counts {unit} from a start")
+                return self.table.numbers(role) / _PER_YEAR[unit]
+            if year_ranges(self.table, role):
+                return read_years(self.table, role)
         if role == "census" or isinstance(self.options.censuses, dict):
             cells = self.table.text(role)
             labels = sorted(filter(None, cells.unique().tolist()), key=_in_natural_order)
@@ -151,7 +165,7 @@ class Clock:
                 map(self.table.has, ("years", "months", "days"))
             ):
                 self.table.note(
-                    "the censuses are numbered, not dated, so they are assumed to be 1 year apart. "
+                    "the censuses are numbered, not dated, so each step is assumed to be 1 year. "
                     "Set the key `years`, or date them with the key `censuses`.",
                     warning=True,
                 )
