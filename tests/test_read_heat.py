@@ -153,6 +153,12 @@ def test_what_dhw_needs_is_asked_for(header, keys, message):
             "lat,lon,year,dhw\n5,200,2016,8\n5,200,2015,1\n5,160,2015,9",
             {"latitude": 5, "longitude": -160},
         ),
+        ("date,max_dhw\n2015-01-01,1\n2016-01-01,8", {}),
+        ("reef,DHW 2014-15,DHW 2015/2016,SST_2015,SST_2016\nA,1,8,28,29", {}),
+        (
+            "reef,lat,lon,year,dhw\nU,-14.7,145.5,2015,1\nU,-14.71,145.5,2016,8\nU,-20,150,2016,3",
+            {"reef": "U", **SITE},
+        ),
         ("Year,Date of peak,Max DHW\n2015,2015-03-01,1\n2016,2016-03-01,8", {}),
     ],
 )
@@ -218,3 +224,67 @@ class TestRealHeat:
     def test_a_reef_in_the_wrong_hemisphere_is_refused(self, source):
         with pytest.raises(coralfit.InputError, match="negative in the south"):
             by_year(f"data:{source}", latitude=14.68, longitude=145.47)
+
+
+@pytest.mark.parametrize(
+    ("change", "keys", "warning"),
+    [
+        (lambda s: s, {"season": [1, 4]}, "seasons of 2016 begin or end in the midst of heat"),
+        (lambda s: s, {"season": [6, 11]}, "misses the usual height"),
+        (lambda s: s.mask(DAYS.month == 1, 0), {}, "over 5 °C in a day on '2015-01-01'"),
+        (lambda s: s - 27, {}, "Is it an anomaly"),
+        (lambda s: s.drop(DAYS[300:308]), {}, "the heat of 2015 is unknown"),
+        (lambda s: s.drop(DAYS[460:500]), {"longest_gap": 60}, "drew a straight line"),
+    ],
+)
+def test_a_doubtful_record_is_flagged(change, keys, warning, capsys):
+    by_year(frame(change(summers())), mmm=MMM, quiet=True, **SITE, **keys)
+    assert warning in capsys.readouterr().err
+
+
+def test_a_short_southern_season_keeps_its_name():
+    assert by_year(frame(summers()), mmm=MMM, season=[10, 2], **SITE) == {2015: 0, 2016: 6, 2017: 2}
+
+
+def test_two_depths_are_not_averaged():
+    both = pd.concat([frame(summers() - depth / 10).assign(depth=depth) for depth in (0, 18)])
+    with pytest.raises(coralfit.InputError, match="different series, by 'depth'"):
+        by_year(both, mmm=MMM, **SITE)
+    assert by_year(both, mmm=MMM, keep={"depth": 0}, **SITE)[2016] == 6
+
+
+def test_a_logger_may_change_its_pace_and_name_its_depth():
+    often = summers().resample("6h").ffill()[:"2016-10-31"]
+    sst = pd.concat([often, summers()["2016-11-01":]]).rename("Temp 5 m").to_frame()
+    assert by_year(sst, mmm=MMM, unit="°C", **SITE) == {2015: 0, 2016: 6, 2017: 2}
+
+
+def test_days_of_the_year():
+    table = pd.DataFrame(
+        {"year": DAYS.year, "doy": DAYS.day_of_year, "sst_c": summers().to_numpy()}
+    )
+    assert by_year(table, mmm=MMM, period=[2016, 2030], **SITE) == {2016: 6, 2017: 2}
+
+
+def test_a_netcdf_variable_is_named_and_filled_land_is_passed_over(tmp_path):
+    cells = np.stack([np.full(len(DAYS), -327.68), summers()], -1)[:, None]
+    coords = {"time": DAYS, "lat": [-14.7], "lon": [145.5, 145.55]}
+    variable = (("time", "lat", "lon"), cells, {"units": "degC"})
+    xr.Dataset({"tos": variable}, coords).to_netcdf(tmp_path / "a.nc", engine="scipy")
+    assert by_year(tmp_path / "a.nc", mmm=MMM, columns={"sst": "tos"}, **SITE)[2016] == 6
+
+
+def test_a_projection_may_have_a_column_for_each_year_but_only_one_reef(tmp_path):
+    path = write(
+        tmp_path / "p.csv", "ssp,GCM,reef,2030,2031\nssp585,a,A,1,2\nSSP5-8.5,b,A,3,4\nx,a,B,9,9"
+    )
+    with pytest.raises(coralfit.InputError, match="several reefs"):
+        coralfit.read_table("projection", path)
+    table = coralfit.read_table("projection", path, reef="A")
+    assert set(table.scenario) == {"ssp585"}
+    assert table.set_index(["model", "year"]).dhw.to_dict() == {
+        ("a", 2030): 1,
+        ("a", 2031): 2,
+        ("b", 2030): 3,
+        ("b", 2031): 4,
+    }

@@ -41,6 +41,9 @@ def test_a_tidy_table_reads_back_unchanged(kind, cli, tmp_path):
         ("cover", "year,cover\n2000,140", "not a cover from 0 to 100%"),
         ("cover", "date,cover\n01/02/2016,14", "date_order"),
         ("cover", "date,cover\n13/02/2016,14\n02/14/2017,9", "is not a date"),
+        ("cover", "year,group,cover\n2000,coral,30\n2000,algae,60", "different series"),
+        ("cover", "year,cover (m2)\n2000,30", "not a share"),
+        ("heritability", "study,trait,type,h2,se\ns,t,broad,.4,10", "is too large"),
         ("cover", "year,cover\n", "no rows"),
         ("cover", 'year,cover\n2000,"14\n2001,15\n', "row 2: a cell has no end"),
         ("fecundity", "area_cm2,eggs\n9,2", "needs their colonies"),
@@ -105,6 +108,8 @@ def test_polyps_are_summed_by_colony():
         ("year,cover %\n2000,.25\n2001,.005", {"unit": "fraction"}),
         ("year,cover\n00,25\n01,0.5", {}),
         ("reef,2000,2001,2002\nA,25,0.5,\nB,1,2,3", {"reef": "a"}),
+        ("reef,Nov 2000,2002-02-14\nA,25,0.5", {"latitude": -10}),
+        ("year,cover %\n1999-00,25\n2000-01,0.5", {}),
         ("year,A,B\n2000,25,1\n2001,0.5,2", {"reef": "A"}),
         ("year,month,cover\n2000,May,25\n2002,Feb,0.5", {"latitude": -10}),
         (

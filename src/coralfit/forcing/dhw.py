@@ -15,22 +15,28 @@ _DAYS_FOR_A_MONTHLY_MEAN = 20
 
 @dataclass(frozen=True)
 class Season:
-    """The months of a heat season. It takes the name of the year that holds its middle."""
+    """The months of a heat season. A southern summer takes the name of the year that it ends in."""
 
     first_month: int
     last_month: int
+    southern: bool
 
     @classmethod
     def at(cls, latitude: float) -> "Season":
         """Return twelve months from the start of spring, when last summer's heat has gone."""
-        return cls(9, 8) if latitude < 0 else cls(3, 2)
+        return cls(9, 8, True) if latitude < 0 else cls(3, 2, False)
 
     @property
     def months(self) -> int:
         return (self.last_month - self.first_month) % 12 + 1
 
+    @property
+    def misses_summer(self) -> bool:
+        peak = 2 if self.southern else 9
+        return (peak - self.first_month) % 12 >= self.months
+
     def days(self, year: int) -> pd.DatetimeIndex:
-        begins_the_year_before = self.first_month + self.months // 2 > 12
+        begins_the_year_before = self.first_month + self.months // 2 > (9 if self.southern else 12)
         first = pd.Timestamp(year - begins_the_year_before, self.first_month, 1)
         return pd.date_range(first, first + pd.DateOffset(months=self.months), inclusive="left")
 
@@ -39,10 +45,14 @@ def hotspots(sst: pd.Series, mmm: float) -> pd.Series:
     return (sst - mmm).round(6)  # or 29.7 − 28.7 would fall just short of 1
 
 
+def is_stress(hotspot: pd.Series) -> pd.Series:
+    return hotspot >= _LEAST_HOTSPOT
+
+
 def accumulate(hotspot: pd.Series, weeks: int = NOAA_WEEKS, whole: bool = True) -> pd.Series:
     """Return each day's DHW. With `whole`, it is NaN unless every day of its window is known."""
-    stress, days = hotspot.mask(hotspot < _LEAST_HOTSPOT, 0.0), 7 * weeks
-    return (stress.rolling(days, min_periods=days if whole else 1).sum() / 7).round(9).clip(lower=0)
+    stress, days = hotspot * is_stress(hotspot), 7 * weeks
+    return (stress.rolling(days, min_periods=days if whole else 1).sum() / 7).round(9).abs()
 
 
 def maximum_monthly_mean(sst: pd.Series) -> float:
@@ -69,11 +79,10 @@ def fill_short_gaps(values: pd.Series, longest: int) -> pd.Series:
 
 
 def season_maxima(dhw: pd.Series, known: pd.Series, season: Season) -> pd.Series:
-    """Return the greatest DHW of each season that the record touches: NaN if a day is unknown."""
+    """Return the greatest DHW of each season inside the record: NaN if a day is unknown."""
     maxima = {}
     for year in range(dhw.index[0].year - 1, dhw.index[-1].year + 2):
         days = season.days(year)
-        if days[-1] >= dhw.index[0] and days[0] <= dhw.index[-1]:
-            complete = known.reindex(days, fill_value=False).all()
-            maxima[year] = dhw.reindex(days).max() if complete else np.nan
+        if days[0] >= dhw.index[0] and days[-1] <= dhw.index[-1]:
+            maxima[year] = dhw[days].max() if known[days].all() else np.nan
     return pd.Series(maxima, dtype=float)

@@ -1,16 +1,19 @@
 """Surveys of coral cover."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from coralfit.read.headers import Role
+from coralfit.read.dates import month_number, parse_days
+from coralfit.read.headers import Header, Role
+from coralfit.read.mixing import refuse_mixed
 from coralfit.read.options import CoverOptions, Site
 from coralfit.read.reefs import REEF_ROLES, positions
 from coralfit.read.request import Request
-from coralfit.read.series import BY_YEAR, by_year_role, read_series
+from coralfit.read.series import BY_YEAR, by_year_role, read_series, year_in
 from coralfit.read.shares import read_shares
 from coralfit.read.table import Table
 from coralfit.read.times import CALENDAR_ROLES, calendar_dates, holds_dates, read_dates, read_years
@@ -29,6 +32,22 @@ ROLES = {
     "cover": Role(tuple(_COVER.split()), required=False, has_unit=True),
     BY_YEAR: by_year_role({"cover", "coral", "hard", "live"}),
 }
+_KINDS_OF_COVER = (
+    "group",
+    "species",
+    "genus",
+    "taxon",
+    "taxa",
+    "category",
+    "class",
+    "benthos",
+    "benthic",
+    "type",
+    "variable",
+    "substrate",
+    "morphology",
+    "form",
+)
 _FIRST_MONTH_AFTER_SUMMER = {"south": 4, "north": 10}
 
 
@@ -46,9 +65,13 @@ def read_cover(request: Request) -> pd.DataFrame:
 def _surveys(table: Table, site: Site) -> pd.DataFrame:
     when = "date" if table.has("date") and "year" not in table.options.columns else "year"
     options = cast(CoverOptions, table.options)
-    frame = read_series(
-        table, "cover", _fractions, lambda: _seasons(table, when, site), options, site
+    seasons, of_header = (
+        partial(_seasons, table, when, site),
+        partial(_season_of_header, table, site),
     )
+    frame = read_series(table, "cover", _fractions, seasons, options, site, of_header)
+    if frame.index.is_unique:
+        refuse_mixed(table, [frame.reef, frame.year], _KINDS_OF_COVER)
     if frame.index.is_unique and table.has("cover") and table.has(when):
         return table.complete(frame, {"year": when, "cover": "cover"})
     table.problems.stop_if_any()
@@ -67,7 +90,27 @@ def _seasons(table: Table, role: str, site: Site) -> pd.Series:
         dates = calendar_dates(table, role)
     else:
         return read_years(table, role)
-    latitudes = positions(table).latitude.fillna(np.nan if site.latitude is None else site.latitude)
+    return _summers(table, dates, positions(table).latitude, site)
+
+
+def _season_of_header(table: Table, site: Site, header: Header) -> float | None:
+    year = year_in(header)
+    parts = [word for word in header.words if word.isdigit() or month_number(word)]
+    is_season = year is not None and len(parts) == 2 and parts[0] == str(year - 1)
+    if len(parts) < 2 or is_season:
+        return year
+    days = parse_days([text := "-".join(parts)], table.options.date_order)
+    if text not in days.dates or days.doubt:
+        raise InputError(
+            f"{table.label}: the header '{header.text}' is not clearly a date. Set the key "
+            "`date_order`, or write it as 2016-03-31."
+        )
+    latitude = positions(table).latitude.dropna().iloc[:1].reset_index(drop=True).reindex([0])
+    return _summers(table, pd.Series(pd.to_datetime([days.dates[text]])), latitude, site)[0]
+
+
+def _summers(table: Table, dates: pd.Series, latitudes: pd.Series, site: Site) -> pd.Series:
+    latitudes = latitudes.fillna(np.nan if site.latitude is None else site.latitude)
     if latitudes[dates.notna()].isna().any():
         raise InputError(
             f"{table.label}: which summer a date follows depends on the hemisphere. Set the "

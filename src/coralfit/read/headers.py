@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeAlias
 
-from coralfit.read.units import is_unit, words_of
+from coralfit.read.units import TEMPERATURES, is_unit, words_of
 
 Names: TypeAlias = Mapping[str, str | list[str]]
 """The study's key `columns`: headers by role."""
@@ -33,7 +33,8 @@ class Header:
 @lru_cache(maxsize=50_000)
 def parse_header(text: str) -> Header:
     words = words_of(text)
-    unit = next(filter(is_unit, words), None)
+    units = list(filter(is_unit, words))
+    unit = next((u for u in units if u in TEMPERATURES), units[0] if units else None)
     return Header(text, tuple(word for word in words if word != unit), unit)
 
 

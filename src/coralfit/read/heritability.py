@@ -13,11 +13,12 @@ ROLES = {
     "h2": Role(("h2", "val", "estimate", "value", "heritability"), has_unit=True),
     "type": Role(("heritability_type", "h2_type", "sense", "heritability", "type")),
     "se": optional("se", "standard_error", "std_error", "h2_se", has_unit=True),
-    "lower": optional("lower", "bci_lwr", "ci_lower", "lower_ci", "lwr", "lcl", has_unit=True),
-    "upper": optional("upper", "bci_upr", "ci_upper", "upper_ci", "upr", "ucl", has_unit=True),
+    "lower": Role((), False, test=lambda h: bool({"lower", "lwr", "lcl", "lo"} & set(h.words))),
+    "upper": Role((), False, test=lambda h: bool({"upper", "upr", "ucl", "hi"} & set(h.words))),
 }
 _LARGEST = 1.5
 """An estimate may pass 1 by chance."""
+_FILL_VALUES = 50
 
 
 def read_heritability(request: Request) -> pd.DataFrame:
@@ -42,6 +43,15 @@ def _estimates(table: Table) -> pd.DataFrame:
     remedy = "Give every estimate as a fraction, or every one in per cent."
     table.refuse((frame.h2 <= -0.2) | (frame.h2 > _LARGEST), "h2", "is not a heritability", remedy)
     table.refuse(frame.se <= 0, "se", "is not a standard error above 0")
+    for role in ("se", "lower", "upper"):
+        remedy = "Give it on the scale of the estimate, or leave it blank."
+        # A single poor estimate can have an SE of 5, but a whole column cannot.
+        sizes = frame[role].abs()
+        limit = _LARGEST if sizes.count() and sizes.median() > 2 * _LARGEST else _FILL_VALUES
+        table.refuse(sizes > limit, role, "is too large", remedy)
+    if frame[["se", "lower"]].isna().all(axis=None):
+        remedy = "Name the columns with the key columns.se, or columns.lower and columns.upper."
+        table.note(f"no estimate has a standard error or an interval. {remedy}", warning=True)
     for end, other in (("lower", "upper"), ("upper", "lower")):
         table.refuse(
             frame[end].notna() & frame[other].isna(), end, "is only one end of an interval"

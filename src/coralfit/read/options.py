@@ -92,6 +92,7 @@ class HeatOptions(ReefOptions):
     mmm_years: list[int] | None = Field(None, min_length=2, max_length=2)
     weeks: int | None = Field(None, ge=1, le=26)
     season: list[_Month] | None = Field(None, min_length=2, max_length=2)
+    period: list[int] | None = Field(None, min_length=2, max_length=2)
     longest_gap: int = Field(5, ge=0, le=90)
 
 

@@ -42,13 +42,7 @@ def nearest(
         raise InputError(
             f"{label}: holds many places. Set the study's keys `latitude` and `longitude`."
         )
-    north, east = np.radians(latitudes), np.radians(longitudes)
-    latitude, longitude = np.radians([site.latitude, site.longitude])
-    haversine = (
-        np.sin((north - latitude) / 2) ** 2
-        + np.cos(latitude) * np.cos(north) * np.sin((east - longitude) / 2) ** 2
-    )
-    km = 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    km = _distances_km(latitudes, longitudes, site.latitude, site.longitude)
     at = int(np.nanargmin(km))
     if km[at] > limit_km:
         raise InputError(
@@ -68,30 +62,50 @@ def same_name(wanted: str, names: Iterable[str]) -> list[str]:
 
 def keep_the_reef(table: Table, options: ReefOptions, site: Site, usable: pd.Series) -> None:
     """Leave out other reefs' rows, if the study says which is its own. `usable` rows have data."""
+    named = _keep_by_name(table, options, site)
+    if not (table.has("latitude") and table.has("longitude")):
+        return
+    places, limit = positions(table), options.max_km or FURTHEST_KM
+    candidates = places[usable.loc[table.rows]].dropna().drop_duplicates()
+    if candidates.empty or not (named or has_position(site)):
+        return
+    north, east = candidates.to_numpy().T
+    if (
+        named
+        and not has_position(site)
+        and _distances_km(north, east, north[0], east[0]).max() <= limit
+    ):
+        return
+    at, km = nearest(table.label, north, east, site, limit)
+    name = table.names("reef")[candidates.index[at]]
+    apart = _distances_km(places.latitude, places.longitude, north[at], east[at])
+    called = f"'{name}' at " if name else ""
+    table.note(f"took {called}{north[at]:g}, {east[at]:g}, which is {km:.1f} km away")
+    # Two reefs may share a name, and one reef's position may wander a little.
+    other = (table.names("reef") != name) | (apart > limit) if name else ~(apart == 0)
+    table.leave_out(other, "of other places")
+
+
+def _keep_by_name(table: Table, options: ReefOptions, site: Site) -> bool:
     columns = [table.names(role) for role in ("reef", "reef_name") if table.has(role)]
     wanted = options.reef or site.name
     for names in columns:
         if wanted and (found := same_name(wanted, names.unique())):
             table.leave_out(~names.isin(found), f"of reefs other than '{found[0]}'")
-            return
+            return True
     if options.reef and columns:
         hint = suggest(options.reef, pd.concat(columns).unique())
         raise InputError(f"{table.label}: has no reef '{options.reef}'. {hint}")
-    if not (has_position(site) and table.has("latitude") and table.has("longitude")):
-        return
+    return False
 
-    places = positions(table)
-    candidates = places[usable.loc[table.rows]].dropna().drop_duplicates()
-    if candidates.empty:
-        return
-    north, east = candidates.to_numpy().T
-    at, km = nearest(table.label, north, east, site, options.max_km or FURTHEST_KM)
-    latitude, longitude = candidates.iloc[at]
-    name = columns[0][candidates.index[at]] if columns else ""
-    own = columns[0] == name if name else (places == candidates.iloc[at]).all(axis=1)
-    called = f"'{name}' at " if name else ""
-    table.note(f"took {called}{latitude:g}, {longitude:g}, which is {km:.1f} km away")
-    table.leave_out(~own, "of other places")
+
+def _distances_km(
+    latitudes: np.ndarray, longitudes: np.ndarray, latitude: float, longitude: float
+) -> np.ndarray:
+    north, east = np.radians(latitudes - latitude), np.radians(longitudes - longitude)
+    narrowing = np.cos(np.radians(latitude)) * np.cos(np.radians(latitudes))
+    haversine = np.sin(north / 2) ** 2 + narrowing * np.sin(east / 2) ** 2
+    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
 def positions(table: Table) -> pd.DataFrame:

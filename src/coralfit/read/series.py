@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from coralfit.read.dates import month_number
 from coralfit.read.headers import Header, Role, parse_header
 from coralfit.read.numbers import is_blank
 from coralfit.read.options import ReefOptions, Site
@@ -23,13 +24,18 @@ def by_year_role(words: set[str]) -> Role:
 
     def test(header: Header) -> bool:
         rest = [word for word in header.words if word not in words | _PREFIXES]
-        return len(rest) == 1 and year_in(header) is not None
+        return year_in(header) is not None and all(w.isdigit() or month_number(w) for w in rest)
 
     return Role(required="time", test=test, several=True)
 
 
 def year_in(header: Header) -> int | None:
-    return next((int(w) for w in header.words if re.fullmatch(r"(19|20|21)[0-9]{2}", w)), None)
+    """Return a header's year: the second of a season such as 2015-16."""
+    numbers = [word for word in header.words if word.isascii() and word.isdigit()]
+    year = next((int(n) for n in numbers if re.fullmatch(r"(19|20|21)\d\d", n)), None)
+    if year and len(numbers) == 2 and numbers[1] in (str(year + 1), str(year + 1)[2:]):
+        return year + 1
+    return year
 
 
 def read_series(
@@ -39,6 +45,7 @@ def read_series(
     read_years: Callable[[], pd.Series],
     options: ReefOptions,
     site: Site,
+    year_of: Callable[[Header], float | None] = year_in,
 ) -> pd.DataFrame:
     """Return reef, year and `value`, for the study's reef if it can be told, or else for all."""
     timed = table.has("year") or table.has("date")
@@ -53,7 +60,7 @@ def read_series(
         keep_the_reef(table, options, site, filled)
         reefs, frames = reef_names(table), []
         for role, values in read_values(table, list(years)).items():
-            if (year := year_in(parse_header(years[role]))) is None:
+            if (year := year_of(parse_header(years[role]))) is None:
                 raise InputError(
                     f"{table.label}: the header '{years[role]}' names no year. Correct the key "
                     f"columns.{BY_YEAR}."

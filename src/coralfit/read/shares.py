@@ -23,11 +23,12 @@ def read_shares(
         values[role] = table.numbers_among(role, cells.str.removesuffix("%").str.strip())
         table.refuse(values[role].isna() & ~is_blank(cells), role, "is not a number")
     table.problems.stop_if_any()
-    unit = _settle(
-        table, roles, pd.concat(values.values()).dropna(), any(map(any, signed)), largest, usually
-    )
+    # Errors and intervals follow their estimate, and cannot outvote it.
+    deciding = [values[roles[0]]] if usually else values.values()
+    any_sign = any(sign.any() for sign in signed)
+    unit = _settle(table, roles, pd.concat(deciding).dropna(), any_sign, largest, usually)
     for role, has_sign in zip(roles, signed, strict=True):
-        if any(map(any, signed)):
+        if any_sign:
             unsigned = ~has_sign & (values[role] > 0) & (values[role] <= largest)
             table.refuse(unsigned, role, "has no % sign, though other cells have")
             table.refuse(has_sign & (unit == "fraction"), role, "is not a fraction")
@@ -54,12 +55,14 @@ def _settle(
         reason = f"says per cent, but no value is above {largest:g}, as if it held fractions"
     elif (unit := table.unit(roles[0])) in SHARES:
         return str(unit)
+    elif unit:
+        reason = f"is in {unit}, and not a share of the whole"
     elif (
         signed
-        or (values > largest).sum() > max(1, len(values) / 10)
         or values.median() > 2 * largest
+        or (not usually and (values > largest).sum() > max(1, len(values) / 10))
     ):
-        return "percent"
+        return _per_cent(table, header, values, largest, signed)
     elif usually or not values.any():
         return usually or "fraction"
     elif small:
@@ -69,3 +72,13 @@ def _settle(
     raise InputError(
         f"{table.label}: the column '{header}' {reason}. Set the key `unit` to percent or fraction."
     )
+
+
+def _per_cent(table: Table, header: str, values: pd.Series, largest: float, signed: bool) -> str:
+    if not signed and values.between(0, largest, inclusive="neither").mean() > 0.25:
+        table.note(
+            f"'{header}' is read as per cent, but many of its values are under {largest:g}. If "
+            "those are fractions, correct them. If not, set the key `unit` to percent.",
+            warning=True,
+        )
+    return "percent"

@@ -11,10 +11,9 @@ from coralfit.read.numbers import is_blank
 from coralfit.read.table import Table
 
 CALENDAR_ROLES = {
-    "month": Role(
-        ("month", "mon"), required=False, test=lambda header: header.text.lower() == "mm"
-    ),
+    "month": Role(("month", "mon"), False, test=lambda h: h.text.lower() == "mm", several=True),
     "day": optional("day", "dd"),
+    "day_of_year": optional("day_of_year", "doy", "yday", "julian_day", "jday"),
 }
 _A_YEAR = r"-?\d{1,4}([.,]\d+)?"
 _RANGE = r"[0-9]{4} ?[-–/_] ?([0-9]{2}|[0-9]{4})"
@@ -55,12 +54,32 @@ def read_dates(table: Table, *roles: str) -> list[pd.Series]:
 
 
 def calendar_dates(table: Table, year: str) -> pd.Series:
-    """Return the dates of a year column with the roles `month` and, if there is one, `day`."""
+    """Return the dates of a year column with `month` and perhaps `day`, or with `day_of_year`."""
     years = read_years(table, year)
+    if not table.has("month"):
+        days = table.counts("day_of_year")
+        table.refuse((days < 1) | (days > 366), "day_of_year", "is not a day from 1 to 366")
+        table.problems.stop_if_any()
+        new_years = pd.to_datetime(
+            years.astype("Int64").astype("str"), format="%Y", errors="coerce"
+        )
+        return new_years + pd.to_timedelta(days - 1, unit="D")
+    table.columns["month"] = table.columns["month"][:1]  # a second `mm` is minutes
     text = years.astype("Int64").astype("str") + "-" + table.cells("month")
     if table.has("day"):
         text += "-" + table.cells("day")
     return _parsed(table, {"month": text.where(years.notna(), "")}, None)[0]
+
+
+def calendar_years(table: Table, role: str) -> pd.Series:
+    """Return a year for every row, from a column of years or of dates."""
+    if holds_dates(table, role):
+        table.note(f"each date in '{table.header(role)}' stands for its calendar year")
+        years = read_dates(table, role)[0].dt.year.astype(float)
+    else:
+        years = read_years(table, role)
+    table.refuse(years.isna(), role, "is not a year")
+    return years
 
 
 def read_years(table: Table, role: str, whole: bool = True) -> pd.Series:

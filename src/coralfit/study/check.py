@@ -38,9 +38,7 @@ def _check_loaded(
     keys, inputs = study.keys, Inputs()
     keys_are_sound = not problems.found
     unread = read_each(keys, frames, messenger, inputs, problems)
-    if not unread & {"dhw", "sst"}:
-        with problems.collecting():
-            align_heat_and_cover(keys, inputs, messenger, problems)
+    align_heat_and_cover(keys, inputs, messenger, problems)
     before = len(problems.found)
     with problems.collecting():
         fallback_sources(study)

@@ -6,10 +6,11 @@ import pandas as pd
 from coralfit.forcing import dhw
 from coralfit.read.options import HeatOptions
 from coralfit.support.errors import InputError
-from coralfit.support.notes import Note, count, spans
+from coralfit.support.notes import Note, count, listed, spans
 
 _SPLIT_SUMMER_DHW = 2.0
-_GAPS_SHOWN = 8
+_GAPS_SHOWN, _A_FORTNIGHT = 8, 14
+_LARGEST_DAILY_CHANGE = 5.0
 
 
 class DailyHeat:
@@ -27,6 +28,11 @@ class DailyHeat:
         self.own_dhw = bool(own) and not (spots and (asked or own < spots))
         if options.weeks and not spots:
             raise self._no_threshold()
+        if not self.own_dhw and (
+            unused := int((self.days.dhw.notna() & self.hotspot.isna()).sum())
+        ):
+            self._note(f"{count(unused, 'day')} with DHW but no temperature cannot be used", True)
+        self._check_jumps()
 
     def daily(self) -> pd.DataFrame:
         """Return the days that have a reading. DHW is blank where its window has a gap."""
@@ -49,18 +55,21 @@ class DailyHeat:
         source = source[source.first_valid_index() : source.last_valid_index()]
         filled, gaps = dhw.fill_short_gaps(source, self.options.longest_gap), dhw.gaps(source)
         long = gaps.days > self.options.longest_gap
-        self._tell_gaps(gaps[~long], "drew a straight line across")
+        self._tell_gaps(
+            gaps[~long], "drew a straight line across", (gaps.days[~long] > _A_FORTNIGHT).any()
+        )
         self._tell_gaps(gaps[long], "nothing is known for")
         daily = filled if self.own_dhw else dhw.accumulate(filled, self.weeks, whole=False)
         maxima = dhw.season_maxima(daily, filled.notna(), season)
         how = "the file's own DHW" if self.own_dhw else f"DHW over {self.weeks} weeks"
         self._note(
             f"a year's value is the greatest of {how} from month {season.first_month} to month "
-            f"{season.last_month}, named by the year of its middle"
+            f"{season.last_month}; the record runs from {source.index[0]:%Y-%m-%d} to "
+            f"{source.index[-1]:%Y-%m-%d}, and a season cut by either end is left out"
         )
-        kept = self._whole_seasons(maxima)
-        self._check_boundary(daily, season, kept.dropna().index)
-        return pd.DataFrame({"year": kept.index, "dhw": kept.to_numpy(), "other_survival": 1.0})
+        self._check_gaps(maxima, season)
+        self._check_ends(daily, season, maxima.dropna().index)
+        return pd.DataFrame({"year": maxima.index, "dhw": maxima.to_numpy(), "other_survival": 1.0})
 
     def _note(self, text: str, warning: bool = False) -> None:
         self.notes.append(Note(self.kind, text, warning))
@@ -94,45 +103,64 @@ class DailyHeat:
         if mmm is None:
             return self.days.hotspot_c
         if not sst.count():
-            raise self._no_threshold()
+            raise InputError(f"{self.kind}: has no SST, so the key `mmm` has no use. Remove it.")
+        if mmm > sst.max() and sst.count() > 365:
+            self._note(f"no day is as warm as the maximum monthly mean of {mmm:g} °C", True)
         self._note(f"a HotSpot is SST less a maximum monthly mean of {mmm:.4g} °C")
         return dhw.hotspots(sst, mmm)
 
     def _season(self, latitude: float | None) -> dhw.Season:
         if self.options.season:
-            return dhw.Season(*self.options.season)
+            first, last = self.options.season
+            southern = first > last and first > 6 if latitude is None else latitude < 0
+            season = dhw.Season(first, last, southern)
+            if latitude is not None and season.misses_summer:
+                self._note("its `season` misses the usual height of this hemisphere's summer", True)
+            return season
         if latitude is None:
             raise InputError(
                 f"{self.kind}: a heat season must not split a summer, so it depends on the "
-                "hemisphere. Set the study's key `latitude`, or the months as season = [9, 8]."
+                "hemisphere. Set the study's key `latitude`, or the first and last month as "
+                "`season`."
             )
         return dhw.Season.at(latitude)
 
-    def _whole_seasons(self, maxima: pd.Series) -> pd.Series:
+    def _check_gaps(self, maxima: pd.Series, season: dhw.Season) -> None:
         remedy = (
-            "List another file that fills the gaps, raise the key `longest_gap` to draw a line "
-            "across them, or give only the warm months, as season = [11, 4]."
+            "List another file that fills the gaps. If they lie in the cool months, raise the key "
+            "`longest_gap` to draw a line across them, or give only the warm months, as season = "
+            f"{[11, 4] if season.southern else [6, 11]}."
         )
         if maxima.isna().all():
             raise InputError(f"{self.kind}: no heat season is recorded whole. {remedy}")
-        kept = maxima.loc[maxima.first_valid_index() : maxima.last_valid_index()]
-        if len(ends := maxima.index.difference(kept.index)):
-            self._note(f"left out the seasons that are not recorded whole: {spans(ends)}")
-        if len(unknown := kept.index[kept.isna()]):
+        if len(unknown := maxima.index[maxima.isna()]):
             text = f"the heat of {spans(unknown)} is unknown, since a gap is not taken as cool days"
             self._note(f"{text}. {remedy}", warning=True)
-        return kept
 
-    def _check_boundary(self, daily: pd.Series, season: dhw.Season, years: pd.Index) -> None:
-        split = [year for year in years if daily[season.days(year)[0]] > _SPLIT_SUMMER_DHW]
-        if split:
+    def _check_ends(self, daily: pd.Series, season: dhw.Season, years: pd.Index) -> None:
+        def cuts_heat(days: pd.DatetimeIndex) -> bool:
+            hot = dhw.is_stress(self.hotspot[days[[0, -1]]]).any() and season.months < 12
+            rising = daily[days[-1]] > daily[days[-2]] and season.months < 12
+            return bool(hot or rising or daily[days[0]] > _SPLIT_SUMMER_DHW)
+
+        if split := [year for year in years if cuts_heat(season.days(year))]:
             self._note(
-                f"the seasons of {spans(split)} begin in the midst of heat, which may count twice. "
-                "Check `latitude`, or start the key `season` in a cooler month.",
+                f"the seasons of {spans(split)} begin or end in the midst of heat, which may be "
+                "cut short or count twice. Check `latitude` and the key `season`.",
                 warning=True,
             )
 
-    def _tell_gaps(self, gaps: pd.DataFrame, what: str) -> None:
+    def _check_jumps(self) -> None:
+        jumps = self.days.index[(self.days.diff().abs() > _LARGEST_DAILY_CHANGE).any(axis=1)]
+        if len(jumps):
+            self._note(
+                f"the record changes by over {_LARGEST_DAILY_CHANGE:g} °C in a day on "
+                f"{listed(jumps.strftime('%Y-%m-%d'), _GAPS_SHOWN)}. Look for a fill value, or a "
+                "logger out of the water, and leave those rows out with the key `drop`.",
+                warning=True,
+            )
+
+    def _tell_gaps(self, gaps: pd.DataFrame, what: str, warning: bool = False) -> None:
         if gaps.empty:
             return
         longest = gaps.nlargest(_GAPS_SHOWN, "days").sort_index()
@@ -142,4 +170,6 @@ class DailyHeat:
         )
         more = f" and {len(gaps) - len(longest):,} shorter" if len(gaps) > len(longest) else ""
         total = count(int(gaps.days.sum()), "day")
-        self._note(f"{what} {count(len(gaps), 'gap')} of {total} in all: {shown}{more}")
+        self._note(
+            f"{what} {count(len(gaps), 'gap')} of {total} in all: {shown}{more}", bool(warning)
+        )

@@ -58,7 +58,7 @@ def read_each(
         with problems.collecting():
             as_kind = "dhw" if kind == "sst" else kind
             reading = read_section(kind, study, frames.get(kind), messenger, as_kind)
-            inputs.tables[as_kind] = _for_one_reef(as_kind, reading.table, study)
+            inputs.tables[as_kind] = _for_one_reef(kind, reading.table, study)
             inputs.hashes |= reading.hashes
             inputs.credits |= reading.credits
             if kind in frames:
@@ -81,6 +81,8 @@ def read_section(
             reading.table = heat.seasons(study.latitude) if as_kind == "dhw" else heat.daily()
         finally:
             messenger.tell(heat.notes)
+    if as_kind == "dhw" and options.period:
+        reading.table = _within_period(kind, reading.table, options.period, messenger)
     for name in reading.table.select_dtypes(float):
         reading.table[name] = rounded(reading.table[name].to_numpy())
     reading.table.attrs.clear()
@@ -96,8 +98,11 @@ def align_heat_and_cover(
         with problems.collecting():
             runs = pick_scenarios(inputs.tables["projection"], study.projection.scenarios)
             inputs.tables["projection"] = runs
+            if observed is None and (study.dhw or study.sst):
+                return  # the record could not be read, so the years cannot be judged
             inputs.projected_years = _projected_years(study.projection, runs, observed, messenger)
-    if (surveys := inputs.tables.get("cover")) is not None:
+    surveys = inputs.tables.get("cover")
+    if surveys is not None and (observed is not None or not problems.found):
         covered = surveys.year.isin([] if observed is None else observed.year)
         if not covered.all():
             text = (
@@ -108,6 +113,19 @@ def align_heat_and_cover(
         inputs.tables["cover"] = surveys[covered]
 
 
+def _within_period(
+    kind: str, heat: pd.DataFrame, period: list[int], messenger: Messenger
+) -> pd.DataFrame:
+    inside = heat.year.between(*period)
+    if not inside.any():
+        raise InputError(
+            f"{kind}.period: holds no year of the record. Choose from {spans(heat.year)}."
+        )
+    if not inside.all():
+        messenger.tell([Note(kind, f"left out by `period`: {spans(heat.year[~inside])}")])
+    return heat[inside].reset_index(drop=True)
+
+
 def _for_one_reef(kind: str, table: pd.DataFrame, study: Study) -> pd.DataFrame:
     """Refuse what can be read but not run: many reefs, or years of unknown heat."""
     if kind in ("cover", "dhw") and "reef" in table and table.reef.nunique() > 1:
@@ -115,11 +133,10 @@ def _for_one_reef(kind: str, table: pd.DataFrame, study: Study) -> pd.DataFrame:
             f"{kind}: the table has {table.reef.nunique():,} reefs, and a study has one. Name it "
             f"with the key {kind}.reef. {suggest(study.reef or '', table.reef.unique())}"
         )
-    if kind == "dhw" and table.dhw.isna().any():
+    if kind in ("dhw", "sst") and table.dhw.isna().any():
         raise InputError(
             f"{kind}: has no DHW for {spans(table.year[table.dhw.isna()])}, and a gap is not taken "
-            "as a cool year. Add those years, or use only the years on one side with the key "
-            "`keep`."
+            f"as a cool year. Add those years, or choose others with {kind}.period = [first, last]."
         )
     return table
 
@@ -149,10 +166,10 @@ def _projected_years(
     if observed is not None:
         earliest, latest = max(first, observed.year.min()), min(last, observed.year.max() + 1)
         if earliest > latest or (options.start is None and last <= observed.year.max()):
+            remedy = "Add the years between them" if earliest > latest else "Set projection.start"
             raise InputError(
                 f"projection: its runs all cover {first}-{last}, which does not go on from the "
-                f"[dhw] table ({spans(observed.year)}). Add the years between them, set "
-                "projection.start, or remove [dhw]."
+                f"record of heat ({spans(observed.year)}). {remedy}, or remove that record."
             )
     default = earliest if observed is None else latest
     start = default if options.start is None else options.start

@@ -49,7 +49,9 @@ def read_grids(source: Source, sheet: Wanted, judge: Judge, notes: list[Note]) -
     if isinstance(source, pd.DataFrame):
         return [from_frame(Origin(source.attrs.get("file", name)), source, 0)]
     if arrays := array_format(source):
-        raise InputError(f"{name}: is a {arrays} file, which can give only heat. Give a table.")
+        raise InputError(
+            f"{name}: is a {arrays} file, which this kind of table cannot be. Give a CSV."
+        )
     raw = _unpacked(name, source.read_bytes())
     if raw.startswith(_WORKBOOK):
         from coralfit.read.files.workbooks import read_workbook

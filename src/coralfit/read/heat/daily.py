@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coralfit.read.headers import Header, Role, optional, parse_header
-from coralfit.read.numbers import is_blank
+from coralfit.read.mixing import refuse_mixed
 from coralfit.read.options import HeatOptions, Site
 from coralfit.read.reefs import (
     REEF_ROLES,
@@ -26,7 +26,42 @@ from coralfit.support.errors import InputError
 from coralfit.support.notes import count, listed
 
 COLUMNS = ["sst_c", "hotspot_c", "dhw"]
-_NOT_THE_SEA = {"air", "anomaly", "anom", "min", "max", "error", "sd", "std", "mask", "trend"}
+_NOT_THE_SEA = (
+    "air",
+    "anom",
+    "min",
+    "max",
+    "err",
+    "sd",
+    "std",
+    "dev",
+    "range",
+    "mask",
+    "trend",
+    "flag",
+    "qc",
+    "clim",
+)
+_SERIES = (
+    "depth",
+    "site",
+    "subsite",
+    "station",
+    "logger",
+    "sensor",
+    "serial",
+    "x",
+    "y",
+    "pixel",
+    "cell",
+    "zone",
+    "habitat",
+    "treatment",
+    "parameter",
+    "variable",
+)
+FILL_BEYOND = (-50, 900)
+"""No reading in any unit lies outside this."""
 _TO_CELSIUS = {"celsius": (0.0, 1.0), "fahrenheit": (32.0, 5 / 9), "kelvin": (273.15, 1.0)}
 _SEA_C, _LARGEST_DHW, _LARGEST_HOTSPOT = (-3.0, 42.0), 100.0, 20.0
 _STATION_KM = 300.0
@@ -39,10 +74,11 @@ _STATION_FACTS = {
 
 
 def _is_temperature(header: Header) -> bool:
-    words = set(header.words)
-    return (
-        bool(words & {"sst", "temp", "temperature", "wtemp", "wtmp"}) and not words & _NOT_THE_SEA
+    other = any(
+        word.startswith(_NOT_THE_SEA) or (len(word) == 4 and word.isdigit())
+        for word in header.without_remarks.words
     )
+    return bool({"sst", "temp", "temperature", "wtemp", "wtmp"} & set(header.words)) and not other
 
 
 def _is_date(header: Header) -> bool:
@@ -54,7 +90,7 @@ _DHW = "dhw max_dhw dhw_max crw_dhw degree_heating_week degree_heating_weeks dhw
 ROLES = {
     **REEF_ROLES,
     "date": Role(("date", "date_time", "timestamp", "time"), required="time", test=_is_date),
-    "year": Role(("year", "yyyy", "yr"), required="time"),
+    "year": Role(("year", "yyyy", "yr", "yy"), required="time"),
     **CALENDAR_ROLES,
     "hotspot": optional(
         "hotspot", "hotspot_c", "hotspots", "crw_hotspot", "90th_hs_0", has_unit=True
@@ -76,7 +112,7 @@ class Daily:
 def read_days(table: Table, site: Site) -> Daily:
     options = cast(HeatOptions, table.options)
     roles = [role for role in ("sst", "hotspot", "dhw") if table.has(role)]
-    usable = pd.concat([~is_blank(table.cells(role)) for role in roles], axis=1).any(axis=1)
+    usable = table.numbers(roles[0]).between(*FILL_BEYOND)
     keep_the_reef(table, options, site, usable)
     places = reef_names(table).unique()
     if len(places) > 1:
@@ -95,6 +131,12 @@ def read_days(table: Table, site: Site) -> Daily:
     table.problems.stop_if_any()
     table.leave_out(readings[COLUMNS].isna().all(axis=1), "with no reading")
     table.leave_out(readings.date.loc[table.rows].isna(), "with no date")
+    refuse_mixed(table, [readings.date], _SERIES)
+    if table.has("reef_name") and table.names("reef_name").nunique() > 1:
+        raise InputError(
+            f"{table.label}: holds several places in '{table.header('reef_name')}'. Name one with "
+            "the key `reef`."
+        )
     facts = _station(table, options, site)
     latitudes = positions(table).latitude.dropna()
     latitude = facts.get("latitude", latitudes.iloc[0] if len(latitudes) else None)
@@ -115,8 +157,12 @@ def joined(request: Request, records: list[Daily]) -> pd.DataFrame:
     return table
 
 
+def has_calendar(table: Table) -> bool:
+    return table.has("year") and (table.has("month") or table.has("day_of_year"))
+
+
 def _dates(table: Table) -> pd.Series:
-    if table.has("year") and table.has("month") and (table.has("day") or not table.has("date")):
+    if has_calendar(table) and (table.has("day") or not table.has("date")):
         return calendar_dates(table, "year")
     if not table.has("date"):
         raise InputError(
@@ -132,7 +178,10 @@ def _temperatures(table: Table, options: HeatOptions) -> pd.Series:
         return values
     header = table.header("sst")
     letters = {unit[0]: unit for unit in TEMPERATURES}
-    unit = table.unit("sst", next(filter(None, map(letters.get, parse_header(header).words)), None))
+    parsed = parse_header(header)
+    # A length in this header is the logger's depth.
+    unit = options.unit if parsed.unit and parsed.unit not in TEMPERATURES else table.unit("sst")
+    unit = unit or next(filter(None, map(letters.get, parsed.words)), None)
     if header.startswith(("SST@90th", "CRW_SST")):
         unit = unit or "celsius"  # NOAA Coral Reef Watch defines its products so
     if unit not in _TO_CELSIUS:
@@ -152,8 +201,9 @@ def _temperatures(table: Table, options: HeatOptions) -> pd.Series:
             f"{table.label}: '{header}' is said to be in {unit}, but no sea has such temperatures. "
             f"If it is in {likeliest}, correct the header or the key `unit`."
         )
-    if unit != "celsius" and in_celsius(unit).median() < 5:
-        table.note(f"in {unit}, '{header}' is near freezing. Is it in celsius?", warning=True)
+    if in_celsius(unit).median() < 5:
+        text = f"in {unit}, '{header}' is near freezing. Is it an anomaly, or in another unit?"
+        table.note(text, warning=True)
     table.note(f"'{header}': read as sea temperature in {unit}")
     return _within(table, "sst", in_celsius(unit), *_SEA_C)
 
@@ -187,9 +237,9 @@ def _daily_means(table: Table, readings: pd.DataFrame) -> pd.DataFrame:
     counts = by_day.size()
     if counts.max() == 1:
         return by_day.first()
-    usual = counts.median()
+    usual = counts.rolling(15, center=True, min_periods=1).median()  # a logger's pace may change
     table.note(f"averaged {count(len(readings), 'reading')} into {count(len(counts), 'day')}")
     # A few hours' readings would give the day the temperature of noon or of night.
-    thin = readings.date.map(counts) < usual / 2
-    table.leave_out(thin, f"on days with under half the usual {usual:g} readings")
+    thin = readings.date.map(counts < usual / 2)
+    table.leave_out(thin, "on days with under half as many readings as those around them")
     return readings[~thin].groupby("date").mean()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from coralfit.read.files import limits
 from coralfit.read.headers import match_roles, parse_header
-from coralfit.read.heat.daily import ROLES
+from coralfit.read.heat.daily import FILL_BEYOND, ROLES
 from coralfit.read.options import HeatOptions, Site
 from coralfit.read.reefs import FURTHEST_KM, has_position, nearest
 from coralfit.support.errors import InputError
@@ -70,14 +70,18 @@ def _series(
         raise InputError(f"{label}: varies by {listed(extra)} too. Download one level of it.")
 
     days = [str(day)[:10] for day in np.atleast_1d(time.values)]
-    frame = pd.DataFrame({str(time.name): days, "latitude": latitude})
-    for name in variables:
-        values, unit = series[name].values.ravel(), str(series[name].attrs.get("units", ""))
-        known = parse_header(f"°{unit}" if len(unit) == 1 else unit).unit
-        is_sst = name in found.get("sst", [])
-        frame[f"{name} ({known})" if known and is_sst and not parse_header(name).unit else name] = (
-            values
-        )
+    frame = pd.DataFrame({"date": days, "latitude": latitude})
+    for role in (role for role in _VALUES if role in found):
+        if len(found[role]) > 1:
+            raise InputError(
+                f"{label}: {listed(found[role])} could each hold the {role}. Choose one with the "
+                f"key columns.{role}."
+            )
+        variable = series[found[role][0]]
+        said = str(variable.attrs.get("units", ""))
+        unit = parse_header(f"°{said}" if len(said) == 1 else said).unit
+        frame[f"{role} ({unit})" if unit and role == "sst" else role] = variable.values.ravel()
+        notes.append(Note(label, f"took the variable '{variable.name}' as {role}"))
     return frame
 
 
@@ -97,7 +101,11 @@ def _cell(
     space = list(dict.fromkeys(str(dim) for dim in (*north.dims, *east.dims)))
     probed = np.unique(np.linspace(0, time.size - 1, _DAYS_PROBED).astype(int))
     sample = values.isel({dim: probed for dim in time.dims if dim in values.dims})
-    wet = sample.notnull().any([dim for dim in sample.dims if dim not in space]).transpose(*space)
+    wet = (
+        ((sample > FILL_BEYOND[0]) & (sample < FILL_BEYOND[1]))
+        .any([dim for dim in sample.dims if dim not in space])
+        .transpose(*space)
+    )
     cells = np.argwhere(np.atleast_1d(wet.values))
     if not len(cells):
         raise InputError(f"{label}: '{values.name}' has no data. Download a cell that is not land.")

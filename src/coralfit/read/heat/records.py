@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import cast
 
-import numpy as np
 import pandas as pd
 
 from coralfit.read.files.opening import array_format
@@ -13,13 +13,13 @@ from coralfit.read.headers import Role, optional
 from coralfit.read.heat import daily, reefmod
 from coralfit.read.heat.netcdf import read_netcdf
 from coralfit.read.options import HeatOptions, ReefOptions, Site
-from coralfit.read.reefs import REEF_ROLES, keep_the_reef
+from coralfit.read.reefs import REEF_ROLES
 from coralfit.read.request import Part, Request
 from coralfit.read.series import BY_YEAR, by_year_role, read_series
 from coralfit.read.table import Table
-from coralfit.read.times import holds_dates, read_years
+from coralfit.read.times import calendar_years, holds_dates, read_dates
 from coralfit.support.errors import InputError
-from coralfit.support.notes import spans
+from coralfit.support.notes import listed, spans
 
 SST_ROLES = daily.ROLES | {"sst": replace(daily.ROLES["sst"], required=True)}
 DHW_ROLES = daily.ROLES | {
@@ -30,12 +30,13 @@ PROJECTION_ROLES = {
     "scenario": Role(("scenario", "ssp")),
     "model": optional("model", "climate_model", "gcm"),
     "run": optional("run", "member"),
-    "year": Role(("year",)),
-    "dhw": replace(daily.ROLES["dhw"], required=True),
+    "year": Role(("year", "date", "time"), required="time"),
+    "dhw": daily.ROLES["dhw"],
+    BY_YEAR: by_year_role({"dhw"}),
     **REEF_ROLES,
 }
 RUN = ["scenario", "model", "run"]
-_LARGEST_DHW = 500
+_LARGEST_DHW, _RECORD_DHW = 500, 50
 
 
 def read_sst(request: Request) -> pd.DataFrame:
@@ -73,6 +74,11 @@ def read_dhw(request: Request) -> pd.DataFrame:
     years = every.explode().astype(int).reset_index().merge(years, how="left")
     if (unknown := years.dhw.isna()).any():
         request.note(f"has no DHW for {spans(years.year[unknown])}, which stays unknown", True)
+    if (extreme := years.dhw > _RECORD_DHW).any():
+        text = (
+            f"the DHW of {spans(years.year[extreme])} is above {_RECORD_DHW}. Is it a fill value?"
+        )
+        request.note(text, warning=True)
     years = years.fillna({"other_survival": 1.0})
     return years if years.reef.nunique() > 1 else years.drop(columns="reef")
 
@@ -112,30 +118,31 @@ def _tables(request: Request) -> list[Part]:
         kind = array_format(part.source)
         if kind == "NetCDF":
             path, options = cast(Path, part.source), cast(HeatOptions, part.options)
-            parts.append(Part(read_netcdf(path, options, request.site, request.notes), options))
+            frame = read_netcdf(path, options, request.site, request.notes)
+            parts.append(Part(frame, options.model_copy(update={"columns": {}})))
         elif kind is None or request.kind == "sst":
             parts.append(part)
     return parts
 
 
+def _is_daily(table: Table) -> bool:
+    """Return whether a table with dates has more than a row a year."""
+    if not (daily.has_calendar(table) or (table.has("date") and holds_dates(table, "date"))):
+        return False
+    years = table.cells("year") if table.has("year") else read_dates(table, "date")[0].dt.year
+    places = [table.cells(role) for role in ("reef", "latitude", "longitude")]
+    return bool(pd.concat([years, *places], axis=1).duplicated().any())
+
+
 def _heat(table: Table, site: Site) -> daily.Daily | pd.DataFrame:
-    dated = table.has("date") and holds_dates(table, "date")
-    if dated or (table.has("year") and table.has("month")):
-        key = [table.cells(role) for role in ("year", "reef", "latitude", "longitude")]
-        if not table.has("year") or pd.concat(key, axis=1).duplicated().any():
-            if not any(map(table.has, ("sst", "hotspot", "dhw"))):
-                raise InputError(
-                    f"{table.label}: has dates, but no column known as DHW or SST. Name it with "
-                    "the key columns.dhw or columns.sst."
-                )
-            return daily.read_days(table, site)
-    when = "year" if table.has("year") else "date"
-
-    def years() -> pd.Series:
-        values = read_years(table, when)
-        table.refuse(values.isna(), when, "is not a year")
-        return values
-
+    if _is_daily(table):
+        if not any(map(table.has, ("sst", "hotspot", "dhw"))):
+            raise InputError(
+                f"{table.label}: has dates, but no column known as DHW or SST. Name it with the "
+                "key columns.dhw or columns.sst."
+            )
+        return daily.read_days(table, site)
+    years = partial(calendar_years, table, "year" if table.has("year") else "date")
     frame = read_series(table, "dhw", _dhw, years, cast(ReefOptions, table.options), site)
     survival = table.numbers("other_survival")
     table.refuse((survival < 0) | (survival > 1), "other_survival", "is not from 0 to 1")
@@ -155,16 +162,31 @@ def _dhw(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
 
 
 def _runs(table: Table, site: Site) -> pd.DataFrame:
-    everywhere = pd.Series(np.True_, index=table.rows)
-    keep_the_reef(table, cast(ReefOptions, table.options), site, everywhere)
-    years, dhw = read_years(table, "year"), _dhw(table, ["dhw"])["dhw"]
-    table.refuse(table.text("scenario") == "", "scenario", "names no scenario")
-    table.refuse(years.isna(), "year", "is not a year")
-    remedy = "Every year needs one: a blank is not taken as a cool year."
-    table.refuse(dhw.isna(), "dhw", "is not a DHW", remedy)
+    years, options = partial(calendar_years, table, "year"), cast(ReefOptions, table.options)
+    frame = read_series(table, "dhw", _known_dhw, years, options, site)
+    for role in filter(table.has, RUN):
+        if role == "scenario" or (table.text(role) != "").any():
+            table.refuse(table.text(role) == "", role, f"names no {role}")
     table.problems.stop_if_any()
-    labels = pd.DataFrame({role: table.text(role, "1") for role in RUN})
-    return labels.assign(year=years.astype(int), dhw=dhw)
+    if frame.reef.nunique() > 1:
+        raise InputError(
+            f"{table.label}: holds several reefs ({listed(frame.reef.unique(), 5)}). Name one with "
+            "the key `reef`."
+        )
+    labels = pd.DataFrame({role: table.names(role).replace("", "1") for role in RUN})
+    letters = labels.scenario.str.lower().str.replace(r"[\W_]", "", regex=True)
+    if letters.nunique() < labels.scenario.nunique():
+        table.note(f"{listed(labels.scenario.unique())}: those spelt nearly alike are one scenario")
+        labels["scenario"] = labels.scenario.groupby(letters).transform("first")
+    return labels.loc[frame.index].assign(year=frame.year.to_numpy(int), dhw=frame.dhw.to_numpy())
+
+
+def _known_dhw(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
+    columns = _dhw(table, roles)
+    for role, values in columns.items():
+        remedy = "Every year needs one: a blank is not taken as a cool year."
+        table.refuse(values.isna(), role, "is not a DHW", remedy)
+    return columns
 
 
 def _refuse_repeats(frame: pd.DataFrame, by: list[str], label: str) -> None:
