@@ -508,3 +508,78 @@ def test_every_search_for_recruits_counts(text, keys, read):
     table = read(text, "recruits", **keys)
     assert table.groupby(["plot", "start"]).recruits.sum().tolist() == [3, 0]
     assert table.start[0] == 2013
+
+
+def test_a_plot_whose_colonies_all_died_keeps_its_deaths(read, capsys):
+    text = "id,plot,year,area_cm2 | a,P,2013,10 | b,Q,2013,20 | a,P,2014,12"
+    assert intervals(read(text, blank="dead")) == ONE_LIVES_ONE_DIES
+    assert "assumed to have been searched" in capsys.readouterr().err
+
+
+def test_a_long_field_season_makes_no_recruits_and_no_deaths(capsys):
+    def survey(months):
+        rows = [(m, f"{year}-{m:02}-10", 9) for m in months for year in (2013, 2014, 2015)]
+        return pd.DataFrame(rows, columns=["id", "date", "area_cm2"])
+
+    assert coralfit.read_table("colonies", survey(range(1, 6)), blank="dead").survived.all()
+    assert "0 recruits" in capsys.readouterr().err
+    with pytest.raises(coralfit.InputError, match="most colonies skip censuses"):
+        coralfit.read_table("colonies", survey(range(1, 13)), blank="dead")
+
+
+@pytest.mark.parametrize(
+    ("texts", "keys"),
+    [
+        ([f"{PAIRED},survival (%) | a,2013,10,12,70 | b,2013,20,,0"], {}),
+        ([f"{PAIRED},survived | a,2013,10,12, | b,2013,20,,0"], {}),
+        (
+            ["id,area_cm2_2013,area_cm2_2014,area_cm2_2012,fate | a,10,12,,alive | b,20,NF,,dead"],
+            {},
+        ),
+        (
+            [
+                "id,sp,year,area_cm2 | a,x,2013,10 | b,x,2013,20 | c,y,2013,5",
+                "id,sp,year,area_cm2 | a,x,2014,12 | b,,2014,D | c,,2014,D",
+            ],
+            {"keep": {"sp": "x"}},
+        ),
+        (
+            [
+                "id,sp,zone,year,area_cm2 | a,x,1,2013,10 | b,x,1,2013,20 | a,x,1,2014,12 | "
+                "b,,,2014,D"
+            ],
+            {"keep": {"sp": "x", "zone": 1}},
+        ),
+        (
+            [f"{PAIRED},surv | a,2011,9,, | a,2012,,10,1 | a,2013,10,12,1 | b,2013,20,,0"],
+            {"drop": {"year": 2012}, "years": 1},
+        ),
+        (["id,year,area_cm2 | a,1,10 | b,1,20 | a,2,12 | b,2,D"], {"censuses": [2013, 2014]}),
+    ],
+)
+def test_no_death_is_lost_and_no_survivor_added(texts, keys, tmp_path):
+    files = [
+        write(tmp_path / f"{n}.csv", text.replace(" | ", "\n")) for n, text in enumerate(texts)
+    ]
+    assert intervals(coralfit.read_table("colonies", files, **keys)) == ONE_LIVES_ONE_DIES
+
+
+def test_files_with_no_times_count_a_survivor_once(tmp_path):
+    fates = write(tmp_path / "a.csv", "id,area_cm2,survived\na,10,1\nb,20,0")
+    growth = write(tmp_path / "b.csv", "id,area_cm2,next_area_cm2,survived\na,10,12,1")
+    assert list(coralfit.read_table("colonies", [fates, growth]).survived) == [1, 0]
+
+
+def test_skip_years_goes_by_an_intervals_real_end(read):
+    text = "id,start,years,area_cm2,surv | a,2013.8,1.4,9,0 | b,2013.2,1,9,1 | c,2015,1,9,0"
+    assert list(read(text, skip_years=2014).colony) == ["b", "c"]
+
+
+def test_a_parents_size_counts_once_beside_a_dead_fragment(read):
+    text = f"{PAIRED},surv,fission_group | a,2013,100,70,1,g | b,2013,100,,0,g"
+    assert intervals(read(text)) == [("g", *SPLIT[0][1:])]
+
+
+def test_a_list_cannot_date_censuses_that_have_no_order(read):
+    with pytest.raises(coralfit.InputError, match="order of the censuses"):
+        read("id,census,area_cm2 | a,Before,1 | a,After,2", censuses=[2013, 2014])

@@ -53,6 +53,7 @@ def test_a_tidy_table_reads_back_unchanged(kind, cli, tmp_path):
         ("tiles", "area_cm2;settlers;survivors\n1.5;4;3\n2,5;4;3", "decimals or thousands"),
         ("tiles", "area_cm2 settlers survivors\n9 4 3\n4 3", "fewer cells"),
         ("tiles", "area_cm2,area_cm2,settlers,survivors\n9,8,4,3", "could each hold"),
+        ("tiles", "area_cm2,settlers,survivors\n４００,4,3", "is not a number"),
         ("tiles", "<!DOCTYPE html>\n<html>", "web page"),
     ],
 )

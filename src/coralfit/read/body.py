@@ -5,10 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from coralfit.read.files.grid import WHITESPACE, Grid
 from coralfit.read.headers import parse_header
 from coralfit.read.layout import Layout
+from coralfit.read.numbers import is_blank
 from coralfit.support.errors import InputError
 from coralfit.support.notes import count, spans
 from coralfit.support.spreadsheet import matching
@@ -83,6 +85,7 @@ def _units_row(layout: Layout, index: int) -> list[str] | None:
     is_unit = [bool(p.unit and not p.words) for p in parsed]
     measured = [at for places in layout.columns.values() for at in places if at < len(row)]
     known = any(is_unit[at] or _UNIT_CELL.fullmatch(row[at]) for at in measured)
+    known |= is_blank(pd.Series(row, dtype="str")).all()
     if not known or any(re.match(r"[-+.]?\d", cell) and cell != "1" for cell in row):
         return None
     return [

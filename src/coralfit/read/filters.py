@@ -12,20 +12,17 @@ from coralfit.support.errors import InputError, suggest
 
 
 def apply_filters(table: Table) -> None:
-    every_row, failed = table.rows, dict[int, np.ndarray]()
     reasons = {}
     for key, conditions in (("keep", table.options.keep), ("drop", table.options.drop)):
         for name, condition in conditions.items():
             role = f"{key}.{name}"
-            table.columns[role] = places = [table.place_of(name, key)]
+            table.columns[role] = [table.place_of(name, key)]
             meets = _meets(table, role, condition)
             reasons[role] = ~meets if key == "keep" else meets
-            failed[places[0]] = failed.get(places[0], False) | reasons[role].to_numpy()
     table.problems.stop_if_any()
     for role, unwanted in reasons.items():
         table.leave_out(unwanted.loc[table.rows], f"by {role}")
-    columns_failed = sum(failed.values())
-    table.filtered = {at: every_row[rows & (columns_failed == 1)] for at, rows in failed.items()}
+    table.filtered = {role: rows.index[rows].to_numpy() for role, rows in reasons.items()}
 
 
 def _meets(table: Table, role: str, condition: Condition) -> pd.Series:
@@ -50,7 +47,11 @@ def _meets(table: Table, role: str, condition: Condition) -> pd.Series:
 
 def _within(table: Table, role: str, wanted: Range) -> pd.Series:
     """On a column of dates, a bound is a date or a whole calendar year."""
-    dates = read_dates(table, role)[0] if holds_dates(table, role) else None
+    cells = table.cells(role)
+    numeric = table.numbers_among(role, cells).count() > (~is_blank(cells)).sum() / 2
+    serial = "date" in role.lower() or any(isinstance(b, str) for b in (wanted.min, wanted.max))
+    dated = holds_dates(table, role) and (serial or not numeric)
+    dates = read_dates(table, role)[0] if dated else None
     values = table.numbers(role) if dates is None else np.floor(decimal_years(dates))
     inside = values.notna()
     for bound, sign in ((wanted.min, 1), (wanted.max, -1)):

@@ -12,8 +12,8 @@ _SPACERS = "[ '’\u00a0\u202f\u2009]"
 
 
 def _pattern(decimal: str, thousands: str) -> str:
-    whole = rf"(\d+|[1-9]\d{{0,2}}(({thousands}|{_SPACERS})\d{{3}})+)"
-    return rf"[-+]?({whole}({decimal}\d*)?|{decimal}\d+)([eE][-+]?\d+)?"
+    whole = rf"([0-9]+|[1-9][0-9]{{0,2}}(({thousands}|{_SPACERS})[0-9]{{3}})+)"
+    return rf"[-+]?({whole}({decimal}[0-9]*)?|{decimal}[0-9]+)([eE][-+]?[0-9]+)?"
 
 
 _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}

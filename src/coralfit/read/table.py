@@ -1,6 +1,6 @@
 """One table being read: its cells turned into checked values, with every loss told."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -33,14 +33,21 @@ class Table:
         layout, self.rows = find_body(layout, self.note)
         self._grid, self._header_row = layout.grid, layout.header_rows[0]
         self.headers, self.columns = layout.header, dict(layout.columns)
-        self.filtered: dict[int, np.ndarray] = {}
-        """The rows that `keep` and `drop` left out by each column, and by no other."""
+        self.filtered: dict[str, np.ndarray] = {}
+        """The rows that fail each condition, by its role, such as `keep.species`."""
         self._used: dict[str, None] = {}
         self._refused: dict[str, pd.Index] = {}
         self._filled_down: dict[int, pd.Series] = {}
         for name in options.fill_down:
             cells = self.column_at(at := self.place_of(name, "fill_down"))
             self._filled_down[at] = cells.mask(cells == "").ffill().fillna("")
+
+    def failing_only(self, places: Collection[int]) -> np.ndarray:
+        """Return the rows left out by conditions on these columns, and by no other."""
+        by_these, by_others = [self.rows[:0]], [self.rows[:0]]
+        for role, rows in self.filtered.items():
+            (by_these if self.columns[role][0] in places else by_others).append(rows)
+        return np.setdiff1d(np.concatenate(by_these), np.concatenate(by_others))
 
     def place_of(self, name: str, key: str) -> int:
         places = position(self.headers, name)
@@ -196,7 +203,7 @@ class Table:
 
     def unread(self) -> dict[int, str]:
         """Return the headers, by place, of the columns that nothing has read so far."""
-        used = {at for role in self._used for at in self.columns[role]} | set(self.filtered)
+        used = {at for role in self._used for at in self.columns[role]}
         return {at: name for at, name in enumerate(self.headers) if name and at not in used}
 
     def describe_columns(self) -> str:

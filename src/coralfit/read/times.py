@@ -15,7 +15,7 @@ CALENDAR_ROLES = {
     "day": optional("day", "dd"),
     "day_of_year": optional("day_of_year", "doy", "yday", "julian_day", "jday"),
 }
-_A_YEAR = r"-?\d{1,4}([.,]\d+)?"
+_A_YEAR = r"[-+]?\d{0,4}([.,]\d+)?"
 _RANGE = r"[0-9]{4} ?[-–/_] ?([0-9]{2}|[0-9]{4})"
 _CELLS_SAMPLED = 5000
 _HINTS = {"dmy": r"dd?\W*mm?\W*yy", "mdy": r"mm?\W*dd?\W*yy", "ymd": r"yy\W*mm?\W*dd?"}

@@ -91,15 +91,15 @@ def from_frame(origin: Origin, frame: pd.DataFrame, first_number: int) -> Grid:
     """Return a DataFrame under its header. An index that has a name or holds dates is a column."""
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
         frame = frame.rename_axis("date")
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
+    if levels := [n for n in frame.index.names if n is not None and n not in frame.columns]:
+        frame = frame.reset_index(levels)
     height, width = len(frame) + 1, frame.shape[1]
     for amount, what in ((len(frame), "rows"), (width, "columns"), (frame.size, "cells")):
         limits.check(origin.label, amount, what)
     parts = [pa.array([], pa.string())]
     for name, column in frame.items():
-        levels = name if isinstance(name, tuple) else (name,)
-        parts += [pa.array([" ".join(map(cell_text, levels))]), _column_text(column)]
+        words = name if isinstance(name, tuple) else (name,)
+        parts += [pa.array([" ".join(map(cell_text, words))]), _column_text(column)]
     by_row = np.arange(height * width).reshape(width, height).T.ravel()
     cells = pc.utf8_trim(pa.concat_arrays(parts), _STRAY).take(by_row)
     return Grid(origin, first_number - 1 + np.arange(height), np.full(height, width), cells)
@@ -118,11 +118,17 @@ def cell_text(value: object) -> str:
 
 
 def _column_text(column: pd.Series) -> pa.Array:
-    if column.dtype.kind in "fiu" or isinstance(column.dtype, pd.StringDtype):
-        values = pa.array(column)
-    elif column.dtype.kind == "M":
-        values = pa.array(column.astype("str"))
-    else:
-        values = pa.array([cell_text(value) for value in column], pa.string())
+    try:
+        plain = column.dtype.kind in "fiuM" or isinstance(column.dtype, pd.StringDtype)
+        values = (
+            pa.array(column.astype("str") if column.dtype.kind == "M" else column)
+            if plain
+            else None
+        )
+    except (pa.ArrowException, TypeError, UnicodeError):
+        values = None
+    if values is None:
+        texts = [cell_text(value).encode(errors="replace") for value in column]
+        values = pa.array(texts, pa.string())
     whole = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
     return whole.cast(pa.string()).fill_null("")

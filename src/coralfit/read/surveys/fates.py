@@ -144,7 +144,7 @@ class Observer:
                 f"'{header.text}' is a share of the colony, which is dead only if all is"
             )
             whole = shares == (100 if quantity == "died" else 0)
-            return cells.mask(shares.between(0, 100), "").mask(whole, "dead")
+            return cells.mask(shares.between(0, 100), "alive").mask(whole, "dead")
         return cells
 
     def _without_remarks(

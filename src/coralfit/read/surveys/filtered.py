@@ -14,49 +14,56 @@ def with_other_species(table: Table) -> np.ndarray:
     """Put back other species, whose rows show what was searched. Return the rows kept before."""
     wanted = table.rows
     if table.has("species"):
-        table.rows = np.union1d(wanted, table.filtered.get(table.columns["species"][0], wanted[:0]))
+        table.rows = np.union1d(wanted, table.failing_only(table.columns["species"]))
     return wanted
 
 
-def restore_unlabelled(table: Table, columns: SurveyColumns, wanted: np.ndarray) -> np.ndarray:
-    """Put back rows that `keep` lost by a blank cell: a death often has no species beside it."""
+def restore_unlabelled(
+    table: Table, columns: SurveyColumns, wanted: np.ndarray, one_of_several: bool
+) -> np.ndarray:
+    """Put back rows that `keep` lost by a blank cell: a death often has no species beside it.
+
+    They count only if their colony has other rows, which may be in another table.
+    """
+    times = _time_places(table, columns)
+    filters = {r: rows for r, rows in table.filtered.items() if table.columns[r][0] not in times}
     kept_rows, restored = table.rows, wanted[:0]
-    times = {table.columns[role][0] for role in columns.loose.times.values()}
-    filters = {r: at for r, (at, *_) in table.columns.items() if r.startswith(("keep.", "drop."))}
-    filters = {role: at for role, at in filters.items() if at not in times}
     if not filters:
         return restored
     table.rows = wanted
-    kept = _colonies(table).unique()
-    for role, at in filters.items():
-        table.rows = table.filtered[at]
-        own = _colonies(table).isin(kept).to_numpy()
-        blank = is_blank(table.column_at(at)).to_numpy() & role.startswith("keep.")
-        restored = np.union1d(restored, table.rows[own & blank])
-        if (own & ~blank).any():
-            table.note(
-                f"{role} left out some rows of colonies that are otherwise kept, which biases "
-                "survival if deaths are among them: "
-                f"{spans(table.numbered(table.rows[own & ~blank]))}",
-                warning=True,
-            )
+    kept, kept_ids = _colonies(table).unique(), table.cells("colony").unique()
+    table.rows = table.failing_only([table.columns[role][0] for role in filters])
+    only_blanks = np.ones(len(table.rows), bool)
+    for role, rows in filters.items():
+        blank = is_blank(table.column_at(table.columns[role][0])).to_numpy()
+        only_blanks &= ~np.isin(table.rows, rows) | (blank & role.startswith("keep."))
+    if (cut := ~only_blanks & _colonies(table).isin(kept).to_numpy()).any():
+        table.note(
+            "`keep` or `drop` left out some rows of colonies that are otherwise kept, which biases "
+            f"survival if deaths are among them: {spans(table.numbered(table.rows[cut]))}",
+            warning=True,
+        )
+    known = table.cells("colony").isin(kept_ids) | (one_of_several & (table.cells("colony") != ""))
+    restored = table.rows[only_blanks & known.to_numpy()]
     table.rows = np.union1d(kept_rows, restored)
     if len(restored):
-        rows = spans(table.numbered(restored))
-        table.note(f"put back rows of colonies that are kept, left out only by a blank: {rows}")
+        numbers = spans(table.numbered(restored))
+        table.note(f"put back, for the colonies that are kept, rows left out by a blank: {numbers}")
     return restored
 
 
+def _time_places(table: Table, columns: SurveyColumns) -> list[int]:
+    roles = [role for c in (columns.loose, *columns.censuses) for role in c.times.values()]
+    return [at for role in roles for at in table.columns[role]]
+
+
 def dropped_times(table: Table, columns: SurveyColumns, clock: Clock) -> np.ndarray:
-    places = [table.columns[role][0] for role in columns.loose.times.values()]
-    dropped = np.concatenate([table.rows[:0], *(table.filtered.get(at, []) for at in places)])
-    dropped = np.setdiff1d(dropped.astype(int), table.rows)
+    dropped = np.setdiff1d(table.failing_only(_time_places(table, columns)), table.rows)
     if not len(dropped):
         return np.zeros(0)
     kept, table.rows = table.rows, np.union1d(table.rows, dropped)
-    (times,) = clock.of_columns([columns.loose])
+    (times,) = clock.of_columns([columns.loose if columns.loose.times else columns.censuses[0]])
     table.rows = kept
-    table.note("no interval spans a census that was left out")
     return np.zeros(0) if times is None else np.unique(times.loc[dropped].dropna())
 
 

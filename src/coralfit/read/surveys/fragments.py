@@ -7,6 +7,11 @@ from coralfit.read.surveys.fates import ALIVE, BLANK, DEAD, NOT_FOUND
 from coralfit.read.surveys.records import Records
 from coralfit.support.errors import InputError
 
+_VANISHED = (
+    "the piece in {row} is then blank, and is assumed to have split or fused into the others. If "
+    "it was lost, write not found"
+)
+
 
 def merge_sightings(seen: pd.DataFrame, records: Records, rule: str | None) -> pd.DataFrame:
     """Return one sighting for each colony and time."""
@@ -42,6 +47,7 @@ def merge_sightings(seen: pd.DataFrame, records: Records, rule: str | None) -> p
         merged.loc[unclear, "size"], merged.loc[unclear, "changed"] = np.nan, True
         _tell(records, pieces.record[several], "left out {row} that repeat a colony at one census")
     else:
+        records.tell(_vanished(pieces[pieces.grouped], records), _VANISHED, warning=True)
         _tell(records, pieces.record[several | pieces.grouped], "summed the pieces in {row}")
     return pd.concat([seen[~involved], merged[seen.columns]], ignore_index=True)
 
@@ -67,6 +73,15 @@ def _summed(pieces: pd.DataFrame, key: list[str], records: Records) -> pd.DataFr
         changed=any_of.changed & ~merged.grouped & (wholes.size() == 1),
         searched=any_of.searched,
     ).reset_index()
+
+
+def _vanished(pieces: pd.DataFrame, records: Records) -> np.ndarray:
+    """Return the last rows of pieces that end, with no reason given, before their whole does."""
+    pieces = pieces[pieces.state != BLANK].sort_values("time")
+    pieces = pieces.assign(piece=records.column("piece", pieces.record))
+    ends = pieces.drop_duplicates(["history", "piece"], keep="last")
+    goes_on = ends.time < ends.history.map(pieces.groupby("history").time.max())
+    return ends.record[goes_on & (ends.state == ALIVE) & ~ends.changed].unique()
 
 
 def _overlooked(living: pd.DataFrame, wholes: pd.MultiIndex, records: Records) -> np.ndarray:
@@ -101,7 +116,7 @@ def merge_transitions(rows: pd.DataFrame, records: Records, rule: str | None) ->
     # A parent's size may be repeated beside each fragment, and a fused size beside each parent.
     parent_again = pieces.duplicated([*key, "piece", "size"]) | (
         (wholes["size"].transform("nunique") == 1)
-        & (wholes.next_size.transform("nunique") > 1)
+        & (wholes.next_size.transform("nunique", dropna=False) > 1)
         & pieces.duplicated([*key, "size"])
     )
     fused_again = (
@@ -109,6 +124,12 @@ def merge_transitions(rows: pd.DataFrame, records: Records, rule: str | None) ->
         & (wholes["size"].transform("nunique") > 1)
         & pieces.duplicated([*key, "next_size"])
     )
+    twins = pieces.duplicated([*key, "size", "next_size"]) & pieces.next_size.notna()
+    text = (
+        "the sizes in {row} repeat another piece's, and both were added. Check that they should be"
+    )
+    records.tell(pieces.record[twins], text, warning=True)
+    records.tell(pieces.record[(pieces.state == BLANK) & pieces["size"].notna()], _VANISHED, True)
     alive = pieces.state == ALIVE
     pieces = pieces.assign(
         size=pieces["size"].mask(parent_again),

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from coralfit.read.surveys.fates import ALIVE, BLANK, DEAD, STATE_OF
+from coralfit.read.surveys.fates import ALIVE, BLANK, DEAD
 from coralfit.read.surveys.fragments import merge_sightings
 from coralfit.read.surveys.layouts import Sheet
 from coralfit.read.surveys.records import Records
-from coralfit.read.surveys.when import census_numbers
+from coralfit.read.surveys.sightings import gather_sightings
 
 
 @dataclass
@@ -23,8 +23,7 @@ class Histories:
 
 
 def follow_sightings(sheets: dict[int, Sheet], records: Records) -> Histories:
-    seen = _with_blanks_read(_gather(sheets, records), sheets, records)
-    seen = merge_sightings(seen, records, _rule(sheets))
+    seen = merge_sightings(gather_sightings(sheets, records), records, _rule(sheets))
     visits = _visits(seen)
     measured, dead = (seen.record[rows] for rows in (seen["size"].notna(), seen.state == DEAD))
     seen = _known_sightings(seen, records)
@@ -58,60 +57,6 @@ def _rule(sheets: dict[int, Sheet]) -> str | None:
     return next((s.options.fragments for s in sheets.values() if s.options.fragments), None)
 
 
-def _gather(sheets: dict[int, Sheet], records: Records) -> pd.DataFrame:
-    seen = pd.concat(
-        [s.seen.assign(record=s.seen.record + records.offsets[n]) for n, s in sheets.items()],
-        ignore_index=True,
-    )
-    for sheet in sheets.values():
-        sheet.seen = sheet.seen.iloc[:0].copy()  # a wide table's sightings are its bulk
-    if seen.time.hasnans:
-        seen = seen.dropna(subset="time")
-    breaks = np.unique(np.concatenate([sheet.breaks for sheet in sheets.values()]))
-    stretch = np.searchsorted(breaks, seen.time)
-    for name, number in (("history", "who"), ("plot", "where")):
-        seen[name] = records.column(number, seen.record) * (len(breaks) + 1) + stretch
-    order = np.lexsort((seen.time, seen.history))
-    gaps = np.diff(seen.time.to_numpy()[order])[np.diff(seen.history.to_numpy()[order]) == 0]
-    seen["census"] = census_numbers(seen.time.to_numpy(), gaps)
-    # A wide table has a cell for every plot at every census, whether it was searched or not.
-    wide = [number for number, sheet in sheets.items() if sheet.layout == "wide"]
-    in_wide = np.isin(records.column("table", seen.record), wide)
-    seen["searched"] = (seen.state != BLANK) | ~in_wide
-    return seen.astype(dict.fromkeys(["record", "history", "plot", "census"], np.int32))
-
-
-def _with_blanks_read(
-    seen: pd.DataFrame, sheets: dict[int, Sheet], records: Records
-) -> pd.DataFrame:
-    """Give the study's meaning to a blank, or to no row at all, after a colony was seen alive."""
-    meanings = np.full(len(records.tables), BLANK)
-    for number, sheet in sheets.items():
-        if sheet.options.blank in ("dead", "not measured"):
-            meanings[number] = STATE_OF[sheet.options.blank]
-    if not meanings.any():
-        return seen
-    visits = seen[seen.searched].groupby(["plot", "census"], as_index=False).time.median()
-    following = visits.assign(before=visits.groupby("plot").census.shift()).dropna()
-    alive = seen.loc[seen.state == ALIVE, ["record", "history", "plot", "census"]]
-    due = alive.rename(columns={"census": "before"}).merge(following.astype({"before": int}))
-    due = due.drop(columns="before").drop_duplicates(["history", "census"])
-    present = pd.MultiIndex.from_frame(seen[["history", "census"]])
-    absent = due[~pd.MultiIndex.from_frame(due[["history", "census"]]).isin(present)]
-    blanks = absent.assign(size=np.nan, state=BLANK, recruit=False, changed=False, searched=False)
-    seen = pd.concat([seen, blanks], ignore_index=True)
-
-    meaning = meanings[records.column("table", seen.record)]
-    alive_at = seen.time.where(seen.state == ALIVE).groupby(seen.history)
-    death = seen.time.where(seen.state == DEAD).groupby(seen.history).transform("max")
-    # A blank before a later sighting was no death.
-    ended = np.where(meaning == DEAD, seen.time < alive_at.transform("max"), seen.time > death)
-    applies = (seen.state == BLANK) & (seen.time > alive_at.transform("min")) & ~ended
-    applies &= ~((meaning == DEAD) & (seen.time < death))
-    alone = (seen.state != BLANK).groupby([seen.history, seen.census]).transform("sum") == 0
-    return seen.assign(state=seen.state.mask(applies & alone, pd.Series(meaning, seen.index)))
-
-
 def _visits(seen: pd.DataFrame) -> pd.DataFrame:
     searched = seen.loc[
         seen.searched | (seen.state != BLANK), ["plot", "census", "record", "time"]
@@ -128,6 +73,10 @@ def _link(known: pd.DataFrame, last_census: pd.Series, records: Records) -> pd.D
     found_again = (known.history == known.history.shift(-1)).to_numpy()
     lost = measured & ~found_again & (known.census < known["plot"].map(last_census))
     tell_lost(records, known.record[lost], int((state == DEAD).sum()))
+    given_up = measured & ~found_again & ~lost
+    given_up &= known.census < known.groupby("stretch").census.transform("max")
+    text = "the plot of {colony|colonies} has no later row, so their fates are unknown"
+    records.tell(known.record[given_up], text)
     starts = np.flatnonzero(measured & found_again)
     changed = known.changed.to_numpy()[starts + 1]
     records.tell(record[starts[changed]], "left out {interval} ending in fission or fusion, from")

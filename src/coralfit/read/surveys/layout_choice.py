@@ -43,11 +43,7 @@ def choose_layout(
         one_of_several or not table.cells("colony").str.lower().is_unique
     )
     if loose.fates:
-        return (
-            "transitions"
-            if has_interval
-            else _meaning_of_a_fate(table, columns, observer, recurring)
-        )
+        return _meaning_of_a_fate(table, columns, observer, recurring, has_interval)
     if recurring:
         return "long"
     raise InputError(
@@ -58,7 +54,7 @@ def choose_layout(
 
 
 def _meaning_of_a_fate(
-    table: Table, columns: SurveyColumns, observer: Observer, recurring: bool
+    table: Table, columns: SurveyColumns, observer: Observer, recurring: bool, has_interval: bool
 ) -> str:
     """Return whether a row's fate is at its own census (long) or at the next (transitions)."""
     dead, role = observer.fates(columns.loose).dead, columns.censuses[0].sizes[0]
@@ -66,13 +62,13 @@ def _meaning_of_a_fate(
     sized = (values.notna() & (values != 0))[dead]
     worded_as_outcome = "status" not in columns.loose.fates
     if not dead.any():
-        return "transitions" if worded_as_outcome and not recurring else "long"
+        return "transitions" if worded_as_outcome and (has_interval or not recurring) else "long"
     if sized.mean() <= 0.1:
         return "long"
     # A colony's only row cannot be its death, unless that row also holds its size beforehand.
     alone = ~table.cells("colony").duplicated(keep=False)[dead]
     few = len(sized) < _ENOUGH_DEATHS
-    likely = worded_as_outcome and (alone.any() or few or not table.has("colony"))
+    likely = worded_as_outcome and (alone.any() or few or has_interval or not table.has("colony"))
     if sized.mean() >= 0.9 and (likely or alone.mean() > 0.5):
         return "transitions"
     fate = table.header(next(iter(columns.loose.fates.values())))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from coralfit.read.fields import TIMES
 from coralfit.read.options import SurveyOptions
-from coralfit.read.surveys.columns import Census, SurveyColumns, find_columns
+from coralfit.read.surveys.columns import INTERVAL_ROLES, Census, SurveyColumns, find_columns
 from coralfit.read.surveys.fates import ALIVE, BLANK, DEAD, NOT_FOUND, STATE_OF, Observer
 from coralfit.read.surveys.filtered import dropped_times, restore_unlabelled, with_other_species
 from coralfit.read.surveys.layout_choice import LAYOUT_WORDS, choose_layout
@@ -18,6 +18,8 @@ from coralfit.read.surveys.when import Clock
 from coralfit.read.table import Table
 from coralfit.support.errors import InputError
 from coralfit.support.notes import listed
+
+TIDY = ["colony", "start", "years", "area_m2", "next_area_m2", "survived"]
 
 
 @dataclass
@@ -41,16 +43,21 @@ def read_sheet(table: Table, one_of_several: bool, for_recruits: bool) -> Sheet:
     observer, clock = Observer(table, options), Clock(table, options)
     layout = choose_layout(table, options, columns, observer, one_of_several)
     table.note(f"each row is {LAYOUT_WORDS[layout]}")
-    breaks = np.zeros(0)
-    if layout == "long":
-        wanted = np.union1d(wanted, restore_unlabelled(table, columns, wanted))
-        breaks = dropped_times(table, columns, clock)
+    spare = (
+        restore_unlabelled(table, columns, wanted, one_of_several)
+        if layout == "long"
+        else wanted[:0]
+    )
+    clock.gives_lengths = layout == "transitions" and any(map(table.has, INTERVAL_ROLES))
+    breaks = np.zeros(0) if layout == "wide" else dropped_times(table, columns, clock)
     read = {"long": _long, "wide": _wide}.get(layout, _transitions)
     seen = read(table, columns, observer, clock)
     observer.finish()
     columns.sizing.check(seen["size"])
 
-    records = read_records(table, options).assign(wanted=np.isin(table.rows, wanted))
+    records = read_records(table, options).assign(
+        wanted=np.isin(table.rows, wanted), spare=np.isin(table.rows, spare)
+    )
     lacks_interval = layout == "transitions" and seen.years.isna().all()
     check_unread(table, columns, seen.index[seen.state == DEAD], lacks_interval)
     by_row = seen.start if "start" in seen else seen.time
@@ -114,7 +121,9 @@ def _with_final_fates(
         return seen
     last_alive = seen.time.where(seen.state == ALIVE).groupby(level=0).transform("max")
     is_dead = dead.loc[seen.index].to_numpy()
-    gone = is_dead & (seen.state == BLANK).to_numpy() & (seen.time > last_alive).to_numpy()
+    at_the_end = seen.time == seen.time.groupby(level=0).transform("max")
+    open_to_it = (seen.state == BLANK) | ((seen.state == NOT_FOUND) & at_the_end)
+    gone = is_dead & (open_to_it & (seen.time > last_alive)).to_numpy()
     role = next(iter(loose.fates.values()))
     last_state = seen.assign(state=seen.state.mask(gone, DEAD)).sort_values("time").state
     undated = (last_state.groupby(level=0).last() == ALIVE) & dead
@@ -144,8 +153,11 @@ def _transitions(
         after["state"] = after.state.mask(after.state == BLANK, STATE_OF[blank])
     # With no sign of a death or a loss, the table may hold the survivors alone.
     has_fates = bool(last.fates) or after.state.isin([DEAD, NOT_FOUND]).any()
-    # Other columns of fates are often filled in for the dead alone.
-    told = observer.fates(last).drop(columns="").any(axis=1) | ("survived" not in last.fates)
+    # Fates are often filled in for the dead alone. In a tidy table, though, a blank is unknown.
+    said = observer.fates(last).drop(columns="")
+    only_deaths = said.dead.any() and not said.alive.any() and table.headers[:6] != TIDY
+    for_the_dead = "survived" not in last.fates or only_deaths
+    told = said.any(axis=1) | for_the_dead
     return pd.DataFrame(
         {
             "start": start,
@@ -182,6 +194,8 @@ def _span(
                 f"{table.label}: its second census is not after its first. Name them with the keys "
                 "columns.size and columns.next_size, or correct the key `censuses`."
             )
+        if years is None and options.years:
+            table.note("the key `years` gives the interval, in place of the headers")
         return began, (options.years or ended - began) if years is None else years
     if years is None:
         years = options.years or np.nan

@@ -60,22 +60,26 @@ def assemble(request: Request, sheets: list[Sheet]) -> Survey:
 def _joined(rows: pd.DataFrame, records: Records) -> pd.DataFrame:
     """Make one interval of the rows, in different tables, with one colony and start."""
     rows = rows.assign(who=records.column("who", rows.record))
-    shared = rows.duplicated(["who", "start"], keep=False) & rows.start.notna()
+    rows["table"] = records.column("table", rows.record)
+    _refuse_overlaps(rows, records)
+    # With no start, a colony's rows can be matched only if each table has one.
+    repeats = rows.duplicated(["who", "table", "start"]).groupby(rows.who).transform("any")
+    shared = rows.duplicated(["who", "start"], keep=False) & (rows.start.notna() | ~repeats)
     if not shared.any():
         return rows
-    groups = rows[shared].groupby(["who", "start"], sort=False)
+    groups = rows[shared].groupby(["who", "start"], sort=False, dropna=False)
     joined = groups.first()
     clash = (joined.survived == 0) & joined.next_size.notna()
     for column in _VALUES:
         least, most = groups[column].min(), groups[column].max()
         clash |= ~np.isclose(least, most, _AGREEMENT, 0, equal_nan=True)
     if clash.any():
-        own = groups.get_group(clash.idxmax())
+        own = rows[shared][groups.ngroup() == clash.to_numpy().argmax()]
         raise InputError(
             f"{' and '.join(map(records.place, own.record))}: disagree on the size, interval or "
-            f"fate of the colony '{records.frame.colony[own.record.iloc[0]][:60]}' from "
-            f'{own.start.iloc[0]:g}. Correct one. If they are different colonies, add "sheet" or '
-            '"file" to the list in columns.colony.'
+            f"fate of the colony '{records.frame.colony[own.record.iloc[0]][:60]}'. Correct one. "
+            "If "
+            'they are different colonies, add "sheet" or "file" to the list in columns.colony.'
         )
     text = (
         f"joined rows of different tables by colony and start into {count(len(joined), 'interval')}"
@@ -83,6 +87,20 @@ def _joined(rows: pd.DataFrame, records: Records) -> pd.DataFrame:
     records.request.note(text)
     every = pd.concat([rows[~shared], joined.reset_index()])
     return every.sort_values(["record", "start"], ignore_index=True)
+
+
+def _refuse_overlaps(rows: pd.DataFrame, records: Records) -> None:
+    ordered = rows.sort_values(["who", "start"])
+    following = ordered.groupby("who")[["record", "table", "start"]].shift(-1)
+    ahead = following.start - ordered.start
+    overlaps = (ahead > 0) & (ahead < ordered.years / 2) & (following.table != ordered.table)
+    if overlaps.any():
+        at = overlaps.idxmax()
+        raise InputError(
+            f"{records.place(ordered.record[at])} and {records.place(int(following.record[at]))}: "
+            "give one colony overlapping intervals. If they are one interval, time both tables by "
+            "the same column, such as columns.year."
+        )
 
 
 def _with_next_rows(rows: pd.DataFrame, sheets: list[Sheet], records: Records) -> pd.DataFrame:
@@ -118,7 +136,7 @@ def _leave_out_years(survey: Survey, sheets: list[Sheet]) -> None:
         began = np.floor(frame.start)
         for number, sheet in enumerate(sheets):
             for year in sheet.options.skip_years:
-                passes = (began < year) & (frame.years > year - began + 0.5)
+                passes = (began < year) & (frame.start + frame.years > year + 0.5)
                 hit |= (owners == number) & ((began == year) | passes).to_numpy()
         return hit
 

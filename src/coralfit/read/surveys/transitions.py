@@ -21,6 +21,9 @@ def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories
     if sheet.layout == "sizes" or ((rows.state < ALIVE).all() and len(sheet.columns.censuses) > 1):
         return _sizes_alone(rows, sheet, records)
     rows = merge_transitions(rows, records, sheet.options.fragments).reset_index(drop=True)
+    if rows.empty:
+        return _without_recruits(rows.assign(survived=np.nan))
+    _doubt_revivals(rows, records)
     rows = _with_lengths(rows, sheet, records)
     rows = rows.assign(visit=_visit_numbers(rows, records))
     visits = rows.groupby("visit").agg({"record": "first", "start": "median", "years": "median"})
@@ -40,9 +43,9 @@ def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories
     size = sheet.table.header(sheet.columns.censuses[0].sizes[0]).replace("{", "(")
     records.tell(rows.record[unsized & ~arrived], f"left out {{row}} with no {size}")
 
-    rows = _bridged(rows, records)[~unsized]
+    rows = _bridged(rows, sheet.breaks, records)[~unsized]
     records.tell(rows.record[rows.changed], "left out {interval} ending in fission or fusion")
-    lost = rows.state < ALIVE
+    lost = (rows.state < ALIVE) | (~rows.fate_known & rows.next_size.isna())
     tell_lost(records, rows.record[lost], int((rows.state == DEAD).sum()))
     records.tell(rows.record[rows.years.isna() & ~lost], "left out {row} with no interval", True)
     rows = rows[~lost & ~rows.changed & rows.years.notna()]
@@ -58,9 +61,20 @@ def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories
 def _sizes_alone(rows: pd.DataFrame, sheet: Sheet, records: Records) -> Histories:
     records.tell(rows.record[rows["size"].isna()], "left out {row} with no size")
     sheet.table.note("has sizes with no fates, so it gives no rate of growth or survival", True)
-    sizes = rows[rows["size"].notna()].assign(next_size=np.nan, survived=np.nan)
+    return _without_recruits(rows[rows["size"].notna()].assign(next_size=np.nan, survived=np.nan))
+
+
+def _without_recruits(rows: pd.DataFrame) -> Histories:
     none = rows.iloc[:0].assign(visit=0)
-    return Histories(sizes, none[["record", "visit", "size"]], none[["record", "start", "years"]])
+    return Histories(rows, none[["record", "visit", "size"]], none[["record", "start", "years"]])
+
+
+def _doubt_revivals(rows: pd.DataFrame, records: Records) -> None:
+    last_sized = rows.start.where(rows["size"].notna()).groupby(rows.who).transform("max")
+    text = (
+        "a colony dies in {row} and has a size later. Both were kept, as if its ID was used again"
+    )
+    records.tell(rows.record[(rows.state == DEAD) & (rows.start < last_sized)], text, warning=True)
 
 
 def _with_lengths(rows: pd.DataFrame, sheet: Sheet, records: Records) -> pd.DataFrame:
@@ -78,7 +92,10 @@ def _with_lengths(rows: pd.DataFrame, sheet: Sheet, records: Records) -> pd.Data
             f"{gaps.median():.3g} years apart. Set the key `years`, or name columns.years or "
             "columns.end."
         )
-    sheet.table.note("no column gives the interval, so it is assumed to be 1 year (key `years`)")
+    starts = np.unique(np.floor([*rows.start.dropna(), *sheet.breaks]))
+    uneven = bool(len(gaps) and (np.diff(starts) > 1).any())
+    text = "no column gives the interval, so it is assumed to be 1 year (key `years`)"
+    sheet.table.note(text + ", though some years have no rows" * uneven, warning=uneven)
     return rows.assign(years=1.0)
 
 
@@ -87,7 +104,7 @@ def _visit_numbers(rows: pd.DataFrame, records: Records) -> np.ndarray:
     return records.column("where", rows.record) * (census.max() + 1) + census
 
 
-def _bridged(rows: pd.DataFrame, records: Records) -> pd.DataFrame:
+def _bridged(rows: pd.DataFrame, breaks: np.ndarray, records: Records) -> pd.DataFrame:
     """Run an interval that ends unseen on to the colony's next row that shows it alive or dead."""
     unseen = rows[(rows.state < ALIVE) & rows["size"].notna() & rows.start.notna()]
     if unseen.empty or not rows.fate_known.any():
@@ -111,6 +128,11 @@ def _bridged(rows: pd.DataFrame, records: Records) -> pd.DataFrame:
         direction="forward",
     ).set_axis(asked.index)
     found = found.dropna(subset="time")
+    # The deaths of an interval that was left out are gone, so its survivors must go too.
+    crossed = np.searchsorted(breaks, found.time - _SAME_TIME) > np.searchsorted(
+        breaks, found.start
+    )
+    found = found[~crossed]
     rows = rows.copy()
     rows.loc[found.index, "years"] = found.time - found.start
     for name in ("state", "next_size", "changed"):

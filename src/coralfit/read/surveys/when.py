@@ -21,7 +21,7 @@ from coralfit.support.notes import listed
 
 DAYS_A_YEAR = 365.25
 FIRST_CALENDAR_YEAR = 1000
-_LONGEST_CENSUS_YEARS = 0.25
+_LONGEST_CENSUS_YEARS = 0.5
 _PER_YEAR = {"months": 12.0, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR}
 
 
@@ -29,6 +29,8 @@ _PER_YEAR = {"months": 12.0, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR}
 class Clock:
     table: Table
     options: SurveyOptions
+    gives_lengths: bool = False
+    """Whether a column gives each interval, so that nothing is assumed of the censuses."""
 
     def of_labels(self, labels: Sequence[str]) -> list[float]:
         """Return the time of each census that a header, a sheet or a cell names."""
@@ -122,15 +124,26 @@ class Clock:
                 return self.table.numbers(role) / _PER_YEAR[unit]
             if year_ranges(self.table, role):
                 return read_years(self.table, role)
-        if role == "census" or isinstance(self.options.censuses, dict):
+        if role == "census" or self.options.censuses:
             cells = self.table.text(role)
-            labels = sorted(filter(None, cells.unique().tolist()), key=_in_natural_order)
+            labels = list(filter(None, cells.unique().tolist()))
+            if isinstance(self.options.censuses, list):
+                labels = self._in_order(labels)
             return cells.map(dict(zip(labels, self.of_labels(labels), strict=True))).astype(float)
         if role == "year" and self.table.has("month"):
             return decimal_years(calendar_dates(self.table, role))
         years = read_years(self.table, role, whole=False)
         counted = years.max() < FIRST_CALENDAR_YEAR and role == "year"
         return years * (self.options.years or 1.0) if counted and not census.sizes else years
+
+    def _in_order(self, labels: list[str]) -> list[str]:
+        if not all(_name(label).isdigit() for label in labels):
+            raise InputError(
+                f"{self.table.label}: the order of the censuses {listed(labels)} is not known. "
+                "Give "
+                f'the key `censuses` by name, as censuses."{labels[0][:30]}" = 2016.'
+            )
+        return sorted(labels, key=lambda label: int(_name(label)))
 
     def _filled_in(self, times: pd.Series, census: Census, role: str) -> pd.Series:
         """Give a row with no date, as a dead colony's often is, the date of its census."""
@@ -161,9 +174,7 @@ class Clock:
                 return dict(zip(names, numbers, strict=True))
             if numbers.max() < 100 and np.diff(np.sort(numbers), prepend=numbers.min()).max() > 50:
                 numbers += np.where(numbers < 50, 2000, 1900)
-            if self.options.years is None and not any(
-                map(self.table.has, ("years", "months", "days"))
-            ):
+            if self.options.years is None and not self.gives_lengths:
                 self.table.note(
                     "the censuses are numbered, not dated, so each step is assumed to be 1 year. "
                     "Set the key `years`, or date them with the key `censuses`.",
@@ -198,7 +209,3 @@ def _name(label: str) -> str:
         return label
     words = words_of(label)
     return census_label(words) or "-".join(words) or label
-
-
-def _in_natural_order(label: str) -> tuple[int, str]:
-    return len(label), label
