@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 _BLANKS = ["", "na", "n/a", "nan", "#n/a", "null", "<na>", "n.a.", "-", "--", "–", "—", "."]
 _SPACERS = "[ '’\u00a0\u202f\u2009]"
@@ -21,6 +22,11 @@ _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 
 def is_blank(cells: pd.Series) -> pd.Series:
     return cells.str.lower().isin(_BLANKS)
+
+
+def among(cells: pd.Series, others: pd.Series) -> pd.Series:
+    """Return `cells.isin(others)`, which pandas is slow to find when `others` are many."""
+    return pd.Series(np.asarray(pc.is_in(pa.array(cells), pa.array(others))), cells.index)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from coralfit.read.numbers import is_blank
+from coralfit.read.numbers import among, is_blank
 from coralfit.read.surveys.columns import SurveyColumns
 from coralfit.read.surveys.when import Clock
 from coralfit.read.table import Table
@@ -31,19 +31,21 @@ def restore_unlabelled(
     if not filters:
         return restored
     table.rows = wanted
-    kept, kept_ids = _colonies(table).unique(), table.cells("colony").unique()
+    kept, kept_ids = _colonies(table), table.cells("colony")
     table.rows = table.failing_only([table.columns[role][0] for role in filters])
     only_blanks = np.ones(len(table.rows), bool)
     for role, rows in filters.items():
         blank = is_blank(table.column_at(table.columns[role][0])).to_numpy()
         only_blanks &= ~np.isin(table.rows, rows) | (blank & role.startswith("keep."))
-    if (cut := ~only_blanks & _colonies(table).isin(kept).to_numpy()).any():
+    if (cut := ~only_blanks & among(_colonies(table), kept).to_numpy()).any():
         table.note(
             "`keep` or `drop` left out some rows of colonies that are otherwise kept, which biases "
             f"survival if deaths are among them: {spans(table.numbered(table.rows[cut]))}",
             warning=True,
         )
-    known = table.cells("colony").isin(kept_ids) | (one_of_several & (table.cells("colony") != ""))
+    known = among(table.cells("colony"), kept_ids) | (
+        one_of_several & (table.cells("colony") != "")
+    )
     restored = table.rows[only_blanks & known.to_numpy()]
     table.rows = np.union1d(kept_rows, restored)
     if len(restored):
@@ -58,7 +60,8 @@ def _time_places(table: Table, columns: SurveyColumns) -> list[int]:
 
 
 def dropped_times(table: Table, columns: SurveyColumns, clock: Clock) -> np.ndarray:
-    dropped = np.setdiff1d(table.failing_only(_time_places(table, columns)), table.rows)
+    dropped = table.failing_only(_time_places(table, columns))
+    dropped = dropped[~np.isin(dropped, table.rows)]
     if not len(dropped):
         return np.zeros(0)
     kept, table.rows = table.rows, np.union1d(table.rows, dropped)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from coralfit.read.headers import parse_header
-from coralfit.read.numbers import is_blank
+from coralfit.read.numbers import among, is_blank
 from coralfit.read.options import SurveyOptions
 from coralfit.read.request import Request
 from coralfit.read.table import Table
@@ -104,7 +104,9 @@ class Records:
         together = frame.assign(lower=lower).groupby(["lower", "table", "moment"], dropna=False)
         distinct = lower[together.colony.transform("nunique") > 1]
         first = (
-            frame.colony.groupby(lower).transform("first").mask(lower.isin(distinct), frame.colony)
+            frame.colony.groupby(lower)
+            .transform("first")
+            .mask(among(lower, distinct), frame.colony)
         )
         if (changed := first != frame.colony).any():
             spellings = listed(frame.colony[changed].unique())
@@ -154,7 +156,7 @@ class Records:
         frame = self.frame
         grouped, children = frame.group != "", frame.parent != ""
         if grouped.any():
-            clash = ~grouped & frame.colony.isin(frame.group[grouped].unique())
+            clash = ~grouped & among(frame.colony, frame.group[grouped])
             if clash.any():
                 raise InputError(
                     f"{self.place(int(clash.idxmax()))}: this colony has no group, but its ID is "
@@ -162,7 +164,7 @@ class Records:
                     "columns.parent. Otherwise rename the group."
                 )
             frame["colony"] = frame.colony.mask(grouped, frame.group)
-        if (orphans := children & ~frame.parent.isin(frame.colony)).any():
+        if children.any() and (orphans := children & ~among(frame.parent, frame.colony)).any():
             first = int(orphans.idxmax())
             raise InputError(
                 f"{self.place(first)}: its parent '{frame.parent[first][:60]}' is no colony's ID. "

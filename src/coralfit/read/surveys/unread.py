@@ -7,6 +7,7 @@ import pandas as pd
 
 from coralfit.read.fields import SIZES, parse_field
 from coralfit.read.headers import parse_header
+from coralfit.read.numbers import among
 from coralfit.read.surveys.columns import INTERVAL_ROLES, INTERVAL_WORDS, SurveyColumns
 from coralfit.read.table import Table
 from coralfit.support.errors import InputError
@@ -31,7 +32,7 @@ def check_unread(
         if lacks_interval and INTERVAL_WORDS & set(header.words):
             _ask(table, INTERVAL_ROLES, name, "may be the interval, but names no unit")
         cells = table.column_at(at)
-        if "parent" in header.words and cells[cells != ""].isin(table.cells("colony")).any():
+        if "parent" in header.words and among(cells[cells != ""], table.cells("colony")).any():
             _ask(table, ["parent"], name, "holds colonies' IDs, so it may record fission")
         says_dead = cells.index[cells.str.lower().isin(["dead", "died"])]
         if len(rows := np.setdiff1d(says_dead, died)):
