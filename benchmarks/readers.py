@@ -16,6 +16,7 @@ KINDS = {
     "wide": "colonies",
     "semicolons": "colonies",
     "logger": "sst",
+    "workbook": "colonies",
 }
 
 
@@ -47,18 +48,33 @@ def simulate(name, rows, path):
     else:
         table = labels.assign(year=2010, area_cm2=areas[:, 0], survived=alive[:, 1].astype(int))
         table["next_area_cm2"] = np.where(alive[:, 1], areas[:, 1], np.nan)
+    if name == "workbook":
+        import openpyxl
+
+        book = openpyxl.Workbook(write_only=True)
+        sheet = book.create_sheet()
+        for row in [
+            list(table),
+            *table.astype(object).where(table.notna(), None).to_numpy().tolist(),
+        ]:
+            sheet.append(row)
+        book.save(path)
+        return
     marks = {"sep": ";", "decimal": ","} if name == "semicolons" else {}
     table.to_csv(path, index=False, **marks)
 
 
 def main(scratch):
-    path = scratch / "table.csv"
+    path = scratch / "table"
     print("Target for a million rows: at most 10 s and 1 GB.")
     for name, kind in KINDS.items():
         for rows in SIZES:
             subprocess.run([sys.executable, __file__, name, str(rows), path], check=True)
             marks = ", sep=';', decimal=','" * (name == "semicolons")
-            loading = [sys.executable, "-c", f"import pandas; pandas.read_csv(r'{path}'{marks})"]
+            call = f"read_csv(r'{path}'{marks})"
+            if name == "workbook":
+                call = f"read_excel(r'{path}', engine='calamine')"
+            loading = [sys.executable, "-c", f"import pandas; pandas.{call}"]
             baseline, _ = measure(loading, scratch)
             seconds, gigabytes = measure([*CORALFIT, "read", kind, path], scratch)
             print(

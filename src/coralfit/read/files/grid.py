@@ -1,6 +1,7 @@
 """A file's cells as text, each row with its number in the file."""
 
 import datetime
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -108,10 +109,10 @@ def from_frame(origin: Origin, frame: pd.DataFrame, first_number: int) -> Grid:
 def cell_text(value: object) -> str:
     if isinstance(value, str):
         return value
+    if isinstance(value, float):
+        return "" if math.isnan(value) else str(value).removesuffix(".0")
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
-    if isinstance(value, float):
-        return "" if np.isnan(value) else str(value).removesuffix(".0")
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     return str(value)

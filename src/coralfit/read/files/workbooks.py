@@ -14,7 +14,7 @@ from coralfit.read.files.sheets import Wanted, choose_sheets
 from coralfit.support.errors import InputError
 from coralfit.support.notes import Note, listed
 
-_FAR_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
+_FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
 _FILLED_ROW = re.compile(rb'\br="[A-Z]+(\d+)"[^>]*(?<!/)>')
 
 
