@@ -37,7 +37,7 @@ def test_normal_growth_drives_the_simulator():
         return coralfit.simulate("published-lizard", heat, overrides=keys).adult_cover[0, -1]
 
     assert cover(-0.6) > 2 * cover(-1.0)
-    with pytest.raises(coralfit.InputError, match="has no radial_growth"):
+    with pytest.raises(coralfit.InputError, match="has no growth_b0"):
         coralfit.simulate(
             "published-lizard", heat, overrides={"parameters": TRUTH | {"radial_growth": 1}}
         )

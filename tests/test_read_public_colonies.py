@@ -88,3 +88,11 @@ def test_sydney_keeps_the_dead_behind_its_doubled_tabs():
     deaths = read("sydney").query("survived == 0")
     assert deaths.years.round(2).value_counts().to_dict() == {0.67: 4, 1.0: 3}
     assert read("sydney", "recruits").recruits.sum() == 11
+
+
+@pytest.mark.sampling
+@pytest.mark.parametrize(("species", "slope"), [("dip", 0.8366959), ("plat", 0.8832355)])
+def test_red_sea_growth_fitted_by_the_year_gives_the_three_year_slope(species, slope):
+    model = coralfit.build_model("growth", read("red-sea", keep={"species": species}))
+    slopes = model.sample(quiet=True).draws("growth_b1") ** 3
+    assert slopes.mean() == pytest.approx(slope, abs=slopes.std())

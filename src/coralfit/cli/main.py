@@ -101,7 +101,7 @@ def _list_problems(problems: list[str]) -> None:
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder to write in.")],
 ) -> None:
-    """Write a short study to edit, with simulated tables that run as they are."""
+    """Write a study to edit, with sample tables that run as they are."""
     from coralfit.study.starter import write_starter
 
     print("Wrote:", *write_starter(folder.expanduser()), sep="\n  ")

@@ -22,6 +22,10 @@ from coralfit.support.seeds import generator
 _YEAR_TOLERANCE = 0.15
 
 
+def is_yearly(years: pd.Series) -> pd.Series:
+    return (years - 1).abs() <= _YEAR_TOLERANCE
+
+
 def _next_size(x: Array, p: Values, xp: Namespace) -> NextSize:
     largest = growth.max_size(x, p["radial_growth"], xp)
     return NextSize(largest, growth.mean_loss_logit(x, p), p["loss_sd"], p["growth_noise"])
@@ -40,7 +44,7 @@ class GrowthModel(Model):
     def __init__(self, colonies: pd.DataFrame) -> None:
         super().__init__()
         measured = colonies[colonies.next_area_m2.notna()]
-        yearly = (measured.years - 1).abs() <= _YEAR_TOLERANCE
+        yearly = is_yearly(measured.years)
         if not yearly.any():
             raise InputError(
                 "colonies: no colony has an area measured again about a year later, which growth "

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from coralfit.fit.catalogue import MODELS, TABLE_OF, class_of, model_class
+from coralfit.fit.growth import is_yearly
 from coralfit.fit.model import Model
 from coralfit.ipm.demography import LIFE_CYCLE_PARAMETERS, TRANSITION_PARAMETERS
 from coralfit.posterior.fit import Fit, load_fit
@@ -49,7 +50,7 @@ def make_plan(
     fitted = _take_saved_fits(plan, study, given, inputs)
     _take_single_parameters(plan, stated, study.place, inputs)
     plan.measure = _one_measure(plan, inputs, study.place)
-    form = _growth_form(study.keys, plan.measure, stated | fitted)
+    form = _growth_form(study.keys, plan.measure, stated | fitted, inputs.tables.get("colonies"))
     problems = Problems()
     for name in MODELS:
         if TABLE_OF[name] not in inputs.tables:
@@ -102,14 +103,24 @@ def make_plan(
 
 
 def build_model(name: str, study: Study, table: pd.DataFrame, form: str | None = None) -> Model:
-    form = form or _growth_form(study, measure_of(table), {})
+    if name == "growth":
+        form = form or _growth_form(study, measure_of(table), (), table)
     make: Callable[..., Model] = model_class(name, form)
     return make(table, **study.settings_of(name))
 
 
-def _growth_form(study: Study, measure: str, given: Collection[str]) -> str:
-    normal = measure != AREA or any(name in given for name in GROWTH_FORMS["normal"])
-    return study.growth.form or ("normal" if normal else "partial-mortality")
+def _growth_form(
+    study: Study, measure: str, given: Collection[str], colonies: pd.DataFrame | None
+) -> str:
+    """Return the study's form, or that of its given parameters, or one that suits its colonies."""
+    if study.growth.form:
+        return study.growth.form
+    for form, names in GROWTH_FORMS.items():
+        if set(names) & set(given):
+            return form
+    measured = None if colonies is None else colonies.years[colonies.next_area_m2.notna()]
+    never_yearly = measured is not None and len(measured) and not is_yearly(measured).any()
+    return "normal" if measure != AREA or never_yearly else "partial-mortality"
 
 
 def _one_measure(plan: Plan, inputs: Inputs, place: str) -> str:
