@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo install test test-sampling test-install lint benchmark lock
+.PHONY: demo install test test-sampling test-slow test-install calibration lint benchmark lock
 
 demo: $(READY)
 	$(BIN)/coralfit run example --out results/example
@@ -15,6 +15,9 @@ test: $(READY)
 
 test-sampling: $(READY)
 	$(BIN)/python -m pytest -m sampling
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest -m slow
 
 test-install: $(READY)
 	$(BIN)/python -m pytest -m install
@@ -28,6 +31,10 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/engine.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/readers.py
+	$(BIN)/python benchmarks/sampling.py
+
+calibration: $(READY)
+	$(BIN)/python benchmarks/calibration.py
 
 # Needs uv. One file pins every platform and Python version.
 lock:

@@ -7,6 +7,7 @@ import matplotlib
 import pandas as pd
 import pytest
 from hypothesis import settings
+from matplotlib import pyplot
 
 import coralfit
 from coralfit.cli.main import main
@@ -38,6 +39,12 @@ def example(tmp_path_factory):
 def lizard(real_data, tmp_path_factory):
     out = tmp_path_factory.mktemp("lizard")
     return coralfit.run("lizard-island", out, overrides={"draws": 300}, quiet=True)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
 
 
 @dataclass

@@ -148,7 +148,7 @@ def test_an_added_cohort_keeps_its_own_sizes_and_tolerance():
 
 def test_profiles_by_year_follow_changing_rates():
     yearly = [published(radial_growth=growth) for growth in (0.01, 0.05, 0.02, 0.04)]
-    state, go = start(profiles.by_year([build_kernel(p, COARSE) for p in yearly]))
+    state, go = start(profiles.by_year([build_kernel(p, COARSE) for p in yearly], 4))
     area, _, eggs, first, recruits = vital_rates(published(), 50)
     n, covers = first * 0.2 / (area @ first), []
     for p in yearly:

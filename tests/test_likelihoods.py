@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import simulated
 from helpers import EXAMPLE
 from scipy import stats
 
@@ -9,6 +10,14 @@ import coralfit
 from coralfit.fit.catalogue import TABLE_OF
 from coralfit.fit.likelihoods import GroupedNormal
 from coralfit.rates.namespace import NUMPY
+
+_LABELS = {"species": np.tile(["a", "b", "c"], 20), "depth": np.arange(60)}
+TABLES = {
+    "colonies": simulated.heated(simulated.colonies(60, years=np.tile([1, 2.5], 30), **_LABELS)),
+    "recruits": simulated.plots("closed"),
+    "recruit_size": simulated.diameters(20),
+    "bleaching": simulated.cover_changes(),
+}
 
 
 def covariance(rows):
@@ -34,12 +43,14 @@ def test_grouped_rows_are_scored_given_all_the_others():
     ("name", "keys"),
     [
         *((name, {}) for name in TABLE_OF),
+        ("growth", {"radial": "by-size", "noise": "real"}),
+        ("survival", {"heat": True, "formula": "depth + (x|species)"}),
         ("survival", {"degree": 3}),
         ("recruitment", {"density_dependence": "ricker", "overdispersion": True}),
     ],
 )
 def test_pymc_model_has_the_numpy_likelihood(name, keys):
-    table = EXAMPLE / f"simulated_{TABLE_OF[name]}.csv"
+    table = TABLES.get(TABLE_OF[name], EXAMPLE / f"simulated_{TABLE_OF[name]}.csv")
     model = coralfit.build_model(name, table, quiet=True, **keys)
     built, rng = model.to_pymc(), np.random.default_rng(1)
     import pytensor
@@ -51,7 +62,7 @@ def test_pymc_model_has_the_numpy_likelihood(name, keys):
         *values, in_pymc = evaluate(point)
 
     p = dict(zip(model.priors, values, strict=True))
-    p |= model.derive(p, model.data, NUMPY)
+    p = model.parameters(p, model.data, NUMPY)
     total = 0.0
     for response, rows in model.likelihoods(p, model.data, NUMPY).items():
         if isinstance(rows, GroupedNormal):

@@ -7,11 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coralfit.api import build_model, check, fetch, run, simulate
+    from coralfit.api import build_model, check, compare, fetch, run, simulate
     from coralfit.fit.model import Model
     from coralfit.posterior.fit import Fit, load_fit
     from coralfit.report.page import write_report
-    from coralfit.report.plotting import plot_fit, plot_hindcast, plot_projection
+    from coralfit.report.plotting import (
+        plot_census,
+        plot_check,
+        plot_fit,
+        plot_hindcast,
+        plot_projection,
+    )
     from coralfit.study.result import Result, load_result
     from coralfit.study.single import read_table
     from coralfit.support.errors import InputError
@@ -24,9 +30,12 @@ __all__ = [
     "Result",
     "build_model",
     "check",
+    "compare",
     "fetch",
     "load_fit",
     "load_result",
+    "plot_census",
+    "plot_check",
     "plot_fit",
     "plot_hindcast",
     "plot_projection",
@@ -38,11 +47,17 @@ __all__ = [
 
 # Names are imported on first use, so that `coralfit --help` loads nothing heavy.
 _HOMES = {
-    "api": ("build_model", "check", "fetch", "run", "simulate"),
+    "api": ("build_model", "check", "compare", "fetch", "run", "simulate"),
     "fit.model": ("Model",),
     "posterior.fit": ("Fit", "load_fit"),
     "report.page": ("write_report",),
-    "report.plotting": ("plot_fit", "plot_hindcast", "plot_projection"),
+    "report.plotting": (
+        "plot_census",
+        "plot_check",
+        "plot_fit",
+        "plot_hindcast",
+        "plot_projection",
+    ),
     "study.result": ("Result", "load_result"),
     "study.single": ("read_table",),
     "support.errors": ("InputError",),

@@ -10,15 +10,17 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.fit.model import Model
+from coralfit.posterior.comparison import compare_fits, numbered
 from coralfit.posterior.fit import Fit
 from coralfit.read import registry
 from coralfit.study.check import check_study
 from coralfit.study.loading import LoadedStudy, StudySource, load_study
 from coralfit.study.pipeline import run_study, simulate_study
 from coralfit.study.result import Result
-from coralfit.study.single import TableSource, name_table, one_model
-from coralfit.support.errors import Problems
+from coralfit.study.single import TableSource, models_of_table, name_table
+from coralfit.support.errors import InputError, Problems
 from coralfit.support.messenger import Messenger
+from coralfit.support.notes import Note
 
 
 def run(
@@ -84,7 +86,28 @@ def check(
 
 def build_model(name: str, source: TableSource, *, quiet: bool = False, **keys: Any) -> Model:
     """Return an unsampled model of a file or DataFrame. `keys` are its table's and its own."""
-    return one_model(name, source, keys, Messenger(quiet))[1]
+    model, *others = models_of_table(name, source, keys, Messenger(quiet))[1]
+    if others:
+        raise InputError(
+            f"The keys list {len(others) + 1} forms, and a model is one. Build and sample each, "
+            "and give the fits to coralfit.compare."
+        )
+    return model
+
+
+def compare(
+    fits: Mapping[str, Fit] | Sequence[Fit], by: str = "loo", *, quiet: bool = False
+) -> pd.DataFrame:
+    """Return how well fits to the same rows predict rows held out, the best first.
+
+    `by` is "loo", or "year" for models that were built with compare_by="year".
+    """
+    if not isinstance(fits, Mapping):
+        fits = {numbered(fit.model, place): fit for place, fit in enumerate(fits, start=1)}
+    notes: list[Note] = []
+    table = compare_fits(fits, by, notes)
+    Messenger(quiet).tell(notes)
+    return table
 
 
 def fetch(name: str, *, quiet: bool = False) -> list[Path]:

@@ -114,34 +114,24 @@ def fit(
         str,
         typer.Argument(
             metavar="MODEL",
-            help="survival, growth, fecundity, polyp_density, recruitment or heritability.",
+            help="survival, growth, fecundity, polyp_density, recruitment, recruit_count, "
+            "recruit_size, heat_mortality or heritability.",
         ),
     ],
     files: Files,
     assignments: Assignments = None,
-    out: Annotated[Path | None, typer.Option(metavar="F.nc", help="Save the fit here.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="F.nc", help="Save the fit here, or the best of several.")
+    ] = None,
     seed: Seed = None,
     quiet: Quiet = False,
 ) -> None:
     """Fit one model to a table, and print its parameters as CSV."""
-    from coralfit.fit.assemble import fit_model
-    from coralfit.posterior.storage import check_replaceable
+    from coralfit.cli.fit import fit_and_print
     from coralfit.study.overrides import parse_assignments
-    from coralfit.study.single import one_model
-    from coralfit.support.messenger import Messenger
-    from coralfit.support.spreadsheet import to_csv
 
-    messenger = Messenger(quiet)
     keys = parse_assignments(assignments or []) | ({} if seed is None else {"seed": seed})
-    study, built = one_model(model, files, keys, messenger, ["sampling"])
-    if out:
-        check_replaceable(out, "fit")
-    fitted = fit_model(built, study.sampling, study.seed, messenger, study.threads)
-    messenger.say(f"{model} fit: {fitted.diagnostics}")
-    messenger.tell(fitted.notes)
-    print(to_csv(fitted.summary(study.interval)), end="")
-    if out:
-        fitted.save(out)
+    fit_and_print(model, files, keys, out, quiet)
 
 
 @app.command()
@@ -169,8 +159,8 @@ def read(
         str,
         typer.Argument(
             metavar="KIND",
-            help="colonies, recruits, fecundity, polyp_density, tiles, heritability, cover, dhw, "
-            "sst or projection.",
+            help="colonies, recruits, recruit_size, fecundity, polyp_density, tiles, bleaching, "
+            "heritability, cover, dhw, sst or projection.",
         ),
     ],
     files: Files,

@@ -3,27 +3,34 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict
-from typing import TYPE_CHECKING
+from collections import defaultdict
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import logsumexp
 
-from coralfit.fit import sampler
+from coralfit.fit import checks, predictive
+from coralfit.fit.effects import WITHIN_A_POPULATION, Effect, as_changes
+from coralfit.fit.groups import role_of
 from coralfit.fit.options import SamplingOptions
-from coralfit.posterior.diagnostics import Diagnostics, convergence
-from coralfit.posterior.fit import Fit
+from coralfit.fit.predictive import Arrays, by_chain
+from coralfit.fit.sampler import Draws, Run
+from coralfit.posterior.comparison import pareto_warning
+from coralfit.posterior.diagnostics import Diagnostics, convergence, leave_one_out
+from coralfit.posterior.fit import BY_GROUP, Fit
 from coralfit.rates.namespace import NUMPY
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note
 from coralfit.support.seeds import generator
-from coralfit.support.threads import in_threads
 from coralfit.support.versions import versions
 
 if TYPE_CHECKING:
     from coralfit.fit.model import Model
 
-_DRAWS_PER_BLOCK = 100
+_PRIOR_DRAWS = 500
+_CAUTIOUS = 0.99
 
 
 def fit_model(
@@ -34,28 +41,22 @@ def fit_model(
     threads: int | None = None,
 ) -> Fit:
     rng = generator(seed, f"fit {model.name}")
-    free, statistics = sampler.sample(model, options, int(rng.integers(2**62)), messenger, threads)
-    chains, draws = free.sizes["chain"], free.sizes["draw"]
-    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    run, notes = Run(int(rng.integers(2**62)), messenger, threads), list(model.notes)
+    draws, options = converged_draws(model, options, run, notes)
+    chains = options.chains
+    log_likelihood, predicted = predictive.pointwise(model, draws.free, rng, threads)
 
-    def by_chain(values: np.ndarray, *dims: str) -> tuple[tuple[str, ...], np.ndarray]:
-        return ("chain", "draw", *dims), values.reshape(chains, draws, *values.shape[1:])
-
-    # Draws are columns here, to broadcast against rows of data.
-    p = {name: free[name].values.reshape(chains * draws, -1) for name in model.priors}
-    p |= model.derive(p, model.data, NUMPY)
-    log_likelihood, predicted = _pointwise(model, p, rng, threads)
-    notes = list(model.notes)
-    extras = model.after_sampling(p, predicted, rng, notes)
-
-    scalars = {name: values[:, 0] for name, values in p.items() if name not in extras}
-    posterior = xr.Dataset({name: by_chain(values) for name, values in scalars.items()}, coords)
+    extras = model.after_sampling(draws.free, predicted, rng, notes)
+    extras |= model.effects.labelled(draws.free) | _by_group(model, draws.free)
+    posterior = by_chain(predictive.typical(model, draws.free), chains)
     for name, extra in extras.items():
-        posterior[name] = by_chain(extra.values, *map(str, extra.dims[1:]))
+        values = extra.values.reshape(chains, -1, *extra.shape[1:])
+        posterior[name] = (("chain", "draw", *extra.dims[1:]), values)
         posterior = posterior.assign_coords(extra.coords)
+    reported = [*model.reported, *_reported_effects(model, extras)]
 
-    checks = convergence(posterior)
-    if problems := Diagnostics.worst_of(checks, statistics["diverging"]).problems:
+    statistics = convergence(posterior, independent=model.method != "NUTS")
+    if problems := Diagnostics.worst_of(statistics, draws.statistics["diverging"]).problems:
         text = (
             f"FAILED its diagnostics, so do not rely on it or on what follows from it: "
             f"{'; '.join(problems)}. Raise sampling.draws and sampling.tune, or for divergences "
@@ -63,47 +64,147 @@ def fit_model(
         )
         notes.insert(0, Note(f"{model.name} fit", text, warning=True))
 
-    details = {
-        "description": model.description,
-        "settings": model.settings,
-        "priors": {name: str(prior) for name, prior in model.priors.items()},
-        "constants": model.constants,
-        "reported": model.reported,
+    groups = {
+        "posterior": posterior,
+        "sample_stats": draws.statistics.assign_coords(posterior[["chain", "draw"]].coords),
+        "convergence": statistics,
+        "observed_data": predictive.observed(model, predicted),
+        "constant_data": xr.Dataset(
+            {n: ("row", np.array(c.tolist())) for n, c in model.rows.items()}
+        ),
+        "log_likelihood": by_chain(log_likelihood, chains),
+        "posterior_predictive": by_chain(predicted, chains),
+    }
+    found: dict[str, Any] = {"checks": checks.predictive_checks(model, predicted, notes)}
+    if model.priors:
+        scalars = [name for name in reported if posterior[name].ndim == 2]
+        groups |= predictive.prior_groups(model, _PRIOR_DRAWS, seed)
+        found["sensitivity"] = checks.prior_sensitivity(
+            model, draws, posterior[scalars], groups["prior"], notes
+        )
+        groups["held_out"] = _held_out(model, log_likelihood, options, run, notes)
+
+    details = _details(model) | found
+    details |= {
+        "reported": reported,
         "sampling": options.model_dump() | {"seed": seed},
         "packages": versions("pymc", "nutpie"),
         "notes": [asdict(note) for note in notes],
     }
-    groups = {
-        "/": xr.Dataset(attrs={"model": model.name, "details": json.dumps(details)}),
-        "posterior": posterior,
-        "sample_stats": statistics.assign_coords(coords).drop_attrs(),
-        "convergence": checks.drop_attrs(),
-        "observed_data": xr.Dataset({n: (f"{n}_row", model.data[n]) for n in predicted}),
-        "constant_data": xr.Dataset(
-            {n: ("row", np.array(c.tolist())) for n, c in model.rows.items()}
+    root = xr.Dataset(attrs={"model": model.name, "details": json.dumps(details)})
+    return Fit(xr.DataTree.from_dict({"/": root} | {n: g.drop_attrs() for n, g in groups.items()}))
+
+
+def converged_draws(
+    model: Model, options: SamplingOptions, run: Run, notes: list[Note]
+) -> tuple[Draws, SamplingOptions]:
+    """Sample, and if that fails, once more with care. What the user set is never changed."""
+    draws = model.draw(options, run)
+    if model.method != "NUTS":
+        return draws, options
+    scalars = by_chain(predictive.typical(model, draws.free), options.chains)
+    for name, effect in model.effects.labelled(draws.free).items():
+        scalars[name] = by_chain({name: effect.values}, options.chains)[name]
+    first = Diagnostics.worst_of(convergence(scalars), draws.statistics["diverging"])
+    remedies: dict[str, float] = {}
+    if first.divergences:
+        remedies |= {"target_accept": _CAUTIOUS}
+    if not replace(first, divergences=0).passed:
+        remedies |= {"draws": 3 * options.draws, "tune": 2 * options.tune}
+    remedies = {key: v for key, v in remedies.items() if key not in options.model_fields_set}
+    if not remedies.keys() & {"target_accept", "draws"}:
+        return draws, options
+    changed = ", ".join(f"{key} = {value:g}" for key, value in remedies.items())
+    text = f"was sampled again with {changed}, since at first: {'; '.join(first.problems)}"
+    notes.append(Note(f"{model.name} fit", text))
+    options = options.model_copy(update=remedies)
+    return model.draw(options, run), options
+
+
+def _details(model: Model) -> dict[str, Any]:
+    return {
+        "description": model.description,
+        "method": model.method,
+        "settings": model.settings,
+        "formula": model.formula,
+        "priors": {name: str(prior) for name, prior in model.priors.items()},
+        "sampled": model.sampled,
+        "centres": {name: float(v) for name, v in model.data.items() if v.ndim == 0},
+        "constants": model.constants,
+        "also_supplies": model.also_supplies,
+    }
+
+
+def _by_group(model: Model, free: Arrays) -> dict[str, xr.DataArray]:
+    """Return the public parameters of each species or site, with all other effects at 0."""
+    by_dimension: dict[str, list[Effect]] = defaultdict(list)
+    for effect in model.effects.effects:
+        if role_of(effect, {}) == "one" and len(effect.term.parts) == 1:
+            by_dimension[effect.dimension].append(effect)
+    typical, found = predictive.typical(model, free), {}
+    sampled = {name: typical[name][:, None] for name in model.sampled}
+    for dimension, effects in by_dimension.items():
+        changes = as_changes({effect.target: effect.values(free) for effect in effects}, NUMPY)
+        p = model.changed(sampled, changes, model.data, model.settings)
+        p |= model.summarise(p, model.settings)
+        for name in model.reported:
+            if p[name].shape[1] > 1:
+                labelled = xr.DataArray(
+                    p[name], {dimension: effects[0].labels}, ("sample", dimension)
+                )
+                found[f"{name}{BY_GROUP}{dimension}"] = labelled
+    return found
+
+
+def _reported_effects(model: Model, extras: dict[str, xr.DataArray]) -> list[str]:
+    effects = model.effects.effects
+    return [
+        *(f"{effect.name}_sd" for effect in effects if effect.term.grouped),
+        *(name for name in extras if BY_GROUP in name and not name.endswith("_effect")),
+        *(
+            f"{e.name}_effect"
+            for e in effects
+            if not WITHIN_A_POPULATION & set(e.term.parts) or e.design
         ),
-    }
-    for group, arrays in (("log_likelihood", log_likelihood), ("posterior_predictive", predicted)):
-        groups[group] = xr.Dataset({n: by_chain(a, f"{n}_row") for n, a in arrays.items()}, coords)
-    return Fit(xr.DataTree.from_dict(groups))
+    ]
 
 
-def _pointwise(
-    model: Model, p: dict[str, np.ndarray], rng: np.random.Generator, threads: int | None
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """Return each response's log-likelihood and a prediction, by draw and row."""
-    predicted = {
-        name: likelihood.draw(rng)
-        for name, likelihood in model.likelihoods(p, model.data, NUMPY).items()
-    }
-    log_likelihood = {name: np.empty(values.shape) for name, values in predicted.items()}
+def _summed_by_row(model: Model, by_response: Arrays) -> np.ndarray:
+    total = np.zeros((len(next(iter(by_response.values()))), len(model.rows)))
+    for name, values in by_response.items():
+        total[:, model.rows_of(model.rows, name)] += values
+    return total
 
-    def fill(first: int) -> None:
-        block = slice(first, first + _DRAWS_PER_BLOCK)
-        some = {name: values[block] for name, values in p.items()}
-        for name, likelihood in model.likelihoods(some, model.data, NUMPY).items():
-            log_likelihood[name][block] = likelihood.log_density(model.data[name])
 
-    list(in_threads(fill, range(0, len(next(iter(p.values()))), _DRAWS_PER_BLOCK), threads))
-    compact = {n: a.astype("f4" if a.dtype.kind == "f" else "i4") for n, a in predicted.items()}
-    return log_likelihood, compact
+def _held_out(
+    model: Model, log_likelihood: Arrays, options: SamplingOptions, run: Run, notes: list[Note]
+) -> xr.Dataset:
+    """Return each row's log density given the other rows, and if asked, given the other years."""
+    by_row = _summed_by_row(model, log_likelihood)
+    elpd, pareto_k = leave_one_out(by_row.reshape(options.chains, -1, len(model.rows)))
+    scores = {"loo": elpd, "pareto_k": pareto_k}
+    if text := pareto_warning(pareto_k, len(by_row)):
+        notes.append(Note(f"{model.name} fit", text))
+    if model.compare_by == "year":
+        scores["year"] = np.empty(len(model.rows))
+        for year in model.rows.year.unique():
+            rows = (model.rows.year == year).to_numpy()
+            by_response, _ = refit_without(model, rows, options, run, f"the year {year}", notes)
+            densities = _summed_by_row(model, by_response)[:, rows]
+            scores["year"][rows] = logsumexp(densities, axis=0) - np.log(len(densities))
+    return xr.Dataset({name: ("row", values) for name, values in scores.items()})
+
+
+def refit_without(
+    model: Model, rows: np.ndarray, options: SamplingOptions, run: Run, what: str, notes: list[Note]
+) -> tuple[Arrays, Arrays]:
+    """Return `pointwise` of a fit that ignores these rows. Their groups are then new ones."""
+    rng = generator(run.seed, f"{model.name} without {what}")
+    run = replace(run, seed=int(rng.integers(2**62)), held_out=rows)
+    draws, options = converged_draws(model, options, run, [])
+    scalars = by_chain(predictive.typical(model, draws.free), options.chains)
+    statistics = convergence(scalars, independent=model.method != "NUTS")
+    if problems := Diagnostics.worst_of(statistics, draws.statistics["diverging"]).problems:
+        text = f"did not converge without {what}, so that test is rough: {'; '.join(problems)}"
+        notes.append(Note(f"{model.name} fit", text, warning=True))
+    return predictive.pointwise(model, draws.free, rng, run.threads)

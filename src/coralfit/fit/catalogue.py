@@ -2,12 +2,16 @@
 
 from coralfit.fit.fecundity import FecundityModel
 from coralfit.fit.growth import GrowthModel
+from coralfit.fit.heat_mortality import HeatMortalityModel
 from coralfit.fit.heritability import HeritabilityModel
 from coralfit.fit.model import Model
 from coralfit.fit.normal_growth import NormalGrowthModel
 from coralfit.fit.polyp_density import PolypDensityModel
+from coralfit.fit.recruit_count import RecruitCountModel
+from coralfit.fit.recruit_size import RecruitSizeModel
 from coralfit.fit.recruitment import RecruitmentModel
 from coralfit.fit.survival import SurvivalModel
+from coralfit.fit.two_step import TwoStepModel
 from coralfit.posterior.fit import Fit
 
 MODELS: dict[str, type[Model]] = {
@@ -18,6 +22,9 @@ MODELS: dict[str, type[Model]] = {
         FecundityModel,
         PolypDensityModel,
         RecruitmentModel,
+        RecruitCountModel,
+        RecruitSizeModel,
+        HeatMortalityModel,
         HeritabilityModel,
     )
 }
@@ -25,11 +32,14 @@ TABLE_OF = {name: name for name in MODELS} | {
     "survival": "colonies",
     "growth": "colonies",
     "recruitment": "tiles",
+    "recruit_count": "recruits",
+    "heat_mortality": "bleaching",
 }
+_GROWTH: dict[str | None, type[Model]] = {"normal": NormalGrowthModel, "two-step": TwoStepModel}
 
 
 def model_class(name: str, form: str | None) -> type[Model]:
-    return NormalGrowthModel if (name, form) == ("growth", "normal") else MODELS[name]
+    return _GROWTH.get(form, GrowthModel) if name == "growth" else MODELS[name]
 
 
 def class_of(fit: Fit) -> type[Model]:

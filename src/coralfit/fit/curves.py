@@ -48,6 +48,10 @@ def size_axis(rows: pd.DataFrame) -> SizeAxis:
     return _AXES[measure_of(rows)]
 
 
+def span(years: float) -> str:
+    return "a year" if round(years, 1) == 1 else f"{years:.2g} years"
+
+
 def curve(x: object, draws: np.ndarray, interval: float) -> pd.DataFrame:
     return pd.DataFrame({"x": x, **band(draws, interval)})
 

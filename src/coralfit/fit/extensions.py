@@ -1,6 +1,5 @@
 """What coralfit adds to PyMC. Importing this imports PyMC, so do it only to build a model."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,25 +9,27 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from coralfit.fit.next_size import log_density_and_slopes
+from coralfit.rates.links import Link
+from coralfit.rates.namespace import Namespace
 from coralfit.support.files import code_digest
 
 
-class LinearAbove(Transform):
-    """Samples a positive value on the log scale below `knee`, and on its own scale above."""
+class OnLink(Transform):
+    """Samples a bounded value on the scale of its link."""
 
-    name, ndim_supp = "softplus", 0
+    name, ndim_supp = "link", 0
 
-    def __init__(self, knee: float) -> None:
-        self.knee = knee
+    def __init__(self, link: Link, xp: Namespace) -> None:
+        self.link, self.xp = link, xp
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(pt.expm1(value / self.knee))
+        return self.link.forward(value, self.xp)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return self.knee * pt.softplus(value)
+        return self.link.backward(value, self.xp)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return math.log(self.knee) - pt.softplus(-value)
+        return self.link.log_slope(value, self.xp)
 
 
 class _NextSizeDensity(Op):

@@ -1,18 +1,21 @@
 """Maturity and eggs per polyp against size, with the colony as the unit."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from coralfit.fit import curves
+from coralfit.fit.effects import Rate, Target
 from coralfit.fit.likelihoods import BetaBinomial, Gamma, Likelihood
-from coralfit.fit.model import Model, Values
+from coralfit.fit.model import Model, Settings, Values
 from coralfit.fit.priors import Prior
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
 from coralfit.rates.fecundity import eggs_per_mature_polyp, mature_share
-from coralfit.rates.namespace import Array, Namespace
+from coralfit.rates.links import IDENTITY
+from coralfit.rates.namespace import Namespace
 from coralfit.support.errors import InputError
 
 
@@ -33,19 +36,19 @@ class FecundityModel(Model):
         "eggs_cv",
     )
 
-    def __init__(self, fecundity: pd.DataFrame) -> None:
-        super().__init__()
-        self.use(fecundity[["area_m2", "polyps", "mature", "eggs"]])
+    def __init__(self, fecundity: pd.DataFrame, **shared: Any) -> None:
+        super().__init__(**shared)
+        self.use(fecundity, ["area_m2", "polyps", "mature", "eggs"])
         breeding = self.rows[self.rows.mature > 0]
         if breeding.empty:
             raise InputError("fecundity: no polyp has eggs. Check the key columns.eggs.")
         self.data = self.use_sizes(self.rows.area_m2) | {
             "polyps": self.rows.polyps.to_numpy(np.int32),
             "mature": self.rows.mature.to_numpy(np.int32),
-            "breeding_x": np.log(breeding.area_m2.to_numpy(float)),
+            "breeding": breeding.index.to_numpy(np.int32),
             "mean_eggs": (breeding.eggs / breeding.mature).to_numpy(float),
         }
-        self.priors = {
+        priors = {
             "maturity_at_mean_size": Prior("Normal", (0, 2.5), "logit of the mature share"),
             "maturity_slope": Prior("Normal", (0, 2), "its change with one unit of ln area"),
             "maturity_concentration": Prior(
@@ -53,10 +56,29 @@ class FecundityModel(Model):
             ),
             "eggs_at_mean_size": Prior("Normal", (math.log(10), 2), "ln eggs per mature polyp"),
             "eggs_slope": Prior("Normal", (0, 0.5), "its change with one unit of ln area"),
-            "eggs_cv": Prior("LogNormal", (math.log(0.3), 1), "CV among colonies; median 0.3"),
+            "eggs_cv": Prior("LogNormal", (math.log(0.3), 1), "CV among colonies"),
         }
+        if (self.rows.mature == self.rows.polyps).all():
+            self.note("every polyp has eggs, so the prior sets where maturity falls", warning=True)
+        self.set_priors(priors)
 
-    def derive(self, free: Values, data: Values, xp: Namespace) -> dict[str, Array]:
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        maturity = Target("maturity_at_mean_size", IDENTITY, "the logit of maturity", 1.0)
+        steepness = Target("maturity_slope", IDENTITY, "that logit's slope in ln area", 0.5)
+        eggs = Target("eggs_at_mean_size", IDENTITY, "ln eggs per mature polyp", 1.0)
+        slope = Target("eggs_slope", IDENTITY, "the slope of ln eggs in ln area", 0.1)
+        return (
+            Rate("maturity", maturity, steepness, "logit", ("maturity_slope",)),
+            Rate("eggs", eggs, slope),
+        )
+
+    @classmethod
+    def rows_of(cls, rows: pd.DataFrame, response: str) -> np.ndarray:
+        return np.flatnonzero((rows.mature > 0) | (response == "mature"))
+
+    @classmethod
+    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
         return {
             f"{rate}_intercept": free[f"{rate}_at_mean_size"]
             - free[f"{rate}_slope"] * data["x_mean"]
@@ -65,10 +87,17 @@ class FecundityModel(Model):
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         share = mature_share(data["x"], p, xp)
+        eggs = eggs_per_mature_polyp(data["x"], p, xp)[..., data["breeding"]]
         return {
             "mature": BetaBinomial(data["polyps"], share, p["maturity_concentration"]),
-            "mean_eggs": Gamma(eggs_per_mature_polyp(data["breeding_x"], p, xp), p["eggs_cv"]),
+            "mean_eggs": Gamma(eggs, p["eggs_cv"]),
         }
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        if response == "mature":
+            return "Share of polyps with eggs", values / rows.polyps.to_numpy()
+        return "Eggs per mature polyp", values
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:

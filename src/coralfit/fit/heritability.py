@@ -1,5 +1,7 @@
 """The meta-analysis of published heritabilities."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,7 +13,7 @@ from coralfit.fit.model import Model, Values
 from coralfit.fit.priors import Prior
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
-from coralfit.rates.namespace import Array, Namespace
+from coralfit.rates.namespace import Namespace
 from coralfit.support.errors import InputError, suggest
 from coralfit.support.notes import Note, count
 
@@ -28,10 +30,11 @@ class HeritabilityModel(Model):
         trait: str = "bleaching",
         formula: str = "trait + type",
         predict: str = "mean",
+        priors: dict[str, Any] | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__(priors=priors)
         rows, line = effect_sizes(estimates)
-        self.use(rows[["study", "trait", "type", "h2", "y", "se_y", "imputed"]])
+        self.use(rows, ["study", "trait", "type", "h2", "y", "se_y", "imputed"])
         if line:
             self.note(
                 f"imputed the SE of {count(int(rows.imputed.sum()), 'estimate')} with no usable SE "
@@ -68,7 +71,7 @@ class HeritabilityModel(Model):
             "study and of estimate within study."
         )
         self.settings = {"trait": self.trait, "formula": terms, "predict": predict}
-        self.priors = {
+        usual = {
             "trait_effect": Prior(
                 "Normal", (_TYPICAL_EFFECT, 1.5), "y of a trait", len(self.traits)
             ),
@@ -77,7 +80,7 @@ class HeritabilityModel(Model):
         }
         self.reported = ("heritability", "h2", "study_sd", "estimate_sd")
         if self.by_type:
-            self.priors["narrow_effect"] = Prior("Normal", (0, 1), "narrow less broad sense, on y")
+            usual["narrow_effect"] = Prior("Normal", (0, 1), "narrow less broad sense, on y")
             self.reported = (
                 "heritability",
                 "h2_broad",
@@ -85,9 +88,7 @@ class HeritabilityModel(Model):
                 "narrow_effect",
                 *self.reported[2:],
             )
-
-    def derive(self, free: Values, data: Values, xp: Namespace) -> dict[str, Array]:
-        return {}
+        self.set_priors(usual)
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         return {"y": self._effects(p, data)}
@@ -146,6 +147,10 @@ class HeritabilityModel(Model):
         )
         notes.append(Note("heritability fit", text, warning=bool(outside.mean() > 0.2)))
         return h2
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        return "ln(h² + 0.2)", values
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:

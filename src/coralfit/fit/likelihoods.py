@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from coralfit.fit.next_size import log_density_and_slopes
 from coralfit.rates import growth
-from coralfit.rates.namespace import Array, Namespace
+from coralfit.rates.namespace import NUMPY, Array, Namespace
 
 
 class Likelihood(Protocol):
@@ -30,7 +30,7 @@ class Bernoulli:
         pm.Bernoulli(name, logit_p=logit, observed=observed, shape=observed.shape)
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
-        return np.log(np.where(observed == 1, np.exp(self.log_p), -np.expm1(self.log_p)))
+        return np.where(observed == 1, self.log_p, np.log(1e-300 - np.expm1(self.log_p)))
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.binomial(1, np.exp(self.log_p))
@@ -89,6 +89,10 @@ class Normal:
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.normal(self.mean, self.sd)
 
+    @property
+    def typical(self) -> Array:
+        return self.mean
+
 
 @dataclass(frozen=True)
 class Gamma:
@@ -112,36 +116,117 @@ class Gamma:
 
 
 @dataclass(frozen=True)
+class NegativeBinomial:
+    mean: Array
+    shape: Array
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        pm.NegativeBinomial(
+            name, mu=self.mean, alpha=self.shape, observed=observed, shape=observed.shape
+        )
+
+    def log_density(self, observed: np.ndarray) -> np.ndarray:
+        return stats.nbinom.logpmf(observed, self.shape, self.shape / (self.shape + self.mean))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        rate = rng.gamma(self.shape, self.mean / self.shape)
+        return rng.poisson(np.minimum(rate, 1e15))  # a prior can pass what NumPy allows
+
+
+@dataclass(frozen=True)
+class PositiveSample:
+    """The mean of `count` values from a normal cut at 0, whose own SD was `sample_sd`.
+
+    Those three are all that the values say of the normal, so a summary loses nothing.
+    """
+
+    mean: Array
+    sd: Array
+    count: Array
+    sample_sd: Array
+
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
+        squares = (self.count - 1) * self.sample_sd**2 + self.count * (observed - self.mean) ** 2
+        above_zero = xp.erfc(-self.mean / (self.sd * 2**0.5)) / 2
+        normaliser = xp.log((2 * np.pi) ** 0.5 * self.sd * above_zero)
+        return -squares / (2 * self.sd**2) - self.count * normaliser
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        pm.CustomDist(
+            name,
+            *(self.mean, self.sd, self.count, self.sample_sd),
+            logp=lambda value, *inputs: PositiveSample(*inputs).log_density(value, xp),
+            random=lambda *inputs, rng, size: PositiveSample(*inputs).draw(rng),
+            observed=observed,
+            shape=observed.shape,
+        )
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Draw one value, and bring it towards the mean as far as `count` values would be."""
+        levels = rng.random(np.broadcast(self.mean, self.sd, self.count).shape)
+        one = self.mean - self.sd * special.ndtri(levels * special.ndtr(self.mean / self.sd))
+        centre = positive_mean(self.mean, self.sd)
+        return centre + (one - centre) / np.sqrt(self.count)
+
+
+def positive_mean(mean: Array, sd: Array) -> Array:
+    return mean + sd * stats.norm.pdf(mean / sd) / special.ndtr(mean / sd)
+
+
+@dataclass(frozen=True)
 class NextSize:
-    """A colony's measured size a year on."""
+    """A colony's measured size after `years`. The fields are as in `growth.next_size`."""
 
     largest: Array
     loss_mean: Array
     loss_sd: Array
     noise: Array
+    years: Array = 1.0
+
+    @property
+    def typical(self) -> Array:
+        return growth.next_size(self.largest, self.loss_mean, self.years)
+
+    def _columns(self, observed: Array) -> tuple[Array, ...]:
+        stretch = self.years**0.5
+        return (
+            (self.largest - observed) / stretch,
+            self.loss_mean,
+            self.loss_sd,
+            self.noise / stretch,
+        )
 
     def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
         from coralfit.fit.extensions import next_size_density
 
+        def log_density(value: Array, *inputs: Array) -> Array:
+            size = NextSize(*inputs)
+            return next_size_density(*size._columns(value)) - xp.log(size.years) / 2
+
         pm.CustomDist(
             name,
-            *(self.largest, self.loss_mean, self.loss_sd, self.noise),
-            logp=lambda value, largest, *others: next_size_density(largest - value, *others),
+            *(self.largest, self.loss_mean, self.loss_sd, self.noise, self.years),
+            logp=log_density,
             random=lambda *inputs, rng, size: NextSize(*inputs).draw(rng, size),
             observed=observed,
             shape=observed.shape,
         )
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
-        columns = np.broadcast_arrays(
-            self.largest - observed, self.loss_mean, self.loss_sd, self.noise
-        )
-        rows = np.column_stack([column.ravel() for column in columns])
-        return log_density_and_slopes(rows)[:, 0].reshape(columns[0].shape)
+        columns = np.broadcast_arrays(*self._columns(observed))
+        if np.any(self.noise):
+            rows = np.column_stack([column.ravel() for column in columns])
+            scaled = log_density_and_slopes(rows)[:, 0].reshape(columns[0].shape)
+        else:  # a colony that lost nothing then has no density
+            lost = np.where(columns[0] > 1e-12, columns[0], np.nan)
+            logit = growth.loss_logit(np.exp(lost), np)
+            scaled = stats.norm.logpdf(logit, self.loss_mean, self.loss_sd) + NUMPY.softplus(-logit)
+        return np.asarray(scaled - np.log(self.years) / 2)
 
     def draw(self, rng: np.random.Generator, size: Any = None) -> Array:
-        true_size = growth.next_size(self.largest, rng.normal(self.loss_mean, self.loss_sd, size))
-        return rng.normal(true_size, self.noise)
+        shape = size or np.broadcast(self.largest, self.loss_mean, self.loss_sd).shape
+        logit = rng.normal(self.loss_mean, self.loss_sd, shape)
+        return rng.normal(growth.next_size(self.largest, logit, self.years), self.noise)
 
 
 @dataclass(frozen=True)

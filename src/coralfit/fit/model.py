@@ -1,26 +1,34 @@
 """What every statistical model provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from coralfit.fit import sampler
-from coralfit.fit.assemble import fit_model
+from coralfit.fit import assemble, predictive, sampler, saved_prior
+from coralfit.fit.effects import Changes, Effects, Rate
+from coralfit.fit.formula import variables_of
+from coralfit.fit.groups import Group, changes_for
 from coralfit.fit.likelihoods import Likelihood
 from coralfit.fit.options import SamplingOptions
-from coralfit.fit.priors import Prior
+from coralfit.fit.priors import Prior, overridden
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
-from coralfit.rates.namespace import Array, Namespace
+from coralfit.rates.namespace import NUMPY, Array, Namespace
+from coralfit.rates.size import measure_of
+from coralfit.support.errors import InputError
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, count
 from coralfit.support.validation import validated
 
 Values = Mapping[str, Array]
+Settings = Mapping[str, Any]
+
+_CHECKED_LABELS = ("year", "species", "site", "plot")
 
 
 class Model(ABC):
@@ -28,25 +36,54 @@ class Model(ABC):
 
     name: ClassVar[str]
     supplies: ClassVar[tuple[str, ...]]
-    """The simulator's parameters that the model estimates."""
+    """The simulator's parameters that every form of the model estimates."""
     enough_rows: ClassVar[int] = 20
+    method: ClassVar[str] = "NUTS"
     description: str
     rows: pd.DataFrame
     """The rows of the tidy table that the model uses."""
+    table_index: pd.Index
+    """Where those rows stand in that table."""
     data: dict[str, np.ndarray]
     """The arrays that the likelihood reads, the responses among them."""
     priors: dict[str, Prior]
     reported: tuple[str, ...]
+    arguments: Mapping[str, Any]
+    """What it was built with, beside its table."""
 
-    def __init__(self) -> None:
+    def __init__(
+        self,
+        formula: str | Mapping[str, str] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        prior_fit: Fit | None = None,
+        prior_widening: float = 2.0,
+        prior_group: Group | None = None,
+        compare_by: str = "loo",
+    ) -> None:
         self.notes: list[Note] = []
         self.settings: dict[str, Any] = {}
         self.constants: dict[str, float] = {}
         """Parameters that this form of the model holds at one value."""
+        self.also_supplies: tuple[str, ...] = ()
+        self.saved: saved_prior.SavedPrior | None = None
+        self.formula, self.compare_by = formula, compare_by
+        self._overrides = priors or {}
+        self._prior_fit = (prior_fit, prior_widening, prior_group or {})
 
-    @abstractmethod
-    def derive(self, free: Values, data: Values, xp: Namespace) -> dict[str, Array]:
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        """Return the parts of the model that a formula acts on."""
+        return ()
+
+    @classmethod
+    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
         """Return the public parameters that are not sampled directly."""
+        return {}
+
+    @classmethod
+    def summarise(cls, p: Values, settings: Settings) -> Values:
+        """Return the public parameters that no likelihood needs."""
+        return {}
 
     @abstractmethod
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
@@ -57,30 +94,113 @@ class Model(ABC):
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
         """Return each fitted relation with its data."""
 
+    @classmethod
+    @abstractmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        """Return a response as predictive checks judge it, and its label. `rows` are its own."""
+
+    @classmethod
+    def rows_of(cls, rows: pd.DataFrame, response: str) -> np.ndarray:
+        """Return which rows have this response."""
+        return np.arange(len(rows))
+
     def after_sampling(
         self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
     ) -> dict[str, xr.DataArray]:
         """Return more variables, along `sample`, and add to `notes` what the draws show."""
         return {}
 
+    def draw(self, options: SamplingOptions, run: sampler.Run) -> sampler.Draws:
+        return sampler.sample(self, options, run)
+
     def to_pymc(self) -> Any:
         """Return the model as a `pymc.Model`."""
         return sampler.build(self)
 
+    def prior_predictive(self, draws: int = 500, seed: int = 1) -> xr.DataTree:
+        """Return draws of the priors, and the data that they predict. ArviZ reads the result."""
+        return xr.DataTree.from_dict(predictive.prior_groups(self, draws, seed))
+
     def sample(self, seed: int = 1, quiet: bool = False, **sampling: float) -> Fit:
         """Sample with nutpie. `sampling` takes draws, tune, chains and target_accept."""
         messenger = Messenger(quiet)
-        fit = fit_model(self, validated(SamplingOptions, sampling, "sample()"), seed, messenger)
+        options = validated(SamplingOptions, sampling, "sample()")
+        fit = assemble.fit_model(self, options, seed, messenger)
         messenger.tell(fit.notes)
         return fit
+
+    def parameters(
+        self, free: Values, data: Values, xp: Namespace, by_row: bool = True
+    ) -> dict[str, Array]:
+        """Return every parameter: each row's own, or else those of a group with no effects."""
+        p = {**free, **(self.saved.unpack(free, data, xp) if self.saved else {})}
+        changes = self.effects.by_row(p, data, xp) if by_row else {}
+        return self.changed(p, changes, data, self.settings, xp)
+
+    @classmethod
+    def changed(
+        cls, free: Values, changes: Changes, data: Values, settings: Settings, xp: Namespace = NUMPY
+    ) -> dict[str, Array]:
+        def change(values: Values) -> dict[str, Array]:
+            return {n: reduce(lambda v, f: f(v), changes.get(n, ()), v) for n, v in values.items()}
+
+        p = change(free)
+        return p | change(cls.derive(p, data, settings, xp))
+
+    @classmethod
+    def effects_of(cls, fit: Fit) -> Effects:
+        details = fit.details
+        return Effects(cls.rates(details["settings"]), details["formula"], fit.data)
+
+    @classmethod
+    def population(cls, fit: Fit, group: Group, seed: int) -> dict[str, np.ndarray]:
+        """Return the draws of one population's parameters, as columns."""
+
+        def draws(name: str) -> np.ndarray:
+            values = fit.draws(name)
+            return values.reshape(len(values), -1)
+
+        details = fit.details
+        p = {str(name): draws(str(name)) for name, v in fit.posterior.items() if v.ndim == 2}
+        p = {name: values for name, values in p.items() if not name.endswith("_year_sd")}
+        if details["formula"]:
+            changes, yearly = changes_for(cls.effects_of(fit).effects, draws, fit.data, group, seed)
+            free = {name: p[name] for name in details["sampled"]}
+            p |= cls.changed(free, changes, details["centres"], details["settings"]) | yearly
+            p |= cls.summarise(p, details["settings"])
+        shape = next(iter(p.values())).shape
+        return p | {name: np.full(shape, value) for name, value in details["constants"].items()}
 
     def note(self, text: str, warning: bool = False) -> None:
         self.notes.append(Note(f"{self.name} model", text, warning))
 
-    def use(self, rows: pd.DataFrame) -> None:
-        self.rows = rows.reset_index(drop=True)
-        if len(rows) < self.enough_rows:
-            self.note(f"has only {count(len(rows), 'row')}, so its priors matter", warning=True)
+    def use(self, table: pd.DataFrame, columns: Sequence[str], needed: Sequence[str] = ()) -> None:
+        """Keep these columns of the rows to be fitted, with their labels and covariates."""
+        if "start" in table and "year" not in table:
+            table = table.assign(year=np.floor(table.start))
+        needed = [*variables_of(self.formula), *needed]
+        if self.compare_by == "year":
+            needed.append("year")
+        for name in dict.fromkeys(needed):
+            blank = table[name].isna() | (table[name] == "") if name in table else None
+            if blank is None or blank.all():
+                raise InputError(
+                    f"The {self.name} model needs each row's {name}, and its table gives none. "
+                    f"Name that column with the key columns.{name}, or change the model's keys."
+                )
+            if blank.any():
+                self.note(f"left out {count(int(blank.sum()), 'row')} with no {name}", True)
+                table = table[~blank]
+        labels = [name for name in _CHECKED_LABELS if name in table]
+        self.table_index = table.index
+        self.rows = table[list(dict.fromkeys([*columns, *labels, *needed]))].reset_index(drop=True)
+        if self.compare_by == "year" and self.rows.year.nunique() == 1:
+            raise InputError(
+                f"{self.name}.compare_by: the rows have one year, so none can be left out. Use "
+                '"loo".'
+            )
+        if len(table) < self.enough_rows:
+            self.note(f"has only {count(len(table), 'row')}, so its priors matter", warning=True)
 
     def use_sizes(self, sizes: pd.Series) -> dict[str, np.ndarray]:
         """Return sizes with their mean and SD, on whose scale the priors are set."""
@@ -93,6 +213,58 @@ class Model(ABC):
         spread = 1.0 if one_size else x.std()
         return {"x": x, "x_mean": np.array(x.mean()), "x_sd": np.array(spread)}
 
+    def set_priors(self, priors: dict[str, Prior]) -> None:
+        """Finish the model: add its formula's effects, and apply what the user said of priors."""
+        try:
+            self.effects = Effects(self.rates(self.settings), self.formula, self.rows)
+        except InputError as error:
+            raise InputError(f"{self.name}.{error}") from error
+        for term, why in self.effects.left_out.items():
+            self.note(f"left {term} out of the formula, since {why}", warning=True)
+        if clashes := priors.keys() & self.effects.priors.keys():
+            raise InputError(
+                f"{self.name}.formula: a term would be named {min(clashes)}, as a parameter is. "
+                "Give its column another name, with the key columns.NAME."
+            )
+        if terms := [f"{effect.rate.name} ~ {effect.term}" for effect in self.effects.effects]:
+            self.description += f" Effects: {'; '.join(terms)}."
+        self.sampled = tuple(name for name, prior in priors.items() if not prior.length)
+        self.data |= self.effects.data
+        place = f"{self.name}.priors"
+        self.priors = overridden(priors | self.effects.priors, self._overrides, place)
+        if self._prior_fit[0]:
+            self._take_saved_prior(self._prior_fit[0], *self._prior_fit[1:], priors)
+
+    def _take_saved_prior(
+        self, fit: Fit, widening: float, group: Group, usual: dict[str, Prior]
+    ) -> None:
+        details = fit.details
+        same = (fit.model, details["settings"]) == (self.name, self.settings)
+        if not same or measure_of(fit.data) != measure_of(self.rows):
+            raise InputError(
+                f"{self.name}.prior_fit: is a {fit.model} fit with {details['settings']} and sizes "
+                f"as {measure_of(fit.data)}, but this model has {self.settings} and "
+                f"{measure_of(self.rows)}. Give both the same form."
+            )
+        if not fit.diagnostics.passed:
+            self.note("its prior is a fit that failed its diagnostics", warning=True)
+        if fit.data.equals(self.rows):
+            self.note("its prior was fitted to these same rows, so they count twice", warning=True)
+        links = {name: usual[name].link for name in self.sampled if name not in self._overrides}
+        if not links:
+            raise InputError(f"{self.name}.prior_fit: `priors` replaces all of it. Remove one.")
+        self.saved = saved_prior.SavedPrior.of(self.population(fit, group, 0), links, widening)
+        # The saved parameters mean what they do only about the saved centres.
+        self.data |= {name: np.array(v) for name, v in details["centres"].items()} | self.saved.data
+        kept = {name: prior for name, prior in self.priors.items() if name not in links}
+        self.priors = {saved_prior.NAME: self.saved.prior} | kept
+        self.note(
+            f"its prior is a saved fit to {count(len(fit.data), 'row')}, with the SDs multiplied "
+            f"by an assumed {widening:g}",
+            warning=True,
+        )
+
     def __repr__(self) -> str:
         priors = "".join(f"\n  {name} ~ {prior}" for name, prior in self.priors.items())
-        return f"{self.name} model of {len(self.rows)} rows\n{self.description}\nPriors:{priors}"
+        head = f"{self.name} model of {len(self.rows)} rows\n{self.description}"
+        return f"{head}\nPriors:{priors or ' none'}"

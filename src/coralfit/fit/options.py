@@ -1,8 +1,14 @@
-"""The study keys of the sampler."""
+"""The study keys of the sampler and of the statistical models."""
+
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 from pydantic import Field
 
 from coralfit.support.section import Section
+
+Form = TypeVar("Form")
+OneOrMore: TypeAlias = Form | Annotated[list[Form], Field(min_length=1)]
+"""A list gives forms to be compared."""
 
 
 class SamplingOptions(Section):
@@ -10,3 +16,36 @@ class SamplingOptions(Section):
     tune: int = Field(500, ge=10)
     chains: int = Field(4, ge=2)
     target_accept: float = Field(0.9, gt=0, lt=1)
+
+
+class PriorOptions(Section):
+    priors: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+class FitOptions(PriorOptions):
+    formula: OneOrMore[str | dict[str, str]] | None = None
+    prior_fit: str | None = None
+    prior_widening: float = Field(2.0, ge=1, le=100)
+    compare_by: Literal["loo", "year"] = "loo"
+    choose: Literal["stacking", "best"] = "stacking"
+
+
+class SurvivalOptions(FitOptions):
+    degree: OneOrMore[Annotated[int, Field(ge=1, le=3)]] = 2
+    heat: bool | dict[str, Annotated[float, Field(ge=0)]] = False
+
+
+class GrowthOptions(FitOptions):
+    form: OneOrMore[Literal["partial-mortality", "two-step", "normal"]] | None = None
+    radial: OneOrMore[Literal["constant", "by-size"]] = "constant"
+    spread: OneOrMore[Literal["constant", "by-size"]] = "constant"
+    noise: Literal["measurement", "real"] = "measurement"
+    largest_radial_change: float | None = Field(None, gt=0)
+
+
+class RecruitCountOptions(FitOptions):
+    form: Literal["closed", "open"] | None = None
+
+
+class RecruitmentOptions(FitOptions):
+    overdispersion: OneOrMore[bool] = False

@@ -1,15 +1,19 @@
 """Settler survival against settler density."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from coralfit.fit import curves
+from coralfit.fit.effects import Rate, Target
 from coralfit.fit.likelihoods import BetaBinomial, Binomial, Likelihood
-from coralfit.fit.model import Model, Values
+from coralfit.fit.model import Model, Settings, Values
 from coralfit.fit.priors import Prior
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
+from coralfit.rates.links import LOGIT
 from coralfit.rates.namespace import NUMPY, Array, Namespace
 from coralfit.rates.recruitment import FORMS, settler_survival
 from coralfit.support.notes import Note
@@ -29,9 +33,10 @@ class RecruitmentModel(Model):
         tiles: pd.DataFrame,
         density_dependence: str = "beverton-holt",
         overdispersion: bool = False,
+        **shared: Any,
     ) -> None:
-        super().__init__()
-        self.use(tiles[["area_m2", "settlers", "survivors"]])
+        super().__init__(**shared)
+        self.use(tiles, ["area_m2", "settlers", "survivors"])
         self.form, self.overdispersion = density_dependence, overdispersion
         density = (self.rows.settlers / self.rows.area_m2).to_numpy(float)
         self.data = {
@@ -47,11 +52,11 @@ class RecruitmentModel(Model):
         self.settings = {"density_dependence": self.form, "overdispersion": overdispersion}
         self.reported = ("recruit_survival",)
         if self.form == "none":
-            self.priors = {"recruit_survival": Prior("Beta", (1, 1), "survival at any density")}
+            priors = {"recruit_survival": Prior("Beta", (1, 1), "survival at any density")}
             self.constants = {"recruit_crowding": 0.0}
         else:
             # Survival without crowding and crowding itself lie along a bent ridge. These do not.
-            self.priors = {
+            priors = {
                 "typical_survival": Prior("Beta", (1, 1), "survival at the mean settler density"),
                 "crowding_share": Prior("Beta", (1, 2), "crowding's share of the death rate there"),
             }
@@ -59,17 +64,25 @@ class RecruitmentModel(Model):
             if np.ptp(density) < 0.01 * density.mean():
                 self.note("all tiles have one density, so crowding is its prior", warning=True)
         if overdispersion:
-            self.priors["tile_concentration"] = Prior(
-                "LogNormal", (3, 1.5), "low if tiles differ much"
-            )
+            priors["tile_concentration"] = Prior("LogNormal", (3, 1.5), "low if tiles differ much")
             self.reported += ("tile_concentration",)
+        if not self.rows.survivors.any():
+            self.note("no settler survived, so the prior sets how low survival is", warning=True)
+        self.set_priors(priors)
 
-    def derive(self, free: Values, data: Values, xp: Namespace) -> dict[str, Array]:
-        if self.form == "none":
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        level = Target("recruit_survival", LOGIT, "the logit of recruit_survival", 1.0)
+        return (Rate("recruit_survival", level, averaging="logit"),)
+
+    @classmethod
+    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
+        form = settings["density_dependence"]
+        if form == "none":
             return {}
         death_rate = -xp.log(free["typical_survival"])
         by_crowding = free["crowding_share"] * death_rate
-        relative = by_crowding if self.form == "ricker" else xp.expm1(by_crowding)
+        relative = by_crowding if form == "ricker" else xp.expm1(by_crowding)
         return {
             "recruit_survival": xp.exp(by_crowding - death_rate),
             "recruit_crowding": relative / data["mean_density"],
@@ -84,7 +97,7 @@ class RecruitmentModel(Model):
     def after_sampling(
         self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
     ) -> dict[str, xr.DataArray]:
-        settlers = self.data["settlers"]
+        settlers, p = self.data["settlers"], self.parameters(p, self.data, NUMPY)
         expected = settlers * _survival(self.form, self.data["density"], p, NUMPY)
 
         def scatter(survivors: np.ndarray) -> np.ndarray:
@@ -99,6 +112,10 @@ class RecruitmentModel(Model):
             )
             notes.append(Note("recruitment fit", text, warning=True))
         return {}
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        return "Share of settlers surviving", values / rows.settlers.to_numpy()
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:

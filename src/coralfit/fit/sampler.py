@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import logging
+import math
 import shutil
-from contextlib import suppress
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 from inspect import signature
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
+from coralfit.fit import recentring
 from coralfit.fit.options import SamplingOptions
 from coralfit.fit.priors import Prior
 from coralfit.posterior.diagnostics import import_arviz
-from coralfit.rates.namespace import Namespace
+from coralfit.rates.namespace import NUMPY, Namespace
 from coralfit.support.errors import InputError
 from coralfit.support.messenger import Messenger
 from coralfit.support.threads import thread_count
@@ -24,7 +29,23 @@ if TYPE_CHECKING:
     from coralfit.fit.model import Model
 
 _KEPT_STATISTICS = ["diverging", "energy", "depth", "n_steps", "step_size", "logp"]
-_compiled: dict[str, Any] = {}
+_compiled: dict[str, tuple[Callable[..., Any], list[str]]] = {}
+
+
+@dataclass(frozen=True)
+class Run:
+    seed: int
+    messenger: Messenger
+    threads: int | None = None
+    held_out: np.ndarray | None = None
+    """Marks the rows that the likelihood is to ignore."""
+
+
+@dataclass(frozen=True)
+class Draws:
+    free: dict[str, np.ndarray]
+    """By (draw, element), with the chains end to end."""
+    statistics: xr.Dataset
 
 
 @cache
@@ -38,52 +59,173 @@ def _pymc() -> tuple[ModuleType, Namespace]:
     import pymc
     import pytensor.tensor as pt
 
-    return pymc, Namespace(pt.exp, pt.expm1, pt.log, pt.sigmoid, pt.softplus)
+    functions = (pt.exp, pt.expm1, pt.log, pt.sigmoid, pt.softplus, pt.erfc)
+    return pymc, Namespace(*functions, lambda vector, at: vector[at])
 
 
-def build(model: Model) -> Any:
+def _inputs(model: Model) -> dict[str, np.ndarray]:
+    """Return all that can change without compiling again: the data, and the vectors' lengths."""
+    lengths = {f"{n}_length": np.array(p.length) for n, p in model.priors.items() if p.length}
+    return model.data | lengths
+
+
+def build(model: Model, check_bounds: bool = True) -> Any:
     pm, xp = _pymc()
-    with pm.Model() as built:
-        data = {name: pm.Data(_data_name(name), values) for name, values in model.data.items()}
-        free = {name: _free_variable(pm, name, prior) for name, prior in model.priors.items()}
-        derived = model.derive(free, data, xp)
-        p = free | {name: pm.Deterministic(name, value) for name, value in derived.items()}
-        for name, likelihood in model.likelihoods(p, data, xp).items():
+    with pm.Model(check_bounds=check_bounds) as built:
+        data = {name: pm.Data(f"{name}_data", values) for name, values in _inputs(model).items()}
+        free = {
+            name: _free_variable(pm, xp, name, prior, data.get(f"{name}_length"))
+            for name, prior in model.priors.items()
+        }
+        for name, value in model.parameters(free, data, xp, by_row=False).items():
+            if name not in free:
+                pm.Deterministic(name, value)
+        for name, likelihood in model.likelihoods(
+            model.parameters(free, data, xp), data, xp
+        ).items():
             likelihood.observe(pm, xp, name, data[name])
     return built
 
 
-def _free_variable(pm: ModuleType, name: str, prior: Prior) -> Any:
-    from coralfit.fit.extensions import LinearAbove
+def _free_variable(pm: ModuleType, xp: Namespace, name: str, prior: Prior, length: Any) -> Any:
+    from coralfit.fit.extensions import OnLink
 
-    scale = {"default_transform": LinearAbove(prior.linear_above)} if prior.linear_above else {}
-    return getattr(pm, prior.distribution)(name, *prior.arguments, shape=prior.length, **scale)
+    link = prior.link
+    shared = {
+        "shape": () if length is None else (length,),
+        "default_transform": OnLink(link, xp) if link.lower > -math.inf else None,
+    }
+    if prior.distribution == "LogUniform":
+
+        def log_uniform(lower: Any, upper: Any, size: Any) -> Any:
+            return xp.exp(pm.Uniform.dist(xp.log(lower), xp.log(upper), size=size))
+
+        return pm.CustomDist(name, *prior.arguments, dist=log_uniform, **shared)
+    family = getattr(pm, prior.distribution)
+    if prior.is_cut:
+        upper = link.upper if link.upper < math.inf else None
+        lower = link.lower if link.lower > prior.uncut.support()[0] else None
+        return pm.Truncated(name, family.dist(*prior.arguments), lower, upper, **shared)
+    return family(name, *prior.arguments, **shared)
 
 
-def sample(
-    model: Model, options: SamplingOptions, seed: int, messenger: Messenger, threads: int | None
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """Return the draws of the model's free variables, and the sampler's statistics."""
-    # A form is compiled once and then given new data. New data go in the first time too, so that
-    # the draws do not depend on what was fitted before.
-    form = repr((model.name, model.description, model.priors))
+def _in_order(model: Model) -> list[tuple[str, Prior]]:
+    """Return the priors as the sampler's point holds them. Scalars first keep their places."""
+    return sorted(model.priors.items(), key=lambda item: item[1].length is not None)
+
+
+def _compile(model: Model) -> tuple[Callable[..., Any], list[str]]:
+    """Return the log density and its gradient, from a point, the inputs and the rows' weights.
+
+    nutpie's own compiler fixes every length and keeps nothing on disk. This function takes any
+    number of rows and groups, and PyTensor caches it.
+    """
+    pm, xp = _pymc()
+    import pytensor
+    import pytensor.tensor as pt
+
+    built = build(model, check_bounds=False)
+    point, start = pt.dvector("point"), 0
+    inputs = {name: built[f"{name}_data"].type(name) for name in _inputs(model)}
+    swaps = {built[f"{name}_data"]: variable for name, variable in inputs.items()}
+    parts = {}
+    for name, prior in _in_order(model):
+        end = start + (inputs[f"{name}_length"] if prior.length else 1)
+        parts[name] = point[start:end] if prior.length else point[start]
+        start = end
+    guide = {name: pt.dvector(name) for name in recentring.uninformed(model)}
+    parts, log_jacobian = recentring.recentred(model, parts, guide, xp)
+    swaps |= {built.rvs_to_values[built[name]]: part for name, part in parts.items()}
+    weights = {response.name: pt.dvector() for response in built.observed_RVs}
+    total = built.logp(built.free_RVs)
+    for weight, rows in zip(
+        weights.values(), built.logp(built.observed_RVs, sum=False), strict=True
+    ):
+        total += (weight * rows).sum() if rows.ndim else rows
+    with built, pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
+        # This tells only of an optimisation not made.
+        warnings.filterwarnings("ignore", "Loop fusion failed", UserWarning)
+        total = pytensor.graph_replace(total, swaps, strict=False) + log_jacobian
+        total = pm.pytensorf.rewrite_pregrad(total)
+        function = pm.pytensorf.compile(
+            [point, *inputs.values(), *weights.values(), *guide.values()],
+            [total, pt.grad(total, point)],
+            mode="NUMBA",
+            on_unused_input="ignore",
+        )
+    function.vm.jit_fn.targetoptions["nogil"] = True  # so that chains run side by side
+    return function.vm.jit_fn, [variable.dtype for variable in inputs.values()]
+
+
+def log_density(model: Model, run: Run, guide: dict[str, np.ndarray]) -> recentring.Density:
+    """Return the function that is sampled. Each form is compiled once, and given new data."""
+    inputs, order = _inputs(model), _in_order(model)
+    priors = [(n, p.distribution, p.arguments, p.link, bool(p.length)) for n, p in order]
+    form = repr(
+        (type(model), model.settings, priors, list(inputs), model.saved and model.saved.links)
+    )
+    free = {name: prior.quantile(np.full((1, prior.length or 1), 0.5)) for name, prior in order}
+    kept = np.ones(len(model.rows)) if run.held_out is None else 1.0 - run.held_out
+    responses = model.likelihoods(model.parameters(free, model.data, NUMPY), model.data, NUMPY)
+    weights = [kept[model.rows_of(model.rows, name)] for name in responses]
+
+    def bind() -> recentring.Density:
+        function, types = _compiled[form]
+        arrays = [
+            np.array(v, kind, order="C") for v, kind in zip(inputs.values(), types, strict=True)
+        ]
+
+        def evaluate(point: np.ndarray) -> tuple[float, np.ndarray]:
+            try:
+                value, gradient = function(point, *arrays, *weights, *guide.values())
+            except ZeroDivisionError:  # far out in warm-up, where the sampler then turns back
+                return math.nan, np.zeros_like(point)
+            return float(value), gradient
+
+        return evaluate
+
     if form not in _compiled:
-        with messenger.task(f"compile the {model.name} model"):
+        with run.messenger.task(f"compile the {model.name} model"):
             _compiled[form] = _compile(model)
-    compiled = _compiled[form]
-    for name, values in model.data.items():
-        with suppress(KeyError):  # nutpie keeps only the data that this form's likelihood reads
-            compiled = compiled.with_data(**{_data_name(name): values})
+            bind()(_centre(model))
+    return bind()
 
+
+def _centre(model: Model) -> np.ndarray:
+    return np.concatenate(
+        [p.link.forward(p.quantile(np.full(p.length or 1, 0.5))) for _, p in _in_order(model)]
+    )
+
+
+def sample(model: Model, options: SamplingOptions, run: Run) -> Draws:
+    centre, order = _centre(model), _in_order(model)
+    ends = np.cumsum([prior.length or 1 for _, prior in order])
+    places = dict(zip(dict(order), np.split(np.arange(len(centre)), ends[:-1]), strict=True))
+    plain = log_density(model, run, recentring.uninformed(model))
+    guide = recentring.approximate(model, plain, centre, places)
+    evaluate = log_density(model, run, guide)
     import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
 
-    with messenger.task(f"sample the {model.name} model"):
+    target = from_pyfunc(
+        len(centre),
+        lambda: evaluate,
+        lambda *seeds: lambda point: {"point": point.copy()},
+        [np.dtype(float)],
+        [centre.shape],
+        ["point"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(
+            centre - 1, centre + 1
+        ),
+    )
+    rows = "" if run.held_out is None else " without the rows held out"
+    with run.messenger.task(f"sample the {model.name} model{rows}"):
         try:
             trace = nutpie.sample(
-                compiled,
+                target,
                 **options.model_dump(),
-                cores=thread_count(threads),
-                seed=seed,
+                cores=thread_count(run.threads),
+                seed=run.seed,
                 save_warmup=False,
                 progress_bar=False,
                 **_low_rank(nutpie),
@@ -94,11 +236,12 @@ def sample(
                 "Check the sizes and units of its table with `coralfit read`."
             ) from error
     # PyMC 5's stack returns an InferenceData of Datasets, and PyMC 6's a DataTree.
-    posterior, statistics = (
-        xr.Dataset({name: trace[group][name] for name in names})
-        for group, names in (("posterior", model.priors), ("sample_stats", _KEPT_STATISTICS))
-    )
-    return posterior, statistics
+    points = trace["posterior"]["point"].values.reshape(-1, len(centre))
+    parts = {name: points[:, at] for name, at in places.items()}
+    parts, log_jacobian = recentring.recentred(model, parts, guide, NUMPY)
+    statistics = xr.Dataset({name: trace["sample_stats"][name] for name in _KEPT_STATISTICS})
+    statistics["logp"] = statistics.logp - np.resize(log_jacobian, statistics.logp.shape)
+    return Draws({name: prior.link.backward(parts[name]) for name, prior in order}, statistics)
 
 
 def _low_rank(nutpie: ModuleType) -> dict[str, Any]:
@@ -106,19 +249,3 @@ def _low_rank(nutpie: ModuleType) -> dict[str, Any]:
     if "adaptation" in signature(nutpie.sample).parameters:
         return {"adaptation": "low_rank"}
     return {"low_rank_modified_mass_matrix": True}
-
-
-def _compile(model: Model) -> Any:
-    _pymc()
-    import nutpie
-    import pytensor
-
-    # Only the starting point would be compiled as C, and it is quicker to interpret it.
-    with pytensor.config.change_flags(cxx=""):
-        return nutpie.compile_pymc_model(
-            build(model), var_names=list(model.priors), freeze_model=False
-        )
-
-
-def _data_name(name: str) -> str:
-    return f"{name}_data"

@@ -1,28 +1,34 @@
 """Survival against size."""
 
+from collections.abc import Mapping
 from math import comb
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from coralfit.fit import curves
+from coralfit.fit import curves, heat_curve
+from coralfit.fit.effects import Rate, Target
 from coralfit.fit.likelihoods import Bernoulli, Likelihood
-from coralfit.fit.model import Model, Values
+from coralfit.fit.model import Model, Settings, Values
 from coralfit.fit.priors import Prior
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
-from coralfit.rates.namespace import Array, Namespace
+from coralfit.rates.links import IDENTITY
+from coralfit.rates.namespace import Namespace
 from coralfit.rates.size import MEASURES, measure_of
 from coralfit.rates.survival import COEFFICIENTS, log_survival
+from coralfit.rates.tolerance import log_heat_survival
 from coralfit.support.errors import InputError
-from coralfit.support.notes import count
+from coralfit.support.notes import Note, count, spans
 
-_PRIORS = (
-    Prior("Normal", (0, 2.5), "logit of survival at the mean size"),
-    Prior("Normal", (0, 1.5), "its change with one SD of size"),
-    Prior("Normal", (0, 1), "coefficient of standardised size²"),
-    Prior("Normal", (0, 0.5), "coefficient of standardised size³"),
-)
+_PRIORS = {
+    "standardised_b0": Prior("Normal", (0, 2.5), "logit of survival at the mean size"),
+    "standardised_b1": Prior("Normal", (0, 1.5), "its change with one SD of size"),
+    "standardised_b2": Prior("Normal", (0, 1), "coefficient of standardised size²"),
+    "standardised_b3": Prior("Normal", (0, 0.5), "coefficient of standardised size³"),
+}
 _DISASTER_SURVIVAL, _DISASTER_ROWS = 0.2, 20
 
 
@@ -30,8 +36,15 @@ class SurvivalModel(Model):
     name = "survival"
     supplies = COEFFICIENTS
 
-    def __init__(self, colonies: pd.DataFrame, degree: int = 2) -> None:
-        super().__init__()
+    def __init__(
+        self,
+        colonies: pd.DataFrame,
+        degree: int = 2,
+        heat: bool | Mapping[str, float] = False,
+        root: float = 2.0,
+        **shared: Any,
+    ) -> None:
+        super().__init__(**shared)
         known = colonies.survived.notna()
         if not known.any():
             raise InputError(
@@ -40,8 +53,10 @@ class SurvivalModel(Model):
             )
         if not known.all():
             self.note(f"left out {count(int((~known).sum()), 'interval')} with no fate")
-        size = measure_of(colonies)
-        self.use(colonies.loc[known, ["start", "years", size, "survived"]])
+        size, fated = measure_of(colonies), colonies[known]
+        if isinstance(heat, Mapping):
+            fated = fated.assign(dhw=_dhw_by_year(fated.start, heat))
+        self.use(fated, ["start", "years", size, "survived"], ["dhw"] if heat else [])
         self.data = self.use_sizes(self.rows[size]) | {
             "years": self.rows.years.to_numpy(float),
             "survived": self.rows.survived.to_numpy(np.int32),
@@ -51,17 +66,40 @@ class SurvivalModel(Model):
             f"degree {degree} in x = ln({MEASURES[size]})."
         )
         self.settings = {"degree": degree}
-        self.priors = {f"standardised_b{k}": _PRIORS[k] for k in range(degree + 1)}
+        priors = dict(list(_PRIORS.items())[: degree + 1])
         self.reported = COEFFICIENTS[: degree + 1]
         self.constants = dict.fromkeys(COEFFICIENTS[degree + 1 :], 0.0)
-        self._check_fates()
+        if heat:
+            self._add_heat(root)
+            priors |= heat_curve.PRIORS
+        self._check_fates(bool(heat))
+        self.set_priors(priors)
 
-    def _check_fates(self) -> None:
-        if self.rows.survived.nunique() == 1:
-            which = "no colony died" if self.rows.survived[0] else "every colony died"
+    def _add_heat(self, root: float) -> None:
+        if not pd.api.types.is_numeric_dtype(self.rows.dhw) or (self.rows.dhw < 0).any():
+            raise InputError("colonies: the column dhw must hold numbers of 0 or more. Correct it.")
+        self.data["dhw"] = self.rows.dhw.to_numpy(float)
+        self.description += (
+            " It also survives its interval's heat, with probability "
+            "min(1, exp(heat_intercept − heat_slope·DHW))."
+        )
+        self.settings |= {"heat": True, "root": root}
+        self.reported += heat_curve.REPORTED
+        self.also_supplies = heat_curve.SUPPLIES
+        self.constants["tolerance_root"] = root
+        if text := heat_curve.doubt(self.rows.dhw):
+            self.note(text, warning=True)
+
+    def _check_fates(self, with_heat: bool) -> None:
+        x, alive = self.data["x"], self.data["survived"] == 1
+        if alive.all() or not alive.any():
+            which = "no colony died" if alive[0] else "every colony died"
             self.note(f"{which}, so the prior sets the level of survival", warning=True)
-        for start, fates in self.rows.groupby(np.floor(self.rows.start)).survived:
-            if len(fates) >= _DISASTER_ROWS and fates.mean() < _DISASTER_SURVIVAL:
+        elif x[alive].min() > x[~alive].max() or x[alive].max() < x[~alive].min():
+            text = "size separates the dead from the living completely"
+            self.note(f"{text}, so the prior sets how steep the curve is", warning=True)
+        for start, fates in self.rows.groupby("year").survived:
+            if len(fates) >= _DISASTER_ROWS and fates.mean() < _DISASTER_SURVIVAL and not with_heat:
                 self.note(
                     f"only {fates.mean():.0%} survived from {start:g}. If bleaching or a storm did "
                     "that, leave it out with colonies.skip_years, or those deaths will recur "
@@ -69,29 +107,72 @@ class SurvivalModel(Model):
                     warning=True,
                 )
 
-    def derive(self, free: Values, data: Values, xp: Namespace) -> dict[str, Array]:
-        scaled = [free[name] / data["x_sd"] ** k for k, name in enumerate(self.priors)]
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        level = Target("standardised_b0", IDENTITY, "the logit of survival", 1.0)
+        slope = Target("standardised_b1", IDENTITY, "that logit's slope in standardised size", 0.5)
+        return (Rate("survival", level, slope, "logit", tuple(_PRIORS)[1:]),)
+
+    @classmethod
+    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
+        terms = settings["degree"] + 1
+        scaled = [free[f"standardised_b{k}"] / data["x_sd"] ** k for k in range(terms)]
         return {
             name: sum(
                 comb(k, power) * scaled[k] * (-data["x_mean"]) ** (k - power)
-                for k in range(power, len(scaled))
+                for k in range(power, terms)
             )
-            for power, name in enumerate(self.reported)
+            for power, name in enumerate(COEFFICIENTS[:terms])
         }
 
+    @classmethod
+    def summarise(cls, p: Values, settings: Settings) -> Values:
+        return heat_curve.moments(p, settings["root"]) if settings.get("heat") else {}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
-        coefficients = [p[name] for name in self.reported]
-        return {"survived": Bernoulli(log_survival(data["x"], coefficients, data["years"], xp))}
+        coefficients = [p[name] for name in COEFFICIENTS[: self.settings["degree"] + 1]]
+        log_p = log_survival(data["x"], coefficients, data["years"], xp)
+        if "dhw" in data:
+            log_p = log_p + log_heat_survival(data["dhw"], p["heat_intercept"], p["heat_slope"])
+        return {"survived": Bernoulli(log_p)}
+
+    def after_sampling(
+        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
+    ) -> dict[str, xr.DataArray]:
+        if "dhw" in self.data:
+            x, dhw, survived = (self.data[name] for name in ("x", "dhw", "survived"))
+            notes.append(
+                heat_curve.test_size(x, dhw, survived, predicted["survived"], "survival fit")
+            )
+        return {}
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        return "Share surviving", values
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
         p, x, rows = curves.columns(fit), curves.size_grid(fit), fit.data
-        years = float(rows.years.median())
-        survival = np.exp(log_survival(x, [p[name] for name in COEFFICIENTS], years))
-        points = curves.by_size(rows, rows.survived)
-        label = (
-            "Survival over a year" if round(years, 1) == 1 else f"Survival over {years:.2g} years"
-        )
-        axis = curves.size_axis(rows)
+        years, coefficients = float(rows.years.median()), [p[name] for name in COEFFICIENTS]
+        survival = np.exp(log_survival(x, coefficients, years))
+        points, axis = curves.by_size(rows, rows.survived), curves.size_axis(rows)
+        label, heated = f"Survival over {curves.span(years)}", "heat_slope" in p
         fitted = curves.curve(axis.of(x), survival, interval)
-        return [Panel("Survival", axis.label, label, fitted, points, curves.binned(points))]
+        title = "Survival without heat, over all the data" if heated else "Survival"
+        panels = [Panel(title, axis.label, label, fitted, points, curves.binned(points))]
+        if heated:
+            sizes = np.quantile(np.log(rows[measure_of(rows)]), np.linspace(0.01, 0.99, 50))
+            usual = np.exp(log_survival(sizes, coefficients, years)).mean(axis=1, keepdims=True)
+            panels.append(heat_curve.survival_panel(fit, usual, interval))
+        return panels
+
+
+def _dhw_by_year(starts: pd.Series, by_year: Mapping[str, float]) -> pd.Series:
+    years = np.floor(starts).map("{:.0f}".format)
+    if starts.isna().any() or not years.isin(list(by_year)).all():
+        missing = spans(starts[~years.isin(list(by_year))].dropna()) or "no known year"
+        raise InputError(
+            f"survival.heat: gives no DHW for the intervals that start in {missing}. Give one for "
+            "each starting year, or set it to true and add a column dhw to the colonies."
+        )
+    return years.map(by_year).astype(float)

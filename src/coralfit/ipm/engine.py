@@ -21,17 +21,21 @@ class Forcing:
     other_survival: Array = 1.0
     larval_supply: Array = 0.0
     egg_factor: Array = 1.0
+    recruit_factor: Array = 1.0
 
 
 def make_rules(p: Mapping[str, np.ndarray], density_dependence: str, eroding: bool) -> np.ndarray:
-    """Return a RULES record for each run, from parameters with one value a run."""
+    """Return a RULES record for each run, from parameters with one value a run.
+
+    Where the form of density dependence differs among runs, `p` has its place in FORMS.
+    """
     rules = np.zeros(len(p["settlement"]), RULES)
     for name in ("settlement", "recruit_survival", "recruit_crowding"):
         rules[name] = p[name]
     rules["genetic_variance"] = p["heritability"] * p["tolerance_variance"]
     rules["environmental_variance"] = (1 - p["heritability"]) * p["tolerance_variance"]
     rules["larval_mean"] = p.get("larval_tolerance_mean", np.nan)
-    rules["density_dependence"] = FORMS.index(density_dependence)
+    rules["density_dependence"] = p.get("density_dependence", FORMS.index(density_dependence))
     rules["eroding"] = eroding
     return rules
 
@@ -65,9 +69,10 @@ def advance(
         raise ValueError(f"the profiles end in year {profiles.years}, before the forcing does")
 
     state.reserve(years if np.isnan(rules["larval_mean"]).all() else 2 * years)
-    by_year = np.empty((4, *shape))
+    by_year = np.empty((5, *shape))
     by_year[0], by_year[1] = forcing.threshold, forcing.other_survival
     by_year[2], by_year[3] = forcing.larval_supply, forcing.egg_factor
+    by_year[4] = forcing.recruit_factor
     outputs = np.empty((len(VARIABLES), *shape))
     tracks = profiles.tracks[RECRUITS]
     _advance(
@@ -100,6 +105,7 @@ def _advance(
                 forcing[1, run, t],
                 forcing[2, run, t],
                 forcing[3, run, t],
+                forcing[4, run, t],
             )
             for variable in range(len(values)):
                 outputs[variable, run, t] = values[variable]

@@ -1,7 +1,8 @@
 """One draw's vital rates on the mesh."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,15 +11,14 @@ from coralfit.ipm.mesh import Mesh
 from coralfit.ipm.normal import tabled_tail
 from coralfit.rates import growth
 from coralfit.rates.fecundity import eggs_per_colony
-from coralfit.rates.parameters import names_of
+from coralfit.rates.parameters import RECRUIT_SIZE, names_of
 from coralfit.rates.size import PUBLISHED_RANGE, SizeRange, held
 from coralfit.rates.survival import yearly_survival
 from coralfit.support.jit import compiled
 
 KERNEL_PARAMETERS = (
     *names_of("survival", "growth", "fecundity"),
-    "recruit_diameter_mean",
-    "recruit_diameter_sd",
+    *RECRUIT_SIZE,
 )
 
 _loss_logit = compiled(growth.loss_logit)
@@ -33,6 +33,10 @@ class Structure:
     survival_range: SizeRange = PUBLISHED_RANGE
     growth_range: SizeRange = PUBLISHED_RANGE
     fecundity_range: SizeRange = PUBLISHED_RANGE
+    measured_range: SizeRange | None = None
+    """The sizes at which the simulated group's survival and growth were both measured."""
+    time_step: float = 1.0
+    """The years in one step of the kernel that gives λ."""
 
 
 @dataclass(frozen=True)
@@ -81,35 +85,66 @@ def _growth_shares(
 
 
 def _normal_shares(
-    edges: np.ndarray, mean: np.ndarray, sd: float
+    edges: np.ndarray, mean: np.ndarray, sd: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    cdf = ndtr((edges - mean[:, None]) / sd)
+    cdf = ndtr((edges - mean[:, None]) / np.reshape(sd, (-1, 1)))
     below, above = cdf[:, 0].copy(), 1 - cdf[:, -1]
     cdf[:, 0], cdf[:, -1] = 0, 1
     return np.diff(cdf), below, above
 
 
-def build_transition(p: Mapping[str, float], structure: Structure) -> Transition:
-    x, edges = structure.mesh.midpoints, structure.mesh.edges
-    survival = yearly_survival(x, p, structure.survival_range)
-    if "growth_sd" in p:
-        matrix, below, above = _normal_shares(edges, *growth.normal_moments(x, p))
-    else:
-        largest = growth.max_size(x, p["radial_growth"])
-        loss_mean = growth.mean_loss_logit(held(x, structure.growth_range), p)
-        matrix, below, above = _growth_shares(
-            np.exp(edges), np.exp(largest), loss_mean, float(p["loss_sd"])
-        )
-    matrix *= survival[:, None]
-    return Transition(matrix, survival, below, above)
+def _growth(p: Mapping[str, float], structure: Structure, years: float) -> Transition:
+    """Return the transition of colonies that all survive. Another form's parameters are NaN."""
+    x, edges, trusted = structure.mesh.midpoints, structure.mesh.edges, structure.growth_range
+    within, interval = np.clip(x, trusted.lower, trusted.upper), None if years == 1 else years
+    if math.isfinite(p.get("growth_sd", math.nan)):
+        mean, sd = growth.normal_moments(x, p, interval, at=within)
+        shares, below, above = _normal_shares(edges, mean, sd)
+        return Transition(shares, np.ones_like(x), below, above)
+
+    loss_mean, loss_sd = growth.mean_loss_logit(held(x, trusted), p), float(p["loss_sd"])
+    largest = growth.reach(x, growth.radial_extension(within, p), loss_mean, loss_sd, interval)
+    stretch = math.sqrt(years)
+    shares, below, above = _growth_shares(
+        np.exp(edges / stretch), np.exp(largest / stretch), loss_mean, loss_sd
+    )
+    if (noise := p.get("growth_noise", 0.0)) > 0:
+        blur, blurred_below, blurred_above = _normal_shares(edges, x, noise * stretch)
+        below = np.maximum(below, shares @ blurred_below)
+        above = np.maximum(above, shares @ blurred_above)
+        shares = shares @ blur
+    return Transition(shares, np.ones_like(x), below, above)
 
 
-def build_kernel(p: Mapping[str, float], structure: Structure) -> Kernel:
-    mesh = structure.mesh
+def build_transition(p: Mapping[str, float], structure: Structure, years: float = 1) -> Transition:
+    survival = yearly_survival(structure.mesh.midpoints, p, structure.survival_range) ** years
+    grown = _growth(p, structure, years)
+    np.multiply(grown.matrix, survival[:, None], out=grown.matrix)
+    return replace(grown, survival=survival)
+
+
+def build_kernel(p: Mapping[str, float], structure: Structure, years: float = 1) -> Kernel:
+    return _with_births(build_transition(p, structure, years), p, structure)
+
+
+def _with_births(transition: Transition, p: Mapping[str, float], structure: Structure) -> Kernel:
+    mesh, has_eggs = structure.mesh, "polyp_density" in p
     return Kernel(
-        build_transition(p, structure),
+        transition,
         mesh.areas,
-        eggs_per_colony(mesh.midpoints, p, structure.fecundity_range),
+        eggs_per_colony(mesh.midpoints, p, structure.fecundity_range) if has_eggs else mesh.areas,
         mesh.first_sizes(structure.measured_sizes),
         mesh.recruit_sizes(p["recruit_diameter_mean"], p["recruit_diameter_sd"]),
     )
+
+
+def yearly_kernels(yearly: Sequence[Mapping[str, float]], structure: Structure) -> Iterator[Kernel]:
+    """Yield a kernel for each year's parameters. Growth is built again only if it changes."""
+    grown, built_for = None, None
+    for p in yearly:
+        rates = repr([p.get(name) for name in names_of("growth")])
+        if grown is None or rates != built_for:
+            grown, built_for = _growth(p, structure, 1), rates
+        survival = yearly_survival(structure.mesh.midpoints, p, structure.survival_range)
+        transition = replace(grown, matrix=grown.matrix * survival[:, None], survival=survival)
+        yield _with_births(transition, p, structure)

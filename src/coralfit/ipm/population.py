@@ -1,7 +1,7 @@
 """Posterior draws through the engine, with labelled results."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,13 @@ import xarray as xr
 
 from coralfit.ipm import profiles
 from coralfit.ipm.engine import Forcing, advance, found, make_rules
-from coralfit.ipm.kernel import KERNEL_PARAMETERS, Structure, build_kernel
+from coralfit.ipm.kernel import KERNEL_PARAMETERS, Structure, build_kernel, yearly_kernels
 from coralfit.ipm.step import VARIABLES
 from coralfit.rates.fecundity import heat_egg_factor
 from coralfit.rates.namespace import Array
+from coralfit.rates.recruitment import as_settlers
 from coralfit.rates.tolerance import critical_dhw, heat_threshold
+from coralfit.rates.variation import OF_COLONIES, recruit_factors, yearly_parameters
 from coralfit.support.messenger import Advance
 from coralfit.support.threads import in_threads
 
@@ -54,6 +56,8 @@ class Population:
     draws: Draws
     profiles: profiles.Profiles
     profile_of_draw: np.ndarray
+    recruit_factors: np.ndarray | None = None
+    """By draw and year from the start, where recruitment differs among years."""
 
     @classmethod
     def prepare(
@@ -63,23 +67,33 @@ class Population:
         years: int,
         threads: int | None = None,
         progress: Advance | None = None,
+        seed: int = 1,
     ) -> "Population":
-        """Compute the profiles, once for each distinct set of vital rates."""
-        rate_sets, which = distinct(draws, tuple(n for n in KERNEL_PARAMETERS if n in draws))
-        each = in_threads(
-            lambda p: profiles.by_age(build_kernel(p, structure), years), rate_sets, threads
-        )
-        built = []
+        """Compute the profiles: once for each set of vital rates, or by draw if years differ."""
+        names = tuple(name for name in KERNEL_PARAMETERS if name in draws)
+        varying = tuple(name for name in OF_COLONIES if np.any(draws.get(name, 0)))
+        rate_sets, which = distinct(draws, names + varying)
+        if varying:
+            rate_sets, which = [rate_sets[at] for at in which], np.arange(len(which))
+
+        def follow(at: int) -> profiles.Profiles:
+            if not varying:
+                return profiles.by_age(build_kernel(rate_sets[at], structure), years)
+            yearly = yearly_parameters(rate_sets[at], years, seed, at)
+            return profiles.by_year(yearly_kernels(yearly, structure), years)
+
+        built, each = [], in_threads(follow, range(len(rate_sets)), threads)
         for profile, sharing in zip(each, np.bincount(which), strict=True):
             built.append(profile)
             if progress:
                 progress(int(sharing))
-        return cls(draws, profiles.Profiles.stack(built), which)
+        factors = recruit_factors(draws, years, seed)
+        return cls(as_settlers(draws), profiles.Profiles.stack(built), which, factors)
 
     def without_evolution(self) -> "Population":
         """Return the same draws with heritability 0."""
         draws = {**self.draws, "heritability": np.zeros(len(self.profile_of_draw))}
-        return Population(draws, self.profiles, self.profile_of_draw)
+        return replace(self, draws=draws)
 
     def simulate(
         self,
@@ -107,11 +121,19 @@ class Population:
             rules = make_rules(p, options.density_dependence, options.eroding)
             which, supply = self.profile_of_draw[chunk], p["larval_supply"][:, None]
             state = found(p, rules, self.profiles, which)
+            early: Array = 1.0
+            late: Array = 1.0
+            if self.recruit_factors is not None:
+                early, late, _ = np.hsplit(
+                    self.recruit_factors[chunk], [burn_in, burn_in + len(years)]
+                )
             if burn_in:
-                calm = Forcing(np.full((len(which), burn_in), -np.inf), larval_supply=supply)
+                calm = Forcing(np.full((len(which), burn_in), -np.inf), 1.0, supply, 1.0, early)
                 advance(state, rules, self.profiles, which, calm)
             eggs = heat_egg_factor(heat[chunk], *options.heat_limit) if options.heat_limit else 1.0
-            forcing = Forcing(heat_threshold(heat[chunk], root), survival[chunk], supply, eggs)
+            forcing = Forcing(
+                heat_threshold(heat[chunk], root), survival[chunk], supply, eggs, late
+            )
             outputs[:-1, chunk] = advance(state, rules, self.profiles, which, forcing)
             outputs[-1, chunk] = critical_dhw(
                 outputs[VARIABLES.index("mean_genotype"), chunk], root

@@ -5,8 +5,9 @@ cohort's row in a year is `track + year`. Cohorts that share a profile by age ha
 differ by their birth years, so the engine needs no second code path for rates that change.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -74,18 +75,28 @@ def _sizes_by_age(matrix: np.ndarray, starts: np.ndarray, years: int) -> np.ndar
     return sizes[:, :, :bins]
 
 
-def by_year(kernels: Sequence[Kernel], other_sizes: Sequence[np.ndarray] = ()) -> Profiles:
-    """Return the profiles for a kernel a year. Build them once and share them among runs."""
-    span, kinds = len(kernels) + 1, 2 + len(other_sizes)
-    sizes = np.zeros((span, kinds, kernels[0].areas.size))
-    table = np.zeros((span, kinds, span, 3))
-    for year, kernel in enumerate([kernels[0], *kernels]):
-        older = sizes[:year].reshape(-1, sizes.shape[-1])
-        older[:] = older @ kernel.transition.matrix
-        sizes[year] = [kernel.first_sizes, kernel.recruit_sizes, *other_sizes]
-        table[:, :, year] = sizes @ _per_colony(kernel)
-    tracks = span * np.arange(span * kinds).reshape(span, kinds).T
-    return Profiles(table.reshape(1, -1, 3), np.ascontiguousarray(tracks))
+def by_year(
+    kernels: Iterable[Kernel], years: int, other_sizes: Sequence[np.ndarray] = ()
+) -> Profiles:
+    """Return the profiles for a kernel a year. Build them once and share them among runs.
+
+    Founders are born only in year 0, and no cohort has rows for the years before its birth.
+    """
+    kinds, remaining = 1 + len(other_sizes), iter(kernels)
+    first = next(remaining)
+    births = np.concatenate([[0], np.arange(years + 1).repeat(kinds)])
+    lengths = years + 1 - births
+    tracks = np.cumsum(lengths) - lengths - births
+    sizes, table = np.zeros((len(births), first.areas.size)), np.empty((lengths.sum(), 3))
+    sizes[0] = first.first_sizes
+    for year, kernel in zip(range(years + 1), chain([first, first], remaining), strict=True):
+        older, born = 1 + year * kinds, 1 + (year + 1) * kinds
+        if year:
+            sizes[:older] = sizes[:older] @ kernel.transition.matrix
+        sizes[older:born] = [kernel.recruit_sizes, *other_sizes]
+        table[tracks[:born] + year] = sizes[:born] @ _per_colony(kernel)
+    by_kind = np.vstack([np.zeros(years + 1, int), tracks[1:].reshape(years + 1, kinds).T])
+    return Profiles(table[None], np.ascontiguousarray(by_kind))
 
 
 def _per_colony(kernel: Kernel) -> np.ndarray:

@@ -102,6 +102,7 @@ def step(
     other_survival: float,
     larval_supply: float,
     egg_factor: float,
+    recruit_factor: float,
 ) -> tuple[float, float, float, float, float]:
     """Advance one reef by one year, in place, and return its VARIABLES."""
     reef.year += 1
@@ -154,7 +155,7 @@ def step(
     surviving = settlers * _settler_survival(
         rules.density_dependence, settlers, rules.recruit_survival, rules.recruit_crowding, np
     )
-    recruits = (1 - adult_cover) * min(surviving, 1 / recruit_area)
+    recruits = (1 - adult_cover) * min(surviving * recruit_factor, 1 / recruit_area)
 
     first_new = reef.cohorts
     foreign = 0.0

@@ -1,7 +1,11 @@
 """A fitted relation over its data."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from coralfit.plots.style import DATA, MODEL, add_legend, finish, literal
 from coralfit.posterior.panel import Panel
@@ -14,16 +18,22 @@ def draw_panel(panel: Panel, ax: Axes) -> Axes:
         return _categories(panel, ax)
     fitted, seen = panel.fitted, panel.observed
     many = len(seen) > _MOST_POINTS
-    ax.scatter(seen.x, seen.y, s=9, color=DATA, alpha=0.25, lw=0, label="Data", rasterized=many)
+    style: dict[str, Any] = {"s": 18, "zorder": 3} if panel.replicated else {"s": 9, "alpha": 0.25}
+    ax.scatter(seen.x, seen.y, color=DATA, lw=0, label="Data", rasterized=many, **style)
     if "predicted_lower" in fitted:
         for end, label in (("predicted_lower", "Single colonies"), ("predicted_upper", None)):
             ax.plot(fitted.x, fitted[end], color=MODEL, lw=0.9, ls=":", label=label)
     ax.fill_between(fitted.x, fitted.lower, fitted.upper, color=MODEL, alpha=0.25, lw=0)
-    ax.plot(fitted.x, fitted["median"], color=MODEL, label="Fit")
+    ax.plot(
+        fitted.x,
+        fitted["median"],
+        color=MODEL,
+        label="Replicated data" if panel.replicated else "Fit",
+    )
     if panel.binned is not None:
         means = panel.binned
         ax.scatter(means.x, means.y, s=30, c="white", ec=DATA, zorder=3, label="Means of data")
-    ax.set(xscale="log", yscale="log" if panel.log_y else "linear")
+    ax.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
     add_legend(ax)
     return finish(ax, panel.title, panel.x_label, panel.y_label)
 
@@ -32,10 +42,28 @@ def _categories(panel: Panel, ax: Axes) -> Axes:
     fitted, seen = panel.fitted, panel.observed
     places = np.arange(len(fitted))
     rows = seen.x.map(dict(zip(fitted.x, places, strict=True)))
-    ax.scatter(seen.y, rows + 0.2, s=12, color=DATA, alpha=0.4, lw=0, label="Data")
+    if len(seen):
+        ax.scatter(seen.y, rows + 0.2, s=12, color=DATA, alpha=0.4, lw=0, label="Data")
+    else:  # effects, which are read against 0
+        ax.axvline(0, color=DATA, lw=0.8)
     ax.hlines(places, fitted.lower, fitted.upper, color=MODEL)
     ax.scatter(fitted["median"], places, color=MODEL, s=24, zorder=3, label="Fitted mean")
     ax.set_yticks(places, [literal(name) for name in fitted.x])
     ax.set_ylim(-0.7, len(fitted) - 0.3)
-    add_legend(ax)
+    if len(seen):
+        add_legend(ax)
     return finish(ax, panel.title, panel.y_label, panel.x_label)
+
+
+def draw_census(rows: pd.DataFrame, ax: Axes, title: str, x_label: str) -> Axes:
+    places = np.arange(len(rows))
+    spread = (rows["median"] - rows.lower, rows.upper - rows["median"])
+    ax.bar(
+        places, rows["median"], yerr=spread, color=(MODEL, 0.25), ecolor=MODEL, label="Predicted"
+    )
+    ax.scatter(places + 0.15, rows.observed, color=DATA, s=24, zorder=3, label="Counted")
+    ax.set_xticks(places, [name.replace(" ", "\n", 1) for name in rows.size_class])
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.margins(y=0.25)
+    add_legend(ax)
+    return finish(ax, title, x_label, "Colonies")

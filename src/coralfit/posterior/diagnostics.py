@@ -1,8 +1,9 @@
-"""Whether the sampler can be trusted. The only module that knows ArviZ."""
+"""Whether the sampler can be trusted, and importance sampling. The only module that knows ArviZ."""
 
 import warnings
 from dataclasses import dataclass
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,20 +20,66 @@ def import_arviz() -> ModuleType:
     return arviz
 
 
-def convergence(posterior: xr.Dataset) -> xr.Dataset:
-    """Return rank-normalised R-hat and bulk and tail ESS, along the dimension `statistic`."""
-    az = import_arviz()
-    statistics = {
-        "r_hat": az.rhat(posterior),
-        "ess_bulk": az.ess(posterior, method="bulk"),
-        # The two versions of ArviZ default to different tails.
-        "ess_tail": az.ess(posterior, method="tail", prob=(0.05, 0.95)),
-    }
+def convergence(posterior: xr.Dataset, independent: bool = False) -> xr.Dataset:
+    """Return rank-normalised R-hat and bulk and tail ESS, along the dimension `statistic`.
+
+    Independent draws come from no chain: each counts in full, and there is nothing to converge.
+    """
+    if independent:
+        one = xr.ones_like(posterior.isel(chain=0, draw=0, drop=True))
+        every = one * posterior.sizes["chain"] * posterior.sizes["draw"]
+        statistics = {"r_hat": one, "ess_bulk": every, "ess_tail": every}
+    else:
+        az = import_arviz()
+        statistics = {
+            "r_hat": az.rhat(posterior),
+            "ess_bulk": az.ess(posterior, method="bulk"),
+            # The two versions of ArviZ default to different tails.
+            "ess_tail": az.ess(posterior, method="tail", prob=(0.05, 0.95)),
+        }
     parts = [
         xr.Dataset({name: found[name] for name in posterior.data_vars}).expand_dims(statistic=[key])
         for key, found in statistics.items()
     ]
     return xr.concat(parts, "statistic")
+
+
+def _for_arviz(az: ModuleType, **groups: xr.Dataset) -> Any:
+    if az.__version__.startswith("0."):
+        return az.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's PSIS-LOO log density and Pareto k, from an array (chain, draw, row)."""
+    az = import_arviz()
+    elpd, pareto_k = log_likelihood[0, 0].copy(), np.zeros(log_likelihood.shape[2])
+    # A row that no draw moves, as a certain outcome is, needs no smoothing and has no tail to fit.
+    moved = np.ptp(log_likelihood, axis=(0, 1)) > 1e-9
+    if not moved.any():
+        return elpd, pareto_k
+    rows = xr.Dataset({"rows": (("chain", "draw", "row"), log_likelihood[:, :, moved])})
+    total = rows.sum("row")
+    efficiency = min(1.0, float(az.ess(total, method="mean")["rows"]) / total["rows"].size)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        # The caller warns of high k itself, with the model's name and a remedy.
+        warnings.filterwarnings("ignore", "Estimated shape parameter|The point-wise LOO")
+        data = _for_arviz(az, posterior=total, log_likelihood=rows)
+        found = az.loo(data, pointwise=True, reff=efficiency)
+    elpd[moved] = found.loo_i if az.__version__.startswith("0.") else found.elpd_i
+    pareto_k[moved] = found.pareto_k
+    return elpd, pareto_k
+
+
+def power_sensitivity(posterior: xr.Dataset, log_density: np.ndarray) -> dict[str, float]:
+    """Return how much each variable's distribution moves with the power of this density."""
+    az = import_arviz()
+    density = (("chain", "draw", "term"), log_density.reshape(posterior.sizes["chain"], -1, 1))
+    data = _for_arviz(az, posterior=posterior, log_prior=xr.Dataset({"density": density}))
+    with np.errstate(all="ignore"):
+        found = (az.psens if az.__version__.startswith("0.") else az.psense)(data)
+    found = found.to_dataset() if isinstance(found, xr.DataArray) else found
+    return {str(name): float(np.nan_to_num(found[name])) for name in posterior.data_vars}
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A fitted model."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ SUMMARY_COLUMNS = [
     "ess_bulk",
 ]
 WHOLE_STUDY = "all"
+BY_GROUP = "_by_"
+"""Joins a parameter to a column, in the name of a variable with a value for each group."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,6 +56,27 @@ class Fit:
         return dict(json.loads(self.datatree.attrs["details"]))
 
     @property
+    def form(self) -> str:
+        """The settings and formula, in a line."""
+        details = self.details
+        chosen = details["settings"] | (
+            {"formula": details["formula"]} if details["formula"] else {}
+        )
+        words = {k: str(v).lower() if isinstance(v, bool) else v for k, v in chosen.items()}
+        return ", ".join(f"{key} = {value}" for key, value in words.items())
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The chance that data replicated by the fit are as extreme, in each of several ways."""
+        return pd.DataFrame(self.details["checks"], columns=["response", "statistic", "chance"])
+
+    @property
+    def sensitivity(self) -> pd.DataFrame:
+        """Each parameter's sensitivity to power-scaling the prior and the likelihood."""
+        columns = ["parameter", "prior", "likelihood", "verdict"]
+        return pd.DataFrame(self.details.get("sensitivity"), columns=columns)
+
+    @property
     def diagnostics(self) -> Diagnostics:
         diverging = self.datatree["sample_stats"].to_dataset()["diverging"]
         return Diagnostics.worst_of(self.datatree["convergence"].to_dataset(), diverging)
@@ -61,6 +84,11 @@ class Fit:
     @property
     def notes(self) -> list[Note]:
         return [Note(**note) for note in self.details["notes"]]
+
+    def notes_as(self, label: str) -> list[Note]:
+        """Return the notes, with those on the fit itself under its label among several forms."""
+        own = f"{self.model} fit"
+        return [replace(n, source=f"{label} fit") if n.source == own else n for n in self.notes]
 
     def draws(self, name: str) -> np.ndarray:
         """Return a variable with its chains end to end. Position i is one joint draw."""
@@ -79,8 +107,9 @@ class Fit:
                 key: checks.sel(statistic=key).values.ravel() for key in SUMMARY_COLUMNS[-2:]
             }
             columns |= band(draws, interval) | {"sd": draws.std(axis=0, ddof=1)}
+            shown = name.removesuffix(f"{BY_GROUP}{variable.dims[-1]}")
             rows.append(
-                pd.DataFrame(columns).assign(model=self.model, group=groups, parameter=name)
+                pd.DataFrame(columns).assign(model=self.model, group=groups, parameter=shown)
             )
         return pd.concat(rows, ignore_index=True)[SUMMARY_COLUMNS]
 

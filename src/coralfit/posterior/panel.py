@@ -19,3 +19,6 @@ class Panel:
     binned: pd.DataFrame | None = None
     """x and y of the data's means in groups, where single points are hard to read."""
     log_y: bool = False
+    log_x: bool = True
+    replicated: bool = False
+    """Whether `fitted` is the band of replicated data sets, and not of a mean."""

@@ -18,10 +18,17 @@ class Namespace:
     log: Callable[..., Array]
     expit: Callable[..., Array]
     softplus: Callable[..., Array]
+    erfc: Callable[..., Array]
+    element: Callable[[Array, int], Array]
+    """Takes one element of a vector, in the shape that scalar parameters have."""
 
 
 def _softplus(x: Array) -> Array:
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
 
-NUMPY = Namespace(np.exp, np.expm1, np.log, special.expit, _softplus)
+def _column(draws: Array, at: int) -> Array:
+    return draws[..., at : at + 1]
+
+
+NUMPY = Namespace(np.exp, np.expm1, np.log, special.expit, _softplus, special.erfc, _column)

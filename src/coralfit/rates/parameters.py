@@ -1,12 +1,14 @@
 """The public parameter names, with their meanings and the values that they may take."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from coralfit.rates.namespace import Array
+from coralfit.rates.variation import OF_COLONIES, YEAR_SDS
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,9 @@ POSITIVE = Bounds("above 0", 0, open_below=True)
 NON_NEGATIVE = Bounds("0 or more", 0)
 FRACTION = Bounds("a fraction from 0 to 1", 0, 1)
 
-Process = Literal["survival", "growth", "fecundity", "recruitment", "heat", "start", "survey"]
+Process = Literal[
+    "survival", "growth", "fecundity", "recruitment", "heat", "start", "survey", "variation"
+]
 
 
 @dataclass(frozen=True)
@@ -42,12 +46,15 @@ PARAMETERS: dict[str, Parameter] = {
     "survival_b2": Parameter("survival", REAL, "logit of yearly survival: size²"),
     "survival_b3": Parameter("survival", REAL, "logit of yearly survival: size³"),
     "radial_growth": Parameter("growth", NON_NEGATIVE, "radial extension, m a year"),
+    "radial_slope": Parameter("growth", REAL, "change in ln radial extension with size"),
     "loss_intercept": Parameter("growth", REAL, "logit of the share of area lost: constant"),
     "loss_slope": Parameter("growth", REAL, "logit of the share of area lost: size"),
     "loss_sd": Parameter("growth", POSITIVE, "logit of the share of area lost: SD"),
+    "growth_noise": Parameter("growth", NON_NEGATIVE, "SD of real growth beside the loss"),
     "growth_b0": Parameter("growth", REAL, "mean next size in normal growth: constant"),
     "growth_b1": Parameter("growth", POSITIVE, "mean next size in normal growth: size"),
     "growth_sd": Parameter("growth", POSITIVE, "SD of next size in normal growth"),
+    "growth_sd_slope": Parameter("growth", REAL, "change in the log of that SD with size"),
     "maturity_intercept": Parameter("fecundity", REAL, "logit of mature polyps' share: constant"),
     "maturity_slope": Parameter("fecundity", REAL, "logit of mature polyps' share: size"),
     "eggs_intercept": Parameter("fecundity", REAL, "ln eggs per mature polyp: constant"),
@@ -61,6 +68,8 @@ PARAMETERS: dict[str, Parameter] = {
     "recruit_survival": Parameter("recruitment", FRACTION, "settler survival without crowding"),
     "recruit_crowding": Parameter("recruitment", NON_NEGATIVE, "crowding, m² per settler"),
     "larval_supply": Parameter("recruitment", NON_NEGATIVE, "settlers per m² from elsewhere"),
+    "recruit_rate": Parameter("recruitment", NON_NEGATIVE, "recruits a year per m² of parent"),
+    "recruit_supply": Parameter("recruitment", NON_NEGATIVE, "recruits a year per m² of free reef"),
     "larval_tolerance_mean": Parameter("heat", REAL, "mean tolerance of larvae from elsewhere"),
     "heritability": Parameter("heat", FRACTION, "narrow-sense heritability of heat tolerance"),
     "tolerance_mean": Parameter("heat", REAL, "mean heat tolerance at the start"),
@@ -72,19 +81,51 @@ PARAMETERS: dict[str, Parameter] = {
         "survey", NON_NEGATIVE, "SD of a survey, on the square root of cover"
     ),
 }
-
-
-GrowthForm = Literal["partial-mortality", "normal"]
-GROWTH_FORMS: dict[str, tuple[str, ...]] = {
-    "partial-mortality": ("radial_growth", "loss_intercept", "loss_slope", "loss_sd"),
-    "normal": ("growth_b0", "growth_b1", "growth_sd"),
+_VARYING = {name: parameter for name, (parameter, _) in OF_COLONIES.items()} | {
+    "recruit_survival_year_sd": "recruit_survival",
+    "recruit_count_year_sd": "counted recruits",
 }
-
-
-def of_other_forms(growth_form: str) -> set[str]:
-    """Return the parameters that a population with this form of growth does not have."""
-    return set(names_of("growth")) - set(GROWTH_FORMS[growth_form])
+PARAMETERS |= {
+    name: Parameter("variation", NON_NEGATIVE, f"SD of a year's effect on {what}")
+    for name, what in _VARYING.items()
+}
+OPTIONAL = ("radial_slope", "growth_noise", "growth_sd_slope", *YEAR_SDS, "larval_tolerance_mean")
+"""A study needs none of these. Leaving one out leaves out what it describes."""
 
 
 def names_of(*processes: Process) -> list[str]:
     return [name for name, parameter in PARAMETERS.items() if parameter.process in processes]
+
+
+GROWTH_FORMS: dict[str, tuple[str, ...]] = {
+    "partial-mortality": ("radial_growth", "loss_intercept", "loss_slope", "loss_sd"),
+    "normal": ("growth_b0", "growth_b1", "growth_sd"),
+}
+RECRUITMENT_FORMS: dict[str, tuple[str, ...]] = {
+    "eggs": (*names_of("fecundity"), "settlement", "recruit_survival"),
+    "closed": ("recruit_rate",),
+    "open": ("recruit_supply",),
+}
+"""What each form needs for a growth rate."""
+RECRUIT_SIZE = ("recruit_diameter_mean", "recruit_diameter_sd")
+_ALSO_OF_FORM = {
+    "partial-mortality": ("radial_slope", "growth_noise", "radial_growth_year_sd", "loss_year_sd"),
+    "normal": ("growth_sd_slope", "growth_year_sd"),
+    "eggs": (
+        "recruit_crowding",
+        "larval_supply",
+        "larval_tolerance_mean",
+        *(f"{rate}_year_sd" for rate in ("maturity", "eggs", "polyp_density", "recruit_survival")),
+    ),
+    "closed": ("recruit_count_year_sd",),
+    "open": ("recruit_count_year_sd", "larval_tolerance_mean"),
+}
+
+
+def of_form(form: str) -> set[str]:
+    return {*(GROWTH_FORMS | RECRUITMENT_FORMS)[form], *_ALSO_OF_FORM[form]}
+
+
+def of_other_forms(family: Collection[str], chosen: Collection[str]) -> set[str]:
+    """Return the parameters of a family's forms that none of the chosen ones has."""
+    return set().union(*map(of_form, family)).difference(*map(of_form, chosen))

@@ -21,6 +21,9 @@ PUBLISHED_FIRST_SIZES = (-4.93, 0.9)
 """Mean and SD of size in the first population of Bairos-Novak (2023)."""
 
 
+PIVOT_SIZE = -4.0
+"""A colony 15 cm across. Slopes turn about it, where one of 1 m² would be far from all data."""
+
 AREA = "area_m2"
 MEASURES = {AREA: "planar area in m²", "height_m": "height in m", "other_size": "size as measured"}
 """The columns of a tidy table that can hold the size. Only area gives cover and eggs."""

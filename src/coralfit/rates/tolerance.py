@@ -1,7 +1,6 @@
 """The heat tolerance scale: z = DHW^(1/root), or ln DHW."""
 
 import numpy as np
-from scipy import stats
 
 from coralfit.rates.namespace import Array
 
@@ -12,6 +11,19 @@ LOG_SCALE = 0.0
 _INTERCEPT, _SLOPE = 0.2917, 0.3165
 # Mean and variance as printed by Bairos-Novak (2023), by root.
 _PRINTED = {1.0: (4.08, 10.0), 2.0: (1.90, 0.48), LOG_SCALE: (1.16, 0.48)}
+# A standard exponential, by the trapezoid rule in its log, which suits a log scale too.
+_EXPONENTIAL = np.exp(np.linspace(-24, 4.5, 115))
+_WEIGHTS = _EXPONENTIAL * np.exp(-_EXPONENTIAL) / (_EXPONENTIAL @ np.exp(-_EXPONENTIAL))
+
+
+def heat_line(dhw: Array, intercept: Array, slope: Array) -> Array:
+    return intercept - slope * dhw
+
+
+def log_heat_survival(dhw: Array, intercept: Array, slope: Array) -> Array:
+    """Return the lesser of 0 and `heat_line`."""
+    line = heat_line(dhw, intercept, slope)
+    return (line - abs(line)) / 2
 
 
 def heat_threshold(dhw: Array, root: float) -> Array:
@@ -26,11 +38,18 @@ def critical_dhw(tolerance: Array, root: float) -> Array:
     return np.exp(tolerance) if root == LOG_SCALE else np.maximum(tolerance, 0) ** root
 
 
+def tolerance_moments(intercept: Array, slope: Array, root: float) -> tuple[Array, Array]:
+    """Return the mean and variance of tolerance that a curve of survival against DHW implies."""
+    lethal = (np.asarray(intercept)[..., None] + _EXPONENTIAL) / np.asarray(slope)[..., None]
+    tolerance = heat_threshold(lethal, root)
+    mean = tolerance @ _WEIGHTS
+    return mean, (tolerance - mean[..., None]) ** 2 @ _WEIGHTS
+
+
 def derived_moments(root: float) -> tuple[float, float]:
-    """Return the mean and variance of tolerance that the published survival curve implies."""
-    lethal = stats.expon(loc=_INTERCEPT / _SLOPE, scale=1 / _SLOPE)
-    mean = lethal.expect(lambda dhw: heat_threshold(dhw, root))
-    return float(mean), float(lethal.expect(lambda dhw: (heat_threshold(dhw, root) - mean) ** 2))
+    """Return the moments of the published curve."""
+    mean, variance = tolerance_moments(_INTERCEPT, _SLOPE, root)
+    return float(mean), float(variance)
 
 
 def published_moments(root: float) -> tuple[float, float]:

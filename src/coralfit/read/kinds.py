@@ -8,11 +8,13 @@ from pathlib import Path
 import pandas as pd
 
 from coralfit.read import registry
+from coralfit.read.bleaching import read_bleaching
 from coralfit.read.cover import read_cover
 from coralfit.read.files import limits
 from coralfit.read.heat.records import read_dhw, read_projection, read_sst
 from coralfit.read.heritability import read_heritability
 from coralfit.read.options import Site, TableOptions
+from coralfit.read.recruit_size import read_recruit_size
 from coralfit.read.reproduction import read_fecundity, read_polyp_density, read_tiles
 from coralfit.read.request import Part, Request
 from coralfit.read.surveys.colonies import read_colonies
@@ -25,9 +27,11 @@ from coralfit.support.validation import validated
 READERS: dict[str, Callable[[Request], pd.DataFrame]] = {
     "colonies": read_colonies,
     "recruits": read_recruits,
+    "recruit_size": read_recruit_size,
     "fecundity": read_fecundity,
     "polyp_density": read_polyp_density,
     "tiles": read_tiles,
+    "bleaching": read_bleaching,
     "heritability": read_heritability,
     "cover": read_cover,
     "dhw": read_dhw,
@@ -43,6 +47,8 @@ class Reading:
     table: pd.DataFrame
     hashes: dict[str, str] = field(default_factory=dict)
     credits: dict[str, str] = field(default_factory=dict)
+    has_recruits: bool = False
+    """Whether a survey of colonies found new ones."""
 
 
 def read(
@@ -58,6 +64,7 @@ def read(
     request = Request(kind, parts, options, site)
     try:
         reading.table = READERS[kind](request)
+        reading.has_recruits = reading.table.attrs.get("has_recruits", False)
     except InputError:
         messenger.tell(note for note in request.notes if note.warning)  # often the cause
         raise

@@ -20,6 +20,7 @@ def _as_list(value: object) -> object:
 _Words, _Unit = BeforeValidator(_with_spaces), BeforeValidator(spelt_plainly)
 _AreaUnit = Literal["um2", "mm2", "cm2", "dm2", "m2", "inch2"]
 _LengthUnit = Literal["um", "mm", "cm", "dm", "m", "inch"]
+_ShareUnit = Literal["percent", "fraction"]
 _Positive = Annotated[float, Field(gt=0)]
 _Month = Annotated[int, Field(ge=1, le=12)]
 
@@ -47,6 +48,8 @@ class TableOptions(Section):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     caveat: str | None = None
+    covariates: Annotated[list[str], BeforeValidator(_as_list)] = Field(default_factory=list)
+    labels: dict[str, str | int | float] = Field(default_factory=dict)
 
 
 class AreaOptions(TableOptions):
@@ -73,8 +76,13 @@ class SurveyOptions(SizeOptions):
     plot_area_m2: _Positive | dict[str, _Positive] | None = None
 
 
+class BleachingOptions(SizeOptions):
+    unit: Annotated[Literal[_LengthUnit, _AreaUnit, _ShareUnit], _Unit] | None = None  # type: ignore[assignment]
+    codes: dict[str, Annotated[Meaning, _Words]] = Field(default_factory=dict)
+
+
 class ShareOptions(TableOptions):
-    unit: Annotated[Literal["percent", "fraction"], _Unit] | None = None
+    unit: Annotated[_ShareUnit, _Unit] | None = None
 
 
 class ReefOptions(TableOptions):

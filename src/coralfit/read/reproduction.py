@@ -4,6 +4,7 @@ from typing import cast
 
 import pandas as pd
 
+from coralfit.read.covariates import covariate_names, stacked, with_covariates
 from coralfit.read.headers import Header, Role, optional
 from coralfit.read.options import SizeOptions
 from coralfit.read.request import Request
@@ -43,7 +44,7 @@ TILE_ROLES = {
 
 def read_fecundity(request: Request) -> pd.DataFrame:
     """Return colony, area_m2, polyps, mature, eggs: the counts summed over a colony's polyps."""
-    return pd.concat(request.each(FECUNDITY_ROLES, _egg_counts), ignore_index=True)
+    return stacked(request.each(FECUNDITY_ROLES, _egg_counts))
 
 
 def _egg_counts(table: Table) -> pd.DataFrame:
@@ -69,7 +70,7 @@ def _egg_counts(table: Table) -> pd.DataFrame:
     if (frame.area_m2.isna() & only.notna()).any():
         table.note("a blank size is the one that stands in the colony's other rows")
     frame = frame.assign(area_m2=frame.area_m2.fillna(only)).drop(columns="site")
-    frame = table.complete(frame, {"area_m2": size, "eggs": "eggs"})
+    frame = table.complete(with_covariates(table, frame), {"area_m2": size, "eggs": "eggs"})
     if len(places) > 1:
         return frame.astype({"polyps": int, "mature": int, "eggs": int})
     if table.has("polyps"):
@@ -96,12 +97,20 @@ def _egg_counts(table: Table) -> pd.DataFrame:
         text = "each row is read as one polyp. If it is a colony's total or mean, that is wrong"
         table.note(f"{text}: name columns.polyps and columns.mature too.", warning=True)
     frame = frame.assign(polyps=1, mature=frame.eggs > 0)
-    colonies = frame.groupby(["colony", "area_m2"], sort=False).sum().astype(int).reset_index()
+    counts = ["polyps", "mature", "eggs"]
+    groups = frame.groupby([n for n in frame if n not in counts], sort=False, dropna=False)
+    colonies = groups.sum().astype(int).reset_index()[frame.columns]
+    if (split := colonies.duplicated(["colony", "area_m2"])).any():
+        table.note(
+            f"polyps of one colony differ in {listed(covariate_names(table.options))}, so each "
+            f"kind is taken as a colony of its own: {listed(colonies.colony[split].unique(), 5)}",
+            warning=True,
+        )
     table.note(
         f"summed {count(len(frame), 'polyp')} into {count(len(colonies), 'colony', 'colonies')}; "
         "a polyp with eggs counts as mature"
     )
-    reused = colonies.colony[colonies.colony.duplicated()].unique()
+    reused = colonies.colony[colonies.colony.duplicated() & ~split].unique()
     if len(reused):
         table.note(
             f"{count(len(reused), 'ID')} with several areas ({listed(reused, 5)}): each area "
@@ -121,18 +130,18 @@ def _with_polyps_summed(table: Table, frame: pd.DataFrame, places: list[int]) ->
 
 def read_polyp_density(request: Request) -> pd.DataFrame:
     """Return area_m2 and polyps: the area of colony surface examined, and the polyps in it."""
-    return pd.concat(request.each(POLYP_ROLES, _polyp_counts), ignore_index=True)
+    return stacked(request.each(POLYP_ROLES, _polyp_counts))
 
 
 def _polyp_counts(table: Table) -> pd.DataFrame:
     frame = pd.DataFrame({"area_m2": plain_areas(table, "area"), "polyps": table.numbers("polyps")})
     table.refuse(frame.polyps <= 0, "polyps", "is not a number of polyps above 0")
-    return table.complete(frame, {"area_m2": "area", "polyps": "polyps"})
+    return table.complete(with_covariates(table, frame), {"area_m2": "area", "polyps": "polyps"})
 
 
 def read_tiles(request: Request) -> pd.DataFrame:
     """Return area_m2, settlers and survivors, for each tile that had settlers."""
-    return pd.concat(request.each(TILE_ROLES, _tiles), ignore_index=True)
+    return stacked(request.each(TILE_ROLES, _tiles))
 
 
 def _tiles(table: Table) -> pd.DataFrame:
@@ -144,6 +153,6 @@ def _tiles(table: Table) -> pd.DataFrame:
         }
     )
     table.refuse(frame.survivors > frame.settlers, "survivors", "is more than the settlers")
-    frame = table.complete(frame, dict(zip(frame, TILE_ROLES, strict=True)))
+    frame = table.complete(with_covariates(table, frame), dict(zip(frame, TILE_ROLES, strict=True)))
     table.leave_out(frame.settlers == 0, "with no settlers")
     return frame[frame.settlers > 0].astype({"settlers": int, "survivors": int})

@@ -70,6 +70,7 @@ class Request:
 
     def _layouts(self, part: Part, roles: Mapping[str, Role]) -> list[Layout]:
         named, sheet = part.options.columns, part.options.sheet
+        roles = dict.fromkeys(part.options.covariates, Role(required=False)) | dict(roles)
         for role in named:
             if role not in roles:
                 hint = suggest(role, roles)

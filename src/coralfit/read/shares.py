@@ -26,7 +26,7 @@ def read_shares(
     # Errors and intervals follow their estimate, and cannot outvote it.
     deciding = [values[roles[0]]] if usually else values.values()
     any_sign = any(sign.any() for sign in signed)
-    unit = _settle(table, roles, pd.concat(deciding).dropna(), any_sign, largest, usually)
+    unit = _settle(table, roles, pd.concat(deciding).dropna().abs(), any_sign, largest, usually)
     for role, has_sign in zip(roles, signed, strict=True):
         if any_sign:
             unsigned = ~has_sign & (values[role] > 0) & (values[role] <= largest)

@@ -12,9 +12,8 @@ from matplotlib.lines import Line2D
 from coralfit.plots.fits import draw_panel
 from coralfit.plots.series import draw_risk
 from coralfit.plots.style import DATA, TWIN
-from coralfit.posterior.fit import Fit
-from coralfit.report.plotting import plot_hindcast, plot_projection, titled
-from coralfit.study.fitting import panels_of
+from coralfit.posterior.panel import Panel
+from coralfit.report.plotting import plot_census, plot_hindcast, plot_projection, titled
 from coralfit.study.result import Result
 from coralfit.study.simulating import NO_EVOLUTION
 from coralfit.study.tables import QUASI_EXTINCT_COVER
@@ -30,15 +29,25 @@ def as_address(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def fit_figure(result: Result, fit: Fit) -> Figure:
-    panels = panels_of(fit, result.record["study"]["interval"])
-    height = 1.8 if len(panels[0].fitted) == 1 else 3.5
-    figure = Figure((_WIDTH if len(panels) > 1 else 0.62 * _WIDTH, height), layout="constrained")
-    for at, panel in enumerate(panels, start=1):
-        draw_panel(
-            replace(panel, title=titled(result, panel.title)),
-            figure.add_subplot(1, len(panels), at),
-        )
+def panel_figure(result: Result, panels: list[Panel]) -> Figure:
+    rows, columns = math.ceil(len(panels) / 2), min(len(panels), 2)
+    heights = [max(map(_height, panels[2 * row : 2 * row + 2])) for row in range(rows)]
+    figure = Figure((_WIDTH if columns > 1 else 0.62 * _WIDTH, sum(heights)), layout="constrained")
+    grid = figure.add_gridspec(rows, columns, height_ratios=heights)
+    for at, panel in enumerate(panels):
+        draw_panel(replace(panel, title=titled(result, panel.title)), figure.add_subplot(grid[at]))
+    return figure
+
+
+def _height(panel: Panel) -> float:
+    if isinstance(panel.fitted.x.iloc[0], str):
+        return 1.6 + 0.21 * len(panel.fitted)
+    return 2.8 if panel.replicated else 3.5
+
+
+def census_figure(result: Result) -> Figure:
+    figure = Figure((0.75 * _WIDTH, 3.4), layout="constrained")
+    plot_census(result, ax=figure.subplots())
     return figure
 
 

@@ -6,18 +6,26 @@ from typing import Any
 import jinja2
 
 from coralfit.posterior.diagnostics import MAX_R_HAT, MIN_ESS
+from coralfit.posterior.fit import WHOLE_STUDY, Fit
 from coralfit.rates.parameters import PARAMETERS
+from coralfit.rates.variation import YEAR_SDS
 from coralfit.report import figures, numbers, summary
+from coralfit.study.panels import check_panels_of, panels_of
 from coralfit.study.result import Result
+from coralfit.study.tables import CHOSEN
 from coralfit.support.files import write_text
 
 _QUANTITIES = {
     "lambda": "λ: yearly factor of increase",
     "lambda_without_recruits": "λ with no recruits",
     "R0": "R0: recruits that a recruit leaves in its life",
+    "lambda_in_yearly_steps": "λ in the yearly steps that hindcasts and projections take",
     "evicted_below": "Share of growth steps that would end below the size mesh",
     "evicted_above": "Share of growth steps that would end above the size mesh",
     "recruits_below_data": "Share of recruits smaller than the survival data",
+    "colonies_outside_data": "Share of colonies outside the sizes measured",
+    "cover_outside_data": "Share of cover in colonies outside the sizes measured",
+    "eggs_outside_data": "Share of eggs from colonies outside the sizes dissected",
 }
 
 
@@ -43,7 +51,11 @@ def write_report(result: Result) -> Path:
 def _contents(result: Result) -> dict[str, Any]:
     record, interval = result.record, result.record["study"]["interval"]
     tables = {name: table.to_dict("records") for name, table in result.tables.items()}
-    values = {row["parameter"]: row for row in tables["parameters"]}
+    values = {
+        row["parameter"]: row
+        for row in tables["parameters"]
+        if row["group"] in (WHOLE_STUDY, CHOSEN)
+    }
     contents = {
         "record": record,
         "study": record["study"],
@@ -52,23 +64,18 @@ def _contents(result: Result) -> dict[str, Any]:
         "findings": summary.findings(result),
         "warnings": [note for note in result.notes if note.warning and not _failure(note.text)],
         "notes": [note for note in result.notes if not note.warning],
+        "years_differ": any(name in YEAR_SDS for name in record["parameters"]),
         "quantities": _QUANTITIES,
         "limits": {"r_hat": MAX_R_HAT, "ess": MIN_ESS},
         "parameters": [
             {"name": name, "meaning": PARAMETERS[name].meaning, "value": values[name], **source}
             for name, source in record["parameters"].items()
         ],
-        "fits": [
-            {
-                "label": label,
-                "rows": len(fit.data),
-                "details": fit.details,
-                "summary": fit.summary(interval).to_dict("records"),
-                "image": figures.as_address(figures.fit_figure(result, fit)),
-            }
-            for label, fit in result.fits.items()
-        ],
+        "fits": [_of_fit(result, label, fit) for label, fit in result.fits.items()],
     }
+    if "census" in tables:
+        contents["census"] = result.simulations["census"].attrs
+        contents["census_image"] = figures.as_address(figures.census_figure(result))
     if "hindcast" in tables:
         contents["hindcast_image"] = figures.as_address(figures.hindcast_figure(result))
     if "projection" in tables:
@@ -78,6 +85,21 @@ def _contents(result: Result) -> dict[str, Any]:
             figure = figures.projection_figure(result, variable)
             contents[f"{name}_image"] = figures.as_address(figure)
     return contents
+
+
+def _of_fit(result: Result, label: str, fit: Fit) -> dict[str, Any]:
+    interval = result.record["study"]["interval"]
+    kinds = ("prior", "posterior") if fit.details["priors"] else ("posterior",)
+    by_kind = [check_panels_of(fit, kind, interval) for kind in kinds]
+    checks = [panel for of_response in zip(*by_kind, strict=True) for panel in of_response]
+    return {
+        "label": label,
+        "rows": len(fit.data),
+        "details": fit.details,
+        "summary": fit.summary(interval).to_dict("records"),
+        "image": figures.as_address(figures.panel_figure(result, panels_of(fit, interval))),
+        "check_image": figures.as_address(figures.panel_figure(result, checks)),
+    }
 
 
 def _failure(text: str) -> bool:

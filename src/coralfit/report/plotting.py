@@ -1,14 +1,17 @@
 """Plots of fits and results. Each draws on `ax`, or on a new figure, and returns the axes."""
 
+from typing import Literal
+
 import pandas as pd
 from matplotlib.axes import Axes
 
-from coralfit.plots.fits import draw_panel
+from coralfit.plots.fits import draw_census, draw_panel
 from coralfit.plots.series import LABELS, draw_hindcast, draw_projection
 from coralfit.plots.style import add_legend, scenario_colour
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.intervals import DEFAULT_INTERVAL
-from coralfit.study.fitting import panels_of
+from coralfit.posterior.panel import Panel
+from coralfit.study.panels import Model, check_panels_of, panels_of
 from coralfit.study.result import Result
 from coralfit.study.simulating import NO_EVOLUTION
 from coralfit.support.errors import InputError, suggest
@@ -17,11 +20,38 @@ from coralfit.support.errors import InputError, suggest
 def plot_fit(
     fit: Fit, panel: int = 0, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None = None
 ) -> Axes:
-    """Draw a fitted relation over its data. Fecundity and heritability have a second `panel`."""
-    panels = panels_of(fit, interval)
+    """Draw a fitted relation over its data. Any other relations and effects are later panels."""
+    return _draw_one(panels_of(fit, interval), panel, ax)
+
+
+def plot_check(
+    source: Fit | Model,
+    kind: Literal["posterior", "prior"] | None = None,
+    panel: int = 0,
+    *,
+    interval: float = DEFAULT_INTERVAL,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the data beside data sets that a fit replicates, or that the priors of a model do."""
+    return _draw_one(check_panels_of(source, kind, interval), panel, ax)
+
+
+def plot_census(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Draw the sizes at the census held out, beside those that survival and growth predict."""
+    if "census" not in result.tables:
+        raise InputError(
+            f"{result.folder}: has no held-out census. That needs colonies from several years, and "
+            "the key checks.census left on."
+        )
+    about = result.simulations["census"].attrs
+    title = titled(result, f"Held out: what became of the colonies of {about['year']}")
+    return draw_census(result.tables["census"], ax or _new_axes(), title, about["size"])
+
+
+def _draw_one(panels: list[Panel], panel: int, ax: Axes | None) -> Axes:
     if not 0 <= panel < len(panels):
-        choices = ", ".join(f"{at} ({shown.title})" for at, shown in enumerate(panels))
-        raise InputError(f"The {fit.model} fit has no panel {panel}. Choose from: {choices}.")
+        choices = ", ".join(f"{at} ({shown.y_label})" for at, shown in enumerate(panels))
+        raise InputError(f"There is no panel {panel}. Choose from: {choices}.")
     return draw_panel(panels[panel], ax or _new_axes())
 
 

@@ -6,6 +6,7 @@ from coralfit.report.numbers import percent, with_interval
 from coralfit.study.result import Result
 from coralfit.study.simulating import NO_EVOLUTION
 from coralfit.study.tables import QUASI_EXTINCT_COVER
+from coralfit.support.notes import count
 
 _DECADE = 10
 
@@ -38,6 +39,9 @@ def findings(result: Result) -> list[str]:
         said.append(_hindcast(result))
     if "demography" in result.tables:
         said += _growth_rate(result)
+        said += _extrapolation(result)
+    if "comparison" in result.tables:
+        said += _forms(result)
     if result.record["fits"]:
         total, failed = len(result.record["fits"]), len(result.record["failed_fits"])
         said.append(f"{total - failed} of {total} fits passed the sampler's diagnostics.")
@@ -94,9 +98,10 @@ def _growth_rate(result: Result) -> list[str]:
     rows = result.tables["demography"].set_index("quantity")
     if "lambda" not in rows.index:
         rate = with_interval(rows.loc["lambda_without_recruits"])
-        return [
-            f"With no recruits and no heat, colony numbers change by a factor of {rate} a year."
-        ]
+        text = f"With no recruits and no heat, colony numbers change by a factor of {rate} a year."
+        if result.record["recruitment"] == "open":
+            text += " Recruits come from elsewhere, so the population has no λ of its own."
+        return [text]
     rates = result.simulations["demography"]["lambda"]
     text = (
         f"At low density and without heat, the population changes by a factor (λ) of "
@@ -104,12 +109,34 @@ def _growth_rate(result: Result) -> list[str]:
     )
     if rates.min() < rates.max():
         text += f" It grows in {percent(float((rates > 1).mean()))} of draws."
-    said = [text]
-    below = rows["median"]["recruits_below_data"]
-    if below > 0.1:
+    return [text]
+
+
+def _extrapolation(result: Result) -> list[str]:
+    shares, said = result.tables["demography"].set_index("quantity")["median"], []
+    if "colonies_outside_data" in shares:
+        said.append(
+            f"With steady recruitment, {percent(shares['colonies_outside_data'])} of the simulated "
+            f"colonies and {percent(shares['cover_outside_data'])} of their cover lie outside the "
+            "sizes measured."
+        )
+    if (below := shares.get("recruits_below_data", 0)) > 0.1:
         said.append(
             f"{percent(below)} of recruits are smaller than any colony whose survival was "
             "measured, so their survival is extrapolated."
+        )
+    return said
+
+
+def _forms(result: Result) -> list[str]:
+    said = []
+    for model, rows in result.tables["comparison"].groupby("model", sort=False):
+        clear = (-rows.difference > 2 * rows.difference_se).iloc[1:].all()
+        used = int((rows.share_of_draws > 0).sum())
+        said.append(
+            f"Of {len(rows)} forms of the {model} model, the best predictor has "
+            f"{rows.form.iloc[0]}. Its lead is {'over' if clear else 'under'} two standard errors, "
+            f"and the draws take {count(used, 'form')}."
         )
     return said
 

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
+from coralfit.rates.distributions import Distribution
 from coralfit.rates.parameters import FRACTION, PARAMETERS, REAL
-from coralfit.study.distributions import Distribution
 
-PIVOT_SIZE = -4.0
-"""A borrowed slope turns its line about a colony 15 cm across, not about one of 1 m²."""
 INTERCEPT_OF = {
     "survival_b1": "survival_b0",
     "loss_slope": "loss_intercept",

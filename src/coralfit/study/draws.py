@@ -6,30 +6,63 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from coralfit.fit.catalogue import class_of
+from coralfit.fit.groups import Group, among
+from coralfit.fit.growth_rows import common_interval
 from coralfit.ipm.kernel import Structure
 from coralfit.ipm.mesh import Mesh
 from coralfit.posterior.fit import Fit
-from coralfit.rates.parameters import Process, names_of
-from coralfit.rates.size import AREA, PUBLISHED_RANGE, SizeRange, measure_of, size_of_diameter
-from coralfit.study.borrowing import INTERCEPT_OF, PIVOT_SIZE
-from coralfit.study.keys import ModelOptions
+from coralfit.rates.parameters import GROWTH_FORMS, Process, names_of, of_other_forms
+from coralfit.rates.recruitment import FORMS
+from coralfit.rates.size import (
+    AREA,
+    PIVOT_SIZE,
+    PUBLISHED_RANGE,
+    SizeRange,
+    measure_of,
+    size_of_diameter,
+)
+from coralfit.study.borrowing import INTERCEPT_OF
+from coralfit.study.choosing import Choice
+from coralfit.study.keys import Study
+from coralfit.study.plan import Plan
 from coralfit.study.sources import Source
 from coralfit.support.seeds import generator
 
 
+def drop_unchosen(plan: Plan, choices: Mapping[str, Choice]) -> None:
+    """Remove from the plan what belongs only to forms that no draw takes."""
+    for first, choice in choices.items():
+        chosen = [plan.offers[label] for label in choice.shares]
+        unused = {n for n, source in plan.sources.items() if source.fit == first}
+        unused -= {name for offer in chosen for name in offer.parameters}
+        if first == "growth" and choice.comparison is not None:
+            unused |= of_other_forms(GROWTH_FORMS, [offer.settings["form"] for offer in chosen])
+        plan.sources = {n: source for n, source in plan.sources.items() if n not in unused}
+
+
 def draw_parameters(
-    sources: Mapping[str, Source], fits: Mapping[str, Fit], count: int, seed: int
+    plan: Plan, fits: Mapping[str, Fit], choices: Mapping[str, Choice], study: Study, count: int
 ) -> dict[str, np.ndarray]:
     """Return `count` values of each parameter. Those of one fit come from one posterior draw."""
-    draws = {}
+    draws, sources, seed = {}, plan.sources, study.seed
     for name, source in sources.items():
-        if source.fit and source.value is None:
-            draws[name] = _posterior_draws(fits[source.fit], name, count, seed)
-        elif source.distribution:
+        if source.distribution:
             levels = generator(seed, f"parameter {name}").random(count)
             draws[name] = source.distribution.quantile(levels)
         else:
-            draws[name] = np.full(count, source.value)
+            draws[name] = np.full(count, 0.0 if source.value is None else source.value)
+    for first, choice in choices.items():
+        names = [n for n, source in sources.items() if source.fit == first and source.value is None]
+        taken = choice.of_draws(count, seed, first)
+        for label in choice.shares if names else ():
+            fit, offer, mine = fits[label], plan.offers[label], taken == label
+            population = class_of(fit).population(fit, study.group, seed)
+            for name in set(names) & set(offer.parameters):
+                order = generator(seed, f"posterior {fit.model}").permutation(len(population[name]))
+                draws[name][mine] = population[name][np.resize(order, count)[mine], 0]
+            if choice.comparison is not None:
+                _mark_form(draws, mine, fit.model, offer.settings)
     for slope, intercept in INTERCEPT_OF.items():
         if all(
             name in sources and sources[name].status == "borrowed" for name in (slope, intercept)
@@ -38,14 +71,20 @@ def draw_parameters(
     return draws
 
 
-def _posterior_draws(fit: Fit, name: str, count: int, seed: int) -> np.ndarray:
-    values = fit.draws(name)
-    order = generator(seed, f"posterior {fit.model}").permutation(len(values))
-    return values[np.resize(order, count)]
+def _mark_form(
+    draws: dict[str, np.ndarray], mine: np.ndarray, model: str, settings: Mapping[str, str]
+) -> None:
+    """Tell the engine which form these draws have."""
+    if model == "growth":
+        for name in of_other_forms(GROWTH_FORMS, [settings["form"]]) & draws.keys():
+            draws[name][mine] = np.nan
+    elif model == "recruitment":
+        forms = draws.setdefault("density_dependence", np.zeros(len(mine)))
+        forms[mine] = FORMS.index(settings["density_dependence"])
 
 
 def build_structure(
-    options: ModelOptions,
+    study: Study,
     sources: Mapping[str, Source],
     fits: Mapping[str, Fit],
     colonies: pd.DataFrame | None,
@@ -58,10 +97,10 @@ def build_structure(
     def trusted(process: Process) -> SizeRange:
         if not (tables := rows_behind(process)):
             return PUBLISHED_RANGE
-        x = np.log(pd.concat(tables)[measure_of(tables[0])])
+        x = _sizes(pd.concat(tables), {})
         return SizeRange(float(x.min()), float(x.max()), fitted=True)
 
-    fitted_rows = rows_behind("survival") + rows_behind("growth")
+    options, fitted_rows = study.model, rows_behind("survival") + rows_behind("growth")
     tables = fitted_rows if colonies is None else [colonies, *fitted_rows]
     mesh, size = Mesh(bins=options.bins), measure_of(tables[0]) if tables else AREA
     if options.mesh:
@@ -72,10 +111,22 @@ def build_structure(
         mesh = Mesh.around(x, _recruit_area(draws), options.bins)
         if size != AREA:  # the usual lower end is that of an area
             mesh = replace(mesh, lower=float(x.min() - 2))
-    first_sizes = np.log(tables[0][size].to_numpy(float)) if tables else None
-    return Structure(
-        mesh, first_sizes, trusted("survival"), trusted("growth"), trusted("fecundity")
-    )
+    measured, step = None, options.time_step
+    if fitted_rows:
+        own = [_sizes(rows, study.group) for rows in fitted_rows]
+        measured = SizeRange(float(max(map(min, own))), float(min(map(max, own))), fitted=True)
+        step = step or common_interval(pd.concat(fitted_rows).years)
+    first_sizes = _sizes(tables[0], study.group) if tables else None
+    ranges = (trusted("survival"), trusted("growth"), trusted("fecundity"))
+    return Structure(mesh, first_sizes, *ranges, measured, step or 1.0)
+
+
+def _sizes(rows: pd.DataFrame, group: Group) -> np.ndarray:
+    """Return the sizes of the group's colonies, or of all where it has none of its own."""
+    for name in ("species", "site", "plot"):
+        if name in group and name in rows and (own := among(rows, name, group[name])).any():
+            rows = rows[own]
+    return np.log(rows[measure_of(rows)].to_numpy(float))
 
 
 def _recruit_area(draws: Mapping[str, np.ndarray]) -> float:

@@ -5,10 +5,8 @@ from functools import partial
 import xarray as xr
 
 from coralfit.fit.assemble import fit_model
-from coralfit.fit.catalogue import class_of
 from coralfit.fit.model import Model
 from coralfit.posterior.fit import Fit
-from coralfit.posterior.panel import Panel
 from coralfit.study.keys import Study
 from coralfit.study.stages import Stages, fingerprint
 from coralfit.support.files import code_digest
@@ -29,14 +27,16 @@ def obtain_fits(
         draws = {name: variable.values for name, variable in fit.posterior.items()}
         key = fit.datatree.attrs.get("stage_key") or fingerprint(draws, fit.details)
         fits[label] = Fit(stages.get(f"fits/{label}", "fit", key, fit.datatree.copy))
-        stages.messenger.tell(fit.notes)
+        stages.messenger.tell(fit.notes_as(label))
     for label, model in models.items():
-        code = code_digest("fit", "posterior", "rates")
-        key = fingerprint(model.rows, model.settings, model.notes, study.sampling, study.seed, code)
+        key = fingerprint_of(model, study)
         fits[label] = Fit(stages.get(f"fits/{label}", "fit", key, partial(sample, model)))
-        stages.messenger.tell(fits[label].notes)
+        stages.messenger.tell(fits[label].notes_as(label))
     return fits
 
 
-def panels_of(fit: Fit, interval: float) -> list[Panel]:
-    return class_of(fit).panels(fit, interval)
+def fingerprint_of(model: Model, study: Study) -> str:
+    form = (model.settings, model.formula, model.priors, model.compare_by, model.notes)
+    sampling = (study.sampling, sorted(study.sampling.model_fields_set), study.seed)
+    code = code_digest("fit", "posterior", "rates")
+    return fingerprint(model.rows, model.data, form, sampling, code)

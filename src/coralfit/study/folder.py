@@ -10,8 +10,19 @@ from coralfit.study.result import FORMAT, FORMAT_VERSION, RECORD, REPORT, read_r
 from coralfit.support.errors import InputError
 from coralfit.support.files import write_text
 
-_TABLES = ("parameters", "demography", "hindcast", "projection", "risk", "skill")
-_SIMULATIONS = ("parameters", "demography", "hindcast", "projection")
+_TABLES = (
+    "parameters",
+    "demography",
+    "hindcast",
+    "projection",
+    "risk",
+    "skill",
+    "comparison",
+    "checks",
+    "sensitivity",
+    "census",
+)
+_SIMULATIONS = ("parameters", "demography", "hindcast", "projection", "census")
 _DERIVED = [
     REPORT,
     *(f"tables/{name}.csv" for name in _TABLES),

@@ -3,15 +3,17 @@
 import hashlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from coralfit.fit.formula import variables_of
 from coralfit.forcing.scenarios import pick_scenarios
 from coralfit.read.kinds import READERS, Reading, read
 from coralfit.read.options import ProjectionOptions
 from coralfit.study.heat import DailyHeat
-from coralfit.study.keys import Study
+from coralfit.study.keys import MODELS_OF, Study, each_of
 from coralfit.support.errors import InputError, Problems, suggest
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, count, listed, spans
@@ -24,6 +26,8 @@ class Inputs:
     hashes: dict[str, str] = field(default_factory=dict)
     credits: dict[str, str] = field(default_factory=dict)
     projected_years: np.ndarray = field(default_factory=lambda: np.arange(0))
+    found_recruits: list[Note] | None = None
+    """Where the recruits were taken from the colony survey: what to say if they are used."""
 
 
 def read_inputs(
@@ -54,6 +58,8 @@ def read_each(
     for kind in kinds:
         if getattr(study, kind) is None:
             continue
+        if kind == "recruit_size" and kind not in frames and _only_model_keys(study):
+            continue
         unread.add(kind)
         with problems.collecting():
             as_kind = "dhw" if kind == "sst" else kind
@@ -64,6 +70,8 @@ def read_each(
             if kind in frames:
                 text = frames[kind].to_csv(index=False).encode()
                 inputs.hashes[f"DataFrame {kind}"] = hashlib.sha256(text).hexdigest()
+            if kind == "colonies" and _wants_recruits(study, reading):
+                _find_recruits(study, frames.get(kind), inputs, messenger)
             unread.remove(kind)
     messenger.tell(_notes_on_use(study, inputs))
     return unread
@@ -73,7 +81,7 @@ def read_section(
     kind: str, study: Study, frame: pd.DataFrame | None, messenger: Messenger, as_kind: str
 ) -> Reading:
     """Return a section's tidy table. Daily heat becomes seasons where `as_kind` is dhw."""
-    options = getattr(study, kind)
+    options = _with_covariates(kind, study)
     reading = read(kind, options, study.site, messenger, frame)
     if kind in ("dhw", "sst") and "date" in reading.table:
         heat = DailyHeat(kind, reading.table, options)
@@ -87,6 +95,57 @@ def read_section(
         reading.table[name] = rounded(reading.table[name].to_numpy())
     reading.table.attrs.clear()
     return reading
+
+
+def _with_covariates(kind: str, study: Study) -> Any:
+    options = getattr(study, kind)
+    names = [*options.covariates, *_needed_columns(kind, study)]
+    return options.model_copy(update={"covariates": list(dict.fromkeys(names))})
+
+
+def _needed_columns(kind: str, study: Study) -> list[str]:
+    names = ["dhw"] if kind == "colonies" and study.survival.heat is True else []
+    for model in MODELS_OF.get(kind, ()):
+        options = study.fit_options(model)
+        try:
+            names += [name for one in each_of(options.formula) for name in variables_of(one)]
+        except InputError as error:
+            raise InputError(f"{model}.{error}") from error
+        names += ["year"] * (options.compare_by == "year")
+    return names
+
+
+def _only_model_keys(study: Study) -> bool:
+    """Return whether [recruit_size] names no table, and so is to take the sizes of the recruits."""
+    return bool(study.recruit_size and not study.recruit_size.file) and bool(
+        study.recruits or study.colonies
+    )
+
+
+def _wants_recruits(study: Study, colonies: Reading) -> bool:
+    if study.recruits or study.model.recruitment == "eggs":
+        return False
+    asked = study.model.recruitment or study.recruit_count.form
+    return bool(asked or (colonies.has_recruits and not (study.fecundity or study.tiles)))
+
+
+def _find_recruits(
+    study: Study, frame: pd.DataFrame | None, inputs: Inputs, messenger: Messenger
+) -> None:
+    unheard, same = Messenger(silent=True), study.model_copy(update={"recruits": study.colonies})
+    try:
+        table = read_section("recruits", same, frame, unheard, "recruits").table
+    except InputError as error:
+        text = f"the new colonies of the survey could not be counted: {error}"
+        messenger.tell([Note("recruits", text, warning=True)])
+        return
+    text = (
+        "are the colonies that first appear after a plot's first census. If those were only newly "
+        'tagged, set colonies.largest_recruit, or model.recruitment = "eggs".'
+    )
+    own = [note for note in unheard.notes if note.source == "recruits" and not note.warning]
+    inputs.tables["recruits"] = table
+    inputs.found_recruits = [*own, Note("recruits", text, warning=True)]
 
 
 def align_heat_and_cover(
@@ -145,12 +204,13 @@ def _notes_on_use(study: Study, inputs: Inputs) -> list[Note]:
     notes, colonies = [], inputs.tables.get("colonies")
     if study.colonies and colonies is not None and "species" in colonies:
         species = [name for name in colonies.species.unique() if name]
-        if len(species) > 1 and not study.colonies.keep:
-            text = f"{listed(species)} are fitted as one population. Choose with the key `keep`."
+        pooled = "species" not in _needed_columns("colonies", study)
+        if len(species) > 1 and pooled and not study.colonies.keep:
+            text = (
+                f"{listed(species)} are fitted as one population. Choose with the key `keep`, or "
+                "add (1|species) to the formulas of survival and growth."
+            )
             notes.append(Note("colonies", text, warning=True))
-    if "recruits" in inputs.tables:
-        text = "were read and checked, but no model uses them: recruitment comes from eggs"
-        notes.append(Note("recruits", text, warning=True))
     return notes
 
 

@@ -4,12 +4,21 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from coralfit.fit.options import SamplingOptions
+from coralfit.fit.options import (
+    FitOptions,
+    GrowthOptions,
+    OneOrMore,
+    PriorOptions,
+    RecruitCountOptions,
+    RecruitmentOptions,
+    SamplingOptions,
+    SurvivalOptions,
+)
 from coralfit.posterior.intervals import DEFAULT_INTERVAL
-from coralfit.rates.parameters import GrowthForm
 from coralfit.rates.recruitment import DensityDependence
 from coralfit.read.options import (
     AreaOptions,
+    BleachingOptions,
     CoverOptions,
     HeatOptions,
     ProjectionOptions,
@@ -21,34 +30,54 @@ from coralfit.read.options import (
 from coralfit.support.section import Section, Text
 
 FORMAT_VERSION = 1
+MODELS_OF = {
+    "colonies": ("survival", "growth"),
+    "recruits": ("recruit_count", "recruit_size"),
+    "recruit_size": ("recruit_size",),
+    "fecundity": ("fecundity",),
+    "polyp_density": ("polyp_density",),
+    "tiles": ("recruitment",),
+    "bleaching": ("heat_mortality",),
+}
+"""By kind of table: the models with formulas that can read it."""
 
 
-class SurvivalOptions(Section):
-    degree: int = Field(2, ge=1, le=3)
+def each_of(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
-class GrowthOptions(Section):
-    form: GrowthForm | None = None
+class FecundityOptions(SizeOptions, FitOptions):
+    pass
 
 
-class RecruitmentOptions(Section):
-    overdispersion: bool = False
+class PolypDensityOptions(AreaOptions, FitOptions):
+    pass
 
 
-class HeritabilityOptions(ShareOptions):
+class RecruitSizeOptions(SurveyOptions, FitOptions):
+    pass
+
+
+class CheckOptions(Section):
+    census: bool | int = True
+
+
+class HeritabilityOptions(ShareOptions, PriorOptions):
     trait: Text = "bleaching"
     formula: Literal["trait + type", "trait"] = "trait + type"
     predict: Literal["mean", "new-population"] = "mean"
 
 
 class ModelOptions(Section):
-    density_dependence: DensityDependence = "beverton-holt"
+    recruitment: Literal["eggs", "counted"] | None = None
+    density_dependence: OneOrMore[DensityDependence] = "beverton-holt"
     genetic_variance: Literal["constant", "eroding"] = "constant"
     heat_limits_fecundity: bool = False
     no_eggs_dhw: float = Field(8.0, gt=0)
     egg_loss_power: float = Field(2.0, gt=0, le=20)
     bins: int = Field(400, ge=10, le=3200)
     mesh: list[float] | None = None
+    time_step: float | None = Field(None, ge=0.05, le=20)
     burn_in: int = Field(10, ge=0, le=1000)
 
     @field_validator("mesh")
@@ -77,9 +106,11 @@ class Study(Section):
 
     colonies: SurveyOptions | None = None
     recruits: SurveyOptions | None = None
-    fecundity: SizeOptions | None = None
-    polyp_density: AreaOptions | None = None
+    recruit_size: RecruitSizeOptions | None = None
+    fecundity: FecundityOptions | None = None
+    polyp_density: PolypDensityOptions | None = None
     tiles: AreaOptions | None = None
+    bleaching: BleachingOptions | None = None
     heritability: HeritabilityOptions | None = None
     cover: CoverOptions | None = None
     dhw: HeatOptions | None = None
@@ -89,6 +120,10 @@ class Study(Section):
     survival: SurvivalOptions = SurvivalOptions()
     growth: GrowthOptions = GrowthOptions()
     recruitment: RecruitmentOptions = RecruitmentOptions()
+    recruit_count: RecruitCountOptions = RecruitCountOptions()
+    heat_mortality: FitOptions = FitOptions()
+    group: dict[str, str | int | float] = Field(default_factory=dict)
+    checks: CheckOptions = CheckOptions()
     model: ModelOptions = ModelOptions()
     sampling: SamplingOptions = SamplingOptions()
     parameters: dict[str, Any] = Field(default_factory=dict)
@@ -101,13 +136,17 @@ class Study(Section):
     def has_heat(self) -> bool:
         return bool(self.dhw or self.sst or self.projection)
 
+    def fit_options(self, model: str) -> FitOptions:
+        section = getattr(self, model)
+        return section if isinstance(section, FitOptions) else FitOptions()
+
     def settings_of(self, model: str) -> dict[str, Any]:
-        """Return the arguments that a statistical model takes from the study."""
-        if model == "survival":
-            return self.survival.model_dump()
+        """Return the arguments that a statistical model takes from the study, or lists of them."""
+        section = getattr(self, model) or FitOptions()
+        of_table = (
+            SurveyOptions.model_fields if model != "heritability" else ShareOptions.model_fields
+        )
+        settings = section.model_dump(exclude={*of_table, "choose"})
         if model == "recruitment":
-            form = {"density_dependence": self.model.density_dependence}
-            return form | self.recruitment.model_dump()
-        if model == "heritability" and self.heritability:
-            return self.heritability.model_dump(exclude=set(ShareOptions.model_fields))
-        return {}
+            return {"density_dependence": self.model.density_dependence, **settings}
+        return settings

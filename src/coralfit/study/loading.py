@@ -110,6 +110,7 @@ def _resolve_paths(keys: dict[str, Any], folders: list[Path]) -> None:
         return os.path.realpath(next(filter(os.path.exists, candidates), candidates[0]))
 
     holders = [(keys, "fits"), *((keys.get(kind), "file") for kind in READERS)]
+    holders += [(section, "prior_fit") for section in keys.values()]
     if isinstance(keys.get("parameters"), dict):
         holders += [(entry, "fit") for entry in keys["parameters"].values()]
     for holder, key in holders:

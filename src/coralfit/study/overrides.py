@@ -84,13 +84,14 @@ def in_sections(keys: Mapping[str, Any], sections: Sequence[str]) -> dict[str, A
     short = {key: key for key in ("latitude", "longitude", "seed", "interval", "threads")}
     for section in reversed(sections):
         inside = [key for key in known if key == section or key.startswith(f"{section}.")]
+        inside += [section] * section.startswith("parameters.")
         short |= {key.rpartition(".")[2]: key for key in inside if key.count(".") == 1}
     full = {}
     for key, value in keys.items():
         first, dot, rest = key.partition(".")
         if first in short:
             full[short[first] + dot + rest] = value
-        elif dot and any(section.partition(".")[0] == first for section in sections):
+        elif key in sections or (dot and any(s.partition(".")[0] == first for s in sections)):
             full[key] = value
         else:
             raise InputError(f"The key '{key}' does not apply here. {suggest(first, short)}")

@@ -9,7 +9,9 @@ import xarray as xr
 from coralfit.fit.catalogue import TABLE_OF
 from coralfit.posterior.fit import Fit
 from coralfit.study import folder, tables
-from coralfit.study.draws import build_structure, draw_parameters
+from coralfit.study.census import check_census
+from coralfit.study.choosing import Choice, choose
+from coralfit.study.draws import build_structure, draw_parameters, drop_unchosen
 from coralfit.study.fitting import obtain_fits
 from coralfit.study.inputs import Inputs, align_heat_and_cover, read_inputs
 from coralfit.study.keys import Study
@@ -48,13 +50,19 @@ def run_study(
 
     stages = Stages(out, messenger)
     fits = obtain_fits(plan.models, plan.saved, keys, stages)
-    simulator, summaries = None, {}
+    choices = _choose(plan, fits, keys, messenger)
+    simulator, summaries = None, tables.fit_tables(fits, choices)
+    if plan.census_year is not None:
+        census = check_census(
+            keys, plan.models, inputs.tables["colonies"], plan.census_year, stages
+        )
+        summaries["census"] = tables.census_table(census, keys.interval)
     if plan.sources:
         years = keys.model.burn_in + len(inputs.tables.get("dhw", ())) + len(inputs.projected_years)
-        simulator = _simulator(keys, plan, fits, inputs, keys.draws, years, stages)
-        summaries = _simulate(simulator, inputs, keys.reef or study.name)
+        simulator = _simulator(keys, plan, fits, choices, inputs, keys.draws, years, stages)
+        summaries |= _simulate(simulator, inputs, keys.reef or study.name)
     draws, structure = (simulator.draws, simulator.structure) if simulator else ({}, None)
-    summaries["parameters"] = tables.parameters_table(fits, plan.sources, draws, keys.interval)
+    summaries["parameters"] = tables.parameters_table(fits, plan, draws, keys.interval)
 
     for name, table in summaries.items():
         labelled = table.assign(data="simulated") if keys.simulated else table
@@ -85,27 +93,37 @@ def simulate_study(
         )
     stages = Stages(None, messenger)
     fits = obtain_fits(plan.models, plan.saved, keys, stages)
+    choices = _choose(plan, fits, keys, messenger)
     uncertain = any(source.fit or source.distribution for source in plan.sources.values())
     record = inputs.tables["dhw"]
     count = keys.draws if uncertain else 1
-    simulator = _simulator(keys, plan, fits, inputs, count, len(record), stages)
+    simulator = _simulator(keys, plan, fits, choices, inputs, count, len(record), stages)
     run = simulator.through(record, burn_in=0).assign_attrs(interval=keys.interval)
     return run.assign_coords({name: ("draw", values) for name, values in simulator.draws.items()})
+
+
+def _choose(
+    plan: Plan, fits: dict[str, Fit], keys: Study, messenger: Messenger
+) -> dict[str, Choice]:
+    notes: list[Note] = []
+    choices = {first: choose(labels, fits, keys, notes) for first, labels in plan.rivals.items()}
+    messenger.tell(notes)
+    drop_unchosen(plan, choices)
+    return choices
 
 
 def _simulator(
     keys: Study,
     plan: Plan,
     fits: dict[str, Fit],
+    choices: dict[str, Choice],
     inputs: Inputs,
     count: int,
     years: int,
     stages: Stages,
 ) -> Simulator:
-    draws = draw_parameters(plan.sources, fits, count, keys.seed)
-    structure = build_structure(
-        keys.model, plan.sources, fits, inputs.tables.get("colonies"), draws
-    )
+    draws = draw_parameters(plan, fits, choices, keys, count)
+    structure = build_structure(keys, plan.sources, fits, inputs.tables.get("colonies"), draws)
     return Simulator(keys, draws, structure, years, stages)
 
 
@@ -141,6 +159,10 @@ def _provenance_notes(study: LoadedStudy, plan: Plan) -> list[Note]:
         notes.append(Note("borrowed", f"{', '.join(names)}: from {origin}", warning=True))
     if assumed := [name for name, source in plan.sources.items() if source.status == "assumed"]:
         notes.append(Note("assumed, not measured", ", ".join(assumed), warning=True))
+    pair = [plan.sources.get(name) for name in ("settlement", "recruit_survival")]
+    if all(source and source.distribution for source in pair):
+        text = "are both uncertain, and cover depends on little but their product"
+        notes.append(Note("settlement and recruit_survival", text))
     if study.keys.model.heat_limits_fecundity:
         notes.append(Note("assumed, not measured", "how heat limits fecundity", warning=True))
     return notes

@@ -1,29 +1,34 @@
 """What a study will fit, and where every other parameter comes from."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 
 import pandas as pd
 
-from coralfit.fit.catalogue import MODELS, TABLE_OF, class_of, model_class
-from coralfit.fit.growth import is_yearly
+from coralfit.fit.catalogue import MODELS, TABLE_OF, model_class
 from coralfit.fit.model import Model
-from coralfit.ipm.demography import LIFE_CYCLE_PARAMETERS, TRANSITION_PARAMETERS
-from coralfit.posterior.fit import Fit, load_fit
-from coralfit.rates.parameters import GROWTH_FORMS, PARAMETERS, of_other_forms
+from coralfit.posterior.comparison import numbered
+from coralfit.posterior.fit import Fit
+from coralfit.rates.parameters import GROWTH_FORMS, RECRUITMENT_FORMS, of_other_forms
 from coralfit.rates.size import AREA, MEASURES, measure_of
+from coralfit.read.recruit_size import one_by_one
+from coralfit.study import needs
+from coralfit.study.census import census_year
+from coralfit.study.choosing import choose
+from coralfit.study.forms import build_models, growth_forms, recruitment_form
 from coralfit.study.inputs import Inputs
-from coralfit.study.keys import Study
+from coralfit.study.keys import each_of
 from coralfit.study.loading import LoadedStudy
-from coralfit.study.result import load_result
-from coralfit.study.sources import Source, fallback_sources, require, stated_sources
+from coralfit.study.offers import Offer, check_group
+from coralfit.study.saved import open_fits
+from coralfit.study.sources import Source, fallback_sources, stated_sources
 from coralfit.support.errors import InputError, Problems
-from coralfit.support.files import sha256
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note
 
-_OPTIONAL = ("larval_tolerance_mean",)
+_OF_EGGS = ("fecundity", "polyp_density", "recruitment")
 
 
 @dataclass
@@ -32,9 +37,14 @@ class Plan:
     """To be sampled, by label."""
     saved: dict[str, Fit] = field(default_factory=dict)
     """Fitted before, by label. A label is the model's name, numbered if it recurs."""
+    offers: dict[str, Offer] = field(default_factory=dict)
+    rivals: dict[str, list[str]] = field(default_factory=dict)
+    """The labels of forms to be compared, under the first, which is the one that sources name."""
     sources: dict[str, Source] = field(default_factory=dict)
     measure: str = AREA
+    recruitment: str = "eggs"
     simulating: bool = False
+    census_year: int | None = None
 
 
 def make_plan(
@@ -45,82 +55,113 @@ def make_plan(
     messenger: Messenger,
 ) -> Plan:
     """A parameter comes from [parameters], or else a fit, or else `borrow` or `fixed`."""
-    plan, notes = Plan(), list[Note]()
+    plan, notes, keys = Plan(), list[Note](), study.keys
     stated = stated_sources(study, notes)
-    fitted = _take_saved_fits(plan, study, given, inputs)
-    _take_single_parameters(plan, stated, study.place, inputs)
+    saved = _take_saved_fits(plan, study, given, inputs)
+    _take_single_parameters(plan, stated, study, inputs)
     plan.measure = _one_measure(plan, inputs, study.place)
-    form = _growth_form(study.keys, plan.measure, stated | fitted, inputs.tables.get("colonies"))
-    problems = Problems()
-    for name in MODELS:
-        if TABLE_OF[name] not in inputs.tables:
-            continue
-        table = inputs.tables[TABLE_OF[name]]
-        if reason := _why_not_fit(model_class(name, form), table, stated, fitted):
-            notes.append(Note(f"{name} model", f"was not fitted to its table, since {reason}"))
-            continue
-        with problems.collecting():
-            label = _free_label(plan, name)
-            model = plan.models[label] = build_model(name, study.keys, table, form)
-            source = Source("fitted", f"the {name} fit to {len(model.rows):,} rows", fit=label)
-            fitted |= _supplied(type(model), source, model.constants)
-    problems.stop_if_any()
+    forms = _growth_forms(plan, study, stated | saved, inputs)
+    if plan.measure == AREA:
+        plan.recruitment = recruitment_form(keys, stated | saved, inputs.tables)
+    fitted = saved | _add_models(plan, study, inputs, forms, stated, saved, notes)
     for name in stated.keys() & fitted.keys():
-        if stated[name].fit != fitted[name].fit:
+        if stated[name].fit != fitted[name].fit and fitted[name].value is None:
             notes.append(Note(f"parameters.{name}", f"replaces the draws of {fitted[name].origin}"))
 
-    available = fallback_sources(study) | fitted | stated
-    unneeded = of_other_forms(form)
-    if idle := sorted(unneeded & set(stated | fitted)):
-        raise InputError(
-            f"{study.place}: growth is of the form '{form}', which has no {', '.join(idle)}. "
-            "Change the key growth.form, or remove the fit or the entries that give them."
-        )
+    # A result folder can hold fits for the other way to recruit, which are then passed over.
+    own = {*stated, *(fitted.keys() - of_other_forms(RECRUITMENT_FORMS, [plan.recruitment]))}
+    published = fallback_sources(study)
+    available = (published if plan.measure == AREA else {}) | fitted | stated
+    available, possible = needs.without_other_forms(
+        available, own, forms, plan.recruitment, study.place
+    )
     plan.simulating = simulating and plan.measure == AREA
     if plan.measure != AREA:
-        available = {n: s for n, s in (fitted | stated).items() if n in TRANSITION_PARAMETERS}
-        text = (
-            f"is {MEASURES[plan.measure]}. Cover, eggs and the published values need an area, so "
-            "they are left out, with any hindcast and projection."
-        )
-        notes.append(Note("size", text, warning=True))
+        notes.append(needs.size_note(plan.measure))
     elif not simulating:
         notes.append(Note("study", "has no table of heat, so nothing is simulated"))
     if plan.simulating:
-        used = set(PARAMETERS) - unneeded
-        require(available, [n for n in PARAMETERS if n in used and n not in _OPTIONAL], study.place)
+        used = needs.for_simulating(available, possible, study.place)
     else:
-        used = _for_growth_rate({*available, *unneeded}, plan.measure, notes) - unneeded
-    plan.sources = {name: available[name] for name in PARAMETERS if name in used & set(available)}
-    if not (plan.sources or plan.models or plan.saved):
+        used = needs.for_growth_rate(available, possible, plan.recruitment, plan.measure, notes)
+    plan.sources = {name: source for name, source in available.items() if name in used}
+    if not (plan.sources or plan.offers):
         raise InputError(
             f"{study.place}: has nothing to fit or simulate. Add a table, such as [colonies] with "
             'its `file`, or take published values with fixed = "published-lizard".'
         )
     _check_crowding_form(plan, study, notes)
+    _check_tolerance_scale(plan, study.place)
+    priors = (model.arguments.get("prior_fit") for model in plan.models.values())
+    offers = [*plan.offers.values(), *(Offer.of(fit, keys.group) for fit in priors if fit)]
+    notes += check_group(keys.group, offers)
+    plan.census_year = census_year(keys, plan.models, notes)
     messenger.tell(sorted(notes, key=str))
     return plan
 
 
-def build_model(name: str, study: Study, table: pd.DataFrame, form: str | None = None) -> Model:
-    if name == "growth":
-        form = form or _growth_form(study, measure_of(table), (), table)
-    make: Callable[..., Model] = model_class(name, form)
-    return make(table, **study.settings_of(name))
+def _growth_forms(
+    plan: Plan, study: LoadedStudy, given: dict[str, Source], inputs: Inputs
+) -> list[str]:
+    forms = growth_forms(study.keys, plan.measure, given, inputs.tables.get("colonies"))
+    if len(forms) > 1 and not study.keys.growth.form and len(plan.rivals.get("growth", ())) < 2:
+        forms = forms[:1]  # only fits can be weighed, so the other form's entries will be refused
+    forms = ["partial-mortality" if form == "two-step" else form for form in forms]
+    return [form for form in GROWTH_FORMS if form in forms]
 
 
-def _growth_form(
-    study: Study, measure: str, given: Collection[str], colonies: pd.DataFrame | None
-) -> str:
-    """Return the study's form, or that of its given parameters, or one that suits its colonies."""
-    if study.growth.form:
-        return study.growth.form
-    for form, names in GROWTH_FORMS.items():
-        if set(names) & set(given):
-            return form
-    measured = None if colonies is None else colonies.years[colonies.next_area_m2.notna()]
-    never_yearly = measured is not None and len(measured) and not is_yearly(measured).any()
-    return "normal" if measure != AREA or never_yearly else "partial-mortality"
+def _add_models(
+    plan: Plan,
+    study: LoadedStudy,
+    inputs: Inputs,
+    growth: list[str],
+    stated: Collection[str],
+    saved: Collection[str],
+    notes: list[Note],
+) -> dict[str, Source]:
+    keys, fitted, problems = study.keys, dict[str, Source](), Problems()
+    forms = {"growth": each_of(keys.growth.form or growth), "recruit_count": [plan.recruitment]}
+    for name, table in _tables_by_model(plan, inputs, notes).items():
+        gives = model_class(name, growth[0]).supplies or RECRUITMENT_FORMS[plan.recruitment]
+        if reason := _why_not_fit(name, gives, table, plan.recruitment, stated, saved):
+            notes.append(Note(f"{name} model", f"was not fitted to its table, since {reason}"))
+            continue
+        with problems.collecting():
+            labels = []
+            for model in build_models(name, keys, table, forms.get(name, ())):
+                labels.append(_free_label(plan, name))
+                plan.models[labels[-1]], plan.offers[labels[-1]] = (
+                    model,
+                    Offer.of(model, keys.group),
+                )
+            if path := keys.fit_options(name).prior_fit:
+                open_fits(Path(path), inputs)
+            sources = _supplied(plan, labels, f"the {name} fit")
+            if "tolerance_mean" in sources.keys() & fitted.keys():
+                text = "gives heat tolerance, in place of the survival model's estimate"
+                notes.append(Note(f"{name} model", text, warning=True))
+            fitted |= sources
+    problems.stop_if_any()
+    if len(growth) > 1 and len(plan.rivals.get("growth", ())) < 2:
+        raise InputError(
+            f"{study.place}: growth.form lists several forms, but growth is not fitted here, so "
+            "nothing can weigh them. Give one form."
+        )
+    return fitted
+
+
+def _tables_by_model(plan: Plan, inputs: Inputs, notes: list[Note]) -> dict[str, pd.DataFrame]:
+    tables = dict(inputs.tables)
+    if inputs.found_recruits is not None:
+        if plan.recruitment == "eggs":
+            del tables["recruits"]
+        else:
+            notes += inputs.found_recruits
+    if "recruits" in tables and "recruit_size" not in tables:
+        sizes = one_by_one(tables["recruits"], notes)
+        if sizes.diameter_mean_cm.nunique() > 1:
+            tables["recruit_size"] = sizes
+    return {name: tables[TABLE_OF[name]] for name in MODELS if TABLE_OF[name] in tables}
 
 
 def _one_measure(plan: Plan, inputs: Inputs, place: str) -> str:
@@ -136,107 +177,124 @@ def _one_measure(plan: Plan, inputs: Inputs, place: str) -> str:
 
 
 def _why_not_fit(
-    model: type[Model], table: pd.DataFrame, stated: Collection[str], fitted: Collection[str]
+    name: str,
+    gives: Collection[str],
+    table: pd.DataFrame,
+    recruitment: str,
+    stated: Collection[str],
+    saved: Collection[str],
 ) -> str | None:
-    if all(parameter in stated for parameter in model.supplies):
+    if name == "recruit_count" and recruitment == "eggs":
+        return 'recruitment comes from eggs. To change that, set model.recruitment = "counted".'
+    if name in _OF_EGGS and recruitment != "eggs":
+        return 'recruits are counted. To change that, set model.recruitment = "eggs".'
+    estimated = set(gives) - {"tolerance_root"}
+    if estimated <= set(stated):
         return "[parameters] sets all that it gives"
-    if all(parameter in fitted for parameter in model.supplies):
+    if estimated <= set(saved):
         return "a saved fit is used"
-    if model.name == "survival" and table.survived.isna().all():
+    if name == "survival" and table.survived.isna().all():
         return "no row has a fate"
-    if model.name == "growth" and table[f"next_{measure_of(table)}"].isna().all():
+    if name == "growth" and table[f"next_{measure_of(table)}"].isna().all():
         return "no row has a next size"
     return None
 
 
 def _free_label(plan: Plan, model: str) -> str:
-    labels = (model if n == 1 else f"{model}-{n}" for n in range(1, len(PARAMETERS) + 2))
-    return next(label for label in labels if label not in plan.saved | plan.models)
+    labels = (numbered(model, n) for n in count(1))
+    return next(label for label in labels if label not in plan.offers)
 
 
-def _supplied(
-    model: type[Model], source: Source, constants: Mapping[str, float]
-) -> dict[str, Source]:
-    held = f"held by the form of {source.origin}"
-    return {
-        name: Source("fixed", held, constants[name], fit=source.fit)
-        if name in constants
-        else source
-        for name in model.supplies
-    }
+def _supplied(plan: Plan, labels: list[str], what: str) -> dict[str, Source]:
+    """Return the sources of all that these forms of one model give."""
+    plan.rivals.setdefault(labels[0], labels)
+    offers = [plan.offers[label] for label in labels]
+    forms = f", in {len(labels)} forms" if len(labels) > 1 else ""
+    origin, sources = f"{what} to {len(offers[0].rows):,} rows{forms}", {}
+    for name in (name for offer in offers for name in offer.parameters):
+        value, *others = {offer.constants.get(name) for offer in offers}
+        if value is None or others:
+            sources[name] = Source("fitted", origin, fit=labels[0])
+        else:
+            sources[name] = Source("fixed", f"held by the form of {origin}", value, fit=labels[0])
+    return sources
 
 
-def _keep(plan: Plan, fit: Fit) -> dict[str, Source]:
+def _keep(plan: Plan, fit: Fit, study: LoadedStudy) -> str:
     same = (label for label, kept in plan.saved.items() if kept.posterior.equals(fit.posterior))
     label = next(same, None) or _free_label(plan, fit.model)
-    plan.saved[label] = fit
-    source = Source("fitted", f"a saved {fit.model} fit to {len(fit.data):,} rows", fit=label)
-    return _supplied(class_of(fit), source, fit.details["constants"])
-
-
-def _open_fits(path: Path, inputs: Inputs) -> list[Fit]:
-    if path.is_dir():
-        result = load_result(path)
-        files = (path / "fits" / f"{label}.nc" for label in result.fits)
-        inputs.hashes |= {str(file): sha256(file) for file in files}
-        inputs.credits |= result.record["credits"]
-        return list(result.fits.values())
-    fit = load_fit(path)
-    inputs.hashes[str(path)] = sha256(path)
-    return [fit]
+    plan.saved[label], plan.offers[label] = fit, Offer.of(fit, study.keys.group)
+    return label
 
 
 def _take_saved_fits(
     plan: Plan, study: LoadedStudy, given: Sequence[Fit], inputs: Inputs
 ) -> dict[str, Source]:
-    paths = [study.keys.fits] if isinstance(study.keys.fits, str) else study.keys.fits
+    opened = (fit for path in each_of(study.keys.fits) for fit in open_fits(Path(path), inputs))
+    kept = {_keep(plan, fit, study): fit.model for fit in [*given, *opened]}
     sources: dict[str, Source] = {}
-    for fit in [*given, *(fit for path in paths for fit in _open_fits(Path(path), inputs))]:
-        if fit.model in plan.saved:
-            raise InputError(f"{study.place}: `fits` holds two {fit.model} fits. Give only one.")
-        sources |= _keep(plan, fit)
+    for model in (name for name in MODELS if name in kept.values()):
+        labels = [label for label in kept if kept[label] == model]
+        try:
+            choose(labels, plan.saved, study.keys, [])
+        except InputError as error:
+            raise InputError(
+                f"{study.place}: `fits` holds two {model} fits that cannot be weighed, so give "
+                f"only one. {error}"
+            ) from error
+        sources |= _supplied(plan, labels, f"a saved {model} fit")
     return sources
 
 
 def _take_single_parameters(
-    plan: Plan, stated: dict[str, Source], place: str, inputs: Inputs
+    plan: Plan, stated: dict[str, Source], study: LoadedStudy, inputs: Inputs
 ) -> None:
     """Replace the path in each `{ fit = ... }` by the label of the fit that it holds."""
     for name, source in stated.items():
         if source.fit is None:
             continue
-        fits = [f for f in _open_fits(Path(source.fit), inputs) if name in class_of(f).supplies]
-        if not fits:
+        fits = open_fits(Path(source.fit), inputs)
+        fits = [fit for fit in fits if name in Offer.of(fit, study.keys.group).parameters]
+        if len(fits) != 1:
             raise InputError(
-                f"{place}: parameters.{name}: {source.fit} has no fit that estimates it. Name "
-                "another file."
+                f"{study.place}: parameters.{name}: {source.fit} has "
+                f"{'more than one' if fits else 'no'} fit that estimates it. Name another file."
             )
-        stated[name] = _keep(plan, fits[0])[name]
-
-
-def _for_growth_rate(available: Collection[str], measure: str, notes: list[Note]) -> set[str]:
-    """Return the parameters of as much of the life cycle as the study has."""
-    missing = [name for name in LIFE_CYCLE_PARAMETERS if name not in available]
-    if not missing:
-        return set(LIFE_CYCLE_PARAMETERS)
-    if all(name in available for name in TRANSITION_PARAMETERS):
-        lacking = ", ".join(missing) if measure == AREA else "areas"
-        text = f"is that of a population with no recruits, for lack of {lacking}"
-        notes.append(Note("growth rate", text, warning=True))
-        return set(TRANSITION_PARAMETERS)
-    notes.append(Note("growth rate", "needs both survival and growth, so it is left out"))
-    return set()
+        label = _keep(plan, fits[0], study)
+        stated[name] = _supplied(plan, [label], f"a saved {fits[0].model} fit")[name]
 
 
 def _check_crowding_form(plan: Plan, study: LoadedStudy, notes: list[Note]) -> None:
-    source, form = plan.sources.get("recruit_crowding"), study.keys.model.density_dependence
-    if source and source.fit in plan.saved:
-        saved = plan.saved[source.fit].details["settings"]["density_dependence"]
-        if saved != form:
-            raise InputError(
-                f"{study.place}: the saved recruitment fit is of the form '{saved}', but "
-                f"model.density_dependence is '{form}'. Change that key, or fit again."
-            )
-    elif source and form == "ricker" and source.status == "assumed" and source.value:
+    source, forms = (
+        plan.sources.get("recruit_crowding"),
+        each_of(study.keys.model.density_dependence),
+    )
+    if source is None:
+        return
+    labels = plan.rivals[source.fit] if source.fit else plan.rivals.get("recruitment", [])
+    fitted = {plan.offers[label].settings["density_dependence"] for label in labels}
+    if source.fit and not fitted <= set(forms):
+        raise InputError(
+            f"{study.place}: the saved recruitment fit is of the form "
+            f"'{min(fitted - set(forms))}', but model.density_dependence is "
+            f"'{' or '.join(forms)}'. Change that key, or fit again."
+        )
+    if len(forms) > 1 and not (source.fit and fitted == set(forms)):
+        raise InputError(
+            f"{study.place}: model.density_dependence lists several forms, and only fits to "
+            "[tiles] can weigh them and give each its recruit_crowding. Give one form."
+        )
+    if forms == ["ricker"] and source.status == "assumed" and source.value:
         text = "its assumed value suits Beverton-Holt. Set one for the Ricker form."
         notes.append(Note("recruit_crowding", text, warning=True))
+
+
+def _check_tolerance_scale(plan: Plan, place: str) -> None:
+    for name in ("tolerance_mean", "tolerance_variance"):
+        if name in plan.sources and (first := plan.sources[name].fit):
+            roots = {plan.offers[label].constants["tolerance_root"] for label in plan.rivals[first]}
+            if roots != {plan.sources["tolerance_root"].value}:
+                raise InputError(
+                    f"{place}: {name} was fitted with tolerance_root = {min(roots) or 'log'}, "
+                    "which is not the study's. Set parameters.tolerance_root to that, or fit again."
+                )

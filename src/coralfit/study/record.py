@@ -42,6 +42,8 @@ def describe_run(
             for name, source in plan.sources.items()
         },
         "size": MEASURES[plan.measure],
+        "recruitment": plan.recruitment,
+        "time_step": structure.time_step if structure else None,
         "mesh": asdict(structure.mesh) if structure else None,
         "heat": _heat(inputs),
         "inputs": inputs.hashes,

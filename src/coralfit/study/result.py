@@ -39,12 +39,12 @@ class Result:
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
-        """The fits by model."""
+        """The fits by model, numbered where it has several forms."""
         return {name: load_fit(path) for name, path in self._files("fits").items()}
 
     @cached_property
     def simulations(self) -> dict[str, xr.Dataset]:
-        """Every draw of `parameters`, `demography`, `hindcast` and `projection`."""
+        """Every draw of `parameters`, `demography`, `hindcast`, `projection` and `census`."""
         files = self._files("simulations")
         return {name: storage.load(path, "simulation").to_dataset() for name, path in files.items()}
 

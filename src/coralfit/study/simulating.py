@@ -13,7 +13,7 @@ from coralfit.forcing.scenarios import heat_by_draw
 from coralfit.ipm.demography import LIFE_CYCLE_PARAMETERS, analyse_draws
 from coralfit.ipm.kernel import Structure
 from coralfit.ipm.population import Options, Population
-from coralfit.study.keys import Study
+from coralfit.study.keys import Study, each_of
 from coralfit.study.stages import Stages, fingerprint
 from coralfit.support.files import code_digest
 from coralfit.support.notes import Note
@@ -41,13 +41,15 @@ class Simulator:
         self.count = len(next(iter(draws.values())))
         model = study.model
         limit = (model.no_eggs_dhw, model.egg_loss_power) if model.heat_limits_fecundity else None
-        self.options = Options(model.density_dependence, model.genetic_variance == "eroding", limit)
+        self.options = Options(
+            each_of(model.density_dependence)[0], model.genetic_variance == "eroding", limit
+        )
 
     @cached_property
     def population(self) -> Population:
         with self.stages.messenger.task("build each draw's kernel", self.count) as advance:
             return Population.prepare(
-                self.draws, self.structure, self.years, self.study.threads, advance
+                self.draws, self.structure, self.years, self.study.threads, advance, self.study.seed
             )
 
     def through(self, record: pd.DataFrame, burn_in: int) -> xr.Dataset:

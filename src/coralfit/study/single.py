@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 PathName: TypeAlias = str | os.PathLike[str]
 TableSource: TypeAlias = PathName | Sequence[PathName | Mapping[str, Any]] | pd.DataFrame
 
-_MORE_SECTIONS = {"recruitment": ["model.density_dependence"]}
+_MORE_SECTIONS = {
+    "recruitment": ["model.density_dependence"],
+    "survival": ["parameters.tolerance_root"],
+    "heat_mortality": ["parameters.tolerance_root"],
+}
 
 
 def name_table(kind: str, source: TableSource) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
@@ -49,18 +53,33 @@ def read_table(kind: str, source: TableSource, *, quiet: bool = False, **keys: A
     return one_table(kind, source, keys, Messenger(quiet))[1]
 
 
-def one_model(
+def models_of_table(
     name: str,
     source: TableSource,
     keys: Mapping[str, Any],
     messenger: Messenger,
     more_sections: Sequence[str] = (),
-) -> tuple[Study, "Model"]:
-    from coralfit.fit.catalogue import MODELS, TABLE_OF  # reading alone should not wait for these
-    from coralfit.study.plan import build_model
+) -> tuple[Study, list["Model"]]:
+    """Return a model for each form that `keys` list."""
+    # Reading alone should not wait for these.
+    from coralfit.fit.catalogue import MODELS, TABLE_OF
+    from coralfit.posterior.fit import Fit
+    from coralfit.study.forms import build_models
+    from coralfit.study.offers import Offer, check_group
 
     if name not in MODELS:
         raise InputError(f"There is no model '{name}'. {suggest(name, MODELS)}")
-    sections = [name, *_MORE_SECTIONS.get(name, []), *more_sections]
+    keys = dict(keys)
+    prior = keys.pop("prior_fit") if isinstance(keys.get("prior_fit"), Fit) else None
+    sections = [name, *_MORE_SECTIONS.get(name, []), "group", *more_sections]
     study, table = one_table(TABLE_OF[name], source, keys, messenger, sections)
-    return study, build_model(name, study, table)
+    models = build_models(name, study, table, prior_fit=prior)
+    if prior := models[0].arguments.get("prior_fit"):
+        for note in check_group(study.group, [Offer.of(prior, study.group)]):
+            models[0].note(f"its prior {note.text.replace('is simulated', 'is')}", note.warning)
+    elif study.group:
+        raise InputError(
+            "group: one fit gives every group, so here the key only chooses among those of a "
+            "prior_fit. Remove it."
+        )
+    return study, models

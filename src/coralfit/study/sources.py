@@ -4,11 +4,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from coralfit.rates.distributions import Distribution, is_number, parse_distribution
 from coralfit.rates.parameters import PARAMETERS
 from coralfit.rates.tolerance import LOG_SCALE
 from coralfit.read.published import PublishedSet, published_sets
 from coralfit.study.borrowing import wide_prior
-from coralfit.study.distributions import Distribution, is_number, parse_distribution
+from coralfit.study.keys import Study
 from coralfit.study.loading import LoadedStudy
 from coralfit.support.errors import InputError, suggest
 from coralfit.support.notes import Note
@@ -44,7 +45,7 @@ def stated_sources(study: LoadedStudy, notes: list[Note]) -> dict[str, Source]:
         if name not in PARAMETERS:
             hint = suggest(name, PARAMETERS).replace("mean '", "mean 'parameters.")
             raise InputError(f"{study.place}: the key 'parameters.{name}' is unknown. {hint}")
-    root = _stated_root(study)
+    root = stated_root(study.keys, study.place)
     for name, entry in entries.items():
         place, bounds = f"{study.place}: parameters.{name}", PARAMETERS[name].bounds
         if name == "tolerance_root" and root is not None:
@@ -85,10 +86,10 @@ def fallback_sources(study: LoadedStudy) -> dict[str, Source]:
         )
     if name := keys.borrow or keys.fixed:
         published = _published(name, f"{study.place}: {'borrow' if keys.borrow else 'fixed'}")
-        root = _stated_root(study)
+        root = stated_root(keys, study.place)
         for parameter in published.values(root):
             sources[parameter] = _from_published(parameter, published, root, bool(keys.borrow))
-    if keys.model.density_dependence == "none":
+    if keys.model.density_dependence in ("none", ["none"]):
         sources["recruit_crowding"] = Source("fixed", "no density dependence", 0.0)
     return sources
 
@@ -106,15 +107,15 @@ def _only(entry: Any, key: str) -> bool:
     return isinstance(entry, dict) and list(entry) == [key] and isinstance(entry[key], str)
 
 
-def _stated_root(study: LoadedStudy) -> float | None:
-    root = study.keys.parameters.get("tolerance_root")
+def stated_root(study: Study, place: str = "the keys set") -> float | None:
+    root = study.parameters.get("tolerance_root")
     if root is None or _only(root, "borrow"):
         return None
     if root == "log":
         return LOG_SCALE
     if not (is_number(root) and _ROOTS[0] <= root <= _ROOTS[1]):
         raise InputError(
-            f"{study.place}: parameters.tolerance_root = {root!r} cannot be used. It sets the "
+            f"{place}: parameters.tolerance_root = {root!r} cannot be used. It sets the "
             f'scale of tolerance, so give one number from {_ROOTS[0]} to {_ROOTS[1]}, or "log".'
         )
     return float(root)

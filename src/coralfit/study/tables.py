@@ -10,37 +10,67 @@ from coralfit.calibrate.scores import score
 from coralfit.posterior.fit import SUMMARY_COLUMNS, WHOLE_STUDY, Fit
 from coralfit.posterior.intervals import band
 from coralfit.rates.parameters import PARAMETERS
+from coralfit.study.choosing import Choice
+from coralfit.study.plan import Plan
 from coralfit.study.simulating import NO_EVOLUTION
-from coralfit.study.sources import Source
 
 QUASI_EXTINCT_COVER = 0.01
+CHOSEN = "chosen"
+"""The group of the draws that are simulated, where a fit has several groups or forms."""
 _BAND = ["median", "lower", "upper"]
 
 
 def parameters_table(
-    fits: Mapping[str, Fit],
-    sources: Mapping[str, Source],
-    draws: Mapping[str, np.ndarray],
-    interval: float,
+    fits: Mapping[str, Fit], plan: Plan, draws: Mapping[str, np.ndarray], interval: float
 ) -> pd.DataFrame:
-    """Return the fits' summaries, then every parameter that the study took from elsewhere."""
-    rows = []
-    for label, fit in fits.items():
-        for row in fit.summary(interval).to_dict("records"):
-            source = sources.get(row["parameter"])
-            if source is None or source.fit == label:
-                rows.append(row | {"source": "fitted"})
-    listed = {row["parameter"] for row in rows}
-    for name, source in sources.items():
-        if name not in listed:
-            values = draws[name]
+    """Return the fits' summaries, then every simulated parameter that is not just one of them."""
+    rows, as_fitted = [], set()
+    for first, labels in plan.rivals.items():
+        for label in labels:
+            for row in fits[label].summary(interval).to_dict("records"):
+                source = plan.sources.get(row["parameter"])
+                if source is None or source.fit == first:
+                    rows.append(row | {"model": label, "source": "fitted"})
+                    if len(labels) == 1 and not plan.offers[label].effects:
+                        as_fitted.add(row["parameter"])
+    for name, source in plan.sources.items():
+        if name not in as_fitted:
+            values, fitted = draws[name][~np.isnan(draws[name])], source.status == "fitted"
+            labels_of_row = {
+                "model": fits[source.fit].model
+                if fitted and source.fit
+                else PARAMETERS[name].process,
+                "group": CHOSEN if fitted else WHOLE_STUDY,
+            }
             rows.append(
-                {"model": PARAMETERS[name].process, "group": WHOLE_STUDY, "parameter": name}
-                | {key: float(value) for key, value in band(values, interval).items()}
-                | {"sd": values.std(ddof=1) if np.ptp(values) else 0.0}
-                | {"source": source.status}
+                {**labels_of_row, "parameter": name, "source": source.status}
+                | {key: float(value) for key, value in band(draws[name], interval).items()}
+                | {"sd": values.std(ddof=1) if len(set(values)) > 1 else 0.0}
             )
-    return pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, "source"])
+    table = pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, "source"])
+    return table.drop_duplicates(["model", "group", "parameter"], ignore_index=True)
+
+
+def fit_tables(fits: Mapping[str, Fit], choices: Mapping[str, Choice]) -> dict[str, pd.DataFrame]:
+    """Return the comparison of forms, the predictive checks and the sensitivity to the priors."""
+    found = {
+        "comparison": [c.comparison for c in choices.values() if c.comparison is not None],
+        "checks": [_of_model(label, fit.checks) for label, fit in fits.items()],
+        "sensitivity": [
+            _of_model(label, f.sensitivity) for label, f in fits.items() if len(f.sensitivity)
+        ],
+    }
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in found.items() if parts}
+
+
+def _of_model(label: str, table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(model=label)[["model", *table.columns]]
+
+
+def census_table(census: xr.Dataset, interval: float) -> pd.DataFrame:
+    labels = {"year": census.attrs["year"], "size_class": census.size_class.values}
+    predicted = band(census.predicted.values, interval)
+    return pd.DataFrame({**labels, **predicted, "observed": census.observed.values})
 
 
 def demography_table(demography: xr.Dataset, interval: float) -> pd.DataFrame:

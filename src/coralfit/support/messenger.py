@@ -16,11 +16,11 @@ Advance = Callable[[int], None]
 class Messenger:
     """Tells the user what is going on, and keeps the notes for the report.
 
-    `quiet` hides progress and plain notes. Warnings always show.
+    `quiet` hides progress and plain notes. Warnings show unless it is `silent`.
     """
 
-    def __init__(self, quiet: bool = False) -> None:
-        self.quiet = quiet
+    def __init__(self, quiet: bool = False, silent: bool = False) -> None:
+        self.quiet, self.silent = quiet or silent, silent
         self.notes: list[Note] = []
 
     def say(self, text: str) -> None:
@@ -32,7 +32,7 @@ class Messenger:
             if note in self.notes:
                 continue
             self.notes.append(note)
-            if note.warning or not self.quiet:
+            if (note.warning and not self.silent) or not self.quiet:
                 print(note, file=sys.stderr)
 
     @contextmanager

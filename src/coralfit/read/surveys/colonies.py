@@ -8,7 +8,7 @@ from coralfit.read.request import Request
 from coralfit.read.surveys.columns import ROLES
 from coralfit.read.surveys.doubts import doubt_intervals, doubt_recruits
 from coralfit.read.surveys.layouts import read_sheet
-from coralfit.read.surveys.records import LABELS
+from coralfit.read.surveys.records import LABELS, covariates_in
 from coralfit.read.surveys.survey import assemble
 from coralfit.support.errors import InputError
 from coralfit.support.notes import count, listed
@@ -44,4 +44,8 @@ def read_colonies(request: Request) -> pd.DataFrame:
     )
     if survey.size_name != AREA:
         request.note("the size is not an area, so it gives no cover and no eggs")
-    return tidy.join(who[labels])
+    for name, values in covariates_in(survey.records.frame).items():
+        tidy[name] = tidy.get(name, values.take(rows.record).array)
+    tidy = tidy.join(who[labels])
+    tidy.attrs["has_recruits"] = len(survey.recruits) > 0
+    return tidy

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from coralfit.read.covariates import label_column, read_covariates, stacked
 from coralfit.read.headers import parse_header
 from coralfit.read.numbers import among, is_blank
 from coralfit.read.options import SurveyOptions
@@ -13,6 +14,8 @@ from coralfit.support.errors import InputError
 from coralfit.support.notes import count, listed, spans
 
 LABELS = ("species", "site", "plot")
+_OWN_COLUMNS = (*LABELS, "colony", "year", "start", "years")
+_COVARIATE = "covariate "
 _GENERATIONS = 20
 _NOBODY = ("0", "none", "no", "n", "false")
 
@@ -24,11 +27,19 @@ def read_records(table: Table, options: SurveyOptions) -> pd.DataFrame:
         nobody = records[role].str.lower().isin(_NOBODY)
         records[role] = records[role].mask(nobody, "")
     for role in LABELS:
-        records[role] = table.names(role)
+        labelled = role in options.labels and not table.has(role)
+        records[role] = label_column(table, role) if labelled else table.names(role)
     if table.has("transect") and "plot" not in options.columns:
         transects = table.names("transect")
         records["plot"] = transects + "/" + records["plot"] if table.has("plot") else transects
+    for name, values in read_covariates(table, _OWN_COLUMNS).items():
+        records[_COVARIATE + name] = values
     return records.assign(row=table.rows, plot_area_m2=_plot_areas(table, options, records))
+
+
+def covariates_in(records: pd.DataFrame) -> dict[str, pd.Series]:
+    names = [name for name in records if name.startswith(_COVARIATE)]
+    return {name.removeprefix(_COVARIATE): records[name] for name in names}
 
 
 def _plot_areas(table: Table, options: SurveyOptions, records: pd.DataFrame) -> pd.Series | float:
@@ -57,7 +68,7 @@ class Records:
     def __init__(self, request: Request, tables: list[Table], frames: list[pd.DataFrame]) -> None:
         self.request, self.tables = request, tables
         self.offsets = np.cumsum([0, *map(len, frames)])
-        frame = pd.concat([f.assign(table=n) for n, f in enumerate(frames)], ignore_index=True)
+        frame = stacked(f.assign(table=n) for n, f in enumerate(frames))
         self.frame = frame
         frame["named"], frame["merged"] = frame.colony != "", False
         self._name_the_unnamed()
@@ -67,6 +78,7 @@ class Records:
         self._fill_labels()
         self._follow_groups()
         frame["who"], frame["where"] = pd.factorize(frame.colony)[0], self._places()
+        self._fill_covariates()
 
     def column(self, name: str, records: np.ndarray | pd.Series) -> np.ndarray:
         return self.frame[name].to_numpy()[np.asarray(records)]
@@ -150,6 +162,17 @@ class Records:
             frame[label] = known.take(first.fillna(-1).astype(int)).set_axis(frame.index)
             if label in LABELS:
                 self.tell(np.flatnonzero(first.isna()), f"there is no {label} in {{row}}")
+
+    def _fill_covariates(self) -> None:
+        """Fill a blank from the colony's other rows, if no colony's value ever changes."""
+        frame = self.frame
+        for name, values in covariates_in(frame).items():
+            by_colony = values.mask(values == "").groupby(frame.who)
+            own = by_colony.transform("first")
+            fillable = (values.isna() | (values == "")) & own.notna()
+            if fillable.any() and by_colony.nunique().max() == 1 and name != "dhw":
+                self.request.note(f"a blank {name} is the one in the colony's other rows")
+                frame[_COVARIATE + name] = values.mask(fillable, own)
 
     def _follow_groups(self) -> None:
         """Give the pieces of a colony that split or fused one ID."""

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from coralfit.rates.size import AREA
+from coralfit.read.covariates import stacked
 from coralfit.read.fields import FATES, SIZES, TIMES
-from coralfit.read.headers import Header, Role, parse_header
+from coralfit.read.headers import Header, Role, optional, parse_header
 from coralfit.read.numbers import is_blank
 from coralfit.read.options import SurveyOptions
 from coralfit.read.request import Request
@@ -20,10 +21,12 @@ from coralfit.read.surveys.doubts import doubt_recruits
 from coralfit.read.surveys.fates import Observer
 from coralfit.read.surveys.filtered import with_other_species
 from coralfit.read.surveys.layouts import Sheet, read_sheet
-from coralfit.read.surveys.records import LABELS, read_records
+from coralfit.read.surveys.parents import parent_areas
+from coralfit.read.surveys.records import covariates_in, read_records
 from coralfit.read.surveys.survey import assemble
 from coralfit.read.surveys.when import Clock
 from coralfit.read.table import Table
+from coralfit.read.units import SQUARE_METRES
 from coralfit.support.errors import InputError
 from coralfit.support.notes import count, listed
 
@@ -35,7 +38,8 @@ def _is_a_years_count(header: Header) -> bool:
 
 
 _COUNT_ROLE = Role(_COUNTS, required="size", test=_is_a_years_count, several=True)
-ROLES = {"recruits": _COUNT_ROLE} | columns.ROLES
+_PARENT_ROLE = optional("parent_area", "adult_area", "parents_area", has_unit=True)
+ROLES = {"recruits": _COUNT_ROLE, "parent_area": _PARENT_ROLE} | columns.ROLES
 COLUMNS = ["plot", "start", "years", "plot_area_m2", "recruits", AREA, "colony"]
 
 
@@ -44,8 +48,8 @@ def read_recruits(request: Request) -> pd.DataFrame:
     found = request.each(ROLES, lambda table: _read(table, request))
     frames = [one for one in found if isinstance(one, pd.DataFrame)]
     if sheets := [one for one in found if isinstance(one, Sheet)]:
-        frames.append(_from_survey(request, sheets))
-    tidy = pd.concat(frames, ignore_index=True).astype({"recruits": int})
+        frames.append(from_survey(request, sheets))
+    tidy = stacked(frames).astype({"recruits": int})
     if (unknown := tidy.plot_area_m2.isna()).any():
         plots = [plot for plot in tidy["plot"][unknown].unique() if plot]
         request.note(
@@ -57,10 +61,22 @@ def read_recruits(request: Request) -> pd.DataFrame:
     request.note(
         f"{count(tidy.recruits.sum(), 'recruit')} in {count(searches, 'search', 'searches')}"
     )
-    return tidy[COLUMNS + [name for name in ("species", "site") if (tidy[name] != "").any()]]
+    blank = [name for name in ("species", "site") if (tidy[name] == "").all()]
+    return tidy[COLUMNS].join(tidy.drop(columns=[*COLUMNS, *blank]))
 
 
 def _read(table: Table, request: Request) -> Sheet | pd.DataFrame:
+    if is_survey(table, request):
+        return read_sheet(table, request.several, True)
+    return _tidy(_from_list(table, cast(SurveyOptions, table.options)))
+
+
+def _tidy(rows: pd.DataFrame) -> pd.DataFrame:
+    own = rows[[*COLUMNS, "species", "site", "parent_area_m2"]]
+    return own.assign(**{n: v for n, v in covariates_in(rows).items() if n not in own})
+
+
+def is_survey(table: Table, request: Request) -> bool:
     options = cast(SurveyOptions, table.options)
     fields = free_fields(table).values()
     years = [at for at, found in free_fields(table).items() if not found.quantity]
@@ -81,15 +97,11 @@ def _read(table: Table, request: Request) -> Sheet | pd.DataFrame:
     recurring = table.has("colony") and (
         request.several if not timed else table.text("colony").duplicated().mean() > 0.1
     )
-    is_survey = staged or fated or recurring
-    if options.layout:
-        is_survey = options.layout != "sizes"
-    if is_survey and not table.has("recruits"):
-        return read_sheet(table, request.several, True)
-    return _from_list(table, options)
+    followed = options.layout != "sizes" if options.layout else staged or fated or recurring
+    return followed and not table.has("recruits")
 
 
-def _from_survey(request: Request, sheets: list[Sheet]) -> pd.DataFrame:
+def from_survey(request: Request, sheets: list[Sheet]) -> pd.DataFrame:
     survey = assemble(request, sheets)
     if survey.visits.empty:
         raise InputError(
@@ -101,20 +113,26 @@ def _from_survey(request: Request, sheets: list[Sheet]) -> pd.DataFrame:
         request.note("the size is not an area, so recruits are counted without their sizes")
     frame, visits, recruits = survey.records.frame, survey.visits, survey.recruits
     areas = frame.groupby("where").plot_area_m2.median()
-    empty = visits.index.difference(recruits.visit)
-    order = np.argsort(np.concatenate([recruits.visit, empty]), kind="stable")
-    which = pd.concat([recruits, pd.DataFrame({"record": visits.record[empty], "visit": empty})])
-    which, found = which.iloc[order].reset_index(drop=True), order < len(recruits)
-    who = frame.take(which.record).reset_index(drop=True)
-    return who[list(LABELS)].assign(
+    found = recruits.assign(species=frame.species.take(recruits.record).array, recruits=1)
+    parents = parent_areas(survey)
+    which = found.merge(parents, "outer", ["visit", "species"], suffixes=("", "_of_parent"))
+    which["record"] = which.record.fillna(which.record_of_parent)
+    empty = visits.index.difference(which.visit)
+    none = pd.DataFrame({"record": visits.record[empty], "visit": empty, "species": ""})
+    which = pd.concat([which, none]).astype({"record": int}).sort_values(["visit", "recruits"])
+    which = which.reset_index(drop=True)
+    who, has_area = frame.take(which.record).reset_index(drop=True), survey.size_name == AREA
+    rows = who.assign(
         start=visits.start[which.visit].to_numpy(),
         years=visits.years[which.visit].to_numpy(),
         plot_area_m2=who.plot_area_m2.fillna(who["where"].map(areas)),
-        recruits=found,
-        area_m2=which["size"] if survey.size_name == AREA else np.nan,
-        colony=who.colony.where(found, ""),
-        species=who.species.where(found, ""),
+        recruits=which.recruits.notna().astype(int),
+        area_m2=which["size"] if has_area else np.nan,
+        colony=who.colony.where(which.recruits.notna(), ""),
+        species=which.species,
+        parent_area_m2=which.parent_area_m2.fillna(0) if has_area else np.nan,
     )
+    return _tidy(rows)
 
 
 def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
@@ -143,7 +161,7 @@ def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
     if time is not None and "start" not in census.roles:
         table.note("a row's time is when its recruits were counted, which ends their interval")
     frame = read_records(table, options).assign(
-        start=start, years=years, area_m2=areas, recruits=1.0
+        start=start, years=years, area_m2=areas, recruits=1.0, parent_area_m2=_parents(table)
     )
     if len(counted) > 1:
         frame = _counts_by_year(table, frame, by_year)
@@ -161,8 +179,22 @@ def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
     frame = frame[frame.index.isin(table.rows)]
     search, own = ["site", "plot", "start"], frame.index.isin(wanted)
     none = frame[~own].assign(recruits=0, area_m2=np.nan, colony="", species="")
+    none["parent_area_m2"] *= 0
     both = pd.concat([frame[own], none])
     return both[~both.duplicated(search) | (np.arange(len(both)) < own.sum())]
+
+
+def _parents(table: Table) -> pd.Series | float:
+    if not table.has("parent_area"):
+        return np.nan
+    areas = table.numbers("parent_area")
+    table.refuse(areas < 0, "parent_area", "is not an area of 0 or more")
+    if (unit := parse_header(table.header("parent_area")).unit) not in SQUARE_METRES:
+        raise InputError(
+            f"{table.label}: the column '{table.header('parent_area')}' names no unit of area. Put "
+            "one in the header, as in parent_area_m2."
+        )
+    return areas * SQUARE_METRES[str(unit)]
 
 
 def _counts_by_year(

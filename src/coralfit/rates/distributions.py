@@ -11,8 +11,9 @@ from scipy import stats
 from coralfit.rates.parameters import Bounds
 from coralfit.support.errors import InputError, suggest
 
-_FAMILIES: dict[str, tuple[tuple[str, str], Callable[[float, float], Any]]] = {
+_FAMILIES: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
     "normal": (("mean", "sd"), stats.norm),
+    "halfnormal": (("sd",), lambda sd: stats.halfnorm(scale=sd)),
     "lognormal": (("median", "log_sd"), lambda median, sd: stats.lognorm(sd, scale=median)),
     "uniform": (("lower", "upper"), lambda lower, upper: stats.uniform(lower, upper - lower)),
     "loguniform": (("lower", "upper"), stats.loguniform),
@@ -42,15 +43,21 @@ def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e100
 
 
+def family_of(entry: Mapping[str, Any]) -> str:
+    return str(entry.get("distribution", "")).lower().replace("-", "")
+
+
 def parse_distribution(entry: Mapping[str, Any], bounds: Bounds, place: str) -> Distribution:
-    family = str(entry["distribution"]).lower().replace("-", "")
+    family = family_of(entry)
     if family not in _FAMILIES:
         raise InputError(f"{place}: '{family}' is no distribution. {suggest(family, _FAMILIES)}")
     names, make = _FAMILIES[family]
     if set(entry) != {"distribution", *names} or not all(is_number(entry[n]) for n in names):
+        numbers = ", ".join(f"{name} = ..." for name in names)
         raise InputError(
-            f"{place}: a {family} distribution takes two numbers. Write {{ distribution = "
-            f'"{family}", {names[0]} = ..., {names[1]} = ... }}.'
+            f"{place}: a {family} distribution takes "
+            f"{('one number', 'two numbers')[len(names) - 1]}"
+            f'. Write {{ distribution = "{family}", {numbers} }}.'
         )
     words = f"{family} ({', '.join(f'{name} {entry[name]:g}' for name in names)})"
     distribution = Distribution(words, make(*(float(entry[name]) for name in names)), bounds)

@@ -1,0 +1,164 @@
+"""Whether a fit reproduces its data, and whether its priors decided it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from coralfit.fit import curves
+from coralfit.fit.formula import group_labels
+from coralfit.posterior.diagnostics import power_sensitivity
+from coralfit.posterior.panel import Panel
+from coralfit.rates.size import MEASURES
+from coralfit.support.notes import Note
+
+if TYPE_CHECKING:
+    from coralfit.fit.model import Model
+    from coralfit.fit.sampler import Draws
+
+SURPRISING = 0.005
+"""The tail chance under which a check fails. It is strict because each fit has many checks."""
+SENSITIVE = 0.05
+"""The threshold of Kallioinen et al. (2024)."""
+_MOST_DRAWS = 1000
+_STATISTICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "mean": lambda values: values.mean(axis=-1),
+    "spread": lambda values: values.std(axis=-1),
+    "lowest twentieth": lambda values: np.quantile(values, 0.05, axis=-1),
+    "highest twentieth": lambda values: np.quantile(values, 0.95, axis=-1),
+}
+
+
+def tail_chance(replicated: np.ndarray, observed: Any) -> float:
+    """Return the chance that replicated data give as extreme a value, on the nearer side."""
+    close = np.isclose(replicated, observed, rtol=1e-5)
+    return float(
+        min(np.mean((replicated > observed) | close), np.mean((replicated < observed) | close))
+    )
+
+
+def _shown(
+    model: type[Model], rows: pd.DataFrame, response: str, observed: np.ndarray, draws: np.ndarray
+) -> tuple[pd.DataFrame, str, np.ndarray, np.ndarray]:
+    own = rows.iloc[model.rows_of(rows, response)].reset_index(drop=True)
+    label, seen = model.shown(own, response, observed.astype(float))
+    thinned = draws[:: max(1, len(draws) // _MOST_DRAWS)].astype(float)
+    return own, label, seen, model.shown(own, response, thinned)[1]
+
+
+def predictive_checks(
+    model: Model, predicted: dict[str, np.ndarray], notes: list[Note]
+) -> list[dict[str, Any]]:
+    found = []
+    for response, draws in predicted.items():
+        rows, label, seen, replicated = _shown(
+            type(model), model.rows, response, model.data[response], draws
+        )
+        names = ["mean"] if response == "survived" else list(_STATISTICS)
+        chances = {n: tail_chance(_STATISTICS[n](replicated), _STATISTICS[n](seen)) for n in names}
+        if missed := [name for name, chance in chances.items() if chance < SURPRISING]:
+            text = (
+                f"does not reproduce the {' or the '.join(missed)} of '{label}'. Look at its "
+                "predictive check, and compare other forms."
+            )
+            notes.append(Note(f"{model.name} fit", text, warning=True))
+        differing = _among_groups(rows, seen, replicated)
+        if missed := [name for name, chance in differing.items() if chance < SURPRISING]:
+            text = (
+                f"'{label}' differs by {' and by '.join(missed)} more than the model allows, so "
+                f"its intervals are too narrow. Add {' + '.join(f'(1|{n})' for n in missed)} to "
+                f"{model.name}.formula."
+            )
+            notes.append(Note(f"{model.name} fit", text, warning=True))
+        chances |= {f"differences by {name}": chance for name, chance in differing.items()}
+        found += [
+            {"response": response, "statistic": name, "chance": chance}
+            for name, chance in chances.items()
+        ]
+    return found
+
+
+def _among_groups(rows: pd.DataFrame, seen: np.ndarray, replicated: np.ndarray) -> dict[str, float]:
+    """Return the chance that replicated groups stray as far from what is expected of them."""
+    residuals = pd.DataFrame((np.vstack([seen, replicated]) - replicated.mean(axis=0)).T)
+    chances = {}
+    for name in ("year", "species", "site", "plot"):
+        if name in rows and 1 < rows[name].nunique() < len(rows):
+            groups = residuals.groupby(group_labels(rows, (name,)).to_numpy())
+            straying = (groups.sum() ** 2).div(groups.size(), axis=0).sum().to_numpy()
+            chances[name] = float(np.mean(straying[1:] >= straying[0] * (1 - 1e-6)))
+    return chances
+
+
+def prior_sensitivity(
+    model: Model, draws: Draws, posterior: xr.Dataset, prior: xr.Dataset, notes: list[Note]
+) -> list[dict[str, Any]]:
+    """Return how far each parameter moves when the priors, or the data, count a little more."""
+    densities = {name: p.log_density(draws.free[name]) for name, p in model.priors.items()}
+    beliefs = sum(p.belief(draws.free[name]) for name, p in model.priors.items() if not p.latent)
+    likelihood = draws.statistics["logp"].values.ravel() - sum(densities.values())
+    by_prior, by_data = (power_sensitivity(posterior, np.asarray(d)) for d in (beliefs, likelihood))
+    found = []
+    for name in by_prior:
+        verdict = "the data decide"
+        if by_prior[name] >= SENSITIVE:
+            weak_data = by_data[name] < max(SENSITIVE, by_prior[name])
+            # More data barely move an SD among groups, however much the groups have narrowed it.
+            if name in prior:
+                weak_data &= stats.iqr(posterior[name]) > stats.iqr(prior[name]) / 2
+            verdict = "the prior decides" if weak_data else "prior and data both matter"
+        found.append(
+            {
+                "parameter": name,
+                "prior": by_prior[name],
+                "likelihood": by_data[name],
+                "verdict": verdict,
+            }
+        )
+    for verdict, warning in (("the prior decides", True), ("prior and data both matter", False)):
+        if names := [row["parameter"] for row in found if row["verdict"] == verdict]:
+            text = (
+                f"by power-scaling, {verdict} for {', '.join(map(str, names))}. Check that the "
+                f"priors suit this coral, or set {model.name}.priors."
+            )
+            notes.append(Note(f"{model.name} fit", text, warning))
+    return found
+
+
+def check_panels(
+    model: type[Model], rows: pd.DataFrame, tree: xr.DataTree, kind: str, interval: float
+) -> list[Panel]:
+    """Return, for each response, the data beside the band of data sets replicated by the model."""
+    panels, title = [], f"{kind.capitalize()} predictive check"
+    for response, draws in tree[f"{kind}_predictive"].to_dataset().items():
+        observed = tree["observed_data"].to_dataset()[response].values
+        own, label, seen, replicated = _shown(
+            model, rows, str(response), observed, draws.values.reshape(-1, len(observed))
+        )
+        both = np.vstack([seen, replicated])
+        if response == "survived":
+            sized = bool(set(MEASURES) & set(own))
+            along = curves.by_size(own, own.survived).x if sized else own.dhw
+            bins = pd.qcut(along, min(8, 1 + len(own) // 10), labels=False, duplicates="drop")
+            bins = bins.fillna(0).to_numpy()
+            x, summary = along.groupby(bins).median(), pd.DataFrame(both.T).groupby(bins).mean().T
+            x_label = curves.size_axis(own).label if sized else "DHW"
+        else:
+            x = np.linspace(2, 98, min(25, max(len(own), 2)))
+            summary = pd.DataFrame(np.percentile(both, x, axis=1).T)
+            x_label, sized = "Percentile of the rows", False
+        fitted = curves.curve(np.asarray(x), summary.to_numpy()[1:], interval)
+        points = pd.DataFrame({"x": np.asarray(x), "y": summary.to_numpy()[0]})
+        wide = (
+            fitted.upper.max() > 30 * points.y.max()
+            and min(fitted.lower.min(), points.y.min()) >= 0
+        )
+        panels.append(
+            Panel(title, x_label, label, fitted, points, log_y=wide, log_x=sized, replicated=True)
+        )
+    return panels

@@ -1,0 +1,171 @@
+"""Formulas such as `depth + (1|species) + (1|year)`, as groups and columns of covariates."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coralfit.support.errors import InputError, suggest
+
+SIZE = "x"
+_FUNCTIONS = {"log": np.log, "log10": np.log10, "sqrt": np.sqrt, "exp": np.exp}
+_ALLOWED = (*_FUNCTIONS, "C", "I")
+_HOW = 'Write only the right-hand side, such as "depth + (1|species) + (1|year)".'
+
+
+@dataclass(frozen=True)
+class Term:
+    """Covariates multiplied together, or the columns whose values name a group."""
+
+    parts: tuple[str, ...]
+    variables: tuple[str, ...]
+    grouped: bool
+    on_slope: bool
+    """Whether it changes the effect of size, and not the level."""
+
+    @property
+    def name(self) -> str:
+        words = re.sub(r"\W+", "_", "_".join(self.parts)).strip("_")
+        return f"{words}_slope" if self.on_slope else words
+
+    def __str__(self) -> str:
+        joined = ":".join(self.parts)
+        if self.grouped:
+            return f"({SIZE if self.on_slope else 1}|{joined})"
+        return f"{SIZE}:{joined}" if self.on_slope else joined
+
+
+@cache
+def parse(formula: str) -> tuple[Term, ...]:
+    """Return the terms beyond those that every model has: a constant, and size."""
+    if not formula.strip():
+        return ()
+    import formulae
+
+    def refuse(fault: str) -> InputError:
+        return InputError(f"formula '{formula}': {fault}")
+
+    if "`" in formula:
+        raise refuse("give a column with an awkward header a name, with the key columns.NAME.")
+    for called in re.findall(r"([\w.]+)\s*\(", formula):
+        if called not in _ALLOWED:
+            raise refuse(f"'{called}' is no function here. {suggest(called, _ALLOWED)}")
+    try:
+        described = formulae.model_description(formula.strip().removeprefix("~"))
+        common, grouped = described.common_terms, described.group_terms
+    except Exception as error:  # its scanner, parser and resolver each have their own
+        raise refuse(f"cannot be read ({error}). {_HOW}") from error
+    if described.response or "Intercept" not in [term.name for term in common]:
+        raise refuse(f"the response and the constant are the model's own. {_HOW}")
+
+    terms = []
+    for term in common:
+        parts = [part for part in getattr(term, "components", ()) if part.name != SIZE]
+        variables = sorted({name for part in parts for name in part.var_names if name})
+        if SIZE in variables:
+            raise refuse("the shape in size is the model's own. Use x only as in x:depth.")
+        if parts:
+            names = tuple(str(part.name) for part in parts)
+            terms.append(Term(names, tuple(variables), False, len(parts) < len(term.components)))
+    for term in grouped:
+        names = tuple(str(part.name) for part in term.factor.components)
+        if term.expr.name not in ("Intercept", SIZE) or not set(names) <= term.var_names - {SIZE}:
+            raise refuse(f"({term.name}) cannot be fitted. Write (1|column) or (x|column).")
+        terms.append(Term(names, names, True, term.expr.name == SIZE))
+    return tuple(terms)
+
+
+def variables_of(formula: str | Mapping[str, str] | None) -> list[str]:
+    """Return the columns that a formula needs. It may be one for each of a model's rates."""
+    texts = formula.values() if isinstance(formula, Mapping) else [formula or ""]
+    return list(dict.fromkeys(n for text in texts for t in parse(text) for n in t.variables))
+
+
+def level_names(values: pd.Series) -> pd.Series:
+    if pd.api.types.is_numeric_dtype(values):
+        return values.map("{:.10g}".format).astype("str")
+    return values.astype("str")
+
+
+def group_labels(rows: pd.DataFrame, columns: tuple[str, ...]) -> pd.Series:
+    """Return each row's group. Plots of one name at different sites are different plots."""
+    if "plot" in columns and "site" in rows and "site" not in columns:
+        reused = (rows.groupby("plot").site.nunique() > 1).any()
+        columns = ("site", *columns) if reused else columns
+    labels = level_names(rows[columns[0]])
+    for name in columns[1:]:
+        labels = labels + "/" + level_names(rows[name])
+    return labels
+
+
+class Design:
+    """The columns of some covariate terms, each 0 at the reference values.
+
+    Those are a number's median, and a category's first level in the table.
+    """
+
+    def __init__(self, terms: list[Term], rows: pd.DataFrame) -> None:
+        import formulae
+
+        frame = rows[list(dict.fromkeys(name for term in terms for name in term.variables))].copy()
+        self.reference: dict[str, Any] = {}
+        for name, values in frame.items():
+            if pd.api.types.is_numeric_dtype(values):
+                self.reference[name] = float(values.quantile(0.5, interpolation="lower"))
+                frame[name] = values.astype(float)
+            else:
+                self.reference[name] = values.iloc[0]
+                frame[name] = pd.Categorical(values, values.unique(), ordered=True)
+        self._types, self._text = frame.dtypes, " + ".join(":".join(t.parts) for t in terms)
+        with np.errstate(all="ignore"):
+            try:
+                self._common = formulae.design_matrices(
+                    self._text, frame, extra_namespace=_FUNCTIONS
+                ).common
+            except (TypeError, ValueError, AttributeError, KeyError) as error:
+                raise InputError(
+                    f"formula '{self._text}': cannot be worked out ({error}). Check that the "
+                    "columns in its functions hold numbers."
+                ) from error
+        matrix = np.asarray(self._common.design_matrix, float)
+        self._check(matrix)
+        self._origin = self._evaluate(self.reference)
+        self.matrix = matrix - self._origin
+        binary = np.isin(matrix, (0, 1)).all(axis=0)
+        self.scales = np.where(binary, 1.0, matrix.std(axis=0))
+        self.labels = list(self._common.as_dataframe().columns)
+        self.places = {term: self._common.slices[":".join(term.parts)] for term in terms}
+
+    def at(self, values: Mapping[str, Any]) -> np.ndarray:
+        """Return the row for these values, with the reference for any that are not given."""
+        chosen = {name: values.get(name, usual) for name, usual in self.reference.items()}
+        return np.asarray(self._evaluate(chosen) - self._origin)
+
+    def _evaluate(self, values: Mapping[str, Any]) -> np.ndarray:
+        frame = pd.DataFrame([values]).astype(self._types)
+        try:
+            with np.errstate(all="raise"):
+                return np.asarray(self._common.evaluate_new_data(frame).design_matrix, float)[0]
+        except (FloatingPointError, ValueError) as error:
+            raise InputError(
+                f"group: the formula '{self._text}' has no value at {dict(values)}. Choose values "
+                "like those in the table."
+            ) from error
+
+    def _check(self, matrix: np.ndarray) -> None:
+        if not np.isfinite(matrix).all():
+            raise InputError(
+                f"formula '{self._text}': has no value in some rows, as for the log of 0. Change "
+                "it, or leave those rows out with the key `drop`."
+            )
+        spread = matrix[:, 1:].std(axis=0)
+        centred = (matrix[:, 1:] - matrix[:, 1:].mean(axis=0)) / np.where(spread, spread, 1)
+        if np.linalg.matrix_rank(centred, tol=1e-7) < centred.shape[1]:
+            raise InputError(
+                f"formula '{self._text}': these rows cannot tell its terms apart, since one "
+                "follows from the others. Remove one, or pool a category with (1|column)."
+            )

@@ -1,0 +1,117 @@
+"""Heat tolerance, from what a bleaching did to cover or to colonies."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.fit import curves, heat_curve
+from coralfit.fit.effects import Rate, Target
+from coralfit.fit.likelihoods import Bernoulli, Likelihood, Normal
+from coralfit.fit.model import Model, Settings, Values
+from coralfit.fit.priors import Prior
+from coralfit.posterior.fit import Fit
+from coralfit.posterior.panel import Panel
+from coralfit.rates.links import LOG
+from coralfit.rates.namespace import Namespace
+from coralfit.rates.size import AREA
+from coralfit.rates.survival import log_survival
+from coralfit.rates.tolerance import heat_line, log_heat_survival
+from coralfit.support.errors import InputError
+from coralfit.support.notes import Note, count
+
+
+class HeatMortalityModel(Model):
+    name = "heat_mortality"
+    supplies = heat_curve.SUPPLIES
+
+    def __init__(self, bleaching: pd.DataFrame, root: float = 2.0, **shared: Any) -> None:
+        super().__init__(**shared)
+        self.reported = heat_curve.REPORTED
+        self.constants = {"tolerance_root": root}
+        by_cover = "cover_change_fraction" in bleaching
+        self.settings = {"form": "cover" if by_cover else "fates", "root": root}
+        own_priors = self._use_cover(bleaching) if by_cover else self._use_fates(bleaching)
+        self.data["dhw"] = self.rows.dhw.to_numpy(float)
+        self.reported += tuple(own_priors)
+        if text := heat_curve.doubt(self.rows.dhw):
+            self.note(text, warning=True)
+        self.set_priors(heat_curve.PRIORS | own_priors)
+
+    def _use_cover(self, table: pd.DataFrame) -> dict[str, Prior]:
+        lost = table.cover_change_fraction <= -1
+        if lost.all():
+            raise InputError(
+                "bleaching: every row lost all its cover. Give colonies' fates instead."
+            )
+        if lost.any():
+            text = f"left out {count(int(lost.sum()), 'row')} that lost all cover, which has no log"
+            self.note(f"{text}, so tolerance is too high", warning=True)
+        self.use(table[~lost], ["dhw", "cover_change_fraction"])
+        self.data = {"log_change": np.log1p(self.rows.cover_change_fraction.to_numpy(float))}
+        self.description = (
+            "The log of cover after a bleaching over cover before it is normal about "
+            "heat_intercept − heat_slope·DHW."
+        )
+        return {"change_sd": Prior("LogNormal", (math.log(0.4), 0.7), "SD of that log ratio")}
+
+    def _use_fates(self, table: pd.DataFrame) -> dict[str, Prior]:
+        sized = AREA in table
+        self.use(table, ["dhw", "survived"], [AREA] if sized else [])
+        self.data = self.use_sizes(self.rows[AREA]) if sized else {}
+        self.data["survived"] = self.rows.survived.to_numpy(np.int32)
+        self.description = (
+            "A colony survives heat with probability min(1, exp(heat_intercept − heat_slope·DHW)). "
+            "It must survive other causes too, which are fitted so that heat is not blamed for "
+            "them."
+        )
+        if self.rows.survived.nunique() == 1:
+            self.note("every colony had one fate, so the priors set tolerance", warning=True)
+        priors = {"background_logit": Prior("Normal", (2, 1.5), "logit of survival without heat")}
+        if sized:
+            priors["background_slope"] = Prior("Normal", (0, 1), "its change with one SD of size")
+        return priors
+
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        return (Rate("heat", Target("heat_slope", LOG, "ln heat_slope", 0.5)),)
+
+    @classmethod
+    def summarise(cls, p: Values, settings: Settings) -> Values:
+        return heat_curve.moments(p, settings["root"])
+
+    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
+        curve = (data["dhw"], p["heat_intercept"], p["heat_slope"])
+        if "log_change" in data:
+            return {"log_change": Normal(heat_line(*curve), p["change_sd"])}
+        size = (data["x"] - data["x_mean"]) / data["x_sd"] if "x" in data else 0.0
+        background = [p["background_logit"], p.get("background_slope", 0.0)]
+        log_p = log_survival(size, background, xp=xp) + log_heat_survival(*curve)
+        return {"survived": Bernoulli(log_p)}
+
+    def after_sampling(
+        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
+    ) -> dict[str, xr.DataArray]:
+        if "x" in self.data:
+            x, dhw, survived = (self.data[name] for name in ("x", "dhw", "survived"))
+            source = f"{self.name} fit"
+            notes.append(heat_curve.test_size(x, dhw, survived, predicted["survived"], source))
+        return {}
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        return "Share surviving" if response == "survived" else "ln(cover after/before)", values
+
+    @classmethod
+    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
+        p, rows = curves.columns(fit), fit.data
+        if "survived" in rows:
+            usual = np.exp(log_survival(0.0, [p["background_logit"]]))
+            return [heat_curve.survival_panel(fit, usual, interval)]
+        dhw = heat_curve.dhw_grid(fit)
+        ratio = np.exp(heat_line(dhw, p["heat_intercept"], p["heat_slope"]))
+        points = pd.DataFrame({"x": rows.dhw, "y": 1 + rows.cover_change_fraction})
+        labels = ("Heat mortality", "DHW (°C weeks)", "Cover after, over cover before")
+        return [Panel(*labels, curves.curve(dhw, ratio, interval), points, log_y=True, log_x=False)]

@@ -1,0 +1,44 @@
+"""Which of a model's forms each draw takes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from coralfit.posterior.comparison import compare_fits
+from coralfit.posterior.fit import Fit
+from coralfit.study.keys import Study
+from coralfit.support.notes import Note
+from coralfit.support.seeds import generator
+
+_LEAST_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class Choice:
+    comparison: pd.DataFrame | None
+    shares: dict[str, float]
+    """Of the draws, by the label of each fit that has any."""
+
+    def of_draws(self, count: int, seed: int, purpose: str) -> np.ndarray:
+        """Return the label that each draw takes."""
+        levels = generator(seed, f"form {purpose}").random(count)
+        ends = np.cumsum(list(self.shares.values()))[:-1]
+        return np.array(list(self.shares))[np.searchsorted(ends, levels)]
+
+
+def choose(
+    labels: Sequence[str], fits: Mapping[str, Fit], study: Study, notes: list[Note]
+) -> Choice:
+    if len(labels) == 1:
+        return Choice(None, {labels[0]: 1.0})
+    model = fits[labels[0]].model
+    options = study.fit_options(model)
+    table = compare_fits({label: fits[label] for label in labels}, options.compare_by, notes)
+    shares = table.weight if options.choose == "stacking" else (table.index == 0) * 1.0
+    shares = np.where(shares < _LEAST_SHARE, 0, shares)
+    table = table.assign(share_of_draws=shares / shares.sum())
+    table.insert(0, "model", model)
+    used = table[table.share_of_draws > 0].set_index("fit").share_of_draws
+    return Choice(table, {label: float(used[label]) for label in labels if label in used})

@@ -1,0 +1,155 @@
+"""From a study's keys to its models. A key that holds a list gives forms to be compared."""
+
+from collections.abc import Callable, Collection, Mapping
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from coralfit.fit.catalogue import model_class
+from coralfit.fit.growth_rows import is_about
+from coralfit.fit.model import Model
+from coralfit.fit.recruit_count import usual_form
+from coralfit.posterior.comparison import same_rows
+from coralfit.posterior.fit import Fit, load_fit
+from coralfit.rates.parameters import GROWTH_FORMS, RECRUITMENT_FORMS
+from coralfit.rates.size import AREA, measure_of
+from coralfit.study.keys import Study, each_of
+from coralfit.study.sources import stated_root
+from coralfit.support.errors import InputError
+from coralfit.support.notes import count
+
+_MOST_FORMS = 24
+_GROWTH_KEYS = {
+    "radial": ("partial-mortality", "two-step"),
+    "noise": ("partial-mortality",),
+    "spread": ("normal",),
+}
+"""The forms that each of these keys applies to."""
+
+
+def build_models(
+    name: str,
+    study: Study,
+    table: pd.DataFrame,
+    forms: Collection[str] = (),
+    prior_fit: Fit | None = None,
+) -> list[Model]:
+    """Return a model for each form that the study lists, all on the same rows."""
+    keys = study.settings_of(name)
+    if name == "growth":
+        keys["form"] = list(forms or growth_forms(study, measure_of(table), (), table))
+    if name == "recruit_count" and forms:
+        keys["form"] = list(forms)
+    if name in ("survival", "heat_mortality") and (root := stated_root(study)) is not None:
+        keys["root"] = root
+    if prior_fit or keys.get("prior_fit"):
+        keys["prior_fit"] = prior_fit or load_fit(Path(keys["prior_fit"]))
+        keys["prior_group"] = study.group
+    each = [dict(zip(keys, one, strict=True)) for one in product(*map(each_of, keys.values()))]
+    if name == "growth":
+        each = _of_growth(each, study.growth.model_fields_set)
+    each = [one for at, one in enumerate(each) if repr(one) not in map(repr, each[:at])]
+    if len(each) > _MOST_FORMS:
+        raise InputError(
+            f"{name}: its lists make {len(each)} forms to compare. Shorten them to {_MOST_FORMS}."
+        )
+    return _on_shared_rows(name, table, _with_own_priors(name, table, each))
+
+
+def build_one(name: str, table: pd.DataFrame, arguments: Mapping[str, Any]) -> Model:
+    own = dict(arguments)
+    make: Callable[..., Model] = model_class(name, own.pop("form") if name == "growth" else None)
+    model = make(table, **own)
+    model.arguments = arguments
+    return model
+
+
+def _of_growth(each: list[dict[str, Any]], stated: set[str]) -> list[dict[str, Any]]:
+    forms = {one["form"] for one in each}
+    for key, owners in _GROWTH_KEYS.items():
+        if key in stated and not forms & set(owners):
+            raise InputError(
+                f"growth.{key}: applies to {' and '.join(owners)} growth, and the form here is "
+                f"{' or '.join(sorted(forms))}. Remove the key, or change growth.form."
+            )
+    if "two-step" in forms and len(each) > 1:
+        raise InputError(
+            "growth: two-step growth drops rows and has no likelihood for them, so it is never "
+            "compared. Give it one value of each key, or leave it out of growth.form."
+        )
+    return [
+        {key: v for key, v in one.items() if one["form"] in _GROWTH_KEYS.get(key, forms)}
+        for one in each
+    ]
+
+
+def _with_own_priors(
+    name: str, table: pd.DataFrame, each: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """Give a named prior to the forms that have it. One that none has stays, to be refused."""
+    if len(each) == 1 or not each[0]["priors"]:
+        return each
+    own = [build_one(name, table, one | {"priors": {}, "prior_fit": None}).priors for one in each]
+    known = set().union(*own)
+    return [
+        one | {"priors": {n: p for n, p in one["priors"].items() if n in has or n not in known}}
+        for one, has in zip(each, own, strict=True)
+    ]
+
+
+def _on_shared_rows(name: str, table: pd.DataFrame, each: list[dict[str, Any]]) -> list[Model]:
+    models = [build_one(name, table, one) for one in each]
+    shared = sorted(set.intersection(*(set(model.table_index) for model in models)))
+    lost = max(len(model.rows) for model in models) - len(shared)
+    if lost and shared and name != "recruit_count":  # whose rows are searches, not the table's
+        models = [build_one(name, table.loc[shared], one) for one in each]
+        for model in models:
+            model.note(f"left out {count(lost, 'row')} that not every form can use", warning=True)
+    if not all(same_rows(model.rows, models[0].rows) for model in models[1:]):
+        raise InputError(
+            f"{name}.formula: these forms would be fitted to different rows, so they cannot be "
+            "compared. Give them the same groups, and fill in any blank covariates."
+        )
+    return models
+
+
+def growth_forms(
+    study: Study, measure: str, given: Collection[str], colonies: pd.DataFrame | None
+) -> list[str]:
+    """Return the study's forms, or those of its given parameters, or one to suit its colonies."""
+    if study.growth.form:
+        return each_of(study.growth.form)
+    if forms := [form for form, names in GROWTH_FORMS.items() if set(names) & set(given)]:
+        return forms
+    stated = study.growth.model_fields_set
+    if measure != AREA or "spread" in stated:
+        return ["normal"]
+    measured = None if colonies is None else colonies.years[colonies.next_area_m2.notna()]
+    never_yearly = measured is not None and len(measured) and not is_about(measured, 1).any()
+    return ["normal" if never_yearly and not stated & set(_GROWTH_KEYS) else "partial-mortality"]
+
+
+def recruitment_form(
+    study: Study, given: Collection[str], tables: Mapping[str, pd.DataFrame]
+) -> str:
+    """Return eggs, closed or open. Counted recruits are the default where no eggs were counted."""
+    chosen, recruits = study.model.recruitment, tables.get("recruits")
+    if chosen == "eggs":
+        return "eggs"
+    forms: list[str | None] = [
+        form for form in ("closed", "open") if RECRUITMENT_FORMS[form][0] in given
+    ]
+    if known := next(filter(None, [study.recruit_count.form, *forms]), None):
+        return known
+    if recruits is None:
+        if chosen == "counted":
+            raise InputError(
+                'model.recruitment: is "counted", but the study has no recruits. Add [recruits], '
+                "or set parameters.recruit_rate or parameters.recruit_supply."
+            )
+        return "eggs"
+    has_eggs = "fecundity" in tables or set(RECRUITMENT_FORMS["eggs"]) & set(given)
+    has_area = (recruits[["parent_area_m2", "plot_area_m2"]] > 0).any(axis=None)
+    return usual_form(recruits) if chosen or (has_area and not has_eggs) else "eggs"

@@ -1,0 +1,85 @@
+"""Which parameters a study needs, and whether those that it has belong together."""
+
+from collections.abc import Collection, Mapping
+
+from coralfit.rates.parameters import (
+    GROWTH_FORMS,
+    OPTIONAL,
+    PARAMETERS,
+    RECRUIT_SIZE,
+    RECRUITMENT_FORMS,
+    names_of,
+    of_other_forms,
+)
+from coralfit.rates.size import AREA, MEASURES
+from coralfit.study.sources import Source, require
+from coralfit.support.errors import InputError
+from coralfit.support.notes import Note
+
+
+def without_other_forms(
+    available: Mapping[str, Source],
+    own: Collection[str],
+    growth: Collection[str],
+    recruitment: str,
+    place: str,
+) -> tuple[dict[str, Source], list[str]]:
+    """Return what these forms use of `available`, and all that they could use.
+
+    A parameter of another form is refused if it is the study's `own`, and not a published one.
+    """
+    unneeded = set[str]()
+    for family, forms, what, key in (
+        (GROWTH_FORMS, growth, "growth", "growth.form"),
+        (
+            RECRUITMENT_FORMS,
+            [recruitment],
+            "recruitment",
+            "model.recruitment or recruit_count.form",
+        ),
+    ):
+        unneeded |= of_other_forms(family, forms)
+        if idle := sorted(unneeded & set(own)):
+            raise InputError(
+                f"{place}: {what} is of the form '{' or '.join(forms)}', which has no "
+                f"{', '.join(idle)}. Change the key {key}, or remove the fit or the entries that "
+                "give them."
+            )
+    possible = [name for name in PARAMETERS if name not in unneeded]
+    return {name: available[name] for name in possible if name in available}, possible
+
+
+def for_simulating(available: Mapping[str, Source], possible: list[str], place: str) -> list[str]:
+    require(available, [name for name in possible if name not in OPTIONAL], place)
+    return possible
+
+
+def for_growth_rate(
+    available: Collection[str],
+    possible: list[str],
+    recruitment: str,
+    measure: str,
+    notes: list[Note],
+) -> list[str]:
+    """Return the parameters of as much of the life cycle as the study has."""
+    transition = [name for name in names_of("survival", "growth") if name in possible]
+    if any(name not in available for name in transition if name not in OPTIONAL):
+        notes.append(Note("growth rate", "needs both survival and growth, so it is left out"))
+        return []
+    births = [*RECRUITMENT_FORMS[recruitment], *RECRUIT_SIZE]
+    missing = [name for name in births if name not in available]
+    if measure == AREA and not missing:
+        return transition + births
+    lacking = ", ".join(missing) if measure == AREA else "areas"
+    text = f"is that of a population with no recruits, for lack of {lacking}"
+    notes.append(Note("growth rate", text, warning=True))
+    sized = measure == AREA and not set(RECRUIT_SIZE) & set(missing)
+    return [*transition, *(RECRUIT_SIZE if sized else ())]
+
+
+def size_note(measure: str) -> Note:
+    text = (
+        f"is {MEASURES[measure]}. Cover, eggs and the published values need an area, so they are "
+        "left out, with any hindcast and projection."
+    )
+    return Note("size", text, warning=True)

@@ -1,0 +1,180 @@
+"""Formulas, groups, and what they give the simulator."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import simulated
+from helpers import as_draws, published
+from scipy.special import expit
+from simulated import colonies, said
+
+import coralfit
+from coralfit.fit import recentring
+from coralfit.fit.catalogue import class_of
+from coralfit.ipm.kernel import Structure
+from coralfit.ipm.mesh import Mesh
+from coralfit.ipm.population import Options, Population
+from coralfit.rates.namespace import NUMPY
+from coralfit.rates.variation import year_effects
+
+sampling = pytest.mark.sampling
+SPECIES = dict(zip("abcdef", (-1.2, -0.5, 0.0, 0.3, 0.6, 1.0), strict=True))
+YEARS = dict(zip(range(2010, 2016), (-0.9, 0.6, 0.0, 0.8, -0.5, 0.1), strict=True))
+FORMULA = "depth + (1|species) + (1|year)"
+
+
+def reef(rows=1500):
+    """Five colonies of a rare species all died."""
+    rng = np.random.default_rng(5)
+    species, start = rng.choice(list(SPECIES), rows), rng.choice(list(YEARS), rows)
+    depth = rng.uniform(2, 12, rows)
+    shift = pd.Series(species).map(SPECIES) + pd.Series(start).map(YEARS) + 0.1 * (depth - 7)
+    table = colonies(rows, shift=shift.to_numpy(), species=species, start=start, depth=depth)
+    table.loc[:4, ["species", "survived", "next_area_m2"]] = ["rare", 0, np.nan]
+    return table
+
+
+def build(table=None, **keys):
+    return coralfit.build_model("survival", reef(200) if table is None else table, **keys)
+
+
+@pytest.fixture(scope="module")
+def pooled():
+    return build(reef(), degree=1, formula=FORMULA).sample(quiet=True)
+
+
+def survival_at_pivot(fit, **group):
+    p = class_of(fit).population(fit, group, 1)
+    return expit(p["survival_b0"] - 4 * p["survival_b1"])
+
+
+@sampling
+def test_effects_are_recovered(pooled):
+    assert pooled.diagnostics.passed
+    depth = pooled.draws("survival_depth_effect")
+    assert depth.mean() == pytest.approx(0.1, abs=3 * depth.std())
+    assert depth.std() < 0.03
+    for species, effect in SPECIES.items():
+        draws = survival_at_pivot(pooled, species=species, depth=10, year=2012)
+        assert draws.mean() == pytest.approx(expit(1.3 + effect), abs=3 * draws.std())
+        assert draws.std() < 0.06
+
+
+@sampling
+def test_a_rare_species_borrows_and_a_new_one_is_less_sure(pooled):
+    rare, new, known = (survival_at_pivot(pooled, species=s) for s in ("rare", "new", "c"))
+    assert 0.15 < rare.mean() < known.mean()
+    assert new.std() > 2 * known.std()
+
+
+@sampling
+def test_a_study_simulates_the_chosen_group_in_years_that_differ(pooled, small_study, tmp_path):
+    def run(**group):
+        keys = {"fixed": "published-lizard", "group": group}
+        return coralfit.run(**small_study, out=tmp_path, fits=[pooled], overrides=keys)
+
+    rates = {}
+    for species in "af":
+        result = run(species=species, depth=7)
+        rates[species] = result.simulations["demography"].lambda_without_recruits.values
+    assert (rates["f"] > rates["a"]).all()
+    chosen = result.tables["parameters"].query("group == 'chosen'").set_index("parameter")
+    assert chosen.lower["survival_year_sd"] < np.std(list(YEARS.values()), ddof=1)
+    assert chosen.upper["survival_year_sd"] > np.std(list(YEARS.values()), ddof=1)
+    assert "each simulated year has its own effect" in result.report.read_text(encoding="utf-8")
+    assert said(run(), "is simulated for a new species")[0].warning
+
+
+@pytest.mark.parametrize(
+    ("group", "message"),
+    [
+        ({"species": "rore"}, "Did you mean 'rare'"),
+        ({"specie": "a"}, "Did you mean 'species'"),
+        ({"depth": "deep"}, "Give a number"),
+    ],
+)
+def test_a_group_that_no_fit_has_is_refused(group, message):
+    study = {"survival": {"formula": FORMULA}, "group": group}
+    (problem,) = coralfit.check(study, tables={"colonies": reef(200)}, quiet=True)
+    assert message in problem
+
+
+def test_year_effects_multiply_cover_as_their_survival_does():
+    """With no recruits and one survival at all sizes, a year's effect scales every colony alike."""
+    p = published(survival_b0=1.0, survival_b1=0, survival_b2=0, settlement=0, initial_cover=0.01)
+
+    def cover(**more):
+        population = Population.prepare(as_draws(p | more, 3), Structure(Mesh(bins=60)), 8, seed=4)
+        return population.simulate(np.arange(8), np.zeros(8), Options()).adult_cover.values
+
+    effects = np.array([year_effects("survival_year_sd", 0.7, 8, 4, draw) for draw in range(3)])
+    expected = np.cumprod(expit(1 + effects) / expit(1), axis=1)
+    np.testing.assert_allclose(cover(survival_year_sd=0.7) / cover(), expected)
+    assert np.ptp(expected[:, -1]) > 0.1
+
+
+def test_recentring_has_the_jacobian_that_it_claims():
+    model, rng = build(formula="(x|species) + (1|year)"), np.random.default_rng(1)
+    guide = {n: rng.uniform(0, 9, len(v)) for n, v in recentring.uninformed(model).items()}
+    ends = np.cumsum([prior.length or 1 for prior in model.priors.values()])
+
+    def move(points):
+        parts = dict(zip(model.priors, np.hsplit(points, ends[:-1]), strict=True))
+        parts, log_jacobian = recentring.recentred(model, parts, guide, NUMPY)
+        return np.hstack(list(parts.values())), log_jacobian
+
+    point, step = rng.normal(size=(1, ends[-1])), 1e-6 * np.eye(ends[-1])
+    slopes = (move(point + step)[0] - move(point - step)[0]) / 2e-6
+    assert np.linalg.slogdet(slopes)[1] == pytest.approx(move(point)[1].item(), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_effects_within_a_population_widen_its_growth():
+    rng = np.random.default_rng(1)
+    plot = rng.integers(0, 40, 800)
+    table = simulated.with_normal_growth(
+        colonies(800, plot=plot), shift=rng.normal(0, 0.4, 40)[plot]
+    )
+    fit = coralfit.build_model("growth", table, form="normal", formula="(1|plot)").sample(
+        quiet=True
+    )
+    simulated.assert_recovers(fit, {"growth_sd": 0.3, "growth_plot_sd": 0.4})
+    whole = class_of(fit).population(fit, {}, 1)["growth_sd"]
+    assert whole.mean() == pytest.approx(0.5, abs=3 * whole.std())
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("(1|reefs)", "columns.reefs"),
+        ("depth +", "cannot be read"),
+        ("survived ~ depth", "the model's own"),
+        ("__import__('os')", "is no function"),
+        ("(x|year)", r"Write \(1\|year\)"),
+        ("(depth|species)", "cannot be fitted"),
+        ("species + (1|species)", "repeats"),
+        ("depth + I(2*depth)", "cannot tell its terms apart"),
+        ("log(depth - 5)", "has no value in some rows"),
+        ({"loss": "depth"}, "no such rate"),
+    ],
+)
+def test_a_formula_that_cannot_be_fitted_is_refused(formula, message):
+    with pytest.raises(coralfit.InputError, match=message):
+        build(formula=formula)
+
+
+def test_a_term_that_the_rows_cannot_inform_is_left_out_with_a_warning():
+    model = build(colonies(50), formula="(1|year) + (1|colony)")
+    assert said(model, "only one year")[0].warning
+    assert said(model, "one row in each group")[0].warning
+    assert list(model.priors) == list(build(colonies(50)).priors)
+
+
+def test_plots_of_one_name_at_two_sites_are_two_plots():
+    table = colonies(40, site=np.repeat(["N", "S"], 20), plot=np.tile(["1", "2"], 20))
+    assert build(table, formula="(1|plot)").effects.effects[0].labels == [
+        "N/1",
+        "N/2",
+        "S/1",
+        "S/2",
+    ]
