@@ -178,3 +178,54 @@ def test_plots_of_one_name_at_two_sites_are_two_plots():
         "S/1",
         "S/2",
     ]
+
+
+def test_headers_in_capitals_keep_their_meaning():
+    model = build(formula="(1|Year) + C(Species)")
+    assert {"survival_year_sd", "survival_C_species"} <= set(model.priors)
+    design = next(effect.design for effect in model.effects.effects if effect.design)
+    assert design.at({"species": "f"}).sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"survival.formula": "log(depth)", "group.depth": 0}, "has no value"),
+        ({"survival.formula": "C(year)", "group.year": 1999}, "no fit has"),
+        ({"survival.formula": "survived"}, "is an outcome"),
+    ],
+)
+def test_a_check_finds_what_would_fail_after_sampling(keys, message):
+    (problem,) = coralfit.check({}, overrides=keys, tables={"colonies": reef(200)}, quiet=True)
+    assert message in problem
+
+
+def test_a_model_that_pools_the_chosen_species_says_so(capsys):
+    keys = {"survival.formula": "(1|species)", "group.species": "a"}
+    assert not coralfit.check({}, overrides=keys, tables={"colonies": reef(200)}, quiet=True)
+    assert "growth model: pools every species" in capsys.readouterr().err
+
+
+@sampling
+def test_a_saved_prior_is_not_moved_to_the_group_twice(pooled):
+    def level(depth, formula):
+        keys = {"prior_fit": pooled, "group.depth": depth, "formula": formula}
+        return build(degree=1, quiet=True, **keys).saved.mean[0]
+
+    assert level(2, "depth") == level(12, "depth")
+    slope = pooled.draws("survival_depth_effect").mean()
+    assert level(12, "") - level(2, "") == pytest.approx(10 * slope)
+
+
+@pytest.mark.slow
+def test_a_saved_prior_has_its_groups_settler_survival():
+    tiles = pd.DataFrame(
+        {"area_m2": 0.01, "settlers": np.tile([20, 60], 20), "species": np.repeat(["a", "b"], 20)}
+    )
+    tiles["survivors"] = (tiles.settlers * tiles.species.map({"a": 0.6, "b": 0.1})).round()
+    saved = coralfit.build_model("recruitment", tiles, formula="species").sample(quiet=True)
+    for species, share in (("a", 0.6), ("b", 0.1)):
+        model = coralfit.build_model(
+            "recruitment", tiles[:3], prior_fit=saved, group={"species": species}
+        )
+        assert expit(model.saved.mean[0]) == pytest.approx(share, abs=0.02)

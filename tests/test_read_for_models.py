@@ -98,3 +98,22 @@ def test_a_table_reads_and_reads_back(kind, text, expected, read):
 def test_a_table_that_could_mislead_is_refused(kind, text, message, read):
     with pytest.raises(coralfit.InputError, match=message):
         read(kind, text)
+
+
+def test_counts_with_no_plot_each_keep_their_own_area(read):
+    table = read("recruits", "site,year,plot_area_m2,recruits" + "\nN,2020,1,2" * 10)
+    rows = coralfit.build_model("recruit_count", table).rows
+    assert (rows.recruits.sum(), rows.exposure.sum()) == (20, 10)
+
+
+def test_a_searchs_covariate_does_not_depend_on_what_it_found(read):
+    header, *rows = SURVEY.splitlines()
+    text = "\n".join([f"{header},heat", *(f"{row},{row.split(',')[3][2:]}" for row in rows)])
+    table = read("recruits", text, covariates="heat")
+    assert list(table.heat) == list(table.start - 1999)
+
+
+def test_recruits_with_no_species_are_not_lost_silently(read):
+    text = "plot,species,plot_area_m2,recruits\nA,x,1,2\nA,y,1,3\nA,,1,7\nB,x,1,1"
+    model = coralfit.build_model("recruit_count", read("recruits", text), formula="(1|species)")
+    assert any("7 recruits with no species" in note.text for note in model.notes)

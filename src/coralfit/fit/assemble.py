@@ -128,6 +128,7 @@ def _details(model: Model) -> dict[str, Any]:
         "settings": model.settings,
         "formula": model.formula,
         "priors": {name: str(prior) for name, prior in model.priors.items()},
+        "prior_variables": model.prior_variables,
         "sampled": model.sampled,
         "centres": {name: float(v) for name, v in model.data.items() if v.ndim == 0},
         "constants": model.constants,

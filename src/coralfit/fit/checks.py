@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import stats
 
 from coralfit.fit import curves
-from coralfit.fit.formula import group_labels
+from coralfit.fit.formula import group_labels, variables_of
 from coralfit.posterior.diagnostics import power_sensitivity
 from coralfit.posterior.panel import Panel
 from coralfit.rates.size import MEASURES
@@ -68,7 +68,8 @@ def predictive_checks(
             )
             notes.append(Note(f"{model.name} fit", text, warning=True))
         differing = _among_groups(rows, seen, replicated)
-        if missed := [name for name, chance in differing.items() if chance < SURPRISING]:
+        modelled = variables_of(model.formula)
+        if missed := [n for n, p in differing.items() if p < SURPRISING and n not in modelled]:
             text = (
                 f"'{label}' differs by {' and by '.join(missed)} more than the model allows, so "
                 f"its intervals are too narrow. Add {' + '.join(f'(1|{n})' for n in missed)} to "

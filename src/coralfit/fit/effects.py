@@ -60,7 +60,10 @@ class Effect:
 
     @property
     def dimension(self) -> str:
-        return "_".join(self.term.parts) if self.term.grouped else f"{self.name}_column"
+        if not self.term.grouped:
+            return f"{self.name}_column"
+        joined = "_".join(self.term.parts)
+        return f"{joined}_group" if joined in ("chain", "draw", "sample", "statistic") else joined
 
     def values(self, free: Mapping[str, Array]) -> Array:
         """Return the effect of each group, or of one unit of each covariate."""

@@ -14,6 +14,7 @@ from coralfit.support.errors import InputError, suggest
 SIZE = "x"
 _FUNCTIONS = {"log": np.log, "log10": np.log10, "sqrt": np.sqrt, "exp": np.exp}
 _ALLOWED = (*_FUNCTIONS, "C", "I")
+_AS_CATEGORY = re.compile(r"\bC\(\s*(\w+)\s*\)")
 _HOW = 'Write only the right-hand side, such as "depth + (1|species) + (1|year)".'
 
 
@@ -39,6 +40,11 @@ class Term:
         return f"{SIZE}:{joined}" if self.on_slope else joined
 
 
+def usual_name(name: str) -> str:
+    """Return a column's name, in lower case if the simulator gives it a meaning."""
+    return name.lower() if name.lower() in ("year", "species", "site", "plot", "colony") else name
+
+
 @cache
 def parse(formula: str) -> tuple[Term, ...]:
     """Return the terms beyond those that every model has: a constant, and size."""
@@ -46,11 +52,15 @@ def parse(formula: str) -> tuple[Term, ...]:
         return ()
     import formulae
 
+    formula = re.sub(r"\w+", lambda word: usual_name(word[0]), formula)
+
     def refuse(fault: str) -> InputError:
         return InputError(f"formula '{formula}': {fault}")
 
     if "`" in formula:
         raise refuse("give a column with an awkward header a name, with the key columns.NAME.")
+    if re.search(r"\bC\s*\(", _AS_CATEGORY.sub("", formula)):
+        raise refuse("C takes one column, as in C(depth). The table's first level is the base.")
     for called in re.findall(r"([\w.]+)\s*\(", formula):
         if called not in _ALLOWED:
             raise refuse(f"'{called}' is no function here. {suggest(called, _ALLOWED)}")
@@ -112,6 +122,10 @@ class Design:
         import formulae
 
         frame = rows[list(dict.fromkeys(name for term in terms for name in term.variables))].copy()
+        written = {term: ":".join(term.parts) for term in terms}
+        self._categories = _AS_CATEGORY.findall(" + ".join(written.values()))
+        written = {term: _AS_CATEGORY.sub(r"\1", text) for term, text in written.items()}
+        frame = frame.assign(**{name: level_names(frame[name]) for name in self._categories})
         self.reference: dict[str, Any] = {}
         for name, values in frame.items():
             if pd.api.types.is_numeric_dtype(values):
@@ -120,7 +134,7 @@ class Design:
             else:
                 self.reference[name] = values.iloc[0]
                 frame[name] = pd.Categorical(values, values.unique(), ordered=True)
-        self._types, self._text = frame.dtypes, " + ".join(":".join(t.parts) for t in terms)
+        self._types, self._text = frame.dtypes, " + ".join(written.values())
         with np.errstate(all="ignore"):
             try:
                 self._common = formulae.design_matrices(
@@ -138,11 +152,13 @@ class Design:
         binary = np.isin(matrix, (0, 1)).all(axis=0)
         self.scales = np.where(binary, 1.0, matrix.std(axis=0))
         self.labels = list(self._common.as_dataframe().columns)
-        self.places = {term: self._common.slices[":".join(term.parts)] for term in terms}
+        self.places = {term: self._common.slices[written[term]] for term in terms}
 
     def at(self, values: Mapping[str, Any]) -> np.ndarray:
         """Return the row for these values, with the reference for any that are not given."""
         chosen = {name: values.get(name, usual) for name, usual in self.reference.items()}
+        for name in self._categories:
+            chosen[name] = level_names(pd.Series([chosen[name]]))[0]
         return np.asarray(self._evaluate(chosen) - self._origin)
 
     def _evaluate(self, values: Mapping[str, Any]) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coralfit.fit.effects import WITHIN_A_POPULATION, Changes, Effect, Rate, Target, as_changes
-from coralfit.fit.formula import level_names
+from coralfit.fit.formula import Design, level_names
 from coralfit.rates.namespace import NUMPY, Array
 from coralfit.rates.variation import YEAR_SDS
 from coralfit.support.seeds import generator
@@ -65,7 +65,7 @@ def changes_for(
     for effect in effects:
         values, role = draws(f"{effect.name}_effect"), role_of(effect, group)
         if effect.design:
-            row = effect.design.at(_as_in_table(group, rows))[effect.design.places[effect.term]]
+            row = covariates_of(group, effect.design, rows)[effect.design.places[effect.term]]
             shifts[effect.target] += values @ row[:, None]
         elif role in variances:
             variances[role][effect.rate] += draws(f"{effect.name}_sd") ** 2
@@ -85,14 +85,15 @@ def changes_for(
     return changes, {f"{rate.name}_year_sd": sd for rate, sd in year_sds.items()}
 
 
-def _as_in_table(group: Group, rows: pd.DataFrame) -> dict[str, Any]:
+def covariates_of(group: Group, design: Design, rows: pd.DataFrame) -> np.ndarray:
+    """Return the group's row of a design. A category that the rows lack stays at the reference."""
     found = {}
-    for name in group.keys() & set(rows):
-        if pd.api.types.is_numeric_dtype(rows[name]):
+    for name in group.keys() & design.reference.keys():
+        if not isinstance(design.reference[name], str):
             found[name] = group[name]
         elif (same := among(rows, name, group[name])).any():
             found[name] = rows[name][same].iloc[0]
-    return found
+    return design.at(found)
 
 
 def _flattening(variance: Array) -> Array:

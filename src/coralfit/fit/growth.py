@@ -92,6 +92,9 @@ class GrowthModel(AnyGrowthModel):
             )
         return found
 
+    def as_sampled(self, p: Values, data: Values) -> Values:
+        return {"radial_growth_at_mean_size": growth.radial_extension(data["x_mean"], p)}
+
     @classmethod
     def next_size(
         cls, x: Array, years: Array, p: Values, settings: Settings, xp: Namespace

@@ -28,6 +28,7 @@ from coralfit.support.validation import validated
 Values = Mapping[str, Array]
 Settings = Mapping[str, Any]
 
+_RESPONSES = {"survived", "next_area_m2", "mature", "eggs", "survivors", "recruits"}
 _CHECKED_LABELS = ("year", "species", "site", "plot")
 
 
@@ -66,6 +67,8 @@ class Model(ABC):
         """Parameters that this form of the model holds at one value."""
         self.also_supplies: tuple[str, ...] = ()
         self.saved: saved_prior.SavedPrior | None = None
+        self.prior_variables: list[str] = []
+        """Those in the formula of the saved fit that is the prior."""
         self.formula, self.compare_by = formula, compare_by
         self._overrides = priors or {}
         self._prior_fit = (prior_fit, prior_widening, prior_group or {})
@@ -83,6 +86,10 @@ class Model(ABC):
     @classmethod
     def summarise(cls, p: Values, settings: Settings) -> Values:
         """Return the public parameters that no likelihood needs."""
+        return {}
+
+    def as_sampled(self, p: Values, data: Values) -> Values:
+        """Undo `derive`, where effects shift the parameters that it gives."""
         return {}
 
     @abstractmethod
@@ -178,6 +185,11 @@ class Model(ABC):
         """Keep these columns of the rows to be fitted, with their labels and covariates."""
         if "start" in table and "year" not in table:
             table = table.assign(year=np.floor(table.start))
+        if responses := _RESPONSES.intersection(variables_of(self.formula)):
+            raise InputError(
+                f"{self.name}.formula: {min(responses)} is an outcome, and cannot also predict "
+                "one. Remove it."
+            )
         needed = [*variables_of(self.formula), *needed]
         if self.compare_by == "year":
             needed.append("year")
@@ -253,7 +265,15 @@ class Model(ABC):
         links = {name: usual[name].link for name in self.sampled if name not in self._overrides}
         if not links:
             raise InputError(f"{self.name}.prior_fit: `priors` replaces all of it. Remove one.")
-        self.saved = saved_prior.SavedPrior.of(self.population(fit, group, 0), links, widening)
+        # This model's own effects lead from its level to the group, so its prior must not.
+        own = variables_of(self.formula)
+        level = {name: value for name, value in group.items() if name not in own}
+        for effect in self.effects.effects:
+            level |= effect.design.reference if effect.design else {}
+        self.prior_variables = variables_of(details["formula"])
+        draws = self.population(fit, level, 0)
+        draws |= self.as_sampled(draws, details["centres"])
+        self.saved = saved_prior.SavedPrior.of(draws, links, widening)
         # The saved parameters mean what they do only about the saved centres.
         self.data |= {name: np.array(v) for name, v in details["centres"].items()} | self.saved.data
         kept = {name: prior for name, prior in self.priors.items() if name not in links}

@@ -10,7 +10,7 @@ from coralfit.fit.growth_rows import AnyGrowthModel
 from coralfit.fit.likelihoods import Normal
 from coralfit.fit.model import Settings, Values
 from coralfit.fit.priors import Prior
-from coralfit.rates.growth import at_pivot, normal_moments
+from coralfit.rates.growth import at_pivot, normal_moments, step_sd
 from coralfit.rates.links import IDENTITY, LOG
 from coralfit.rates.namespace import Array, Namespace
 from coralfit.rates.parameters import GROWTH_FORMS
@@ -63,6 +63,9 @@ class NormalGrowthModel(AnyGrowthModel):
             at_mean = free["growth_sd_at_mean_size"]
             found["growth_sd"] = at_pivot(at_mean, free["growth_sd_slope"], data["x_mean"], xp)
         return found
+
+    def as_sampled(self, p: Values, data: Values) -> Values:
+        return {"growth_sd_at_mean_size": step_sd(data["x_mean"], p)}
 
     @classmethod
     def next_size(

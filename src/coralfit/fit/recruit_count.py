@@ -18,7 +18,7 @@ from coralfit.rates.links import LOG
 from coralfit.rates.namespace import Namespace
 from coralfit.rates.parameters import RECRUITMENT_FORMS
 from coralfit.support.errors import InputError
-from coralfit.support.notes import count
+from coralfit.support.notes import count, listed
 
 _SEARCH = ["site", "plot", "start"]
 _PER = {"closed": "m² of parent", "open": "m² of free reef"}
@@ -34,6 +34,9 @@ class RecruitCountModel(Model):
         super().__init__(**shared)
         form = form or usual_form(recruits)
         searches = _searches(recruits, variables_of(self.formula))
+        if unnamed := int(recruits.recruits.sum() - searches.recruits.sum()):
+            text = f"left out {count(unnamed, 'recruit')} with no species, so the rates are too low"
+            self.note(text, warning=True)
         searches["exposure"] = (
             self._free_share(searches) * searches.years * self._area(searches, form)
         )
@@ -43,6 +46,13 @@ class RecruitCountModel(Model):
                 f"site, and so {count(int(searches.recruits[barren].sum()), 'recruit')}"
             )
             self.note(text, warning=bool(searches.recruits[barren].any()))
+        species = [name for name in recruits.get("species", pd.Series()).unique() if name]
+        if len(species) > 1 and "species" not in variables_of(self.formula):
+            self.note(
+                f"adds up the recruits of {listed(species)}. To tell them apart, add (1|species) "
+                "to its formula.",
+                warning=True,
+            )
         self.use(searches[searches.exposure > 0], ["start", "years", "exposure", "recruits"])
         self.data = {
             "exposure": self.rows.exposure.to_numpy(float),

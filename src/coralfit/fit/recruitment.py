@@ -88,6 +88,11 @@ class RecruitmentModel(Model):
             "recruit_crowding": relative / data["mean_density"],
         }
 
+    def as_sampled(self, p: Values, data: Values) -> Values:
+        typical = _survival(self.form, data["mean_density"], p, NUMPY)
+        share = 1 - np.log(p["recruit_survival"]) / np.log(typical)
+        return {"typical_survival": typical, "crowding_share": share}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         survival = _survival(self.form, data["density"], p, xp)
         if self.overdispersion:

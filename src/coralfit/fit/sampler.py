@@ -123,6 +123,7 @@ def _compile(model: Model) -> tuple[Callable[..., Any], list[str]]:
     pm, xp = _pymc()
     import pytensor
     import pytensor.tensor as pt
+    from pytensor.graph.replace import graph_replace
 
     built = build(model, check_bounds=False)
     point, start = pt.dvector("point"), 0
@@ -145,7 +146,7 @@ def _compile(model: Model) -> tuple[Callable[..., Any], list[str]]:
     with built, pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
         # This tells only of an optimisation not made.
         warnings.filterwarnings("ignore", "Loop fusion failed", UserWarning)
-        total = pytensor.graph_replace(total, swaps, strict=False) + log_jacobian
+        total = graph_replace(total, swaps, strict=False) + log_jacobian
         total = pm.pytensorf.rewrite_pregrad(total)
         function = pm.pytensorf.compile(
             [point, *inputs.values(), *weights.values(), *guide.values()],

@@ -73,10 +73,13 @@ def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def power_sensitivity(posterior: xr.Dataset, log_density: np.ndarray) -> dict[str, float]:
     """Return how much each variable's distribution moves with the power of this density."""
+    if np.ptp(log_density) < 1e-9:  # a flat prior, which has no tail to smooth
+        return dict.fromkeys(map(str, posterior.data_vars), 0.0)
     az = import_arviz()
     density = (("chain", "draw", "term"), log_density.reshape(posterior.sizes["chain"], -1, 1))
     data = _for_arviz(az, posterior=posterior, log_prior=xr.Dataset({"density": density}))
-    with np.errstate(all="ignore"):
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "DataTree.ds is deprecated")  # ArviZ 1's own use of it
         found = (az.psens if az.__version__.startswith("0.") else az.psense)(data)
     found = found.to_dataset() if isinstance(found, xr.DataArray) else found
     return {str(name): float(np.nan_to_num(found[name])) for name in posterior.data_vars}

@@ -45,7 +45,7 @@ def build_models(
     if name in ("survival", "heat_mortality") and (root := stated_root(study)) is not None:
         keys["root"] = root
     if prior_fit or keys.get("prior_fit"):
-        keys["prior_fit"] = prior_fit or load_fit(Path(keys["prior_fit"]))
+        keys["prior_fit"] = prior_fit or _saved(name, Path(keys["prior_fit"]))
         keys["prior_group"] = study.group
     each = [dict(zip(keys, one, strict=True)) for one in product(*map(each_of, keys.values()))]
     if name == "growth":
@@ -56,6 +56,10 @@ def build_models(
             f"{name}: its lists make {len(each)} forms to compare. Shorten them to {_MOST_FORMS}."
         )
     return _on_shared_rows(name, table, _with_own_priors(name, table, each))
+
+
+def _saved(name: str, path: Path) -> Fit:
+    return load_fit(path / "fits" / f"{name}.nc" if path.is_dir() else path)
 
 
 def build_one(name: str, table: pd.DataFrame, arguments: Mapping[str, Any]) -> Model:
@@ -110,7 +114,8 @@ def _on_shared_rows(name: str, table: pd.DataFrame, each: list[dict[str, Any]]) 
     if not all(same_rows(model.rows, models[0].rows) for model in models[1:]):
         raise InputError(
             f"{name}.formula: these forms would be fitted to different rows, so they cannot be "
-            "compared. Give them the same groups, and fill in any blank covariates."
+            "compared. Fill in any blank covariates. For counted recruits, have species in all "
+            "the formulas or in none."
         )
     return models
 

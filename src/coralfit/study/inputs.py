@@ -204,7 +204,7 @@ def _notes_on_use(study: Study, inputs: Inputs) -> list[Note]:
     notes, colonies = [], inputs.tables.get("colonies")
     if study.colonies and colonies is not None and "species" in colonies:
         species = [name for name in colonies.species.unique() if name]
-        pooled = "species" not in _needed_columns("colonies", study)
+        pooled = "species" not in _needed_columns("colonies", study)  # else `check_group` tells
         if len(species) > 1 and pooled and not study.colonies.keep:
             text = (
                 f"{listed(species)} are fitted as one population. Choose with the key `keep`, or "

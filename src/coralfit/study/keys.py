@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from coralfit.fit.formula import usual_name
 from coralfit.fit.options import (
     FitOptions,
     GrowthOptions,
@@ -127,6 +128,15 @@ class Study(Section):
     model: ModelOptions = ModelOptions()
     sampling: SamplingOptions = SamplingOptions()
     parameters: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("group", mode="before")
+    @classmethod
+    def _as_in_tables(cls, group: Any) -> Any:
+        if not isinstance(group, dict):
+            return group
+        return {
+            usual_name(k): str(v).lower() if isinstance(v, bool) else v for k, v in group.items()
+        }
 
     @property
     def site(self) -> Site:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import pandas as pd
 
 from coralfit.fit.catalogue import class_of
 from coralfit.fit.effects import Effect
-from coralfit.fit.formula import level_names
+from coralfit.fit.formula import level_names, variables_of
 from coralfit.fit.groups import NEW, Group, among, chosen_level, role_of, spelt
 from coralfit.fit.model import Model
 from coralfit.posterior.fit import Fit
@@ -25,6 +26,8 @@ class Offer:
     parameters: tuple[str, ...]
     effects: list[Effect]
     rows: pd.DataFrame
+    variables: list[str]
+    prior_variables: list[str]
 
     @classmethod
     def of(cls, source: Model | Fit, group: Group) -> "Offer":
@@ -40,37 +43,51 @@ class Offer:
             )
         yearly = [f"{e.rate.name}_year_sd" for e in effects if role_of(e, group) == "yearly"]
         parameters = (*kind.supplies, *own["also_supplies"], *yearly)
-        return cls(kind.name, own["settings"], own["constants"], parameters, effects, rows)
+        variables = variables_of(own["formula"])
+        variables += ["site"] * ("plot" in variables and "site" in rows)  # it tells plots apart
+        form = (kind.name, own["settings"], own["constants"])
+        return cls(*form, parameters, effects, rows, variables, own["prior_variables"])
 
 
-def check_group(group: Group, offers: Iterable[Offer]) -> list[Note]:
+def check_group(group: Group, offers: list[Offer]) -> list[Note]:
     """Refuse a group that no fit knows, and say which group each fit will give."""
-    used = [(offer, effect) for offer in offers for effect in offer.effects]
-    names = {name for _, effect in used for name in effect.term.variables}
+    names = {name for offer in offers for name in (*offer.variables, *offer.prior_variables)}
     for name, value in group.items():
-        if name not in names and not (name == "site" and "plot" in names):
+        if name not in names:
             hint = suggest(name, names) if names else f'Add formula = "(1|{name})" to a model.'
             raise InputError(
-                f"group.{name}: no model has an effect of it. {hint} To fit one {name} alone, "
-                "use the key `keep`."
+                f"group.{name}: no model has an effect of it. {hint} To fit one {name} alone, use "
+                "the key `keep`."
             )
-        _check_level(name, value, [(o, e) for o, e in used if name in e.term.variables])
-    return [note for offer, effect in used for note in _notes(group, offer, effect)]
+        _check_level(name, value, [offer for offer in offers if name in offer.variables])
+    notes = [note for offer in offers for e in offer.effects for note in _notes(group, offer, e)]
+    for offer, name in product(offers, ("species", "site")):
+        mixed = name in offer.rows and offer.rows[name].nunique() > 1
+        if name in group and mixed and name not in offer.variables:
+            text = (
+                f"pools every {name}, so it is not that of '{group[name]}'. Add (1|{name}) to its "
+                "formula."
+            )
+            notes.append(Note(f"{offer.model} model", text, warning=True))
+    return notes
 
 
-def _check_level(name: str, value: Any, used: list[tuple[Offer, Effect]]) -> None:
-    for offer, effect in used:
-        if effect.design and pd.api.types.is_numeric_dtype(offer.rows[name]):
-            if not is_number(value):
-                raise InputError(f"group.{name}: is a quantity in the table. Give a number.")
-            return
-        if effect.design and spelt(value) == NEW and not among(offer.rows, name, NEW).any():
-            raise InputError(
-                f"group.{name}: the {offer.model} model has an offset for each {name} measured, "
-                f"and none for a new one. Choose one of them, or write (1|{name}) in its formula."
-            )
-    levels = dict.fromkeys(level for o, _ in used for level in level_names(o.rows[name]).unique())
-    if used and spelt(value) not in (NEW, *map(spelt, levels)):
+def _check_level(name: str, value: Any, offers: list[Offer]) -> None:
+    for offer in offers:
+        for design in (e.design for e in offer.effects if e.design and name in e.design.reference):
+            if is_number(design.reference[name]):
+                if not is_number(value):
+                    raise InputError(f"group.{name}: is a quantity in the table. Give a number.")
+                design.at({name: value})
+                return
+            if spelt(value) == NEW and not among(offer.rows, name, NEW).any():
+                raise InputError(
+                    f"group.{name}: the {offer.model} model has an offset for each {name} "
+                    f"measured, and none for a new one. Choose one of them, or write (1|{name}) in "
+                    "its formula."
+                )
+    levels = dict.fromkeys(level for o in offers for level in level_names(o.rows[name]).unique())
+    if offers and spelt(value) not in (NEW, *map(spelt, levels)):
         raise InputError(
             f"group.{name}: no fit has '{value}'. {suggest(str(value), levels)} For one that was "
             f'never measured, write "{NEW}".'
@@ -102,5 +119,9 @@ def _notes(group: Group, offer: Offer, effect: Effect) -> Iterable[Note]:
         why = (
             f"The key group.{unchosen[0]} chooses one." if unchosen else "It has no rows of yours."
         )
+        if "plot" in effect.term.parts and "site" in offer.rows and "site" not in group:
+            why = "If that plot's name recurs at several sites, set group.site too."
+        elif unchosen and unchosen[0] not in ("species", "site"):
+            why += " To average over them, name the column as columns.plot and write (1|plot)."
         text = f"is simulated for a new {parts}, which could be like any of those fitted."
         yield Note(source, text if asked else f"{text} {why}", warning=not asked)

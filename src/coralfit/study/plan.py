@@ -26,7 +26,7 @@ from coralfit.study.saved import open_fits
 from coralfit.study.sources import Source, fallback_sources, stated_sources
 from coralfit.support.errors import InputError, Problems
 from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note
+from coralfit.support.notes import Note, listed
 
 _OF_EGGS = ("fecundity", "polyp_density", "recruitment")
 
@@ -63,7 +63,7 @@ def make_plan(
     forms = _growth_forms(plan, study, stated | saved, inputs)
     if plan.measure == AREA:
         plan.recruitment = recruitment_form(keys, stated | saved, inputs.tables)
-    fitted = saved | _add_models(plan, study, inputs, forms, stated, saved, notes)
+    fitted = _add_models(plan, study, inputs, forms, stated, saved, notes) | saved
     for name in stated.keys() & fitted.keys():
         if stated[name].fit != fitted[name].fit and fitted[name].value is None:
             notes.append(Note(f"parameters.{name}", f"replaces the draws of {fitted[name].origin}"))
@@ -142,6 +142,13 @@ def _add_models(
                 notes.append(Note(f"{name} model", text, warning=True))
             fitted |= sources
     problems.stop_if_any()
+    for name in ("survival", "growth", "recruitment", "recruit_count", "heat_mortality"):
+        stated_keys = keys.fit_options(name).model_fields_set - {"form", "choose", "compare_by"}
+        if stated_keys and TABLE_OF[name] not in inputs.tables:
+            text = (
+                f"has no [{TABLE_OF[name]}] to fit, so nothing uses {listed(sorted(stated_keys))}"
+            )
+            notes.append(Note(f"{name} model", text, warning=True))
     if len(growth) > 1 and len(plan.rivals.get("growth", ())) < 2:
         raise InputError(
             f"{study.place}: growth.form lists several forms, but growth is not fitted here, so "

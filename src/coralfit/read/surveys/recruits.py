@@ -122,7 +122,9 @@ def from_survey(request: Request, sheets: list[Sheet]) -> pd.DataFrame:
     which = pd.concat([which, none]).astype({"record": int}).sort_values(["visit", "recruits"])
     which = which.reset_index(drop=True)
     who, has_area = frame.take(which.record).reset_index(drop=True), survey.size_name == AREA
-    rows = who.assign(
+    # A covariate must come from the same row whether or not the search found recruits.
+    searched = frame.take(visits.record[which.visit]).reset_index(drop=True)
+    rows = searched.assign(
         start=visits.start[which.visit].to_numpy(),
         years=visits.years[which.visit].to_numpy(),
         plot_area_m2=who.plot_area_m2.fillna(who["where"].map(areas)),
@@ -177,11 +179,27 @@ def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
         observer.finish()
         table.leave_out(~marked, "not marked as recruits")
     frame = frame[frame.index.isin(table.rows)]
+    if counted and not measured and not table.has("colony"):
+        frame = _with_repeats_apart(table, frame)
     search, own = ["site", "plot", "start"], frame.index.isin(wanted)
     none = frame[~own].assign(recruits=0, area_m2=np.nan, colony="", species="")
     none["parent_area_m2"] *= 0
     both = pd.concat([frame[own], none])
     return both[~both.duplicated(search) | (np.arange(len(both)) < own.sum())]
+
+
+def _with_repeats_apart(table: Table, counts: pd.DataFrame) -> pd.DataFrame:
+    """Each count has its own area, so two for one plot, time and species are two searches."""
+    repeat = counts.groupby(["site", "plot", "start", "species"], dropna=False).cumcount() + 1
+    if repeat.max() == 1:
+        return counts
+    table.note(
+        "several counts share a site, plot, time and species, and each is taken as a plot of its "
+        "own. If they are parts of one count, add them up. If not, list the columns that name a "
+        "plot in the key columns.plot.",
+        warning=table.has("plot") or table.has("transect"),
+    )
+    return counts.assign(plot=(counts["plot"] + " #" + repeat.astype("str")).str.strip())
 
 
 def _parents(table: Table) -> pd.Series | float:
