@@ -8,7 +8,7 @@ from scipy import stats
 
 import coralfit
 from coralfit.fit.catalogue import TABLE_OF
-from coralfit.fit.likelihoods import GroupedNormal
+from coralfit.fit.likelihoods import BetaBinomial, GroupedNormal
 from coralfit.rates.namespace import NUMPY
 
 _LABELS = {"species": np.tile(["a", "b", "c"], 20), "depth": np.arange(60)}
@@ -36,6 +36,12 @@ def test_grouped_rows_are_scored_given_all_the_others():
         for rest in ~np.eye(6, dtype=bool)
     ]
     np.testing.assert_allclose(rows.log_density(y), expected)
+
+
+@pytest.mark.parametrize("concentration", [1e7, 1e18, 1e50])
+def test_a_huge_concentration_gives_the_binomial(concentration):
+    found = BetaBinomial(40, 0.3, concentration).log_density(np.arange(41))
+    np.testing.assert_allclose(found, stats.binom.logpmf(np.arange(41), 40, 0.3), atol=1e-3)
 
 
 @pytest.mark.sampling

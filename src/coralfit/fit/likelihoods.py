@@ -59,8 +59,10 @@ class BetaBinomial:
 
     @property
     def shapes(self) -> tuple[Array, Array]:
+        # Past the ceiling, rounding in ln Γ makes false peaks that trap a chain in its warm-up.
+        concentration = 1 / (1 / self.concentration + 1e-8)
         # The floor keeps both positive where the mean rounds to 0 or 1.
-        return self.mean * self.concentration + 1e-12, (1 - self.mean) * self.concentration + 1e-12
+        return self.mean * concentration + 1e-12, (1 - self.mean) * concentration + 1e-12
 
     def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
         a, b = self.shapes
