@@ -137,7 +137,7 @@ def test_a_saved_fit_of_another_crowding_form_is_refused(example, tmp_path):
 def test_colonies_alone_give_a_growth_rate_without_recruits(example, tmp_path):
     fits = [example.fits["survival"], example.fits["growth"]]
     result = coralfit.run({"draws": 20}, tmp_path, fits=fits, quiet=True)
-    assert set(result.tables) == {"parameters", "demography"}
+    assert set(result.tables) == {"parameters", "demography", "checks", "sensitivity"}
     assert list(result.tables["demography"].quantity) == ["lambda_without_recruits"]
     assert "for lack of maturity_intercept" in result.report.read_text(encoding="utf-8")
 

@@ -61,7 +61,7 @@ def test_heights_at_uneven_censuses_give_the_truth_and_no_cover(small_study, tmp
         assert draws.std() < 0.04
     rates = result.simulations["demography"].lambda_without_recruits
     assert rates.mean() == pytest.approx(SURVIVAL, abs=3 * float(rates.std()))
-    assert set(result.tables) == {"parameters", "demography"}
+    assert set(result.tables) == {"parameters", "demography", "checks", "sensitivity", "census"}
     page = result.report.read_text(encoding="utf-8")
     assert "natural logarithm of height in m" in page
     assert "&lt;script&gt;alert(1)" in page
