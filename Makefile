@@ -32,6 +32,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/readers.py
 	$(BIN)/python benchmarks/sampling.py
+	$(BIN)/python benchmarks/heritability.py
 
 calibration: $(READY)
 	$(BIN)/python benchmarks/calibration.py

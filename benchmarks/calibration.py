@@ -14,9 +14,13 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+import coralfit
 from coralfit.fit import predictive
 from coralfit.fit.assemble import converged_draws
 from coralfit.fit.likelihoods import PositiveSample
+from coralfit.fit.meta.coefficients import for_quadrature
+from coralfit.fit.meta.quadrature import Quadrature
+from coralfit.fit.meta.refits import EGGER, reruns
 from coralfit.fit.options import SamplingOptions
 from coralfit.fit.sampler import Run
 from coralfit.rates.namespace import NUMPY
@@ -24,6 +28,9 @@ from coralfit.study.forms import build_one
 from coralfit.support.errors import InputError
 from coralfit.support.messenger import Messenger
 from coralfit.support.seeds import generator
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import simulated_genetics as genetics
 
 SETS, ROWS, RANKS = 200, 60, 100
 SAMPLING = SamplingOptions(chains=2, draws=500, tune=300)
@@ -42,7 +49,25 @@ def designs():
     plots = {"plot": np.arange(20).astype(str), "start": 2010.0, "years": 1.0, "plot_area_m2": 25.0}
     estimates = {"study": rng.integers(0, 12, 40).astype(str), "h2": 0.3, "lower": np.nan}
     estimates |= {"trait": np.repeat(["bleaching", "growth"], 20), "upper": np.nan}
+    literature = genetics.literature(15, 4)
+    families = genetics.diallel(7, 1).assign(individual="", value=np.arange(42) % 9, trials=20)
+    bred = {
+        "clones": genetics.clones(15, 4),
+        "nested": genetics.nested(10, 2, 5),
+        "pedigree": genetics.generations(25, 4, np.random.default_rng(1)),
+    }
+    bred = {
+        name: genetics.measured(table, 0.4, np.random.default_rng(1))
+        for name, table in bred.items()
+    }
+    bred = {name: table.assign(tank=table.index % 6) for name, table in bred.items()}
+    bred |= {f"binary {n}": table.assign(value=1 * (table.value > 0)) for n, table in bred.items()}
     return {
+        **{
+            name: coralfit.read_table("experiment", table, covariates="tank", quiet=True)
+            for name, table in (bred | {"diallel": families}).items()
+        },
+        "literature": literature.assign(se=np.nan).query("trait != 'growth' or stage != 'adult'"),
         "colonies": colonies,
         "uneven": colonies.assign(years=rng.choice([0.5, 1, 2, 3], ROWS)),
         "fecundity": pd.DataFrame({"area_m2": area, "polyps": 12, "mature": 6, "eggs": 30.0}),
@@ -91,7 +116,25 @@ CASES = {
     "heat mortality from cover": ("heat_mortality", "cover", {}),
     "heat mortality from fates": ("heat_mortality", "fates", {}),
     "heritability": ("heritability", "estimates", {}),
+    "heritability, an empty cell, by estimate": (
+        "heritability",
+        "literature",
+        {"formula": "trait * stage + type", "random": "estimate"},
+    ),
+    "heritability, a slope, within species": (
+        "heritability",
+        "literature",
+        {"formula": "trait + sqrt(warming)", "random": "species/estimate"},
+    ),
+    "heritability, by study": ("heritability", "literature", {"random": "study"}),
+    "clones": ("experiment", "clones", {}),
+    "dams within sires": ("experiment", "nested", {"formula": "(1|dam)"}),
+    "an inbred pedigree in tanks": ("experiment", "pedigree", {"formula": "(1|tank)"}),
+    "binary clones": ("experiment", "binary clones", {}),
+    "a binary pedigree": ("experiment", "binary pedigree", {}),
+    "counts in a diallel": ("experiment", "diallel", {}),
 }
+AS_PUBLISHED = "estimates as published"
 TWO_STEP = "two-step growth"
 
 
@@ -168,13 +211,31 @@ def one_two_step_set(_, rng):
         return {"diverged": False, "scores": found}
 
 
+def one_published_set(_, rng):
+    """Score a literature whose errors are normal in h² itself, which the model does not assume."""
+    study = np.repeat(np.arange(30), 3)
+    y = np.log(0.35 + 0.2) + rng.normal(0, 0.25, 30)[study] + rng.normal(0, 0.2, 90)
+    se = rng.uniform(0.04, 0.16, 90)
+    table = pd.DataFrame({"study": study.astype(str), "trait": "bleaching", "type": "narrow"})
+    h2 = np.maximum(rng.normal(np.exp(y) - 0.2, se), 0)
+    model = build_one("heritability", table.assign(h2=h2, se=se, lower=np.nan, upper=np.nan), {})
+    priors, null = for_quadrature(model.problem, model.priors)
+    means = np.exp(Quadrature(model.problem.regression, priors).posterior.draw(1000, rng)[0]) - 0.2
+    slopes = reruns(model.problem, priors, null, rng)
+    found = {"the mean": means[:, 0] - 0.35, **{name: slopes[name].values for name in EGGER}}
+    return {
+        "error": float(np.median(found["the mean"])),
+        "scores": {name: scores(0, draws) for name, draws in found.items()},
+    }
+
+
 def results(case, folder):
     path = folder / f"{case.replace(',', '').replace(' ', '-')}.jsonl"
     lines = path.read_text().splitlines(keepends=True) if path.exists() else []
     lines = [line for line in lines if line.endswith("\n")]
     path.write_text("".join(lines))
-    model, fit = None, one_two_step_set
-    if case != TWO_STEP:
+    model, fit = None, one_two_step_set if case == TWO_STEP else one_published_set
+    if case in CASES:
         name, table, arguments = CASES[case]
         model, fit = build_one(name, designs()[table], arguments), one_set
     for number in range(len(lines), SETS):
@@ -197,10 +258,11 @@ def summarise(case, sets, by_chance):
     ranks, covered = np.array([[one["scores"][n] for one in sets] for n in names]).transpose(
         2, 0, 1
     )
-    if case == TWO_STEP:
-        return "\n".join(
-            f"{case}, {n}: {c:.1%}" for n, c in zip(names, covered.mean(1), strict=True)
-        )
+    if case not in CASES:
+        lines = [f"{case}, {n}: {c:.1%}" for n, c in zip(names, covered.mean(1), strict=True)]
+        if case == AS_PUBLISHED:
+            lines.append(f"{case}, mean error: {np.mean([one['error'] for one in sets]):+.3f}")
+        return "\n".join(lines)
     limit = np.quantile(by_chance, (1 - BAND) / len(names))
     outside = [name for name, tail in zip(names, least_tail(ranks), strict=True) if tail < limit]
     band = f"OUTSIDE for {', '.join(outside)}" if outside else "inside"
@@ -216,5 +278,5 @@ if __name__ == "__main__":
         [least_tail(rng.integers(RANKS, size=(500, SETS))) for _ in range(40)]
     )
     print("| Model | Parameters | Coverage | ECDF band | Sets with a divergence |")
-    for case in sys.argv[2:] or [*CASES, TWO_STEP]:
+    for case in sys.argv[2:] or [*CASES, TWO_STEP, AS_PUBLISHED]:
         print(summarise(case, results(case, folder), by_chance), flush=True)

@@ -9,6 +9,12 @@ from coralfit.read.published import published_sets
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "data" / "example"
+ESTIMATES = {
+    "source": "data:heritability/heritability_estimates.xlsx",
+    "sheet": "h2",
+    "keep": {"not.valid": 0},
+    "drop": {"trait": "gamete contribution"},
+}
 CORYMBOSE = ["Acropora spathulata", "Acropora millepora", "Acropora nasuta"]
 
 

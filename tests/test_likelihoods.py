@@ -5,14 +5,19 @@ import pytest
 import simulated
 from helpers import EXAMPLE
 from scipy import stats
+from simulated_genetics import measured, nested
 
 import coralfit
+from coralfit.fit.breeding.likelihoods import RelatedNormal
 from coralfit.fit.catalogue import TABLE_OF
 from coralfit.fit.likelihoods import BetaBinomial, GroupedNormal
 from coralfit.rates.namespace import NUMPY
 
 _LABELS = {"species": np.tile(["a", "b", "c"], 20), "depth": np.arange(60)}
 TABLES = {
+    "experiment": measured(nested(4, 2, 3), 0.5, np.random.default_rng(1)).eval(
+        "alive = value > 0"
+    ),
     "colonies": simulated.heated(simulated.colonies(60, years=np.tile([1, 2.5], 30), **_LABELS)),
     "recruits": simulated.plots("closed"),
     "recruit_size": simulated.diameters(20),
@@ -49,6 +54,7 @@ def test_a_huge_concentration_gives_the_binomial(concentration):
     ("name", "keys"),
     [
         *((name, {}) for name in TABLE_OF),
+        ("experiment", {"columns": {"value": "alive"}}),
         ("growth", {"radial": "by-size", "noise": "real"}),
         ("survival", {"heat": True, "formula": "depth + (x|species)"}),
         ("survival", {"degree": 3}),
@@ -73,6 +79,8 @@ def test_pymc_model_has_the_numpy_likelihood(name, keys):
     for response, rows in model.likelihoods(p, model.data, NUMPY).items():
         if isinstance(rows, GroupedNormal):
             total += stats.multivariate_normal.logpdf(model.data["y"], rows.mean, covariance(rows))
+        elif isinstance(rows, RelatedNormal):
+            total += rows.joint_log_density(model.data[response])
         else:
             total += rows.log_density(model.data[response]).sum()
     assert in_pymc == pytest.approx(total, rel=1e-6)

@@ -7,7 +7,6 @@ from helpers import CORYMBOSE, engine_run, published
 from scipy import optimize, special, stats
 
 import coralfit
-from coralfit.fit.effect_sizes import effect_sizes
 from coralfit.ipm.demography import analyse
 from coralfit.ipm.kernel import Structure
 from coralfit.rates.namespace import NUMPY
@@ -19,12 +18,6 @@ sampling = pytest.mark.sampling
 HYACINTHUS = ["Acropora hyacinthus"]
 TILES = {"source": "data:settlement-tiles", "keep": {"Year": 2021}, "unit": "cm2"}
 DAMSELFISH = {"source": "data:damselfish", "unit": "cm2"}
-ESTIMATES = {
-    "source": "data:heritability/heritability_estimates.xlsx",
-    "sheet": "h2",
-    "keep": {"not.valid": 0},
-    "drop": {"trait": "gamete contribution"},
-}
 LIZARD_SITE = {"latitude": -14.68, "longitude": 145.47}
 
 
@@ -132,22 +125,6 @@ def test_settler_survival_by_maximum_likelihood(data, counts, form, expected, co
     assert found + constant == pytest.approx(cost, abs=0.005)
 
 
-@pytest.mark.parametrize(("z", "line"), [(1.984, (0.242, -0.491)), (1.96, (0.255, -0.452))])
-def test_imputation_of_standard_errors(z, line):
-    rows, found = effect_sizes(coralfit.read_table("heritability", **ESTIMATES), z)
-    assert found == pytest.approx(line, abs=1e-3)
-    assert len(rows) == 94
-    if z == 1.984:
-        assert rows.imputed.sum() == 7
-
-
-def test_effect_sizes_give_the_published_heterogeneity():
-    rows = coralfit.build_model("heritability", **ESTIMATES).rows
-    weights = rows.se_y**-2
-    means = (rows.y * weights).groupby(rows.trait).sum() / weights.groupby(rows.trait).sum()
-    assert (weights * (rows.y - rows.trait.map(means)) ** 2).sum() == pytest.approx(477.5, abs=0.1)
-
-
 def test_the_aims_series_have_the_reference_counts_and_skill():
     (path,) = coralfit.fetch("aims-manta/manta-tow-by-reef.csv")
     years = pd.read_csv(path).groupby("REEF_ID").REPORT_YEAR.nunique()
@@ -234,27 +211,6 @@ def test_lizard_island_result(lizard):
     page = lizard.report.read_text(encoding="utf-8")
     assert "hindcast is uncalibrated" in page
     assert page.index("corymbose Acropora at Lizard Island") < page.index('id="summary"')
-
-
-@sampling
-def test_heritability_by_trait_is_within_0_03_of_the_published_values():
-    fit = coralfit.build_model("heritability", formula="trait", **ESTIMATES).sample(quiet=True)
-    assert fit.diagnostics.passed
-    expected = {
-        "gene expression": 0.118,
-        "photochemistry": 0.257,
-        "growth": 0.269,
-        "nutrient content": 0.342,
-        "bleaching": 0.362,
-        "symbiont community": 0.424,
-        "morphology": 0.502,
-        "immune response": 0.617,
-        "survival": 0.789,
-    }
-    medians = fit.summary().query("parameter == 'h2'").set_index("group")["median"]
-    assert medians.to_dict() == pytest.approx(expected, abs=0.03)
-    for name, variance in (("study_sd", 0.0933), ("estimate_sd", 0.0566)):
-        assert 0.2 < np.mean(fit.draws(name) ** 2 < variance) < 0.8
 
 
 @sampling

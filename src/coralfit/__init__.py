@@ -7,9 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coralfit.api import build_model, check, compare, fetch, run, simulate
+    from coralfit.api import build_model, check, compare, fetch, fit_reml, run, simulate
+    from coralfit.fit.meta.analysis import MetaAnalysis
+    from coralfit.fit.meta.reml import RemlFit
     from coralfit.fit.model import Model
     from coralfit.posterior.fit import Fit, load_fit
+    from coralfit.report.meta import plot_forest, plot_funnel, plot_influence, plot_orchard
     from coralfit.report.page import write_report
     from coralfit.report.plotting import (
         plot_census,
@@ -26,18 +29,25 @@ __version__ = "0.1.0"
 __all__ = [
     "Fit",
     "InputError",
+    "MetaAnalysis",
     "Model",
+    "RemlFit",
     "Result",
     "build_model",
     "check",
     "compare",
     "fetch",
+    "fit_reml",
     "load_fit",
     "load_result",
     "plot_census",
     "plot_check",
     "plot_fit",
+    "plot_forest",
+    "plot_funnel",
     "plot_hindcast",
+    "plot_influence",
+    "plot_orchard",
     "plot_projection",
     "read_table",
     "run",
@@ -47,9 +57,12 @@ __all__ = [
 
 # Names are imported on first use, so that `coralfit --help` loads nothing heavy.
 _HOMES = {
-    "api": ("build_model", "check", "compare", "fetch", "run", "simulate"),
+    "api": ("build_model", "check", "compare", "fetch", "fit_reml", "run", "simulate"),
+    "fit.meta.analysis": ("MetaAnalysis",),
+    "fit.meta.reml": ("RemlFit",),
     "fit.model": ("Model",),
     "posterior.fit": ("Fit", "load_fit"),
+    "report.meta": ("plot_forest", "plot_funnel", "plot_influence", "plot_orchard"),
     "report.page": ("write_report",),
     "report.plotting": (
         "plot_census",

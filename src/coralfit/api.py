@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from coralfit.fit.meta.reml import RemlFit
 from coralfit.fit.model import Model
 from coralfit.posterior.comparison import compare_fits, numbered
 from coralfit.posterior.fit import Fit
@@ -17,7 +18,7 @@ from coralfit.study.check import check_study
 from coralfit.study.loading import LoadedStudy, StudySource, load_study
 from coralfit.study.pipeline import run_study, simulate_study
 from coralfit.study.result import Result
-from coralfit.study.single import TableSource, models_of_table, name_table
+from coralfit.study.single import TableSource, models_of_table, name_table, reml_of_table
 from coralfit.support.errors import InputError, Problems
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note
@@ -95,12 +96,32 @@ def build_model(name: str, source: TableSource, *, quiet: bool = False, **keys: 
     return model
 
 
+def fit_reml(
+    source: TableSource,
+    method: str = "reml",
+    *,
+    knapp_hartung: bool = False,
+    quiet: bool = False,
+    **keys: Any,
+) -> RemlFit:
+    """Return the heritability meta-analysis by "reml" or "ml". `keys` are [heritability]'s."""
+    how = {"method": method, "knapp_hartung": knapp_hartung}
+    fit, *others = reml_of_table(source, keys, how, Messenger(quiet))[1]
+    if others:
+        raise InputError(
+            f"The keys list {len(others) + 1} forms, and a fit is one. Fit each, and compare their "
+            "`statistics`."
+        )
+    return fit
+
+
 def compare(
     fits: Mapping[str, Fit] | Sequence[Fit], by: str = "loo", *, quiet: bool = False
 ) -> pd.DataFrame:
     """Return how well fits to the same rows predict rows held out, the best first.
 
-    `by` is "loo", or "year" for models that were built with compare_by="year".
+    `by` is "loo"; "year" for models that were built with compare_by="year"; or "study" for
+    meta-analyses.
     """
     if not isinstance(fits, Mapping):
         fits = {numbered(fit.model, place): fit for place, fit in enumerate(fits, start=1)}

@@ -32,7 +32,7 @@ def fit_and_print(
     best = name
     if len(fits) > 1:
         notes: list[Note] = []
-        comparison = compare_fits(fits, study.fit_options(name).compare_by, notes)
+        comparison = compare_fits(fits, study.form_options(name).compare_by, notes)
         messenger.tell(notes)
         lines = comparison.to_string(index=False, float_format="{:.2f}".format).splitlines()
         print(*map(printable, lines), sep="\n", file=sys.stderr)

@@ -26,7 +26,8 @@ Study = Annotated[
     str,
     typer.Argument(
         metavar="STUDY",
-        help="A TOML file, or one of example, lizard-island, published-lizard, published-orpheus.",
+        help="A TOML file, or one of example, lizard-island, heritability, published-lizard, "
+        "published-orpheus.",
     ),
 ]
 Files = Annotated[
@@ -115,7 +116,7 @@ def fit(
         typer.Argument(
             metavar="MODEL",
             help="survival, growth, fecundity, polyp_density, recruitment, recruit_count, "
-            "recruit_size, heat_mortality or heritability.",
+            "recruit_size, heat_mortality, experiment or heritability.",
         ),
     ],
     files: Files,
@@ -132,6 +133,32 @@ def fit(
 
     keys = parse_assignments(assignments or []) | ({} if seed is None else {"seed": seed})
     fit_and_print(model, files, keys, out, quiet)
+
+
+@app.command()
+def reml(
+    files: Files,
+    assignments: Assignments = None,
+    ml: Annotated[bool, typer.Option("--ml", help="Maximise the full likelihood.")] = False,
+    knapp_hartung: Annotated[
+        bool, typer.Option("--knapp-hartung", help="Scale the SEs by the residuals.")
+    ] = False,
+    show: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TABLE",
+            help="coefficients, means or statistics. Default: the first, or for several forms the "
+            "last.",
+        ),
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Fit the heritability meta-analysis by REML or ML, as metafor does, and print CSV."""
+    from coralfit.cli.reml import fit_and_print
+    from coralfit.study.overrides import parse_assignments
+
+    method = {"method": "ml" if ml else "reml", "knapp_hartung": knapp_hartung}
+    fit_and_print(files, parse_assignments(assignments or []), method, show, quiet)
 
 
 @app.command()
@@ -160,7 +187,7 @@ def read(
         typer.Argument(
             metavar="KIND",
             help="colonies, recruits, recruit_size, fecundity, polyp_density, tiles, bleaching, "
-            "heritability, cover, dhw, sst or projection.",
+            "experiment, heritability, cover, dhw, sst or projection.",
         ),
     ],
     files: Files,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 from scipy.special import logsumexp
+from threadpoolctl import threadpool_limits
 
 from coralfit.fit import checks, predictive
 from coralfit.fit.effects import WITHIN_A_POPULATION, Effect, as_changes
@@ -82,7 +83,10 @@ def fit_model(
         found["sensitivity"] = checks.prior_sensitivity(
             model, draws, posterior[scalars], groups["prior"], notes
         )
-        groups["held_out"] = _held_out(model, log_likelihood, options, run, notes)
+        with threadpool_limits(1, "blas"):  # its rounding changes with its thread count
+            groups |= model.own_groups(rng, notes)
+        if "held_out" not in groups:
+            groups["held_out"] = _held_out(model, log_likelihood, options, run, notes)
 
     details = _details(model) | found
     details |= {
@@ -133,6 +137,7 @@ def _details(model: Model) -> dict[str, Any]:
         "centres": {name: float(v) for name, v in model.data.items() if v.ndim == 0},
         "constants": model.constants,
         "also_supplies": model.also_supplies,
+        **model.more_details,
     }
 
 
@@ -140,7 +145,11 @@ def _by_group(model: Model, free: Arrays) -> dict[str, xr.DataArray]:
     """Return the public parameters of each species or site, with all other effects at 0."""
     by_dimension: dict[str, list[Effect]] = defaultdict(list)
     for effect in model.effects.effects:
-        if role_of(effect, {}) == "one" and len(effect.term.parts) == 1:
+        if (
+            model.effects_are_simulated
+            and role_of(effect, {}) == "one"
+            and len(effect.term.parts) == 1
+        ):
             by_dimension[effect.dimension].append(effect)
     typical, found = predictive.typical(model, free), {}
     sampled = {name: typical[name][:, None] for name in model.sampled}
@@ -165,7 +174,8 @@ def _reported_effects(model: Model, extras: dict[str, xr.DataArray]) -> list[str
         *(
             f"{e.name}_effect"
             for e in effects
-            if not WITHIN_A_POPULATION & set(e.term.parts) or e.design
+            if e.design
+            or (model.effects_are_simulated and not WITHIN_A_POPULATION & set(e.term.parts))
         ),
     ]
 

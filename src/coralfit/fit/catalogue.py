@@ -1,9 +1,10 @@
 """The models by name, each with the kind of table that it fits."""
 
+from coralfit.fit.breeding.model import ExperimentModel
 from coralfit.fit.fecundity import FecundityModel
 from coralfit.fit.growth import GrowthModel
 from coralfit.fit.heat_mortality import HeatMortalityModel
-from coralfit.fit.heritability import HeritabilityModel
+from coralfit.fit.meta.model import HeritabilityModel
 from coralfit.fit.model import Model
 from coralfit.fit.normal_growth import NormalGrowthModel
 from coralfit.fit.polyp_density import PolypDensityModel
@@ -25,6 +26,7 @@ MODELS: dict[str, type[Model]] = {
         RecruitCountModel,
         RecruitSizeModel,
         HeatMortalityModel,
+        ExperimentModel,
         HeritabilityModel,
     )
 }

@@ -67,7 +67,7 @@ def predictive_checks(
                 "predictive check, and compare other forms."
             )
             notes.append(Note(f"{model.name} fit", text, warning=True))
-        differing = _among_groups(rows, seen, replicated)
+        differing = _among_groups(rows.filter(model.checked_labels), seen, replicated)
         modelled = variables_of(model.formula)
         if missed := [n for n, p in differing.items() if p < SURPRISING and n not in modelled]:
             text = (
@@ -88,8 +88,8 @@ def _among_groups(rows: pd.DataFrame, seen: np.ndarray, replicated: np.ndarray) 
     """Return the chance that replicated groups stray as far from what is expected of them."""
     residuals = pd.DataFrame((np.vstack([seen, replicated]) - replicated.mean(axis=0)).T)
     chances = {}
-    for name in ("year", "species", "site", "plot"):
-        if name in rows and 1 < rows[name].nunique() < len(rows):
+    for name in rows:
+        if 1 < rows[name].nunique() < len(rows):
             groups = residuals.groupby(group_labels(rows, (name,)).to_numpy())
             straying = (groups.sum() ** 2).div(groups.size(), axis=0).sum().to_numpy()
             chances[name] = float(np.mean(straying[1:] >= straying[0] * (1 - 1e-6)))

@@ -99,7 +99,8 @@ class Effects:
     def _informed(self, term: Term, rows: pd.DataFrame) -> bool:
         if term.grouped:
             groups = group_labels(rows, term.parts)
-            if groups.nunique() == 1 or groups.is_unique:
+            counts = "trials" in rows and (rows.trials > 1).any()  # each is of many individuals
+            if groups.nunique() == 1 or (groups.is_unique and not counts):
                 one = f"one {term.parts[-1]}" if groups.nunique() == 1 else "one row in each group"
                 self.left_out[str(term)] = f"the rows have only {one}"
         elif constant := [name for name in term.variables if rows[name].nunique() == 1]:

@@ -101,6 +101,40 @@ def level_names(values: pd.Series) -> pd.Series:
     return values.astype("str")
 
 
+def category_in(part: str) -> str | None:
+    """Return the column of a term's part that is written as C(column)."""
+    found = _AS_CATEGORY.fullmatch(part)
+    return found[1] if found else None
+
+
+def evaluated(part: str, frame: pd.DataFrame) -> np.ndarray:
+    """Return the values of a quantity, such as sqrt(depth)."""
+    numbers = frame.select_dtypes("number").astype(float)
+    return _finite(part, np.asarray(_worked_out(f"0 + {part}", numbers).design_matrix, float))[:, 0]
+
+
+def _worked_out(text: str, frame: pd.DataFrame) -> Any:
+    import formulae
+
+    with np.errstate(all="ignore"):
+        try:
+            return formulae.design_matrices(text, frame, extra_namespace=_FUNCTIONS).common
+        except (TypeError, ValueError, AttributeError, KeyError) as error:
+            raise InputError(
+                f"formula '{text.removeprefix('0 + ')}': cannot be worked out ({error}). Check "
+                "that the columns in its functions hold numbers."
+            ) from error
+
+
+def _finite(text: str, matrix: np.ndarray) -> np.ndarray:
+    if not np.isfinite(matrix).all():
+        raise InputError(
+            f"formula '{text}': has no value in some rows, as for the log of 0. Change it, or "
+            "leave those rows out with the key `drop`."
+        )
+    return matrix
+
+
 def group_labels(rows: pd.DataFrame, columns: tuple[str, ...]) -> pd.Series:
     """Return each row's group. Plots of one name at different sites are different plots."""
     if "plot" in columns and "site" in rows and "site" not in columns:
@@ -119,8 +153,6 @@ class Design:
     """
 
     def __init__(self, terms: list[Term], rows: pd.DataFrame) -> None:
-        import formulae
-
         frame = rows[list(dict.fromkeys(name for term in terms for name in term.variables))].copy()
         written = {term: ":".join(term.parts) for term in terms}
         self._categories = _AS_CATEGORY.findall(" + ".join(written.values()))
@@ -135,17 +167,8 @@ class Design:
                 self.reference[name] = values.iloc[0]
                 frame[name] = pd.Categorical(values, values.unique(), ordered=True)
         self._types, self._text = frame.dtypes, " + ".join(written.values())
-        with np.errstate(all="ignore"):
-            try:
-                self._common = formulae.design_matrices(
-                    self._text, frame, extra_namespace=_FUNCTIONS
-                ).common
-            except (TypeError, ValueError, AttributeError, KeyError) as error:
-                raise InputError(
-                    f"formula '{self._text}': cannot be worked out ({error}). Check that the "
-                    "columns in its functions hold numbers."
-                ) from error
-        matrix = np.asarray(self._common.design_matrix, float)
+        self._common = _worked_out(self._text, frame)
+        matrix = _finite(self._text, np.asarray(self._common.design_matrix, float))
         self._check(matrix)
         self._origin = self._evaluate(self.reference)
         self.matrix = matrix - self._origin
@@ -173,11 +196,6 @@ class Design:
             ) from error
 
     def _check(self, matrix: np.ndarray) -> None:
-        if not np.isfinite(matrix).all():
-            raise InputError(
-                f"formula '{self._text}': has no value in some rows, as for the log of 0. Change "
-                "it, or leave those rows out with the key `drop`."
-            )
         spread = matrix[:, 1:].std(axis=0)
         centred = (matrix[:, 1:] - matrix[:, 1:].mean(axis=0)) / np.where(spread, spread, 1)
         if np.linalg.matrix_rank(centred, tol=1e-7) < centred.shape[1]:

@@ -29,7 +29,6 @@ Values = Mapping[str, Array]
 Settings = Mapping[str, Any]
 
 _RESPONSES = {"survived", "next_area_m2", "mature", "eggs", "survivors", "recruits"}
-_CHECKED_LABELS = ("year", "species", "site", "plot")
 
 
 class Model(ABC):
@@ -40,6 +39,10 @@ class Model(ABC):
     """The simulator's parameters that every form of the model estimates."""
     enough_rows: ClassVar[int] = 20
     method: ClassVar[str] = "NUTS"
+    checked_labels: ClassVar[tuple[str, ...]] = ("year", "species", "site", "plot")
+    """Columns whose groups should differ no more than the model allows."""
+    effects_are_simulated: ClassVar[bool] = True
+    """Whether what it gives the simulator depends on the study's [group]."""
     description: str
     rows: pd.DataFrame
     """The rows of the tidy table that the model uses."""
@@ -63,6 +66,7 @@ class Model(ABC):
     ) -> None:
         self.notes: list[Note] = []
         self.settings: dict[str, Any] = {}
+        self.more_details: dict[str, Any] = {}
         self.constants: dict[str, float] = {}
         """Parameters that this form of the model holds at one value."""
         self.also_supplies: tuple[str, ...] = ()
@@ -117,6 +121,15 @@ class Model(ABC):
         """Return more variables, along `sample`, and add to `notes` what the draws show."""
         return {}
 
+    def own_groups(self, rng: np.random.Generator, notes: list[Note]) -> dict[str, xr.Dataset]:
+        """Return more groups for the fit. A `held_out` among them replaces importance sampling."""
+        return {}
+
+    @property
+    def compiled_form(self) -> object:
+        """What decides the compiled code, beside the priors and the data's names."""
+        return self.settings
+
     def draw(self, options: SamplingOptions, run: sampler.Run) -> sampler.Draws:
         return sampler.sample(self, options, run)
 
@@ -170,7 +183,7 @@ class Model(ABC):
         details = fit.details
         p = {str(name): draws(str(name)) for name, v in fit.posterior.items() if v.ndim == 2}
         p = {name: values for name, values in p.items() if not name.endswith("_year_sd")}
-        if details["formula"]:
+        if details["formula"] and cls.effects_are_simulated:
             changes, yearly = changes_for(cls.effects_of(fit).effects, draws, fit.data, group, seed)
             free = {name: p[name] for name in details["sampled"]}
             p |= cls.changed(free, changes, details["centres"], details["settings"]) | yearly
@@ -203,7 +216,7 @@ class Model(ABC):
             if blank.any():
                 self.note(f"left out {count(int(blank.sum()), 'row')} with no {name}", True)
                 table = table[~blank]
-        labels = [name for name in _CHECKED_LABELS if name in table]
+        labels = [name for name in self.checked_labels if name in table]
         self.table_index = table.index
         self.rows = table[list(dict.fromkeys([*columns, *labels, *needed]))].reset_index(drop=True)
         if self.compare_by == "year" and self.rows.year.nunique() == 1:

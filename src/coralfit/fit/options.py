@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 from pydantic import Field
 
-from coralfit.support.section import Section
+from coralfit.support.section import Section, Text
 
 Form = TypeVar("Form")
 OneOrMore: TypeAlias = Form | Annotated[list[Form], Field(min_length=1)]
@@ -22,12 +22,18 @@ class PriorOptions(Section):
     priors: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
 
-class FitOptions(PriorOptions):
+class FormOptions(PriorOptions):
+    """The keys of a model whose forms can be compared."""
+
+    compare_by: str = "loo"
+    choose: Literal["stacking", "best"] = "stacking"
+
+
+class FitOptions(FormOptions):
     formula: OneOrMore[str | dict[str, str]] | None = None
     prior_fit: str | None = None
     prior_widening: float = Field(2.0, ge=1, le=100)
     compare_by: Literal["loo", "year"] = "loo"
-    choose: Literal["stacking", "best"] = "stacking"
 
 
 class SurvivalOptions(FitOptions):
@@ -49,3 +55,28 @@ class RecruitCountOptions(FitOptions):
 
 class RecruitmentOptions(FitOptions):
     overdispersion: OneOrMore[bool] = False
+
+
+Random = Literal["study/estimate", "estimate", "study", "species/estimate", "species", "none"]
+_Level = str | int | float
+
+
+class MetaOptions(FormOptions):
+    trait: Text = "bleaching"
+    formula: OneOrMore[Text] = "trait + type"
+    random: OneOrMore[Random] | None = None
+    predict: Literal["mean", "new-population", "experiment"] = "mean"
+    at: dict[str, _Level] = Field(default_factory=dict)
+    z: float = Field(1.984, gt=0, le=10)
+    quantile: float = Field(0.95, gt=0, lt=1)
+    impute: bool = True
+    leave_out: dict[str, OneOrMore[_Level]] = Field(default_factory=dict)
+    experiments: str | list[str] = Field(default_factory=list)
+    compare_by: Literal["loo", "study"] = "loo"
+
+
+class BreedingOptions(PriorOptions):
+    trait: Text | None = None
+    formula: str | None = None
+    response: Literal["normal", "binary"] | None = None
+    relationship: Literal["full-sibs", "half-sibs"] | None = None

@@ -163,7 +163,7 @@ def log_density(model: Model, run: Run, guide: dict[str, np.ndarray]) -> recentr
     inputs, order = _inputs(model), _in_order(model)
     priors = [(n, p.distribution, p.arguments, p.link, bool(p.length)) for n, p in order]
     form = repr(
-        (type(model), model.settings, priors, list(inputs), model.saved and model.saved.links)
+        (type(model), model.compiled_form, priors, list(inputs), model.saved and model.saved.links)
     )
     free = {name: prior.quantile(np.full((1, prior.length or 1), 0.5)) for name, prior in order}
     kept = np.ones(len(model.rows)) if run.held_out is None else 1.0 - run.held_out

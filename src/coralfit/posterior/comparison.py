@@ -8,9 +8,9 @@ from scipy import optimize
 
 from coralfit.posterior.fit import Fit
 from coralfit.support.errors import InputError, suggest
-from coralfit.support.notes import Note, count
+from coralfit.support.notes import Note, count, listed
 
-_METHODS = ("loo", "year")
+_METHODS = ("loo", "year", "study")
 
 
 def numbered(model: str, place: int) -> str:
@@ -56,10 +56,8 @@ def compare_fits(fits: Mapping[str, Fit], by: str, notes: list[Note]) -> pd.Data
     _check_comparable(fits, by)
     held_out = [fit.datatree["held_out"].to_dataset() for fit in fits.values()]
     by_row, first = np.column_stack([one[by] for one in held_out]), next(iter(fits.values()))
-    # Rows of one year err together, so the years are the independent units.
-    units = (
-        by_row if by == "loo" else pd.DataFrame(by_row).groupby(first.data.year).sum().to_numpy()
-    )
+    # Rows of one year or study err together, so those are the independent units.
+    units = by_row if by == "loo" else pd.DataFrame(by_row).groupby(first.data[by]).sum().to_numpy()
     behind = units - units[:, [units.sum(axis=0).argmax()]]
 
     def standard_error(values: np.ndarray) -> np.ndarray:
@@ -67,13 +65,22 @@ def compare_fits(fits: Mapping[str, Fit], by: str, notes: list[Note]) -> pd.Data
 
     high_k = []
     for (label, fit), scores in zip(fits.items(), held_out, strict=True):
-        draws, pareto_k = fit.diagnostics.chains * fit.diagnostics.draws, scores.pareto_k.values
+        draws = fit.diagnostics.chains * fit.diagnostics.draws
+        pareto_k = np.asarray(scores.get("pareto_k", []))  # an exact score has none
         high_k.append(int((pareto_k > pareto_limit(draws)).sum()) if by == "loo" else 0)
         if high_k[-1]:
             notes.append(Note(f"comparing {label}", str(pareto_warning(pareto_k, draws)), True))
         if not fit.diagnostics.passed:
             text = "its fit failed the sampler's diagnostics, so its score is unreliable"
             notes.append(Note(f"comparing {label}", text, warning=True))
+    unseen = np.any([one.get(f"{by}_from_prior", 0 * one[by]) for one in held_out], axis=0)
+    if unseen.any():
+        text = (
+            f"with {'a study' if by == 'study' else 'an estimate'} left out, some coefficient has "
+            f"only its prior, so wider priors would lower that form's score. This happens for "
+            f"{listed(first.data.study[unseen].unique())}."
+        )
+        notes.append(Note(f"comparing {first.model} fits", text, warning=True))
     table = pd.DataFrame(
         {
             "fit": list(fits),
@@ -83,7 +90,7 @@ def compare_fits(fits: Mapping[str, Fit], by: str, notes: list[Note]) -> pd.Data
             "se": standard_error(units),
             "difference": behind.sum(axis=0),
             "difference_se": standard_error(behind),
-            "weight": stacking_weights(by_row),
+            "weight": stacking_weights(units if by == "study" else by_row),
             "high_pareto_k": high_k,
         }
     )
@@ -101,10 +108,10 @@ def _check_comparable(fits: Mapping[str, Fit], by: str) -> None:
                 "so it is never compared. Leave it out."
             )
         if by not in fit.datatree["held_out"]:
-            raise InputError(
-                f"'{label}' was not fitted with each year left out. Build its model with "
-                'compare_by = "year", or compare by "loo".'
-            )
+            remedy = 'Build its model with compare_by = "year", or compare by "loo".'
+            if by == "study" or fit.model in ("heritability", "experiment"):
+                remedy = 'Compare by "loo"; only a meta-analysis leaves out studies.'
+            raise InputError(f"'{label}' was not fitted with each {by} left out. {remedy}")
         own, other = (one.datatree["observed_data"].to_dataset() for one in (fit, first))
         if fit.model != first.model or set(own) != set(other):
             raise InputError(

@@ -2,7 +2,15 @@
 
 import numpy as np
 
+from coralfit.support.errors import InputError
+
 DEFAULT_INTERVAL = 0.9
+
+
+def checked_interval(interval: float) -> float:
+    if not (isinstance(interval, float) and 0 < interval < 1):
+        raise InputError(f"interval = {interval!r} is not between 0 and 1. For 95%, give 0.95.")
+    return interval
 
 
 def band(draws: np.ndarray, interval: float = DEFAULT_INTERVAL) -> dict[str, np.ndarray]:

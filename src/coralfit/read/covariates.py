@@ -27,7 +27,7 @@ def read_covariates(table: Table, known: Collection[str] = ()) -> dict[str, pd.S
         if name in known:
             continue
         if _find(table, name):
-            found[name] = table.names(name) if name in _ALWAYS_TEXT else _values(table, name)
+            found[name] = covariate_values(table, name)
         elif name in table.options.labels:
             found[name] = label_column(table, name)
         else:
@@ -57,7 +57,9 @@ def _find(table: Table, name: str) -> bool:
     return table.has(name)
 
 
-def _values(table: Table, name: str) -> pd.Series:
+def covariate_values(table: Table, name: str) -> pd.Series:
+    if name in _ALWAYS_TEXT:
+        return table.names(name)
     cells = table.cells(name)
     numbers = table.numbers_among(name, cells)
     words = numbers.isna() & ~is_blank(cells)

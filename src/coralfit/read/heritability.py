@@ -1,11 +1,16 @@
 """Published heritability estimates."""
 
+from typing import cast
+
 import pandas as pd
 
-from coralfit.read.headers import Role, optional
+from coralfit.read.covariates import covariate_values, stacked, with_covariates
+from coralfit.read.headers import Role, optional, parse_header
+from coralfit.read.options import EstimateOptions
 from coralfit.read.request import Request
 from coralfit.read.shares import read_shares
 from coralfit.read.table import Table
+from coralfit.support.notes import spans
 
 ROLES = {
     "study": Role(("study", "study_id", "reference", "citation", "paper", "source")),
@@ -16,14 +21,37 @@ ROLES = {
     "lower": Role((), False, test=lambda h: bool({"lower", "lwr", "lcl", "lo"} & set(h.words))),
     "upper": Role((), False, test=lambda h: bool({"upper", "upr", "ucl", "hi"} & set(h.words))),
 }
+_MODERATORS = {
+    "species": optional("species", "taxon", "species_name"),
+    "stage": optional("stage", "life_stage"),
+    "growth_form": optional("growth_form", "colony_form"),
+    "temperature_difference": optional(
+        "temperature_difference", "temp_diff", "temperature_diff", "temp_difference", has_unit=True
+    ),
+}
 _LARGEST = 1.5
 """An estimate may pass 1 by chance."""
 _FILL_VALUES = 50
 
 
 def read_heritability(request: Request) -> pd.DataFrame:
-    """Return study, trait, type (broad or narrow), h2, se, lower and upper (a 95% interval)."""
-    return pd.concat(request.each(ROLES, _estimates), ignore_index=True)
+    """Return study, trait, type, h2, se, lower and upper (a 95% interval), and any moderators."""
+    # A moderator is sought only once the rest is found, since most models do not need it.
+    return stacked(request.each(ROLES | dict.fromkeys(_MODERATORS, optional()), _estimates))
+
+
+def _moderators(table: Table) -> dict[str, pd.Series]:
+    found = {}
+    for name, role in _MODERATORS.items():
+        free = {at: parse_header(text) for at, text in table.unread().items()}
+        if name not in table.options.columns and len(places := role.find(free)) == 1:
+            table.columns[name] = places
+        if table.has(name):
+            found[name] = covariate_values(table, name)
+            if parse_header(table.header(name)).unit == "fahrenheit" and found[name].dtype == float:
+                table.note(f"'{table.header(name)}' is converted to a difference in °C")
+                found[name] /= 1.8
+    return found
 
 
 def _estimates(table: Table) -> pd.DataFrame:
@@ -36,12 +64,15 @@ def _estimates(table: Table) -> pd.DataFrame:
             **read_shares(table, ("h2", "se", "lower", "upper"), _LARGEST, usually="fraction"),
         }
     )
-    frame = table.complete(frame, {"h2": "h2"})
+    frame = table.complete(with_covariates(table, frame.assign(**_moderators(table))), {"h2": "h2"})
     for role in ("study", "trait"):
         table.refuse(frame[role] == "", role, f"names no {role}")
     table.refuse(~frame.type.isin(["broad", "narrow"]), "type", "is neither broad nor narrow")
     remedy = "Give every estimate as a fraction, or every one in per cent."
-    table.refuse((frame.h2 <= -0.2) | (frame.h2 > _LARGEST), "h2", "is not a heritability", remedy)
+    table.refuse(frame.h2.abs() > _LARGEST, "h2", "is not a heritability", remedy)
+    offset = cast(EstimateOptions, table.options).offset
+    fault = f"is not a heritability above {0 - offset:g}, so ln(h² + {offset:g}) has no value"
+    table.refuse(frame.h2 <= -offset, "h2", fault, "Correct it, or raise the key `offset`.")
     table.refuse(frame.se <= 0, "se", "is not a standard error above 0")
     for role in ("se", "lower", "upper"):
         remedy = "Give it on the scale of the estimate, or leave it blank."
@@ -57,4 +88,9 @@ def _estimates(table: Table) -> pd.DataFrame:
             frame[end].notna() & frame[other].isna(), end, "is only one end of an interval"
         )
     table.refuse(frame.lower >= frame.upper, "lower", "is not below the upper end")
+    if len(outside := frame.index[(frame.h2 < frame.lower) | (frame.h2 > frame.upper)]):
+        rows = spans(table.numbered(outside))
+        table.note(
+            f"the estimate lies outside its own interval in these rows: {rows}", warning=True
+        )
     return frame

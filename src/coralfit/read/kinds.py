@@ -10,6 +10,7 @@ import pandas as pd
 from coralfit.read import registry
 from coralfit.read.bleaching import read_bleaching
 from coralfit.read.cover import read_cover
+from coralfit.read.experiment import read_experiment
 from coralfit.read.files import limits
 from coralfit.read.heat.records import read_dhw, read_projection, read_sst
 from coralfit.read.heritability import read_heritability
@@ -32,6 +33,7 @@ READERS: dict[str, Callable[[Request], pd.DataFrame]] = {
     "polyp_density": read_polyp_density,
     "tiles": read_tiles,
     "bleaching": read_bleaching,
+    "experiment": read_experiment,
     "heritability": read_heritability,
     "cover": read_cover,
     "dhw": read_dhw,

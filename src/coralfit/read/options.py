@@ -85,6 +85,10 @@ class ShareOptions(TableOptions):
     unit: Annotated[_ShareUnit, _Unit] | None = None
 
 
+class EstimateOptions(ShareOptions):
+    offset: float = Field(0.2, ge=0, le=10)
+
+
 class ReefOptions(TableOptions):
     reef: Text | None = None
     max_km: _Positive | None = None

@@ -12,6 +12,18 @@ def number(value: float | None) -> str:
     return text.replace("-", "−")
 
 
+def h2(value: float) -> str:
+    return _with_decimals(value, 2)
+
+
+def score(value: float | None) -> str:
+    return _with_decimals(value, 1)
+
+
+def _with_decimals(value: float | None, decimals: int) -> str:
+    return "–" if value is None or math.isnan(value) else f"{value:z.{decimals}f}".replace("-", "−")
+
+
 def percent(share: float) -> str:
     """Return a share in per cent, never rounding something to nothing or to everything."""
     if math.isnan(share):

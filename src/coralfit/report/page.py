@@ -9,7 +9,7 @@ from coralfit.posterior.diagnostics import MAX_R_HAT, MIN_ESS
 from coralfit.posterior.fit import WHOLE_STUDY, Fit
 from coralfit.rates.parameters import PARAMETERS
 from coralfit.rates.variation import YEAR_SDS
-from coralfit.report import figures, numbers, summary
+from coralfit.report import figures, heritability, numbers, summary
 from coralfit.study.panels import check_panels_of, panels_of
 from coralfit.study.result import Result
 from coralfit.study.tables import CHOSEN
@@ -41,6 +41,9 @@ def write_report(result: Result) -> Path:
     environment.filters |= {
         "number": numbers.number,
         "percent": numbers.percent,
+        "h2": numbers.h2,
+        "score": numbers.score,
+        "h2_band": lambda row: numbers.with_interval(row, numbers.h2),
         "band": numbers.with_interval,
         "percent_band": lambda row: numbers.with_interval(row, numbers.percent),
     }
@@ -71,6 +74,7 @@ def _contents(result: Result) -> dict[str, Any]:
             {"name": name, "meaning": PARAMETERS[name].meaning, "value": values[name], **source}
             for name, source in record["parameters"].items()
         ],
+        "meta": heritability.section(result),
         "fits": [_of_fit(result, label, fit) for label, fit in result.fits.items()],
     }
     if "census" in tables:

@@ -45,14 +45,14 @@ def plot_census(result: Result, *, ax: Axes | None = None) -> Axes:
         )
     about = result.simulations["census"].attrs
     title = titled(result, f"Held out: what became of the colonies of {about['year']}")
-    return draw_census(result.tables["census"], ax or _new_axes(), title, about["size"])
+    return draw_census(result.tables["census"], ax or new_axes(), title, about["size"])
 
 
 def _draw_one(panels: list[Panel], panel: int, ax: Axes | None) -> Axes:
     if not 0 <= panel < len(panels):
         choices = ", ".join(f"{at} ({shown.y_label})" for at, shown in enumerate(panels))
         raise InputError(f"There is no panel {panel}. Choose from: {choices}.")
-    return draw_panel(panels[panel], ax or _new_axes())
+    return draw_panel(panels[panel], ax or new_axes())
 
 
 def plot_hindcast(
@@ -61,7 +61,7 @@ def plot_hindcast(
     """Draw a variable of the hindcast, with the surveys where there are any."""
     rows = _rows(_table(result, "hindcast", "dhw"), variable)
     title = "Heat stress" if variable == "dhw" else "Uncalibrated hindcast"
-    return draw_hindcast(rows, variable, ax or _new_axes(), titled(result, title))
+    return draw_hindcast(rows, variable, ax or new_axes(), titled(result, title))
 
 
 def plot_projection(
@@ -75,7 +75,7 @@ def plot_projection(
     table = table[table.scenario == scenario]
     rows, twin = _rows(table, variable), table[table.variable == variable + NO_EVOLUTION]
     colour = scenario_colour(scenarios.index(scenario))
-    ax = draw_projection(rows, twin, variable, ax or _new_axes(), titled(result, scenario), colour)
+    ax = draw_projection(rows, twin, variable, ax or new_axes(), titled(result, scenario), colour)
     add_legend(ax)
     return ax
 
@@ -100,7 +100,7 @@ def _rows(table: pd.DataFrame, variable: str) -> pd.DataFrame:
     return table[table.variable == variable]
 
 
-def _new_axes() -> Axes:
+def new_axes(width: float = 6, height: float = 3.6) -> Axes:
     from matplotlib import pyplot  # the report needs no window, so it never loads this
 
-    return pyplot.subplots(figsize=(6, 3.6), layout="constrained")[1]
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from coralfit.report.numbers import percent, with_interval
+from coralfit.report.numbers import h2, percent, with_interval
 from coralfit.study.result import Result
 from coralfit.study.simulating import NO_EVOLUTION
 from coralfit.study.tables import QUASI_EXTINCT_COVER
@@ -40,6 +40,7 @@ def findings(result: Result) -> list[str]:
     if "demography" in result.tables:
         said += _growth_rate(result)
         said += _extrapolation(result)
+    said += _heritability(result)
     if "comparison" in result.tables:
         said += _forms(result)
     if result.record["fits"]:
@@ -124,6 +125,30 @@ def _extrapolation(result: Result) -> list[str]:
         said.append(
             f"{percent(below)} of recruits are smaller than any colony whose survival was "
             "measured, so their survival is extrapolated."
+        )
+    return said
+
+
+def best_meta_analysis(result: Result) -> str | None:
+    if "heritability_forms" not in result.tables:
+        return None
+    labels = list(result.tables["heritability_forms"].model)
+    ranked = result.tables["comparison"].fit if "comparison" in result.tables else []
+    return str(next((label for label in ranked if label in labels), labels[0]))
+
+
+def _heritability(result: Result) -> list[str]:
+    said, table = [], result.tables["parameters"].query("parameter == 'heritability'")
+    for label, row in table.set_index("model").iterrows():
+        if label.startswith("experiment") and label in result.fits:
+            sense = result.fits[label].details["settings"]["type"]
+            said.append(f"The experiment's {sense}-sense heritability is {with_interval(row, h2)}.")
+    if label := best_meta_analysis(result):
+        fit = result.fits[label]
+        row = fit.summary(result.record["study"]["interval"]).iloc[0]
+        said.append(
+            f"From {len(fit.data):,} heritability estimates, {fit.details['predicted']} for "
+            f"{fit.details['target']} is {with_interval(row, h2)}."
         )
     return said
 

@@ -10,10 +10,9 @@ import xarray as xr
 from coralfit.fit.census import predict_census
 from coralfit.fit.model import Model
 from coralfit.fit.sampler import Run
-from coralfit.study.fitting import fingerprint_of
 from coralfit.study.forms import build_one
 from coralfit.study.keys import Study
-from coralfit.study.stages import Stages, fingerprint
+from coralfit.study.stages import Stages, fingerprint, fingerprint_of
 from coralfit.support.errors import InputError
 from coralfit.support.notes import Note, spans
 from coralfit.support.seeds import generator

@@ -34,7 +34,7 @@ def choose(
     if len(labels) == 1:
         return Choice(None, {labels[0]: 1.0})
     model = fits[labels[0]].model
-    options = study.fit_options(model)
+    options = study.form_options(model)
     table = compare_fits({label: fits[label] for label in labels}, options.compare_by, notes)
     shares = table.weight if options.choose == "stacking" else (table.index == 0) * 1.0
     shares = np.where(shares < _LEAST_SHARE, 0, shares)

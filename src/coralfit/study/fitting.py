@@ -7,14 +7,14 @@ import xarray as xr
 from coralfit.fit.assemble import fit_model
 from coralfit.fit.model import Model
 from coralfit.posterior.fit import Fit
+from coralfit.study.forms import build_models
+from coralfit.study.inputs import Inputs
 from coralfit.study.keys import Study
-from coralfit.study.stages import Stages, fingerprint
-from coralfit.support.files import code_digest
+from coralfit.study.plan import Plan
+from coralfit.study.stages import Stages, fingerprint, fingerprint_of
 
 
-def obtain_fits(
-    models: dict[str, Model], saved: dict[str, Fit], study: Study, stages: Stages
-) -> dict[str, Fit]:
+def obtain_fits(plan: Plan, inputs: Inputs, study: Study, stages: Stages) -> dict[str, Fit]:
     """Return every fit by label. Saved ones are copied in, so that a result stands alone."""
 
     def sample(model: Model) -> xr.DataTree:
@@ -23,20 +23,19 @@ def obtain_fits(
         ).datatree
 
     fits = {}
-    for label, fit in saved.items():
+    for label, fit in plan.saved.items():
         draws = {name: variable.values for name, variable in fit.posterior.items()}
         key = fit.datatree.attrs.get("stage_key") or fingerprint(draws, fit.details)
         fits[label] = Fit(stages.get(f"fits/{label}", "fit", key, fit.datatree.copy))
         stages.messenger.tell(fit.notes_as(label))
-    for label, model in models.items():
+    rebuilt: dict[str, Model] = {}
+    for label, model in plan.models.items():
+        if label in plan.awaiting and not rebuilt:
+            table, experiment = inputs.tables[model.name], fits[plan.awaiting[label]]
+            models = build_models(model.name, study, table, experiments=[experiment])
+            rebuilt = dict(zip(plan.awaiting, models, strict=True))
+        model = rebuilt.get(label, model)
         key = fingerprint_of(model, study)
         fits[label] = Fit(stages.get(f"fits/{label}", "fit", key, partial(sample, model)))
         stages.messenger.tell(fits[label].notes_as(label))
     return fits
-
-
-def fingerprint_of(model: Model, study: Study) -> str:
-    form = (model.settings, model.formula, model.priors, model.compare_by, model.notes)
-    sampling = (study.sampling, sorted(study.sampling.model_fields_set), study.seed)
-    code = code_digest("fit", "posterior", "rates")
-    return fingerprint(model.rows, model.data, form, sampling, code)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from coralfit.study import meta_tables
 from coralfit.study.result import FORMAT, FORMAT_VERSION, RECORD, REPORT, read_record
 from coralfit.support.errors import InputError
 from coralfit.support.files import write_text
@@ -21,6 +22,7 @@ _TABLES = (
     "checks",
     "sensitivity",
     "census",
+    *(f"heritability_{name}" for name in meta_tables.NAMES),
 )
 _SIMULATIONS = ("parameters", "demography", "hindcast", "projection", "census")
 _DERIVED = [

@@ -1,6 +1,6 @@
 """From a study's keys to its models. A key that holds a list gives forms to be compared."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,17 @@ from coralfit.fit.growth_rows import is_about
 from coralfit.fit.model import Model
 from coralfit.fit.recruit_count import usual_form
 from coralfit.posterior.comparison import same_rows
-from coralfit.posterior.fit import Fit, load_fit
+from coralfit.posterior.fit import Fit
 from coralfit.rates.parameters import GROWTH_FORMS, RECRUITMENT_FORMS
 from coralfit.rates.size import AREA, measure_of
 from coralfit.study.keys import Study, each_of
+from coralfit.study.meta import with_experiments
+from coralfit.study.saved import saved_fit
 from coralfit.study.sources import stated_root
 from coralfit.support.errors import InputError
-from coralfit.support.notes import count
+from coralfit.support.notes import Note, count
 
-_MOST_FORMS = 24
+_MOST_FORMS = 36
 _GROWTH_KEYS = {
     "radial": ("partial-mortality", "two-step"),
     "noise": ("partial-mortality",),
@@ -35,9 +37,13 @@ def build_models(
     table: pd.DataFrame,
     forms: Collection[str] = (),
     prior_fit: Fit | None = None,
+    experiments: Sequence[Fit | Model] = (),
 ) -> list[Model]:
     """Return a model for each form that the study lists, all on the same rows."""
-    keys = study.settings_of(name)
+    keys, notes = study.settings_of(name), list[Note]()
+    if name == "heritability":
+        table, needed = with_experiments(study, table, experiments, notes)
+        keys["needed"] = tuple(needed)
     if name == "growth":
         keys["form"] = list(forms or growth_forms(study, measure_of(table), (), table))
     if name == "recruit_count" and forms:
@@ -45,7 +51,7 @@ def build_models(
     if name in ("survival", "heat_mortality") and (root := stated_root(study)) is not None:
         keys["root"] = root
     if prior_fit or keys.get("prior_fit"):
-        keys["prior_fit"] = prior_fit or _saved(name, Path(keys["prior_fit"]))
+        keys["prior_fit"] = prior_fit or saved_fit(name, Path(keys["prior_fit"]))
         keys["prior_group"] = study.group
     each = [dict(zip(keys, one, strict=True)) for one in product(*map(each_of, keys.values()))]
     if name == "growth":
@@ -55,11 +61,10 @@ def build_models(
         raise InputError(
             f"{name}: its lists make {len(each)} forms to compare. Shorten them to {_MOST_FORMS}."
         )
-    return _on_shared_rows(name, table, _with_own_priors(name, table, each))
-
-
-def _saved(name: str, path: Path) -> Fit:
-    return load_fit(path / "fits" / f"{name}.nc" if path.is_dir() else path)
+    models = _on_shared_rows(name, table, _with_own_priors(name, table, each))
+    for model in models:
+        model.notes += notes
+    return models
 
 
 def build_one(name: str, table: pd.DataFrame, arguments: Mapping[str, Any]) -> Model:
@@ -95,7 +100,8 @@ def _with_own_priors(
     """Give a named prior to the forms that have it. One that none has stays, to be refused."""
     if len(each) == 1 or not each[0]["priors"]:
         return each
-    own = [build_one(name, table, one | {"priors": {}, "prior_fit": None}).priors for one in each]
+    usual = [{k: v for k, v in one.items() if k not in ("priors", "prior_fit")} for one in each]
+    own = [build_one(name, table, one).priors for one in usual]
     known = set().union(*own)
     return [
         one | {"priors": {n: p for n, p in one["priors"].items() if n in has or n not in known}}

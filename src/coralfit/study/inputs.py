@@ -104,6 +104,13 @@ def _with_covariates(kind: str, study: Study) -> Any:
 
 
 def _needed_columns(kind: str, study: Study) -> list[str]:
+    if kind == "heritability" and study.heritability:
+        return [*study.heritability.needed, *study.heritability.leave_out]
+    if kind == "experiment" and study.experiment:
+        try:
+            return variables_of(study.experiment.formula)
+        except InputError as error:
+            raise InputError(f"experiment.{error}") from error
     names = ["dhw"] if kind == "colonies" and study.survival.heat is True else []
     for model in MODELS_OF.get(kind, ()):
         options = study.fit_options(model)

@@ -1,15 +1,19 @@
 """The keys of a study file."""
 
+from itertools import product
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
 from coralfit.fit.formula import usual_name
+from coralfit.fit.meta.form import Form
 from coralfit.fit.options import (
+    BreedingOptions,
     FitOptions,
+    FormOptions,
     GrowthOptions,
+    MetaOptions,
     OneOrMore,
-    PriorOptions,
     RecruitCountOptions,
     RecruitmentOptions,
     SamplingOptions,
@@ -21,13 +25,16 @@ from coralfit.read.options import (
     AreaOptions,
     BleachingOptions,
     CoverOptions,
+    EstimateOptions,
     HeatOptions,
     ProjectionOptions,
     ShareOptions,
     Site,
     SizeOptions,
     SurveyOptions,
+    TableOptions,
 )
+from coralfit.support.errors import InputError
 from coralfit.support.section import Section, Text
 
 FORMAT_VERSION = 1
@@ -63,10 +70,19 @@ class CheckOptions(Section):
     census: bool | int = True
 
 
-class HeritabilityOptions(ShareOptions, PriorOptions):
-    trait: Text = "bleaching"
-    formula: Literal["trait + type", "trait"] = "trait + type"
-    predict: Literal["mean", "new-population"] = "mean"
+class HeritabilityOptions(EstimateOptions, MetaOptions):
+    @property
+    def needed(self) -> list[str]:
+        """The columns that any of its forms needs."""
+        try:
+            forms = [Form.of(*one) for one in product(each_of(self.formula), each_of(self.random))]
+        except InputError as error:
+            raise InputError(f"heritability.{error}") from error
+        return list(dict.fromkeys(name for form in forms for name in form.columns))
+
+
+class ExperimentOptions(TableOptions, BreedingOptions):
+    pass
 
 
 class ModelOptions(Section):
@@ -112,6 +128,7 @@ class Study(Section):
     polyp_density: PolypDensityOptions | None = None
     tiles: AreaOptions | None = None
     bleaching: BleachingOptions | None = None
+    experiment: ExperimentOptions | None = None
     heritability: HeritabilityOptions | None = None
     cover: CoverOptions | None = None
     dhw: HeatOptions | None = None
@@ -150,13 +167,20 @@ class Study(Section):
         section = getattr(self, model)
         return section if isinstance(section, FitOptions) else FitOptions()
 
+    def form_options(self, model: str) -> FormOptions:
+        section = getattr(self, model)
+        return section if isinstance(section, FormOptions) else FormOptions()
+
     def settings_of(self, model: str) -> dict[str, Any]:
         """Return the arguments that a statistical model takes from the study, or lists of them."""
         section = getattr(self, model) or FitOptions()
-        of_table = (
-            SurveyOptions.model_fields if model != "heritability" else ShareOptions.model_fields
-        )
-        settings = section.model_dump(exclude={*of_table, "choose"})
+        if model == "heritability":
+            return section.model_dump(
+                exclude={*ShareOptions.model_fields, "choose", "compare_by", "experiments"}
+            )
+        if model == "experiment":
+            return section.model_dump(include={*BreedingOptions.model_fields, "labels"})
+        settings = section.model_dump(exclude={*SurveyOptions.model_fields, "choose"})
         if model == "recruitment":
             return {"density_dependence": self.model.density_dependence, **settings}
         return settings

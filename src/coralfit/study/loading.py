@@ -111,6 +111,7 @@ def _resolve_paths(keys: dict[str, Any], folders: list[Path]) -> None:
 
     holders = [(keys, "fits"), *((keys.get(kind), "file") for kind in READERS)]
     holders += [(section, "prior_fit") for section in keys.values()]
+    holders += [(keys.get("heritability"), "experiments")]
     if isinstance(keys.get("parameters"), dict):
         holders += [(entry, "fit") for entry in keys["parameters"].values()]
     for holder, key in holders:

@@ -12,6 +12,7 @@ from coralfit.rates.parameters import (
     of_other_forms,
 )
 from coralfit.rates.size import AREA, MEASURES
+from coralfit.study.offers import Offer
 from coralfit.study.sources import Source, require
 from coralfit.support.errors import InputError
 from coralfit.support.notes import Note
@@ -83,3 +84,20 @@ def size_note(measure: str) -> Note:
         "left out, with any hindcast and projection."
     )
     return Note("size", text, warning=True)
+
+
+def experiment_notes(sources: Mapping[str, Source], offers: Mapping[str, Offer]) -> list[Note]:
+    """Say what the simulator takes from an experiment, and of any that it has no use for."""
+    label = sources["heritability"].fit if "heritability" in sources else None
+    if label is None:
+        return []
+    if offers[label].model == "experiment":
+        text = "is the experiment's, whose trait is assumed to stand for heat tolerance"
+        if broad := offers[label].settings["type"] == "broad":
+            text += ". Clones give the broad sense, which is an upper bound on the narrow sense."
+        return [Note("heritability", text, warning=broad)]
+    unused = any(offer.model == "experiment" for offer in offers.values())
+    if unused and "from_experiment" not in offers[label].rows:
+        text = "is that of a meta-analysis without the experiment. Set heritability.experiments."
+        return [Note("heritability", text, warning=True)]
+    return []

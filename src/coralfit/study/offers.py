@@ -41,9 +41,10 @@ class Offer:
                 vars(source),
                 source.effects.effects,
             )
+        effects = effects if kind.effects_are_simulated else []
         yearly = [f"{e.rate.name}_year_sd" for e in effects if role_of(e, group) == "yearly"]
         parameters = (*kind.supplies, *own["also_supplies"], *yearly)
-        variables = variables_of(own["formula"])
+        variables = variables_of(own["formula"]) if kind.effects_are_simulated else []
         variables += ["site"] * ("plot" in variables and "site" in rows)  # it tells plots apart
         form = (kind.name, own["settings"], own["constants"])
         return cls(*form, parameters, effects, rows, variables, own["prior_variables"])

@@ -16,6 +16,7 @@ from coralfit.study.fitting import obtain_fits
 from coralfit.study.inputs import Inputs, align_heat_and_cover, read_inputs
 from coralfit.study.keys import Study
 from coralfit.study.loading import LoadedStudy
+from coralfit.study.meta_tables import meta_tables
 from coralfit.study.plan import Plan, make_plan
 from coralfit.study.record import describe_run
 from coralfit.study.result import Result, load_result
@@ -49,9 +50,10 @@ def run_study(
     folder.claim(out, plan.models | plan.saved, inputs.hashes)
 
     stages = Stages(out, messenger)
-    fits = obtain_fits(plan.models, plan.saved, keys, stages)
+    fits = obtain_fits(plan, inputs, keys, stages)
     choices = _choose(plan, fits, keys, messenger)
     simulator, summaries = None, tables.fit_tables(fits, choices)
+    summaries |= meta_tables(fits, keys.interval)
     if plan.census_year is not None:
         census = check_census(
             keys, plan.models, inputs.tables["colonies"], plan.census_year, stages
@@ -92,7 +94,7 @@ def simulate_study(
             "Fitting first. To use a finished run's fits, set the key fits to its folder."
         )
     stages = Stages(None, messenger)
-    fits = obtain_fits(plan.models, plan.saved, keys, stages)
+    fits = obtain_fits(plan, inputs, keys, stages)
     choices = _choose(plan, fits, keys, messenger)
     uncertain = any(source.fit or source.distribution for source in plan.sources.values())
     record = inputs.tables["dhw"]

@@ -45,6 +45,8 @@ class Plan:
     recruitment: str = "eggs"
     simulating: bool = False
     census_year: int | None = None
+    awaiting: dict[str, str] = field(default_factory=dict)
+    """The label of the experiment whose posterior each of these meta-analyses is still to get."""
 
 
 def make_plan(
@@ -92,6 +94,7 @@ def make_plan(
         )
     _check_crowding_form(plan, study, notes)
     _check_tolerance_scale(plan, study.place)
+    notes += needs.experiment_notes(plan.sources, plan.offers)
     priors = (model.arguments.get("prior_fit") for model in plan.models.values())
     offers = [*plan.offers.values(), *(Offer.of(fit, keys.group) for fit in priors if fit)]
     notes += check_group(keys.group, offers)
@@ -128,13 +131,19 @@ def _add_models(
             continue
         with problems.collecting():
             labels = []
-            for model in build_models(name, keys, table, forms.get(name, ())):
+            experiments = {k: m for k, m in plan.models.items() if m.name == "experiment"}
+            own = list(experiments.values())
+            for model in build_models(name, keys, table, forms.get(name, ()), experiments=own):
                 labels.append(_free_label(plan, name))
                 plan.models[labels[-1]], plan.offers[labels[-1]] = (
                     model,
                     Offer.of(model, keys.group),
                 )
-            if path := keys.fit_options(name).prior_fit:
+            paths = [keys.fit_options(name).prior_fit]
+            if name == "heritability" and keys.heritability:
+                plan.awaiting = {label: first for label in labels for first in experiments}
+                paths = each_of(keys.heritability.experiments)
+            for path in filter(None, paths):
                 open_fits(Path(path), inputs)
             sources = _supplied(plan, labels, f"the {name} fit")
             if "tolerance_mean" in sources.keys() & fitted.keys():

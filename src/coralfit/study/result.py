@@ -18,7 +18,10 @@ from coralfit.support.spreadsheet import from_text
 
 FORMAT, FORMAT_VERSION = "coralfit result", 1
 RECORD, REPORT = "run.json", "report.html"
-_TEXT_COLUMNS = ("model", "group", "reef", "scenario")
+_TEXT_COLUMNS = (
+    *("model", "group", "reef", "scenario"),
+    *("study", "trait", "level", "against", "averaged_over", "term", "formula"),
+)
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,6 +8,11 @@ from coralfit.study.result import load_result
 from coralfit.support.files import sha256
 
 
+def saved_fit(model: str, path: Path) -> Fit:
+    """Return a file's fit, or a result folder's fit of this model."""
+    return load_fit(path / "fits" / f"{model}.nc" if path.is_dir() else path)
+
+
 def open_fits(path: Path, inputs: Inputs) -> list[Fit]:
     """Return a file's fit, or all those of a result folder, and record where they came from."""
     if path.is_dir():

@@ -15,7 +15,9 @@ from coralfit.support.errors import InputError, suggest
 from coralfit.support.messenger import Messenger
 
 if TYPE_CHECKING:
+    from coralfit.fit.meta.reml import RemlFit
     from coralfit.fit.model import Model
+    from coralfit.posterior.fit import Fit
 
 PathName: TypeAlias = str | os.PathLike[str]
 TableSource: TypeAlias = PathName | Sequence[PathName | Mapping[str, Any]] | pd.DataFrame
@@ -71,9 +73,10 @@ def models_of_table(
         raise InputError(f"There is no model '{name}'. {suggest(name, MODELS)}")
     keys = dict(keys)
     prior = keys.pop("prior_fit") if isinstance(keys.get("prior_fit"), Fit) else None
+    experiments = _take_experiments(keys) if name == "heritability" else []
     sections = [name, *_MORE_SECTIONS.get(name, []), "group", *more_sections]
     study, table = one_table(TABLE_OF[name], source, keys, messenger, sections)
-    models = build_models(name, study, table, prior_fit=prior)
+    models = build_models(name, study, table, prior_fit=prior, experiments=experiments)
     if prior := models[0].arguments.get("prior_fit"):
         for note in check_group(study.group, [Offer.of(prior, study.group)]):
             models[0].note(f"its prior {note.text.replace('is simulated', 'is')}", note.warning)
@@ -83,3 +86,28 @@ def models_of_table(
             "prior_fit. Remove it."
         )
     return study, models
+
+
+def reml_of_table(
+    source: TableSource, keys: Mapping[str, Any], method: Mapping[str, Any], messenger: Messenger
+) -> tuple[Study, list["RemlFit"]]:
+    """Return a meta-analysis by likelihood for each form that `keys` list."""
+    from coralfit.study.meta import likelihood_fits
+
+    keys = dict(keys)
+    experiments = _take_experiments(keys)
+    study, table = one_table("heritability", source, keys, messenger)
+    fits = likelihood_fits(study, table, experiments, method)
+    messenger.tell(note for fit in fits for note in fit.notes)
+    return study, fits
+
+
+def _take_experiments(keys: dict[str, Any]) -> list["Fit"]:
+    """Remove and return the experiments that are given as fits, and leave those that are paths."""
+    from coralfit.posterior.fit import Fit
+
+    given = keys.pop("experiments", [])
+    each = list(given) if isinstance(given, list | tuple) else [given]
+    if paths := [one for one in each if not isinstance(one, Fit)]:
+        keys["experiments"] = paths
+    return [one for one in each if isinstance(one, Fit)]

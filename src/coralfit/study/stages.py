@@ -11,8 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from coralfit.fit.model import Model
 from coralfit.posterior import storage
+from coralfit.study.keys import Study
 from coralfit.support.errors import InputError
+from coralfit.support.files import code_digest
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note
 
@@ -20,6 +23,20 @@ from coralfit.support.notes import Note
 def fingerprint(*parts: Any) -> str:
     """Return a digest of arrays, tables and plain values, nested in any way."""
     return hashlib.sha256(b"\0".join(map(_as_bytes, parts))).hexdigest()
+
+
+def fingerprint_of(model: Model, study: Study) -> str:
+    form = (
+        model.settings,
+        model.formula,
+        model.priors,
+        model.compare_by,
+        model.notes,
+        model.more_details,
+    )
+    sampling = (study.sampling, sorted(study.sampling.model_fields_set), study.seed)
+    code = code_digest("fit", "posterior", "rates")
+    return fingerprint(model.rows, model.data, form, sampling, code)
 
 
 def _as_bytes(part: Any) -> bytes:

@@ -29,9 +29,10 @@ def parameters_table(
         for label in labels:
             for row in fits[label].summary(interval).to_dict("records"):
                 source = plan.sources.get(row["parameter"])
-                if source is None or source.fit == first:
+                if source is None or source.fit == first or fits[label].model == "experiment":
                     rows.append(row | {"model": label, "source": "fitted"})
-                    if len(labels) == 1 and not plan.offers[label].effects:
+                    simulated = source is None or source.fit == first
+                    if simulated and len(labels) == 1 and not plan.offers[label].effects:
                         as_fitted.add(row["parameter"])
     for name, source in plan.sources.items():
         if name not in as_fitted:

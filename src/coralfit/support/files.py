@@ -58,5 +58,5 @@ def sha256(path: Path) -> str:
 @cache
 def code_digest(*layers: str) -> str:
     """Return a digest of these layers' source, so that an edit outdates what they computed."""
-    sources = sorted(path for layer in layers for path in (PACKAGE / layer).glob("*.py"))
+    sources = sorted(path for layer in layers for path in (PACKAGE / layer).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Heritability from an experiment on clones, families or a pedigree."""

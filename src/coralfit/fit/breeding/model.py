@@ -1,0 +1,197 @@
+"""The animal model, for a normal trait or a binary one on the liability scale."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coralfit.fit import curves
+from coralfit.fit.breeding import design
+from coralfit.fit.breeding.likelihoods import RelatedNormal, Threshold
+from coralfit.fit.breeding.pedigree import parents_of, relate
+from coralfit.fit.effects import Rate, Target
+from coralfit.fit.formula import parse, variables_of
+from coralfit.fit.likelihoods import Likelihood
+from coralfit.fit.model import Model, Settings, Values
+from coralfit.fit.priors import Prior
+from coralfit.posterior.fit import Fit
+from coralfit.posterior.panel import Panel
+from coralfit.rates.links import IDENTITY
+from coralfit.rates.namespace import Namespace
+from coralfit.support.errors import InputError
+from coralfit.support.notes import count
+
+_GROUP_SD = re.compile(r"value_(.+)_sd")
+
+
+class ExperimentModel(Model):
+    name = "experiment"
+    supplies = ("heritability",)
+    effects_are_simulated = False
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        formula: str | None = None,
+        response: str | None = None,
+        relationship: str | None = None,
+        trait: str | None = None,
+        labels: Mapping[str, Any] | None = None,
+        priors: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__(formula, priors)
+        if outcomes := {"value", "trials"}.intersection(variables_of(formula)):
+            raise InputError(f"experiment.formula: {min(outcomes)} is the outcome. Remove it.")
+        table = design.as_pedigree(table, relationship, self.notes)
+        measured = table[table.value.notna()]
+        clones = (measured[["sire", "dam"]] == "").all(axis=None)
+        measured = self._with_repeats(measured, clones)
+        binary = self._is_binary(measured, response)
+        self.use(measured, ["individual", "sire", "dam", "family", "value", "trials"])
+        rows = self.rows
+        cloned = rows.individual.duplicated(keep=False) | (clones & (rows.trials > 1))
+        relatives = relate(rows, parents_of(table), cloned)
+        words = design.describe(rows, variables_of(self.formula), self.notes)
+        self.note(f"has {count(len(rows), 'row')} on {words}")
+
+        priors_used = {
+            "genetic_share": Prior("Beta", (1, 1), "genetic variance, of that and the residual"),
+            "standardised_mean": Prior("Normal", (0, 1.5), f"mean, in {_unit(binary)}"),
+        }
+        if binary:
+            self.data = self._counts() | {
+                "loadings": relatives.loadings.T.copy(),
+                "loading_of_row": relatives.index.astype(np.int32),
+                "mendelian": relatives.mendelian,
+            }
+            scale = "each parent's or clone's own genetic value, in its SD"
+            length = relatives.loadings.shape[1]
+            priors_used["genetic_z"] = Prior("Normal", (0, 1), scale, length, latent=True)
+        else:
+            value, (usual, others, directions) = rows.value.to_numpy(float), relatives.spectrum()
+            self.data = {
+                "value": value,
+                "centre": np.array(value.mean()),
+                "spread": np.array(value.std()),
+            }
+            self.data |= {"usual": np.array(usual), "eigenvalues": others, "directions": directions}
+            scale = f"SD of genes and residual together, in {_unit(binary)}"
+            priors_used["standardised_sd"] = Prior("LogNormal", (0, 1), scale)
+        sense = "broad" if clones else "narrow"
+        self.settings = {"response": "binary" if binary else "normal", "type": sense}
+        self.more_details = {"trait": trait and trait.lower(), "labels": dict(labels or {})}
+        what = "A binary trait's liability" if binary else "The trait"
+        self.description = (
+            f"{what} is normal, with a genetic effect that relatives share, in {words}. Its "
+            f"heritability is {sense}-sense."
+        )
+        self.reported = ("heritability", "genetic_variance", "residual_variance", "mean")
+        self.set_priors(priors_used)
+        design.check_separable(relatives, self.effects, bool((rows.trials > 1).any()))
+        if rows.value.div(rows.trials.fillna(1)).nunique() == 1:
+            raise InputError(
+                "experiment: every row has the same value, so there is no variance to be "
+                "heritable. Check columns.value."
+            )
+
+    def _with_repeats(self, measured: pd.DataFrame, clones: bool) -> pd.DataFrame:
+        """Name the unnamed, and give an individual that is measured twice its own effect."""
+        unnamed = "(row " + pd.Series(measured.index, measured.index).astype("str") + ")"
+        names = measured.individual.mask(measured.individual == "", unnamed)
+        formula = str(self.formula or "")
+        if not clones and not names.is_unique and "(1|individual)" not in map(str, parse(formula)):
+            self.formula = " + ".join(filter(str.strip, [formula, "(1|individual)"]))
+            self.note(
+                "added (1|individual), since repeats of one individual share more than its "
+                "breeding value"
+            )
+        return measured.assign(individual=names)
+
+    def _is_binary(self, measured: pd.DataFrame, response: str | None) -> bool:
+        counted = measured.trials.notna()
+        if counted.any() and not counted.all():
+            raise InputError(
+                "experiment: only some files have `trials`. Give it in all or in none."
+            )
+        could_be = bool(counted.any() or measured.value.nunique() <= 2)
+        if response == "binary" and not could_be:
+            raise InputError(
+                f"experiment.response: is binary, but the trait has {measured.value.nunique():,} "
+                "values. Code it as 0 and 1, or name the total of each count with columns.trials."
+            )
+        if response == "normal" and counted.any():
+            raise InputError(
+                "experiment.response: counts out of a total are binary. Remove the key, or set "
+                'columns.trials = "".'
+            )
+        if could_be and not response:
+            self.note("the trait is binary, so its heritability is on the liability scale")
+        return could_be and response != "normal"
+
+    def _counts(self) -> dict[str, np.ndarray]:
+        value = self.rows.value
+        if self.rows.trials.isna().all():
+            self.rows["value"] = (value == value.max()).astype(float)
+        trials = self.rows.trials.fillna(1)
+        rarer = min(self.rows.value.sum(), (trials - self.rows.value).sum())
+        if rarer < 10:
+            self.note(f"the rarer outcome has only {count(int(rarer), 'case')}", warning=True)
+        return {"value": self.rows.value.to_numpy(float), "trials": trials.to_numpy(float)}
+
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        scale = f"the trait, in {_unit(settings['response'] == 'binary')}"
+        return (Rate("value", Target("standardised_mean", IDENTITY, scale, 1.0)),)
+
+    @classmethod
+    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
+        own = free.get("standardised_sd", 1.0) ** 2
+        total = own + sum(sd**2 for name, sd in free.items() if _GROUP_SD.fullmatch(name))
+        genetic, spread = free["genetic_share"] * own, data.get("spread", 1.0)
+        return {
+            "heritability": genetic / total,
+            "genetic_variance": genetic * spread**2,
+            "residual_variance": (own - genetic) * spread**2,
+            "mean": data.get("centre", 0.0) + spread * free["standardised_mean"],
+        }
+
+    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
+        genetic, residual = p["genetic_variance"], p["residual_variance"]
+        if self.settings["response"] == "normal":
+            usual, others = (residual + genetic * data[n] for n in ("usual", "eigenvalues"))
+            mean = p["mean"] + 0 * data["value"]
+            return {"value": RelatedNormal(mean, usual, others, data["directions"])}
+        inherited = (p["genetic_z"] @ data["loadings"])[..., data["loading_of_row"]]
+        liability = p["mean"] + genetic**0.5 * inherited
+        margin = liability / (residual + genetic * data["mendelian"]) ** 0.5
+        return {"value": Threshold(margin, data["trials"])}
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        if rows.trials.notna().any():
+            return "Share with the trait", values / rows.trials.to_numpy()
+        if not rows.value.isin([0, 1]).all():
+            return "Value of the trait", values
+        # One binary outcome has no spread to check, so each stands for the share in its family.
+        family = (rows.sire + "/" + rows.dam).replace("/", None).fillna(rows.individual)
+        shares = pd.DataFrame(np.atleast_2d(values).T).groupby(family).transform("mean")
+        return "Share of the family or clone", shares.to_numpy().T.reshape(values.shape)
+
+    @classmethod
+    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
+        share, heritability = fit.draws("genetic_share"), fit.draws("heritability")
+        own = fit.draws("standardised_sd") ** 2 if "standardised_sd" in fit.posterior else 1.0
+        shares = {"Residual": heritability * (1 - share) / share}
+        for name in map(str, fit.posterior):
+            if group := _GROUP_SD.fullmatch(name):
+                shares[group[1]] = fit.draws(name) ** 2 * heritability / (share * own)
+        shares[f"Genetic ({fit.details['settings']['type']} sense)"] = heritability
+        fitted = curves.curve(list(shares), np.column_stack(list(shares.values())), interval)
+        nothing = pd.DataFrame({"x": [], "y": []})
+        return [Panel("Where the trait's variance lies", "", "Share of variance", fitted, nothing)]
+
+
+def _unit(binary: bool) -> str:
+    return "SDs of liability" if binary else "SDs of the values"
