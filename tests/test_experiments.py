@@ -17,6 +17,8 @@ from simulated_genetics import (
 
 import coralfit
 from coralfit.fit.breeding.likelihoods import RelatedNormal
+from coralfit.study.forms import build_models
+from coralfit.study.loading import load_study
 
 
 def rng():
@@ -123,6 +125,16 @@ def test_words_and_unknown_parents_are_read_and_told(tmp_path, capsys):
         (FAMILIES.assign(site=FAMILIES.sire), {"formula": "site"}, "cannot tell genetic"),
         (FAMILIES[["sire", "value"]].rename(columns={"sire": "family"}), {}, "half-sibs"),
         (FAMILIES.assign(individual=np.arange(24) % 4), {}, "has another sire"),
+        (
+            CLONES.assign(value=np.arange(240) % 9).rename(columns={"value": "survivors"}),
+            {},
+            "out of how many",
+        ),
+        (
+            CLONES.assign(value=np.tile(["unbleached", "bleached", "dead"], 80)),
+            {},
+            "holds the words",
+        ),
         (FAMILIES.assign(value=7, trials=5), {}, "is not a count from 0 to its total"),
         (
             pd.DataFrame({"id": ["a", "b"], "sire": ["b", "a"], "value": [1, 2]}),
@@ -134,6 +146,39 @@ def test_words_and_unknown_parents_are_read_and_told(tmp_path, capsys):
 def test_what_cannot_give_a_heritability_is_refused(table, keys, message):
     with pytest.raises(coralfit.InputError, match=message):
         build(table, **keys)
+
+
+def test_doubtful_sheets_are_told(capsys):
+    table = CLONES.assign(family="Acroporidae", treatment=CLONES.index % 2)
+    model = build(table.assign(value=table.value.mask(table.index == 7, -999)))
+    told = capsys.readouterr().err
+    assert model.settings["type"] == "broad"
+    assert "'treatment' varies" in told
+    assert "hide all heritability: 7." in told
+
+
+@pytest.mark.parametrize("formula", ["(1|dam)", "(1|family)"])
+def test_founders_stay_when_a_formula_groups_by_kin(formula):
+    table = measured(INBRED, 0.5, rng())
+    np.testing.assert_allclose(covariance(build(table, formula=formula)), covariance(build(table)))
+
+
+def test_the_vials_of_counts_are_parted_from_their_families_or_warned_of():
+    def counts(vials):
+        table = diallel(5, vials).drop(columns="individual")
+        return build(table.assign(value=table.index % 7, trials=10))
+
+    assert "value_count_sd" in counts(3).priors
+    assert "each family has one count" in texts(counts(1))
+
+
+def test_the_experiments_own_value_is_taken_at_its_labels():
+    study = {"formula": "trait + stage", "predict": "experiment"}
+    keys = load_study({"heritability": study}).keys
+    table = coralfit.read_table("heritability", literature(10, 3), quiet=True)
+    own = build(CLONES, trait="bleaching", labels={"stage": "Juvenile"})
+    (model,) = build_models("heritability", keys, table, experiments=[own])
+    assert model.target.words == "trait = bleaching, stage = juvenile"
 
 
 def test_an_experiment_needs_what_the_meta_analysis_does():
@@ -221,6 +266,10 @@ def test_an_experiment_joins_the_meta_analysis(of_clones, small_study, tmp_path)
     assert np.median(meta.draws("h2_broad")[:, 0]) < np.median(as_broad) < row.h2
     assert as_broad.std() < own.std()
     assert "broad-sense heritability is" in result.report.read_text(encoding="utf-8")
+    del small_study["tables"]["experiment"]
+    saved = coralfit.run(out=tmp_path / "saved", fits=[of_clones], **small_study)
+    assert list(saved.fits["heritability"].data.y) == list(meta.data.y)
+    assert "heritability fit" in saved.record["parameters"]["heritability"]["origin"]
     for given in ([of_clones], str(tmp_path)):
         model = coralfit.build_model("heritability", published, experiments=given, quiet=True)
         assert list(model.rows.y) == list(meta.data.y)

@@ -184,6 +184,7 @@ def test_forms_are_compared_by_estimate_and_by_study(tmp_path):
     result = coralfit.run(study, tmp_path, tables={"heritability": hostile}, quiet=True)
     assert result.tables["comparison"].fit[0] == "heritability-4"
     assert coralfit.compare(result.fits, "loo", quiet=True).fit[0] == "heritability-4"
+    assert result.tables["comparison"].query("share_of_draws > 0").form.str.contains("type").all()
     assert "<script>" not in result.report.read_text(encoding="utf-8")
     for path in (tmp_path / "tables").glob("heritability_*.csv"):
         assert not pd.read_csv(path, dtype=str).stack().dropna().str.startswith("=").any()

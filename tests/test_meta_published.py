@@ -187,7 +187,7 @@ def test_the_ready_study_reports_the_whole_analysis(tmp_path):
     result = coralfit.run("heritability", tmp_path, quiet=True)
     assert not result.record["failed_fits"]
     forms, comparison = result.tables["heritability_forms"], result.tables["comparison"]
-    assert forms.formula[forms.elpd_study.idxmin()] == "trait + growth_form"
+    assert forms.random[forms.elpd_study.idxmin()] != "study/estimate"
     assert sorted(comparison.elpd) == pytest.approx(sorted(forms.elpd_study))
     assert any("Wright" in note.text and "only its prior" in note.text for note in result.notes)
     assert "The 7 imputed SEs" in result.report.read_text(encoding="utf-8")

@@ -36,14 +36,25 @@ def fit_and_print(
     table = statistics
     if show != "statistics":
         at = study.heritability.at if study.heritability else {}
+        idle = set(study.heritability.needed if study.heritability else ())
         table = pd.concat(
             (
-                fit.means(at=at, interval=study.interval)
+                fit.means(
+                    at={
+                        n: v
+                        for n, v in at.items()
+                        if n not in idle or n in fit.statistics["formula"]
+                    },
+                    interval=study.interval,
+                )
                 if show == "means"
                 else fit.coefficients(study.interval)
             ).assign(formula=fit.statistics["formula"], random=fit.statistics["random"])
             for fit in fits
         )
+        last = list(table)[list(table).index("estimates" if show == "means" else "term") :]
+        last = last[: last.index("random") + 1]
+        table = table[[*table.columns.difference(last, sort=False), *last]]
     print(to_csv(table), end="")
     if show != "statistics" and not quiet:
         lines = statistics.T.to_string(header=False, float_format="{:.5g}".format).splitlines()

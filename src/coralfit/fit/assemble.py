@@ -194,7 +194,7 @@ def _held_out(
     by_row = _summed_by_row(model, log_likelihood)
     elpd, pareto_k = leave_one_out(by_row.reshape(options.chains, -1, len(model.rows)))
     scores = {"loo": elpd, "pareto_k": pareto_k}
-    if text := pareto_warning(pareto_k, len(by_row)):
+    if text := pareto_warning(pareto_k, len(by_row), model.name):
         notes.append(Note(f"{model.name} fit", text))
     if model.compare_by == "year":
         scores["year"] = np.empty(len(model.rows))

@@ -59,6 +59,8 @@ def parse(formula: str) -> tuple[Term, ...]:
 
     if "`" in formula:
         raise refuse("give a column with an awkward header a name, with the key columns.NAME.")
+    if "^" in formula:
+        raise refuse("write a power with **, as in I(depth ** 2).")
     if re.search(r"\bC\s*\(", _AS_CATEGORY.sub("", formula)):
         raise refuse("C takes one column, as in C(depth). The table's first level is the base.")
     for called in re.findall(r"([\w.]+)\s*\(", formula):

@@ -23,14 +23,18 @@ def pareto_limit(draws: int) -> float:
     return float(min(1 - 1 / np.log10(draws), 0.7))
 
 
-def pareto_warning(pareto_k: np.ndarray, draws: int) -> str | None:
+def pareto_warning(pareto_k: np.ndarray, draws: int, model: str) -> str | None:
     limit = pareto_limit(draws)
     if not (high := int((pareto_k > limit).sum())):
         return None
     return (
         f"Pareto k is above {limit:.2f} for {count(high, 'row')} (highest {pareto_k.max():.2f}). "
-        "Such a row sways the fit, and makes its leave-one-out score too good. Check those rows, "
-        'or set compare_by = "year".'
+        "Such a row sways the fit, and makes its leave-one-out score too good. "
+        + (
+            "That matters only in comparing fits."
+            if model == "experiment"
+            else 'Check those rows, or set compare_by = "year".'
+        )
     )
 
 
@@ -69,7 +73,9 @@ def compare_fits(fits: Mapping[str, Fit], by: str, notes: list[Note]) -> pd.Data
         pareto_k = np.asarray(scores.get("pareto_k", []))  # an exact score has none
         high_k.append(int((pareto_k > pareto_limit(draws)).sum()) if by == "loo" else 0)
         if high_k[-1]:
-            notes.append(Note(f"comparing {label}", str(pareto_warning(pareto_k, draws)), True))
+            notes.append(
+                Note(f"comparing {label}", str(pareto_warning(pareto_k, draws, fit.model)), True)
+            )
         if not fit.diagnostics.passed:
             text = "its fit failed the sampler's diagnostics, so its score is unreliable"
             notes.append(Note(f"comparing {label}", text, warning=True))
@@ -122,7 +128,8 @@ def _check_comparable(fits: Mapping[str, Fit], by: str) -> None:
             raise InputError(
                 f"'{first_label}' ({len(first.data):,} rows) and '{label}' ({len(fit.data):,}) "
                 "were not fitted to the same rows, so their scores cannot be compared. Give both "
-                "one table, with no blanks in any covariate."
+                "one table, with no blanks in any covariate"
+                + (", and the same offset, z and quantile." if "y" in own else ".")
             )
 
 

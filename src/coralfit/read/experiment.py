@@ -3,12 +3,12 @@
 import pandas as pd
 
 from coralfit.read.covariates import stacked, with_covariates
-from coralfit.read.headers import Role, optional
+from coralfit.read.headers import Role, optional, parse_header
 from coralfit.read.numbers import is_blank
 from coralfit.read.request import Request
 from coralfit.read.table import Table
 from coralfit.support.errors import InputError
-from coralfit.support.notes import listed
+from coralfit.support.notes import listed, spans
 
 _INDIVIDUALS = (
     "genet genet_id clone clone_id genotype genotype_id individual animal colony colony_id id"
@@ -25,8 +25,17 @@ ROLES = _KIN | {
     "trials": optional("trials", "out_of", "total", "n_total", "n_start", "stocked"),
 }
 _NO_VALUES = "no column is known to hold the trait's values. Name it with the key columns.value."
-_FALSE = ("0", "no", "n", "false", "f", "dead", "died", "unbleached", "absent", "unsettled")
-_TRUE = ("1", "yes", "y", "true", "t", "alive", "survived", "bleached", "present", "settled")
+_OUTCOMES = (
+    (("0", "no", "n", "false", "f"), ("1", "yes", "y", "true", "t")),
+    (("dead", "died"), ("alive", "survived")),
+    (("unbleached", "healthy"), ("bleached",)),
+    (("absent",), ("present",)),
+    (("unsettled",), ("settled",)),
+)
+"""The words for 0 and for 1. A column keeps to one pair."""
+_COUNTS = {"survived", "survivors", "alive", "bleached", "settled", "dead", "died"}
+_DIVIDING = {"treatment", "species", "trait", "temperature", "tank", "site", "population", "batch"}
+_FAR_OUT = 10  # in interquartile ranges from the median
 
 
 def read_experiment(request: Request) -> pd.DataFrame:
@@ -52,11 +61,17 @@ def _read(table: Table) -> pd.DataFrame:
                 'columns.trials = "".'
             )
             table.refuse(wrong, "value", "is not a count from 0 to its total", remedy)
+    else:
+        _check_values(table, frame.value.dropna())
     if table.has("individual"):
         _check_parents(table, frame)
     unrelated = (frame[list(_KIN)] == "").all(axis=1)
     frame = with_covariates(table, frame)
     table.problems.stop_if_any()
+    for at, header in table.unread().items():
+        if _DIVIDING & set(parse_header(header).words) and table.column_at(at).nunique() > 1:
+            remedy = "Put it in the formula, or choose one value with the key `keep`."
+            table.note(f"'{header}' varies, and the model ignores it. {remedy}", warning=True)
     table.leave_out(unrelated & measured, "with no individual, parent or family")
     table.leave_out(~measured & ~links, "with neither a value nor parents to record")
     return frame.loc[table.rows]
@@ -65,6 +80,9 @@ def _read(table: Table) -> pd.DataFrame:
 def _kin(table: Table) -> pd.DataFrame:
     """Return the names, with one spelling in all of the columns that name individuals."""
     kin = pd.DataFrame({role: table.names(role) for role in _KIN})
+    if kin.family.str.lower().str.fullmatch(r"([a-z]+idae)?").all() and kin.family.any():
+        table.note(f"'{table.header('family')}' holds taxonomic families, which are not kin")
+        kin["family"] = ""
     for role in ("sire", "dam"):
         unknown = kin[role].str.lower().isin(["unknown", "?", "*"])
         # Pedigree programs write 0 for an unknown parent, but a colony can also be numbered 0.
@@ -84,13 +102,36 @@ def _kin(table: Table) -> pd.DataFrame:
 def _values(table: Table) -> pd.Series:
     cells = table.cells("value")
     words = cells[~is_blank(cells)].str.lower()
-    if words.isin([*_FALSE, *_TRUE]).all() and not words.str.isdigit().all():
-        true = words.isin(_TRUE)
-        table.note(
-            f"read {listed(words[true].unique())} as 1 and {listed(words[~true].unique())} as 0"
+    for false, true in _OUTCOMES:
+        if words.isin([*false, *true]).all() and not words.str.isdigit().all():
+            ones = words.isin(true)
+            table.note(f"read {listed(words[ones].unique())} as 1, and any other word as 0")
+            return ones.astype(float).reindex(cells.index)
+    if len(words) and words.str.isalpha().all():
+        raise InputError(
+            f"{table.label}: the column '{table.header('value')}' holds the words "
+            f"{listed(words.unique())}. Give numbers, or code two outcomes as 0 and 1."
         )
-        return true.astype(float).reindex(cells.index)
     return table.numbers("value")
+
+
+def _check_values(table: Table, values: pd.Series) -> None:
+    if values.nunique() <= 2:
+        return
+    header = table.header("value")
+    counts = _COUNTS & set(parse_header(header).words) and (values % 1 == 0).all()
+    if counts and "trials" not in table.options.columns:
+        raise InputError(
+            f"{table.label}: '{header}' looks like a count, and no column says out of how many. "
+            'Name one with columns.trials, or set columns.trials = "" to fit it as a normal trait.'
+        )
+    spread = values.quantile(0.75) - values.quantile(0.25)
+    if len(far := values.index[(values - values.median()).abs() > _FAR_OUT * (spread or 0.5)]):
+        table.note(
+            f"'{header}' lies far from the rest in these rows, which can hide all heritability: "
+            f"{spans(table.numbered(far))}. Look for a fill value or a slip.",
+            warning=True,
+        )
 
 
 def _check_parents(table: Table, frame: pd.DataFrame) -> None:

@@ -145,10 +145,11 @@ def _heritability(result: Result) -> list[str]:
             said.append(f"The experiment's {sense}-sense heritability is {with_interval(row, h2)}.")
     if label := best_meta_analysis(result):
         fit = result.fits[label]
+        several = len(result.tables["heritability_forms"]) > 1
         row = fit.summary(result.record["study"]["interval"]).iloc[0]
         said.append(
             f"From {len(fit.data):,} heritability estimates, {fit.details['predicted']} for "
-            f"{fit.details['target']} is {with_interval(row, h2)}."
+            f"{fit.details['target']} is {with_interval(row, h2)}{' in the best form' * several}."
         )
     return said
 

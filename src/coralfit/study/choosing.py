@@ -9,7 +9,7 @@ import pandas as pd
 from coralfit.posterior.comparison import compare_fits
 from coralfit.posterior.fit import Fit
 from coralfit.study.keys import Study
-from coralfit.support.notes import Note
+from coralfit.support.notes import Note, listed
 from coralfit.support.seeds import generator
 
 _LEAST_SHARE = 0.005
@@ -28,6 +28,17 @@ class Choice:
         return np.array(list(self.shares))[np.searchsorted(ends, levels)]
 
 
+def _giving_narrow_sense(
+    labels: Sequence[str], fits: Mapping[str, Fit], notes: list[Note]
+) -> Sequence[str]:
+    """Return the meta-analyses that part broad from narrow sense, if any do, and else them all."""
+    typed = [label for label in labels if "h2_narrow" in fits[label].posterior]
+    if typed and (others := [label for label in labels if label not in typed]):
+        text = f"{listed(others)} pool broad and narrow sense, so no simulated draw takes them"
+        notes.append(Note("comparing heritability fits", text))
+    return typed or labels
+
+
 def choose(
     labels: Sequence[str], fits: Mapping[str, Fit], study: Study, notes: list[Note]
 ) -> Choice:
@@ -36,7 +47,16 @@ def choose(
     model = fits[labels[0]].model
     options = study.form_options(model)
     table = compare_fits({label: fits[label] for label in labels}, options.compare_by, notes)
-    shares = table.weight if options.choose == "stacking" else (table.index == 0) * 1.0
+    eligible = _giving_narrow_sense(labels, fits, notes) if model == "heritability" else labels
+    among = table.set_index("fit").loc[lambda rows: rows.index.isin(eligible)]
+    if 1 < len(eligible) < len(labels):
+        among = compare_fits({n: fits[n] for n in eligible}, options.compare_by, []).set_index(
+            "fit"
+        )
+    weights = (
+        among.weight if options.choose == "stacking" and len(among) > 1 else {among.index[0]: 1}
+    )
+    shares = table.fit.map(weights).fillna(0)
     shares = np.where(shares < _LEAST_SHARE, 0, shares)
     table = table.assign(share_of_draws=shares / shares.sum())
     table.insert(0, "model", model)

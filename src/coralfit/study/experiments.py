@@ -29,6 +29,8 @@ def joined(
     if not experiments:
         return estimates
     rows = [_row(one, needed, notes) for one in experiments]
+    if len({(row["h2"], row["lower"], row["upper"]) for row in rows}) < len(rows):
+        raise InputError("heritability.experiments: holds one experiment twice. Give each once.")
     for name in needed:
         if name in estimates and pd.api.types.is_string_dtype(estimates[name]):
             spellings = {level.lower(): level for level in estimates[name].unique()}

@@ -119,19 +119,24 @@ def _add_models(
     inputs: Inputs,
     growth: list[str],
     stated: Collection[str],
-    saved: Collection[str],
+    saved: dict[str, Source],
     notes: list[Note],
 ) -> dict[str, Source]:
     keys, fitted, problems = study.keys, dict[str, Source](), Problems()
     forms = {"growth": each_of(keys.growth.form or growth), "recruit_count": [plan.recruitment]}
     for name, table in _tables_by_model(plan, inputs, notes).items():
         gives = model_class(name, growth[0]).supplies or RECRUITMENT_FORMS[plan.recruitment]
-        if reason := _why_not_fit(name, gives, table, plan.recruitment, stated, saved):
+        earlier: dict[str, Fit | Model] = {**plan.saved, **plan.models}
+        experiments = {k: one for k, one in earlier.items() if plan.offers[k].model == "experiment"}
+        # A saved experiment joins the meta-analysis, and does not stand in for it.
+        joining = name == "heritability" and name not in (f.model for f in plan.saved.values())
+        if reason := _why_not_fit(
+            name, gives, table, plan.recruitment, stated, () if joining else saved
+        ):
             notes.append(Note(f"{name} model", f"was not fitted to its table, since {reason}"))
             continue
         with problems.collecting():
             labels = []
-            experiments = {k: m for k, m in plan.models.items() if m.name == "experiment"}
             own = list(experiments.values())
             for model in build_models(name, keys, table, forms.get(name, ()), experiments=own):
                 labels.append(_free_label(plan, name))
@@ -141,7 +146,9 @@ def _add_models(
                 )
             paths = [keys.fit_options(name).prior_fit]
             if name == "heritability" and keys.heritability:
-                plan.awaiting = {label: first for label in labels for first in experiments}
+                unsampled = experiments.keys() & plan.models.keys()
+                plan.awaiting = {label: first for label in labels for first in unsampled}
+                saved.pop("heritability", None)  # a saved experiment's, which has now joined
                 paths = each_of(keys.heritability.experiments)
             for path in filter(None, paths):
                 open_fits(Path(path), inputs)

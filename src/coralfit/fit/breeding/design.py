@@ -23,7 +23,8 @@ def as_pedigree(table: pd.DataFrame, relationship: str | None, notes: list[Note]
         if not relationship:
             raise InputError(
                 "experiment.relationship: some families do not name both parents. Say whether "
-                'their members are "full-sibs" or "half-sibs", which doubles the heritability.'
+                'their members are "full-sibs" or "half-sibs", which doubles the heritability. If '
+                'the column is taxonomic, set columns.family = "".'
             )
         unnamed = blank
         if relationship == "half-sibs":
@@ -40,6 +41,20 @@ def as_pedigree(table: pd.DataFrame, relationship: str | None, notes: list[Note]
             Note(SOURCE, "each count is taken to be of different offspring of its parents")
         )
     return table.assign(individual=table.individual.mask(counted, ""))
+
+
+def with_every_label(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return rows that a formula can group by kin. Whoever is unknown is a group of their own."""
+    alone = "(row " + pd.Series(rows.index, rows.index).astype("str") + ")"
+    individual = rows.individual.mask(rows.individual == "", alone)
+    sire, dam = (
+        rows[role].mask(rows[role] == "", f"{role} of " + individual) for role in ("sire", "dam")
+    )
+    known = (rows.sire != "") | (rows.dam != "")
+    cross = (rows.sire + " × " + rows.dam).where(known, "family of " + individual)
+    return rows.assign(
+        individual=individual, sire=sire, dam=dam, family=rows.family.mask(rows.family == "", cross)
+    )
 
 
 def describe(rows: pd.DataFrame, modelled: list[str], notes: list[Note]) -> str:

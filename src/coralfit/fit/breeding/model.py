@@ -12,7 +12,7 @@ from coralfit.fit.breeding import design
 from coralfit.fit.breeding.likelihoods import RelatedNormal, Threshold
 from coralfit.fit.breeding.pedigree import parents_of, relate
 from coralfit.fit.effects import Rate, Target
-from coralfit.fit.formula import parse, variables_of
+from coralfit.fit.formula import Term, group_labels, parse, variables_of
 from coralfit.fit.likelihoods import Likelihood
 from coralfit.fit.model import Model, Settings, Values
 from coralfit.fit.priors import Prior
@@ -47,10 +47,11 @@ class ExperimentModel(Model):
         table = design.as_pedigree(table, relationship, self.notes)
         measured = table[table.value.notna()]
         clones = (measured[["sire", "dam"]] == "").all(axis=None)
-        measured = self._with_repeats(measured, clones)
         binary = self._is_binary(measured, response)
+        kin = measured[["sire", "dam"]]
+        measured = self._with_repeats(design.with_every_label(measured), clones)
         self.use(measured, ["individual", "sire", "dam", "family", "value", "trials"])
-        rows = self.rows
+        rows = self.rows.assign(**kin.loc[self.table_index].reset_index(drop=True))
         cloned = rows.individual.duplicated(keep=False) | (clones & (rows.trials > 1))
         relatives = relate(rows, parents_of(table), cloned)
         words = design.describe(rows, variables_of(self.formula), self.notes)
@@ -90,24 +91,41 @@ class ExperimentModel(Model):
         self.reported = ("heritability", "genetic_variance", "residual_variance", "mean")
         self.set_priors(priors_used)
         design.check_separable(relatives, self.effects, bool((rows.trials > 1).any()))
-        if rows.value.div(rows.trials.fillna(1)).nunique() == 1:
+        if self.rows.value.div(rows.trials.fillna(1)).nunique() == 1:
             raise InputError(
                 "experiment: every row has the same value, so there is no variance to be "
                 "heritable. Check columns.value."
             )
 
     def _with_repeats(self, measured: pd.DataFrame, clones: bool) -> pd.DataFrame:
-        """Name the unnamed, and give an individual that is measured twice its own effect."""
-        unnamed = "(row " + pd.Series(measured.index, measured.index).astype("str") + ")"
-        names = measured.individual.mask(measured.individual == "", unnamed)
-        formula = str(self.formula or "")
-        if not clones and not names.is_unique and "(1|individual)" not in map(str, parse(formula)):
-            self.formula = " + ".join(filter(str.strip, [formula, "(1|individual)"]))
-            self.note(
-                "added (1|individual), since repeats of one individual share more than its "
-                "breeding value"
+        """Add an effect for what repeats of an individual, or those counted together, share."""
+        if (measured.trials > 1).any():
+            groups = measured.individual if clones else measured.family
+            labels = (
+                group_labels(measured, t.parts)
+                for t in self._terms()
+                if set(t.parts) <= set(measured)
             )
-        return measured.assign(individual=names)
+            if groups.is_unique:
+                self.note(
+                    f"each {'clone' if clones else 'family'} has one count, so whatever its vial "
+                    "or tank shared counts as heritable",
+                    warning=True,
+                )
+            elif not any(own.is_unique for own in labels):
+                measured = measured.assign(count=measured.index.astype("str"))
+                self._add_term("count", "those counted together share a vial or a tank")
+        elif not clones and not measured.individual.is_unique:
+            self._add_term("individual", "repeats of one share more than its breeding value")
+        return measured
+
+    def _terms(self) -> list[Term]:
+        return [term for term in parse(str(self.formula or "")) if term.grouped]
+
+    def _add_term(self, name: str, why: str) -> None:
+        if (name,) not in (term.parts for term in self._terms()):
+            self.formula = " + ".join(filter(str.strip, [str(self.formula or ""), f"(1|{name})"]))
+            self.note(f"added (1|{name}), since {why}")
 
     def _is_binary(self, measured: pd.DataFrame, response: str | None) -> bool:
         counted = measured.trials.notna()
@@ -175,8 +193,7 @@ class ExperimentModel(Model):
         if not rows.value.isin([0, 1]).all():
             return "Value of the trait", values
         # One binary outcome has no spread to check, so each stands for the share in its family.
-        family = (rows.sire + "/" + rows.dam).replace("/", None).fillna(rows.individual)
-        shares = pd.DataFrame(np.atleast_2d(values).T).groupby(family).transform("mean")
+        shares = pd.DataFrame(np.atleast_2d(values).T).groupby(rows.family).transform("mean")
         return "Share of the family or clone", shares.to_numpy().T.reshape(values.shape)
 
     @classmethod

@@ -39,7 +39,12 @@ class Grid:
                 raise InputError(f"at.{name}: is an empty list. Give a value.")
         cells = list(product(*self.values.values()))
         self.cells = pd.DataFrame(cells, columns=list(self.values), index=range(len(cells)))
-        self.design, self.informed = moderators.at(self.cells)
+        try:
+            self.design, self.informed = moderators.at(self.cells)
+        except InputError as error:
+            raise InputError(
+                f"the formula has no value at {dict(at or {})}. Choose values like the table's."
+            ) from error
 
     def names(self, by: By) -> list[str]:
         if by is None:

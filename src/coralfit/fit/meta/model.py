@@ -61,9 +61,9 @@ class HeritabilityModel(Model):
         # A value may be meant for a rival form, or for a term that was left out.
         idle = {*form.columns, *needed} - {*moderators.levels, *moderators.medians, form.group}
         self.at = {name: value for name, value in (at or {}).items() if name not in idle}
-        self.target = choose_target(moderators, trait.lower(), self.at, self.notes)
         if predict == "experiment":
-            self._check_experiment(trait.lower())
+            self.at = self._labels_of_experiment(trait.lower()) | self.at
+        self.target = choose_target(moderators, trait.lower(), self.at, self.notes)
 
         regression = self.problem.regression
         self.data = {"y": regression.y, "sampling_variance": regression.variance}
@@ -99,13 +99,15 @@ class HeritabilityModel(Model):
     def compiled_form(self) -> object:
         return self.problem.form.random  # the priors and the data's names say the rest
 
-    def _check_experiment(self, trait: str) -> None:
+    def _labels_of_experiment(self, trait: str) -> dict[str, Any]:
         own = self.rows[self.rows.get(FROM_EXPERIMENT, pd.Series(False, self.rows.index))]
         if list(own.trait) != [trait]:
             raise InputError(
                 f'heritability.predict: "experiment" needs exactly one experiment, of the trait '
                 f"'{trait}'. Add [experiment] or heritability.experiments, or set another `trait`."
             )
+        names = [*self.problem.moderators.levels, *self.problem.moderators.medians]
+        return {name: own[name].tolist()[0] for name in names if name not in ("trait", "type")}
 
     def _reported_means(self) -> dict[str, tuple[list[str], np.ndarray]]:
         """Return the labels and weights of each trait's mean, and of each cell with estimates."""
