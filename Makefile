@@ -33,6 +33,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/readers.py
 	$(BIN)/python benchmarks/sampling.py
 	$(BIN)/python benchmarks/heritability.py
+	$(BIN)/python benchmarks/cover.py
 
 calibration: $(READY)
 	$(BIN)/python benchmarks/calibration.py

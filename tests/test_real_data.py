@@ -191,7 +191,9 @@ def test_lizard_island_posteriors_lie_within_one_se_of_the_reference(lizard):
         )
     pooled = {"maturity_intercept": 7.78, "maturity_slope": 1.59, "eggs_intercept": 1.964}
     pooled |= {"eggs_slope": 0.040, "recruit_survival": 0.120, "recruit_crowding": 0.00125}
-    rows = lizard.tables["parameters"].set_index("parameter").loc[list(pooled)]
+    rows = (
+        lizard.tables["parameters"].query("group == 'all'").set_index("parameter").loc[list(pooled)]
+    )
     assert pd.Series(pooled).between(rows.lower, rows.upper).all()
 
 
@@ -206,10 +208,13 @@ def test_lizard_island_result(lizard):
     assert list(surveys.year) == list(range(1985, 2024))
     assert surveys.observed.count() == 23
     sources = {name: entry["source"] for name, entry in lizard.record["parameters"].items()}
-    assert sources["settlement"] == "assumed"
-    assert sources["recruit_diameter_mean"] == sources["tolerance_mean"] == "borrowed"
+    assert sources["settlement"] == sources["tolerance_mean"] == "calibrated"
+    assert sources["recruit_diameter_mean"] == "borrowed"
+    assert not lizard.record["calibration"]["not_converged"]
+    crps = lizard.tables["skill"].query("test == 'one-step'").set_index("model").crps
+    assert crps["coralfit"] < crps["uncalibrated"]
     page = lizard.report.read_text(encoding="utf-8")
-    assert "hindcast is uncalibrated" in page
+    assert "is calibrated to 23 surveys" in page
     assert page.index("corymbose Acropora at Lizard Island") < page.index('id="summary"')
 
 

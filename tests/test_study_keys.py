@@ -77,6 +77,8 @@ def test_a_wrong_study_stops_before_anything_is_written(cli, tmp_path, text, mes
 def test_ready_studies_are_found_by_name(cli):
     assert set(ready_studies()) == {
         "example",
+        "gbr-forms",
+        "gbr-hindcast",
         "heritability",
         "lizard-island",
         "published-lizard",

@@ -26,7 +26,8 @@ Study = Annotated[
     str,
     typer.Argument(
         metavar="STUDY",
-        help="A TOML file, or one of example, lizard-island, heritability, published-lizard, "
+        help="A TOML file, or one of example, lizard-island, gbr-hindcast, gbr-forms, "
+        "heritability, published-lizard, "
         "published-orpheus.",
     ),
 ]
@@ -187,7 +188,7 @@ def read(
         typer.Argument(
             metavar="KIND",
             help="colonies, recruits, recruit_size, fecundity, polyp_density, tiles, bleaching, "
-            "experiment, heritability, cover, dhw, sst or projection.",
+            "experiment, heritability, cover, dhw, sst, disturbance or projection.",
         ),
     ],
     files: Files,

@@ -25,6 +25,7 @@ Draws = Mapping[str, np.ndarray]
 UNITS = {
     "adult_cover": "fraction",
     "total_cover": "fraction",
+    "survey_cover": "fraction",
     "mean_genotype": "tolerance scale",
     "genetic_variance": "tolerance scale squared",
     "recruits": "colonies per m2",

@@ -92,6 +92,16 @@ def add_cohort(
 
 
 @compiled
+def recruits_from(
+    rules: Record, settlers: float, adult_cover: float, recruit_area: float, factor: float
+) -> float:
+    surviving = settlers * _settler_survival(
+        rules.density_dependence, settlers, rules.recruit_survival, rules.recruit_crowding, np
+    )
+    return (1 - adult_cover) * min(surviving * factor, 1 / recruit_area)
+
+
+@compiled
 def step(
     reef: Record,
     cohorts: np.ndarray,
@@ -152,10 +162,7 @@ def step(
 
     settlers = rules.settlement * eggs * scale * egg_factor + larval_supply
     recruit_area = profile[recruit_track + year, COVER]
-    surviving = settlers * _settler_survival(
-        rules.density_dependence, settlers, rules.recruit_survival, rules.recruit_crowding, np
-    )
-    recruits = (1 - adult_cover) * min(surviving * recruit_factor, 1 / recruit_area)
+    recruits = recruits_from(rules, settlers, adult_cover, recruit_area, recruit_factor)
 
     first_new = reef.cohorts
     foreign = 0.0

@@ -44,6 +44,11 @@ def convergence(posterior: xr.Dataset, independent: bool = False) -> xr.Dataset:
     return xr.concat(parts, "statistic")
 
 
+def r_hat(draws: xr.Dataset) -> xr.Dataset:
+    found = import_arviz().rhat(draws)
+    return xr.Dataset({name: found[name] for name in draws.data_vars})
+
+
 def _for_arviz(az: ModuleType, **groups: xr.Dataset) -> Any:
     if az.__version__.startswith("0."):
         return az.InferenceData(**groups)

@@ -76,7 +76,7 @@ PARAMETERS: dict[str, Parameter] = {
     "tolerance_variance": Parameter("heat", POSITIVE, "variance of heat tolerance at the start"),
     "tolerance_root": Parameter("heat", NON_NEGATIVE, "tolerance is this root of DHW (0: ln DHW)"),
     "initial_cover": Parameter("start", FRACTION, "cover before the burn-in"),
-    "cover_ceiling": Parameter("survey", FRACTION, "share of the surveyed reef open to the taxon"),
+    "cover_ceiling": Parameter("survey", NON_NEGATIVE, "surveyed cover at an adult cover of 1"),
     "survey_error": Parameter(
         "survey", NON_NEGATIVE, "SD of a survey, on the square root of cover"
     ),

@@ -7,8 +7,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from coralfit.read.covariates import read_covariates
 from coralfit.read.dates import month_number, parse_days
-from coralfit.read.headers import Header, Role
+from coralfit.read.headers import Header, Role, optional
 from coralfit.read.mixing import refuse_mixed
 from coralfit.read.options import CoverOptions, Site
 from coralfit.read.reefs import REEF_ROLES, positions
@@ -18,7 +19,7 @@ from coralfit.read.shares import read_shares
 from coralfit.read.table import Table
 from coralfit.read.times import CALENDAR_ROLES, calendar_dates, holds_dates, read_dates, read_years
 from coralfit.support.errors import InputError
-from coralfit.support.notes import count
+from coralfit.support.notes import count, listed
 
 _COVER = (
     "cover coral_cover hard_coral hard_coral_cover live_coral live_coral_cover mean_live_coral "
@@ -29,6 +30,7 @@ ROLES = {
     "date": Role(("date", "sample_date", "survey_date"), required="time"),
     "year": Role(("year", "yr", "survey_year"), required="time"),
     **CALENDAR_ROLES,
+    "region": optional("region", "sector"),
     "cover": Role(tuple(_COVER.split()), required=False, has_unit=True),
     BY_YEAR: by_year_role({"cover", "coral", "hard", "live"}),
 }
@@ -53,13 +55,46 @@ _FIRST_MONTH_AFTER_SUMMER = {"south": 4, "north": 10}
 
 def read_cover(request: Request) -> pd.DataFrame:
     """Return reef, year and cover_fraction. A survey's year is that of the last summer to end."""
-    surveys = pd.concat(request.each(ROLES, lambda table: _surveys(table, request.site)))
-    seasons = surveys.groupby(["reef", "year"], as_index=False).mean()
+    surveys = pd.concat(
+        request.each(ROLES, lambda table: _with_more(table, _surveys(table, request.site)))
+    )
+    least = cast(CoverOptions, request.options).min_surveys
+    if (few := surveys.groupby("reef").cover.transform("size").to_numpy() < least).any():
+        if few.all():
+            raise InputError(
+                f"{request.label}: no reef has {least} surveys. Lower the key `min_surveys`."
+            )
+        names = surveys.reef[few].unique()
+        request.note(
+            f"left out {count(len(names), 'reef')} with under {least} surveys: {listed(names)}"
+        )
+        surveys = surveys[~few]
+    if surveys.reef.nunique() < 2:
+        surveys = surveys.drop(columns=["latitude", "longitude", "region"], errors="ignore")
+    how = {name: "first" if name == "region" else "mean" for name in surveys.columns[2:]}
+    seasons = surveys.groupby(["reef", "year"], as_index=False).agg(how)
     if len(seasons) < len(surveys):
         request.note(
             f"averaged {count(len(surveys), 'survey')} into {count(len(seasons), 'season')}"
         )
     return seasons.astype({"year": int}).rename(columns={"cover": "cover_fraction"})
+
+
+def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    """Add the reefs' positions and regions, and what else the surveys counted."""
+    more = (
+        dict(positions(table).items()) if table.has("latitude") and table.has("longitude") else {}
+    )
+    if table.has("region"):
+        more["region"] = table.names("region")
+    for name, values in read_covariates(table, [*frame, *more]).items():
+        if not pd.api.types.is_numeric_dtype(values) or not frame.index.is_unique:
+            table.note(f"'{name}' is not a number for each survey, so it is no covariate", True)
+            continue
+        if table.has(name):
+            table.refuse(values < 0, name, "is under 0", "Leave it blank if it stands for no data.")
+        more[name] = values
+    return frame.assign(**{name: values.loc[frame.index].array for name, values in more.items()})
 
 
 def _surveys(table: Table, site: Site) -> pd.DataFrame:

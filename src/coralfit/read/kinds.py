@@ -10,6 +10,7 @@ import pandas as pd
 from coralfit.read import registry
 from coralfit.read.bleaching import read_bleaching
 from coralfit.read.cover import read_cover
+from coralfit.read.disturbance import read_disturbance
 from coralfit.read.experiment import read_experiment
 from coralfit.read.files import limits
 from coralfit.read.heat.records import read_dhw, read_projection, read_sst
@@ -38,6 +39,7 @@ READERS: dict[str, Callable[[Request], pd.DataFrame]] = {
     "cover": read_cover,
     "dhw": read_dhw,
     "sst": read_sst,
+    "disturbance": read_disturbance,
     "projection": read_projection,
 }
 

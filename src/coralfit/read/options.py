@@ -95,7 +95,12 @@ class ReefOptions(TableOptions):
 
 
 class CoverOptions(ShareOptions, ReefOptions):
-    pass
+    min_surveys: int = Field(1, ge=1)
+
+
+class DisturbanceOptions(TableOptions):
+    name: str | None = None
+    max_km: _Positive | None = None
 
 
 class HeatOptions(ReefOptions):
@@ -121,3 +126,9 @@ class Site:
     latitude: float | None = None
     longitude: float | None = None
     name: str | None = None
+    places: tuple["Site", ...] = ()
+    """The reefs of a study that has several."""
+
+    @property
+    def each(self) -> tuple["Site", ...]:
+        return self.places or (self,)

@@ -16,6 +16,10 @@ def h2(value: float) -> str:
     return _with_decimals(value, 2)
 
 
+def error(value: float) -> str:
+    return _with_decimals(value, 4)
+
+
 def score(value: float | None) -> str:
     return _with_decimals(value, 1)
 

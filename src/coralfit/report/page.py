@@ -9,7 +9,7 @@ from coralfit.posterior.diagnostics import MAX_R_HAT, MIN_ESS
 from coralfit.posterior.fit import WHOLE_STUDY, Fit
 from coralfit.rates.parameters import PARAMETERS
 from coralfit.rates.variation import YEAR_SDS
-from coralfit.report import figures, heritability, numbers, summary
+from coralfit.report import calibration, figures, heritability, numbers, summary
 from coralfit.study.panels import check_panels_of, panels_of
 from coralfit.study.result import Result
 from coralfit.study.tables import CHOSEN
@@ -17,6 +17,7 @@ from coralfit.support.files import write_text
 
 _QUANTITIES = {
     "lambda": "λ: yearly factor of increase",
+    "lambda_calibrated": "λ after calibration; the other rows are before it",
     "lambda_without_recruits": "λ with no recruits",
     "R0": "R0: recruits that a recruit leaves in its life",
     "lambda_in_yearly_steps": "λ in the yearly steps that hindcasts and projections take",
@@ -42,6 +43,8 @@ def write_report(result: Result) -> Path:
         "number": numbers.number,
         "percent": numbers.percent,
         "h2": numbers.h2,
+        "error": numbers.error,
+        "error_band": lambda row: numbers.with_interval(row, numbers.error),
         "score": numbers.score,
         "h2_band": lambda row: numbers.with_interval(row, numbers.h2),
         "band": numbers.with_interval,
@@ -74,18 +77,20 @@ def _contents(result: Result) -> dict[str, Any]:
             {"name": name, "meaning": PARAMETERS[name].meaning, "value": values[name], **source}
             for name, source in record["parameters"].items()
         ],
+        "calibration": calibration.section(result),
         "meta": heritability.section(result),
         "fits": [_of_fit(result, label, fit) for label, fit in result.fits.items()],
     }
     if "census" in tables:
         contents["census"] = result.simulations["census"].attrs
         contents["census_image"] = figures.as_address(figures.census_figure(result))
-    if "hindcast" in tables:
+    if "hindcast" in tables and len(tables.get("reefs", ())) < 2:
         contents["hindcast_image"] = figures.as_address(figures.hindcast_figure(result))
     if "projection" in tables:
         contents |= {"outlook": summary.outlook(result), "heat_caveat": summary.heat_caveat(result)}
         contents["risk_image"] = figures.as_address(figures.risk_figure(result))
-        for name, variable in (("cover", "adult_cover"), ("tolerance", "tolerance_dhw")):
+        cover = "survey_cover" if contents["calibration"] else "adult_cover"
+        for name, variable in (("cover", cover), ("tolerance", "tolerance_dhw")):
             figure = figures.projection_figure(result, variable)
             contents[f"{name}_image"] = figures.as_address(figure)
     return contents
@@ -107,5 +112,5 @@ def _of_fit(result: Result, label: str, fit: Fit) -> dict[str, Any]:
 
 
 def _failure(text: str) -> bool:
-    """Return whether a note tells of a failed fit, which has a banner of its own."""
-    return text.startswith("FAILED")
+    """Return whether a note tells of a failure to converge, which has a banner of its own."""
+    return text.startswith(("FAILED", "did NOT converge"))

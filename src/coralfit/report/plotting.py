@@ -56,11 +56,23 @@ def _draw_one(panels: list[Panel], panel: int, ax: Axes | None) -> Axes:
 
 
 def plot_hindcast(
-    result: Result, variable: str = "survey_cover", *, ax: Axes | None = None
+    result: Result,
+    variable: str = "survey_cover",
+    *,
+    reef: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Draw a variable of the hindcast, with the surveys where there are any."""
+    """Draw a variable of the hindcast, with any surveys. Of many reefs, name one."""
     rows = _rows(_table(result, "hindcast", "dhw"), variable)
-    title = "Heat stress" if variable == "dhw" else "Uncalibrated hindcast"
+    reefs = list(rows.reef.unique())
+    if reef not in reefs and (reef is not None or len(reefs) > 1):
+        raise InputError(f"Name a reef of the hindcast with `reef`. {suggest(str(reef), reefs)}")
+    title = "Calibrated hindcast" if result.record.get("calibration") else "Uncalibrated hindcast"
+    title = "Heat stress" if variable == "dhw" else title
+    if len(reefs) > 1:
+        return draw_hindcast(
+            rows[rows.reef == reef], variable, ax or new_axes(), titled(result, str(reef))
+        )
     return draw_hindcast(rows, variable, ax or new_axes(), titled(result, title))
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from coralfit.report import calibration
 from coralfit.report.numbers import h2, percent, with_interval
 from coralfit.study.result import Result
 from coralfit.study.simulating import NO_EVOLUTION
@@ -9,6 +10,11 @@ from coralfit.study.tables import QUASI_EXTINCT_COVER
 from coralfit.support.notes import count
 
 _DECADE = 10
+
+
+def _cover(result: Result) -> str:
+    """Return which cover to quote. Once calibrated, that is what a survey would see."""
+    return "survey" if result.record.get("calibration") else "adult"
 
 
 def outlook(result: Result) -> list[dict[str, Any]]:
@@ -21,7 +27,7 @@ def outlook(result: Result) -> list[dict[str, Any]]:
             "scenario": scenario,
             "evolving": not twin,
             "year": table.year.max(),
-            "cover": last.loc[scenario, f"adult_cover{twin}"],
+            "cover": last.loc[scenario, f"{_cover(result)}_cover{twin}"],
             "tolerance": last.loc[scenario, f"tolerance_dhw{twin}"],
             "risk": risk.loc[scenario, f"quasi_extinction_risk{twin}"],
             "ends_low": risk.loc[scenario, f"quasi_extinct_at_end{twin}"]["mean"],
@@ -35,7 +41,9 @@ def findings(result: Result) -> list[str]:
     said = []
     if "projection" in result.tables:
         said += _projection(result)
-    if "hindcast" in result.tables:
+    if result.record.get("calibration"):
+        said += calibration.findings(result)
+    elif "hindcast" in result.tables:
         said.append(_hindcast(result))
     if "demography" in result.tables:
         said += _growth_rate(result)
@@ -59,9 +67,10 @@ def _projection(result: Result) -> list[str]:
     for scenario, rank in ends.items():
         evolving, static = rows[scenario, True], rows[scenario, False]
         said.append(
-            f"Under {scenario}{rank if len(ends) > 1 else ''} adult cover in {evolving['year']} is "
+            f"Under {scenario}{rank if len(ends) > 1 else ''} {_cover(result)} cover in "
+            f"{evolving['year']} is "
             f"{with_interval(evolving['cover'], percent)} with evolution and "
-            f"{with_interval(static['cover'], percent)} without. It is under 1% in "
+            f"{with_interval(static['cover'], percent)} without. Adult cover is under 1% in "
             f"{percent(evolving['ends_low'])} of draws with evolution, and in "
             f"{percent(static['ends_low'])} without."
         )
@@ -108,6 +117,8 @@ def _growth_rate(result: Result) -> list[str]:
         f"At low density and without heat, the population changes by a factor (λ) of "
         f"{with_interval(rows.loc['lambda'])} a year."
     )
+    if "lambda_calibrated" in rows.index:
+        return [f"{text} Calibrated, that is {with_interval(rows.loc['lambda_calibrated'])}."]
     if rates.min() < rates.max():
         text += f" It grows in {percent(float((rates > 1).mean()))} of draws."
     return [text]

@@ -7,12 +7,14 @@ import pandas as pd
 
 from coralfit.fit.catalogue import TABLE_OF
 from coralfit.posterior.fit import Fit
+from coralfit.study.calibration_plan import plan_calibration
 from coralfit.study.inputs import Inputs, align_heat_and_cover, read_each
 from coralfit.study.loading import LoadedStudy
 from coralfit.study.plan import make_plan
 from coralfit.study.sources import fallback_sources, stated_sources
 from coralfit.support.errors import Problems
 from coralfit.support.messenger import Messenger
+from coralfit.support.notes import Note
 
 
 def check_study(
@@ -47,4 +49,8 @@ def _check_loaded(
             alone = keys.model_copy(update={"parameters": {name: entry}})
             stated_sources(replace(study, keys=alone), [])
     if keys_are_sound and len(problems.found) == before and not unread & set(TABLE_OF.values()):
-        make_plan(study, inputs, fits, keys.has_heat, messenger)
+        plan = make_plan(study, inputs, fits, keys.has_heat, messenger)
+        if plan.simulating and not problems.found:
+            notes: list[Note] = []
+            plan_calibration(keys, study.name, inputs, plan.sources, notes)
+            messenger.tell(notes)

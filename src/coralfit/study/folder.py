@@ -22,9 +22,21 @@ _TABLES = (
     "checks",
     "sensitivity",
     "census",
+    *("calibration", "calibration_forms", "reefs", "predictions", "skill_differences"),
     *(f"heritability_{name}" for name in meta_tables.NAMES),
 )
-_SIMULATIONS = ("parameters", "demography", "hindcast", "projection", "census")
+_SIMULATIONS = (
+    "parameters",
+    "demography",
+    "hindcast",
+    "projection",
+    "census",
+    "calibration",
+    "calibrated_demography",
+    "uncalibrated",
+    "validation",
+    "forms",
+)
 _DERIVED = [
     REPORT,
     *(f"tables/{name}.csv" for name in _TABLES),

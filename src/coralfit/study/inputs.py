@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ import pandas as pd
 from coralfit.fit.formula import variables_of
 from coralfit.forcing.scenarios import pick_scenarios
 from coralfit.read.kinds import READERS, Reading, read
-from coralfit.read.options import ProjectionOptions
+from coralfit.read.options import ProjectionOptions, Site
 from coralfit.study.heat import DailyHeat
 from coralfit.study.keys import MODELS_OF, Study, each_of
+from coralfit.study.monitoring import places_of
 from coralfit.support.errors import InputError, Problems, suggest
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, count, listed, spans
@@ -63,8 +64,9 @@ def read_each(
         unread.add(kind)
         with problems.collecting():
             as_kind = "dhw" if kind == "sst" else kind
-            reading = read_section(kind, study, frames.get(kind), messenger, as_kind)
-            inputs.tables[as_kind] = _for_one_reef(kind, reading.table, study)
+            places = places_of(inputs.tables.get("cover"))
+            reading = read_section(kind, study, frames.get(kind), messenger, as_kind, places)
+            inputs.tables[as_kind] = _checked_heat(kind, reading.table, study, bool(places))
             inputs.hashes |= reading.hashes
             inputs.credits |= reading.credits
             if kind in frames:
@@ -78,11 +80,16 @@ def read_each(
 
 
 def read_section(
-    kind: str, study: Study, frame: pd.DataFrame | None, messenger: Messenger, as_kind: str
+    kind: str,
+    study: Study,
+    frame: pd.DataFrame | None,
+    messenger: Messenger,
+    as_kind: str,
+    places: tuple[Site, ...] = (),
 ) -> Reading:
     """Return a section's tidy table. Daily heat becomes seasons where `as_kind` is dhw."""
     options = _with_covariates(kind, study)
-    reading = read(kind, options, study.site, messenger, frame)
+    reading = read(kind, options, replace(study.site, places=places), messenger, frame)
     if kind in ("dhw", "sst") and "date" in reading.table:
         heat = DailyHeat(kind, reading.table, options)
         try:
@@ -192,12 +199,12 @@ def _within_period(
     return heat[inside].reset_index(drop=True)
 
 
-def _for_one_reef(kind: str, table: pd.DataFrame, study: Study) -> pd.DataFrame:
-    """Refuse what can be read but not run: many reefs, or years of unknown heat."""
-    if kind in ("cover", "dhw") and "reef" in table and table.reef.nunique() > 1:
+def _checked_heat(kind: str, table: pd.DataFrame, study: Study, many: bool) -> pd.DataFrame:
+    """Refuse what can be read but not run: more reefs than were surveyed, or unknown heat."""
+    if kind == "dhw" and not many and "reef" in table and table.reef.nunique() > 1:
         raise InputError(
-            f"{kind}: the table has {table.reef.nunique():,} reefs, and a study has one. Name it "
-            f"with the key {kind}.reef. {suggest(study.reef or '', table.reef.unique())}"
+            f"{kind}: the table has {table.reef.nunique():,} reefs, and this study has one. Name "
+            f"it with the key {kind}.reef. {suggest(study.reef or '', table.reef.unique())}"
         )
     if kind in ("dhw", "sst") and table.dhw.isna().any():
         raise InputError(

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from coralfit.calibrate.options import EnsembleOptions
 from coralfit.fit.formula import usual_name
 from coralfit.fit.meta.form import Form
 from coralfit.fit.options import (
@@ -25,6 +26,7 @@ from coralfit.read.options import (
     AreaOptions,
     BleachingOptions,
     CoverOptions,
+    DisturbanceOptions,
     EstimateOptions,
     HeatOptions,
     ProjectionOptions,
@@ -85,6 +87,16 @@ class ExperimentOptions(TableOptions, BreedingOptions):
     pass
 
 
+class CalibrationOptions(EnsembleOptions):
+    enabled: bool = True
+    parameters: list[str] | None = None
+    priors: dict[str, Any] = Field(default_factory=dict)
+    vital_draws: int = Field(3, ge=1, le=30)
+    validate_skill: bool = True
+    cutoff: int | None = None
+    compare: bool = False
+
+
 class ModelOptions(Section):
     recruitment: Literal["eggs", "counted"] | None = None
     density_dependence: OneOrMore[DensityDependence] = "beverton-holt"
@@ -133,6 +145,7 @@ class Study(Section):
     cover: CoverOptions | None = None
     dhw: HeatOptions | None = None
     sst: HeatOptions | None = None
+    disturbance: DisturbanceOptions | None = None
     projection: ProjectionOptions | None = None
 
     survival: SurvivalOptions = SurvivalOptions()
@@ -141,6 +154,7 @@ class Study(Section):
     recruit_count: RecruitCountOptions = RecruitCountOptions()
     heat_mortality: FitOptions = FitOptions()
     group: dict[str, str | int | float] = Field(default_factory=dict)
+    calibration: CalibrationOptions = CalibrationOptions()
     checks: CheckOptions = CheckOptions()
     model: ModelOptions = ModelOptions()
     sampling: SamplingOptions = SamplingOptions()

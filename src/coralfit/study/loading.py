@@ -17,7 +17,7 @@ from coralfit.support.validation import validated
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
-QUICK = {"draws": 200, "sampling.draws": 500, "sampling.tune": 300}
+QUICK = {"draws": 200, "sampling.draws": 500, "sampling.tune": 300, "calibration.vital_draws": 1}
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ def load_study(
     if quick:
         own = validated(Study, keys, place, problems)
         current = {"draws": own.draws, **{f"sampling.{k}": v for k, v in own.sampling}}
+        current["calibration.vital_draws"] = own.calibration.vital_draws
         for key, value in QUICK.items():
             assign(keys, key, min(value, current[key]))
     if overrides:

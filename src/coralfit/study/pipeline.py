@@ -9,6 +9,9 @@ import xarray as xr
 from coralfit.fit.catalogue import TABLE_OF
 from coralfit.posterior.fit import Fit
 from coralfit.study import folder, tables
+from coralfit.study.calibrated_run import run_calibrated
+from coralfit.study.calibrating import POOL
+from coralfit.study.calibration_plan import plan_calibration
 from coralfit.study.census import check_census
 from coralfit.study.choosing import Choice, choose
 from coralfit.study.draws import build_structure, draw_parameters, drop_unchosen
@@ -18,7 +21,7 @@ from coralfit.study.keys import Study
 from coralfit.study.loading import LoadedStudy
 from coralfit.study.meta_tables import meta_tables
 from coralfit.study.plan import Plan, make_plan
-from coralfit.study.record import describe_run
+from coralfit.study.record import describe_run, with_calibration
 from coralfit.study.result import Result, load_result
 from coralfit.study.simulating import Simulator
 from coralfit.study.stages import Stages
@@ -44,14 +47,24 @@ def run_study(
     problems.stop_if_any()
     plan = make_plan(study, inputs, given_fits, keys.has_heat, messenger)
     if not plan.simulating:
-        for kind in ("dhw", "cover", "projection"):
+        for kind in ("dhw", "cover", "disturbance", "projection"):
             inputs.tables.pop(kind, None)
-    messenger.tell(_provenance_notes(study, plan))
+    name, notes = keys.reef or study.name, list[Note]()
+    calibrating = plan_calibration(keys, name, inputs, plan.sources, notes)
+    messenger.tell(
+        [
+            *_provenance_notes(
+                study, plan, calibrating.situation.free_names if calibrating else ()
+            ),
+            *notes,
+        ]
+    )
     folder.claim(out, plan.models | plan.saved, inputs.hashes)
 
     stages = Stages(out, messenger)
     fits = obtain_fits(plan, inputs, keys, stages)
     choices = _choose(plan, fits, keys, messenger)
+    calibration = None
     simulator, summaries = None, tables.fit_tables(fits, choices)
     summaries |= meta_tables(fits, keys.interval)
     if plan.census_year is not None:
@@ -60,17 +73,30 @@ def run_study(
         )
         summaries["census"] = tables.census_table(census, keys.interval)
     if plan.sources:
-        years = keys.model.burn_in + len(inputs.tables.get("dhw", ())) + len(inputs.projected_years)
+        seasons = inputs.tables["dhw"].year.nunique() if "dhw" in inputs.tables else 0
+        years = keys.model.burn_in + seasons + len(inputs.projected_years)
         simulator = _simulator(keys, plan, fits, choices, inputs, keys.draws, years, stages)
-        summaries |= _simulate(simulator, inputs, keys.reef or study.name)
+        simulator.parameters()
+        summaries["demography"] = tables.demography_table(simulator.demography(), keys.interval)
+        if calibrating:
+            pool = draw_parameters(plan, fits, choices, keys, POOL)
+            found, calibration = run_calibrated(simulator, calibrating, inputs, pool)
+            found["demography"] = pd.concat([summaries["demography"], found["demography"]])
+            summaries |= found
+        else:
+            summaries |= _simulate(simulator, inputs, name)
     draws, structure = (simulator.draws, simulator.structure) if simulator else ({}, None)
     summaries["parameters"] = tables.parameters_table(fits, plan, draws, keys.interval)
+    if calibration:
+        summaries["parameters"] = tables.with_calibrated(
+            summaries["parameters"], summaries["calibration"]
+        )
 
-    for name, table in summaries.items():
+    for stem, table in summaries.items():
         labelled = table.assign(data="simulated") if keys.simulated else table
-        write_text(out / "tables" / f"{name}.csv", to_csv(labelled))
+        write_text(out / "tables" / f"{stem}.csv", to_csv(labelled))
     record = describe_run(study, inputs, plan, fits, structure, stages, sorted(summaries))
-    folder.finish(out, record)
+    folder.finish(out, with_calibration(record, calibration, summaries))
     return load_result(out)
 
 
@@ -132,8 +158,7 @@ def _simulator(
 def _simulate(simulator: Simulator, inputs: Inputs, reef: str) -> dict[str, pd.DataFrame]:
     interval = simulator.study.interval
     record, surveys, runs = map(inputs.tables.get, ("dhw", "cover", "projection"))
-    simulator.parameters()
-    summaries = {"demography": tables.demography_table(simulator.demography(), interval)}
+    summaries = {}
     if record is not None:
         hindcast = simulator.hindcast(record)
         summaries["hindcast"] = tables.hindcast_table(hindcast, surveys, reef, interval)
@@ -146,20 +171,20 @@ def _simulate(simulator: Simulator, inputs: Inputs, reef: str) -> dict[str, pd.D
     return summaries
 
 
-def _provenance_notes(study: LoadedStudy, plan: Plan) -> list[Note]:
-    notes = []
+def _provenance_notes(study: LoadedStudy, plan: Plan, calibrated: Sequence[str] = ()) -> list[Note]:
+    notes, sources = [], {n: s for n, s in plan.sources.items() if n not in calibrated}
     if study.keys.simulated:
         notes.append(Note("simulated data", "these results describe no real reef", warning=True))
     if study.quick:
         text = "it uses fewer draws, so its intervals are rough. Report a full run."
         notes.append(Note("quick run", text, warning=True))
     borrowed: dict[str, list[str]] = {}
-    for name, source in plan.sources.items():
+    for name, source in sources.items():
         if source.status == "borrowed":
             borrowed.setdefault(source.origin, []).append(name)
     for origin, names in borrowed.items():
         notes.append(Note("borrowed", f"{', '.join(names)}: from {origin}", warning=True))
-    if assumed := [name for name, source in plan.sources.items() if source.status == "assumed"]:
+    if assumed := [name for name, source in sources.items() if source.status == "assumed"]:
         notes.append(Note("assumed, not measured", ", ".join(assumed), warning=True))
     pair = [plan.sources.get(name) for name in ("settlement", "recruit_survival")]
     if all(source and source.distribution for source in pair):

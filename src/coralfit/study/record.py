@@ -5,6 +5,8 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
+import pandas as pd
+
 from coralfit.forcing.scenarios import overlap
 from coralfit.ipm.kernel import Structure
 from coralfit.posterior.fit import Fit
@@ -53,6 +55,21 @@ def describe_run(
         "notes": [asdict(note) for note in stages.messenger.notes],
         "files": [*(f"{s}.nc" for s in stages.log), *(f"tables/{t}.csv" for t in table_names)],
     }
+
+
+def with_calibration(
+    record: dict[str, Any], calibration: dict[str, Any] | None, tables: dict[str, pd.DataFrame]
+) -> dict[str, Any]:
+    """Return the record with its calibration, which is then the source of what it freed."""
+    if not calibration:
+        return record | {"calibration": None}
+    sources = dict(record["parameters"])
+    for row in tables["calibration"].itertuples():
+        if row.parameter in sources:
+            origin = f"{calibration['surveys']:,} surveys of cover"
+            detail = f"{origin}; its prior is {row.prior}"
+            sources[row.parameter] = {"source": "calibrated", "origin": origin, "detail": detail}
+    return record | {"calibration": calibration, "parameters": sources}
 
 
 def _diagnostics(fit: Fit) -> dict[str, Any]:

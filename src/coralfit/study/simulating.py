@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from coralfit.calibrate.monitoring import Monitoring
 from coralfit.calibrate.survey import survey_cover
 from coralfit.forcing.scenarios import heat_by_draw
 from coralfit.ipm.demography import LIFE_CYCLE_PARAMETERS, analyse_draws
@@ -21,7 +22,7 @@ from coralfit.support.seeds import generator
 
 NO_EVOLUTION = "_no_evolution"
 """Ends the name of a projected variable in the twin run, whose heritability is 0."""
-_TWINNED = ("adult_cover", "total_cover", "mean_genotype", "tolerance_dhw")
+TWINNED = ("adult_cover", "total_cover", "mean_genotype", "tolerance_dhw")
 _MESH_TOLERANCE = _EVICTION_TOLERANCE = 0.01
 
 
@@ -60,7 +61,7 @@ class Simulator:
     def parameters(self) -> xr.Dataset:
         columns = {name: ("draw", values) for name, values in self.draws.items()}
         table = xr.Dataset(columns, {"draw": np.arange(self.count)})
-        return self._stage("parameters", lambda: table, self.draws)
+        return self.stage("parameters", lambda: table, self.draws)
 
     def demography(self) -> xr.Dataset:
         def compute() -> xr.Dataset:
@@ -68,22 +69,29 @@ class Simulator:
                 return analyse_draws(self.draws, self.structure, self.study.threads, advance)
 
         used = {name: self.draws.get(name) for name in LIFE_CYCLE_PARAMETERS}
-        found = self._stage("demography", compute, used)
+        found = self.stage("demography", compute, used)
         self.stages.messenger.tell(_mesh_notes(found, self.structure))
         return found
 
-    def hindcast(self, record: pd.DataFrame) -> xr.Dataset:
+    def hindcast(self, record: pd.DataFrame, name: str = "hindcast") -> xr.Dataset:
         def compute() -> xr.Dataset:
             run = self.through(record, self.study.model.burn_in)
-            survey = (self.draws[name][:, None] for name in ("cover_ceiling", "survey_error"))
-            ceiling, error = survey
-            rng = generator(self.study.seed, "survey error")
-            seen = survey_cover(run.adult_cover.values, ceiling, error, rng)
-            return run.assign(survey_cover=run.adult_cover.copy(data=seen))
+            return run.assign(survey_cover=run.adult_cover.copy(data=self._surveyed(run)))
 
-        return self._stage(
-            "hindcast", compute, self.draws, self.study.model, self.study.seed, record
-        )
+        return self.stage(name, compute, self.draws, self.study.model, self.study.seed, record)
+
+    def _surveyed(self, run: xr.Dataset, reef: int = 0) -> np.ndarray:
+        ceiling, error = (self.draws[name][:, None] for name in ("cover_ceiling", "survey_error"))
+        rng = generator(self.study.seed, "survey error", reef=reef)
+        return survey_cover(run.adult_cover.values, ceiling, error, rng)
+
+    def free_surveys(self, data: Monitoring) -> np.ndarray:
+        """Return what surveys would see of the uncalibrated model, by (draw, reef, season)."""
+        seen = []
+        for reef, (dhw, other) in enumerate(zip(data.dhw, data.other_survival, strict=True)):
+            record = pd.DataFrame({"year": data.years, "dhw": dhw, "other_survival": other})
+            seen.append(self._surveyed(self.through(record, self.study.model.burn_in), reef))
+        return np.stack(seen, axis=1)
 
     def projection(
         self, runs: pd.DataFrame, years: np.ndarray, record: pd.DataFrame | None
@@ -107,15 +115,15 @@ class Simulator:
             with self.stages.messenger.task("project", heat.sizes["scenario"]) as advance:
                 for future in heat.dhw.values:
                     twin = follow(static, future)
-                    twinned = {name + NO_EVOLUTION: twin[name] for name in _TWINNED}
+                    twinned = {name + NO_EVOLUTION: twin[name] for name in TWINNED}
                     scenarios.append(follow(evolving, future).assign(twinned))
                     advance(1)
             return xr.concat(scenarios, heat.scenario).assign_coords(climate_run=heat.climate_run)
 
         settings = (self.study.model, self.study.seed)
-        return self._stage("projection", compute, self.draws, settings, runs, years, past)
+        return self.stage("projection", compute, self.draws, settings, runs, years, past)
 
-    def _stage(self, name: str, compute: Callable[[], xr.Dataset], *depends_on: Any) -> xr.Dataset:
+    def stage(self, name: str, compute: Callable[[], xr.Dataset], *depends_on: Any) -> xr.Dataset:
         code = code_digest("calibrate", "forcing", "ipm", "rates", "study")
         key = fingerprint(self.structure, code, *depends_on)
         tree = self.stages.get(

@@ -52,6 +52,15 @@ def parameters_table(
     return table.drop_duplicates(["model", "group", "parameter"], ignore_index=True)
 
 
+def with_calibrated(parameters: pd.DataFrame, calibration: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with calibrated values in place of the priors. A fit's own rows stay."""
+    freed = parameters.parameter.isin(calibration.parameter)
+    kept = parameters[~freed | ((parameters.source == "fitted") & (parameters.group != CHOSEN))]
+    rows = calibration.assign(model="calibration", source="calibrated", ess_bulk=calibration.ess)
+    rows["group"] = np.where(rows.parameter.isin(kept.parameter), CHOSEN, WHOLE_STUDY)
+    return pd.concat([kept, rows[list(kept)]], ignore_index=True)
+
+
 def fit_tables(fits: Mapping[str, Fit], choices: Mapping[str, Choice]) -> dict[str, pd.DataFrame]:
     """Return the comparison of forms, the predictive checks and the sensitivity to the priors."""
     found = {

@@ -15,9 +15,10 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     Numba notices edits only to a function's own file, not to what it calls. So the cache folder is
     named after all the source that the engine is made from.
     """
+    layer = function.__module__.split(".")[1]
     usual = numba.config.CACHE_DIR
     root = Path(usual) if usual else cache_folder() / "compiled"
-    numba.config.CACHE_DIR = str(root / code_digest("ipm", "rates"))
+    numba.config.CACHE_DIR = str(root / code_digest(*sorted({"ipm", "rates", layer})))
     try:
         return numba.njit(function, cache=True, nogil=True, error_model="numpy")
     finally:

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from coralfit.support.notes import Note
 
-Advance = Callable[[int], None]
+Advance = Callable[[float], None]
 
 
 class Messenger:

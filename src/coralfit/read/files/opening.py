@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -53,6 +54,8 @@ def read_grids(source: Source, sheet: Wanted, judge: Judge, notes: list[Note]) -
             f"{name}: is a {arrays} file, which this kind of table cannot be. Give a CSV."
         )
     raw = _unpacked(name, source.read_bytes())
+    if member := _member(name, raw, sheet):
+        name, raw, sheet = f"{name}, {sheet}", member, None
     if raw.startswith(_WORKBOOK):
         from coralfit.read.files.workbooks import read_workbook
 
@@ -62,6 +65,18 @@ def read_grids(source: Source, sheet: Wanted, judge: Judge, notes: list[Note]) -
 
         return read_r(name, raw, sheet, notes)
     return [read_text(name, raw, judge, notes)]
+
+
+def _member(name: str, raw: bytes, sheet: Wanted) -> bytes | None:
+    """Return the file of a zip archive that `sheet` names, if there is one."""
+    if not (raw.startswith(_WORKBOOK[0]) and isinstance(sheet, str)):
+        return None
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        limits.check(name, archive.getinfo(sheet).file_size / limits.BYTES_PER_MB, "MB")
+        return archive.read(sheet)
+    except (KeyError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+        return None  # it is then read as a workbook, whose reader says what is wrong
 
 
 def _unpacked(name: str, raw: bytes) -> bytes:

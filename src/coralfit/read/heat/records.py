@@ -51,7 +51,7 @@ def read_dhw(request: Request) -> pd.DataFrame:
     A daily record is returned as `read_sst` does, to be turned into seasons.
     """
     found: list[daily.Daily | pd.DataFrame] = [
-        reefmod.observed(path, options, request.site, request.notes).assign(reef="")
+        reefmod.observed(path, options, request.site, request.notes)
         for path, options in _arrays(request)
     ]
     found += request.each(DHW_ROLES, lambda table: _heat(table, request.site), _tables(request))

@@ -26,8 +26,21 @@ def observed(path: Path, options: ReefOptions, site: Site, notes: list[Note]) ->
     reefs = _array(positions, _FUTURE)
     if len(past) != len(reefs):
         raise InputError(f"{path.name}: does not have ReefMod's reefs. Give a year,dhw table.")
-    dhw = past[_nearest(path, reefs, options, site, notes)]
-    return pd.DataFrame({"year": _FIRST_PAST_YEAR + np.arange(len(dhw)), "dhw": dhw})
+    years, frames = _FIRST_PAST_YEAR + np.arange(past.shape[1]), []
+    for place in site.places:
+        label = f"{path.name}, for '{place.name}'"
+        row, km = nearest(label, reefs[:, 1], reefs[:, 2], place, options.max_km or FURTHEST_KM)
+        frames.append(pd.DataFrame({"reef": place.name, "year": years, "dhw": past[row], "km": km}))
+    if not frames:
+        dhw = past[_nearest(path, reefs, options, site, notes)]
+        return pd.DataFrame({"reef": "", "year": years, "dhw": dhw})
+    table = pd.concat(frames)
+    text = (
+        f"took the nearest reef to each of {len(frames)}, at most {table.pop('km').max():.1f} km "
+        "away"
+    )
+    notes.append(Note("ReefMod heat", text))
+    return table
 
 
 def climate_run(path: Path, options: ReefOptions, site: Site, notes: list[Note]) -> pd.DataFrame:

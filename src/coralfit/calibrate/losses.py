@@ -1,0 +1,105 @@
+"""Deaths beside heat: what covariates explain, and the shocks that nothing does.
+
+A year multiplies every cohort by exp(−loss). The loss is normal noise, plus an exponential shock in
+some years, plus each covariate's effect × stress × Normal(1, `disturbance_cv`). Stress also
+multiplies the chance of no shock by exp(−risk × stress).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+# No shock; then a standard exponential below and above 1.5. Each has its chance, mean and variance.
+_CUT = 1.5
+_ABOVE = np.exp(-_CUT)
+_LOW_MEAN = (1 - _ABOVE * (_CUT + 1)) / (1 - _ABOVE)
+_LOW_SQUARE = (2 - _ABOVE * (_CUT**2 + 2 * _CUT + 2)) / (1 - _ABOVE)
+SHOCK_CLASSES = np.array(
+    [[0, 0, 0], [1 - _ABOVE, _LOW_MEAN, _LOW_SQUARE - _LOW_MEAN**2], [_ABOVE, _CUT + 1, 1]]
+)
+_CLASS_ENDS = (0.8, 0.95)
+
+
+@dataclass(frozen=True)
+class Stress:
+    """One covariate by reef and year, as `known` + `unknown` × a draw from `usual`."""
+
+    name: str
+    known: np.ndarray
+    unknown: np.ndarray
+    usual: np.ndarray
+    """The stresses of the years that were calibrated on, in order."""
+
+    @classmethod
+    def of_years(cls, name: str, values: np.ndarray, learn: np.ndarray) -> "Stress":
+        """Return a covariate that acts in its own year. `learn` marks the cells to learn from."""
+        stress = _stress(values, learn)
+        missing = np.isnan(stress)
+        return cls(name, np.nan_to_num(stress), 1.0 * missing, _usual(stress, learn))
+
+    @classmethod
+    def of_surveys(
+        cls, name: str, values: np.ndarray, learn: np.ndarray, seen: np.ndarray
+    ) -> "Stress":
+        """Return what surveys count. It acts after those `seen`, and fades to the usual."""
+        stress = _stress(values, learn)
+        fading = _autocorrelation(np.where(learn, stress, np.nan))
+        known, weight = np.zeros(values.shape), np.zeros(values.shape)
+        for year in range(1, values.shape[1]):
+            counted = seen[:, year - 1] & ~np.isnan(stress[:, year - 1])
+            known[:, year] = np.where(counted, stress[:, year - 1], fading * known[:, year - 1])
+            weight[:, year] = np.where(counted, 1, fading * weight[:, year - 1])
+        return cls(name, known, 1 - weight, _usual(stress, learn))
+
+    def classes(self) -> np.ndarray:
+        """Return the chance, mean and variance of the low, high and extreme `usual` stresses."""
+        parts = np.split(self.usual, [max(1, round(end * len(self.usual))) for end in _CLASS_ENDS])
+        return np.array(
+            [[len(p) / len(self.usual), p.mean(), p.var()] if len(p) else [0, 0, 0] for p in parts]
+        )
+
+
+def _stress(values: np.ndarray, learn: np.ndarray) -> np.ndarray:
+    """Return a stress that is 1 at the mean of the values above 0, and levels off beyond."""
+    positive = values[learn & (values > 0)]
+    if not len(positive):  # with no scale to go by, every event is a typical one
+        return np.sign(values)
+    return np.log1p(4 * values / positive.mean()) / np.log(5)
+
+
+def _usual(stress: np.ndarray, learn: np.ndarray) -> np.ndarray:
+    found = np.sort(stress[learn & ~np.isnan(stress)])
+    return found if len(found) else np.zeros(1)
+
+
+def _autocorrelation(stress: np.ndarray) -> float:
+    pairs = np.column_stack([stress[:, :-1].ravel(), stress[:, 1:].ravel()])
+    pairs = pairs[~np.isnan(pairs).any(axis=1)]
+    if len(pairs) < 10 or not np.ptp(pairs, axis=0).all():
+        return 0.5  # assumed
+    return float(np.clip(np.corrcoef(pairs.T)[0, 1], 0, 0.95))
+
+
+def draw_losses(
+    p: Mapping[str, np.ndarray],
+    stresses: list[Stress],
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return losses by (draw, reef, year). A longer run has the same first years."""
+    draws, reefs, years = shape
+    losses = np.empty(shape)
+    column = {name: values[:, None] for name, values in p.items()}
+    for year in range(years):
+        calm = 1 - column["shock_chance"]
+        loss = column["process_sd"] * rng.standard_normal((draws, reefs))
+        for stress in stresses:
+            drawn = rng.choice(stress.usual, (draws, reefs))
+            parts = stress.known[:, year] + 0 * drawn, stress.unknown[:, year] * drawn
+            scatter = column["disturbance_cv"] * np.hypot(*parts) * rng.standard_normal(drawn.shape)
+            loss += column[f"{stress.name}_effect"] * (parts[0] + parts[1] + scatter)
+            calm = calm * np.exp(-column[f"{stress.name}_risk"] * (parts[0] + parts[1]))
+        struck = rng.random((draws, reefs)) >= calm
+        losses[:, :, year] = loss + struck * rng.exponential(column["shock_loss"], (draws, reefs))
+    return losses

@@ -1,0 +1,98 @@
+"""What the report says and shows of a calibration."""
+
+import math
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from coralfit.report.figures import as_address
+from coralfit.report.plotting import plot_hindcast, titled
+from coralfit.study.result import Result
+
+MODELS = {
+    "coralfit": "coralfit, calibrated",
+    "uncalibrated": "the uncalibrated model",
+    "persistence": "repeating the last survey",
+    "reef-mean": "the reef's mean",
+    "gompertz": "a Gompertz model",
+}
+_TESTS = {
+    "one-step": "Each survey from the earlier ones, mostly in seasons calibrated on",
+    "one-step-early": "Each survey to {cutoff}, from the earlier ones",
+    "one-step-late": "Each survey after {cutoff}, from the earlier ones",
+    "forecast": "The surveys after {cutoff}, from those to {cutoff}",
+    "held-out-reefs": "Reefs held out, from their first survey",
+}
+_MOST_PANELS, _COLUMNS = 80, 5
+
+
+def _tests(result: Result) -> dict[str, str]:
+    return {name: text.format(**result.record["calibration"]) for name, text in _TESTS.items()}
+
+
+def findings(result: Result) -> list[str]:
+    about, table = result.record["calibration"], result.tables["calibration"]
+    reefs = "" if about["reefs"] == 1 else f" at {about['reefs']:,} reefs"
+    said = [f"The model is calibrated to {about['surveys']:,} surveys{reefs}."]
+    if unknown := list(table.parameter[table.verdict == "the prior decides"]):
+        said[0] += f" They do not determine {_and(unknown)}, whose priors stand."
+    if "skill_differences" not in result.tables:
+        return [*said, "Its skill was not tested on surveys held out."]
+    scores = result.tables["skill"].query("model == 'coralfit'").set_index("test")
+    for test, rows in (
+        result.tables["skill_differences"].query("score == 'rmse'").groupby("test", sort=False)
+    ):
+        verbs = {"better": "beats", "tie": "ties with", "worse": "LOSES to"}
+        verdicts = [
+            f"{verb} {_and([MODELS[name] for name in own])}"
+            for verdict, verb in verbs.items()
+            if (own := list(rows.baseline[rows.verdict == verdict]))
+        ]
+        said.append(
+            f"{_tests(result)[test]} ({scores.n[test]:,} surveys): it misses by "
+            f"{100 * scores.rmse[test]:.1f} points of cover (RMSE). "
+            + (
+                f"It {'; it '.join(verdicts)}."
+                if verdicts
+                else "These are too few to rank the models."
+            )
+        )
+    return said
+
+
+def _and(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def section(result: Result) -> dict[str, Any] | None:
+    if not (about := result.record.get("calibration")):
+        return None
+    image = as_address(_reefs_figure(result)) if about["reefs"] > 1 else None
+    shown = min(about["reefs"], _MOST_PANELS)
+    return about | {"tests": _tests(result), "models": MODELS, "reefs_image": image, "shown": shown}
+
+
+def _reefs_figure(result: Result) -> Figure:
+    reefs = result.tables["reefs"].nlargest(_MOST_PANELS, "surveys").sort_index().reef
+    columns = min(len(reefs), _COLUMNS if len(reefs) > 9 else 3)
+    rows = math.ceil(len(reefs) / columns)
+    figure = Figure((10, 0.6 + rows * 7 / columns))
+    margins = {
+        "left": 0.08,
+        "right": 0.99,
+        "bottom": 0.4 / figure.get_figheight(),
+        "hspace": 0.6,
+        "wspace": 0.08,
+    }
+    grid = figure.add_gridspec(rows, columns, top=1 - 0.3 / figure.get_figheight(), **margins)
+    surveys = result.tables["hindcast"].dropna(subset="observed")
+    for at, reef in enumerate(reefs):
+        ax = plot_hindcast(result, reef=reef, ax=figure.add_subplot(grid[at]))
+        if legend := ax.get_legend():
+            legend.remove()
+        ax.set(xlabel="", ylabel="", ylim=(0, min(1, 1.1 * surveys.observed.max())))
+        ax.set_xlim(surveys.year.min() - 1, result.tables["hindcast"].year.max() + 0.5)
+        ax.locator_params(nbins=4)
+        ax.tick_params(labelsize="small", labelleft=not at % columns)
+    figure.supylabel(titled(result, "Cover as surveyed"), fontsize="medium", x=0.005)
+    return figure

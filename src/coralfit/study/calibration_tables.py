@@ -1,0 +1,62 @@
+"""The tables of a calibration."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from coralfit.calibrate.calibration import DIAGNOSTICS, draws_of
+from coralfit.calibrate.monitoring import Monitoring
+from coralfit.calibrate.priors import SCORES
+from coralfit.ipm.demography import LIFE_CYCLE_PARAMETERS, analyse_draws
+from coralfit.posterior.fit import WHOLE_STUDY
+from coralfit.posterior.intervals import band
+from coralfit.study import tables
+from coralfit.study.calibrating import Calibrator
+from coralfit.study.simulating import Simulator
+
+
+def parameters(calibrator: Calibrator) -> pd.DataFrame:
+    """Return each free parameter's posterior beside its prior."""
+    calibration, interval = calibrator.calibration, calibrator.study.interval
+    freed, half = calibrator.freed(), ndtri((1 + interval) / 2)
+    rows = []
+    for name, table in freed.free.items():
+        draws, own = calibration[name].values, calibration.sel(free=name)
+        prior = np.interp([0, -half, half], SCORES, table)
+        moved = abs(np.interp(np.median(draws), table, SCORES))
+        verdict = "the surveys decide" if own.narrowing > 0.5 else "prior and surveys both matter"
+        rows.append(
+            {"parameter": name}
+            | {key: float(value) for key, value in band(draws, interval).items()}
+            | {"sd": draws.std()}
+            | dict(zip(("prior_median", "prior_lower", "prior_upper"), prior, strict=True))
+            | {key: float(own[key]) for key in DIAGNOSTICS}
+            | {"verdict": "the prior decides" if own.narrowing < 0.15 and moved < 0.5 else verdict}
+            | {"prior": freed.words[name]}
+        )
+    return pd.DataFrame(rows)
+
+
+def hindcast(run: xr.Dataset, data: Monitoring, interval: float) -> pd.DataFrame:
+    parts = []
+    for at, reef in enumerate(data.reefs):
+        surveys = pd.DataFrame({"year": data.years, "cover_fraction": data.cover[at]})
+        parts.append(tables.hindcast_table(run.isel(reef=at), surveys, reef, interval))
+    return pd.concat(parts, ignore_index=True)
+
+
+def growth_rate(simulator: Simulator, calibration: xr.Dataset) -> pd.DataFrame:
+    """Return the row of the calibrated λ, if the calibration freed any part of the life cycle."""
+    if not set(calibration.free.values) & set(LIFE_CYCLE_PARAMETERS):
+        return pd.DataFrame()
+    draws = draws_of(calibration)
+
+    def compute() -> xr.Dataset:
+        return analyse_draws(draws, simulator.structure, simulator.study.threads, lambda _: None)
+
+    found = simulator.stage("calibrated_demography", compute, draws)
+    if "lambda" not in found:
+        return pd.DataFrame()
+    summary = band(found["lambda"].values[:, None], simulator.study.interval)
+    return pd.DataFrame({"group": WHOLE_STUDY, "quantity": "lambda_calibrated", **summary})

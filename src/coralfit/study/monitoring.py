@@ -1,0 +1,94 @@
+"""From the tables of cover, heat and disturbance to arrays by reef and season."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from coralfit.calibrate.monitoring import Monitoring
+from coralfit.read.options import Site
+from coralfit.read.reefs import same_name
+from coralfit.support.errors import InputError
+from coralfit.support.notes import Note, listed, spans
+
+_NOT_COUNTS = {"reef", "year", "cover_fraction", "latitude", "longitude", "region"}
+
+
+def places_of(surveys: pd.DataFrame | None) -> tuple[Site, ...]:
+    """Return each reef of a table that has several."""
+    if surveys is None or surveys.reef.nunique() < 2:
+        return ()
+    where = surveys.reindex(columns=["reef", "latitude", "longitude"]).groupby("reef").mean()
+    return tuple(
+        Site(name=name) if np.isnan(north + east) else Site(north, east, name)
+        for name, north, east in where.itertuples()
+    )
+
+
+def monitoring_of(tables: dict[str, pd.DataFrame], name: str, notes: list[Note]) -> Monitoring:
+    surveys, heat = tables["cover"], tables["dhw"]
+    reefs, years = (
+        np.array(sorted(set(surveys.reef)), str),
+        np.arange(heat.year.min(), heat.year.max() + 1),
+    )
+
+    def by_cell(table: pd.DataFrame, column: str) -> np.ndarray:
+        if "reef" not in table or not table.reef.any() or len(reefs) == table.reef.nunique() == 1:
+            return np.tile(
+                table.set_index("year")[column].reindex(years).to_numpy(float), (len(reefs), 1)
+            )
+        wide = table.pivot(index="reef", columns="year", values=column)
+        spelt = [next(iter(same_name(reef, wide.index)), reef) for reef in reefs]
+        return np.array(wide.reindex(index=spelt, columns=years), float)
+
+    dhw = by_cell(heat, "dhw")
+    if (unknown := np.isnan(dhw)).any():
+        raise InputError(
+            f"dhw: has no heat for {listed(reefs[unknown.any(axis=1)])} in "
+            f"{spans(years[unknown.any(axis=0)])}. Name its reefs as [cover] does, with every "
+            "year, or leave those reefs out with cover.drop."
+        )
+    if len(reefs) > 1 and "reef" not in heat:
+        notes.append(Note("dhw", "has one record, which every reef is assumed to have met", True))
+    disturbance = tables.get("disturbance", pd.DataFrame(columns=["reef", "covariate"]))
+    if len(reefs) == 1 and disturbance.reef.nunique() > 1:
+        disturbance = disturbance[
+            disturbance.reef.isin(same_name(reefs[0], disturbance.reef.unique()))
+        ]
+        if disturbance.empty:
+            raise InputError(
+                "disturbance: has several reefs. Name the study's with the key `reef`."
+            )
+    yearly = {_key(n): by_cell(rows, "value") for n, rows in disturbance.groupby("covariate")}
+    numbers = surveys.select_dtypes("number")
+    counted = {_key(n): by_cell(surveys, n) for n in numbers if n not in _NOT_COUNTS}
+    if clash := (yearly.keys() & counted.keys()) | ({"heat"} & {*yearly, *counted}):
+        raise InputError(
+            f"disturbance: the name '{min(clash)}' is taken. Give the covariate another."
+        )
+    for covariate, values in (yearly | counted).items():
+        if not (values > 0).any():
+            text = "is never above 0 in the seasons of the heat record, so nothing is learnt of it"
+            notes.append(Note(covariate, text, warning=True))
+    for covariate, values in yearly.items():
+        if (blank := np.isnan(values).any(axis=0)).any():
+            where = " at some reefs" * (len(reefs) > 1)
+            text = f"is unknown{where} in {spans(years[blank])}, and is drawn from the known years"
+            if only_events := not (values == 0).any():
+                text += ", which all had some. Write 0 for the years that had none."
+            notes.append(Note(covariate, text, warning=only_events))
+    labels = reefs if len(reefs) > 1 else np.array([name])
+    cover, other = by_cell(surveys, "cover_fraction"), by_cell(heat, "other_survival")
+    return Monitoring(labels, years, cover, dhw, other, yearly, counted)
+
+
+def regions_of(surveys: pd.DataFrame) -> np.ndarray:
+    """Return each reef's region, or its own name where it has none."""
+    first = surveys.groupby("reef").first()
+    own = first.index.to_series()
+    regions = first.region.mask(first.region == "", own) if "region" in first else own
+    return np.array(regions if regions.nunique() > 1 else own, str)
+
+
+def _key(covariate: str) -> str:
+    return re.sub(r"\W+", "_", covariate).strip("_").lower()
