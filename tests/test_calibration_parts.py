@@ -65,6 +65,14 @@ def test_a_forecast_agrees_with_a_particle_filter(model):
     np.testing.assert_allclose(found[~early], slow[~early] + TRUTH["survey_error"] ** 2, rtol=0.08)
 
 
+def test_the_belief_stays_a_covariance_where_cover_and_ceiling_are_confounded(model):
+    p = TRUTH | {"ceiling_sd": 1, "process_sd": 0.02, "shock_chance": 0.5, "shock_loss": 0.02}
+    p |= {"settlement": 3e-4, "storms_effect": 0, "storms_risk": 3}
+    belief = model.filtered(as_draws(p)).years["belief"]
+    variances = belief[..., mixture.COVER_VAR] * belief[..., mixture.CEILING_VAR]
+    assert (belief[..., mixture.COVARIANCE] ** 2 <= variances).all()
+
+
 @pytest.mark.parametrize("name", ["settlement", "shock_loss", "storms_effect", "storms_risk"])
 def test_the_likelihood_is_smooth(model, name):
     p = as_draws(TRUTH, 41)

@@ -47,22 +47,19 @@ def _move(sums: np.ndarray, source: int, target: int, weight: float) -> None:
     """Move a component's higher part to another. The mixture keeps its mean and covariance."""
     if weight <= 0:
         return
-    whole = sums[source, WEIGHT]
-    share, mean = weight / whole, sums[source, COVER] / whole
-    apart = math.sqrt(max(sums[source, COVER_VAR] / whole - mean * mean, 0.0))
-    up = apart * (1 - share)
-    extra = weight * up
-    ceiling = sums[source, CEILING] / whole
-    for moment in range(6):
-        moved = share * sums[source, moment]
-        if moment == COVER:
-            moved += extra
-        elif moment == COVARIANCE:
-            moved += extra * ceiling
-        elif moment == COVER_VAR:
-            moved += extra * (2 * mean + up - apart * share)
-        sums[target, moment] += moved
-        sums[source, moment] -= moved
+    one = np.empty(6)
+    _settle(sums, source, one)
+    share, spread = weight / one[WEIGHT], math.sqrt(one[COVER_VAR])
+    # The two parts lie one SD apart, along the ceiling's regression on cover.
+    on_ceiling, narrowing = one[COVARIANCE] / spread, share * (1 - share)
+    one[COVER_VAR] *= 1 - narrowing
+    one[COVARIANCE] *= 1 - narrowing
+    one[CEILING_VAR] -= narrowing * on_ceiling * on_ceiling
+    sums[source] = 0
+    one[CEILING] -= share * on_ceiling
+    _gather(sums, source, one[WEIGHT] - weight, one, -share * spread, 0.0)
+    one[CEILING] += on_ceiling
+    _gather(sums, target, weight, one, (1 - share) * spread, 0.0)
 
 
 @compiled

@@ -74,6 +74,10 @@ def _read(table: Table) -> pd.DataFrame:
             table.note(f"'{header}' varies, and the model ignores it. {remedy}", warning=True)
     table.leave_out(unrelated & measured, "with no individual, parent or family")
     table.leave_out(~measured & ~links, "with neither a value nor parents to record")
+    if table.has("value") and len(unmeasured := frame.index[links & ~measured]):
+        table.note(
+            f"these rows have no value, and give only parents: {spans(table.numbered(unmeasured))}"
+        )
     return frame.loc[table.rows]
 
 
