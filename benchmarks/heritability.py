@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from helpers import ESTIMATES
 from simulated_genetics import literature
 
-TRAITS = dict(zip(["bleaching", *"abcdefgh"], np.linspace(-1.1, -0.1, 9), strict=True))
+TRAITS = dict(zip(["bleaching", *"abcdefgh"], np.linspace(-1.2, -0.5, 9), strict=True))
 CASES = {
     "94 published estimates": (ESTIMATES, 15),
     "1,000 simulated, in 200 studies": ({"source": literature(200, 5, traits=TRAITS)}, 60),

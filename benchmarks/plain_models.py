@@ -74,8 +74,8 @@ def heat_mortality(d):
 
 def heritability(d):
     trait = pm.Normal("trait", -0.5, 1.5, shape=len(d["trait_effect_columns"]))
-    study = pm.HalfNormal("study_sd", 0.5) * pm.Normal("study", shape=d["membership"].shape[1])
-    mean = trait @ d["trait_effect_columns"] + d["membership"] @ study
+    study = pm.HalfNormal("study_sd", 0.5) * pm.Normal("study", shape=len(d["starts"]))
+    mean = trait @ d["trait_effect_columns"] + study[d["group"]]
     mean += pm.Normal("narrow", 0, 1) * d["narrow_effect_columns"]
     sd = pt.sqrt(d["sampling_variance"] + pm.HalfNormal("estimate_sd", 0.5) ** 2)
     pm.Normal("y", mean, sd, observed=d["y"])

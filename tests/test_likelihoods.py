@@ -10,7 +10,7 @@ from simulated_genetics import measured, nested
 import coralfit
 from coralfit.fit.breeding.likelihoods import RelatedNormal
 from coralfit.fit.catalogue import TABLE_OF
-from coralfit.fit.likelihoods import BetaBinomial, GroupedNormal
+from coralfit.fit.likelihoods import BetaBinomial, GroupedNormal, grouping
 from coralfit.rates.namespace import NUMPY
 
 _LABELS = {"species": np.tile(["a", "b", "c"], 20), "depth": np.arange(60)}
@@ -26,14 +26,14 @@ TABLES = {
 
 
 def covariance(rows):
-    shared = rows.group_variance * rows.membership @ rows.membership.T
+    shared = rows.group_variance * (rows.group[:, None] == rows.group)
     return np.diag(rows.variance) + shared
 
 
 def test_grouped_rows_are_scored_given_all_the_others():
     rng = np.random.default_rng(1)
-    membership = np.eye(3)[[0, 0, 0, 1, 1, 2]]
-    rows = GroupedNormal(rng.normal(size=6), rng.uniform(0.1, 1, 6), 0.7, membership)
+    places = grouping(np.array([1, 0, 0, 2, 1, 0]))
+    rows = GroupedNormal(rng.normal(size=6), rng.uniform(0.1, 1, 6), 0.7, **places)
     y, full = rng.normal(size=6), covariance(rows)
     expected = [
         stats.multivariate_normal.logpdf(y, rows.mean, full)

@@ -231,6 +231,18 @@ class NextSize:
         return rng.normal(growth.next_size(self.largest, logit, self.years), self.noise)
 
 
+def grouping(codes: np.ndarray) -> dict[str, np.ndarray]:
+    """Return each row's group, the rows in order of group, and each group's first and last."""
+    sizes = np.bincount(codes)
+    ends = sizes.cumsum() - 1
+    return {
+        "group": codes,
+        "order": codes.argsort(kind="stable"),
+        "starts": ends - sizes + 1,
+        "ends": ends,
+    }
+
+
 @dataclass(frozen=True)
 class GroupedNormal:
     """Normal rows that share a normal effect with their group, which is integrated out.
@@ -241,13 +253,22 @@ class GroupedNormal:
     mean: Array
     variance: Array
     group_variance: Array
-    membership: Array
-    """Shape (row, group), of zeros and ones."""
+    group: Array
+    order: Array
+    starts: Array
+    ends: Array
+    """These four are from `grouping`."""
+
+    def _by_group(self, values: Array) -> Array:
+        # A matrix of memberships would cost rows × groups.
+        ordered = values[..., self.order]
+        running = ordered.cumsum(axis=-1)
+        return running[..., self.ends] - (running - ordered)[..., self.starts]
 
     def group_effects(self, observed: Array) -> tuple[Array, Array]:
         """Return the mean and precision of each group's effect, given the rows."""
-        precision = 1 / self.group_variance + (1 / self.variance) @ self.membership
-        return ((observed - self.mean) / self.variance) @ self.membership / precision, precision
+        precision = 1 / self.group_variance + self._by_group(1 / self.variance)
+        return self._by_group((observed - self.mean) / self.variance) / precision, precision
 
     def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
         def joint(value: Array, *inputs: Array) -> Array:
@@ -259,21 +280,29 @@ class GroupedNormal:
 
         pm.CustomDist(
             name,
-            *(self.mean, self.variance, self.group_variance, self.membership),
+            *(
+                self.mean,
+                self.variance,
+                self.group_variance,
+                self.group,
+                self.order,
+                self.starts,
+                self.ends,
+            ),
             logp=joint,
             random=lambda *inputs, rng, size: GroupedNormal(*inputs).draw(rng),
-            signature="(n),(n),(),(n,g)->(n)",
+            signature="(n),(n),(),(n),(n),(g),(g)->(n)",
             observed=observed,
         )
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
         effect, precision = self.group_effects(observed)
-        of_others = precision @ self.membership.T - 1 / self.variance
-        pull = (effect * precision) @ self.membership.T - (observed - self.mean) / self.variance
+        of_others = precision[..., self.group] - 1 / self.variance
+        pull = (effect * precision)[..., self.group] - (observed - self.mean) / self.variance
         spread = np.sqrt(self.variance + 1 / of_others)
         return stats.norm.logpdf(observed, self.mean + pull / of_others, spread)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        shape = (*self.mean.shape[:-1], self.membership.shape[1])
+        shape = (*self.mean.shape[:-1], len(self.starts))
         effects = rng.normal(0, np.sqrt(self.group_variance), shape)
-        return rng.normal(self.mean + effects @ self.membership.T, np.sqrt(self.variance))
+        return rng.normal(self.mean + effects[..., self.group], np.sqrt(self.variance))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from coralfit.fit.likelihoods import GroupedNormal, Likelihood, Normal
+from coralfit.fit.likelihoods import GroupedNormal, Likelihood, Normal, grouping
 from coralfit.fit.meta import coefficients, panels, refits
 from coralfit.fit.meta.coefficients import is_scalar, name_of
 from coralfit.fit.meta.effect_sizes import Scale
@@ -72,7 +72,7 @@ class HeritabilityModel(Model):
             scalar = is_scalar(term, moderators)
             self.data[f"{name_of(term)}_columns"] = columns[0] if scalar else columns
         if form.group:
-            self.data["membership"] = np.eye(regression.groups.max() + 1)[regression.groups]
+            self.data |= grouping(regression.groups)
         effects = " within ".join(reversed(form.levels))
         effects = f"{form.group} and of {effects}" if len(form.levels) == 2 else effects
         self.description = (
@@ -140,7 +140,8 @@ class HeritabilityModel(Model):
         variance = data["sampling_variance"] + p.get("estimate_sd", 0.0) ** 2
         if not group:
             return {"y": Normal(mean, variance**0.5)}
-        return {"y": GroupedNormal(mean, variance, p[f"{group}_sd"] ** 2, data["membership"])}
+        places = (data[name] for name in ("group", "order", "starts", "ends"))
+        return {"y": GroupedNormal(mean, variance, p[f"{group}_sd"] ** 2, *places)}
 
     def after_sampling(
         self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
