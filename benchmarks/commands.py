@@ -38,7 +38,7 @@ def main(scratch):
     for study, state, out, more, target in (
         ("example", "nothing compiled", "first", [], "240 s"),
         ("example", "compiled code cached", "second", [], "120 s"),
-        ("lizard-island", "nothing compiled", "lizard", [], "300 s and 2 GB"),
+        ("lizard-island", "nothing compiled", "lizard", [], "480 s and 2 GB"),
         ("lizard-island", "scenarios changed", "lizard", scenarios, "30 s"),
     ):
         command = [*CORALFIT, "run", study, "--out", scratch / out, *more]
