@@ -81,17 +81,17 @@ def _add_losses(
     known: np.ndarray,
     unknown: np.ndarray,
     classes: np.ndarray,
-) -> float:
-    """Widen the belief by the year's losses, and return their mean."""
-    mean, variance = mixture.lose(belief, sums, shocks, settings.shock_loss), settings.process_sd**2
+) -> None:
+    """Widen the belief by the year's losses. The reference run has already taken their mean."""
+    mixture.lose(belief, sums, shocks, settings.shock_loss)
+    variance = settings.process_sd**2
     for at in range(len(effects)):
         sure, size = effects[at, 0] * known[at], effects[at, 0] * unknown[at]
-        mean, variance = mean + sure, variance + (settings.disturbance_cv * sure) ** 2
+        variance += (settings.disturbance_cv * sure) ** 2
         if size > 0:
-            mean += mixture.lose(belief, sums, classes[at], size)
+            mixture.lose(belief, sums, classes[at], size)
     for at in range(mixture.COMPONENTS):
         belief[at, COVER_VAR] += variance
-    return mean
 
 
 @compiled

@@ -72,8 +72,8 @@ def overall(belief: np.ndarray, sums: np.ndarray, merged: np.ndarray) -> None:
 
 
 @compiled
-def lose(belief: np.ndarray, sums: np.ndarray, classes: np.ndarray, size: float) -> float:
-    """Take off a loss, less its mean, which is returned. `classes` has chance, mean and variance.
+def lose(belief: np.ndarray, sums: np.ndarray, classes: np.ndarray, size: float) -> None:
+    """Take off a loss, less its mean. `classes` has chance, mean and variance.
 
     The nine outcomes are merged by their size, along ramps that keep the likelihood continuous. The
     components' own means are not used for that: they would feed back, and make it chaotic.
@@ -100,7 +100,6 @@ def lose(belief: np.ndarray, sums: np.ndarray, classes: np.ndarray, size: float)
     _move(sums, 1, 0, _LEAST_CALM - sums[0, WEIGHT])
     for at in range(COMPONENTS):
         _settle(sums, at, belief[at])
-    return mean
 
 
 @compiled

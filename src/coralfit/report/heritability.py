@@ -11,7 +11,7 @@ from coralfit.report import meta
 from coralfit.report.figures import as_address
 from coralfit.report.plotting import titled
 from coralfit.report.summary import best_meta_analysis
-from coralfit.study.meta_tables import NAMES, MetaAnalysis
+from coralfit.study.meta_tables import NAMES, MetaAnalysis, main_moderator
 from coralfit.study.result import Result
 
 _QUANTITIES = {
@@ -55,7 +55,8 @@ def section(result: Result) -> dict[str, Any] | None:
         size = (8, 1.5 + 0.38 * min(cells, 60))
         return image(size, lambda ax: meta.plot_orchard(fit, by, interval=interval, ax=ax))
 
-    moderators = MetaAnalysis(fit).problem.moderators
+    analysis = MetaAnalysis(fit)
+    moderators = analysis.problem.moderators
     crossed = [by for by in map(moderators.categories_of, moderators.terms) if len(by) > 1]
     forest_size = (8, 2.5 + 0.135 * min(len(fit.data), MOST_LABELS))
     return tables | {
@@ -65,7 +66,7 @@ def section(result: Result) -> dict[str, Any] | None:
         "imputed": [row for row in tables["estimates"] if row["se_source"].startswith("imputed")],
         "forms": result.tables["heritability_forms"].to_dict("records"),
         "quantities": _QUANTITIES,
-        "orchards": [orchard(by) for by in [list(moderators.levels)[:1], *crossed]],
+        "orchards": [orchard(by) for by in [main_moderator(analysis), *crossed]],
         "forest": image(forest_size, lambda ax: meta.plot_forest(fit, interval=interval, ax=ax)),
         "funnel": image((7, 4), lambda ax: meta.plot_funnel(fit, interval=interval, ax=ax)),
         "influence_images": [
