@@ -10,6 +10,7 @@ import coralfit
 SOURCE = ROOT / "src" / "coralfit"
 SHARED = {"support", "posterior"}
 BELOW_STUDY = {"rates", "read", "fit", "forcing", "ipm", "synthetic", "calibrate", "plots"}
+BELOW_STUDY |= {"experiments"}
 MAY_IMPORT = {
     "support": set(),
     "posterior": {"support"},
@@ -20,6 +21,7 @@ MAY_IMPORT = {
     "ipm": SHARED | {"rates"},
     "synthetic": SHARED | {"rates", "read"},
     "calibrate": SHARED | {"rates", "ipm"},
+    "experiments": SHARED | {"rates", "ipm", "forcing"},
     "plots": SHARED,
     "study": SHARED | BELOW_STUDY,
     "report": SHARED | {"rates", "study", "plots"},

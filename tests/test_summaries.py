@@ -7,7 +7,8 @@ import xarray as xr
 from scipy import stats
 
 from coralfit.calibrate.scores import crps, score
-from coralfit.forcing.scenarios import heat_by_draw, pick_scenarios
+from coralfit.forcing.runs import ClimateRuns, RunHeat
+from coralfit.forcing.scenarios import pick_scenarios
 from coralfit.posterior.diagnostics import Diagnostics, convergence
 from coralfit.report.numbers import percent
 
@@ -56,7 +57,8 @@ def climate_runs():
 
 
 def test_a_model_with_more_runs_gets_no_more_weight():
-    heat = heat_by_draw(climate_runs(), np.array([2030, 2031]), 600, seed=1).dhw
+    runs = ClimateRuns.of_table(climate_runs())
+    heat = RunHeat(["SSP1-2.6", "SSP5-8.5"], runs.years, 1, runs).by_draw(600).dhw
     cool, hot = heat.sel(scenario="SSP1-2.6"), heat.sel(scenario="SSP5-8.5")
     assert np.unique(cool[:, 0], return_counts=True)[1] == pytest.approx(
         [300, 100, 100, 100], abs=3

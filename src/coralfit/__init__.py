@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from coralfit.fit.meta.reml import RemlFit
     from coralfit.fit.model import Model
     from coralfit.posterior.fit import Fit, load_fit
+    from coralfit.report.grid_plotting import plot_grid, plot_map, plot_uncertainty
     from coralfit.report.meta import plot_forest, plot_funnel, plot_influence, plot_orchard
     from coralfit.report.page import write_report
     from coralfit.report.plotting import (
@@ -45,10 +46,13 @@ __all__ = [
     "plot_fit",
     "plot_forest",
     "plot_funnel",
+    "plot_grid",
     "plot_hindcast",
     "plot_influence",
+    "plot_map",
     "plot_orchard",
     "plot_projection",
+    "plot_uncertainty",
     "read_table",
     "run",
     "simulate",
@@ -62,6 +66,7 @@ _HOMES = {
     "fit.meta.reml": ("RemlFit",),
     "fit.model": ("Model",),
     "posterior.fit": ("Fit", "load_fit"),
+    "report.grid_plotting": ("plot_grid", "plot_map", "plot_uncertainty"),
     "report.meta": ("plot_forest", "plot_funnel", "plot_influence", "plot_orchard"),
     "report.page": ("write_report",),
     "report.plotting": (

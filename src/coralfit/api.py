@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from coralfit.experiments.workers import Scheduler, workers_of
 from coralfit.fit.meta.reml import RemlFit
 from coralfit.fit.model import Model
 from coralfit.posterior.comparison import compare_fits, numbered
@@ -34,12 +35,14 @@ def run(
     tables: Mapping[str, TableSource] | None = None,
     fits: Sequence[Fit] = (),
     quiet: bool = False,
+    scheduler: Scheduler = None,
 ) -> Result:
     """Run a study, and write its report, tables and draws to `out` (default: results/<name>).
 
     `study` is a TOML file, the name of a ready study, or a mapping of study keys. `overrides`
     changes keys, such as {"parameters.settlement": 0.1}. `tables` gives DataFrames or paths by
-    kind, such as {"colonies": frame}, and `fits` gives fits to use in place of sampling.
+    kind, such as {"colonies": frame}, and `fits` gives fits to use in place of sampling. With a
+    Dask Client or address as `scheduler`, its workers run the grids and uncertainty studies.
     """
     from coralfit.report.page import write_report  # Matplotlib is slow to import
 
@@ -47,7 +50,8 @@ def run(
     loaded, frames = _load(study, changes, tables or {}, quick)
     folder = Path("results", loaded.name) if out is None else Path(out).expanduser()
     messenger = Messenger(quiet)
-    result = run_study(loaded, folder, frames, fits, messenger)
+    with workers_of(scheduler, loaded.keys.threads) as workers:
+        result = run_study(loaded, folder, frames, fits, messenger, workers)
     with messenger.task("write the report"):
         write_report(result)
     return result

@@ -81,25 +81,32 @@ def _autocorrelation(stress: np.ndarray) -> float:
     return float(np.clip(np.corrcoef(pairs.T)[0, 1], 0, 0.95))
 
 
-def draw_losses(
-    p: Mapping[str, np.ndarray],
-    stresses: list[Stress],
-    shape: tuple[int, ...],
-    rng: np.random.Generator,
+def draw_chance(
+    stresses: list[Stress], shape: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
-    """Return losses by (draw, reef, year). A longer run has the same first years."""
-    draws, reefs, years = shape
-    losses = np.empty(shape)
-    column = {name: values[:, None] for name, values in p.items()}
-    for year in range(years):
-        calm = 1 - column["shock_chance"]
-        loss = column["process_sd"] * rng.standard_normal((draws, reefs))
+    """Return the random numbers behind losses of this shape. A longer run has the same first years.
+
+    On a last axis they are: the noise, each stress and its scatter, and a shock's luck and size.
+    """
+    cells, years = shape[:-1], []
+    for _ in range(shape[-1]):
+        drawn = [rng.standard_normal(cells)]
         for stress in stresses:
-            drawn = rng.choice(stress.usual, (draws, reefs))
-            parts = stress.known[:, year] + 0 * drawn, stress.unknown[:, year] * drawn
-            scatter = column["disturbance_cv"] * np.hypot(*parts) * rng.standard_normal(drawn.shape)
-            loss += column[f"{stress.name}_effect"] * (parts[0] + parts[1] + scatter)
-            calm = calm * np.exp(-column[f"{stress.name}_risk"] * (parts[0] + parts[1]))
-        struck = rng.random((draws, reefs)) >= calm
-        losses[:, :, year] = loss + struck * rng.exponential(column["shock_loss"], (draws, reefs))
-    return losses
+            drawn += [rng.choice(stress.usual, cells), rng.standard_normal(cells)]
+        years.append([*drawn, rng.random(cells), rng.standard_exponential(cells)])
+    return np.moveaxis(np.array(years), (0, 1), (-2, -1))
+
+
+def losses_of(
+    p: Mapping[str, np.ndarray], stresses: list[Stress], chance: np.ndarray
+) -> np.ndarray:
+    """Return losses by (draw, reef, year), from the numbers of `draw_chance`."""
+    column = {name: values[:, None, None] for name, values in p.items()}
+    noise, *of_stresses, luck, size = np.moveaxis(chance, -1, 0)
+    calm, loss = 1 - column["shock_chance"], column["process_sd"] * noise
+    for stress, drawn, normal in zip(stresses, of_stresses[::2], of_stresses[1::2], strict=True):
+        known, unknown = stress.known, stress.unknown * drawn
+        scatter = column["disturbance_cv"] * np.hypot(known, unknown) * normal
+        loss += column[f"{stress.name}_effect"] * (known + unknown + scatter)
+        calm = calm * np.exp(-column[f"{stress.name}_risk"] * (known + unknown))
+    return np.asarray(loss + (luck >= calm) * column["shock_loss"] * size)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from coralfit.calibrate.losses import draw_losses
+from coralfit.calibrate.losses import draw_chance, losses_of
 from coralfit.calibrate.mixture import CEILING, CEILING_VAR, COVARIANCE, COVER_VAR
 from coralfit.calibrate.state_space import StateSpace, Values
 from coralfit.calibrate.survey import survey_cover
@@ -32,13 +32,11 @@ def _joined(parts: list[Arrays]) -> Arrays:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _ceilings(belief: np.ndarray, cover_draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Draw each ceiling, given the standard normal draw of its reef's cover."""
+def _ceilings(belief: np.ndarray, cover_draws: np.ndarray, own_draws: np.ndarray) -> np.ndarray:
+    """Return each ceiling, given a standard normal draw for its reef's cover and one for itself."""
     slope = belief[..., COVARIANCE] / np.sqrt(belief[..., COVER_VAR])
     left = np.sqrt(np.maximum(belief[..., CEILING_VAR] - slope**2, 0))
-    return np.exp(
-        belief[..., CEILING] + slope * cover_draws + left * rng.standard_normal(left.shape)
-    )
+    return np.exp(belief[..., CEILING] + slope * cover_draws + left * own_draws)
 
 
 def step_by_step(model: StateSpace, p: Values, seed: int) -> Arrays:
@@ -59,7 +57,7 @@ def step_by_step(model: StateSpace, p: Values, seed: int) -> Arrays:
         found = {
             "survey_cover": survey_cover(seen, 1, some["survey_error"][:, None, None], rng),
             "log_density": years["log_density"],
-            "ceiling": _ceilings(years["belief"], drawn, rng),
+            "ceiling": _ceilings(years["belief"], drawn, rng.standard_normal(drawn.shape)),
         }
         if engine := model.engine:
             adult = np.minimum(np.exp(years["log_cover"] + move), 1)
@@ -82,6 +80,11 @@ def log_scores(log_density: np.ndarray) -> np.ndarray:
     return np.asarray(logsumexp(log_density.astype(float), axis=0) - np.log(len(log_density)))
 
 
+def state_scores(shape: tuple[int, ...], seed: int, first: int = 0) -> np.ndarray:
+    """Return normal draws of the cover at the last survey, and of the ceiling, by (draw, reef)."""
+    return generator(seed, "last survey", first).standard_normal((2, *shape))
+
+
 @dataclass(frozen=True)
 class Start:
     """Draws of each reef's state at its last survey seen, and of all the chance that follows."""
@@ -97,22 +100,32 @@ class Start:
 
     @classmethod
     def of(cls, model: StateSpace, p: Values, seed: int, first: int = 0) -> "Start":
-        ends, rng = np.maximum(model.last_seen, 1), generator(seed, "last survey", first)
         shape = (len(p["process_sd"]), *model.data.cover.shape)
-        drawn = rng.standard_normal(shape[:2])
+        chance = draw_chance(model.stresses, shape, generator(seed, "losses", first))
+        return cls.given(model, p, state_scores(shape[:2], seed, first), chance)
+
+    @classmethod
+    def given(cls, model: StateSpace, p: Values, scores: np.ndarray, chance: np.ndarray) -> "Start":
+        """Take the random numbers of `state_scores` and `draw_chance`."""
+        ends, (drawn, of_ceiling) = np.maximum(model.last_seen, 1), scores
         found = model.filtered(p, ends, drawn)
         last = found.years[:, np.arange(len(ends)), ends - 1]
         log_cover = last["log_cover"] + drawn * np.sqrt(last["belief"][..., COVER_VAR])
-        losses = draw_losses(p, model.stresses, shape, generator(seed, "losses", first))
-        ceiling = _ceilings(last["belief"], drawn, rng)
+        losses = losses_of(p, model.stresses, chance)
+        ceiling = _ceilings(last["belief"], drawn, of_ceiling)
         return cls(model, p, ends, found.reefs, found.cohorts, log_cover, ceiling, losses)
+
+    def other_survival(self, reef: int) -> np.ndarray:
+        """Return the share that survives all but heat, by draw and season after the survey."""
+        later = slice(self.ends[reef], None)
+        return np.asarray(
+            self.model.data.other_survival[reef, later] * np.exp(-self.losses[:, reef, later])
+        )
 
     def run(self, reef: int, dhw: np.ndarray) -> Arrays:
         """Return the seasons after that survey, by (draw, season). `dhw` may differ by draw."""
         later, engine = slice(self.ends[reef], None), self.model.engine
-        survival = self.model.data.other_survival[reef, later] * np.exp(
-            -self.losses[:, reef, later]
-        )
+        survival = self.other_survival(reef)
         if engine is None:
             cover, log_cover = np.empty(survival.shape), self.log_cover[:, reef]
             for t, share in enumerate(survival.T):
@@ -121,7 +134,7 @@ class Start:
             return {"adult_cover": cover}
         heat = np.broadcast_to(dhw[..., later], survival.shape)
         supply = as_settlers(self.p)["larval_supply"][:, None]
-        forcing = Forcing(engine.threshold(heat), survival, supply, engine.egg_factor(heat))
+        forcing = Forcing(engine.threshold(heat), survival, supply, engine.options.egg_factor(heat))
         state = State(self.reefs[:, reef].copy(), self.cohorts[:, reef].copy())
         which = self.p["vital_draw"].astype(int)
         outputs = advance(state, engine.rules(self.p), engine.profiles, which, forcing)

@@ -14,7 +14,6 @@ from coralfit.ipm.population import Options
 from coralfit.ipm.profiles import RECRUITS, Profiles
 from coralfit.ipm.state import State
 from coralfit.ipm.step import RULES
-from coralfit.rates.fecundity import heat_egg_factor
 from coralfit.rates.recruitment import as_settlers
 from coralfit.rates.tolerance import heat_threshold
 
@@ -32,10 +31,6 @@ class Engine:
 
     def threshold(self, dhw: np.ndarray) -> np.ndarray:
         return heat_threshold(dhw, self.root)
-
-    def egg_factor(self, dhw: np.ndarray) -> np.ndarray:
-        limit = self.options.heat_limit
-        return heat_egg_factor(dhw, *limit) if limit else np.ones(dhw.shape)
 
     def rules(self, p: Values) -> np.ndarray:
         return make_rules(as_settlers(p), self.options.density_dependence, self.options.eroding)
@@ -92,7 +87,7 @@ class StateSpace:
         dhw = from_start(self.data.dhw, 0)
         return World(
             self.engine.threshold(dhw) if self.engine else dhw,
-            self.engine.egg_factor(dhw) if self.engine else dhw,
+            self.engine.options.egg_factor(dhw) if self.engine else dhw,
             from_start(self.data.other_survival, 1),
             from_start(by_covariate("known"), 0),
             from_start(by_covariate("unknown"), 1),

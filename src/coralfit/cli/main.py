@@ -27,7 +27,7 @@ Study = Annotated[
     typer.Argument(
         metavar="STUDY",
         help="A TOML file, or one of example, lizard-island, gbr-hindcast, gbr-forms, "
-        "heritability, published-lizard, "
+        "heritability, settlement-sweep, evolution-grid, gbr-projection, published-lizard, "
         "published-orpheus.",
     ),
 ]
@@ -69,6 +69,9 @@ def run(
     check: Annotated[
         bool, typer.Option("--check", help="Only read everything, and list all problems.")
     ] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run grids on.")
+    ] = None,
     assignments: Assignments = None,
     quiet: Quiet = False,
 ) -> None:
@@ -81,7 +84,9 @@ def run(
         return
     from coralfit.report.summary import findings
 
-    result = coralfit.run(study, out, seed=seed, quick=quick, overrides=overrides, quiet=quiet)
+    result = coralfit.run(
+        study, out, seed=seed, quick=quick, overrides=overrides, quiet=quiet, scheduler=scheduler
+    )
     print(result.record["title"], *(f"- {line}" for line in findings(result)), sep="\n")
     print(f"Report: {result.report}")
     if failed := result.record["failed_fits"]:
@@ -188,7 +193,7 @@ def read(
         typer.Argument(
             metavar="KIND",
             help="colonies, recruits, recruit_size, fecundity, polyp_density, tiles, bleaching, "
-            "experiment, heritability, cover, dhw, sst, disturbance or projection.",
+            "experiment, heritability, cover, dhw, sst, disturbance, projection or warming.",
         ),
     ],
     files: Files,

@@ -68,7 +68,8 @@ def advance(
     if state.reefs["year"].max() + years > profiles.years:
         raise ValueError(f"the profiles end in year {profiles.years}, before the forcing does")
 
-    state.reserve(years if np.isnan(rules["larval_mean"]).all() else 2 * years)
+    from_elsewhere = [~np.isnan(rules["larval_mean"]), rules["added_settlers"]]
+    state.reserve(years * (1 + sum(bool(kind.any()) for kind in from_elsewhere)))
     by_year = np.empty((5, *shape))
     by_year[0], by_year[1] = forcing.threshold, forcing.other_survival
     by_year[2], by_year[3] = forcing.larval_supply, forcing.egg_factor

@@ -1,7 +1,8 @@
 """Posterior draws through the engine, with labelled results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ UNITS = {
     "adult_cover": "fraction",
     "total_cover": "fraction",
     "survey_cover": "fraction",
+    "reef_cover": "fraction",
     "mean_genotype": "tolerance scale",
     "genetic_variance": "tolerance scale squared",
     "recruits": "colonies per m2",
@@ -41,6 +43,34 @@ class Options:
     eroding: bool = False
     heat_limit: tuple[float, float] | None = None
     """Where heat limits fecundity: the DHW at which no eggs are made, and the curve's power."""
+
+    @classmethod
+    def of(cls, model: Mapping[str, Any]) -> "Options":
+        """Take the keys of a study's [model]. Of several forms, each draw names its own."""
+        form, limit = model["density_dependence"], (model["no_eggs_dhw"], model["egg_loss_power"])
+        return cls(
+            form if isinstance(form, str) else form[0],
+            model["genetic_variance"] == "eroding",
+            limit if model["heat_limits_fecundity"] else None,
+        )
+
+    def egg_factor(self, dhw: np.ndarray) -> np.ndarray:
+        return heat_egg_factor(dhw, *self.heat_limit) if self.heat_limit else np.ones(dhw.shape)
+
+
+def profiles_of(
+    rates: Mapping[str, float],
+    structure: Structure,
+    years: int,
+    chance: tuple[int, int] | None = None,
+    other_sizes: Sequence[np.ndarray] = (),
+    classes: np.ndarray | None = None,
+) -> profiles.Profiles:
+    """Return one draw's profiles. Where years differ, `chance` is the seed and the draw number."""
+    if chance is None:
+        return profiles.by_age(build_kernel(rates, structure), years, other_sizes, classes)
+    kernels = yearly_kernels(yearly_parameters(rates, years, *chance), structure)
+    return profiles.by_year(kernels, years, other_sizes, classes)
 
 
 def distinct(draws: Draws, names: tuple[str, ...]) -> tuple[list[dict[str, float]], np.ndarray]:
@@ -78,17 +108,14 @@ class Population:
             rate_sets, which = [rate_sets[at] for at in which], np.arange(len(which))
 
         def follow(at: int) -> profiles.Profiles:
-            if not varying:
-                return profiles.by_age(build_kernel(rate_sets[at], structure), years)
-            yearly = yearly_parameters(rate_sets[at], years, seed, at)
-            return profiles.by_year(yearly_kernels(yearly, structure), years)
+            return profiles_of(rate_sets[at], structure, years, (seed, at) if varying else None)
 
         built, each = [], in_threads(follow, range(len(rate_sets)), threads)
         for profile, sharing in zip(each, np.bincount(which), strict=True):
             built.append(profile)
             if progress:
                 progress(int(sharing))
-        factors = recruit_factors(draws, years, seed)
+        factors = recruit_factors(draws, years, seed, np.arange(len(which)))
         return cls(as_settlers(draws), profiles.Profiles.stack(built), which, factors)
 
     def without_evolution(self) -> "Population":
@@ -131,7 +158,7 @@ class Population:
             if burn_in:
                 calm = Forcing(np.full((len(which), burn_in), -np.inf), 1.0, supply, 1.0, early)
                 advance(state, rules, self.profiles, which, calm)
-            eggs = heat_egg_factor(heat[chunk], *options.heat_limit) if options.heat_limit else 1.0
+            eggs = options.egg_factor(heat[chunk])
             forcing = Forcing(
                 heat_threshold(heat[chunk], root), survival[chunk], supply, eggs, late
             )

@@ -15,6 +15,8 @@ from coralfit.ipm.kernel import Kernel
 from coralfit.support.jit import compiled
 
 COVER, EGGS, SURVIVORS = range(3)
+CLASSES = slice(3, None)
+"""The survivors in each size class, where `classes` gives each bin's share in them."""
 FOUNDERS, RECRUITS = range(2)
 """Kinds of cohort, by their sizes at birth. Kinds from 2 on are the caller's `other_sizes`."""
 
@@ -22,7 +24,7 @@ FOUNDERS, RECRUITS = range(2)
 @dataclass(frozen=True)
 class Profiles:
     table: np.ndarray
-    """Shape (draw, row, 3), with the columns COVER, EGGS and SURVIVORS."""
+    """Shape (draw, row, column), with the columns COVER, EGGS, SURVIVORS and any CLASSES."""
     tracks: np.ndarray
     """Shape (kind, birth year). Year 0 is the start, and the first step is year 1."""
 
@@ -35,12 +37,17 @@ class Profiles:
         return cls(np.concatenate([draw.table for draw in draws]), draws[0].tracks)
 
 
-def by_age(kernel: Kernel, years: int, other_sizes: Sequence[np.ndarray] = ()) -> Profiles:
+def by_age(
+    kernel: Kernel,
+    years: int,
+    other_sizes: Sequence[np.ndarray] = (),
+    classes: np.ndarray | None = None,
+) -> Profiles:
     """Return the profiles for rates that are the same every year."""
     starts = np.array([kernel.first_sizes, kernel.recruit_sizes, *other_sizes])
     sizes = _sizes_by_age(kernel.transition.matrix, starts, years)
     tracks = (years + 1) * np.arange(len(starts))[:, None] - np.arange(years + 1)
-    return Profiles((sizes @ _per_colony(kernel)).reshape(1, -1, 3), tracks)
+    return Profiles(np.concatenate(sizes @ _per_colony(kernel, classes))[None], tracks)
 
 
 @compiled
@@ -76,7 +83,10 @@ def _sizes_by_age(matrix: np.ndarray, starts: np.ndarray, years: int) -> np.ndar
 
 
 def by_year(
-    kernels: Iterable[Kernel], years: int, other_sizes: Sequence[np.ndarray] = ()
+    kernels: Iterable[Kernel],
+    years: int,
+    other_sizes: Sequence[np.ndarray] = (),
+    classes: np.ndarray | None = None,
 ) -> Profiles:
     """Return the profiles for a kernel a year. Build them once and share them among runs.
 
@@ -87,17 +97,19 @@ def by_year(
     births = np.concatenate([[0], np.arange(years + 1).repeat(kinds)])
     lengths = years + 1 - births
     tracks = np.cumsum(lengths) - lengths - births
-    sizes, table = np.zeros((len(births), first.areas.size)), np.empty((lengths.sum(), 3))
+    bins, columns = _per_colony(first, classes).shape
+    sizes, table = np.zeros((len(births), bins)), np.empty((lengths.sum(), columns))
     sizes[0] = first.first_sizes
     for year, kernel in zip(range(years + 1), chain([first, first], remaining), strict=True):
         older, born = 1 + year * kinds, 1 + (year + 1) * kinds
         if year:
             sizes[:older] = sizes[:older] @ kernel.transition.matrix
         sizes[older:born] = [kernel.recruit_sizes, *other_sizes]
-        table[tracks[:born] + year] = sizes[:born] @ _per_colony(kernel)
+        table[tracks[:born] + year] = sizes[:born] @ _per_colony(kernel, classes)
     by_kind = np.vstack([np.zeros(years + 1, int), tracks[1:].reshape(years + 1, kinds).T])
     return Profiles(table[None], np.ascontiguousarray(by_kind))
 
 
-def _per_colony(kernel: Kernel) -> np.ndarray:
-    return np.column_stack([kernel.areas, kernel.eggs, np.ones_like(kernel.areas)])
+def _per_colony(kernel: Kernel, classes: np.ndarray | None) -> np.ndarray:
+    more = [] if classes is None else [classes]
+    return np.column_stack([kernel.areas, kernel.eggs, np.ones_like(kernel.areas), *more])

@@ -40,6 +40,8 @@ RULES = np.dtype(
         ("genetic_variance", "f8"),  # of the founders
         ("environmental_variance", "f8"),
         ("larval_mean", "f8"),  # NaN where larvae from elsewhere are like the local ones
+        ("added_settlers", "f8"),  # from released larvae, beside the natural supply
+        ("added_mean", "f8"),
         ("density_dependence", "i8"),
         ("eroding", "i8"),
     ]
@@ -160,7 +162,7 @@ def step(
             among_parents = max(egg_squares / eggs - shift * shift, 0.0)
             reef.recruit_variance = min(reef.recruit_variance, among_parents)
 
-    settlers = rules.settlement * eggs * scale * egg_factor + larval_supply
+    settlers = rules.settlement * eggs * scale * egg_factor + larval_supply + rules.added_settlers
     recruit_area = profile[recruit_track + year, COVER]
     recruits = recruits_from(rules, settlers, adult_cover, recruit_area, recruit_factor)
 
@@ -169,8 +171,10 @@ def step(
     if larval_supply > 0 and not math.isnan(rules.larval_mean):
         foreign = recruits * (larval_supply / settlers)
         add_cohort(reef, cohorts, foreign, recruit_track, rules.larval_mean, rules.genetic_variance)
-    local = recruits - foreign
+    added = recruits * (rules.added_settlers / settlers) if rules.added_settlers > 0 else 0.0
+    local = recruits - foreign - added
     add_cohort(reef, cohorts, local, recruit_track, reef.parent_mean, reef.recruit_variance)
+    add_cohort(reef, cohorts, added, recruit_track, rules.added_mean, rules.genetic_variance)
 
     colonies *= scale
     colony_sum *= scale

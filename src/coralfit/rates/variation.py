@@ -38,12 +38,15 @@ def yearly_parameters(
     return [{**p, **{n: float(v[year]) for n, v in shifted.items()}} for year in range(years)]
 
 
-def recruit_factors(draws: Mapping[str, np.ndarray], years: int, seed: int) -> np.ndarray | None:
+def recruit_factors(
+    draws: Mapping[str, np.ndarray], years: int, seed: int, numbers: np.ndarray
+) -> np.ndarray | None:
     """Return what multiplies each draw's surviving settlers in each year, if anything does."""
     name = next((name for name in OF_RECRUITMENT if name in draws), None)
     if name is None:
         return None
-    effects = np.array([year_effects(name, sd, years, seed, n) for n, sd in enumerate(draws[name])])
+    each = zip(draws[name], numbers.tolist(), strict=True)
+    effects = np.array([year_effects(name, sd, years, seed, number) for sd, number in each])
     if name == "recruit_count_year_sd":
         return np.exp(effects)
     survival = np.maximum(draws["recruit_survival"][:, None], 1e-300)

@@ -14,6 +14,7 @@ from coralfit.read.disturbance import read_disturbance
 from coralfit.read.experiment import read_experiment
 from coralfit.read.files import limits
 from coralfit.read.heat.records import read_dhw, read_projection, read_sst
+from coralfit.read.heat.warming import read_warming
 from coralfit.read.heritability import read_heritability
 from coralfit.read.options import Site, TableOptions
 from coralfit.read.recruit_size import read_recruit_size
@@ -41,6 +42,7 @@ READERS: dict[str, Callable[[Request], pd.DataFrame]] = {
     "sst": read_sst,
     "disturbance": read_disturbance,
     "projection": read_projection,
+    "warming": read_warming,
 }
 
 
@@ -53,6 +55,8 @@ class Reading:
     credits: dict[str, str] = field(default_factory=dict)
     has_recruits: bool = False
     """Whether a survey of colonies found new ones."""
+    days: pd.DataFrame | None = None
+    """The daily heat that the table's seasons were made from."""
 
 
 def read(

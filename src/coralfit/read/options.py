@@ -117,6 +117,13 @@ class ProjectionOptions(ReefOptions):
     scenarios: Text | list[Text] | None = None
     start: int | None = None
     end: int | None = None
+    heat: Literal["runs", "model"] = "runs"
+    bias_correction: bool = False
+    all_reefs: bool = False
+
+
+class WarmingOptions(ReefOptions):
+    baseline: list[int] = Field([1985, 2014], min_length=2, max_length=2)
 
 
 @dataclass(frozen=True)

@@ -53,11 +53,12 @@ def nearest(
     return at, float(km[at])
 
 
-def same_name(wanted: str, names: Iterable[str]) -> list[str]:
-    def plain(name: str) -> list[str]:
-        return name.casefold().replace("_", " ").replace(".", " ").split()
+def plain_name(name: str) -> str:
+    return " ".join(name.casefold().replace("_", " ").replace(".", " ").split())
 
-    return [name for name in names if plain(name) == plain(wanted)]
+
+def same_name(wanted: str, names: Iterable[str]) -> list[str]:
+    return [name for name in names if plain_name(name) == plain_name(wanted)]
 
 
 def keep_the_reef(table: Table, options: ReefOptions, site: Site, usable: pd.Series) -> None:

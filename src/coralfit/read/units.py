@@ -15,7 +15,7 @@ _DEGREES = r"(?:°|º|deg(?:ree)?s?)[\W_]*"
 _SPELLINGS = [
     (re.compile(pattern), f" {word} ")
     for pattern, word in (
-        (r"%|per[\W_]*cent(?:age)?|(?<![a-z])(?:pct|perc)(?![a-z])", "percent"),
+        (r"%|per[\W_]*cent(?!ile)(?:age)?|(?<![a-z])(?:pct|perc)(?![a-z])", "percent"),
         (r"proportion|(?<![a-z])(?:prop|frac)(?![a-z])", "fraction"),
         (rf"{_DEGREES}c(?:elsius)?(?![a-z])|centigrade", "celsius"),
         (rf"{_DEGREES}f(?:ahrenheit)?(?![a-z])", "fahrenheit"),

@@ -18,21 +18,21 @@ from coralfit.study.result import Result
 from coralfit.study.simulating import NO_EVOLUTION
 from coralfit.study.tables import QUASI_EXTINCT_COVER
 
-_WIDTH = 10.0
+WIDTH = 10.0
 
 
 def as_address(figure: Figure) -> str:
     """Return the figure as a data address, so that the page needs no other file."""
     image = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "coralfit"}):
-        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+        figure.savefig(image, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
 def panel_figure(result: Result, panels: list[Panel]) -> Figure:
     rows, columns = math.ceil(len(panels) / 2), min(len(panels), 2)
     heights = [max(map(_height, panels[2 * row : 2 * row + 2])) for row in range(rows)]
-    figure = Figure((_WIDTH if columns > 1 else 0.62 * _WIDTH, sum(heights)), layout="constrained")
+    figure = Figure((WIDTH if columns > 1 else 0.62 * WIDTH, sum(heights)), layout="constrained")
     grid = figure.add_gridspec(rows, columns, height_ratios=heights)
     for at, panel in enumerate(panels):
         draw_panel(replace(panel, title=titled(result, panel.title)), figure.add_subplot(grid[at]))
@@ -46,13 +46,13 @@ def _height(panel: Panel) -> float:
 
 
 def census_figure(result: Result) -> Figure:
-    figure = Figure((0.75 * _WIDTH, 3.4), layout="constrained")
+    figure = Figure((0.75 * WIDTH, 3.4), layout="constrained")
     plot_census(result, ax=figure.subplots())
     return figure
 
 
 def hindcast_figure(result: Result) -> Figure:
-    figure = Figure((_WIDTH, 4.8), layout="constrained")
+    figure = Figure((WIDTH, 4.8), layout="constrained")
     cover, heat = figure.subplots(2, sharex=True, height_ratios=[2.6, 1])
     surveyed = result.tables["hindcast"].observed.notna().any()
     plot_hindcast(result, "survey_cover" if surveyed else "adult_cover", ax=cover).set_xlabel("")
@@ -65,7 +65,7 @@ def projection_figure(result: Result, variable: str) -> Figure:
     scenarios = result.tables["projection"].scenario.unique()
     columns = min(len(scenarios), 2 if len(scenarios) == 4 else 3)
     rows = math.ceil(len(scenarios) / columns)
-    figure = Figure((_WIDTH, 0.5 + 2.6 * rows), layout="constrained")
+    figure = Figure((WIDTH, 0.5 + 2.6 * rows), layout="constrained")
     for at, scenario in enumerate(scenarios):
         first = figure.axes[0] if at else None
         ax = figure.add_subplot(rows, columns, at + 1, sharex=first, sharey=first)
@@ -83,7 +83,7 @@ def projection_figure(result: Result, variable: str) -> Figure:
 
 
 def risk_figure(result: Result) -> Figure:
-    figure = Figure((_WIDTH, 3.2), layout="constrained")
+    figure = Figure((WIDTH, 3.2), layout="constrained")
     runs = {"With evolution": "adult_cover", "Heritability 0": f"adult_cover{NO_EVOLUTION}"}
     for ax, (title, name) in zip(figure.subplots(1, 2), runs.items(), strict=True):
         low = result.simulations["projection"][name] < QUASI_EXTINCT_COVER

@@ -24,6 +24,20 @@ def score(value: float | None) -> str:
     return _with_decimals(value, 1)
 
 
+def points(share: float) -> str:
+    """Return a difference between shares in percentage points, with its sign."""
+    decimals = 2 if 0 < abs(share) < 0.001 else 1
+    return "+" * bool(round(100 * share, decimals) > 0) + _with_decimals(100 * share, decimals)
+
+
+def index(share: float) -> str:
+    return _with_decimals(100 * share, 0)
+
+
+def years(waited: float) -> str:
+    return "not by the end" if math.isinf(waited) else _with_decimals(waited, 0)
+
+
 def _with_decimals(value: float | None, decimals: int) -> str:
     return "–" if value is None or math.isnan(value) else f"{value:z.{decimals}f}".replace("-", "−")
 

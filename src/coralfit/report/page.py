@@ -9,11 +9,13 @@ from coralfit.posterior.diagnostics import MAX_R_HAT, MIN_ESS
 from coralfit.posterior.fit import WHOLE_STUDY, Fit
 from coralfit.rates.parameters import PARAMETERS
 from coralfit.rates.variation import YEAR_SDS
-from coralfit.report import calibration, figures, heritability, numbers, summary
+from coralfit.report import calibration, figures, grids, heritability, numbers, summary
+from coralfit.study import grid_tables
 from coralfit.study.panels import check_panels_of, panels_of
 from coralfit.study.result import Result
 from coralfit.study.tables import CHOSEN
 from coralfit.support.files import write_text
+from coralfit.support.notes import count
 
 _QUANTITIES = {
     "lambda": "λ: yearly factor of increase",
@@ -45,18 +47,31 @@ def write_report(result: Result) -> Path:
         "h2": numbers.h2,
         "error": numbers.error,
         "error_band": lambda row: numbers.with_interval(row, numbers.error),
+        "points": numbers.points,
+        "points_error": lambda share: numbers.points(share).lstrip("+"),
+        "points_band": lambda row: numbers.with_interval(row, numbers.points),
+        "index": numbers.index,
+        "index_band": lambda row: numbers.with_interval(row, numbers.index),
+        "years_band": lambda row: numbers.with_interval(row, numbers.years),
+        "counted": count,
         "score": numbers.score,
         "h2_band": lambda row: numbers.with_interval(row, numbers.h2),
         "band": numbers.with_interval,
         "percent_band": lambda row: numbers.with_interval(row, numbers.percent),
     }
     write_text(result.report, environment.get_template("report.html").render(_contents(result)))
+    for found in result.grids.values():
+        found.close()  # an open file could not be replaced by a later run on Windows
     return result.report
 
 
 def _contents(result: Result) -> dict[str, Any]:
     record, interval = result.record, result.record["study"]["interval"]
-    tables = {name: table.to_dict("records") for name, table in result.tables.items()}
+    tables = {
+        name: table.to_dict("records")
+        for name, table in result.tables.items()
+        if name not in grid_tables.TABLES
+    }
     values = {
         row["parameter"]: row
         for row in tables["parameters"]
@@ -78,6 +93,8 @@ def _contents(result: Result) -> dict[str, Any]:
             for name, source in record["parameters"].items()
         ],
         "calibration": calibration.section(result),
+        "grids": grids.section(result),
+        "heat_caveat": summary.heat_caveat(result),
         "meta": heritability.section(result),
         "fits": [_of_fit(result, label, fit) for label, fit in result.fits.items()],
     }
@@ -87,7 +104,7 @@ def _contents(result: Result) -> dict[str, Any]:
     if "hindcast" in tables and len(tables.get("reefs", ())) < 2:
         contents["hindcast_image"] = figures.as_address(figures.hindcast_figure(result))
     if "projection" in tables:
-        contents |= {"outlook": summary.outlook(result), "heat_caveat": summary.heat_caveat(result)}
+        contents["outlook"] = summary.outlook(result)
         contents["risk_image"] = figures.as_address(figures.risk_figure(result))
         cover = "survey_cover" if contents["calibration"] else "adult_cover"
         for name, variable in (("cover", cover), ("tolerance", "tolerance_dhw")):

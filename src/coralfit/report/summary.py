@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from coralfit.report import calibration
+from coralfit.report import calibration, grids
 from coralfit.report.numbers import h2, percent, with_interval
 from coralfit.study.result import Result
 from coralfit.study.simulating import NO_EVOLUTION
 from coralfit.study.tables import QUASI_EXTINCT_COVER
-from coralfit.support.notes import count
+from coralfit.support.notes import count, spans
 
 _DECADE = 10
 
@@ -41,6 +41,13 @@ def findings(result: Result) -> list[str]:
     said = []
     if "projection" in result.tables:
         said += _projection(result)
+    said += grids.findings(result)
+    if result.record["heat"]:
+        said.append(
+            "Evolution is the model's most hopeful part: heat tolerance costs nothing in it and "
+            "has no upper limit. Read each projection together with its twin, in which "
+            "heritability is 0."
+        )
     if result.record.get("calibration"):
         said += calibration.findings(result)
     elif "hindcast" in result.tables:
@@ -82,10 +89,6 @@ def _projection(result: Result) -> list[str]:
                 f"In {percent(low)} of draws, cover is already under 1% in {year}. That part of "
                 "the risk comes from the parameters and the past heat, not from any scenario."
             )
-    said.append(
-        "Evolution is the model's most hopeful part: heat tolerance costs nothing in it and has no "
-        "upper limit. Read each projection together with its twin, in which heritability is 0."
-    )
     return said
 
 
@@ -179,10 +182,33 @@ def _forms(result: Result) -> list[str]:
 
 
 def heat_caveat(result: Result) -> str:
-    text = "The climate runs are used as they are, with no bias correction."
-    if shared := result.record["heat"]["overlap"]:
+    """Say where the future heat comes from, and whether its bias was corrected."""
+    if not (heat := result.record["heat"]):
+        return ""
+    if (source := heat.get("source", "runs")) == "sst":
+        return (
+            f"Each future year is one of the seasons of {spans(heat['seasons'])}, less the "
+            "record's trend and plus the scenario's warming, against the unchanged maximum monthly "
+            "mean. The seasons were observed, so there is no bias correction."
+        )
+    text = {
+        "runs": "Each draw of heat is one climate run",
+        "model": "Heat is drawn from a Bayesian model of the climate runs",
+    }[source] + ", and every climate model has the same weight. "
+    if heat["bias_corrected"]:
+        text += "Each has a bias correction, to the recorded mean of {}–{}.".format(
+            *heat["bias_years"]
+        )
+    else:
+        text += "The climate runs are used as they are, with no bias correction."
+    if shared := heat["overlap"]:
+        after = (
+            f" before it and {heat['corrected_overlap']['modelled']:.1f} after"
+            if heat["bias_corrected"]
+            else ""
+        )
         text += (
             f" In {shared['first']}–{shared['last']} their mean DHW is "
-            f"{shared['modelled']:.1f}, against {shared['observed']:.1f} in the heat record."
+            f"{shared['modelled']:.1f}{after}, against {shared['observed']:.1f} in the heat record."
         )
     return text

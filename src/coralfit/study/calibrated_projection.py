@@ -12,15 +12,22 @@ from coralfit.study.simulating import NO_EVOLUTION, TWINNED
 from coralfit.support.seeds import generator
 
 
+def ahead(model: StateSpace, years: np.ndarray) -> StateSpace:
+    """Return the model through these years, seeing only the surveys before them."""
+    data = model.data.through(years[-1])
+    return replace(
+        model, data=data, learn=data.until(model.data.years[-1]), seen=data.until(years[0] - 1)
+    )
+
+
 def project(model: StateSpace, p: Values, heat: xr.Dataset, seed: int) -> xr.Dataset:
     """Run through any observed heat that is left, and on through each scenario's.
 
     Every scenario, and each one's twin, meets the same losses.
     """
     years = heat.year.values
-    data = model.data.through(years[-1])
-    learnt, before = data.until(model.data.years[-1]), data.until(years[0] - 1)
-    model = replace(model, data=data, learn=learnt, seen=before)
+    model = ahead(model, years)
+    data = model.data
     evolving = Start.of(model, p, seed)
     static = Start.of(model, {**p, "heritability": 0 * p["heritability"]}, seed)
     projected, first = np.isin(data.years, years), evolving.ends[0]

@@ -1,13 +1,12 @@
 """The stages of a calibrated run, in order, and what the user is told of them."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from coralfit.calibrate import skill
 from coralfit.calibrate.monitoring import Monitoring
+from coralfit.forcing.future import FutureHeat
 from coralfit.posterior.intervals import band
 from coralfit.rates.variation import YEAR_SDS
 from coralfit.study import calibration_tables, tables
@@ -15,16 +14,16 @@ from coralfit.study.calibrating import Calibrator
 from coralfit.study.calibration_plan import SOURCE, CalibrationPlan
 from coralfit.study.freeing import MANY_SURVEYS
 from coralfit.study.inputs import Inputs
-from coralfit.study.simulating import Simulator
 from coralfit.support.notes import Note, count, listed
 
 
 def run_calibrated(
-    simulator: Simulator, plan: CalibrationPlan, inputs: Inputs, pool: Mapping[str, np.ndarray]
+    calibrator: Calibrator, plan: CalibrationPlan, inputs: Inputs, heat: FutureHeat | None
 ) -> tuple[dict[str, pd.DataFrame], dict[str, object]]:
     """Return the tables, and the record of the calibration."""
+    simulator = calibrator.simulator
     study, data, tell = simulator.study, plan.data, simulator.stages.messenger.tell
-    calibrator, interval = Calibrator(simulator, plan.situation, data, pool), study.interval
+    interval = study.interval
     calibration, hindcast = calibrator.calibration, calibrator.hindcast()
     failed = [] if calibration.attrs["converged"] else ["to every survey"]
     by_reef = hindcast if "reef" in hindcast.dims else hindcast.expand_dims(reef=data.reefs, axis=1)
@@ -37,9 +36,9 @@ def run_calibrated(
         ),
         "demography": calibration_tables.growth_rate(simulator, calibration),
     }
-    notes = _notes(calibrator, found["reefs"], pool)
-    if (runs := inputs.tables.get("projection")) is not None:
-        projection = calibrator.projection(runs, inputs.projected_years)
+    notes = _notes(calibrator, found["reefs"])
+    if heat:
+        projection = calibrator.projection(heat)
         found["projection"] = tables.projection_table(projection, data.reefs[0], interval)
         found["risk"] = tables.risk_table(projection, data.reefs[0], interval)
         notes += _heat_notes(data, projection)
@@ -84,9 +83,7 @@ def run_calibrated(
     return found, record
 
 
-def _notes(
-    calibrator: Calibrator, reefs: pd.DataFrame, pool: Mapping[str, np.ndarray]
-) -> list[Note]:
+def _notes(calibrator: Calibrator, reefs: pd.DataFrame) -> list[Note]:
     text = (
         "the model now stands for all the coral that the surveys count. If that is all hard coral, "
         "its parameters are the assemblage's, and not one taxon's."
@@ -106,7 +103,7 @@ def _notes(
             "cannot hold the cover surveyed, so adult_cover is an index. Read survey_cover."
         )
         notes.append(Note(SOURCE, text, warning=True))
-    if yearly := [name for name in pool if name in YEAR_SDS]:
+    if yearly := [name for name in calibrator.simulator.draws if name in YEAR_SDS]:
         text = f"its own yearly noise takes the place of {', '.join(yearly)}"
         notes.append(Note(SOURCE, text))
     return notes

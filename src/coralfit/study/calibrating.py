@@ -17,7 +17,7 @@ from coralfit.calibrate.predict import step_by_step
 from coralfit.calibrate.priors import Space
 from coralfit.calibrate.state_space import Engine, StateSpace
 from coralfit.calibrate.validation import Split
-from coralfit.forcing.scenarios import heat_by_draw
+from coralfit.forcing.future import FutureHeat
 from coralfit.ipm import profiles
 from coralfit.ipm.kernel import build_kernel
 from coralfit.ipm.population import UNITS, Options
@@ -88,6 +88,10 @@ class Calibrator:
         engine = Engine(self._all_profiles, form.options, form.root) if form else None
         return StateSpace(self.data, engine, self.study.model.burn_in, learn, self.every)
 
+    @property
+    def model(self) -> StateSpace:
+        return self._model(self.every, self.form)
+
     def _spaces(self, form: Form | None) -> list[Space]:
         if form is None:
             freed = self.situation.for_gompertz()
@@ -139,7 +143,7 @@ class Calibrator:
 
     def hindcast(self) -> xr.Dataset:
         def compute() -> xr.Dataset:
-            found = step_by_step(self._model(self.every, self.form), p, self.study.seed)
+            found = step_by_step(self.model, p, self.study.seed)
             ceilings, _ = found.pop("ceiling")[..., -1], found.pop("log_density")
             if len(self.data.reefs) > 1:
                 found = {name: found[name] for name in _OF_MANY_REEFS}
@@ -157,13 +161,12 @@ class Calibrator:
         p = draws_of(self.calibration)
         return self._stage("hindcast", compute)
 
-    def projection(self, runs: pd.DataFrame, years: np.ndarray) -> xr.Dataset:
+    def projection(self, heat: FutureHeat) -> xr.Dataset:
         def compute() -> xr.Dataset:
-            heat = heat_by_draw(runs, years, self.study.draws, self.study.seed)
-            return project(self._model(self.every, self.form), p, heat, self.study.seed)
+            return project(self.model, p, heat.by_draw(self.study.draws), self.study.seed)
 
         p = draws_of(self.calibration)
-        return self._stage("projection", compute, runs, years)
+        return self._stage("projection", compute, heat)
 
     def validation(self, splits: list[Split], free_run: Callable[[], np.ndarray]) -> xr.Dataset:
         def compute() -> xr.Dataset:

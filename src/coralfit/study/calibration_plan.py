@@ -51,7 +51,8 @@ def _plan(
 ) -> CalibrationPlan | None:
     surveys, options = inputs.tables.get("cover"), study.calibration
     reefs, asked = 0 if surveys is None else surveys.reef.nunique(), _is_asked_for(study)
-    if reefs > 1 and (study.projection or not options.enabled or len(surveys) < FEWEST_SURVEYS):  # type: ignore[arg-type]
+    ahead = study.projects or study.has_grid or study.uncertainty
+    if reefs > 1 and (ahead or not options.enabled or len(surveys) < FEWEST_SURVEYS):  # type: ignore[arg-type]
         raise InputError(
             f"cover: the table has {reefs:,} reefs, which can be calibrated on together but not "
             "projected or run uncalibrated. Name one with the key cover.reef."
@@ -83,7 +84,7 @@ def _plan(
         )
         notes.append(Note(SOURCE, text))
         return None
-    if study.projection and inputs.projected_years[0] <= data.years[0]:
+    if inputs.future and inputs.future.years[0] <= data.years[0]:
         raise InputError(
             "projection.start: a calibrated projection goes on from the heat record. Start it "
             "later."

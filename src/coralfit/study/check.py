@@ -8,6 +8,7 @@ import pandas as pd
 from coralfit.fit.catalogue import TABLE_OF
 from coralfit.posterior.fit import Fit
 from coralfit.study.calibration_plan import plan_calibration
+from coralfit.study.grid_plan import plan_grid
 from coralfit.study.inputs import Inputs, align_heat_and_cover, read_each
 from coralfit.study.loading import LoadedStudy
 from coralfit.study.plan import make_plan
@@ -49,8 +50,11 @@ def _check_loaded(
             alone = keys.model_copy(update={"parameters": {name: entry}})
             stated_sources(replace(study, keys=alone), [])
     if keys_are_sound and len(problems.found) == before and not unread & set(TABLE_OF.values()):
-        plan = make_plan(study, inputs, fits, keys.has_heat, messenger)
-        if plan.simulating and not problems.found:
+        plan = make_plan(study, inputs, fits, keys.simulates, messenger)
+        if not problems.found:
             notes: list[Note] = []
-            plan_calibration(keys, study.name, inputs, plan.sources, notes)
+            calibration = None
+            if plan.simulating:
+                calibration = plan_calibration(keys, study.name, inputs, plan.sources, notes)
+            plan_grid(keys, inputs, plan, calibration, notes)
             messenger.tell(notes)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from coralfit.study import meta_tables
+from coralfit.study import grid_tables, meta_tables
 from coralfit.study.result import FORMAT, FORMAT_VERSION, RECORD, REPORT, read_record
 from coralfit.support.errors import InputError
 from coralfit.support.files import write_text
@@ -23,6 +23,7 @@ _TABLES = (
     "sensitivity",
     "census",
     *("calibration", "calibration_forms", "reefs", "predictions", "skill_differences"),
+    *grid_tables.TABLES,
     *(f"heritability_{name}" for name in meta_tables.NAMES),
 )
 _SIMULATIONS = (
@@ -36,11 +37,13 @@ _SIMULATIONS = (
     "uncalibrated",
     "validation",
     "forms",
+    "heat_model",
 )
 _DERIVED = [
     REPORT,
     *(f"tables/{name}.csv" for name in _TABLES),
     *(f"simulations/{name}.nc" for name in _SIMULATIONS),
+    *(f"grids/{name}.nc" for name in ("grid", "sobol", "one_at_a_time")),
 ]
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from coralfit.forcing import dhw
+from coralfit.forcing.warming import Summers
 from coralfit.read.options import HeatOptions
 from coralfit.support.errors import InputError
 from coralfit.support.notes import Note, count, listed, spans
@@ -70,6 +71,19 @@ class DailyHeat:
         self._check_gaps(maxima, season)
         self._check_ends(daily, season, maxima.dropna().index)
         return pd.DataFrame({"year": maxima.index, "dhw": maxima.to_numpy(), "other_survival": 1.0})
+
+    def summers(self, latitude: float | None, years: np.ndarray) -> Summers:
+        """Return those of these years' seasons that have SST on every day."""
+        # A file's own HotSpots may stop at 0, so they only say where its threshold lies.
+        threshold = (self.days.sst_c - self.hotspot)[self.hotspot != 0].dropna()
+        if threshold.empty:
+            raise self._no_threshold()
+        hotspot = dhw.hotspots(self.days.sst_c, threshold.median())
+        hotspot = dhw.fill_short_gaps(hotspot, self.options.longest_gap)
+        season = self._season(self.facts["latitude"] if latitude is None else latitude)
+        each = {int(year): season.days(year) for year in years}
+        whole = {year: days for year, days in each.items() if hotspot.reindex(days).notna().all()}
+        return Summers(hotspot, whole, self.weeks)
 
     def _note(self, text: str, warning: bool = False) -> None:
         self.notes.append(Note(self.kind, text, warning))

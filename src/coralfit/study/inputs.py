@@ -5,13 +5,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from coralfit.fit.formula import variables_of
-from coralfit.forcing.scenarios import pick_scenarios
+from coralfit.forcing.runs import ClimateRuns
 from coralfit.read.kinds import READERS, Reading, read
-from coralfit.read.options import ProjectionOptions, Site
+from coralfit.read.options import Site
+from coralfit.study.future_inputs import Future, Past, Reefs, from_runs, from_warming
 from coralfit.study.heat import DailyHeat
 from coralfit.study.keys import MODELS_OF, Study, each_of
 from coralfit.study.monitoring import places_of
@@ -26,7 +26,11 @@ class Inputs:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     hashes: dict[str, str] = field(default_factory=dict)
     credits: dict[str, str] = field(default_factory=dict)
-    projected_years: np.ndarray = field(default_factory=lambda: np.arange(0))
+    days: pd.DataFrame | None = None
+    reefs: Reefs | None = None
+    """Where every reef of the climate runs is projected."""
+    past: Past | None = None
+    future: Future | None = None
     found_recruits: list[Note] | None = None
     """Where the recruits were taken from the colony survey: what to say if they are used."""
 
@@ -56,17 +60,34 @@ def read_each(
     unread = set()
     if study.dhw and study.sst:
         problems.add("The study has both [dhw] and [sst], which each give its heat. Keep one.")
-    for kind in kinds:
+    if study.all_reefs and study.cover:
+        problems.add(
+            "projection.all_reefs: projects reefs that have no surveys, so it cannot use [cover]. "
+            "Remove that section, and set any calibrated values under [parameters]."
+        )
+    # The reefs of the climate runs say where to look up the observed heat.
+    for kind in sorted(kinds, key=lambda kind: not (study.all_reefs and kind == "projection")):
         if getattr(study, kind) is None:
+            continue
+        if kind == "projection" and study.projection and study.warming:
+            if study.projection.file or kind in frames:
+                problems.add("The study has both [warming] and climate runs. Keep one.")
+            continue
+        if kind in ("dhw", "sst") and study.all_reefs and "projection" in unread:
+            unread.add(kind)
             continue
         if kind == "recruit_size" and kind not in frames and _only_model_keys(study):
             continue
         unread.add(kind)
         with problems.collecting():
             as_kind = "dhw" if kind == "sst" else kind
-            places = places_of(inputs.tables.get("cover"))
+            places = inputs.reefs.sites if inputs.reefs else places_of(inputs.tables.get("cover"))
             reading = read_section(kind, study, frames.get(kind), messenger, as_kind, places)
             inputs.tables[as_kind] = _checked_heat(kind, reading.table, study, bool(places))
+            if kind == "projection" and study.all_reefs:
+                inputs.reefs = Reefs.of(inputs.tables.pop(kind))
+            if reading.days is not None:
+                inputs.days = reading.days
             inputs.hashes |= reading.hashes
             inputs.credits |= reading.credits
             if kind in frames:
@@ -91,7 +112,7 @@ def read_section(
     options = _with_covariates(kind, study)
     reading = read(kind, options, replace(study.site, places=places), messenger, frame)
     if kind in ("dhw", "sst") and "date" in reading.table:
-        heat = DailyHeat(kind, reading.table, options)
+        heat, reading.days = DailyHeat(kind, reading.table, options), reading.table
         try:
             reading.table = heat.seasons(study.latitude) if as_kind == "dhw" else heat.daily()
         finally:
@@ -167,13 +188,9 @@ def align_heat_and_cover(
 ) -> None:
     """Choose the projected years, and the surveys that the hindcast can be set against."""
     observed = inputs.tables.get("dhw")
-    if study.projection and "projection" in inputs.tables:
+    if observed is not None or not (study.dhw or study.sst):  # or else it could not be read
         with problems.collecting():
-            runs = pick_scenarios(inputs.tables["projection"], study.projection.scenarios)
-            inputs.tables["projection"] = runs
-            if observed is None and (study.dhw or study.sst):
-                return  # the record could not be read, so the years cannot be judged
-            inputs.projected_years = _projected_years(study.projection, runs, observed, messenger)
+            _choose_future(study, inputs, messenger)
     surveys = inputs.tables.get("cover")
     if surveys is not None and (observed is not None or not problems.found):
         covered = surveys.year.isin([] if observed is None else observed.year)
@@ -184,6 +201,19 @@ def align_heat_and_cover(
             )
             messenger.tell([Note("cover", text, warning=not covered.any())])
         inputs.tables["cover"] = surveys[covered]
+
+
+def _choose_future(study: Study, inputs: Inputs, messenger: Messenger) -> None:
+    tables, runs = inputs.tables, inputs.reefs.runs if inputs.reefs else None
+    if places_of(tables.get("cover")):
+        return  # many surveyed reefs are only calibrated
+    inputs.past = past = Past.of(tables.get("dhw"), inputs.reefs, messenger)
+    if "projection" in tables:
+        runs = ClimateRuns.of_table(tables["projection"])
+    if "warming" in tables:
+        inputs.future = from_warming(study, tables["warming"], inputs.days, past, messenger)
+    elif runs and study.projection:
+        inputs.future = from_runs(study.projection, runs, past, messenger)
 
 
 def _within_period(
@@ -226,36 +256,3 @@ def _notes_on_use(study: Study, inputs: Inputs) -> list[Note]:
             )
             notes.append(Note("colonies", text, warning=True))
     return notes
-
-
-def _projected_years(
-    options: ProjectionOptions,
-    runs: pd.DataFrame,
-    observed: pd.DataFrame | None,
-    messenger: Messenger,
-) -> np.ndarray:
-    extent = runs.groupby(["scenario", "model", "run"]).year.agg(["min", "max"])
-    first, last = int(extent["min"].max()), int(extent["max"].min())
-    earliest, latest = first, last
-    if observed is not None:
-        earliest, latest = max(first, observed.year.min()), min(last, observed.year.max() + 1)
-        if earliest > latest or (options.start is None and last <= observed.year.max()):
-            remedy = "Add the years between them" if earliest > latest else "Set projection.start"
-            raise InputError(
-                f"projection: its runs all cover {first}-{last}, which does not go on from the "
-                f"record of heat ({spans(observed.year)}). {remedy}, or remove that record."
-            )
-    default = earliest if observed is None else latest
-    start = default if options.start is None else options.start
-    end = last if options.end is None else options.end
-    if first > last:
-        raise InputError("projection: its runs share no year. Choose runs that do, with `keep`.")
-    if not earliest <= start <= latest:
-        raise InputError(f"projection.start: is {start}. Choose from {earliest} to {latest}.")
-    if not start <= end <= last:
-        raise InputError(f"projection.end: is {end}. Choose from {start} to {last}.")
-    if options.end is None and extent["max"].max() > last:
-        messenger.tell([Note("projection", f"ends in {last}, when the shortest run does")])
-    if options.start is None and observed is None and extent["min"].min() < first:
-        messenger.tell([Note("projection", f"starts in {first}, when the latest run does")])
-    return np.arange(start, end + 1)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from coralfit.calibrate.options import EnsembleOptions
+from coralfit.experiments.options import GridOptions, Restoration, UncertaintyOptions
 from coralfit.fit.formula import usual_name
 from coralfit.fit.meta.form import Form
 from coralfit.fit.options import (
@@ -35,6 +36,7 @@ from coralfit.read.options import (
     SizeOptions,
     SurveyOptions,
     TableOptions,
+    WarmingOptions,
 )
 from coralfit.support.errors import InputError
 from coralfit.support.section import Section, Text
@@ -147,6 +149,7 @@ class Study(Section):
     sst: HeatOptions | None = None
     disturbance: DisturbanceOptions | None = None
     projection: ProjectionOptions | None = None
+    warming: WarmingOptions | None = None
 
     survival: SurvivalOptions = SurvivalOptions()
     growth: GrowthOptions = GrowthOptions()
@@ -155,6 +158,9 @@ class Study(Section):
     heat_mortality: FitOptions = FitOptions()
     group: dict[str, str | int | float] = Field(default_factory=dict)
     calibration: CalibrationOptions = CalibrationOptions()
+    grid: GridOptions | None = None
+    uncertainty: UncertaintyOptions | None = None
+    restoration: dict[str, Restoration] = Field(default_factory=dict)
     checks: CheckOptions = CheckOptions()
     model: ModelOptions = ModelOptions()
     sampling: SamplingOptions = SamplingOptions()
@@ -175,7 +181,23 @@ class Study(Section):
 
     @property
     def has_heat(self) -> bool:
-        return bool(self.dhw or self.sst or self.projection)
+        return bool(self.dhw or self.sst or self.projects)
+
+    @property
+    def projects(self) -> bool:
+        return bool(self.projection or self.warming)
+
+    @property
+    def all_reefs(self) -> bool:
+        return bool(self.projection and self.projection.all_reefs)
+
+    @property
+    def has_grid(self) -> bool:
+        return bool(self.grid or self.restoration or self.all_reefs)
+
+    @property
+    def simulates(self) -> bool:
+        return bool(self.has_heat or self.has_grid or self.uncertainty)
 
     def fit_options(self, model: str) -> FitOptions:
         section = getattr(self, model)

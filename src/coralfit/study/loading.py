@@ -17,7 +17,13 @@ from coralfit.support.validation import validated
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
-QUICK = {"draws": 200, "sampling.draws": 500, "sampling.tune": 300, "calibration.vital_draws": 1}
+QUICK = {
+    "draws": 200,
+    "sampling.draws": 500,
+    "sampling.tune": 300,
+    "calibration.vital_draws": 1,
+    "uncertainty.samples": 200,
+}
 
 
 @dataclass(frozen=True)
@@ -59,8 +65,10 @@ def load_study(
         own = validated(Study, keys, place, problems)
         current = {"draws": own.draws, **{f"sampling.{k}": v for k, v in own.sampling}}
         current["calibration.vital_draws"] = own.calibration.vital_draws
-        for key, value in QUICK.items():
-            assign(keys, key, min(value, current[key]))
+        if own.uncertainty:
+            current["uncertainty.samples"] = own.uncertainty.samples
+        for key in QUICK.keys() & current.keys():
+            assign(keys, key, min(QUICK[key], current[key]))
     if overrides:
         for key, value in plain(overrides).items():
             assign(keys, key, value)

@@ -6,16 +6,22 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from coralfit.experiments.workers import Workers
 from coralfit.fit.catalogue import TABLE_OF
+from coralfit.forcing.future import FutureHeat
 from coralfit.posterior.fit import Fit
 from coralfit.study import folder, tables
 from coralfit.study.calibrated_run import run_calibrated
-from coralfit.study.calibrating import POOL
+from coralfit.study.calibrating import POOL, Calibrator
 from coralfit.study.calibration_plan import plan_calibration
 from coralfit.study.census import check_census
 from coralfit.study.choosing import Choice, choose
 from coralfit.study.draws import build_structure, draw_parameters, drop_unchosen
 from coralfit.study.fitting import obtain_fits
+from coralfit.study.future_heat import future_heat
+from coralfit.study.grid_plan import plan_grid
+from coralfit.study.grid_run import run_grids
+from coralfit.study.grid_world import world_of
 from coralfit.study.inputs import Inputs, align_heat_and_cover, read_inputs
 from coralfit.study.keys import Study
 from coralfit.study.loading import LoadedStudy
@@ -38,6 +44,7 @@ def run_study(
     frames: Mapping[str, pd.DataFrame],
     given_fits: Sequence[Fit],
     messenger: Messenger,
+    workers: Workers,
 ) -> Result:
     """Run every stage that the study's data allow, and write all but the report."""
     keys = study.keys
@@ -45,12 +52,17 @@ def run_study(
     problems = Problems()
     align_heat_and_cover(keys, inputs, messenger, problems)
     problems.stop_if_any()
-    plan = make_plan(study, inputs, given_fits, keys.has_heat, messenger)
+    plan = make_plan(study, inputs, given_fits, keys.simulates, messenger)
     if not plan.simulating:
         for kind in ("dhw", "cover", "disturbance", "projection"):
             inputs.tables.pop(kind, None)
+        inputs.future = None
     name, notes = keys.reef or study.name, list[Note]()
     calibrating = plan_calibration(keys, name, inputs, plan.sources, notes)
+    grid_plan = plan_grid(keys, inputs, plan, calibrating, notes)
+    if workers.client is not None and not grid_plan:
+        text = "is not used, since the study has no [grid], [uncertainty] or [restoration]"
+        notes.append(Note("scheduler", text, warning=True))
     messenger.tell(
         [
             *_provenance_notes(
@@ -64,7 +76,8 @@ def run_study(
     stages = Stages(out, messenger)
     fits = obtain_fits(plan, inputs, keys, stages)
     choices = _choose(plan, fits, keys, messenger)
-    calibration = None
+    calibration = calibrator = grids = None
+    heat, about_heat = future_heat(keys, inputs, stages)
     simulator, summaries = None, tables.fit_tables(fits, choices)
     summaries |= meta_tables(fits, keys.interval)
     if plan.census_year is not None:
@@ -74,17 +87,22 @@ def run_study(
         summaries["census"] = tables.census_table(census, keys.interval)
     if plan.sources:
         seasons = inputs.tables["dhw"].year.nunique() if "dhw" in inputs.tables else 0
-        years = keys.model.burn_in + seasons + len(inputs.projected_years)
+        years = keys.model.burn_in + seasons + (len(heat.years) if heat else 0)
         simulator = _simulator(keys, plan, fits, choices, inputs, keys.draws, years, stages)
         simulator.parameters()
         summaries["demography"] = tables.demography_table(simulator.demography(), keys.interval)
         if calibrating:
             pool = draw_parameters(plan, fits, choices, keys, POOL)
-            found, calibration = run_calibrated(simulator, calibrating, inputs, pool)
+            calibrator = Calibrator(simulator, calibrating.situation, calibrating.data, pool)
+            found, calibration = run_calibrated(calibrator, calibrating, inputs, heat)
             found["demography"] = pd.concat([summaries["demography"], found["demography"]])
             summaries |= found
-        else:
-            summaries |= _simulate(simulator, inputs, name)
+        elif not inputs.reefs:
+            summaries |= _simulate(simulator, inputs, heat, name)
+        if grid_plan:
+            world = world_of(grid_plan, simulator, calibrator, inputs, heat)
+            found, grids = run_grids(grid_plan, world, simulator, inputs.reefs, workers)
+            summaries |= found
     draws, structure = (simulator.draws, simulator.structure) if simulator else ({}, None)
     summaries["parameters"] = tables.parameters_table(fits, plan, draws, keys.interval)
     if calibration:
@@ -96,6 +114,7 @@ def run_study(
         labelled = table.assign(data="simulated") if keys.simulated else table
         write_text(out / "tables" / f"{stem}.csv", to_csv(labelled))
     record = describe_run(study, inputs, plan, fits, structure, stages, sorted(summaries))
+    record |= {"heat": about_heat, "grids": grids}
     folder.finish(out, with_calibration(record, calibration, summaries))
     return load_result(out)
 
@@ -155,17 +174,19 @@ def _simulator(
     return Simulator(keys, draws, structure, years, stages)
 
 
-def _simulate(simulator: Simulator, inputs: Inputs, reef: str) -> dict[str, pd.DataFrame]:
+def _simulate(
+    simulator: Simulator, inputs: Inputs, heat: FutureHeat | None, reef: str
+) -> dict[str, pd.DataFrame]:
     interval = simulator.study.interval
-    record, surveys, runs = map(inputs.tables.get, ("dhw", "cover", "projection"))
+    record, surveys = map(inputs.tables.get, ("dhw", "cover"))
     summaries = {}
     if record is not None:
         hindcast = simulator.hindcast(record)
         summaries["hindcast"] = tables.hindcast_table(hindcast, surveys, reef, interval)
         if surveys is not None and len(surveys) > 1:
             summaries["skill"] = tables.skill_table(hindcast, surveys, interval)
-    if runs is not None:
-        projection = simulator.projection(runs, inputs.projected_years, record)
+    if heat:
+        projection = simulator.projection(heat, record)
         summaries["projection"] = tables.projection_table(projection, reef, interval)
         summaries["risk"] = tables.risk_table(projection, reef, interval)
     return summaries

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from coralfit.forcing.scenarios import overlap
 from coralfit.ipm.kernel import Structure
 from coralfit.posterior.fit import Fit
 from coralfit.rates.size import MEASURES
@@ -47,7 +46,6 @@ def describe_run(
         "recruitment": plan.recruitment,
         "time_step": structure.time_step if structure else None,
         "mesh": asdict(structure.mesh) if structure else None,
-        "heat": _heat(inputs),
         "inputs": inputs.hashes,
         "credits": inputs.credits,
         "packages": versions(*_PACKAGES),
@@ -76,14 +74,3 @@ def _diagnostics(fit: Fit) -> dict[str, Any]:
     checks = fit.diagnostics
     values = {key: v if math.isfinite(v) else None for key, v in asdict(checks).items()}
     return {"passed": checks.passed, "problems": checks.problems, **values}
-
-
-def _heat(inputs: Inputs) -> dict[str, Any] | None:
-    runs, observed = inputs.tables.get("projection"), inputs.tables.get("dhw")
-    if runs is None:
-        return None
-    return {
-        "bias_corrected": False,
-        "climate_models": runs.groupby("scenario", sort=False).model.nunique().to_dict(),
-        "overlap": None if observed is None else overlap(runs, observed),
-    }

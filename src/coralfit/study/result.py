@@ -21,6 +21,7 @@ RECORD, REPORT = "run.json", "report.html"
 _TEXT_COLUMNS = (
     *("model", "group", "reef", "scenario"),
     *("study", "trait", "level", "against", "averaged_over", "term", "formula"),
+    *("plan", "varied", "size_class"),
 )
 
 
@@ -54,23 +55,30 @@ class Result:
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The files of tables/, by name."""
-        return {name: _read_table(path) for name, path in self._files("tables").items()}
+        texts = [*_TEXT_COLUMNS, *self.record["study"].get("grid", {}).get("cases", ())]
+        return {name: _read_table(path, texts) for name, path in self._files("tables").items()}
+
+    @cached_property
+    def grids(self) -> dict[str, xr.Dataset]:
+        """`grid`, `sobol` and `one_at_a_time`, whose values are read only as they are used."""
+        return {name: storage.opened(path, "grid") for name, path in self._files("grids").items()}
 
     def _files(self, part: str) -> dict[str, Path]:
         paths = map(Path, self.record["files"])
         return {path.stem: self.folder / path for path in paths if path.parent == Path(part)}
 
     def __repr__(self) -> str:
-        parts = (f"\n  {p}: {', '.join(self._files(p))}" for p in ("fits", "simulations", "tables"))
+        names = ["fits", "simulations", "tables", *["grids"] * bool(self._files("grids"))]
+        parts = (f"\n  {part}: {', '.join(self._files(part))}" for part in names)
         return f"Result of '{self.record['title']}'{''.join(parts)}"
 
 
-def _read_table(path: Path) -> pd.DataFrame:
+def _read_table(path: Path, text_columns: list[str]) -> pd.DataFrame:
     try:
-        table = pd.read_csv(path, converters=dict.fromkeys(_TEXT_COLUMNS, str))
+        table = pd.read_csv(path, converters=dict.fromkeys(text_columns, str))
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: is missing or damaged. Run the study again.") from error
-    texts = table.columns.intersection(_TEXT_COLUMNS)
+    texts = table.columns.intersection(text_columns)
     return table.assign(**{name: from_text(table[name].astype("str")) for name in texts})
 
 

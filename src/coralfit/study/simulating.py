@@ -10,11 +10,11 @@ import xarray as xr
 
 from coralfit.calibrate.monitoring import Monitoring
 from coralfit.calibrate.survey import survey_cover
-from coralfit.forcing.scenarios import heat_by_draw
+from coralfit.forcing.future import FutureHeat
 from coralfit.ipm.demography import LIFE_CYCLE_PARAMETERS, analyse_draws
 from coralfit.ipm.kernel import Structure
 from coralfit.ipm.population import Options, Population
-from coralfit.study.keys import Study, each_of
+from coralfit.study.keys import Study
 from coralfit.study.stages import Stages, fingerprint
 from coralfit.support.files import code_digest
 from coralfit.support.notes import Note
@@ -40,11 +40,7 @@ class Simulator:
         self.study, self.draws, self.structure = study, draws, structure
         self.years, self.stages = years, stages
         self.count = len(next(iter(draws.values())))
-        model = study.model
-        limit = (model.no_eggs_dhw, model.egg_loss_power) if model.heat_limits_fecundity else None
-        self.options = Options(
-            each_of(model.density_dependence)[0], model.genetic_variance == "eroding", limit
-        )
+        self.options = Options.of(study.model.model_dump())
 
     @cached_property
     def population(self) -> Population:
@@ -93,10 +89,9 @@ class Simulator:
             seen.append(self._surveyed(self.through(record, self.study.model.burn_in), reef))
         return np.stack(seen, axis=1)
 
-    def projection(
-        self, runs: pd.DataFrame, years: np.ndarray, record: pd.DataFrame | None
-    ) -> xr.Dataset:
-        """Run each draw through the observed heat before `years`, and on through a climate run."""
+    def projection(self, heat: FutureHeat, record: pd.DataFrame | None) -> xr.Dataset:
+        """Run each draw through the observed heat before the projection, and on through its own."""
+        years = heat.years
         if record is None:
             record = pd.DataFrame({"year": years[:0], "dhw": 0.0, "other_survival": 1.0})
         past = record[record.year < years[0]]
@@ -110,18 +105,18 @@ class Simulator:
             return run.isel(year=slice(len(past), None))
 
         def compute() -> xr.Dataset:
-            heat, scenarios = heat_by_draw(runs, years, self.count, self.study.seed), []
+            drawn, scenarios = heat.by_draw(self.count), []
             evolving, static = self.population, self.population.without_evolution()
-            with self.stages.messenger.task("project", heat.sizes["scenario"]) as advance:
-                for future in heat.dhw.values:
+            with self.stages.messenger.task("project", len(heat.scenarios)) as advance:
+                for future in drawn.dhw.values:
                     twin = follow(static, future)
                     twinned = {name + NO_EVOLUTION: twin[name] for name in TWINNED}
                     scenarios.append(follow(evolving, future).assign(twinned))
                     advance(1)
-            return xr.concat(scenarios, heat.scenario).assign_coords(climate_run=heat.climate_run)
+            return xr.concat(scenarios, drawn.scenario).assign_coords(climate_run=drawn.climate_run)
 
         settings = (self.study.model, self.study.seed)
-        return self.stage("projection", compute, self.draws, settings, runs, years, past)
+        return self.stage("projection", compute, self.draws, settings, heat, past)
 
     def stage(self, name: str, compute: Callable[[], xr.Dataset], *depends_on: Any) -> xr.Dataset:
         code = code_digest("calibrate", "forcing", "ipm", "rates", "study")

@@ -76,9 +76,29 @@ class Stages:
             tree.attrs = {**tree.attrs, "stage_key": key}
             if self.folder:
                 storage.save(tree, self.folder / f"{name}.nc", kind)
+        self._record(name, key, reused, started)
+        return tree
+
+    def streamed(self, name: str, kind: str, key: str, write: Callable[[Path, dict], None]) -> Path:
+        """Return the file of a stage too large for memory. `write` takes a path and attributes."""
+        if self.folder is None:
+            raise ValueError("a streamed stage needs a folder")
+        started, path = time.perf_counter(), self.folder / f"{name}.nc"
+        try:
+            with storage.opened(path, kind) as stored:
+                reused = stored.attrs.get("stage_key") == key
+        except InputError:
+            reused = False
+        if reused:
+            self.messenger.say(f"reused: {name}")
+        else:
+            write(path, {**storage.stamp(kind), "stage_key": key})
+        self._record(name, key, reused, started)
+        return path
+
+    def _record(self, name: str, key: str, reused: bool, started: float) -> None:
         seconds = round(time.perf_counter() - started, 2)
         self.log[name] = {"key": key, "reused": reused, "seconds": seconds}
-        return tree
 
     def _stored(self, name: str, kind: str) -> xr.DataTree | None:
         if not self.folder or not (self.folder / f"{name}.nc").exists():

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.calibrate.scores import score
+from coralfit.experiments.outcomes import QUASI_EXTINCT_COVER
 from coralfit.posterior.fit import SUMMARY_COLUMNS, WHOLE_STUDY, Fit
 from coralfit.posterior.intervals import band
 from coralfit.rates.parameters import PARAMETERS
@@ -14,7 +15,6 @@ from coralfit.study.choosing import Choice
 from coralfit.study.plan import Plan
 from coralfit.study.simulating import NO_EVOLUTION
 
-QUASI_EXTINCT_COVER = 0.01
 CHOSEN = "chosen"
 """The group of the draws that are simulated, where a fit has several groups or forms."""
 _BAND = ["median", "lower", "upper"]

@@ -1,8 +1,11 @@
 """Random numbers keyed by what they are for, never by chunk or thread."""
 
 import hashlib
+from collections.abc import Callable
 
 import numpy as np
+
+PAGE = 50
 
 
 def generator(seed: int, purpose: str, draw: int = 0, reef: int = 0) -> np.random.Generator:
@@ -12,3 +15,14 @@ def generator(seed: int, purpose: str, draw: int = 0, reef: int = 0) -> np.rando
     """
     label = int.from_bytes(hashlib.sha256(purpose.encode()).digest()[:4], "big")
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(label, draw, reef)))
+
+
+def by_draw(
+    seed: int, purpose: str, draws: np.ndarray, make: Callable[[np.random.Generator], np.ndarray]
+) -> np.ndarray:
+    """Return the random numbers of these draws, whichever others are asked for with them.
+
+    `make` gives those of PAGE draws along its first axis, since a stream for each would be slow.
+    """
+    pages, at = np.unique(draws // PAGE, return_inverse=True)
+    return np.array([make(generator(seed, purpose, int(page))) for page in pages])[at, draws % PAGE]

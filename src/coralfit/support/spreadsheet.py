@@ -34,10 +34,10 @@ def from_text(cells: pd.Series) -> pd.Series:
     return cells.mask(guarded, cells.str[1:]) if guarded.any() else cells
 
 
-def rounded(values: np.ndarray) -> np.ndarray:
+def rounded(values: np.ndarray, digits: int = _DIGITS) -> np.ndarray:
     """Return values to the digits that a CSV keeps, which hides the noise of changing units."""
     with np.errstate(all="ignore"):
-        decimals = _DIGITS - 1 - np.floor(np.log10(np.abs(values)))
+        decimals = digits - 1 - np.floor(np.log10(np.abs(values)))
     exact = (decimals >= 0) & (decimals <= 22)  # the powers of ten that a float holds exactly
     scale = 10 ** np.where(exact, decimals, 0)
     return np.where(exact, np.round(values * scale) / scale, values)

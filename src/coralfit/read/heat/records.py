@@ -10,10 +10,11 @@ import pandas as pd
 
 from coralfit.read.files.opening import array_format
 from coralfit.read.headers import Role, optional
-from coralfit.read.heat import daily, reefmod
+from coralfit.read.heat import daily, many_reefs, reefmod
+from coralfit.read.heat.many_reefs import RUN
 from coralfit.read.heat.netcdf import read_netcdf
-from coralfit.read.options import HeatOptions, ReefOptions, Site
-from coralfit.read.reefs import REEF_ROLES
+from coralfit.read.options import HeatOptions, ProjectionOptions, ReefOptions, Site
+from coralfit.read.reefs import REEF_ROLES, positions
 from coralfit.read.request import Part, Request
 from coralfit.read.series import BY_YEAR, by_year_role, read_series
 from coralfit.read.table import Table
@@ -35,7 +36,6 @@ PROJECTION_ROLES = {
     BY_YEAR: by_year_role({"dhw"}),
     **REEF_ROLES,
 }
-RUN = ["scenario", "model", "run"]
 _LARGEST_DHW, _RECORD_DHW = 500, 50
 
 
@@ -84,12 +84,20 @@ def read_dhw(request: Request) -> pd.DataFrame:
 
 
 def read_projection(request: Request) -> pd.DataFrame:
-    """Return scenario, model, run, year and dhw, with no year missing inside a run."""
+    """Return scenario, model, run, year and dhw, with no year missing inside a run.
+
+    With `all_reefs`, return scenario, model, run, reef, latitude, longitude and a column a year.
+    """
+    tables = [part for part in request.parts if array_format(part.source) != "MATLAB"]
+    if cast(ProjectionOptions, request.options).all_reefs:
+        frames = [reefmod.climate_run_of_all(path, request.notes) for path, _ in _arrays(request)]
+        if rows := request.each(PROJECTION_ROLES, lambda table: _runs(table, None), tables):
+            frames.append(many_reefs.widened(pd.concat(rows), request.label))
+        return many_reefs.joined(frames, request.label)
     frames = [
         reefmod.climate_run(path, options, request.site, request.notes)
         for path, options in _arrays(request)
     ]
-    tables = [part for part in request.parts if array_format(part.source) != "MATLAB"]
     frames += request.each(PROJECTION_ROLES, lambda table: _runs(table, request.site), tables)
     runs = pd.concat(frames, ignore_index=True)
     _refuse_repeats(runs, RUN, request.label)
@@ -161,24 +169,30 @@ def _dhw(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
     return columns
 
 
-def _runs(table: Table, site: Site) -> pd.DataFrame:
+def _runs(table: Table, site: Site | None) -> pd.DataFrame:
+    """Return the rows of the site's reef, or with no site, those of every reef and where it is."""
     years, options = partial(calendar_years, table, "year"), cast(ReefOptions, table.options)
-    frame = read_series(table, "dhw", _known_dhw, years, options, site)
+    frame = read_series(table, "dhw", _known_dhw, years, options, site or Site())
     for role in filter(table.has, RUN):
         if role == "scenario" or (table.text(role) != "").any():
             table.refuse(table.text(role) == "", role, f"names no {role}")
     table.problems.stop_if_any()
-    if frame.reef.nunique() > 1:
+    if site and frame.reef.nunique() > 1:
         raise InputError(
             f"{table.label}: holds several reefs ({listed(frame.reef.unique(), 5)}). Name one with "
-            "the key `reef`."
+            "the key `reef`, or set all_reefs = true."
         )
     labels = pd.DataFrame({role: table.names(role).replace("", "1") for role in RUN})
     letters = labels.scenario.str.lower().str.replace(r"[\W_]", "", regex=True)
     if letters.nunique() < labels.scenario.nunique():
         table.note(f"{listed(labels.scenario.unique())}: those spelt nearly alike are one scenario")
         labels["scenario"] = labels.scenario.groupby(letters).transform("first")
-    return labels.loc[frame.index].assign(year=frame.year.to_numpy(int), dhw=frame.dhw.to_numpy())
+    rows = labels.loc[frame.index].assign(year=frame.year.to_numpy(int), dhw=frame.dhw.to_numpy())
+    if site:
+        return rows
+    return rows.assign(
+        reef=frame.reef.to_numpy(), **positions(table).loc[frame.index].to_dict("list")
+    )
 
 
 def _known_dhw(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:

@@ -26,36 +26,54 @@ def observed(path: Path, options: ReefOptions, site: Site, notes: list[Note]) ->
     reefs = _array(positions, _FUTURE)
     if len(past) != len(reefs):
         raise InputError(f"{path.name}: does not have ReefMod's reefs. Give a year,dhw table.")
-    years, frames = _FIRST_PAST_YEAR + np.arange(past.shape[1]), []
-    for place in site.places:
-        label = f"{path.name}, for '{place.name}'"
-        row, km = nearest(label, reefs[:, 1], reefs[:, 2], place, options.max_km or FURTHEST_KM)
-        frames.append(pd.DataFrame({"reef": place.name, "year": years, "dhw": past[row], "km": km}))
-    if not frames:
+    years = _FIRST_PAST_YEAR + np.arange(past.shape[1])
+    if not site.places:
         dhw = past[_nearest(path, reefs, options, site, notes)]
         return pd.DataFrame({"reef": "", "year": years, "dhw": dhw})
-    table = pd.concat(frames)
-    text = (
-        f"took the nearest reef to each of {len(frames)}, at most {table.pop('km').max():.1f} km "
-        "away"
-    )
+    limit, names = options.max_km or FURTHEST_KM, [place.name for place in site.places]
+    found = [
+        nearest(f"{path.name}, for '{place.name}'", reefs[:, 1], reefs[:, 2], place, limit)
+        for place in site.places
+    ]
+    rows, km = map(list, zip(*found, strict=True))
+    cells = pd.MultiIndex.from_product([names, years], names=["reef", "year"])
+    table = cells.to_frame(index=False).assign(dhw=past[rows].ravel())
+    text = f"took the nearest reef to each of {len(rows):,}, at most {max(km):.1f} km away"
     notes.append(Note("ReefMod heat", text))
     return table
 
 
 def climate_run(path: Path, options: ReefOptions, site: Site, notes: list[Note]) -> pd.DataFrame:
-    name = re.match(r"(.+)_(\d)(\d)(\d)_annual", path.name)
+    labels, reefs, dhw = _climate_file(path, notes)
+    row = _nearest(path, reefs, options, site, notes)
+    return pd.DataFrame({**labels, "year": _FUTURE_YEARS, "dhw": dhw[row]})
+
+
+def climate_run_of_all(path: Path, notes: list[Note]) -> pd.DataFrame:
+    """Return a row for each reef, named by its row in the file, and a column for each year."""
+    labels, reefs, dhw = _climate_file(path, notes)
+    names = [f"{row + 1:04}" for row in range(len(reefs))]
+    places = pd.DataFrame(
+        {**labels, "reef": names, "latitude": reefs[:, 1], "longitude": reefs[:, 2]}
+    )
+    return places.join(pd.DataFrame(dhw, columns=_FUTURE_YEARS.astype(str)))
+
+
+def scenario_name(digits: str) -> str:
+    return f"SSP{digits[0]}-{digits[1]}.{digits[2]}"
+
+
+def _climate_file(path: Path, notes: list[Note]) -> tuple[dict[str, str], np.ndarray, np.ndarray]:
+    name = re.match(r"(.+)_(\d{3})_annual", path.name)
     if not name:
         raise InputError(
             f"{path.name}: its name gives no climate model and scenario. Name it as ReefMod does, "
             "such as MIROC6_126_annual_DHW_max.mat."
         )
     reefs = _array(path, _FUTURE)
-    dhw = reefs[_nearest(path, reefs, options, site, notes), _LABEL_COLUMNS:]
     notes.append(Note("ReefMod heat", "left out 2100, in which several climate runs collapse"))
-    model, scenario = name[1], f"SSP{name[2]}-{name[3]}.{name[4]}"
-    series = {"year": _FUTURE_YEARS, "dhw": dhw[: len(_FUTURE_YEARS)]}
-    return pd.DataFrame({"scenario": scenario, "model": model, "run": "1", **series})
+    labels = {"scenario": scenario_name(name[2]), "model": name[1], "run": "1"}
+    return labels, reefs, reefs[:, _LABEL_COLUMNS : _LABEL_COLUMNS + len(_FUTURE_YEARS)]
 
 
 def _array(path: Path, name: str) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Grids, sources of uncertainty and restoration, in chunks on threads or Dask."""

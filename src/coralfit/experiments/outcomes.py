@@ -1,0 +1,42 @@
+"""What a run comes to, over all its years."""
+
+import numpy as np
+
+QUASI_EXTINCT_COVER = 0.01
+LATE_YEARS = 10
+OUTCOMES = (
+    "final_cover",
+    "late_cover",
+    "mean_cover",
+    "lowest_cover",
+    "quasi_extinction_risk",
+    "quasi_extinct_at_end",
+    "recovered",
+    "years_to_recover",
+)
+
+
+def outcomes(cover: np.ndarray, low: np.ndarray, target: np.ndarray) -> dict[str, np.ndarray]:
+    """Return OUTCOMES by run. `cover` and `low`, for quasi-extinct, are by run and year."""
+    waited = years_to_recover(cover, np.maximum(target, QUASI_EXTINCT_COVER))
+    found = (
+        cover[:, -1],
+        cover[:, -LATE_YEARS:].mean(axis=1),
+        cover.mean(axis=1),
+        cover.min(axis=1),
+    )
+    return dict(
+        zip(OUTCOMES, (*found, low.mean(axis=1), low[:, -1], waited < np.inf, waited), strict=True)
+    )
+
+
+def years_to_recover(cover: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Return the length of the spell under `target` that holds each run's lowest cover.
+
+    It is 0 where cover never falls under the target, and infinite where the spell outlasts the run.
+    """
+    years, lowest = np.arange(cover.shape[1]), cover.argmin(axis=1)[:, None]
+    enough = cover >= target[:, None]
+    before = np.where(enough & (years <= lowest), years, -1).max(axis=1)
+    after = np.where(enough & (years >= lowest), years, np.inf).min(axis=1)
+    return np.asarray(np.maximum(after - before - 1, 0))

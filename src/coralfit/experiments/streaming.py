@@ -1,0 +1,129 @@
+"""Running a job through files, so that memory stays level and a killed job resumes."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from coralfit.experiments.job import REGION, Arrays, Block, Job, Part
+from coralfit.experiments.store import Store
+from coralfit.experiments.workers import Workers
+from coralfit.support.files import replacing
+from coralfit.support.messenger import Advance
+
+_VALUES_AT_A_TIME = 500_000
+
+
+class Stream:
+    """`folder` holds a file for each finished chunk, and for each part that took several."""
+
+    def __init__(self, job: Job, folder: Path) -> None:
+        self.job, self.folder, self.blocks = job, folder, job.blocks()
+
+    def _chunk_file(self, part: Part, block: int) -> Path:
+        return self.folder / f"{part.number}.{block}.h5"
+
+    def _summary_file(self, part: Part) -> Path:
+        return (
+            self._chunk_file(part, 0)
+            if len(self.blocks) == 1
+            else self.folder / f"{part.number}.h5"
+        )
+
+    def _left(self) -> Iterator[tuple[Part, list[int]]]:
+        """Yield each part that lacks a file, with the blocks that it still needs."""
+        for part in self.job.parts():
+            summarised = _is_whole(self._summary_file(part))
+            if not summarised or self.job.recording.keep_runs:
+                blocks = [
+                    n for n in range(len(self.blocks)) if not _is_whole(self._chunk_file(part, n))
+                ]
+                if blocks or not summarised:
+                    yield part, blocks
+
+    def runs_left(self) -> int:
+        return sum(
+            self.job.runs_of(part, self.blocks[n]) for part, own in self._left() for n in own
+        )
+
+    def run(self, workers: Workers, progress: Advance) -> None:
+        left = list(self._left())
+        chunks = (self.job.chunk(part, self.blocks[n]) for part, own in left for n in own)
+        with closing(workers.each(chunks)) as results:
+            for part, own in left:
+                for number in own:
+                    _save(self._chunk_file(part, number), next(results))
+                    progress(self.job.runs_of(part, self.blocks[number]))
+                if len(self.blocks) > 1:
+                    self._summarise(part)
+
+    def _summarise(self, part: Part) -> None:
+        """Summarise a few years at a time, since exact quantiles need every run of one."""
+        job, found = self.job, Arrays()
+        files = [self._chunk_file(part, number) for number in range(len(self.blocks))]
+        runs = sum(job.runs_of(part, block) for block in self.blocks)
+        step = max(_VALUES_AT_A_TIME // runs, 1)
+        with h5py.File(files[0]) as first:
+            columns = {name: len(first[f"{name}/runs"]) for name in job.recording.dimensions}
+        for name, count in columns.items():
+            pieces = []
+            for at in range(0, count, step):
+                each = [_read(file, f"{name}/runs", slice(at, at + step)) for file in files]
+                pieces.append(job.recording.summaries(job.design, name, np.concatenate(each, -1)))
+            found |= {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+        _save(self._summary_file(part), found)
+        for file in () if job.recording.keep_runs else files:
+            file.unlink()
+
+    def write(self, store: Store) -> None:
+        """Put every part in its place. Reefs are summed in order, whatever ran them."""
+        job, sums = self.job, Arrays()
+        for part in job.parts():
+            place = part.place | {"reef": part.reefs}
+            for name, kind, values in _load(self._summary_file(part), runs=False):
+                if kind == REGION:
+                    sums[name] = values + sums.get(name, 0)
+                else:
+                    store.write_summary(name, kind, place, values)
+            for number, block in enumerate(self.blocks) if job.recording.keep_runs else ():
+                self._write_runs(store, self._chunk_file(part, number), place, block)
+            if part.reefs.stop == job.reefs:
+                for name, total in sums.items():
+                    for kind, summary in job.design.summarise(name, total / job.reefs).items():
+                        own = np.moveaxis(summary, 0, -1)
+                        store.write_summary(name, f"{REGION}_{kind}", part.place, own)
+                sums = Arrays()
+
+    def _write_runs(self, store: Store, file: Path, place: dict, block: Block) -> None:
+        for name, _, values in _load(file, runs=True):
+            store.write_runs(name, place | {"draw": block[0], "heat_draw": block[1]}, values)
+
+
+def _is_whole(path: Path) -> bool:
+    """Return whether a chunk's file opens. A power cut can leave one short."""
+    try:
+        if path.exists():
+            h5py.File(path).close()
+            return True
+    except OSError:
+        pass
+    return False
+
+
+def _save(path: Path, arrays: Arrays) -> None:
+    with replacing(path) as scratch, h5py.File(scratch, "w") as file:
+        for key, values in arrays.items():
+            file[key] = values
+
+
+def _read(path: Path, key: str, columns: slice) -> np.ndarray:
+    with h5py.File(path) as file:
+        return np.asarray(file[key][columns])
+
+
+def _load(path: Path, runs: bool) -> Iterator[tuple[str, str, np.ndarray]]:
+    with h5py.File(path) as file:
+        for name, kinds in file.items():
+            yield from ((name, kind, kinds[kind][()]) for kind in kinds if (kind == "runs") == runs)

@@ -1,0 +1,106 @@
+"""Lines, tiles and maps of a grid's summaries."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from coralfit.plots.style import DATA, HEAT, MODEL, finish, literal, scenario_colour
+
+PER_CENT = FuncFormatter(lambda share, _: f"{100 * share:g}%".replace("-", "−"))
+WHOLE = "everything"
+"""The series that the others are parts of."""
+_DASHES, _COLOURS = ("-", "--", ":"), 6
+_MOST_TICKS, _MOST_WRITTEN = 7, 49
+
+
+def level_text(level: Any) -> str:
+    if isinstance(level, bool | np.bool_):
+        return str(level).lower()
+    return f"{level:.3g}" if isinstance(level, float) else str(level)
+
+
+def is_geometric(values: np.ndarray) -> bool:
+    return bool(values.dtype.kind == "f" and values.min() > 0 and values.max() / values.min() >= 50)
+
+
+def _style(name: Any, names: list[Any], ordered: bool) -> tuple[Any, str]:
+    if name not in names:
+        return DATA, "-"
+    at = names.index(name)
+    if len(names) < 3:
+        return (MODEL, HEAT)[at], "-"
+    if ordered:
+        return colormaps["viridis"](0.85 * at / (len(names) - 1)), "-"
+    return scenario_colour(at), _DASHES[at // _COLOURS % len(_DASHES)]
+
+
+def draw_lines(
+    rows: pd.DataFrame, ax: Axes, title: str, labels: tuple[str, str], shares: bool
+) -> Axes:
+    """Draw `middle` against `x` for each `series`, with any band from `lower` to `upper`."""
+    each, x = list(rows.groupby("series", sort=False)), rows.x.to_numpy()
+    parts = [name for name, _ in each if name != WHOLE]
+    for name, own in each:
+        colour, dash = _style(name, parts, ordered=rows.series.dtype.kind in "fi")
+        own = own.sort_values("x") if x.dtype.kind in "fi" else own
+        places = own.x if x.dtype.kind in "fi" else [literal(level_text(one)) for one in own.x]
+        if "lower" in own:
+            ax.fill_between(
+                places, own.lower, own.upper, color=colour, alpha=0.4 / (1 + len(each)), lw=0
+            )
+        marker = "o" if len(own) < 8 else ""
+        label = literal(level_text(name)).lstrip("_")  # or the legend would leave it out
+        ax.plot(places, own.middle, dash, c=colour, marker=marker, ms=4, label=label)
+    if is_geometric(x):
+        ax.set_xscale("log")
+    elif x.dtype.kind == "i":
+        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    if shares:
+        ax.yaxis.set_major_formatter(PER_CENT)
+    return finish(ax, title, *labels)
+
+
+def draw_tiles(
+    shares: pd.DataFrame, ax: Axes, title: str, top: float, colours: str
+) -> ScalarMappable:
+    """Draw shares with the table's columns along x and its index along y."""
+    tiles = ax.pcolormesh(shares.to_numpy(), cmap=colours, vmin=0, vmax=top)
+    for axis, levels in ((ax.xaxis, shares.columns), (ax.yaxis, shares.index)):
+        shown = np.arange(0, len(levels), -(-len(levels) // _MOST_TICKS))
+        axis.set_ticks(shown + 0.5, [f"{levels[at]:.2g}" for at in shown], fontsize="x-small")
+    for (row, column), share in (
+        np.ndenumerate(shares.to_numpy()) if shares.size <= _MOST_WRITTEN else ()
+    ):
+        ink = "white" if share > 0.6 * top else "black"
+        ax.text(
+            column + 0.5, row + 0.5, f"{100 * share:.0f}", ha="center", va="center", size=7, c=ink
+        )
+    finish(ax, title, str(shares.columns.name), str(shares.index.name)).grid(False)
+    return tiles
+
+
+def draw_map(
+    reefs: pd.DataFrame, ax: Axes, title: str, top: float | None, colours: str
+) -> ScalarMappable:
+    """Draw each reef's `value` at its `latitude` and `longitude`."""
+    east = (
+        reefs.longitude % 360
+        if np.ptp(reefs.longitude % 360) < np.ptp(reefs.longitude)
+        else reefs.longitude
+    )
+    size = float(np.clip(8000 / len(reefs), 4, 60))
+    dots = ax.scatter(
+        east, reefs.latitude, size, reefs.value, cmap=colours, vmin=top and 0, vmax=top, lw=0
+    )
+    dots.set_rasterized(True)
+    ax.set_aspect(
+        1 / np.cos(np.radians(reefs.latitude.mean())), "box" if len(reefs) > 100 else "datalim"
+    )
+    ax.xaxis.set_major_locator(MaxNLocator(3))
+    finish(ax, title, "Longitude (°E)", "Latitude (°N)")
+    return dots

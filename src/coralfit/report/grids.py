@@ -1,0 +1,194 @@
+"""What the report says of grids, restoration and the sources of uncertainty."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.report.figures import as_address
+from coralfit.report.grid_figures import GridFigures, cell_text
+from coralfit.report.grid_plotting import WORDS, has_positions, summary_of
+from coralfit.report.numbers import percent, points, with_interval
+from coralfit.study.result import Result
+from coralfit.support.notes import count
+
+_MEASUREMENT = {
+    "growth": "the growth and partial mortality of tagged colonies",
+    "survival": "the survival of tagged colonies",
+    "fecundity": "eggs and polyps by colony size",
+    "recruitment": "the survival of settlers at several densities",
+    "recruit size": "the sizes of recruits",
+    "settlement": "the share of eggs that settle",
+    "tolerance": "mortality against DHW",
+    "heritability": "the heritability of heat tolerance",
+    "initial cover": "today's cover",
+    "calibrated parameters": "more surveys of cover, or any rate that they calibrate",
+}
+_MOST_CELLS = 4
+
+
+def _row(values: xr.DataArray, at: dict[str, Any]) -> pd.Series:
+    """Return the statistics of one cell, at the first level of anything else."""
+    own = values.sel({name: level for name, level in at.items() if name in values.dims})
+    return own.isel({name: 0 for name in own.dims if name != "statistic"}).to_series().astype(float)
+
+
+def _outcomes(
+    result: Result, view: GridFigures, kind: str, plans: bool = False
+) -> list[dict[str, Any]]:
+    """Return a row for each scenario, in the cells shown, and for each plan if they are wanted."""
+    found, rows = result.grids["grid"], []
+    ending = f"_region_{kind}" if found.sizes.get("reef", 1) > 1 else f"_{kind}"
+    names = [
+        name for name in WORDS if name + ending in found and "year" not in found[name + ending].dims
+    ]
+    for cell in view.cells(view.axes, _MOST_CELLS) if names else ():
+        for plan in found.plan.values.tolist()[1:] if plans else [None]:
+            for scenario in view.scenarios:
+                at = cell | {"scenario": scenario} | ({"plan": plan} if plan else {})
+                own = {name: _row(found[name + ending], at) for name in names}
+                if kind != "difference" or scenario != found.attrs["against"]:
+                    rows.append(
+                        {"cell": cell_text(cell), "plan": plan, "scenario": scenario, **own}
+                    )
+    return rows
+
+
+def _ranking(result: Result, view: GridFigures) -> dict[str, Any]:
+    """Rank the groups by their mean first-order index over the scenarios."""
+    found = result.grids["sobol"]
+    variable = (
+        "late_cover" if found.attrs["variable"] == found.attrs["cover"] else found.attrs["variable"]
+    )
+    values = summary_of(result, "sobol", variable).sel(view.usual)
+    values = (values.isel(year=-1) if "year" in values.dims else values).load()
+    means = (
+        values.sel(statistic="first_order").to_pandas().mean(axis=1).sort_values(ascending=False)
+    )
+    rows = []
+    for group, mean in means.items():
+        cells = [_row(values, {"group": group, "scenario": name}) for name in view.scenarios]
+        ends = [
+            {"median": c.first_order, "lower": c.first_order_lower, "upper": c.first_order_upper}
+            for c in cells
+        ]
+        measure = ", and ".join(
+            _MEASUREMENT[part] for part in group.split(" and ") if part in _MEASUREMENT
+        )
+        rows.append(
+            {
+                "group": group,
+                "measure": measure,
+                "mean": mean,
+                "first": ends,
+                "total": [c.total for c in cells],
+            }
+        )
+    what = (
+        WORDS[variable][0].lower()
+        + WORDS[variable][1:]
+        + " in the last year" * (variable != "late_cover")
+    )
+    return {"rows": rows, "what": what}
+
+
+def section(result: Result) -> dict[str, Any] | None:
+    if not result.grids:
+        return None
+    view, images = GridFigures(result), {}
+    about = result.record["grids"] | {"usual": cell_text(view.usual), "scenarios": view.scenarios}
+    if found := result.grids.get("grid"):
+        reefs = found.sizes.get("reef", 0)
+        about |= {
+            "reefs": reefs,
+            "against": found.attrs.get("against"),
+            "last_year": int(found.year[-1]),
+        }
+        about["outcomes"] = _outcomes(result, view, "summary")
+        about["differences"] = _outcomes(result, view, "difference")
+        if view.axes or "projection" not in result.tables:  # or else the projections show these
+            images["cover"] = view.by_year()
+            if reefs < 2 and "tolerance_dhw_summary" in found and result.record["heat"]:
+                images["tolerance"] = view.by_year("tolerance_dhw")
+        for name, variable in (("cover", "late_cover"), ("risk", "quasi_extinction_risk")):
+            if len(view.ranged) > 1:
+                images[f"{name}_tiles"] = view.tiles(variable)
+            if has_positions(found):
+                images[f"{name}_map"] = view.maps(variable)
+        if len(view.ranged) == 1:
+            images["along"] = view.along_axis()
+        if "size_year" in found.dims and reefs < 2:
+            images["sizes"] = view.sizes()
+        if "plan" in found.dims:
+            images["restoration"] = view.restoration()
+            both = zip(
+                *(_outcomes(result, view, kind, True) for kind in ("summary", "benefit")),
+                strict=True,
+            )
+            about["plans"] = [own | {"benefit": benefit} for own, benefit in both]
+    for method in result.grids.keys() - {"grid"}:
+        images[method] = view.uncertainty(method)
+        if view.ranged:
+            images[f"{method}_along"] = view.uncertainty_along_axis(method)
+    if "sobol" in result.grids:
+        about["ranking"] = _ranking(result, view)
+    return about | {"images": {name: as_address(figure) for name, figure in images.items()}}
+
+
+def findings(result: Result) -> list[str]:
+    if not result.grids:
+        return []
+    view, said = GridFigures(result), []
+    where = f", at {cell_text(view.usual)}" if view.axes else ""
+    if found := result.grids.get("grid"):
+        said += _of_grid(result, view, found)
+        for row in _outcomes(result, view, "benefit", True) if "plan" in found.dims else ():
+            if row["scenario"] == view.scenarios[-1] and row["cell"] == cell_text(view.usual):
+                said.append(
+                    f"Against doing nothing, the plan '{row['plan']}' changes mean cover by "
+                    f"{with_interval(row['mean_cover'], points)} points ({row['scenario']}{where})."
+                )
+    if "sobol" in result.grids:
+        ranking = _ranking(result, view)
+        measurable = [row for row in ranking["rows"] if row["measure"] and row["mean"] > 0]
+        if measurable:
+            averaged = ", averaged over scenarios" * (len(view.scenarios) > 1)
+            best, *rest = measurable
+            lowest, highest = (
+                np.nanmean([one[end] for one in row["first"]])
+                for row, end in ((best, "lower"), ((rest or [best])[0], "upper"))
+            )
+            doubt = (
+                f" Its lead over {rest[0]['group']} is within the error of the indices."
+                if rest and lowest <= highest
+                else ""
+            )
+            said.append(
+                f"To narrow the projection most, measure {best['measure']}: knowing "
+                f"{best['group']} would remove {percent(min(best['mean'], 1))} of the variance of "
+                f"{ranking['what']}{averaged}{where}.{doubt}"
+            )
+    return said
+
+
+def _of_grid(result: Result, view: GridFigures, found: xr.Dataset) -> list[str]:
+    reefs, runs = found.sizes.get("reef", 0), result.record["grids"]["runs"]["grid"]
+    if reefs:
+        return [
+            f"Over {count(reefs, 'reef')}, mean cover in the last ten years is "
+            f"{with_interval(row['late_cover'], percent)} under {row['scenario']}"
+            f"{', at ' * bool(row['cell'])}{row['cell']}."
+            for row in _outcomes(result, view, "summary")
+            if row["scenario"] in (view.scenarios[0], view.scenarios[-1])
+        ]
+    if not view.axes:
+        return []
+    cover = found.late_cover_summary.sel(statistic="median")
+    lost = found.quasi_extinct_at_end_summary.sel(statistic="median") == 1
+    cover, lost = (one.isel(plan=0) if "plan" in one.dims else one for one in (cover, lost))
+    return [
+        f"The grid has {count(runs, 'run')}. Among its {count(cover.size, 'combination')}, median "
+        f"cover in the last ten years is from {percent(float(cover.min()))} to "
+        f"{percent(float(cover.max()))}, and in {int(lost.sum()):,} most runs end under 1%."
+    ]

@@ -1,0 +1,190 @@
+"""Checking what a study says of the future, and choosing the years to project."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from coralfit.forcing.runs import LABELS, ClimateRuns, Ensemble
+from coralfit.forcing.scenarios import pick_scenarios
+from coralfit.forcing.warming import Summers
+from coralfit.read.heat.many_reefs import PLACE
+from coralfit.read.heat.warming import years_of
+from coralfit.read.options import ProjectionOptions, Site
+from coralfit.read.reefs import plain_name
+from coralfit.study.heat import DailyHeat
+from coralfit.study.keys import Study
+from coralfit.support.errors import InputError
+from coralfit.support.messenger import Messenger
+from coralfit.support.notes import Note, count, listed, spans
+
+FEWEST_YEARS = 10
+"""For a bias correction, a heat model or a trend."""
+_FEWEST_SUMMERS = 5
+
+
+@dataclass(frozen=True)
+class Reefs:
+    """All the reefs of a table of climate runs."""
+
+    places: pd.DataFrame
+    runs: ClimateRuns
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> "Reefs":
+        places = table[PLACE].groupby("reef", as_index=False).first()
+        labels, dhw = (
+            table[LABELS].drop_duplicates(ignore_index=True),
+            table.drop(columns=[*LABELS, *PLACE]),
+        )
+        by_series = dhw.to_numpy("f4").reshape(len(labels), len(places), -1)
+        years = np.array(list(map(int, dhw.columns)))
+        return cls(places, ClimateRuns(Ensemble(labels), years, by_series.swapaxes(0, 1).copy()))
+
+    @property
+    def sites(self) -> tuple[Site, ...]:
+        return tuple(
+            Site(name=name) if np.isnan(north + east) else Site(north, east, name)
+            for name, north, east in self.places.itertuples(index=False)
+        )
+
+
+@dataclass(frozen=True)
+class Past:
+    """Observed heat by (reef, year)."""
+
+    years: np.ndarray
+    dhw: np.ndarray
+    other_survival: np.ndarray
+
+    @classmethod
+    def of(cls, record: pd.DataFrame | None, reefs: Reefs | None, messenger: Messenger) -> "Past":
+        names = reefs.places.reef if reefs else pd.Series([""])
+        if record is None:
+            return cls(np.arange(0), *np.empty((2, len(names), 0)))
+        if "reef" not in record or not reefs:
+            if len(names) > 1:
+                text = "has one record, which every reef is assumed to have met"
+                messenger.tell([Note("dhw", text, warning=True)])
+            columns = (np.tile(record[name], (len(names), 1)) for name in ("dhw", "other_survival"))
+            return cls(record.year.to_numpy(), *columns)
+        spelt = {plain_name(name): name for name in record.reef.unique()}
+        rows = [spelt.get(plain_name(name), name) for name in names]
+        wide = record.pivot(index="reef", columns="year").reindex(rows)
+        if (unknown := wide.dhw.isna().to_numpy()).any():
+            raise InputError(
+                f"dhw: has no heat for {listed(names[unknown.any(axis=1)])} in "
+                f"{spans(wide.dhw.columns[unknown.any(axis=0)])}. Name its reefs as [projection] "
+                "does, with every year, or leave those reefs out with projection.drop."
+            )
+        return cls(wide.dhw.columns.to_numpy(), wide.dhw.to_numpy(), wide.other_survival.to_numpy())
+
+    def within(self, kept: np.ndarray) -> "Past":
+        return Past(self.years[kept], self.dhw[:, kept], self.other_survival[:, kept])
+
+
+@dataclass(frozen=True)
+class Future:
+    """What future heat is to be made from: climate runs, or else summers and warming."""
+
+    scenarios: list[str]
+    years: np.ndarray
+    runs: ClimateRuns | None = None
+    bias_years: np.ndarray | None = None
+    summers: Summers | None = None
+    warming: pd.DataFrame | None = None
+
+
+def from_runs(
+    options: ProjectionOptions, runs: ClimateRuns, past: Past, messenger: Messenger
+) -> Future:
+    table = runs.mean_table()
+    chosen = pick_scenarios(table, options.scenarios)
+    years = _projected_years(
+        options, chosen.groupby(LABELS).year.agg(["min", "max"]), past, messenger
+    )
+    if options.heat == "model" and (shortest := table.groupby(LABELS).size().min()) < FEWEST_YEARS:
+        raise InputError(
+            f"projection.heat: a model needs runs of {FEWEST_YEARS} years, and the shortest has "
+            f'{shortest}. Set it to "runs".'
+        )
+    shared = None
+    if options.bias_correction:
+        shared = np.intersect1d(past.years, runs.years[~np.isnan(runs.dhw[0]).any(axis=0)])
+        if len(shared) < FEWEST_YEARS:
+            raise InputError(
+                f"projection.bias_correction: needs {FEWEST_YEARS} years that are in the record of "
+                f"heat and in every run, and there are {len(shared)}. Add them, or set it to false."
+            )
+    return Future(chosen.scenario.unique().tolist(), years, runs, shared)
+
+
+def from_warming(
+    study: Study, warming: pd.DataFrame, days: pd.DataFrame | None, past: Past, messenger: Messenger
+) -> Future:
+    options, section = study.projection or ProjectionOptions(), study.sst or study.dhw
+    for key in ("heat", "bias_correction", "all_reefs"):
+        if getattr(options, key) != getattr(ProjectionOptions(), key):
+            raise InputError(
+                f"projection.{key}: is for climate runs, not for [warming]. Remove it."
+            )
+    if days is None or section is None or not days.sst_c.count():
+        raise InputError(
+            "warming: is added to the site's daily SST. Give that in the section [sst]."
+        )
+    heat = DailyHeat("sst" if study.sst else "dhw", days, section)
+    summers = heat.summers(study.latitude, past.years)
+    if (recorded := len(summers.seasons)) < _FEWEST_SUMMERS:
+        raise InputError(
+            f"warming: needs {_FEWEST_SUMMERS} whole seasons of daily SST to resample, and the "
+            f"record has {recorded}. Add a longer one, such as Coral Reef Watch's."
+        )
+    if recorded < 2 * FEWEST_YEARS:
+        text = f"only {count(recorded, 'season')} are resampled, so rare hot summers may be missing"
+        messenger.tell([Note("warming", text, warning=True)])
+
+    first, last = years_of(warming.period)
+    periods = warming.assign(first_year=first, last_year=last).iloc[np.argsort(first + last)]
+    if study.warming and (first + last).min() <= sum(study.warming.baseline):
+        raise InputError(
+            f"warming.baseline: is {study.warming.baseline}, and should come before the table's "
+            "first period. Give the years that its warming is measured from."
+        )
+    chosen = pick_scenarios(periods, options.scenarios, "warming")
+    extent = pd.DataFrame({"min": past.years[0], "max": chosen.groupby("scenario").last_year.max()})
+    years = _projected_years(options, extent, past, messenger)
+    return Future(chosen.scenario.unique().tolist(), years, summers=summers, warming=chosen)
+
+
+def _projected_years(
+    options: ProjectionOptions,
+    extent: pd.DataFrame,
+    past: Past,
+    messenger: Messenger,
+) -> np.ndarray:
+    """`extent` has the first and last year of each run, as `min` and `max`."""
+    observed = past.years if len(past.years) else None
+    first, last = int(extent["min"].max()), int(extent["max"].min())
+    earliest, latest = first, last
+    if observed is not None:
+        earliest, latest = max(first, observed.min()), min(last, observed.max() + 1)
+        if earliest > latest or (options.start is None and last <= observed.max()):
+            remedy = "Add the years between them" if earliest > latest else "Set projection.start"
+            raise InputError(
+                f"projection: its runs all cover {first}-{last}, which does not go on from the "
+                f"record of heat ({spans(observed)}). {remedy}, or remove that record."
+            )
+    default = earliest if observed is None else latest
+    start = default if options.start is None else options.start
+    end = last if options.end is None else options.end
+    if first > last:
+        raise InputError("projection: its runs share no year. Choose runs that do, with `keep`.")
+    if not earliest <= start <= latest:
+        raise InputError(f"projection.start: is {start}. Choose from {earliest} to {latest}.")
+    if not start <= end <= last:
+        raise InputError(f"projection.end: is {end}. Choose from {start} to {last}.")
+    if options.end is None and extent["max"].max() > last:
+        messenger.tell([Note("projection", f"ends in {last}, when the shortest run does")])
+    if options.start is None and observed is None and extent["min"].min() < first:
+        messenger.tell([Note("projection", f"starts in {first}, when the latest run does")])
+    return np.arange(start, end + 1)

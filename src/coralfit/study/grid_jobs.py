@@ -1,0 +1,138 @@
+"""The jobs that a study asks for, and the labels of their results."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from coralfit.experiments.axes import values_of
+from coralfit.experiments.designs import Crossed, Groups, OneAtATime, Sobol
+from coralfit.experiments.job import Job, Recording
+from coralfit.experiments.outcomes import OUTCOMES
+from coralfit.experiments.world import BY_SIZE, World
+from coralfit.rates.variation import YEAR_SDS
+from coralfit.study.future_inputs import Reefs
+from coralfit.study.grid_plan import GridPlan
+from coralfit.study.grid_world import CalibratedOrigin
+from coralfit.study.keys import Study
+
+KEPT_BYTES = 500e6
+"""Unless the study says, runs are kept if they take no more than this."""
+NOISE = "noise"
+_HEAT_CANDIDATES = 101
+
+
+def jobs_of(study: Study, plan: GridPlan, world: World, reefs: int) -> dict[str, Job]:
+    jobs, groups = {}, _groups(plan, world)
+    kept_years = np.arange(len(plan.years))[:: -plan.options.every][::-1]
+    if study.has_grid:
+        jobs["grid"] = _grid(study, plan, world, groups, kept_years, reefs)
+    if asked := study.uncertainty:
+        dimensions = {
+            asked.variable or plan.cover: ("year",),
+            "late_cover": (),
+            "quasi_extinction_risk": (),
+        }
+        recording = Recording(dimensions, kept_years, keep_runs=False, regional=())
+        plain = replace(
+            world, size_years=[], sizes=replace(world.sizes, outplants=(), class_ends=())
+        )
+        shared = ((asked.samples, 1), groups, study.interval, study.draws)
+        designs = {
+            "sobol": Sobol(*shared, study.seed),
+            "one-at-a-time": OneAtATime(*shared, _middling(world)),
+        }
+        for method in dict.fromkeys(asked.methods):
+            jobs[method.replace("-", "_")] = Job(plain, designs[method], recording, plan.axes, 1)
+    return jobs
+
+
+def _groups(plan: GridPlan, world: World) -> Groups:
+    groups = {group: (group,) for group in world.group_of.values()} | world.heat.groups
+    yearly = any(np.any(world.draws.get(n, 0)) or any(values_of(plan.axes, n)) for n in YEAR_SDS)
+    if yearly or isinstance(world.origin, CalibratedOrigin):
+        groups[NOISE] = ("noise",)
+    return groups
+
+
+def _middling(world: World) -> int:
+    """Return a heat draw of median mean DHW. Mean weather would have no heatwaves."""
+    draws = np.arange(_HEAT_CANDIDATES)
+    means = world.heat.dhw(0, draws, draws).mean(axis=(0, 2))
+    return int(np.argsort(means, kind="stable")[_HEAT_CANDIDATES // 2])
+
+
+def _grid(
+    study: Study, plan: GridPlan, world: World, groups: Groups, years: np.ndarray, reefs: int
+) -> Job:
+    options, plans = plan.options, study.restoration.values()
+    differing = groups.keys() - (world.heat.groups if options.heat_draws else set())
+    shape = (study.draws if differing else 1, options.heat_draws or 1)
+    accounts = ["outplants_capped"] * any(one.outplants for one in plans)
+    accounts += ["larvae_capped", "recruits_from_larvae"] * any(one.larvae for one in plans)
+
+    dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(
+        [*plan.variables, "quasi_extinct"], ("year",)
+    )
+    dimensions |= dict.fromkeys([*OUTCOMES, *accounts], ())
+    dimensions |= dict.fromkeys(BY_SIZE if world.size_years else (), ("size_year", "size_class"))
+    compared = (plan.cover, *(name for name in OUTCOMES if name != "years_to_recover"))
+    regional = (*compared, "quasi_extinct", *accounts) if reefs > 1 else ()
+    design = Crossed(
+        shape,
+        groups,
+        study.interval,
+        not options.heat_draws,
+        list(world.plans),
+        plan.against,
+        compared,
+    )
+    job = Job(world, design, Recording(dimensions, years, False, regional), plan.axes, reefs)
+    keep = kept_bytes(job) <= KEPT_BYTES if options.keep_runs is None else options.keep_runs
+    return replace(job, recording=replace(job.recording, keep_runs=keep))
+
+
+def kept_bytes(job: Job) -> int:
+    world = job.world
+    sizes = {"year": len(job.recording.years), "size_year": len(world.size_years)}
+    sizes["size_class"] = len(world.sizes.class_ends) + 1
+    columns = sum(
+        math.prod(map(sizes.__getitem__, own)) for own in job.recording.dimensions.values()
+    )
+    return 4 * columns * job.runs
+
+
+def labels_of(job: Job, reefs: Reefs | None) -> xr.Dataset:
+    world, design = job.world, job.design
+    labels = xr.Dataset(coords={axis.name: axis.levels for axis in job.axes})
+    labels.coords.update({"scenario": world.heat.scenarios, "statistic": list(design.statistics)})
+    labels.coords["year"] = world.heat.years[job.recording.years]
+    if not isinstance(design, Crossed) or len(design.plans) > 1:
+        labels.coords[design.variant_dimension] = design.reported
+    if reefs:
+        labels.coords["reef"] = reefs.places.reef.tolist()
+        labels.coords.update(
+            {n: ("reef", reefs.places[n].to_numpy()) for n in ("latitude", "longitude")}
+        )
+    if world.size_years:
+        ends = world.sizes.class_ends
+        between = (f"{low:g} to {high:g} cm" for low, high in pairwise(ends))
+        labels.coords["size_class"] = [f"under {ends[0]:g} cm", *between, f"over {ends[-1]:g} cm"]
+        labels.coords["size_year"] = world.size_years
+    if isinstance(design, Crossed):
+        if design.against is not None:
+            labels.attrs["against"] = world.heat.scenarios[design.against]
+        if job.recording.keep_runs:
+            by_heat, heats = (
+                ("draw", design.shape[0]) if design.paired else ("heat_draw", design.shape[1])
+            )
+            labels.coords.update({"draw": np.arange(design.shape[0]), by_heat: np.arange(heats)})
+            labels.coords["climate_run"] = (
+                ("scenario", by_heat),
+                world.heat.names(np.arange(heats)),
+            )
+    else:
+        labels.attrs["variable"] = next(iter(job.recording.dimensions))
+    return labels.assign_attrs(interval=design.interval, cover=world.cover)

@@ -1,0 +1,213 @@
+"""Checking a study's [grid], [uncertainty] and [restoration], before anything is sampled."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from coralfit.experiments.axes import Axis, Times, always_fixed, axes_of, cells, values_of
+from coralfit.experiments.options import VARIABLES, GridOptions
+from coralfit.experiments.restoration import NOTHING
+from coralfit.forcing.scenarios import scenario_among
+from coralfit.rates.distributions import is_number
+from coralfit.rates.parameters import PARAMETERS, Bounds, names_of
+from coralfit.rates.variation import YEAR_SDS
+from coralfit.study.calibration_plan import CalibrationPlan
+from coralfit.study.inputs import Inputs
+from coralfit.study.keys import ModelOptions, Study, each_of
+from coralfit.study.plan import Plan
+from coralfit.support.errors import InputError, suggest
+from coralfit.support.notes import Note, spans
+from coralfit.support.validation import validated
+
+MODEL_OPTIONS = (
+    *("density_dependence", "genetic_variance", "heat_limits_fecundity", "no_eggs_dhw"),
+    *("egg_loss_power", "bins", "burn_in"),
+)
+EVOLUTION = "evolution"
+NO_HEAT = "no heat"
+_USUAL_YEARS = 50
+
+
+@dataclass(frozen=True)
+class GridPlan:
+    options: GridOptions
+    axes: list[Axis]
+    bounds: dict[str, Bounds]
+    """Of the parameters that a cell may change."""
+    fit_of: dict[str, str | None]
+    years: np.ndarray
+    against: int | None
+    cover: str
+    variables: list[str]
+
+
+def plan_grid(
+    study: Study, inputs: Inputs, plan: Plan, calibration: CalibrationPlan | None, notes: list[Note]
+) -> GridPlan | None:
+    if not (study.has_grid or study.uncertainty):
+        return None
+    if not plan.simulating:
+        raise InputError("grid: simulating needs sizes that give an area. Change `measure`.")
+    options, idle = study.grid or GridOptions(), {"tolerance_root", *names_of("survey")}
+    bounds = {name: PARAMETERS[name].bounds for name in plan.sources if name not in idle}
+    if calibration:
+        own = {
+            name: entry[0] for name, entry in calibration.situation.own.items() if name not in idle
+        }
+        bounds = {name: one for name, one in bounds.items() if name not in YEAR_SDS} | own
+    axes, years = axes_of(options, partial(_checked, bounds)), _years(options, inputs)
+    _check_years(study, options, years)
+    if (
+        any(p.larvae and not p.larvae.settling for p in study.restoration.values())
+        and "settlement" not in bounds
+    ):
+        raise InputError(
+            "restoration: recruits are counted here, so nothing says what share of larvae settle. "
+            "Give it as larvae.settling; here every settler that finds space is a recruit."
+        )
+
+    cover = "reef_cover" if calibration else "adult_cover"
+    known = [name for name in VARIABLES if name != "reef_cover" or calibration]
+    asked = [*(options.variables or ()), study.uncertainty and study.uncertainty.variable]
+    if "reef_cover" in asked and not calibration:
+        raise InputError("reef_cover: only a calibrated study has it. Ask for adult_cover.")
+    variables = list(
+        dict.fromkeys([cover, *(known if options.variables is None else options.variables)])
+    )
+
+    scenarios = inputs.future.scenarios if inputs.future else [NO_HEAT]
+    against = scenarios.index(
+        scenario_among(scenarios, options.against or scenarios[0], "grid.against")
+    )
+    fit_of = {
+        name: source.fit
+        for name, source in plan.sources.items()
+        if name in bounds and not always_fixed(axes, name)
+    }
+    if study.uncertainty:
+        uncertain = any(
+            plan.sources[n].distribution or plan.sources[n].value is None for n in fit_of
+        )
+        noisy = any(name in YEAR_SDS for name in bounds)
+        _check_uncertainty(study, bool(uncertain or noisy or calibration or inputs.future))
+    notes += _notes(study, axes, calibration is not None, plan.recruitment)
+    return GridPlan(
+        options,
+        axes,
+        bounds,
+        fit_of,
+        years,
+        against if len(scenarios) > 1 else None,
+        cover,
+        variables,
+    )
+
+
+def _checked(bounds: Mapping[str, Bounds], key: str, value: Any, place: str) -> Any:
+    if key == EVOLUTION:
+        if not isinstance(value, bool):
+            raise InputError(f"{place}: {value!r} cannot be used. Give true or false.")
+        return value
+    if key in MODEL_OPTIONS:
+        if isinstance(value, list):
+            raise InputError(f"{place}: {value!r} cannot be used. Give one form for each cell.")
+        return getattr(validated(ModelOptions, {key: value}, place), key)
+    if key not in bounds:
+        hint = suggest(key, [*bounds, *MODEL_OPTIONS, EVOLUTION])
+        if key in ("scenario", "scenarios"):
+            hint = "Every scenario is run; choose them with projection.scenarios."
+        elif key in ("parameters", "model"):
+            hint = f"Name the key alone, without '{key}.'."
+        elif key in PARAMETERS or key in ModelOptions.model_fields:
+            hint = "It can vary only the parameters that these runs use, apart from tolerance_root."
+        raise InputError(f"{place}: a grid of this study cannot vary '{key}'. {hint}")
+    if isinstance(value, Times):
+        return value
+    if not (is_number(value) and bounds[key].allow(float(value))):
+        raise InputError(f"{place}: {value!r} cannot be used. Make it {bounds[key].words}.")
+    return float(value)
+
+
+def _years(options: GridOptions, inputs: Inputs) -> np.ndarray:
+    if inputs.future:
+        if options.years:
+            raise InputError(
+                "grid.years: is for a study with no future heat. Remove it, and choose the last "
+                "year with projection.end."
+            )
+        return inputs.future.years
+    if options.heat_draws:
+        raise InputError("grid.heat_draws: the study has no future heat to draw. Add [projection].")
+    last = inputs.past.years[-1] if inputs.past and len(inputs.past.years) else 0
+    return last + 1 + np.arange(options.years or _USUAL_YEARS)
+
+
+def _check_years(study: Study, options: GridOptions, years: np.ndarray) -> None:
+    listing = {"grid.size_years": set(options.size_years)}
+    for name, plan in study.restoration.items():
+        if name in ("", NOTHING) or not plan.actions:
+            raise InputError(
+                f"restoration.{name}: a plan needs `outplants`, `larvae` or `shading`, and a name "
+                f"other than '{NOTHING}', which is always run."
+            )
+        listing |= {f"restoration.{name}.{key}": one.when for key, one in plan.actions.items()}
+    for key, own in listing.items():
+        if outside := own - set(years):
+            raise InputError(
+                f"{key}: {spans(outside)} is not projected. Choose from {spans(years)}."
+            )
+    if (np.diff(options.size_classes) <= 0).any():
+        raise InputError(
+            "grid.size_classes: should be diameters in cm that rise. Put them in order."
+        )
+
+
+def _check_uncertainty(study: Study, uncertain: bool) -> None:
+    if study.all_reefs:
+        raise InputError("uncertainty: studies one reef. Remove it, or projection.all_reefs.")
+    if not uncertain:
+        raise InputError(
+            "uncertainty: nothing in the study is uncertain. Add tables to fit, priors under "
+            "[parameters] or a [projection], or use `borrow` in place of `fixed`."
+        )
+
+
+def _notes(study: Study, axes: list[Axis], calibrated: bool, recruitment: str) -> list[Note]:
+    notes, forms = [], each_of(study.model.density_dependence)
+    if values_of(axes, "density_dependence") and recruitment != "eggs":
+        text = "density_dependence changes nothing, since recruits are counted"
+        notes.append(Note("grid", text, warning=True))
+    elif any(
+        own.get("density_dependence", "none") != "none"
+        and [own["density_dependence"]] != forms
+        and "recruit_crowding" not in own
+        for _, own in cells(axes)
+    ):
+        text = (
+            "changes the form of crowding but keeps recruit_crowding, whose meaning differs by "
+            "form. Give each form its own, with grid.cases."
+        )
+        notes.append(Note("grid", text, warning=True))
+    if any(values_of(axes, "heat_limits_fecundity")):
+        notes.append(Note("assumed, not measured", "how heat limits fecundity", warning=True))
+    if calibrated and axes:
+        text = (
+            "changes calibrated draws from the first season on, and does not calibrate them again"
+        )
+        notes.append(Note("grid", text, warning=True))
+    if study.all_reefs:
+        text = (
+            "have the same uncalibrated parameters, exchange no larvae, and meet no storms or "
+            "starfish. So the maps compare their heat, and are no forecast of cover."
+        )
+        notes.append(Note("all reefs", text, warning=True))
+    stocks = [s for plan in study.restoration.values() for s in (plan.outplants, plan.larvae) if s]
+    if stocks:
+        text = (
+            "stock is assumed to grow and survive as wild colonies do, and to pass on all its gain"
+        )
+        notes.append(Note("restoration", f"{text} in tolerance", warning=True))
+    return notes

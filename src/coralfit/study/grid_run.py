@@ -1,0 +1,94 @@
+"""Running a study's grids as stages, and what the user is told of them."""
+
+import re
+import shutil
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from coralfit.experiments.job import Job
+from coralfit.experiments.store import Store
+from coralfit.experiments.streaming import Stream
+from coralfit.experiments.workers import LAYERS, Workers
+from coralfit.experiments.world import World
+from coralfit.posterior import storage
+from coralfit.study import grid_tables
+from coralfit.study.calibrating import CHECKPOINTS
+from coralfit.study.future_inputs import Reefs
+from coralfit.study.grid_jobs import jobs_of, kept_bytes, labels_of
+from coralfit.study.grid_plan import GridPlan
+from coralfit.study.simulating import Simulator
+from coralfit.study.stages import fingerprint
+from coralfit.support.files import code_digest, replacing
+from coralfit.support.messenger import Messenger
+from coralfit.support.notes import Note
+
+_TITLES = {"grid": "the grid", "sobol": "Sobol indices", "one_at_a_time": "one group at a time"}
+_KEY_LENGTH = 24
+
+
+def run_grids(
+    plan: GridPlan, world: World, simulator: Simulator, reefs: Reefs | None, workers: Workers
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """Return the tables, and the record."""
+    stages, tables, notes = simulator.stages, dict[str, pd.DataFrame](), list[Note]()
+    jobs = jobs_of(simulator.study, plan, world, len(reefs.places) if reefs else 1)
+    for name, job in jobs.items():
+        labels = labels_of(job, reefs).assign_attrs(simulated=int(simulator.study.simulated))
+        key = fingerprint(job, reefs and reefs.places, labels.attrs, code_digest(*LAYERS))
+        write = partial(_write, name, job, labels, workers, stages.messenger)
+        with storage.opened(stages.streamed(f"grids/{name}", "grid", key, write), "grid") as found:
+            tables |= grid_tables.tables_of(name, found, job, notes)
+            notes += grid_tables.capping_notes(found)
+    if "grid" in jobs and not jobs["grid"].recording.keep_runs and plan.options.keep_runs is None:
+        size = kept_bytes(jobs["grid"]) / 1e9
+        text = (
+            f"holds summaries only. Its runs would take {size:.1f} GB; grid.keep_runs keeps them."
+        )
+        notes.append(Note("grid", text))
+    stages.messenger.tell(notes)
+
+    groups = next(iter(jobs.values())).design.groups
+    return tables, {
+        "axes": [axis.name for axis in plan.axes],
+        "cover": plan.cover,
+        "runs": {name: job.runs for name, job in jobs.items()},
+        "draws": list(jobs["grid"].design.shape) if "grid" in jobs else None,
+        "groups": {g: [n for n, own in world.group_of.items() if own == g] for g in groups},
+    }
+
+
+def _write(
+    name: str,
+    job: Job,
+    labels: xr.Dataset,
+    workers: Workers,
+    messenger: Messenger,
+    path: Path,
+    attributes: dict[str, Any],
+) -> None:
+    checkpoints = path.parents[1] / CHECKPOINTS
+    stream = Stream(job, checkpoints / f"{name}-{attributes['stage_key'][:_KEY_LENGTH]}")
+    if (left := stream.runs_left()) < job.runs:
+        messenger.say(f"resumed: {_TITLES[name]}, with {left:,} of {job.runs:,} runs left")
+    if left and workers.waiting:
+        messenger.say("The scheduler has no workers yet, so the runs wait for some.")
+    with messenger.task(f"{_TITLES[name]}, {job.runs:,} runs", left) as advance:
+        stream.run(workers, advance)
+        with (
+            replacing(path) as scratch,
+            closing(Store(scratch, job, labels.assign_attrs(attributes))) as store,
+        ):
+            stream.write(store)
+    # With its own go the chunks of earlier settings, and what a kill left of their result.
+    for folder in checkpoints.iterdir():
+        if re.fullmatch(rf"{name}-[0-9a-f]{{{_KEY_LENGTH}}}", folder.name):
+            shutil.rmtree(folder, ignore_errors=True)
+    for scratch in path.parent.glob(f".{path.name}.*.part"):
+        scratch.unlink()
+    with suppress(OSError):
+        checkpoints.rmdir()
