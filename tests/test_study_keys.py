@@ -76,7 +76,10 @@ def test_a_wrong_study_stops_before_anything_is_written(cli, tmp_path, text, mes
 
 def test_ready_studies_are_found_by_name(cli):
     assert set(ready_studies()) == {
+        "evolution-grid",
         "example",
+        "gbr-projection",
+        "settlement-sweep",
         "gbr-forms",
         "gbr-hindcast",
         "heritability",
