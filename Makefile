@@ -34,6 +34,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/sampling.py
 	$(BIN)/python benchmarks/heritability.py
 	$(BIN)/python benchmarks/cover.py
+	$(BIN)/python benchmarks/grids.py
 
 calibration: $(READY)
 	$(BIN)/python benchmarks/calibration.py

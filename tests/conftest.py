@@ -89,3 +89,9 @@ def small_study():
         },
         "quiet": True,
     }
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Leave out the report, which takes most of a small run's time."""
+    monkeypatch.setattr("coralfit.report.page.write_report", lambda result: None)

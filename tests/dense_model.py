@@ -46,8 +46,15 @@ def dense_run(
     eroding=False,
     heat_limits_fecundity=False,
     other_survival=None,
+    outplants=None,
+    larvae=None,
+    last_state=None,
 ):
-    """Return adult cover, total cover, mean genotype and its variance, a row a year."""
+    """Return adult cover, total cover, mean genotype and its variance, a row a year.
+
+    By year, `outplants` are (number, bin, genotype) and `larvae` are (settlers, genotype).
+    The dict `last_state` gets the colonies in each bin, and the sum of their genotypes.
+    """
     area, transition, eggs, first, recruit_sizes = vital_rates(p, bins)
     founder_variance = variance = p["heritability"] * p["tolerance_variance"]
     environmental = p["tolerance_variance"] - variance
@@ -62,8 +69,14 @@ def dense_run(
 
     founders = np.outer(normal_on(g, mean, variance), e_shares).ravel()
     n = np.outer(first * p["initial_cover"] / (area @ first), founders)
-    rows = []
+    rows, newest = [], 0 * n
     for year, heat in enumerate(dhw):
+        if year in (outplants or {}):
+            number, at, own_mean = outplants[year]
+            free, held = 1 - (area @ (n - newest)).sum(), (area @ newest).sum()
+            number = min(number, free / area[at])
+            n -= newest * max(0, 1 - (free - number * area[at]) / held)
+            n[at] += number * np.outer(normal_on(g, own_mean, founder_variance), e_shares).ravel()
         if heat > 0:
             n *= z > heat ** (1 / p["tolerance_root"])
         n = (transition * (1 if other_survival is None else other_survival[year])) @ n
@@ -79,7 +92,8 @@ def dense_run(
         local = p["settlement"] * spawned.sum()
         if heat_limits_fecundity:
             local *= max(0, 1 - (heat / 8) ** 2)
-        settlers = local + p["larval_supply"]
+        added, added_mean = (larvae or {}).get(year, (0, 0))
+        settlers = local + p["larval_supply"] + added
         survival = (
             p["recruit_survival"]
             * {
@@ -93,7 +107,12 @@ def dense_run(
         g_shares = normal_on(g, mean, variance)
         if "larval_tolerance_mean" in p:
             foreign = normal_on(g, p["larval_tolerance_mean"], founder_variance)
-            g_shares = (local * g_shares + p["larval_supply"] * foreign) / settlers
-        n += np.outer(recruits * recruit_sizes, np.outer(g_shares, e_shares))
+            g_shares = (local * g_shares + p["larval_supply"] * foreign) / (settlers - added)
+        if added:
+            g_shares += added / settlers * (normal_on(g, added_mean, founder_variance) - g_shares)
+        newest = np.outer(recruits * recruit_sizes, np.outer(g_shares, e_shares))
+        n += newest
         rows.append((cover, cover + recruits * recruit_area, *moments(n.sum(axis=0))))
+    if last_state is not None:
+        last_state |= {"colonies": n.sum(axis=1), "genotypes": n @ g.repeat(grid)}
     return np.array(rows)

@@ -24,7 +24,7 @@ MAY_IMPORT = {
     "experiments": SHARED | {"rates", "ipm", "forcing"},
     "plots": SHARED,
     "study": SHARED | BELOW_STUDY,
-    "report": SHARED | {"rates", "study", "plots"},
+    "report": SHARED | {"rates", "experiments", "study", "plots"},
     "cli": SHARED | BELOW_STUDY | {"study", "report", ""},
 }
 HOMES = {

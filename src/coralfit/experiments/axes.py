@@ -24,8 +24,9 @@ _RESERVED = {
     *("reef", "latitude", "longitude", "plan", "scenario", "draw", "year", "group", "varied"),
     *("statistic", "variable", "median", "lower", "upper", "mean", "mc_error", "runs", "against"),
     *("heat_draw", "size_year", "size_class", "climate_run", "quasi_extinct", "sd", "iqr", "total"),
-    *("data", "first_order", *VARIABLES, *OUTCOMES),
+    *("data", "first_order", "variance", *VARIABLES, *OUTCOMES),
 }
+_ENDINGS = ("_summary", "_difference", "_benefit", "_by_size", "_capped", "_from_larvae")
 _MOST_STEPS, _MOST_CELLS = 10_000, 1_000_000
 
 
@@ -34,6 +35,10 @@ class Times:
     """Multiplies each draw of a parameter, and so keeps its uncertainty."""
 
     factor: float
+    most: float = math.inf
+
+    def of(self, draws: np.ndarray) -> np.ndarray:
+        return np.asarray(np.minimum(self.factor * draws, self.most))
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,9 @@ def axes_of(options: GridOptions, check: Check) -> list[Axis]:
         axes.append(Axis(_RENAMED.get(key, key), levels, [{key: level} for level in levels]))
     for name, cases in options.cases.items():
         place = f"grid.cases.{name}"
-        taken = name in _RESERVED or any(axis.name == name for axis in axes)
+        taken = (
+            name in _RESERVED or name.endswith(_ENDINGS) or any(axis.name == name for axis in axes)
+        )
         if taken or not re.fullmatch(r"[^\W\d]\w*", name):
             raise InputError(
                 f"{place}: needs a name of letters and underscores that the results do not use "
@@ -114,7 +121,8 @@ def _levels(entry: Any, place: str) -> list[Any]:
             "{ from = 0.001, to = 0.1, steps = 5, log = true }."
         )
     spaced = (np.geomspace if log else np.linspace)(keys["from"], keys["to"], steps)
-    return [float(f"{value:.10g}") for value in spaced]  # so that .sel(settlement=0.01) finds it
+    levels = [float(f"{value:.10g}") for value in spaced]  # so that .sel(settlement=0.01) finds it
+    return [int(level) if level.is_integer() else level for level in levels]
 
 
 def _refuse_shared_keys(axes: Sequence[Axis]) -> None:

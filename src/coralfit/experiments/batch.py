@@ -80,10 +80,9 @@ class Outset:
 class Origin(ABC):
     """How runs reach the year before the projection."""
 
-    @property
     @abstractmethod
-    def seasons(self) -> int:
-        """The most years that they run after the burn-in and before the projection."""
+    def span(self, years: int) -> int:
+        """Return how long after the burn-in the profiles must last, to project so many years."""
 
     @abstractmethod
     def outset(self, batch: Batch, reef: int, years: int) -> Outset:
@@ -101,9 +100,8 @@ class FreeOrigin(Origin):
     other_survival: np.ndarray
     """Both by (reef, season)."""
 
-    @property
-    def seasons(self) -> int:
-        return int(self.dhw.shape[1])
+    def span(self, years: int) -> int:
+        return int(self.dhw.shape[1]) + years
 
     def outset(self, batch: Batch, reef: int, years: int) -> Outset:
         state = found(batch.p, batch.rules, batch.profiles, batch.which)

@@ -66,6 +66,8 @@ class Crossed(Design):
     against: int | None
     """The scenario that the others are compared with."""
     compared: Collection[str]
+    has_error: bool
+    """False if something uncertain has one draw only, whose Monte Carlo error nothing shows."""
 
     variant_dimension = "plan"
     statistics = statistics.BAND
@@ -87,7 +89,10 @@ class Crossed(Design):
             kinds["difference"] = values - values[..., [self.against], :]
         if name in self.compared and len(self.plans) > 1:
             kinds["benefit"] = values - values[..., :1, :, :]
-        return {kind: statistics.band(v, self.shape, self.interval) for kind, v in kinds.items()}
+        found = {kind: statistics.band(v, self.shape, self.interval) for kind, v in kinds.items()}
+        for summary in () if self.has_error else found.values():
+            summary[self.statistics.index("mc_error")] = np.nan
+        return found
 
 
 @dataclass(frozen=True)

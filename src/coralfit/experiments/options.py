@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
+from coralfit.rates.parameters import PARAMETERS
 from coralfit.support.section import Section
 
 Variable = Literal[
@@ -17,6 +18,12 @@ Variable = Literal[
     "dhw",
 ]
 VARIABLES: tuple[str, ...] = get_args(Variable)
+MODEL_OPTIONS = (
+    *("density_dependence", "genetic_variance", "heat_limits_fecundity", "no_eggs_dhw"),
+    *("egg_loss_power", "bins", "burn_in"),
+)
+EVOLUTION = "evolution"
+"""With MODEL_OPTIONS, what a grid may vary beside parameters."""
 Method = Literal["sobol", "one-at-a-time"]
 _Positive = Annotated[float, Field(gt=0)]
 
@@ -34,6 +41,14 @@ class GridOptions(Section):
     size_classes: list[_Positive] = Field([5.0, 10.0, 20.0, 40.0], min_length=1, max_length=100)
     recovery_share: float = Field(0.8, gt=0, le=1)
     recovery_cover: float | None = Field(None, gt=0, le=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_stray_axis(cls, keys: Any) -> Any:
+        for key in keys if isinstance(keys, dict) else ():
+            if key in (*PARAMETERS, *MODEL_OPTIONS, EVOLUTION):
+                raise ValueError(f"should have `{key}` under [grid.vary]")
+        return keys
 
 
 class UncertaintyOptions(Section):
@@ -101,6 +116,15 @@ class Restoration(Section):
     outplants: Outplants | None = None
     larvae: Larvae | None = None
     shading: Shading | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_name(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.keys() & Action.model_fields.keys():
+            raise ValueError(
+                "should be inside a named plan, as [restoration.NAME] with outplants = { ... }"
+            )
+        return keys
 
     @property
     def actions(self) -> dict[str, Action]:

@@ -31,12 +31,11 @@ def outcomes(cover: np.ndarray, low: np.ndarray, target: np.ndarray) -> dict[str
 
 
 def years_to_recover(cover: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Return the length of the spell under `target` that holds each run's lowest cover.
+    """Return the length of each run's longest spell under `target`.
 
     It is 0 where cover never falls under the target, and infinite where the spell outlasts the run.
     """
-    years, lowest = np.arange(cover.shape[1]), cover.argmin(axis=1)[:, None]
-    enough = cover >= target[:, None]
-    before = np.where(enough & (years <= lowest), years, -1).max(axis=1)
-    after = np.where(enough & (years >= lowest), years, np.inf).min(axis=1)
-    return np.asarray(np.maximum(after - before - 1, 0))
+    years, enough = np.arange(cover.shape[1]), cover >= target[:, None]
+    waited = years - np.maximum.accumulate(np.where(enough, years, -1), axis=1)
+    longest = (waited[:, :-1] * enough[:, 1:]).max(axis=1, initial=0)
+    return np.where(waited[:, -1] > longest, np.inf, longest)

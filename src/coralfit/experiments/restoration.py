@@ -27,6 +27,7 @@ class Works:
         self.seeding = plan.larvae.when if plan.larvae else set()
         self._capped = {"outplants": 0 * self.ceiling, "larvae": 0 * self.ceiling}
         self._recruits = 0 * self.ceiling
+        self._wild: np.ndarray | None = None
 
     def shaded(self, dhw: np.ndarray, years: np.ndarray) -> np.ndarray:
         if not (shading := self.plan.shading):
@@ -61,7 +62,7 @@ class Works:
             surviving = surviving * factors[:, state.reefs["year"][0] - 1]
         fitting = np.divide(own, surviving, out=1 - outputs[ADULT_COVER], where=own > 0)
         self._capped["larvae"] += (1 - fitting) / len(self.seeding)
-        self._recruits += own * self.ceiling
+        self._recruits += own
 
     def accounts(self) -> dict[str, np.ndarray]:
         return dict(zip(ACCOUNTS, (*self._capped.values(), self._recruits), strict=True))
@@ -69,9 +70,18 @@ class Works:
     def _plant(self, outplants: Stock) -> None:
         batch, year = self.batch, self.state.reefs["year"][0]
         track = batch.profiles.tracks[RECRUITS + self.kind, year]
-        free = np.maximum(1 - batch.by_cohort(self.state, COVER).sum(axis=1), 0)
-        wanted = self._density(outplants)
-        planted = np.minimum(wanted, free / batch.profiles.table[batch.which, track + year, COVER])
+        area, wanted = (
+            batch.profiles.table[batch.which, track + year, COVER],
+            self._density(outplants),
+        )
+        # Free space is what adults leave, as it is for recruits. The newest of those give way.
+        cohorts, cover = self.state.cohorts, batch.by_cohort(self.state, COVER)
+        newest = cohorts["track"] == batch.profiles.tracks[RECRUITS, year]
+        free, held = np.maximum(1 - (cover * ~newest).sum(axis=1), 0), (cover * newest).sum(axis=1)
+        planted = np.minimum(wanted, free / area)
+        left = np.maximum(free - planted * area, 0)
+        kept = np.divide(left, held, out=np.ones(len(held)), where=held > left)
+        cohorts["number"] *= np.where(newest, kept[:, None], 1)
         self.state.add(planted, track, self._genotype(outplants), batch.rules["genetic_variance"])
         self._capped["outplants"] += (1 - planted / wanted) / len(self.planting)
 
@@ -80,10 +90,12 @@ class Works:
         return np.asarray(stock.number / stock.area_m2 / self.ceiling)
 
     def _genotype(self, stock: Stock) -> np.ndarray:
-        """Return the stock's mean. Any gain over the latest wild parents is all inherited."""
-        wild, root = self.state.reefs["parent_mean"], self.batch.root
+        """Return the stock's mean genotype. Any gain is all inherited."""
+        parents, root = self.state.reefs["parent_mean"].copy(), self.batch.root
+        # Later parents descend from the stock, so a gain over them would compound.
+        wild = self._wild = parents if self._wild is None else self._wild
         if stock.tolerance_dhw:
             return np.asarray(heat_threshold(stock.tolerance_dhw + 0 * wild, root))
         if stock.tolerance_gain:
             return np.asarray(heat_threshold(critical_dhw(wild, root) + stock.tolerance_gain, root))
-        return wild.copy()
+        return parents

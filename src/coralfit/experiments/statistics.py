@@ -10,6 +10,9 @@ SPREAD = ("median", "lower", "upper", "sd", "iqr")
 SOBOL = tuple(
     f"{order}{end}" for order in ("first_order", "total") for end in ("", "_lower", "_upper")
 )
+SOBOL += ("variance", "effective_samples")
+FEWEST_EFFECTIVE = 50
+"""Where fewer samples than this carry the variance, as when few runs survive, intervals fail."""
 
 
 def quantiles(values: np.ndarray, levels: Sequence[float]) -> np.ndarray:
@@ -82,10 +85,12 @@ def sobol(a: np.ndarray, b: np.ndarray, mixed: np.ndarray, interval: float) -> n
     squares = ((a - mean) ** 2 + (b - mean) ** 2) / 2
     variance = squares.mean(axis=-1, keepdims=True)
     variance = np.where(variance > (1e-6 * mean) ** 2, variance, np.nan)  # above float32's rounding
-    found = []
+    found: list[np.ndarray] = []
     for terms in ((b - mean) * (mixed - a), (mixed - a) ** 2 / 2):
         index = terms.mean(axis=-1, keepdims=True) / variance
         error = ((terms - index * squares) / variance).std(axis=-1, ddof=1) / np.sqrt(a.shape[-1])
         half = ndtri((1 + interval) / 2) * error
         found += [index[..., 0], index[..., 0] - half, index[..., 0] + half]
-    return np.array(found)
+    effective = 1 / ((squares / variance) ** 2).mean(axis=-1) * a.shape[-1]
+    shape = found[0].shape
+    return np.array([*found, *(np.broadcast_to(v, shape) for v in (variance[..., 0], effective))])

@@ -47,6 +47,11 @@ class World:
     recovery_share: float
     recovery_cover: float | None
 
+    @property
+    def count(self) -> int:
+        """The number of posterior draws."""
+        return len(self.draws["heritability"]) - 1
+
     def of_reefs(self, reefs: slice) -> "World":
         return replace(self, origin=self.origin.of_reefs(reefs), heat=self.heat.of_reefs(reefs))
 
@@ -71,14 +76,12 @@ class World:
         model = {key: changes.get(key, value) for key, value in self.model.items()}
         for name in changes.keys() - model.keys():
             value = changes[name]
-            p[name] = (
-                p[name] * value.factor if isinstance(value, Times) else np.full(len(noise), value)
-            )
+            p[name] = value.of(p[name]) if isinstance(value, Times) else np.full(len(noise), value)
         if "density_dependence" in changes:
             p.pop("density_dependence", None)  # each draw's own form
         if not model["evolution"]:
             p["heritability"] = 0 * p["heritability"]
-        years = model["burn_in"] + self.origin.seasons + len(self.heat.years)
+        years = model["burn_in"] + self.origin.span(len(self.heat.years))
         profiles, which = replace(self.sizes.on_bins(model["bins"]), years=years).profiles(p, noise)
         options, factors = Options.of(model), recruit_factors(p, years, self.sizes.seed, noise)
         rules = make_rules(as_settlers(p), options.density_dependence, options.eroding)

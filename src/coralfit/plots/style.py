@@ -1,7 +1,7 @@
 """Colours and axes that every plot shares."""
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatterMathtext, LogLocator, NullFormatter
 
 # The palette of Okabe and Ito, which is safe for colour-blind readers, from cool to hot.
 _SCENARIO_COLOURS = ("#0072B2", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#56B4E9")
@@ -31,6 +31,9 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str) -> Axes:
         if axis.get_scale() == "log":
             low, high = axis.get_view_interval()
             axis.set_major_locator(LogLocator(subs=(1,) if high / low > 200 else (1, 2, 5)))
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+            plain = FuncFormatter(lambda value, _: f"{value:,g}")
+            axis.set_major_formatter(
+                plain if low > 1e-4 or high / low < 1e4 else LogFormatterMathtext()
+            )
             axis.set_minor_formatter(NullFormatter())
     return ax

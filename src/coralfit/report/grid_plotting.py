@@ -8,12 +8,14 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from coralfit.experiments.restoration import NOTHING
 from coralfit.plots.grids import PER_CENT, draw_lines, draw_map, level_text
 from coralfit.plots.series import FEWEST_ALIVE, LABELS
 from coralfit.plots.style import add_legend
 from coralfit.report.plotting import new_axes, titled
 from coralfit.study.result import Result
 from coralfit.support.errors import InputError, suggest
+from coralfit.support.notes import listed
 
 Cell = Mapping[str, Any]
 WORDS = LABELS | {
@@ -41,7 +43,7 @@ def plot_grid(
     result: Result,
     variable: str | None = None,
     *,
-    by: str = "scenario",
+    by: str | None = None,
     along: str | None = None,
     at: Cell | None = None,
     kind: str = "summary",
@@ -49,13 +51,28 @@ def plot_grid(
 ) -> Axes:
     """Draw a variable by year, or `along` an axis, with a band for each level of `by`.
 
-    `at` chooses the level of other axes. `kind` may be "difference" or "benefit".
+    By default that is the scenario. `at` chooses the level of other axes.
+    `kind` may be "difference" or "benefit".
     """
-    variable = variable or stored(result, "grid").attrs["cover"]
+    about, at = stored(result, "grid").attrs, dict(at or {})
+    variable = about["cover"] if variable is None or variable == "cover" else variable
     values = summary_of(result, "grid", variable, kind, regional="reef" not in {*(at or ()), by})
     along = along or next((name for name in ("year", "size_class") if name in values.dims), None)
     if along is None:
         raise InputError(f"'{variable}' has no years. Name an axis to draw it `along`.")
+    if by is None:
+        by = "scenario"
+        if by in (*at, along):
+            values, by = values.expand_dims(variable=[WORDS[variable]]), "variable"
+    # What all is compared with differs from itself by nothing, so it is no default.
+    name = {"benefit": "plan", "difference": "scenario"}.get(kind)
+    if name and name not in (by, along):
+        others = [
+            one
+            for one in values[name].values.tolist()
+            if one not in (NOTHING, about.get("against"))
+        ]
+        at.setdefault(name, others[0])
     values, title = _narrowed(values, [by, along], at)
     if values[by].dtype.kind in "fi" or by == "reef":
         values = values.isel(
@@ -70,7 +87,7 @@ def plot_grid(
     label = (
         WORDS[variable]
         if kind == "summary"
-        else f"{kind.capitalize()} in {WORDS[variable].lower()}"
+        else f"{kind.capitalize()} in {in_sentence(WORDS[variable])}"
     )
     return _lines(result, rows, ax, title, (along, label), is_share(values))
 
@@ -86,6 +103,8 @@ def plot_map(
             "latitude and longitude for each reef."
         )
     values, title = _narrowed(values, ["reef"], at)
+    if mapped(values).value.isna().all():
+        raise InputError(f"'{variable}' has no mean at any reef. Map another, such as 'recovered'.")
     ax = ax or new_axes(5, 5.5)
     dots = draw_map(mapped(values), ax, titled(result, title), None, "viridis")
     ax.figure.colorbar(
@@ -121,7 +140,7 @@ def plot_uncertainty(
         ax.set_ylim(-0.05, 1.05)
         return ax
     rows = rows[["series", "x"]].assign(middle=rows.iqr)
-    label = f"Interquartile range of\n{WORDS[variable].lower()}"
+    label = f"Interquartile range of\n{in_sentence(WORDS[variable])}"
     return _lines(result, rows, ax, title, (along, label), is_share(values))
 
 
@@ -147,10 +166,13 @@ def summary_of(
 
 
 def usual_level(levels: xr.DataArray) -> Any:
-    """Return the level that stands for an axis: the last year, a middle number, or the first."""
-    if levels.name in ("year", "size_year"):
-        return levels.values[-1].item()
-    return levels.values.tolist()[len(levels) // 2 if levels.dtype.kind in "fi" else 0]
+    """Return the level nearest the study's own value, or the last year, or else the first."""
+    last = levels.name in ("year", "size_year")
+    return levels.values.tolist()[-1 if last else levels.attrs.get("usual", 0)]
+
+
+def in_sentence(words: str) -> str:
+    return words if words[1].isupper() else words[0].lower() + words[1:]
 
 
 def has_positions(found: xr.Dataset) -> bool:
@@ -176,7 +198,10 @@ def _narrowed(values: xr.DataArray, free: list[str], at: Cell | None) -> tuple[x
         if name not in known:
             raise InputError(f"These values have no axis '{name}'. {suggest(name, known)}")
     if len({*free, *at}) < len(free) + len(at):
-        raise InputError("`by`, `along` and `at` name one axis twice. Give each another.")
+        raise InputError(
+            f"The plot runs over {listed(free)}, which must differ and cannot be under `at`. Name "
+            "another axis as `by` or `along`."
+        )
     words = []
     for name in (name for name in known if name not in free):
         levels, wanted = values[name].values.tolist(), at.get(name, usual_level(values[name]))

@@ -2,29 +2,17 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
+from coralfit.report import ranking
 from coralfit.report.figures import as_address
 from coralfit.report.grid_figures import GridFigures, cell_text
-from coralfit.report.grid_plotting import WORDS, has_positions, summary_of
+from coralfit.report.grid_plotting import WORDS, has_positions
 from coralfit.report.numbers import percent, points, with_interval
 from coralfit.study.result import Result
 from coralfit.support.notes import count
 
-_MEASUREMENT = {
-    "growth": "the growth and partial mortality of tagged colonies",
-    "survival": "the survival of tagged colonies",
-    "fecundity": "eggs and polyps by colony size",
-    "recruitment": "the survival of settlers at several densities",
-    "recruit size": "the sizes of recruits",
-    "settlement": "the share of eggs that settle",
-    "tolerance": "mortality against DHW",
-    "heritability": "the heritability of heat tolerance",
-    "initial cover": "today's cover",
-    "calibrated parameters": "more surveys of cover, or any rate that they calibrate",
-}
 _MOST_CELLS = 4
 
 
@@ -53,44 +41,6 @@ def _outcomes(
                         {"cell": cell_text(cell), "plan": plan, "scenario": scenario, **own}
                     )
     return rows
-
-
-def _ranking(result: Result, view: GridFigures) -> dict[str, Any]:
-    """Rank the groups by their mean first-order index over the scenarios."""
-    found = result.grids["sobol"]
-    variable = (
-        "late_cover" if found.attrs["variable"] == found.attrs["cover"] else found.attrs["variable"]
-    )
-    values = summary_of(result, "sobol", variable).sel(view.usual)
-    values = (values.isel(year=-1) if "year" in values.dims else values).load()
-    means = (
-        values.sel(statistic="first_order").to_pandas().mean(axis=1).sort_values(ascending=False)
-    )
-    rows = []
-    for group, mean in means.items():
-        cells = [_row(values, {"group": group, "scenario": name}) for name in view.scenarios]
-        ends = [
-            {"median": c.first_order, "lower": c.first_order_lower, "upper": c.first_order_upper}
-            for c in cells
-        ]
-        measure = ", and ".join(
-            _MEASUREMENT[part] for part in group.split(" and ") if part in _MEASUREMENT
-        )
-        rows.append(
-            {
-                "group": group,
-                "measure": measure,
-                "mean": mean,
-                "first": ends,
-                "total": [c.total for c in cells],
-            }
-        )
-    what = (
-        WORDS[variable][0].lower()
-        + WORDS[variable][1:]
-        + " in the last year" * (variable != "late_cover")
-    )
-    return {"rows": rows, "what": what}
 
 
 def section(result: Result) -> dict[str, Any] | None:
@@ -132,7 +82,7 @@ def section(result: Result) -> dict[str, Any] | None:
         if view.ranged:
             images[f"{method}_along"] = view.uncertainty_along_axis(method)
     if "sobol" in result.grids:
-        about["ranking"] = _ranking(result, view)
+        about["ranking"] = ranking.ranking(result, view.usual)
     return about | {"images": {name: as_address(figure) for name, figure in images.items()}}
 
 
@@ -150,31 +100,12 @@ def findings(result: Result) -> list[str]:
                     f"{with_interval(row['mean_cover'], points)} points ({row['scenario']}{where})."
                 )
     if "sobol" in result.grids:
-        ranking = _ranking(result, view)
-        measurable = [row for row in ranking["rows"] if row["measure"] and row["mean"] > 0]
-        if measurable:
-            averaged = ", averaged over scenarios" * (len(view.scenarios) > 1)
-            best, *rest = measurable
-            lowest, highest = (
-                np.nanmean([one[end] for one in row["first"]])
-                for row, end in ((best, "lower"), ((rest or [best])[0], "upper"))
-            )
-            doubt = (
-                f" Its lead over {rest[0]['group']} is within the error of the indices."
-                if rest and lowest <= highest
-                else ""
-            )
-            said.append(
-                f"To narrow the projection most, measure {best['measure']}: knowing "
-                f"{best['group']} would remove {percent(min(best['mean'], 1))} of the variance of "
-                f"{ranking['what']}{averaged}{where}.{doubt}"
-            )
+        said += ranking.finding(result, view.usual, where)
     return said
 
 
 def _of_grid(result: Result, view: GridFigures, found: xr.Dataset) -> list[str]:
-    reefs, runs = found.sizes.get("reef", 0), result.record["grids"]["runs"]["grid"]
-    if reefs:
+    if reefs := found.sizes.get("reef", 0):
         return [
             f"Over {count(reefs, 'reef')}, mean cover in the last ten years is "
             f"{with_interval(row['late_cover'], percent)} under {row['scenario']}"
@@ -182,13 +113,14 @@ def _of_grid(result: Result, view: GridFigures, found: xr.Dataset) -> list[str]:
             for row in _outcomes(result, view, "summary")
             if row["scenario"] in (view.scenarios[0], view.scenarios[-1])
         ]
-    if not view.axes:
-        return []
     cover = found.late_cover_summary.sel(statistic="median")
     lost = found.quasi_extinct_at_end_summary.sel(statistic="median") == 1
     cover, lost = (one.isel(plan=0) if "plan" in one.dims else one for one in (cover, lost))
+    if not view.axes or cover.size == 1:
+        return []
+    unrestored = " with nothing restored" * ("plan" in found.dims)
     return [
-        f"The grid has {count(runs, 'run')}. Among its {count(cover.size, 'combination')}, median "
-        f"cover in the last ten years is from {percent(float(cover.min()))} to "
-        f"{percent(float(cover.max()))}, and in {int(lost.sum()):,} most runs end under 1%."
+        f"Among the grid's {cover.size:,} combinations{unrestored}, median cover in the last ten "
+        f"years is from {percent(float(cover.min()))} to {percent(float(cover.max()))}. Most runs "
+        f"end under 1% in {format(int(lost.sum()), ',') if lost.any() else 'none'} of them."
     ]

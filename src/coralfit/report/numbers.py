@@ -26,7 +26,7 @@ def score(value: float | None) -> str:
 
 def points(share: float) -> str:
     """Return a difference between shares in percentage points, with its sign."""
-    decimals = 2 if 0 < abs(share) < 0.001 else 1
+    decimals = 2 if 0.00005 <= abs(share) < 0.00095 else 1
     return "+" * bool(round(100 * share, decimals) > 0) + _with_decimals(100 * share, decimals)
 
 
@@ -35,7 +35,7 @@ def index(share: float) -> str:
 
 
 def years(waited: float) -> str:
-    return "not by the end" if math.isinf(waited) else _with_decimals(waited, 0)
+    return "never" if math.isinf(waited) else _with_decimals(waited, 0)
 
 
 def _with_decimals(value: float | None, decimals: int) -> str:

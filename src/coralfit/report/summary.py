@@ -43,10 +43,11 @@ def findings(result: Result) -> list[str]:
         said += _projection(result)
     said += grids.findings(result)
     if result.record["heat"]:
+        twinned = "projection" in result.tables or "evolution" in result.record["grids"]["axes"]
         said.append(
             "Evolution is the model's most hopeful part: heat tolerance costs nothing in it and "
             "has no upper limit. Read each projection together with its twin, in which "
-            "heritability is 0."
+            f"heritability is 0{'' if twinned else ': add grid.vary.evolution = [true, false]'}."
         )
     if result.record.get("calibration"):
         said += calibration.findings(result)

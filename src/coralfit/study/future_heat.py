@@ -21,6 +21,7 @@ from coralfit.support.notes import Note, count, listed
 from coralfit.support.threads import in_threads
 
 _THINNING = 10
+_LARGE_RISE = 1.0
 
 
 def future_heat(
@@ -63,6 +64,13 @@ def _corrected(runs: ClimateRuns, years: np.ndarray, past: Past, stages: Stages)
     if (idle := np.isnan(shifts).any(axis=0)).any():
         names = listed(np.array(runs.ensemble.models)[idle])
         text = f"leaves {names} as they are{where}, since they have no heat in those years"
+        notes.append(Note("bias correction", text, warning=True))
+    if (raised := (shifts > _LARGE_RISE).any(axis=0)).any():
+        text = (
+            f"adds up to {np.nanmax(shifts):.1f} to the root of DHW in "
+            f"{listed(np.array(runs.ensemble.models)[raised])}{where}, which are far cooler than "
+            "the record. Their mild years become severe ones, so consider leaving them out."
+        )
         notes.append(Note("bias correction", text, warning=True))
     if (~observed.any(axis=1)).any():
         text = f"rests on a record with no heat{where}, and may take away too much"

@@ -10,7 +10,7 @@ from coralfit.forcing.scenarios import pick_scenarios
 from coralfit.forcing.warming import Summers
 from coralfit.read.heat.many_reefs import PLACE
 from coralfit.read.heat.warming import years_of
-from coralfit.read.options import ProjectionOptions, Site
+from coralfit.read.options import ProjectionOptions, Site, WarmingOptions
 from coralfit.read.reefs import plain_name
 from coralfit.study.heat import DailyHeat
 from coralfit.study.keys import Study
@@ -18,6 +18,7 @@ from coralfit.support.errors import InputError
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, count, listed, spans
 
+ALL_REEFS = "all reefs"
 FEWEST_YEARS = 10
 """For a bias correction, a heat model or a trend."""
 _FEWEST_SUMMERS = 5
@@ -33,6 +34,10 @@ class Reefs:
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Reefs":
         places = table[PLACE].groupby("reef", as_index=False).first()
+        if ALL_REEFS in set(places.reef):
+            raise InputError(
+                f"projection: '{ALL_REEFS}' names their mean in the results. Rename that reef."
+            )
         labels, dhw = (
             table[LABELS].drop_duplicates(ignore_index=True),
             table.drop(columns=[*LABELS, *PLACE]),
@@ -145,10 +150,11 @@ def from_warming(
 
     first, last = years_of(warming.period)
     periods = warming.assign(first_year=first, last_year=last).iloc[np.argsort(first + last)]
-    if study.warming and (first + last).min() <= sum(study.warming.baseline):
+    baseline = (study.warming or WarmingOptions()).baseline
+    if (first + last).min() <= sum(baseline) or baseline[0] > baseline[1]:
         raise InputError(
-            f"warming.baseline: is {study.warming.baseline}, and should come before the table's "
-            "first period. Give the years that its warming is measured from."
+            f"warming.baseline: is {baseline}, and should come before the table's "
+            "first period. Give the first and last year that it is measured from."
         )
     chosen = pick_scenarios(periods, options.scenarios, "warming")
     extent = pd.DataFrame({"min": past.years[0], "max": chosen.groupby("scenario").last_year.max()})

@@ -1,17 +1,20 @@
 """The jobs that a study asks for, and the labels of their results."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from coralfit.experiments.axes import values_of
+from coralfit.experiments.axes import Axis, Times, values_of
 from coralfit.experiments.designs import Crossed, Groups, OneAtATime, Sobol
 from coralfit.experiments.job import Job, Recording
 from coralfit.experiments.outcomes import OUTCOMES
 from coralfit.experiments.world import BY_SIZE, World
+from coralfit.rates.distributions import is_number
 from coralfit.rates.variation import YEAR_SDS
 from coralfit.study.future_inputs import Reefs
 from coralfit.study.grid_plan import GridPlan
@@ -21,15 +24,27 @@ from coralfit.study.keys import Study
 KEPT_BYTES = 500e6
 """Unless the study says, runs are kept if they take no more than this."""
 NOISE = "noise"
-_HEAT_CANDIDATES = 101
+_HEAT_CANDIDATES, _LARGEST_POOL = 101, 25_000
 
 
-def jobs_of(study: Study, plan: GridPlan, world: World, reefs: int) -> dict[str, Job]:
-    jobs, groups = {}, _groups(plan, world)
+def pool_size(study: Study) -> int:
+    """Return how many draws Sobol's samples come from, and take for the whole posterior."""
+    return max(
+        study.draws, min(10 * study.uncertainty.samples, _LARGEST_POOL) if study.uncertainty else 0
+    )
+
+
+def jobs_of(
+    study: Study, plan: GridPlan, world_with: Callable[[int], World], reefs: int
+) -> dict[str, Job]:
+    """`world_with` takes the number of posterior draws wanted."""
+    jobs = {}
     kept_years = np.arange(len(plan.years))[:: -plan.options.every][::-1]
     if study.has_grid:
-        jobs["grid"] = _grid(study, plan, world, groups, kept_years, reefs)
+        world = world_with(study.draws)
+        jobs["grid"] = _grid(study, plan, world, _groups(plan, world), kept_years, reefs)
     if asked := study.uncertainty:
+        world = world_with(pool_size(study))
         dimensions = {
             asked.variable or plan.cover: ("year",),
             "late_cover": (),
@@ -39,7 +54,7 @@ def jobs_of(study: Study, plan: GridPlan, world: World, reefs: int) -> dict[str,
         plain = replace(
             world, size_years=[], sizes=replace(world.sizes, outplants=(), class_ends=())
         )
-        shared = ((asked.samples, 1), groups, study.interval, study.draws)
+        shared = ((asked.samples, 1), _groups(plan, world), study.interval, world.count)
         designs = {
             "sobol": Sobol(*shared, study.seed),
             "one-at-a-time": OneAtATime(*shared, _middling(world)),
@@ -88,6 +103,8 @@ def _grid(
         list(world.plans),
         plan.against,
         compared,
+        has_error=not ((differing or plan.uncertain) and study.draws == 1)
+        and options.heat_draws != 1,
     )
     job = Job(world, design, Recording(dimensions, years, False, regional), plan.axes, reefs)
     keep = kept_bytes(job) <= KEPT_BYTES if options.keep_runs is None else options.keep_runs
@@ -104,9 +121,27 @@ def kept_bytes(job: Job) -> int:
     return 4 * columns * job.runs
 
 
+def _usual(axis: Axis, world: World) -> int:
+    """Return the place of the level that changes the study least."""
+
+    def distance(key: str, value: Any) -> float:
+        own = world.model[key] if key in world.model else world.draws[key][-1]
+        if isinstance(value, Times):
+            own, value = 1.0, value.factor
+        if not (is_number(own) and is_number(value)):
+            return float(own != value)
+        return abs(own - value) / (abs(own) + abs(value) or 1)
+
+    return int(
+        np.argmin([sum(distance(*change) for change in own.items()) for own in axis.changes])
+    )
+
+
 def labels_of(job: Job, reefs: Reefs | None) -> xr.Dataset:
     world, design = job.world, job.design
-    labels = xr.Dataset(coords={axis.name: axis.levels for axis in job.axes})
+    labels = xr.Dataset(
+        coords={a.name: (a.name, a.levels, {"usual": _usual(a, world)}) for a in job.axes}
+    )
     labels.coords.update({"scenario": world.heat.scenarios, "statistic": list(design.statistics)})
     labels.coords["year"] = world.heat.years[job.recording.years]
     if not isinstance(design, Crossed) or len(design.plans) > 1:

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from coralfit.experiments.axes import Axis, Times, always_fixed, axes_of, cells, values_of
-from coralfit.experiments.options import VARIABLES, GridOptions
+from coralfit.experiments.options import EVOLUTION, MODEL_OPTIONS, VARIABLES, GridOptions
 from coralfit.experiments.restoration import NOTHING
 from coralfit.forcing.scenarios import scenario_among
+from coralfit.ipm.mesh import Mesh
 from coralfit.rates.distributions import is_number
 from coralfit.rates.parameters import PARAMETERS, Bounds, names_of
+from coralfit.rates.size import diameter_cm
 from coralfit.rates.variation import YEAR_SDS
 from coralfit.study.calibration_plan import CalibrationPlan
 from coralfit.study.inputs import Inputs
@@ -22,11 +24,6 @@ from coralfit.support.errors import InputError, suggest
 from coralfit.support.notes import Note, spans
 from coralfit.support.validation import validated
 
-MODEL_OPTIONS = (
-    *("density_dependence", "genetic_variance", "heat_limits_fecundity", "no_eggs_dhw"),
-    *("egg_loss_power", "bins", "burn_in"),
-)
-EVOLUTION = "evolution"
 NO_HEAT = "no heat"
 _USUAL_YEARS = 50
 
@@ -42,6 +39,8 @@ class GridPlan:
     against: int | None
     cover: str
     variables: list[str]
+    uncertain: bool
+    """Whether draws differ by anything but their heat."""
 
 
 def plan_grid(
@@ -59,7 +58,10 @@ def plan_grid(
         }
         bounds = {name: one for name, one in bounds.items() if name not in YEAR_SDS} | own
     axes, years = axes_of(options, partial(_checked, bounds)), _years(options, inputs)
-    _check_years(study, options, years)
+    _check_keys(study, options, years)
+    ends = study.model.mesh
+    if ends or not (plan.offers or "colonies" in inputs.tables):  # or else the data set the mesh
+        outplant_sizes(study, Mesh(ends[0], ends[1]) if ends else Mesh())
     if (
         any(p.larvae and not p.larvae.settling for p in study.restoration.values())
         and "settlement" not in bounds
@@ -87,12 +89,10 @@ def plan_grid(
         for name, source in plan.sources.items()
         if name in bounds and not always_fixed(axes, name)
     }
+    uncertain = any(plan.sources[n].distribution or plan.sources[n].value is None for n in fit_of)
+    uncertain = bool(uncertain or calibration or bounds.keys() & YEAR_SDS)
     if study.uncertainty:
-        uncertain = any(
-            plan.sources[n].distribution or plan.sources[n].value is None for n in fit_of
-        )
-        noisy = any(name in YEAR_SDS for name in bounds)
-        _check_uncertainty(study, bool(uncertain or noisy or calibration or inputs.future))
+        _check_uncertainty(study, uncertain or bool(inputs.future))
     notes += _notes(study, axes, calibration is not None, plan.recruitment)
     return GridPlan(
         options,
@@ -103,6 +103,7 @@ def plan_grid(
         against if len(scenarios) > 1 else None,
         cover,
         variables,
+        uncertain,
     )
 
 
@@ -125,7 +126,11 @@ def _checked(bounds: Mapping[str, Bounds], key: str, value: Any, place: str) -> 
             hint = "It can vary only the parameters that these runs use, apart from tolerance_root."
         raise InputError(f"{place}: a grid of this study cannot vary '{key}'. {hint}")
     if isinstance(value, Times):
-        return value
+        if not bounds[key].allow(min(value.factor, 1)):
+            raise InputError(
+                f"{place}: times {value.factor:g} would not be {bounds[key].words}. Change it."
+            )
+        return Times(value.factor, bounds[key].upper)
     if not (is_number(value) and bounds[key].allow(float(value))):
         raise InputError(f"{place}: {value!r} cannot be used. Make it {bounds[key].words}.")
     return float(value)
@@ -145,7 +150,7 @@ def _years(options: GridOptions, inputs: Inputs) -> np.ndarray:
     return last + 1 + np.arange(options.years or _USUAL_YEARS)
 
 
-def _check_years(study: Study, options: GridOptions, years: np.ndarray) -> None:
+def _check_keys(study: Study, options: GridOptions, years: np.ndarray) -> None:
     listing = {"grid.size_years": set(options.size_years)}
     for name, plan in study.restoration.items():
         if name in ("", NOTHING) or not plan.actions:
@@ -159,10 +164,26 @@ def _check_years(study: Study, options: GridOptions, years: np.ndarray) -> None:
             raise InputError(
                 f"{key}: {spans(outside)} is not projected. Choose from {spans(years)}."
             )
+    if "size_classes" in options.model_fields_set and not options.size_years:
+        raise InputError("grid.size_classes: has no years to be counted in. Add grid.size_years.")
+    if {"recovery_share", "recovery_cover"} <= options.model_fields_set:
+        raise InputError("grid: has both `recovery_share` and `recovery_cover`. Keep one.")
     if (np.diff(options.size_classes) <= 0).any():
         raise InputError(
             "grid.size_classes: should be diameters in cm that rise. Put them in order."
         )
+
+
+def outplant_sizes(study: Study, mesh: Mesh) -> list[tuple[float, float]]:
+    smallest, largest = diameter_cm(mesh.edges[[0, -1]])
+    stocks = {name: plan.outplants for name, plan in study.restoration.items() if plan.outplants}
+    for name, stock in stocks.items():
+        if not smallest < stock.diameter_cm < largest:
+            raise InputError(
+                f"restoration.{name}.outplants.diameter_cm: the size mesh holds colonies "
+                f"{smallest:.2g} to {largest:.3g} cm across. Check the unit, or widen model.mesh."
+            )
+    return [(stock.diameter_cm, stock.diameter_sd_cm) for stock in stocks.values()]
 
 
 def _check_uncertainty(study: Study, uncertain: bool) -> None:

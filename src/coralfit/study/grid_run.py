@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from coralfit.experiments.streaming import Stream
 from coralfit.experiments.workers import LAYERS, Workers
 from coralfit.experiments.world import World
 from coralfit.posterior import storage
-from coralfit.study import grid_tables
+from coralfit.study import grid_notes, grid_tables
 from coralfit.study.calibrating import CHECKPOINTS
 from coralfit.study.future_inputs import Reefs
 from coralfit.study.grid_jobs import jobs_of, kept_bytes, labels_of
@@ -32,18 +33,22 @@ _KEY_LENGTH = 24
 
 
 def run_grids(
-    plan: GridPlan, world: World, simulator: Simulator, reefs: Reefs | None, workers: Workers
+    plan: GridPlan,
+    world_with: Callable[[int], World],
+    simulator: Simulator,
+    reefs: Reefs | None,
+    workers: Workers,
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """Return the tables, and the record."""
     stages, tables, notes = simulator.stages, dict[str, pd.DataFrame](), list[Note]()
-    jobs = jobs_of(simulator.study, plan, world, len(reefs.places) if reefs else 1)
+    jobs = jobs_of(simulator.study, plan, world_with, len(reefs.places) if reefs else 1)
     for name, job in jobs.items():
         labels = labels_of(job, reefs).assign_attrs(simulated=int(simulator.study.simulated))
         key = fingerprint(job, reefs and reefs.places, labels.attrs, code_digest(*LAYERS))
         write = partial(_write, name, job, labels, workers, stages.messenger)
         with storage.opened(stages.streamed(f"grids/{name}", "grid", key, write), "grid") as found:
             tables |= grid_tables.tables_of(name, found, job, notes)
-            notes += grid_tables.capping_notes(found)
+            notes += grid_notes.of_result(name, found, job)
     if "grid" in jobs and not jobs["grid"].recording.keep_runs and plan.options.keep_runs is None:
         size = kept_bytes(jobs["grid"]) / 1e9
         text = (
@@ -52,7 +57,7 @@ def run_grids(
         notes.append(Note("grid", text))
     stages.messenger.tell(notes)
 
-    groups = next(iter(jobs.values())).design.groups
+    world, groups = job.world, job.design.groups
     return tables, {
         "axes": [axis.name for axis in plan.axes],
         "cover": plan.cover,

@@ -4,7 +4,8 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.experiments.job import REGION, Job
-from coralfit.experiments.restoration import ACCOUNTS, NOTHING
+from coralfit.experiments.restoration import NOTHING
+from coralfit.study.future_inputs import ALL_REEFS
 from coralfit.support.notes import Note
 from coralfit.support.spreadsheet import rounded
 
@@ -12,7 +13,6 @@ TABLES = (
     *("grid", "grid_by_year", "grid_by_size", "grid_differences", "restoration"),
     *("sobol", "one_at_a_time"),
 )
-ALL_REEFS = "all reefs"
 _MOST_ROWS = 1_000_000  # what a spreadsheet opens
 _LABELS = (
     "reef",
@@ -25,7 +25,6 @@ _LABELS = (
     "size_year",
     "size_class",
 )
-_LEAST_CAPPED = 0.005
 
 
 def tables_of(name: str, found: xr.Dataset, job: Job, notes: list[Note]) -> dict[str, pd.DataFrame]:
@@ -76,15 +75,3 @@ def _rows(found: xr.Dataset, variable: str, key: str) -> pd.DataFrame:
         .assign(variable=variable)
     )
     return table.assign(reef=ALL_REEFS) if "reef" in found.dims and "reef" not in table else table
-
-
-def capping_notes(found: xr.Dataset) -> list[Note]:
-    notes = []
-    for name in (name for name in ACCOUNTS[:2] if f"{name}_summary" in found):
-        means = found[f"{name}_summary"].sel(statistic="mean")
-        for plan, share in means.max([d for d in means.dims if d != "plan"]).to_series().items():
-            if share >= _LEAST_CAPPED:
-                what = "outplants" if name == ACCOUNTS[0] else "surviving larvae"
-                text = f"has no free space for up to {share:.0%} of its {what}, on average"
-                notes.append(Note(f"restoration plan '{plan}'", text, warning=True))
-    return notes

@@ -1,5 +1,6 @@
 """Joining a study's draws, its calibration and its heat into what an experiment runs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,21 +12,19 @@ from coralfit.calibrate.state_space import Engine, StateSpace
 from coralfit.experiments.axes import Times, values_of
 from coralfit.experiments.batch import ADULT_COVER, Batch, FreeOrigin, Origin, Outset
 from coralfit.experiments.groups import grouped, varies, with_centre
-from coralfit.experiments.options import Restoration
+from coralfit.experiments.options import EVOLUTION, MODEL_OPTIONS, Restoration
 from coralfit.experiments.restoration import NOTHING
 from coralfit.experiments.vital import Sizes
 from coralfit.experiments.world import World
 from coralfit.forcing.future import FutureHeat, NoHeat
-from coralfit.ipm.kernel import Structure
 from coralfit.ipm.state import State
-from coralfit.rates.size import diameter_cm
 from coralfit.study.calibrated_projection import ahead
 from coralfit.study.calibrating import Calibrator
-from coralfit.study.grid_plan import EVOLUTION, MODEL_OPTIONS, NO_HEAT, GridPlan
+from coralfit.study.grid_plan import NO_HEAT, GridPlan, outplant_sizes
 from coralfit.study.inputs import Inputs
-from coralfit.study.keys import Study
 from coralfit.study.simulating import Simulator
 from coralfit.support.errors import InputError
+from coralfit.support.notes import Note
 from coralfit.support.seeds import PAGE, by_draw
 
 CALIBRATED = "calibrated parameters"
@@ -40,9 +39,8 @@ class CalibratedOrigin(Origin):
     first_year: int
     seed: int
 
-    @property
-    def seasons(self) -> int:
-        return int(self.first_year - self.model.data.years[0])
+    def span(self, years: int) -> int:
+        return len(self.model.data.years)
 
     def outset(self, batch: Batch, reef: int, years: int) -> Outset:
         engine = Engine(batch.profiles, batch.options, batch.root)
@@ -57,7 +55,7 @@ class CalibratedOrigin(Origin):
         state = State(start.reefs[:, 0].copy(), start.cohorts[:, 0].copy())
         cover, dhw = (
             np.minimum(np.exp(start.log_cover[:, 0]), 1),
-            model.data.dhw[0, start.ends[0] : self.seasons],
+            model.data.dhw[0, start.ends[0] : self.first_year - model.data.years[0]],
         )
         before, projected, _ = np.hsplit(start.other_survival(0), [len(dhw), len(dhw) + years])
         if len(dhw):
@@ -71,8 +69,11 @@ def world_of(
     calibrator: Calibrator | None,
     inputs: Inputs,
     heat: FutureHeat | None,
+    draw: Callable[[int], dict[str, np.ndarray]],
+    count: int,
 ) -> World:
-    study, options, draws = simulator.study, plan.options, simulator.draws
+    """Return a world of `count` draws of the parameters, or of all that were calibrated."""
+    study, options = simulator.study, plan.options
     origin: Origin
     if calibrator:
         scores = state_scores((study.draws,), study.seed)
@@ -81,7 +82,7 @@ def world_of(
         model = replace(ahead(calibrator.model, plan.years), engine=None)
         origin = CalibratedOrigin(model, int(plan.years[0]), study.seed)
     else:
-        fit_of = dict(plan.fit_of)
+        draws, fit_of = draw(count), dict(plan.fit_of)
         if "density_dependence" in draws:
             fit_of["density_dependence"] = fit_of.get("recruit_crowding")
         group_of = grouped({n: fit for n, fit in fit_of.items() if n in draws and varies(draws[n])})
@@ -89,7 +90,7 @@ def world_of(
             raise ValueError("the study's heat has not been aligned")
         past = inputs.past.within(inputs.past.years < plan.years[0])
         origin = FreeOrigin(past.dhw, past.other_survival)
-    _check_factors(plan, draws)
+    simulator.stages.messenger.tell(_check_factors(plan, draws))
 
     classes = options.size_classes if options.size_years else []
     return World(
@@ -97,7 +98,11 @@ def world_of(
         group_of,
         study.model.model_dump(include=set(MODEL_OPTIONS)) | {EVOLUTION: True},
         Sizes(
-            simulator.structure, 0, study.seed, _outplant_sizes(study, simulator.structure), classes
+            simulator.structure,
+            0,
+            study.seed,
+            outplant_sizes(study, simulator.structure.mesh),
+            classes,
         ),
         origin,
         heat or NoHeat([NO_HEAT], plan.years, study.seed),
@@ -109,28 +114,16 @@ def world_of(
     )
 
 
-def _check_factors(plan: GridPlan, draws: dict[str, np.ndarray]) -> None:
-    for name, bounds in plan.bounds.items():
+def _check_factors(plan: GridPlan, draws: dict[str, np.ndarray]) -> list[Note]:
+    notes = []
+    for name in plan.bounds:
         values = values_of(plan.axes, name)
         if values and name not in draws:
             raise InputError(
                 f"grid: no form that the draws take has {name}. Remove it from the grid."
             )
-        for factor in (value.factor for value in values if isinstance(value, Times)):
-            if not bounds.allow(factor * draws[name][~np.isnan(draws[name])]).all():
-                raise InputError(
-                    f"grid.cases: {name} times {factor:g} is not {bounds.words} in every draw. "
-                    "Choose another factor."
-                )
-
-
-def _outplant_sizes(study: Study, structure: Structure) -> list[tuple[float, float]]:
-    smallest, largest = diameter_cm(structure.mesh.edges[[0, -1]])
-    stocks = {name: plan.outplants for name, plan in study.restoration.items() if plan.outplants}
-    for name, stock in stocks.items():
-        if not smallest < stock.diameter_cm < largest:
-            raise InputError(
-                f"restoration.{name}.outplants.diameter_cm: the size mesh holds colonies "
-                f"{smallest:.2g} to {largest:.3g} cm across. Check the unit, or widen model.mesh."
-            )
-    return [(stock.diameter_cm, stock.diameter_sd_cm) for stock in stocks.values()]
+        for times in (value for value in values if isinstance(value, Times)):
+            if (times.factor * draws[name] > times.most).any():
+                text = f"{name} times {times.factor:g} is held at {times.most:g} at most"
+                notes.append(Note("grid", text, warning=True))
+    return notes

@@ -1,6 +1,7 @@
 """The stages of a run, in order."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -100,8 +101,9 @@ def run_study(
         elif not inputs.reefs:
             summaries |= _simulate(simulator, inputs, heat, name)
         if grid_plan:
-            world = world_of(grid_plan, simulator, calibrator, inputs, heat)
-            found, grids = run_grids(grid_plan, world, simulator, inputs.reefs, workers)
+            draw = partial(draw_parameters, plan, fits, choices, keys)
+            world_with = partial(world_of, grid_plan, simulator, calibrator, inputs, heat, draw)
+            found, grids = run_grids(grid_plan, world_with, simulator, inputs.reefs, workers)
             summaries |= found
     draws, structure = (simulator.draws, simulator.structure) if simulator else ({}, None)
     summaries["parameters"] = tables.parameters_table(fits, plan, draws, keys.interval)

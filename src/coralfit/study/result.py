@@ -75,10 +75,13 @@ class Result:
 
 def _read_table(path: Path, text_columns: list[str]) -> pd.DataFrame:
     try:
-        table = pd.read_csv(path, converters=dict.fromkeys(text_columns, str))
+        texts = pd.read_csv(path, nrows=0).columns.intersection(text_columns)
+        # Only a blank is missing, or a reef or a plan called NA would be too.
+        table = pd.read_csv(
+            path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""]
+        )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: is missing or damaged. Run the study again.") from error
-    texts = table.columns.intersection(text_columns)
     return table.assign(**{name: from_text(table[name].astype("str")) for name in texts})
 
 

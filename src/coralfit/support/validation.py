@@ -16,13 +16,17 @@ def validated(
 ) -> Checked:
     """Raise with every wrong key, or add them to `problems` and go on without them."""
     remaining, found = deepcopy(dict(values)), Problems()
+    removed: list[list[str]] = []
     while True:
         try:
             checked = schema.model_validate(remaining)
             break
         except ValidationError as failure:
             path, message = _first_mistake(failure.errors(), schema, remaining)
-        found.add(f"{place}: {message}")
+        # Taking out a wrong key can leave its section incomplete, which is no further mistake.
+        if not any(earlier[: len(path)] == path for earlier in removed):
+            found.add(f"{place}: {message}")
+        removed.append(path)
         if not _remove(remaining, path):
             found.stop_if_any()
     if problems is None:
