@@ -1,6 +1,7 @@
 """The ready grids, each in a new process with its code compiled, beside the bare engine."""
 
 import json
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -13,6 +14,13 @@ from coralfit.ipm.population import Options, Population
 from coralfit.read.published import published_sets
 
 RUNS, YEARS = 40_000, 87
+# The report's own memory would hide any growth in the runs'.
+NO_REPORT = [
+    sys.executable,
+    "-c",
+    "from coralfit.cli.main import main; from coralfit.report import page; "
+    "page.write_report = print; main()",
+]
 
 
 def bare_engine():
@@ -26,10 +34,10 @@ def bare_engine():
     return time.perf_counter() - started
 
 
-def timed(scratch, study, *assignments):
+def timed(scratch, study, *assignments, program=CORALFIT):
     with tempfile.TemporaryDirectory(dir=scratch) as out:
         changes = [part for one in assignments for part in ("--set", one)]
-        seconds, gigabytes = measure([*CORALFIT, "run", study, "--out", out, *changes], scratch)
+        seconds, gigabytes = measure([*program, "run", study, "--out", out, *changes], scratch)
         record = json.loads(Path(out, "run.json").read_text(encoding="utf-8"))
     runs, grid = record["grids"]["runs"]["grid"], record["stages"]["grids/grid"]["seconds"]
     return runs, grid, seconds, gigabytes
@@ -51,9 +59,10 @@ def main(scratch):
         ("gbr-projection", "", "draws=5", "draws=50"),
     ):
         small, large = (
-            timed(scratch, study, draws, "grid.keep_runs=false") for draws in (few, many)
+            timed(scratch, study, draws, "grid.keep_runs=false", program=NO_REPORT)
+            for draws in (few, many)
         )
-        show(f"{study}, {few}, runs not kept", small, target or "none")
+        show(f"{study}, {few}, no runs kept and no report", small, target or "none")
         ratios = (
             f"{large[1] / small[1]:.1f} times as long, in {large[3] / small[3]:.2f} of the memory"
         )

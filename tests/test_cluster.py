@@ -16,7 +16,7 @@ from small_grids import PAST, climate_runs
 import coralfit
 from coralfit.experiments import workers
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
 STUDY = """
 simulated = true
 borrow = "published-lizard"
@@ -53,7 +53,7 @@ def wait_for(condition):
 
 
 def finished_chunks(out):
-    return len(list(out.glob("checkpoints/grid-*/[0-9]*.*.h5")))
+    return len(list(out.glob("checkpoints/grid-*/[0-9]*.*.chunk")))
 
 
 @pytest.fixture
@@ -126,7 +126,7 @@ def test_a_killed_experiment_resumes(study, on_threads, tmp_path, cli):
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         wait_for(lambda: finished_chunks(tmp_path) >= 7 or process.poll() is not None)
         process.kill()
-    first = next(tmp_path.glob("checkpoints/grid-*/0.0.h5"))
+    first = next(tmp_path.glob("checkpoints/grid-*/0.0.chunk"))
     first.write_bytes(first.read_bytes()[:5000])  # as a power cut might leave it
     done = cli("run", study, "--out", tmp_path)
     left = int(done.err.partition("resumed: the grid, with ")[2].split()[0].replace(",", ""))

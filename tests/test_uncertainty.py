@@ -115,6 +115,7 @@ def calibrated(tmp_path_factory):
     return coralfit.run(keys, tmp_path_factory.mktemp("calibrated"), tables=tables, quiet=True)
 
 
+@pytest.mark.slow
 def test_a_calibrated_grid_goes_on_as_the_projection_does(calibrated):
     grid = calibrated.grids["grid"].sel(plan="do nothing").squeeze()
     projection = calibrated.simulations["projection"].squeeze()
@@ -132,6 +133,7 @@ def test_a_calibrated_grid_goes_on_as_the_projection_does(calibrated):
 
 
 @pytest.mark.usefixtures("no_report")
+@pytest.mark.slow
 def test_a_calibrated_grid_can_end_before_its_surveys_do(tmp_path):
     tables, _ = simulated_cover.monitored_reefs(1, 14)
     years = tables["dhw"].year.to_numpy()[-6:-2]
@@ -144,6 +146,7 @@ def test_a_calibrated_grid_can_end_before_its_surveys_do(tmp_path):
     assert (abs(apart.mean("draw")) < 4 * apart.std("draw") / np.sqrt(300)).all()
 
 
+@pytest.mark.slow
 def test_calibrated_parameters_are_one_group(calibrated):
     assert list(calibrated.grids["sobol"].group) == [
         "calibrated parameters",

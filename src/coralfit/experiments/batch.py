@@ -53,12 +53,15 @@ class Batch:
         )
         return advance(state, self.rules, self.profiles, self.which, forcing)
 
-    def by_cohort(self, state: State, columns: int | slice) -> np.ndarray:
-        """Return these columns of the profiles × each cohort's number, by (..., run, slot)."""
+    def by_cohort(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        """Return each cohort's number and its row of the profiles, by (run, slot)."""
         live = np.arange(state.cohorts.shape[1]) < state.reefs["cohorts"][:, None]
-        rows = (state.cohorts["track"] + state.reefs["year"][:, None]) * live
-        table = np.moveaxis(self.profiles.table, -1, 0)[columns]
-        return np.asarray(table[..., self.which[:, None], rows] * state.cohorts["number"] * live)
+        table, rows = (
+            self.profiles.table,
+            (state.cohorts["track"] + state.reefs["year"][:, None]) * live,
+        )
+        rows += table.shape[1] * self.which[:, None]
+        return state.cohorts["number"] * live, table.reshape(-1, table.shape[2]).take(rows, axis=0)
 
 
 @dataclass(frozen=True)

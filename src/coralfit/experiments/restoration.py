@@ -75,7 +75,8 @@ class Works:
             self._density(outplants),
         )
         # Free space is what adults leave, as it is for recruits. The newest of those give way.
-        cohorts, cover = self.state.cohorts, batch.by_cohort(self.state, COVER)
+        cohorts, (numbers, rows) = self.state.cohorts, batch.by_cohort(self.state)
+        cover = numbers * rows[..., COVER]
         newest = cohorts["track"] == batch.profiles.tracks[RECRUITS, year]
         free, held = np.maximum(1 - (cover * ~newest).sum(axis=1), 0), (cover * newest).sum(axis=1)
         planted = np.minimum(wanted, free / area)

@@ -24,11 +24,13 @@ class Store:
     """`labels` has the coordinates and attributes. A dimension that it lacks is left out."""
 
     def __init__(self, path: Path, job: Job, labels: xr.Dataset) -> None:
-        self.path, self.job, self.sizes = path, job, labels.sizes
+        self.job, self.sizes = job, labels.sizes
         labels.to_netcdf(path, engine="h5netcdf")
         self._file, self._variables = h5py.File(path, "r+"), dict[str, h5py.Dataset]()
+        self._labelled = h5netcdf.File(path, "a")
 
     def close(self) -> None:
+        self._labelled.close()
         self._file.close()
 
     def write_summary(
@@ -62,8 +64,7 @@ class Store:
 
     def _create(self, stored: str, dimensions: tuple[str, ...], attributes: dict[str, str]) -> None:
         # h5netcdf labels the variable, and h5py, which is far quicker, fills it.
-        with h5netcdf.File(self.path, "a") as file:
-            file.create_variable(stored, dimensions, "f4").attrs.update(attributes)
+        self._labelled.create_variable(stored, dimensions, "f4").attrs.update(attributes)
         self._variables[stored] = self._file[stored]
 
 

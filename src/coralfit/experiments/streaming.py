@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-import h5py
 import numpy as np
 
+from coralfit.experiments.checkpoint import Checkpoint, is_whole, save
 from coralfit.experiments.job import REGION, Arrays, Block, Job, Part
 from coralfit.experiments.store import Store
 from coralfit.experiments.workers import Workers
-from coralfit.support.files import replacing
 from coralfit.support.messenger import Advance
 
 _VALUES_AT_A_TIME = 500_000
@@ -23,22 +22,22 @@ class Stream:
         self.job, self.folder, self.blocks = job, folder, job.blocks()
 
     def _chunk_file(self, part: Part, block: int) -> Path:
-        return self.folder / f"{part.number}.{block}.h5"
+        return self.folder / f"{part.number}.{block}.chunk"
 
     def _summary_file(self, part: Part) -> Path:
         return (
             self._chunk_file(part, 0)
             if len(self.blocks) == 1
-            else self.folder / f"{part.number}.h5"
+            else self.folder / f"{part.number}.chunk"
         )
 
     def _left(self) -> Iterator[tuple[Part, list[int]]]:
         """Yield each part that lacks a file, with the blocks that it still needs."""
         for part in self.job.parts():
-            summarised = _is_whole(self._summary_file(part))
+            summarised = is_whole(self._summary_file(part))
             if not summarised or self.job.recording.keep_runs:
                 blocks = [
-                    n for n in range(len(self.blocks)) if not _is_whole(self._chunk_file(part, n))
+                    n for n in range(len(self.blocks)) if not is_whole(self._chunk_file(part, n))
                 ]
                 if blocks or not summarised:
                     yield part, blocks
@@ -54,7 +53,7 @@ class Stream:
         with closing(workers.each(chunks)) as results:
             for part, own in left:
                 for number in own:
-                    _save(self._chunk_file(part, number), next(results))
+                    save(self._chunk_file(part, number), next(results))
                     progress(self.job.runs_of(part, self.blocks[number]))
                 if len(self.blocks) > 1:
                     self._summarise(part)
@@ -65,15 +64,13 @@ class Stream:
         files = [self._chunk_file(part, number) for number in range(len(self.blocks))]
         runs = sum(job.runs_of(part, block) for block in self.blocks)
         step = max(_VALUES_AT_A_TIME // runs, 1)
-        with h5py.File(files[0]) as first:
-            columns = {name: len(first[f"{name}/runs"]) for name in job.recording.dimensions}
-        for name, count in columns.items():
-            pieces = []
-            for at in range(0, count, step):
-                each = [_read(file, f"{name}/runs", slice(at, at + step)) for file in files]
+        for name in job.recording.dimensions:
+            key, pieces = f"{name}/runs", []
+            for at in range(0, Checkpoint(files[0]).shapes[key][0], step):
+                each = [Checkpoint(file).read(key, slice(at, at + step)) for file in files]
                 pieces.append(job.recording.summaries(job.design, name, np.concatenate(each, -1)))
             found |= {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
-        _save(self._summary_file(part), found)
+        save(self._summary_file(part), found)
         for file in () if job.recording.keep_runs else files:
             file.unlink()
 
@@ -101,29 +98,9 @@ class Stream:
             store.write_runs(name, place | {"draw": block[0], "heat_draw": block[1]}, values)
 
 
-def _is_whole(path: Path) -> bool:
-    """Return whether a chunk's file opens. A power cut can leave one short."""
-    try:
-        if path.exists():
-            h5py.File(path).close()
-            return True
-    except OSError:
-        pass
-    return False
-
-
-def _save(path: Path, arrays: Arrays) -> None:
-    with replacing(path) as scratch, h5py.File(scratch, "w") as file:
-        for key, values in arrays.items():
-            file[key] = values
-
-
-def _read(path: Path, key: str, columns: slice) -> np.ndarray:
-    with h5py.File(path) as file:
-        return np.asarray(file[key][columns])
-
-
 def _load(path: Path, runs: bool) -> Iterator[tuple[str, str, np.ndarray]]:
-    with h5py.File(path) as file:
-        for name, kinds in file.items():
-            yield from ((name, kind, kinds[kind][()]) for kind in kinds if (kind == "runs") == runs)
+    saved = Checkpoint(path)
+    for key in saved.shapes:
+        name, kind = key.split("/")
+        if (kind == "runs") == runs:
+            yield name, kind, saved.read(key)

@@ -125,6 +125,9 @@ class World:
 
 def _by_size(batch: Batch, state: State) -> np.ndarray:
     """Return BY_SIZE by (variable, run, class)."""
-    colonies = batch.by_cohort(state, CLASSES)
-    total, weighted = colonies.sum(axis=-1).T, (colonies * state.cohorts["mean"]).sum(axis=-1).T
+    numbers, rows = batch.by_cohort(state)
+    total, weighted = (
+        np.einsum("rs,rsc->rc", weight, rows[..., CLASSES])
+        for weight in (numbers, numbers * state.cohorts["mean"])
+    )
     return np.array([total, np.divide(weighted, total, out=np.nan * total, where=total > 0)])

@@ -9,7 +9,7 @@ from coralfit.calibrate.validation import FEWEST_SURVEYS, Split
 from coralfit.study.freeing import Situation
 from coralfit.study.inputs import Inputs
 from coralfit.study.keys import Study
-from coralfit.study.monitoring import monitoring_of, regions_of
+from coralfit.study.monitoring import monitoring_of, only_calibrated, regions_of
 from coralfit.study.sources import Source
 from coralfit.support.errors import InputError, suggest
 from coralfit.support.notes import Note
@@ -51,12 +51,8 @@ def _plan(
 ) -> CalibrationPlan | None:
     surveys, options = inputs.tables.get("cover"), study.calibration
     reefs, asked = 0 if surveys is None else surveys.reef.nunique(), _is_asked_for(study)
-    ahead = study.projects or study.has_grid or study.uncertainty
-    if reefs > 1 and (ahead or not options.enabled or len(surveys) < FEWEST_SURVEYS):  # type: ignore[arg-type]
-        raise InputError(
-            f"cover: the table has {reefs:,} reefs, which can be calibrated on together but not "
-            "projected or run uncalibrated. Name one with the key cover.reef."
-        )
+    if reefs > 1 and (not options.enabled or len(surveys) < FEWEST_SURVEYS):  # type: ignore[arg-type]
+        raise only_calibrated(reefs)
     if (
         surveys is None
         or "dhw" not in inputs.tables

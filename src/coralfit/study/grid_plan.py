@@ -164,9 +164,10 @@ def _check_keys(study: Study, options: GridOptions, years: np.ndarray) -> None:
             raise InputError(
                 f"{key}: {spans(outside)} is not projected. Choose from {spans(years)}."
             )
-    if "size_classes" in options.model_fields_set and not options.size_years:
+    usual = GridOptions()
+    if options.size_classes != usual.size_classes and not options.size_years:
         raise InputError("grid.size_classes: has no years to be counted in. Add grid.size_years.")
-    if {"recovery_share", "recovery_cover"} <= options.model_fields_set:
+    if options.recovery_cover and options.recovery_share != usual.recovery_share:
         raise InputError("grid: has both `recovery_share` and `recovery_cover`. Keep one.")
     if (np.diff(options.size_classes) <= 0).any():
         raise InputError(

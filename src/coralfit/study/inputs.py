@@ -14,7 +14,7 @@ from coralfit.read.options import Site
 from coralfit.study.future_inputs import Future, Past, Reefs, from_runs, from_warming
 from coralfit.study.heat import DailyHeat
 from coralfit.study.keys import MODELS_OF, Study, each_of
-from coralfit.study.monitoring import places_of
+from coralfit.study.monitoring import only_calibrated, places_of
 from coralfit.support.errors import InputError, Problems, suggest
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, count, listed, spans
@@ -205,8 +205,10 @@ def align_heat_and_cover(
 
 def _choose_future(study: Study, inputs: Inputs, messenger: Messenger) -> None:
     tables, runs = inputs.tables, inputs.reefs.runs if inputs.reefs else None
-    if places_of(tables.get("cover")):
-        return  # many surveyed reefs are only calibrated
+    if surveyed := places_of(tables.get("cover")):
+        if study.projects or study.has_grid or study.uncertainty:
+            raise only_calibrated(len(surveyed))
+        return
     inputs.past = past = Past.of(tables.get("dhw"), inputs.reefs, messenger)
     if "projection" in tables:
         runs = ClimateRuns.of_table(tables["projection"])

@@ -25,6 +25,13 @@ def places_of(surveys: pd.DataFrame | None) -> tuple[Site, ...]:
     )
 
 
+def only_calibrated(reefs: int) -> InputError:
+    return InputError(
+        f"cover: the table has {reefs:,} reefs, which can be calibrated on together but not "
+        "projected or run uncalibrated. Name one with the key cover.reef."
+    )
+
+
 def monitoring_of(tables: dict[str, pd.DataFrame], name: str, notes: list[Note]) -> Monitoring:
     surveys, heat = tables["cover"], tables["dhw"]
     reefs, years = (
