@@ -42,7 +42,7 @@ def with_centre(
     Coefficients take their mean, which keeps the mean of their sum however they are correlated.
     The others take their median. Of a group's forms, only the commonest counts.
     """
-    centre = {name: values[0] for name, values in draws.items()}
+    centre = {name: np.median(values) for name, values in draws.items()}
     for group in set(group_of.values()):
         names = [name for name in group_of if group_of[name] == group]
         marks = [draws[name] if name in _FORM_MARKS else np.isnan(draws[name]) for name in names]
