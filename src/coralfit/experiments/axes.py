@@ -112,7 +112,7 @@ def _levels(entry: Any, place: str) -> list[Any]:
     first, last, steps, log = *map(keys.get, ("from", "to", "steps")), keys.get("log", False)
     if (
         keys.keys() - {"log"} != {"from", "to", "steps"}
-        or not all(is_number(end) and math.isfinite(end) for end in (first, last))  # type: ignore[arg-type]
+        or not (is_number(first) and is_number(last))
         or not (type(steps) is int and 2 <= steps <= _MOST_STEPS and isinstance(log, bool))
         or (log and min(keys["from"], keys["to"]) <= 0)
     ):

@@ -19,15 +19,19 @@ OUTCOMES = (
 def outcomes(cover: np.ndarray, low: np.ndarray, target: np.ndarray) -> dict[str, np.ndarray]:
     """Return OUTCOMES by run. `cover` and `low`, for quasi-extinct, are by run and year."""
     waited = years_to_recover(cover, np.maximum(target, QUASI_EXTINCT_COVER))
-    found = (
-        cover[:, -1],
-        cover[:, -LATE_YEARS:].mean(axis=1),
-        cover.mean(axis=1),
-        cover.min(axis=1),
-    )
-    return dict(
-        zip(OUTCOMES, (*found, low.mean(axis=1), low[:, -1], waited < np.inf, waited), strict=True)
-    )
+    return {
+        "final_cover": cover[:, -1],
+        "late_cover": cover[:, -LATE_YEARS:].mean(axis=1),
+        "mean_cover": cover.mean(axis=1),
+        "lowest_cover": cover.min(axis=1),
+        **quasi_extinction(low),
+        "recovered": waited < np.inf,
+        "years_to_recover": waited,
+    }
+
+
+def quasi_extinction(low: np.ndarray) -> dict[str, np.ndarray]:
+    return {"quasi_extinction_risk": low.mean(axis=1), "quasi_extinct_at_end": low[:, -1]}
 
 
 def years_to_recover(cover: np.ndarray, target: np.ndarray) -> np.ndarray:

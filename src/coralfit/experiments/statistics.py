@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
+from coralfit.posterior.intervals import band_levels
+
 BAND = ("median", "lower", "upper", "mean", "mc_error", "runs")
 SPREAD = ("median", "lower", "upper", "sd", "iqr")
 SOBOL = tuple(
@@ -25,10 +27,6 @@ def quantiles(values: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     )
     gap = np.subtract(high, low, out=np.zeros(low.shape), where=high != low)
     return np.moveaxis(low + gap * (place % 1), -1, 0)
-
-
-def _levels(interval: float) -> list[float]:
-    return [0.5, (1 - interval) / 2, (1 + interval) / 2]
 
 
 def _departures(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -63,12 +61,12 @@ def band(values: np.ndarray, shape: tuple[int, int], interval: float) -> np.ndar
     mean, count, departures = _departures(values)
     error = monte_carlo_error(departures, shape) * values.shape[-1] / np.maximum(count, 1)
     runs = (~np.isnan(values)).sum(axis=-1)
-    return np.array([*quantiles(values, _levels(interval)), mean, error, runs])
+    return np.array([*quantiles(values, band_levels(interval)), mean, error, runs])
 
 
 def spread(values: np.ndarray, interval: float) -> np.ndarray:
     _, count, departures = _departures(values)
-    *ends, low, high = quantiles(values, [*_levels(interval), 0.25, 0.75])
+    *ends, low, high = quantiles(values, [*band_levels(interval), 0.25, 0.75])
     sd = np.sqrt((departures**2).sum(axis=-1) / np.maximum(count - 1, 1))
     return np.array([*ends, sd, high - low])
 

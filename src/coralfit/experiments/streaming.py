@@ -20,6 +20,7 @@ class Stream:
 
     def __init__(self, job: Job, folder: Path) -> None:
         self.job, self.folder, self.blocks = job, folder, job.blocks()
+        self.left = list(self._left())
 
     def _chunk_file(self, part: Part, block: int) -> Path:
         return self.folder / f"{part.number}.{block}.chunk"
@@ -43,15 +44,12 @@ class Stream:
                     yield part, blocks
 
     def runs_left(self) -> int:
-        return sum(
-            self.job.runs_of(part, self.blocks[n]) for part, own in self._left() for n in own
-        )
+        return sum(self.job.runs_of(part, self.blocks[n]) for part, own in self.left for n in own)
 
     def run(self, workers: Workers, progress: Advance) -> None:
-        left = list(self._left())
-        chunks = (self.job.chunk(part, self.blocks[n]) for part, own in left for n in own)
+        chunks = (self.job.chunk(part, self.blocks[n]) for part, own in self.left for n in own)
         with closing(workers.each(chunks)) as results:
-            for part, own in left:
+            for part, own in self.left:
                 for number in own:
                     save(self._chunk_file(part, number), next(results))
                     progress(self.job.runs_of(part, self.blocks[number]))
@@ -62,12 +60,13 @@ class Stream:
         """Summarise a few years at a time, since exact quantiles need every run of one."""
         job, found = self.job, Arrays()
         files = [self._chunk_file(part, number) for number in range(len(self.blocks))]
+        saved = list(map(Checkpoint, files))
         runs = sum(job.runs_of(part, block) for block in self.blocks)
         step = max(_VALUES_AT_A_TIME // runs, 1)
         for name in job.recording.dimensions:
             key, pieces = f"{name}/runs", []
-            for at in range(0, Checkpoint(files[0]).shapes[key][0], step):
-                each = [Checkpoint(file).read(key, slice(at, at + step)) for file in files]
+            for at in range(0, saved[0].shapes[key][0], step):
+                each = [one.read(key, slice(at, at + step)) for one in saved]
                 pieces.append(job.recording.summaries(job.design, name, np.concatenate(each, -1)))
             found |= {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
         save(self._summary_file(part), found)

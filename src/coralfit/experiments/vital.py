@@ -43,11 +43,6 @@ class _Kept:
                 self._bytes -= self._built.popitem(last=False)[1].result().table.nbytes
         return future
 
-    def clear(self) -> None:
-        with self._lock:
-            self._built.clear()
-            self._bytes = 0
-
 
 KEPT = _Kept()
 

@@ -7,11 +7,10 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
-from coralfit.plots.style import DATA, HEAT, MODEL, finish, literal, scenario_colour
+from coralfit.plots.style import DATA, HEAT, MODEL, PER_CENT, finish, literal, scenario_colour
 
-PER_CENT = FuncFormatter(lambda share, _: f"{100 * share:g}%".replace("-", "−"))
 WHOLE = "everything"
 """The series that the others are parts of."""
 _DASHES, _COLOURS = ("-", "--", ":"), 6

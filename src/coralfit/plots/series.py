@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from coralfit.plots.style import (
     DATA,
     HEAT,
     MODEL,
+    PER_CENT,
     TWIN,
     add_legend,
     finish,
@@ -70,7 +71,7 @@ def draw_risk(shares: pd.DataFrame, ax: Axes, title: str) -> Axes:
 def _by_year(ax: Axes, title: str, variable: str) -> Axes:
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if variable.endswith("cover") or variable == "quasi_extinct":
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
+        ax.yaxis.set_major_formatter(PER_CENT)
     if variable != "mean_genotype":
         ax.update_datalim(np.array([[0, 0]]), updatex=False)
         ax.autoscale_view()

@@ -6,6 +6,7 @@ from matplotlib.ticker import FuncFormatter, LogFormatterMathtext, LogLocator, N
 # The palette of Okabe and Ito, which is safe for colour-blind readers, from cool to hot.
 _SCENARIO_COLOURS = ("#0072B2", "#009E73", "#E69F00", "#D55E00", "#CC79A7", "#56B4E9")
 MODEL, HEAT, DATA, TWIN = "#0072B2", "#D55E00", "#222222", "#555555"
+PER_CENT = FuncFormatter(lambda share, _: f"{100 * share:g}%".replace("-", "−"))
 
 
 def scenario_colour(place: int) -> str:

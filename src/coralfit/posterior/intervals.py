@@ -13,10 +13,15 @@ def checked_interval(interval: float) -> float:
     return interval
 
 
+def band_levels(interval: float) -> list[float]:
+    """Return the levels of the median, and of the interval's lower and upper end."""
+    return [0.5, (1 - interval) / 2, (1 + interval) / 2]
+
+
 def band(draws: np.ndarray, interval: float = DEFAULT_INTERVAL) -> dict[str, np.ndarray]:
     """Return median, lower and upper over the first axis, of the draws that have a value."""
     draws = np.asarray(draws, float)
     empty = np.isnan(draws).all(axis=0)
-    levels = [0.5, (1 - interval) / 2, (1 + interval) / 2]
+    levels = band_levels(interval)
     quantiles = np.where(empty, np.nan, np.nanquantile(np.where(empty, 0, draws), levels, axis=0))
     return dict(zip(("median", "lower", "upper"), quantiles, strict=True))

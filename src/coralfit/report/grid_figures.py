@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from coralfit.plots.grids import PER_CENT, draw_map, draw_tiles, level_text
-from coralfit.plots.style import literal
+from coralfit.plots.grids import draw_map, draw_tiles, level_text
+from coralfit.plots.style import PER_CENT, literal
 from coralfit.report.figures import WIDTH
 from coralfit.report.grid_plotting import (
     WORDS,
@@ -162,7 +162,7 @@ class GridFigures:
 
         def draw(own: Any, ax: Axes, title: str, top: float) -> Any:
             colours = "viridis" if variable == "late_cover" else "plasma"  # pale dots would vanish
-            return draw_map(mapped(own.expand_dims(statistic=["mean"])), ax, title, top, colours)
+            return draw_map(mapped(own), ax, title, top, colours)
 
         cells = self.cells(self.axes, 4)
         return self._coloured(values.sel(statistic="mean"), variable, cells, ("reef",), draw, 3.1)

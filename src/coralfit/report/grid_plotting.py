@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from coralfit.experiments.restoration import NOTHING
-from coralfit.plots.grids import PER_CENT, draw_lines, draw_map, level_text
+from coralfit.plots.grids import draw_lines, draw_map, level_text
 from coralfit.plots.series import FEWEST_ALIVE, LABELS
-from coralfit.plots.style import add_legend
+from coralfit.plots.style import PER_CENT, add_legend
 from coralfit.report.plotting import new_axes, titled
 from coralfit.study.result import Result
 from coralfit.support.errors import InputError, suggest
@@ -103,10 +103,11 @@ def plot_map(
             "latitude and longitude for each reef."
         )
     values, title = _narrowed(values, ["reef"], at)
-    if mapped(values).value.isna().all():
+    reefs = mapped(values.sel(statistic="mean"))
+    if reefs.value.isna().all():
         raise InputError(f"'{variable}' has no mean at any reef. Map another, such as 'recovered'.")
     ax = ax or new_axes(5, 5.5)
-    dots = draw_map(mapped(values), ax, titled(result, title), None, "viridis")
+    dots = draw_map(reefs, ax, titled(result, title), None, "viridis")
     ax.figure.colorbar(
         dots, ax=ax, label=WORDS[variable], format=PER_CENT if is_share(values) else None
     )
@@ -183,8 +184,7 @@ def is_share(values: xr.DataArray) -> bool:
     return bool(values.attrs.get("units") == "fraction")
 
 
-def mapped(values: xr.DataArray) -> pd.DataFrame:
-    means = values.sel(statistic="mean")
+def mapped(means: xr.DataArray) -> pd.DataFrame:
     columns = {"latitude": means.latitude, "longitude": means.longitude, "value": means}
     return pd.DataFrame({name: one.values for name, one in columns.items()}).dropna(
         subset=["latitude", "longitude"]

@@ -10,7 +10,7 @@ from coralfit.forcing.scenarios import pick_scenarios
 from coralfit.forcing.warming import Summers
 from coralfit.read.heat.many_reefs import PLACE
 from coralfit.read.heat.warming import years_of
-from coralfit.read.options import ProjectionOptions, Site, WarmingOptions
+from coralfit.read.options import ProjectionOptions, WarmingOptions
 from coralfit.read.reefs import plain_name
 from coralfit.study.heat import DailyHeat
 from coralfit.study.keys import Study
@@ -45,13 +45,6 @@ class Reefs:
         by_series = dhw.to_numpy("f4").reshape(len(labels), len(places), -1)
         years = np.array(list(map(int, dhw.columns)))
         return cls(places, ClimateRuns(Ensemble(labels), years, by_series.swapaxes(0, 1).copy()))
-
-    @property
-    def sites(self) -> tuple[Site, ...]:
-        return tuple(
-            Site(name=name) if np.isnan(north + east) else Site(north, east, name)
-            for name, north, east in self.places.itertuples(index=False)
-        )
 
 
 @dataclass(frozen=True)

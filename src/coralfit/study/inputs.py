@@ -14,7 +14,7 @@ from coralfit.read.options import Site
 from coralfit.study.future_inputs import Future, Past, Reefs, from_runs, from_warming
 from coralfit.study.heat import DailyHeat
 from coralfit.study.keys import MODELS_OF, Study, each_of
-from coralfit.study.monitoring import only_calibrated, places_of
+from coralfit.study.monitoring import only_calibrated, places_of, sites_of
 from coralfit.support.errors import InputError, Problems, suggest
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, count, listed, spans
@@ -81,7 +81,11 @@ def read_each(
         unread.add(kind)
         with problems.collecting():
             as_kind = "dhw" if kind == "sst" else kind
-            places = inputs.reefs.sites if inputs.reefs else places_of(inputs.tables.get("cover"))
+            places = (
+                sites_of(inputs.reefs.places)
+                if inputs.reefs
+                else places_of(inputs.tables.get("cover"))
+            )
             reading = read_section(kind, study, frames.get(kind), messenger, as_kind, places)
             inputs.tables[as_kind] = _checked_heat(kind, reading.table, study, bool(places))
             if kind == "projection" and study.all_reefs:

@@ -180,10 +180,6 @@ class Study(Section):
         return Site(self.latitude, self.longitude, self.reef)
 
     @property
-    def has_heat(self) -> bool:
-        return bool(self.dhw or self.sst or self.projects)
-
-    @property
     def projects(self) -> bool:
         return bool(self.projection or self.warming)
 
@@ -197,7 +193,7 @@ class Study(Section):
 
     @property
     def simulates(self) -> bool:
-        return bool(self.has_heat or self.has_grid or self.uncertainty)
+        return bool(self.dhw or self.sst or self.projects or self.has_grid or self.uncertainty)
 
     def fit_options(self, model: str) -> FitOptions:
         section = getattr(self, model)

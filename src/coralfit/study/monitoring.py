@@ -19,9 +19,14 @@ def places_of(surveys: pd.DataFrame | None) -> tuple[Site, ...]:
     if surveys is None or surveys.reef.nunique() < 2:
         return ()
     where = surveys.reindex(columns=["reef", "latitude", "longitude"]).groupby("reef").mean()
+    return sites_of(where.reset_index())
+
+
+def sites_of(places: pd.DataFrame) -> tuple[Site, ...]:
+    """Take the columns reef, latitude and longitude. A position may be blank."""
     return tuple(
         Site(name=name) if np.isnan(north + east) else Site(north, east, name)
-        for name, north, east in where.itertuples()
+        for name, north, east in places.itertuples(index=False)
     )
 
 

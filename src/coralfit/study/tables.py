@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.calibrate.scores import score
-from coralfit.experiments.outcomes import QUASI_EXTINCT_COVER
+from coralfit.experiments.outcomes import QUASI_EXTINCT_COVER, quasi_extinction
 from coralfit.posterior.fit import SUMMARY_COLUMNS, WHOLE_STUDY, Fit
 from coralfit.posterior.intervals import band
 from coralfit.rates.parameters import PARAMETERS
@@ -125,11 +125,7 @@ def risk_table(run: xr.Dataset, reef: str, interval: float) -> pd.DataFrame:
     for scenario in run.scenario.values.tolist():
         for twin in ("", NO_EVOLUTION):
             low = run[f"adult_cover{twin}"].sel(scenario=scenario).values < QUASI_EXTINCT_COVER
-            by_draw = {
-                "quasi_extinction_risk": low.mean(axis=1),
-                "quasi_extinct_at_end": low[:, -1],
-            }
-            for name, values in by_draw.items():
+            for name, values in quasi_extinction(low).items():
                 summary = {key: float(value) for key, value in band(values, interval).items()}
                 labels = {"reef": reef, "scenario": scenario, "variable": name + twin}
                 rows.append(labels | summary | {"mean": values.mean()})
