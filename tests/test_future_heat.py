@@ -195,3 +195,10 @@ def test_mistakes_in_warming_are_named(change, keys, message):
 def test_warming_needs_daily_sst():
     tables = {"warming": sst_tables()["warming"], "dhw": pd.DataFrame({"year": [2020], "dhw": [1]})}
     assert "daily SST" in coralfit.check(study(), tables=tables, quiet=True)[0]
+
+
+def test_a_wrong_scenario_is_listed_beside_an_unreadable_record():
+    tables = {"projection": series("A", 1), "dhw": pd.DataFrame({"year": [2000], "dhw": [-1]})}
+    problems = coralfit.check(study(projection={"scenarios": "two"}), tables=tables, quiet=True)
+    assert len(problems) == 2
+    assert "the table has no 'two'" in problems[1]

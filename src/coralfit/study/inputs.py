@@ -9,6 +9,7 @@ import pandas as pd
 
 from coralfit.fit.formula import variables_of
 from coralfit.forcing.runs import ClimateRuns
+from coralfit.forcing.scenarios import pick_scenarios
 from coralfit.read.kinds import READERS, Reading, read
 from coralfit.read.options import Site
 from coralfit.study.future_inputs import Future, Past, Reefs, from_runs, from_warming
@@ -192,9 +193,12 @@ def align_heat_and_cover(
 ) -> None:
     """Choose the projected years, and the surveys that the hindcast can be set against."""
     observed = inputs.tables.get("dhw")
-    if observed is not None or not (study.dhw or study.sst):  # or else it could not be read
-        with problems.collecting():
+    with problems.collecting():
+        if observed is not None or not (study.dhw or study.sst):
             _choose_future(study, inputs, messenger)
+        elif study.projection and "projection" in inputs.tables:
+            # The record could not be read, so the years cannot be judged. The scenarios can.
+            pick_scenarios(inputs.tables["projection"], study.projection.scenarios)
     surveys = inputs.tables.get("cover")
     if surveys is not None and (observed is not None or not problems.found):
         covered = surveys.year.isin([] if observed is None else observed.year)
