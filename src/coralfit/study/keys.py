@@ -9,12 +9,12 @@ from coralfit.calibrate.options import EnsembleOptions
 from coralfit.experiments.options import GridOptions, Restoration, UncertaintyOptions
 from coralfit.fit.formula import usual_name
 from coralfit.fit.meta.form import Form
+from coralfit.fit.meta.options import MetaOptions
 from coralfit.fit.options import (
     BreedingOptions,
     FitOptions,
     FormOptions,
     GrowthOptions,
-    MetaOptions,
     OneOrMore,
     RecruitCountOptions,
     RecruitmentOptions,
