@@ -1,5 +1,6 @@
 import io
 import os
+import re
 import sys
 from dataclasses import dataclass
 
@@ -7,6 +8,8 @@ import browsing
 import matplotlib
 import pandas as pd
 import pytest
+import reports
+from filelock import FileLock
 from hypothesis import settings
 from matplotlib import pyplot
 
@@ -17,6 +20,33 @@ from coralfit.read.registry import MissingDataError, data_sets
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Give each worker, which starts after this, one thread: the other core has its own worker."""
+    if config.getoption("numprocesses", None):
+        for library in ("NUMBA", "OMP", "OPENBLAS"):
+            os.environ[f"{library}_NUM_THREADS"] = "1"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _reports_are_opt_in():
+    with reports.in_runs(False):
+        yield
+
+
+@pytest.fixture
+def with_report():
+    """Let `coralfit.run` and `coralfit run` write the whole report, as they do for a user."""
+    with reports.in_runs(True):
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _not_yet_opting_in(request):
+    source = request.path.read_text(encoding="utf-8")
+    with reports.in_runs(".report" in source and not re.search("report_text|with_report", source)):
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -32,14 +62,35 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
-def example(tmp_path_factory):
-    return coralfit.run("example", tmp_path_factory.mktemp("example"), quiet=True)
+def run_once(tmp_path_factory):
+    """Return a function that runs a study, with its report, once for all tests and workers.
+
+    It takes a name for the result, and then the arguments of `coralfit.run`. Tests share the
+    folder, so one that would change it works on a copy.
+    """
+    shared = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        shared = shared.parent
+
+    def run(name, study, **arguments):
+        out, finished = shared / name, shared / f"{name}.finished"
+        with FileLock(shared / f"{name}.running"), reports.in_runs(True):
+            if not finished.exists():
+                coralfit.run(study, out, quiet=True, **arguments)
+                finished.touch()
+        return coralfit.load_result(out)
+
+    return run
 
 
 @pytest.fixture(scope="session")
-def lizard(real_data, tmp_path_factory):
-    out = tmp_path_factory.mktemp("lizard")
-    return coralfit.run("lizard-island", out, overrides={"draws": 300}, quiet=True)
+def example(run_once):
+    return run_once("example", "example")
+
+
+@pytest.fixture(scope="session")
+def lizard(real_data, run_once):
+    return run_once("lizard", "lizard-island", overrides={"draws": 300})
 
 
 @pytest.fixture
