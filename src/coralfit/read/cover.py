@@ -1,10 +1,10 @@
 """Surveys of coral cover."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import cast
 
-import numpy as np
 import pandas as pd
 
 from coralfit.read.covariates import read_covariates
@@ -20,6 +20,7 @@ from coralfit.read.table import Table
 from coralfit.read.times import CALENDAR_ROLES, calendar_dates, holds_dates, read_dates, read_years
 from coralfit.support.errors import InputError
 from coralfit.support.notes import count, listed
+from coralfit.support.seasons import Season, month_name
 
 _COVER = (
     "cover coral_cover hard_coral hard_coral_cover live_coral live_coral_cover mean_live_coral "
@@ -50,7 +51,6 @@ _KINDS_OF_COVER = (
     "morphology",
     "form",
 )
-_FIRST_MONTH_AFTER_SUMMER = {"south": 4, "north": 10}
 
 
 def read_cover(request: Request) -> pd.DataFrame:
@@ -98,6 +98,7 @@ def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
 def _surveys(table: Table, site: Site) -> pd.DataFrame:
     when = "date" if table.has("date") and "year" not in table.options.columns else "year"
     options = cast(CoverOptions, table.options)
+    site = replace(site, stated_season=options.season or site.stated_season)
     seasons, of_header = (
         partial(_seasons, table, when, site),
         partial(_season_of_header, table, site),
@@ -123,7 +124,7 @@ def _seasons(table: Table, role: str, site: Site) -> pd.Series:
         dates = calendar_dates(table, role)
     else:
         return read_years(table, role)
-    return _summers(table, dates, positions(table).latitude, site)
+    return _summers(table, dates, positions(table), site)
 
 
 def _season_of_header(table: Table, site: Site, header: Header) -> float | None:
@@ -138,22 +139,56 @@ def _season_of_header(table: Table, site: Site, header: Header) -> float | None:
             f"{table.label}: the header '{header.text}' is not clearly a date. Set the key "
             "`date_order`, or write it as 2016-03-31."
         )
-    latitude = positions(table).latitude.dropna().iloc[:1].reset_index(drop=True).reindex([0])
-    return _summers(table, pd.Series(pd.to_datetime([days.dates[text]])), latitude, site)[0]
-
-
-def _summers(table: Table, dates: pd.Series, latitudes: pd.Series, site: Site) -> pd.Series:
-    latitudes = latitudes.fillna(np.nan if site.latitude is None else site.latitude)
-    if latitudes[dates.notna()].isna().any():
+    dates = (
+        pd.Series(pd.to_datetime([days.dates[text]]), table.rows[:1]).reindex(table.rows).ffill()
+    )
+    years = _summers(table, dates, positions(table), site).unique()
+    if len(years) > 1:
         raise InputError(
-            f"{table.label}: which summer a date follows depends on the hemisphere. Set the "
-            "study's key `latitude`."
+            f"{table.label}: at its reefs, the date '{header.text}' follows the summers of "
+            "different years. Give it a row for each survey, or choose reefs with the key `keep`."
         )
-    south, north = _FIRST_MONTH_AFTER_SUMMER.values()
-    months = np.where(latitudes < 0, south, north)
-    for month in np.unique(months[dates.notna()]):
-        table.note(f"a survey before month {month} belongs to the previous year's summer")
-    return dates.dt.year - (dates.dt.month < months)
+    return float(years[0])
+
+
+def _summers(table: Table, dates: pd.Series, places: pd.DataFrame, site: Site) -> pd.Series:
+    """Return the year of the last summer to end before each survey."""
+    years, told = pd.Series(float("nan"), dates.index), []
+    dates = dates.dropna()
+    # A reef's position is often written only once.
+    reefs = table.names("reef")
+    places = places.fillna(places.groupby(reefs).transform("first")).loc[dates.index]
+    for place, own in dates.groupby([places.latitude, places.longitude], dropna=False):
+        season = site.season(*(None if pd.isna(degrees) else degrees for degrees in place))
+        if season is None:
+            raise InputError(
+                f"{table.label}: which summer a date follows depends on the hemisphere. Set the "
+                "study's key `latitude`, or give the first and last hot month as the key `season`."
+            )
+        if len(doubtful := own[own.dt.month.isin(season.doubtful)]):
+            raise _either_way(table, doubtful, site)
+        years[own.index] = season.of_surveys(own)
+        told.append(_rule(season))
+    for text in dict.fromkeys(told):
+        table.note(text)
+    return years
+
+
+def _rule(season: Season) -> str:
+    month = month_name(season.hot[1] % 12 + 1)
+    text = f"a survey follows its summer from {month} on, and until then belongs to the one before"
+    return text + "; in a hot year, the daily record gives the day" * bool(season.heat_ends)
+
+
+def _either_way(table: Table, dates: pd.Series, site: Site) -> InputError:
+    cause = "the hemisphere does not tell which months are hot at this place"
+    if site.stated_season:
+        cause = "the key `season` spans too many months to tell which are hot"
+    return InputError(
+        f"{table.label}: the survey of {dates.iloc[0]:%Y-%m-%d} could be either before or after "
+        f"that year's heat, since {cause}. Give the first and last hot month as the key `season` "
+        "of [cover], such as season = [3, 5], or give the study a daily record of heat under [sst]."
+    )
 
 
 def _fractions(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:

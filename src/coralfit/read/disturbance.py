@@ -18,7 +18,7 @@ from coralfit.read.reefs import (
 from coralfit.read.request import Request
 from coralfit.read.series import BY_YEAR, year_in
 from coralfit.read.table import Table
-from coralfit.read.times import calendar_years
+from coralfit.read.times import calendar_years, holds_dates, read_dates
 from coralfit.support.errors import InputError, suggest
 from coralfit.support.notes import count
 
@@ -48,7 +48,7 @@ def _read(table: Table, site: Site) -> pd.DataFrame:
     options = cast(DisturbanceOptions, table.options)
     rows_of = _rows_of_places(table, site, options.max_km or FURTHEST_KM)
     if table.has("year"):
-        years, parts = calendar_years(table, "year"), []
+        years, parts = _years(table, site), []
         for role, name in _long_columns(table, options).items():
             parts.append(
                 pd.DataFrame({"year": years, "covariate": name, "value": _values(table, role)})
@@ -65,6 +65,17 @@ def _read(table: Table, site: Site) -> pd.DataFrame:
     table.problems.stop_if_any()
     found = pd.concat(parts).dropna(subset="year").astype({"year": int})
     return rows_of.join(found, on="row", how="inner").drop(columns="row")
+
+
+def _years(table: Table, site: Site) -> pd.Series:
+    """Return each row's year, which for a dated event is that of the heat season it fell in."""
+    if holds_dates(table, "year") and (season := site.season() or site.each[0].season()):
+        (dates,) = read_dates(table, "year")
+        # The first or last day of a year only stands for that year.
+        if dates.notna().all() and not (dates.dt.is_year_start | dates.dt.is_year_end).all():
+            table.note("each date counts in the heat season that it falls in")
+            return season.of_events(dates)
+    return calendar_years(table, "year")
 
 
 def _long_columns(table: Table, options: DisturbanceOptions) -> dict[str, pd.Series | str]:

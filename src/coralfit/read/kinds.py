@@ -29,6 +29,7 @@ from coralfit.read.surveys.recruits import read_recruits
 from coralfit.support.errors import InputError, Problems
 from coralfit.support.files import sha256
 from coralfit.support.messenger import Messenger
+from coralfit.support.seasons import Season
 from coralfit.support.validation import validated
 
 READERS: dict[str, Callable[[Request], pd.DataFrame]] = {
@@ -67,6 +68,8 @@ class Reading:
     """Whether a survey of colonies found new ones."""
     days: pd.DataFrame | None = None
     """The daily heat that the table's seasons were made from."""
+    season: Season | None = None
+    """The season that those days show."""
 
 
 def read(

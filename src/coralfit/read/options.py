@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from coralfit.read.units import spelt_plainly
+from coralfit.support.seasons import Season
 from coralfit.support.section import Section, Text
 
 
@@ -23,6 +24,7 @@ _LengthUnit = Literal["um", "mm", "cm", "dm", "m", "inch"]
 _ShareUnit = Literal["percent", "fraction"]
 _Positive = Annotated[float, Field(gt=0)]
 _Month = Annotated[int, Field(ge=1, le=12)]
+_Months = Annotated[list[_Month], Field(min_length=2, max_length=2)]
 
 Measure = Literal["area", "diameter", "radius", "length and width", "height", "other"]
 Absence = Literal["dead", "not found", "not measured"]
@@ -109,6 +111,7 @@ class ReefOptions(TableOptions):
 
 class CoverOptions(ShareOptions, ReefOptions):
     min_surveys: int = Field(1, ge=1)
+    season: _Months | None = None
 
 
 class DisturbanceOptions(TableOptions):
@@ -121,7 +124,7 @@ class HeatOptions(ReefOptions):
     mmm: float | None = Field(None, ge=10, le=40)
     mmm_years: list[int] | None = Field(None, min_length=2, max_length=2)
     weeks: int | None = Field(None, ge=1, le=26)
-    season: list[_Month] | None = Field(None, min_length=2, max_length=2)
+    season: _Months | None = None
     period: list[int] | None = Field(None, min_length=2, max_length=2)
     longest_gap: int = Field(5, ge=0, le=90)
 
@@ -148,6 +151,19 @@ class Site:
     name: str | None = None
     places: tuple["Site", ...] = ()
     """The reefs of a study that has several."""
+    stated_season: list[int] | None = None
+    recorded_season: Season | None = None
+    """That of the study's daily record of heat."""
+
+    def season(
+        self, latitude: float | None = None, longitude: float | None = None
+    ) -> Season | None:
+        """Return the heat season here, or at another of the study's reefs, if it is known."""
+        return self.recorded_season or Season.at(
+            self.latitude if latitude is None else latitude,
+            self.longitude if longitude is None else longitude,
+            self.stated_season,
+        )
 
     @property
     def each(self) -> tuple["Site", ...]:

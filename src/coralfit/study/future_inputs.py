@@ -14,6 +14,7 @@ from coralfit.read.options import ProjectionOptions, WarmingOptions
 from coralfit.study.by_reef import heat_by_reef
 from coralfit.study.heat import DailyHeat
 from coralfit.study.keys import Study
+from coralfit.study.sections import site_of
 from coralfit.support.errors import InputError
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, count, spans
@@ -116,7 +117,7 @@ def daily_heat(study: Study, days: pd.DataFrame | None, needed_for: str) -> Dail
     section = study.sst or study.dhw
     if days is None or section is None or not days.sst_c.count():
         raise InputError(f"{needed_for} the site's daily SST. Give that in the section [sst].")
-    return DailyHeat("sst" if study.sst else "dhw", days, section)
+    return DailyHeat("sst" if study.sst else "dhw", days, section, site_of(study))
 
 
 def from_warming(

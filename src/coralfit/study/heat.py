@@ -1,15 +1,20 @@
 """Daily heat records turned into daily DHW and into seasons, with every gap told."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
-from coralfit.forcing import dhw
+from coralfit.forcing import dhw, seasons
 from coralfit.forcing.warming import Summers
-from coralfit.read.options import HeatOptions
+from coralfit.read.options import HeatOptions, Site
 from coralfit.support.errors import InputError
 from coralfit.support.notes import Note, count, listed, spans
+from coralfit.support.seasons import Season, month_name
 
 _SPLIT_SUMMER_DHW = 2.0
+_GBR_LATITUDES, _GBR_LONGITUDES = (-25, -10), (142, 154)
 _GAPS_SHOWN, _A_FORTNIGHT = 8, 14
 _LARGEST_DAILY_CHANGE = 5.0
 
@@ -17,7 +22,9 @@ _LARGEST_DAILY_CHANGE = 5.0
 class DailyHeat:
     """A tidy daily table, with the keys of its section."""
 
-    def __init__(self, kind: str, table: pd.DataFrame, options: HeatOptions) -> None:
+    def __init__(self, kind: str, table: pd.DataFrame, options: HeatOptions, site: Site) -> None:
+        self.site = site
+        self._mmm: float | None = None
         self.kind, self.options, self.facts = kind, options, table.attrs
         self.days = table.set_index("date").asfreq("D")
         self.notes: list[Note] = []
@@ -35,6 +42,71 @@ class DailyHeat:
             self._note(f"{count(unused, 'day')} with DHW but no temperature cannot be used", True)
         self._check_jumps()
 
+    @property
+    def maximum_monthly_mean(self) -> float | None:
+        """In °C: as stated or computed, or else as the file's own HotSpots imply."""
+        if self._mmm is not None:
+            return float(self._mmm)
+        # A file's own HotSpots may stop at 0, so only the others say where its threshold lies.
+        implied = (self.days.sst_c - self.hotspot)[self.hotspot != 0].dropna()
+        return float(implied.median()) if len(implied) else self.facts["mmm"]
+
+    @cached_property
+    def _source(self) -> pd.Series:
+        """What DHW is taken from, between its first and last known day."""
+        source = self.days.dhw if self.own_dhw else self.hotspot
+        return source[source.first_valid_index() : source.last_valid_index()]
+
+    @cached_property
+    def _filled(self) -> pd.Series:
+        return dhw.fill_short_gaps(self._source, self.options.longest_gap)
+
+    @cached_property
+    def _dhw(self) -> pd.Series:
+        return self._filled if self.own_dhw else dhw.accumulate(self._filled, self.weeks, False)
+
+    @cached_property
+    def _stress(self) -> pd.Series:
+        """What each day adds to DHW. Without HotSpots, that is known only while DHW rises."""
+        if self.hotspot.count() < self._source.count() / 2:
+            return self._dhw.diff().clip(lower=0)
+        return self.hotspot * dhw.is_stress(self.hotspot) / 7
+
+    def season(self, latitude: float | None) -> Season:
+        """Return the stated season, or else twelve months that keep the record's hot ones whole."""
+        latitude, longitude = self.latitude(latitude), self.site.longitude
+        stated = self.options.season or self.site.stated_season
+        season = Season.at(latitude, longitude, stated)
+        if season is None:
+            raise InputError(
+                f"{self.kind}: a heat season is named by its year, which depends on the "
+                "hemisphere. Set the study's key `latitude`, or the first and last month as "
+                "`season`."
+            )
+        shares = seasons.heat_by_month(self._dhw, self._stress, self.days.sst_c)
+        if shares is None:
+            return season
+        peak = seasons.peak_month(shares)
+        if _on_the_gbr(latitude, longitude) and season.hot == (1, 3) and peak in (12, 1, 2, 3, 4):
+            return season  # surveys there follow their summer from April on, by convention
+        if not (usual := seasons.is_usual(shares, season)):
+            season = seasons.with_hot_months(
+                shares, season if stated else seasons.turned(shares, season)
+            )
+        each = seasons.by_season(self._dhw, season, self.weeks)
+        return replace(season, heat_ends=seasons.heat_ends(each, season if usual else None))
+
+    def heatwaves(self, latitude: float | None) -> dict[int, tuple[pd.Timestamp, pd.Timestamp]]:
+        """Return the first and last day of the heat that made each season's DHW, if it had any."""
+        found = {}
+        for year, own in seasons.by_season(self._dhw, self.season(latitude), self.weeks).items():
+            window = self._stress[
+                own.idxmax() - pd.Timedelta(days=7 * self.weeks - 1) : own.idxmax()
+            ]
+            if len(hot := window.index[window > 0]):
+                found[year] = (hot[0], hot[-1])
+        return found
+
     def daily(self) -> pd.DataFrame:
         """Return the days that have a reading. DHW is blank where its window has a gap."""
         self._tell_gaps(dhw.gaps(self.days.sst_c), "no temperature is known for")
@@ -49,38 +121,43 @@ class DailyHeat:
 
     def seasons(self, latitude: float | None) -> pd.DataFrame:
         """Return year, dhw and other_survival. A season with a long gap has no DHW."""
-        source = self.days.dhw if self.own_dhw else self.hotspot
+        source = self._source
         if not source.count():
             raise self._no_threshold()
-        season = self._season(self.latitude(latitude))
-        source = source[source.first_valid_index() : source.last_valid_index()]
-        filled, gaps = dhw.fill_short_gaps(source, self.options.longest_gap), dhw.gaps(source)
+        season, gaps = self.season(latitude), dhw.gaps(source)
         long = gaps.days > self.options.longest_gap
         self._tell_gaps(
             gaps[~long], "drew a straight line across", (gaps.days[~long] > _A_FORTNIGHT).any()
         )
         self._tell_gaps(gaps[long], "nothing is known for")
-        daily = filled if self.own_dhw else dhw.accumulate(filled, self.weeks, whole=False)
-        maxima = dhw.season_maxima(daily, filled.notna(), season)
+        maxima = pd.Series(
+            {
+                year: own.max() if self._filled[days].notna().all() else np.nan
+                for year, own in seasons.by_season(self._dhw, season, self.weeks).items()
+                if (days := season.days(year))[0] >= source.index[0]
+                and days[-1] <= source.index[-1]
+            },
+            dtype=float,
+        )
         how = "the file's own DHW" if self.own_dhw else f"DHW over {self.weeks} weeks"
         self._note(
-            f"a year's value is the greatest of {how} from month {season.first_month} to month "
-            f"{season.last_month}; the record runs from {source.index[0]:%Y-%m-%d} to "
+            f"a year's value is the greatest of {how} from {month_name(season.first_month)} to "
+            f"{month_name(season.last_month)}; the record runs from {source.index[0]:%Y-%m-%d} to "
             f"{source.index[-1]:%Y-%m-%d}, and a season cut by either end is left out"
         )
         self._check_gaps(maxima, season)
-        self._check_ends(daily, season, maxima.dropna().index)
+        if len(season.months) < 12:
+            self._check_ends(season, maxima.dropna().index)
         return pd.DataFrame({"year": maxima.index, "dhw": maxima.to_numpy(), "other_survival": 1.0})
 
     def summers(self, latitude: float | None, years: np.ndarray, for_dhw: bool = True) -> Summers:
         """Return those of these years' seasons that have SST on every day."""
-        # A file's own HotSpots may stop at 0, so they only say where its threshold lies.
-        threshold = (self.days.sst_c - self.hotspot)[self.hotspot != 0].dropna()
-        if for_dhw and threshold.empty:
+        threshold = self.maximum_monthly_mean if for_dhw else 0.0
+        if threshold is None:
             raise self._no_threshold()
-        hotspot = dhw.hotspots(self.days.sst_c, threshold.median() if for_dhw else 0)
+        hotspot = dhw.hotspots(self.days.sst_c, threshold)
         hotspot = dhw.fill_short_gaps(hotspot, self.options.longest_gap)
-        season = self._season(self.latitude(latitude))
+        season = self.season(latitude)
         each = {int(year): season.days(year) for year in years}
         whole = {year: days for year, days in each.items() if hotspot.reindex(days).notna().all()}
         return Summers(hotspot, whole, self.weeks)
@@ -92,8 +169,7 @@ class DailyHeat:
         self, latitude: float | None, notes: list[Note]
     ) -> tuple[pd.Series, dict[int, pd.DatetimeIndex]]:
         """Return SST with no gap, and the days of its whole years, which start with the season."""
-        season, period = self._season(self.latitude(latitude)), self.options.period
-        yearly = dhw.Season(season.first_month, (season.first_month - 2) % 12 + 1, season.southern)
+        yearly, period = self.season(latitude).whole_year, self.options.period
         sst = dhw.fill_short_gaps(self.days.sst_c, self.options.longest_gap)
         if period:
             first, last = np.clip(period, sst.index[0].year - 1, sst.index[-1].year + 1)
@@ -109,11 +185,11 @@ class DailyHeat:
         whole = {y: yearly.days(y) for y in years if sst.reindex(yearly.days(y)).notna().all()}
         if not whole:
             raise InputError(
-                f"{self.kind}: has no whole year from month {yearly.first_month}. Add a longer "
-                "record, such as Coral Reef Watch's."
+                f"{self.kind}: has no whole year from {month_name(yearly.first_month)}. Add a "
+                "longer record, such as Coral Reef Watch's."
             )
         filled = int(self.days.sst_c[sst.index].isna().sum())
-        text = f"its years start in month {yearly.first_month}"
+        text = f"its years start in {month_name(yearly.first_month)}"
         text += f", and it draws lines across {count(filled, 'missing day')}" * bool(filled)
         notes.append(Note("physiology", text))
         return sst, whole
@@ -154,29 +230,15 @@ class DailyHeat:
         if mmm > sst.max() and sst.count() > 365:
             self._note(f"no day is as warm as the maximum monthly mean of {mmm:g} °C", True)
         self._note(f"a HotSpot is SST less a maximum monthly mean of {mmm:.4g} °C")
+        self._mmm = mmm
         return dhw.hotspots(sst, mmm)
 
-    def _season(self, latitude: float | None) -> dhw.Season:
-        if self.options.season:
-            first, last = self.options.season
-            southern = first > last and first > 6 if latitude is None else latitude < 0
-            season = dhw.Season(first, last, southern)
-            if latitude is not None and season.misses_summer:
-                self._note("its `season` misses the usual height of this hemisphere's summer", True)
-            return season
-        if latitude is None:
-            raise InputError(
-                f"{self.kind}: a heat season must not split a summer, so it depends on the "
-                "hemisphere. Set the study's key `latitude`, or the first and last month as "
-                "`season`."
-            )
-        return dhw.Season.at(latitude)
-
-    def _check_gaps(self, maxima: pd.Series, season: dhw.Season) -> None:
+    def _check_gaps(self, maxima: pd.Series, season: Season) -> None:
+        warm = [(season.hot[0] - 3) % 12 + 1, season.hot[1] % 12 + 1]
         remedy = (
             "List another file that fills the gaps. If they lie in the cool months, raise the key "
             "`longest_gap` to draw a line across them, or give only the warm months, as season = "
-            f"{[11, 4] if season.southern else [6, 11]}."
+            f"{warm}."
         )
         if maxima.isna().all():
             raise InputError(f"{self.kind}: no heat season is recorded whole. {remedy}")
@@ -184,18 +246,24 @@ class DailyHeat:
             text = f"the heat of {spans(unknown)} is unknown, since a gap is not taken as cool days"
             self._note(f"{text}. {remedy}", warning=True)
 
-    def _check_ends(self, daily: pd.Series, season: dhw.Season, years: pd.Index) -> None:
+    def _check_ends(self, season: Season, years: pd.Index) -> None:
+        """Warn if a stated season of under twelve months leaves out heat."""
+
         def cuts_heat(days: pd.DatetimeIndex) -> bool:
-            hot = dhw.is_stress(self.hotspot[days[[0, -1]]]).any() and season.months < 12
-            rising = daily[days[-1]] > daily[days[-2]] and season.months < 12
-            return bool(hot or rising or daily[days[0]] > _SPLIT_SUMMER_DHW)
+            hot = dhw.is_stress(self.hotspot[days[[0, -1]]]).any()
+            rising = self._dhw[days[-1]] > self._dhw[days[-2]]
+            return bool(hot or rising or self._dhw[days[0]] > _SPLIT_SUMMER_DHW)
 
         if split := [year for year in years if cuts_heat(season.days(year))]:
             self._note(
                 f"the seasons of {spans(split)} begin or end in the midst of heat, which may be "
-                "cut short or count twice. Check `latitude` and the key `season`.",
+                "cut short. Widen the key `season`, or remove it.",
                 warning=True,
             )
+        shares = seasons.heat_by_month(self._dhw, self._stress, self.days.sst_c)
+        if shares is not None and (peak := seasons.peak_month(shares)) not in season.months:
+            text = f"its `season` misses the usual height of its heat, in {month_name(peak)}"
+            self._note(text, warning=True)
 
     def _check_jumps(self) -> None:
         jumps = self.days.index[(self.days.diff().abs() > _LARGEST_DAILY_CHANGE).any(axis=1)]
@@ -220,3 +288,10 @@ class DailyHeat:
         self._note(
             f"{what} {count(len(gaps), 'gap')} of {total} in all: {shown}{more}", bool(warning)
         )
+
+
+def _on_the_gbr(latitude: float | None, longitude: float | None) -> bool:
+    (south, north), (west, east) = _GBR_LATITUDES, _GBR_LONGITUDES
+    return (
+        latitude is not None and south <= latitude <= north and west <= (longitude or west) <= east
+    )

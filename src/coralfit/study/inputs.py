@@ -10,6 +10,7 @@ import pandas as pd
 from coralfit.forcing.runs import ClimateRuns
 from coralfit.forcing.scenarios import pick_scenarios
 from coralfit.read.kinds import READERS, Reading
+from coralfit.read.options import Site
 from coralfit.study.future_inputs import Future, Past, Reefs, daily_heat, from_runs, from_warming
 from coralfit.study.keys import Study
 from coralfit.study.monitoring import only_calibrated, places_of, sites_of
@@ -17,6 +18,7 @@ from coralfit.study.sections import needed_columns, read_section
 from coralfit.support.errors import InputError, Problems, suggest
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, count, listed, spans
+from coralfit.support.seasons import Season
 
 FRAME = "DataFrame "
 """Begins the name of an input that came from Python, and so has no file."""
@@ -28,6 +30,8 @@ class Inputs:
     hashes: dict[str, str] = field(default_factory=dict)
     credits: dict[str, str] = field(default_factory=dict)
     days: pd.DataFrame | None = None
+    season: Season | None = None
+    """The heat season that the daily record shows."""
     reefs: Reefs | None = None
     """Where every reef of the climate runs is projected."""
     past: Past | None = None
@@ -66,8 +70,11 @@ def read_each(
             "projection.all_reefs: projects reefs that have no surveys, so it cannot use [cover]. "
             "Remove that section, and set any calibrated values under [parameters]."
         )
-    # The reefs of the climate runs say where to look up the observed heat.
-    for kind in sorted(kinds, key=lambda kind: not (study.all_reefs and kind == "projection")):
+    # The reefs of the climate runs or of the surveys say where to look up the observed heat, and
+    # that heat says which season a survey belongs to.
+    surveyed = _surveyed_places(study, frames) if study.cover and "cover" in kinds else ()
+    order = sorted(kinds, key=lambda kind: kind in ("cover", "disturbance"))
+    for kind in sorted(order, key=lambda kind: not (study.all_reefs and kind == "projection")):
         if getattr(study, kind) is None:
             continue
         if kind == "projection" and study.projection and study.warming:
@@ -84,19 +91,17 @@ def read_each(
             as_kind = kind
             if kind in ("dhw", "sst"):  # the daily model alone needs no DHW
                 as_kind = "sst" if study.physiology_only else "dhw"
-            places = (
-                sites_of(inputs.reefs.places)
-                if inputs.reefs
-                else places_of(inputs.tables.get("cover"))
-            )
-            reading = read_section(kind, study, frames.get(kind), messenger, as_kind, places)
+            places = sites_of(inputs.reefs.places) if inputs.reefs else surveyed
+            places = () if kind == "cover" else places
+            frame = frames.get(kind)
+            reading = read_section(kind, study, frame, messenger, as_kind, places, inputs.season)
             inputs.tables[as_kind] = reading.table
             if as_kind != "sst":
                 _check_heat(kind, reading.table, study, bool(places))
             if kind == "projection" and study.all_reefs:
                 inputs.reefs = Reefs.of(inputs.tables.pop(kind))
             if reading.days is not None:
-                inputs.days = reading.days
+                inputs.days, inputs.season = reading.days, reading.season
             inputs.hashes |= reading.hashes
             inputs.credits |= reading.credits
             if kind in frames:
@@ -107,6 +112,18 @@ def read_each(
             unread.remove(kind)
     messenger.tell(_notes_on_use(study, inputs))
     return unread
+
+
+def _surveyed_places(study: Study, frames: Mapping[str, pd.DataFrame]) -> tuple[Site, ...]:
+    """Return the reefs of [cover], if it has several. They are the same in any season."""
+    unheard, any_season = Messenger(silent=True), Season(1, 12, False, (1, 1))
+    try:
+        surveys = read_section(
+            "cover", study, frames.get("cover"), unheard, "cover", (), any_season
+        )
+    except InputError:
+        return ()  # the mistake is told when the surveys are read into their seasons
+    return places_of(surveys.table)
 
 
 def _only_model_keys(study: Study) -> bool:

@@ -13,6 +13,7 @@ from coralfit.study.keys import MODELS_OF, Study, each_of
 from coralfit.support.errors import InputError
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, spans
+from coralfit.support.seasons import Season
 from coralfit.support.spreadsheet import rounded
 
 
@@ -23,14 +24,21 @@ def read_section(
     messenger: Messenger,
     as_kind: str,
     places: tuple[Site, ...] = (),
+    season: Season | None = None,
 ) -> Reading:
-    """Return a section's tidy table. Daily heat becomes seasons where `as_kind` is dhw."""
+    """Return a section's tidy table. Daily heat becomes seasons where `as_kind` is dhw.
+
+    Dates are put in `season`, or without one, in the season that is stated or usual at the place.
+    """
+    site = replace(site_of(study), places=places, recorded_season=season)
     options = _with_covariates(kind, study)
-    reading = read(kind, options, replace(study.site, places=places), messenger, frame)
+    reading = read(kind, options, site, messenger, frame)
     if kind in ("dhw", "sst") and "date" in reading.table:
-        heat, reading.days = DailyHeat(kind, reading.table, options), reading.table
+        heat, reading.days = DailyHeat(kind, reading.table, options, site), reading.table
         try:
             reading.table = heat.seasons(study.latitude) if as_kind == "dhw" else heat.daily()
+            if as_kind == "dhw":
+                reading.season = heat.season(study.latitude)
         finally:
             messenger.tell(heat.notes)
     if as_kind == "dhw" and options.period:
@@ -39,6 +47,16 @@ def read_section(
         reading.table[name] = rounded(reading.table[name].to_numpy())
     reading.table.attrs.clear()
     return reading
+
+
+def site_of(study: Study) -> Site:
+    """Return the study's site, with the season that any one of its sections states for them all."""
+    sections = {name: getattr(study, name) for name in ("dhw", "sst", "cover")}
+    stated = {name: keys.season for name, keys in sections.items() if keys and keys.season}
+    if len(set(map(tuple, stated.values()))) > 1:
+        both = " and ".join(f"{name}.season is {months}" for name, months in stated.items())
+        raise InputError(f"{both}, but heat and surveys share one season. Keep one of these keys.")
+    return replace(study.site, stated_season=next(iter(stated.values()), None))
 
 
 def _with_covariates(kind: str, study: Study) -> Any:
