@@ -18,9 +18,6 @@ import coralfit
 from coralfit.fit import predictive
 from coralfit.fit.assemble import converged_draws
 from coralfit.fit.likelihoods import PositiveSample
-from coralfit.fit.meta.coefficients import for_quadrature
-from coralfit.fit.meta.quadrature import Quadrature
-from coralfit.fit.meta.refits import EGGER, reruns
 from coralfit.fit.options import SamplingOptions
 from coralfit.fit.sampler import Run
 from coralfit.rates.namespace import NUMPY
@@ -134,7 +131,6 @@ CASES = {
     "a binary pedigree": ("experiment", "binary pedigree", {}),
     "counts in a diallel": ("experiment", "diallel", {}),
 }
-AS_PUBLISHED = "estimates as published"
 TWO_STEP = "two-step growth"
 
 
@@ -211,30 +207,12 @@ def one_two_step_set(_, rng):
         return {"diverged": False, "scores": found}
 
 
-def one_published_set(_, rng):
-    """Score a literature whose errors are normal in h² itself, which the model does not assume."""
-    study = np.repeat(np.arange(30), 3)
-    y = np.log(0.35 + 0.2) + rng.normal(0, 0.25, 30)[study] + rng.normal(0, 0.2, 90)
-    se = rng.uniform(0.04, 0.16, 90)
-    table = pd.DataFrame({"study": study.astype(str), "trait": "bleaching", "type": "narrow"})
-    h2 = np.maximum(rng.normal(np.exp(y) - 0.2, se), 0)
-    model = build_one("heritability", table.assign(h2=h2, se=se, lower=np.nan, upper=np.nan), {})
-    priors, null = for_quadrature(model.problem, model.priors)
-    means = np.exp(Quadrature(model.problem.regression, priors).posterior.draw(1000, rng)[0]) - 0.2
-    slopes = reruns(model.problem, priors, null, rng)
-    found = {"the mean": means[:, 0] - 0.35, **{name: slopes[name].values for name in EGGER}}
-    return {
-        "error": float(np.median(found["the mean"])),
-        "scores": {name: scores(0, draws) for name, draws in found.items()},
-    }
-
-
 def results(case, folder):
     path = folder / f"{case.replace(',', '').replace(' ', '-')}.jsonl"
     lines = path.read_text().splitlines(keepends=True) if path.exists() else []
     lines = [line for line in lines if line.endswith("\n")]
     path.write_text("".join(lines))
-    model, fit = None, one_two_step_set if case == TWO_STEP else one_published_set
+    model, fit = None, one_two_step_set
     if case in CASES:
         name, table, arguments = CASES[case]
         model, fit = build_one(name, designs()[table], arguments), one_set
@@ -260,8 +238,6 @@ def summarise(case, sets, by_chance):
     )
     if case not in CASES:
         lines = [f"{case}, {n}: {c:.1%}" for n, c in zip(names, covered.mean(1), strict=True)]
-        if case == AS_PUBLISHED:
-            lines.append(f"{case}, mean error: {np.mean([one['error'] for one in sets]):+.3f}")
         return "\n".join(lines)
     limit = np.quantile(by_chance, (1 - BAND) / len(names))
     outside = [name for name, tail in zip(names, least_tail(ranks), strict=True) if tail < limit]
@@ -278,5 +254,5 @@ if __name__ == "__main__":
         [least_tail(rng.integers(RANKS, size=(500, SETS))) for _ in range(40)]
     )
     print("| Model | Parameters | Coverage | ECDF band | Sets with a divergence |")
-    for case in sys.argv[2:] or [*CASES, TWO_STEP, AS_PUBLISHED]:
+    for case in sys.argv[2:] or [*CASES, TWO_STEP]:
         print(summarise(case, results(case, folder), by_chance), flush=True)

@@ -8,10 +8,15 @@ from simulated_genetics import literature
 import coralfit
 
 TABLE = literature(12, 4)
+LOG_PRIOR = {"distribution": "normal", "mean": -0.7, "sd": 0.3}
 
 
 def build(table=TABLE, **keys):
     return coralfit.build_model("heritability", table, quiet=True, **keys)
+
+
+def on_log_scale(table, **keys):
+    return build(table, scale="log", **keys)
 
 
 def reml(table=TABLE, **keys):
@@ -30,23 +35,30 @@ def mixed():
 
 
 def test_an_se_an_interval_or_neither_may_stand_in_one_table():
-    rows = build(mixed(), z=1.96).rows
+    rows = on_log_scale(mixed(), z=1.96).rows
     assert (rows.y[0], rows.se_y[0]) == pytest.approx((-0.80, 0.176), abs=2e-3)  # the thesis's
     assert rows.se_y[1] == pytest.approx(np.log(0.796 / 0.404) / 3.92)
     assert list(rows.imputed[:4]) == [False, False, True, True]
     assert [text.split(":")[0] for text in rows.se_source[:3]] == ["interval", "SE", "imputed"]
-    assert any("2 of 'mixed'" in note.text for note in build(mixed()).notes)
+    assert any("2 of 'mixed'" in note.text for note in on_log_scale(mixed()).notes)
 
 
 def test_the_offset_and_the_quantile_can_be_set():
-    rows = build(mixed(), offset=0.5).rows
+    rows = on_log_scale(mixed(), offset=0.5).rows
     assert rows.y[0] == pytest.approx(np.log(0.75))
     assert list(rows.imputed[:4]) == [False, False, True, False]
-    assert build(mixed(), quantile=0.5).rows.se_y[2] < build(mixed()).rows.se_y[2]
+    assert on_log_scale(mixed(), quantile=0.5).rows.se_y[2] < on_log_scale(mixed()).rows.se_y[2]
     negative = mixed().replace({"h2": {0.3: -0.3}})
     with pytest.raises(coralfit.InputError, match="raise the key `offset`"):
-        build(negative)
-    assert build(negative, offset=0.5).rows.y[2] == pytest.approx(np.log(0.2))
+        on_log_scale(negative)
+    assert build(negative).rows.y[2] == -0.3
+    assert on_log_scale(negative, offset=0.5).rows.y[2] == pytest.approx(np.log(0.2))
+
+
+def test_on_h2_only_an_estimate_with_no_se_is_imputed():
+    rows = build(mixed()).rows
+    assert list(rows.imputed[:4]) == [False, False, True, False]
+    assert rows.se_y[2] == pytest.approx(np.quantile(rows.se_y.drop(2), 0.95))
 
 
 def test_a_subset_keeps_the_whole_tables_imputed_errors():
@@ -159,6 +171,7 @@ def test_the_random_structure_may_stand_in_the_formula(terms, random):
         ({"at": {"stage": "adult"}}, "'stage' is no moderator"),
         ({"leave_out": {"trait": "groth"}}, "Did you mean 'growth'"),
         ({"predict": "experiment"}, "needs exactly one experiment"),
+        ({"priors": {"trait_effect": LOG_PRIOR}}, 'set scale = "log"'),
         ({"trait": "bleeching"}, "Did you mean 'bleaching'"),
     ],
 )

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import simulated_genetics as truth
 import xarray as xr
+from reports import report_text
 from scipy import special, stats
 
 import coralfit
@@ -46,7 +47,7 @@ def dense_posterior(model, kept):
 def test_leaving_out_agrees_with_refitting_on_a_dense_grid(random):
     table = truth.literature(6, 3)
     table.loc[0, ["h2", "lower", "upper"]] = 1.4, 1.3, 1.5  # the SDs shrink without it
-    model = coralfit.build_model("heritability", table, random=random, quiet=True)
+    model = coralfit.build_model("heritability", table, random=random, scale="log", quiet=True)
     priors = for_quadrature(model.problem, model.priors)[0]
     found = leave_each_out(model.problem, priors, model.target.weights)
     whole = dense_posterior(model, np.ones(18, bool))[0]
@@ -78,7 +79,13 @@ def test_no_mean_depends_on_which_level_sorts_first():
 @pytest.fixture(scope="module")
 def model():
     return coralfit.build_model(
-        "heritability", TABLE, formula=FORMULA, at={"warming": 0}, quiet=True
+        "heritability",
+        TABLE,
+        formula=FORMULA,
+        at={"warming": 0},
+        scale="log",
+        predict="mean",
+        quiet=True,
     )
 
 
@@ -87,7 +94,7 @@ def fit(model):
     return model.sample(quiet=True)
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 def test_a_simulated_literature_is_recovered(fit):
     assert fit.diagnostics.passed
     expected = {
@@ -101,7 +108,7 @@ def test_a_simulated_literature_is_recovered(fit):
         assert abs(fit.draws(name).mean() - value) < 3 * fit.draws(name).std() < 0.12, name
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 def test_sampling_and_quadrature_give_one_posterior(model, fit):
     exact = Quadrature(model.problem.regression, for_quadrature(model.problem, model.priors)[0])
     betas, variance = exact.posterior.draw(20_000, np.random.default_rng(1))
@@ -116,7 +123,7 @@ def test_sampling_and_quadrature_give_one_posterior(model, fit):
     np.testing.assert_allclose(sampled.std(0), drawn.std(0), rtol=0.07)
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 def test_the_interval_for_a_new_study_holds_nine_in_ten_true_values(fit):
     means = coralfit.MetaAnalysis(fit).means("trait", at={"type": "broad", "warming": 0})
     true = stats.norm(
@@ -126,7 +133,7 @@ def test_the_interval_for_a_new_study_holds_nine_in_ten_true_values(fit):
     np.testing.assert_allclose(upper - lower, 0.9, atol=0.06)
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 def test_contrasts_are_differences_of_the_draws(fit):
     analysis = coralfit.MetaAnalysis(fit, 0.8)
     row = analysis.contrasts("trait", at={"type": "narrow", "warming": 0}).iloc[0]
@@ -138,7 +145,7 @@ def test_contrasts_are_differences_of_the_draws(fit):
     assert warmed.chance_higher[0] == (fit.draws("sqrt_warming_effect") > 0).mean()
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 def test_the_plots_show_every_estimate(fit):
     def points(ax):
         return sum(
@@ -152,13 +159,13 @@ def test_the_plots_show_every_estimate(fit):
     assert coralfit.plot_influence(fit).patches[0].get_width() == largest
 
 
-@pytest.mark.sampling
-def test_a_fit_without_refits_still_gives_means_and_a_report(example, tmp_path):
+@pytest.mark.slow
+def test_a_fit_without_refits_still_gives_means_and_a_report(fit, tmp_path):
     """Such are the fits that version 1 of the format began with."""
-    fit = example.fits["heritability"]
     groups = {name: g.to_dataset() for name, g in fit.datatree.children.items()}
     details = {k: v for k, v in fit.details.items() if k not in ("scale", "target", "predicted")}
     del groups["influence"], groups["reruns"], details["settings"]["random"]
+    del details["settings"]["scale"]
     groups["constant_data"] = groups["constant_data"].drop_vars(["se_h2", "se_source"])
     root = xr.Dataset(attrs={"model": "heritability", "details": pd.Series(details).to_json()})
     plain = coralfit.Fit(xr.DataTree.from_dict({"/": root, **groups}))
@@ -167,10 +174,10 @@ def test_a_fit_without_refits_still_gives_means_and_a_report(example, tmp_path):
     )
     with pytest.raises(coralfit.InputError, match="Fit its table again"):
         coralfit.MetaAnalysis(plain).influence()
-    assert coralfit.run({}, tmp_path, fits=[plain], quiet=True).report.exists()
+    assert "heritability" in report_text(coralfit.run({}, tmp_path, fits=[plain], quiet=True))
 
 
-@pytest.mark.slow
+@pytest.mark.rare
 def test_forms_are_compared_by_estimate_and_by_study(tmp_path):
     hostile = TABLE.replace(
         {"study": {"simulated 0": "=cmd()<script>$x"}, "trait": {"growth": "=1+$<b>"}}
@@ -185,7 +192,7 @@ def test_forms_are_compared_by_estimate_and_by_study(tmp_path):
     assert result.tables["comparison"].fit[0] == "heritability-4"
     assert coralfit.compare(result.fits, "loo", quiet=True).fit[0] == "heritability-4"
     assert result.tables["comparison"].query("share_of_draws > 0").form.str.contains("type").all()
-    assert "<script>" not in result.report.read_text(encoding="utf-8")
+    assert "<script>" not in report_text(result)
     for path in (tmp_path / "tables").glob("heritability_*.csv"):
         assert not pd.read_csv(path, dtype=str).stack().dropna().str.startswith("=").any()
     assert "=cmd()<script>$x" in set(result.tables["heritability_influence"].study)

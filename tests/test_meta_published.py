@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ESTIMATES
+from reports import report_text
 
 import coralfit
 
@@ -29,7 +30,8 @@ def reml(method="reml", **keys):
 
 
 def sample(**keys):
-    fit = coralfit.build_model("heritability", quiet=True, **ESTIMATES, **keys).sample(quiet=True)
+    keys |= ESTIMATES | {"scale": "log", "predict": "mean"}
+    fit = coralfit.build_model("heritability", quiet=True, **keys).sample(quiet=True)
     assert fit.diagnostics.passed
     return fit
 
@@ -122,7 +124,7 @@ def test_the_command_ranks_forms_as_the_thesis_does(cli):
     assert len(cli("reml", *AS_ARGUMENTS, "--show", "means").table) == 18
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 def test_posterior_medians_are_within_0_03_of_the_published_values(by_trait):
     published = np.exp(authors("overall_trait_mod_est").set_index("trait").est) - 0.2
     summary = by_trait.fit.summary().query("parameter == 'h2'").set_index("group")
@@ -135,7 +137,7 @@ def test_posterior_medians_are_within_0_03_of_the_published_values(by_trait):
     assert shares[["i2_study", "i2_estimate"]].tolist() == pytest.approx([0.57, 0.34], abs=0.03)
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 def test_the_checks_find_what_the_authors_did(by_trait):
     most, second = by_trait.influence().nlargest(2, "cook").itertuples()
     assert (most.trait, most.h2) == ("immune response", 0.92)
@@ -151,7 +153,7 @@ def test_the_checks_find_what_the_authors_did(by_trait):
     assert bias.egger_slope == pytest.approx(-2.373, abs=0.1)
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 def test_the_rerun_without_imputed_errors_agrees_with_reml(by_trait):
     again, expected = by_trait.without_imputed(), reml(formula="trait", impute=False)
     assert len(expected.rows) == 87
@@ -160,7 +162,7 @@ def test_the_rerun_without_imputed_errors_agrees_with_reml(by_trait):
     assert np.corrcoef(again.change, change)[0, 1] > 0.9
 
 
-@pytest.mark.slow
+@pytest.mark.rare
 def test_juvenile_growth_and_bleaching_are_hardly_heritable():
     analysis = coralfit.MetaAnalysis(sample(at={"stage": "adult"}, **BY_STAGE))
     means = analysis.means().set_index(["trait", "type", "stage"])
@@ -174,7 +176,7 @@ def test_juvenile_growth_and_bleaching_are_hardly_heritable():
     assert means.loc[("growth", "broad", "larvae"), ["median", "predicted_upper"]].isna().all()
 
 
-@pytest.mark.slow
+@pytest.mark.rare
 def test_the_posterior_slope_on_temperature_is_the_published_one():
     fit = sample(formula=WARMING)
     slope = fit.draws("sqrt_temperature_difference_effect")
@@ -190,4 +192,10 @@ def test_the_ready_study_reports_the_whole_analysis(tmp_path):
     assert forms.random[forms.elpd_study.idxmin()] != "study/estimate"
     assert sorted(comparison.elpd) == pytest.approx(sorted(forms.elpd_study))
     assert any("Wright" in note.text and "only its prior" in note.text for note in result.notes)
-    assert "The 7 imputed SEs" in result.report.read_text(encoding="utf-8")
+    page = report_text(result)
+    assert "The 7 imputed SEs" in page
+    assert "Egger" not in page
+    assert not result.tables["heritability_bias"].quantity.str.contains("egger").any()
+    found = result.tables["heritability_coefficients"].query("model == 'heritability-1'")
+    expected = authors("overall_trait_mod_est_addh2").est
+    np.testing.assert_allclose(sorted(found.estimate), sorted(expected), atol=0.002)

@@ -68,7 +68,11 @@ def draw_orchard(means: pd.DataFrame, estimates: pd.DataFrame, ax: Axes, title: 
 
 
 def draw_forest(
-    rows: pd.DataFrame, ax: Axes, title: str, to_effect: Callable[[np.ndarray], np.ndarray]
+    rows: pd.DataFrame,
+    ax: Axes,
+    title: str,
+    x_label: str,
+    to_effect: Callable[[np.ndarray], np.ndarray],
 ) -> Axes:
     """Each row has a label, a type, and y with its ends. A mean's type is "mean"."""
     rows = rows.assign(place=-np.arange(len(rows)) - 0.7 * (rows.type == "mean").cumsum())
@@ -90,7 +94,7 @@ def draw_forest(
     imputed = [Line2D([], [], color=DATA, ls=(0, (2, 1.5)), label="Imputed SE")]
     mean = [Line2D([], [], color=MODEL, marker="D", lw=2.6, label="Mean")]
     _key(ax, rows, *imputed * bool(rows.imputed.any()), *mean * bool((rows.type == "mean").any()))
-    _finish(ax, title, "Heritability, on the model's log scale")
+    _finish(ax, title, x_label)
     ax.grid(False, axis="y")
     return showing(ax, rows[["group", "label", "type", "y", "lower", "upper", "imputed"]])
 
@@ -99,7 +103,13 @@ def draw_funnel(
     estimates: pd.DataFrame, variance: float, interval: float, ax: Axes, title: str, scale: str
 ) -> Axes:
     """`variance` is that of the true values about their means."""
-    se, z = np.linspace(0, 1.08 * estimates.se_y.max(), 50), stats.norm.ppf((1 + interval) / 2)
+    # One hopeless estimate would squeeze all the others into a line.
+    far = estimates.se_y > 3 * estimates.se_y.quantile(0.95)
+    y_label = "Its SE" + f" ({far.sum()} with a larger one not shown)" * bool(far.any())
+    se, z = (
+        np.linspace(0, 1.08 * estimates.se_y[~far].max(), 50),
+        stats.norm.ppf((1 + interval) / 2),
+    )
     half = z * np.sqrt(se**2 + variance)
     ax.fill_betweenx(se, -half, half, color=MODEL, alpha=0.13, lw=0)
     ax.axvline(0, color=DATA, lw=0.8)
@@ -111,7 +121,7 @@ def draw_funnel(
     hollow = [Line2D([], [], color=DATA, marker="o", mfc="white", ls="", label="Imputed SE")]
     expected = Patch(color=MODEL, alpha=0.13, lw=0, label=f"{100 * interval:g}% expected")
     _key(ax, estimates, *hollow * bool(estimates.imputed.any()), expected)
-    return showing(_finish(ax, title, f"Residual of {scale}", "Its SE"), estimates)
+    return showing(_finish(ax, title, f"Residual of {scale}", y_label), estimates)
 
 
 def draw_influence(rows: pd.DataFrame, ax: Axes, title: str) -> Axes:

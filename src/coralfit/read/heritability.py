@@ -1,12 +1,11 @@
 """Published heritability estimates."""
 
-from typing import cast
+from typing import Protocol, cast
 
 import pandas as pd
 
 from coralfit.read.covariates import covariate_values, stacked, with_covariates
 from coralfit.read.headers import Role, optional, parse_header
-from coralfit.read.options import EstimateOptions
 from coralfit.read.request import Request
 from coralfit.read.shares import read_shares
 from coralfit.read.table import Table
@@ -32,6 +31,13 @@ _MODERATORS = {
 _LARGEST = 1.5
 """An estimate may pass 1 by chance."""
 _FILL_VALUES = 50
+_LEAST_SE = 1e-5
+"""It would take billions of colonies to be surer, and such a weight swamps the arithmetic."""
+
+
+class _ScaleKeys(Protocol):
+    scale: str
+    offset: float
 
 
 def read_heritability(request: Request) -> pd.DataFrame:
@@ -70,10 +76,16 @@ def _estimates(table: Table) -> pd.DataFrame:
     table.refuse(~frame.type.isin(["broad", "narrow"]), "type", "is neither broad nor narrow")
     remedy = "Give every estimate as a fraction, or every one in per cent."
     table.refuse(frame.h2.abs() > _LARGEST, "h2", "is not a heritability", remedy)
-    offset = cast(EstimateOptions, table.options).offset
-    fault = f"is not a heritability above {0 - offset:g}, so ln(h² + {offset:g}) has no value"
-    table.refuse(frame.h2 <= -offset, "h2", fault, "Correct it, or raise the key `offset`.")
+    keys = cast(_ScaleKeys, table.options)
+    if keys.scale == "log":
+        offset = keys.offset
+        fault = f"is not a heritability above {0 - offset:g}, so ln(h² + {offset:g}) has no value"
+        remedy = 'Correct it, raise the key `offset`, or set scale = "h2".'
+        table.refuse(frame.h2 <= -offset, "h2", fault, remedy)
     table.refuse(frame.se <= 0, "se", "is not a standard error above 0")
+    remedy = "Correct it, or leave it blank to have it imputed."
+    fault = f"is too small to be a standard error (the least is {_LEAST_SE:.5f})"
+    table.refuse((frame.se > 0) & (frame.se < _LEAST_SE), "se", fault, remedy)
     for role in ("se", "lower", "upper"):
         remedy = "Give it on the scale of the estimate, or leave it blank."
         # A single poor estimate can have an SE of 5, but a whole column cannot.
@@ -88,6 +100,10 @@ def _estimates(table: Table) -> pd.DataFrame:
             frame[end].notna() & frame[other].isna(), end, "is only one end of an interval"
         )
     table.refuse(frame.lower >= frame.upper, "lower", "is not below the upper end")
+    width = frame.upper - frame.lower
+    fault = "is too close to the upper end for a 95% interval"
+    remedy = "Correct both ends, or leave them blank to have the SE imputed."
+    table.refuse((width > 0) & (width < 4 * _LEAST_SE), "lower", fault, remedy)
     if len(outside := frame.index[(frame.h2 < frame.lower) | (frame.h2 > frame.upper)]):
         rows = spans(table.numbered(outside))
         table.note(

@@ -32,9 +32,9 @@ def plot_orchard(
 
 
 def plot_forest(fit: Fit, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None = None) -> Axes:
-    """Draw every estimate with the interval that the model gives it, under its trait's mean."""
+    """Draw every estimate with its interval, under its trait's mean."""
     analysis = MetaAnalysis(fit, interval)
-    rows, names, scale = analysis.estimates(), main_moderator(analysis), analysis.problem.scale
+    rows, names, scale = _as_reported(analysis), main_moderator(analysis), analysis.problem.scale
     half = stats.norm.ppf((1 + interval) / 2) * rows.se_y
     rows = rows.assign(group=labels_of(rows, names), lower=rows.y - half, upper=rows.y + half)
     means = analysis.means(names)
@@ -45,7 +45,10 @@ def plot_forest(fit: Fit, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None
     table = pd.concat(parts).sort_values("group", kind="stable", ignore_index=True)
     height = 1.4 + 0.135 * min(len(table), MOST_LABELS)
     title = f"Estimates, with {100 * interval:g}% intervals"
-    return draw_forest(_shortened(table), ax or new_axes(7.5, height), title, scale.to_effect)
+    label = "Heritability, on the model's log scale" if scale.log else "Heritability"
+    return draw_forest(
+        _shortened(table), ax or new_axes(7.5, height), title, label, scale.to_effect
+    )
 
 
 def plot_funnel(fit: Fit, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None = None) -> Axes:
@@ -53,7 +56,7 @@ def plot_funnel(fit: Fit, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None
     analysis = MetaAnalysis(fit, interval)
     variance = analysis.heterogeneity().query("quantity == 'total_variance'")["median"].sum()
     labels = ("Funnel plot", analysis.problem.scale.label)
-    return draw_funnel(analysis.estimates(), variance, interval, ax or new_axes(6.5, 4), *labels)
+    return draw_funnel(_as_reported(analysis), variance, interval, ax or new_axes(6.5, 4), *labels)
 
 
 def plot_influence(fit: Fit, by: str = "study", *, ax: Axes | None = None) -> Axes:
@@ -64,6 +67,12 @@ def plot_influence(fit: Fit, by: str = "study", *, ax: Axes | None = None) -> Ax
         rows["label"] += ": " + rows.trait + rows.h2.map(" {:.2f}".format)
     title = f"Most influential {by.replace('study', 'studie')}s"
     return draw_influence(rows, ax or new_axes(7, 1.2 + 0.25 * len(rows)), title)
+
+
+def _as_reported(analysis: MetaAnalysis) -> pd.DataFrame:
+    """Return the estimates with their own SEs, since those that weight h² have lost any lean."""
+    rows = analysis.estimates()
+    return rows if analysis.problem.scale.log else rows.assign(se_y=rows.se_h2.fillna(rows.se_y))
 
 
 def _shortened(rows: pd.DataFrame) -> pd.DataFrame:

@@ -34,7 +34,7 @@ def likelihood_fits(
     """Return a fit of each form that the keys list, all on the same rows."""
     options, notes = cast(HeritabilityOptions, study.heritability), list[Note]()
     table, needed = with_experiments(study, table, experiments, notes)
-    scale = Scale(options.offset, options.z, options.quantile)
+    scale = Scale(options.offset, options.z, options.quantile, log=options.scale == "log")
     rows = prepare(table, scale, needed, options.impute, options.leave_out, notes)
     problems = (
         Problem(rows.reset_index(drop=True), Form.of(formula, random), scale, centred=False)

@@ -7,6 +7,7 @@ import pandas as pd
 from coralfit.fit.meta.analysis import MetaAnalysis as MetaAnalysis
 from coralfit.fit.meta.margins import By as By
 from coralfit.fit.meta.moderators import cell_label
+from coralfit.fit.meta.refits import EGGER
 from coralfit.posterior.fit import WHOLE_STUDY, Fit
 
 NAMES = (
@@ -50,7 +51,7 @@ def _of_one(analysis: MetaAnalysis) -> dict[str, pd.DataFrame]:
         "contrasts": _contrasts(analysis),
         "heterogeneity": analysis.heterogeneity(),
         "influence": analysis.influence("study"),
-        "bias": analysis.bias(),
+        "bias": analysis.bias().loc[lambda rows: ~rows.quantity.isin(EGGER)],
     }
     scores, settings = analysis.fit.datatree["held_out"], analysis.fit.details["settings"]
     form = {key: settings[key] for key in ("formula", "random")}

@@ -94,7 +94,7 @@ def reml_of_table(
     """Return a meta-analysis by likelihood for each form that `keys` list."""
     from coralfit.study.meta import likelihood_fits
 
-    keys = dict(keys)
+    keys = {"scale": "log", **keys}  # as Bairos-Novak et al. (2021) fit it
     experiments = _take_experiments(keys)
     study, table = one_table("heritability", source, keys, messenger)
     fits = likelihood_fits(study, table, experiments, method)

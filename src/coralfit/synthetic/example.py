@@ -23,9 +23,9 @@ NOISE = {
     "maturity_concentration": 4.0,
     "eggs_cv": 0.2,
     "polyp_density_cv": 0.15,
-    "study_sd": 0.15,
-    "estimate_sd": 0.1,
-    "narrow_effect": -0.2,
+    "study_sd": 0.07,
+    "estimate_sd": 0.05,
+    "narrow_effect": -0.1,
     "survey_error": 0.03,
 }
 """The scatter of the simulated surveys. All of it is assumed."""
@@ -112,14 +112,14 @@ def _tiles(p: Parameters, rng: np.random.Generator, cm2: int = 400) -> pd.DataFr
 
 
 def _heritability(p: Parameters, rng: np.random.Generator, studies: int = 20) -> pd.DataFrame:
-    """Each study estimates three traits, with 95% intervals that are even on ln(h² + 0.2)."""
+    """Each study estimates three traits, with 95% intervals that are even about h²."""
     narrow_h2 = {"bleaching": p["heritability"], "growth": 0.2, "survival": 0.45}
     study = np.repeat(np.arange(studies), len(narrow_h2))
     trait = np.tile(list(narrow_h2), studies)
     narrow = rng.random(len(study)) < 0.5
-    mean = np.log([narrow_h2[name] + 0.2 for name in trait]) - p["narrow_effect"] * ~narrow
+    mean = np.array([narrow_h2[name] for name in trait]) - p["narrow_effect"] * ~narrow
     true_effect = rng.normal(mean + rng.normal(0, p["study_sd"], studies)[study], p["estimate_sd"])
-    se = rng.uniform(0.05, 0.2, len(study))
+    se = rng.uniform(0.03, 0.1, len(study))
     y = rng.normal(true_effect, se)
     ends = {"h2": y, "lower": y - 1.984 * se, "upper": y + 1.984 * se}
     return pd.DataFrame(
@@ -127,7 +127,7 @@ def _heritability(p: Parameters, rng: np.random.Generator, studies: int = 20) ->
             "study": [f"simulated study {number + 1}" for number in study],
             "trait": trait,
             "type": np.where(narrow, "narrow", "broad"),
-            **{name: np.round(np.exp(values) - 0.2, 3) for name, values in ends.items()},
+            **{name: np.round(values, 3) for name, values in ends.items()},
         }
     )
 

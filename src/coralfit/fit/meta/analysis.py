@@ -1,7 +1,5 @@
 """The tables that follow from a fitted meta-analysis."""
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -50,7 +48,8 @@ class MetaAnalysis:
         """Return marginal means as h², and the interval of a true value in a new study."""
         means = Grid(self.problem.moderators, at).means(by)
         y, to_h2 = self._betas @ means.weights.T, self.problem.scale.to_h2
-        new = to_h2(y + self._scatter[:, None])
+        rng = generator(self.fit.details["sampling"]["seed"], "new study")
+        new = self.problem.scale.new_population(y, self._total[:, None], rng)
         predicted, known = band(new, self.interval), ~np.isnan(y[0])
         return means.labels.assign(
             **band(to_h2(y), self.interval),
@@ -108,10 +107,11 @@ class MetaAnalysis:
         )
 
     def bias(self) -> pd.DataFrame:
-        """Return the slopes of Egger's regression, and the fail-safe numbers."""
+        """Return the fail-safe numbers, and on the log scale the slopes of Egger's regression."""
         stored, rows = self._stored("reruns"), self.problem.regression
         slopes = {name: stored[name].values for name in EGGER if name in stored}
-        nulls = {"fail_safe": self.problem.scale.to_effect(0.0), "fail_safe_y": 0.0}
+        scale = self.problem.scale
+        nulls = {"fail_safe": scale.to_effect(0.0)} | ({"fail_safe_y": 0.0} if scale.log else {})
         numbers = {name: fail_safe_number(rows.y - y, rows.variance) for name, y in nulls.items()}
         numbers["fail_safe_threshold"] = 5 * self.problem.rows.study.nunique() + 10
         table = self._summary(slopes).assign(
@@ -134,11 +134,6 @@ class MetaAnalysis:
     def reml(self, method: str = "reml", knapp_hartung: bool = False) -> RemlFit:
         """Return the same model by REML or ML."""
         return RemlFit(self.problem, method, knapp_hartung)
-
-    @cached_property
-    def _scatter(self) -> np.ndarray:
-        rng = generator(self.fit.details["sampling"]["seed"], "new study")
-        return rng.normal(0, np.sqrt(self._total))
 
     def _stored(self, group: str) -> xr.Dataset:
         if not self.has_checks:

@@ -48,14 +48,18 @@ def by_term(moderators: Moderators, sampled: Mapping[str, np.ndarray]) -> dict[T
 
 def usual_priors(problem: Problem) -> dict[str, Prior]:
     moderators, priors = problem.moderators, dict[str, Prior]()
+    unit = 1.0 if problem.scale.log else 0.5  # h² varies about half as much as its logarithm
     for term in moderators.terms:
         length = None if is_scalar(term, moderators) else loadings(term, moderators).shape[1]
         if term == moderators.terms[0]:
             centre = round(float(problem.scale.to_effect(_TYPICAL_H2)), 1)
-            arguments, scale = (centre, 1.5), "mean y" if term == INTERCEPT else "y of a trait"
+            arguments, scale = (
+                (centre, 1.5 * unit),
+                "mean y" if term == INTERCEPT else "y of a trait",
+            )
         else:
             # One digit lets similar tables share their compiled code.
-            arguments = (0, float(f"{1 / moderators.spread_of(term):.1g}"))
+            arguments = (0, float(f"{unit / moderators.spread_of(term):.1g}"))
             scale = "narrow less broad sense, on y" if term.parts == ("type",) else ""
         if name_of(term) in priors or term.name == "estimate":
             raise InputError(
@@ -67,7 +71,7 @@ def usual_priors(problem: Problem) -> dict[str, Prior]:
         )
     for level in problem.form.levels:
         among = "estimates" if level == "estimate" else level.replace("study", "studies")
-        priors[f"{level}_sd"] = Prior("HalfNormal", (0.5,), f"SD of y among {among}")
+        priors[f"{level}_sd"] = Prior("HalfNormal", (0.5 * unit,), f"SD of y among {among}")
     return priors
 
 

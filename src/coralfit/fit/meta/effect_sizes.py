@@ -1,43 +1,44 @@
-"""Heritability estimates on the scale of the meta-analysis: y = ln(h² + offset)."""
+"""Heritability estimates on the scale of the meta-analysis: y = h², or y = ln(h² + offset)."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.optimize import linprog
 
 from coralfit.rates.namespace import Array
-from coralfit.support.errors import InputError
+
+_EDGE = 1e-3
 
 
 @dataclass(frozen=True)
 class Scale:
+    """The defaults are those of Bairos-Novak et al. (2021), and of saved fits that state none."""
+
     offset: float = 0.2
     z: float = 1.984
     """Half of a 95% interval, in SEs. It gives the results of Bairos-Novak et al. (2021)."""
     quantile: float = 0.95
+    log: bool = True
 
     @property
     def label(self) -> str:
-        return f"ln(h² + {self.offset:g})"
+        return f"ln(h² + {self.offset:g})" if self.log else "h²"
 
     def to_effect(self, h2: Array) -> Array:
-        return np.log(np.where(h2 > -self.offset, h2 + self.offset, np.nan))
+        return np.log(np.where(h2 > -self.offset, h2 + self.offset, np.nan)) if self.log else h2
 
     def to_h2(self, effect: Array) -> Array:
-        return np.exp(effect) - self.offset
+        return np.exp(effect) - self.offset if self.log else effect
 
-
-def quantile_line(x: np.ndarray, y: np.ndarray, quantile: float) -> tuple[float, float]:
-    """Return the intercept and slope of a quantile regression, solved as a linear programme."""
-    n = len(x)
-    cost = np.concatenate([[0, 0], np.full(n, quantile), np.full(n, 1 - quantile)])
-    constraints = sparse.hstack([np.column_stack([np.ones(n), x]), sparse.eye(n), -sparse.eye(n)])
-    solution = linprog(
-        cost, A_eq=constraints, b_eq=y, bounds=[(None, None)] * 2 + [(0, None)] * 2 * n
-    )
-    return float(solution.x[0]), float(solution.x[1])
+    def new_population(self, mean: Array, variance: Array, rng: np.random.Generator) -> Array:
+        """Draw the h² of populations whose y has this mean and variance."""
+        if self.log or not np.any(variance):
+            return self.to_h2(rng.normal(mean, np.sqrt(variance)))
+        # Cutting a normal at 0 would raise its mean. A beta keeps the mean, and keeps the variance
+        # too unless that would pile populations up at 0 or 1.
+        mean = np.clip(mean, _EDGE, 1 - _EDGE)
+        size = np.maximum(mean * (1 - mean) / variance - 1, 1 / np.minimum(mean, 1 - mean))
+        return rng.beta(mean * size, (1 - mean) * size)
 
 
 def effect_sizes(estimates: pd.DataFrame, scale: Scale) -> pd.DataFrame:
@@ -57,18 +58,3 @@ def effect_sizes(estimates: pd.DataFrame, scale: Scale) -> pd.DataFrame:
         se_h2=(upper - lower) / (2 * scale.z),
         se_source=np.select(list(sources.values()), list(sources), "SE"),
     )
-
-
-def with_imputed(rows: pd.DataFrame, scale: Scale) -> tuple[pd.DataFrame, tuple[float, float]]:
-    """Return the rows with every se_y filled, and the line that filled them."""
-    known = rows[~rows.imputed]
-    if known.y.nunique() < 3:
-        raise InputError(
-            "heritability: fewer than three estimates have a usable SE or interval, too few to "
-            "impute the others. Add them, or name their columns with columns.se, columns.lower "
-            "and columns.upper."
-        )
-    line = quantile_line(known.y.to_numpy(), known.se_y.to_numpy(), scale.quantile)
-    # A line can cross zero; no imputed estimate is surer than the surest reported one.
-    filled = (line[0] + line[1] * rows.y).clip(lower=known.se_y.min())
-    return rows.assign(se_y=rows.se_y.fillna(filled)), line

@@ -43,17 +43,18 @@ class HeritabilityModel(Model):
         trait: str = "bleaching",
         formula: str = "trait + type",
         random: str | None = None,
-        predict: str = "mean",
+        predict: str = "new-population",
+        scale: str = "h2",
         at: Mapping[str, Any] | None = None,
         impute: bool = True,
         leave_out: Mapping[str, Any] | None = None,
         needed: Sequence[str] = (),
         priors: dict[str, Any] | None = None,
-        **scale: float,
+        **conversion: float,
     ) -> None:
         """`needed` names further columns that a row must have, so that rival forms share rows."""
         super().__init__(priors=priors)
-        form, on = Form.of(formula, random), Scale(**scale)
+        form, on = Form.of(formula, random), Scale(**conversion, log=scale == "log")
         rows = prepare(estimates, on, [*form.columns, *needed], impute, leave_out or {}, self.notes)
         self.use(rows, list(rows))
         self.problem = Problem(self.rows, form, on)
@@ -80,11 +81,18 @@ class HeritabilityModel(Model):
             f"y = {on.label} is normal about {moderators.formula}, with its own SE and with "
             + (f"normal effects of {effects}." if effects else "no other scatter.")
         )
+        if not on.log:
+            self.description += (
+                " A reported SE depends on its own estimate, so each was moved along the trend of "
+                "ln SE on h² to the mean of its trait and type."
+            )
         self.settings = {"trait": trait.lower(), "formula": moderators.formula, "predict": predict}
-        self.settings |= {"random": form.random} | ({"at": self.at} if self.at else {})
+        self.settings |= {"random": form.random, "scale": scale}
+        self.settings |= {"at": self.at} if self.at else {}
         self.more_details = {"scale": asdict(on), "target": self.target.words}
         self.more_details["predicted"] = _PREDICTED[predict]
         self.set_priors(coefficients.usual_priors(self.problem))
+        self._check_keys_of_log_scale()
         self._means = self._reported_means()
         others = [name for name in self.priors if name != "trait_effect"]
         self.reported = ("heritability", *(n for n in self._means if BY_GROUP not in n), *others)
@@ -99,6 +107,18 @@ class HeritabilityModel(Model):
     @property
     def compiled_form(self) -> object:
         return self.problem.form.random  # the priors and the data's names say the rest
+
+    def _check_keys_of_log_scale(self) -> None:
+        scale, first = self.problem.scale, name_of(self.problem.moderators.terms[0])
+        if scale.log:
+            return
+        if (median := self.priors[first].quantile(np.array(0.5))) < 0:
+            raise InputError(
+                f"heritability.priors.{first}: is centred on {median:.2g}, but it is a prior on h² "
+                f'itself. Give it as h², or set scale = "log" if it is on {Scale().label}.'
+            )
+        if scale.offset != Scale().offset:
+            self.note('the key `offset` has no effect, since it belongs to scale = "log"')
 
     def _labels_of_experiment(self, trait: str) -> dict[str, Any]:
         own = self.rows[self.rows.get(FROM_EXPERIMENT, pd.Series(False, self.rows.index))]
@@ -152,13 +172,10 @@ class HeritabilityModel(Model):
         betas = np.hstack(list(by_term.values()))
         found, shifts = self._random_effects(p, rng)
         y = betas @ self.target.weights
-        if self.predict == "new-population":
-            variance = sum(p[f"{level}_sd"][:, 0] ** 2 for level in problem.form.levels)
-            y = rng.normal(y, np.sqrt(variance))
-        elif self.predict == "experiment":
+        if self.predict == "experiment":
             y = y + shifts[:, self.rows[FROM_EXPERIMENT].argmax()]
-        h2 = problem.scale.to_h2(y)
-        within_range(h2, f"{_PREDICTED[self.predict]} for {self.target.words}", rng, notes)
+        variance = sum((p[f"{n}_sd"][:, 0] ** 2 for n in problem.form.levels), np.zeros(len(y)))
+        h2 = self.heritability(y, variance, rng, notes)
         found["heritability"] = xr.DataArray(h2, dims="sample")
         for name, (labels, weights) in self._means.items():
             by_trait = labels == moderators.levels.get("trait")
@@ -171,6 +188,18 @@ class HeritabilityModel(Model):
                 dim = "trait" if term.parts == ("trait",) else f"{term.name}_level"
                 found[name_of(term)] = _labelled(values, dim, moderators.labels[term])
         return found
+
+    def heritability(
+        self, y: np.ndarray, variance: np.ndarray, rng: np.random.Generator, notes: list[Note]
+    ) -> np.ndarray:
+        """Return the simulator's draws, from those of its mean and of the random variance."""
+        scale, what = self.problem.scale, f"{_PREDICTED[self.predict]} for {self.target.words}"
+        new = self.predict == "new-population"
+        if new and not scale.log:
+            kept = within_range(y, what, rng, notes, "the draws of its mean")
+            return scale.new_population(y[kept], variance[kept], rng)
+        h2 = scale.new_population(y, variance, rng) if new else scale.to_h2(y)
+        return h2[within_range(h2, what, rng, notes)]
 
     def _random_effects(
         self, p: Values, rng: np.random.Generator
@@ -203,6 +232,9 @@ class HeritabilityModel(Model):
 
     @classmethod
     def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        if rows.y.equals(rows.h2):
+            # Authors hold estimates in this range. Without it, one SE of 5 would decide the spread.
+            return "h², held from 0 to 1", values.clip(0, 1)
         return Scale(round(float(np.exp(rows.y[0]) - rows.h2[0]), 9)).label, values
 
     @classmethod

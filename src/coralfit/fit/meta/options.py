@@ -15,7 +15,8 @@ class MetaOptions(FormOptions):
     trait: Text = "bleaching"
     formula: OneOrMore[Text] = "trait + type"
     random: OneOrMore[Random] | None = None
-    predict: Literal["mean", "new-population", "experiment"] = "mean"
+    scale: Literal["h2", "log"] = "h2"
+    predict: Literal["mean", "new-population", "experiment"] = "new-population"
     at: dict[str, _Level] = Field(default_factory=dict)
     z: float = Field(1.984, gt=0, le=10)
     quantile: float = Field(0.95, gt=0, lt=1)

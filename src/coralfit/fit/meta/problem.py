@@ -10,7 +10,8 @@ import pandas as pd
 
 from coralfit.fit.formula import level_names
 from coralfit.fit.groups import among
-from coralfit.fit.meta.effect_sizes import Scale, effect_sizes, with_imputed
+from coralfit.fit.meta.effect_sizes import Scale, effect_sizes
+from coralfit.fit.meta.errors import at_trait_means, with_imputed
 from coralfit.fit.meta.form import Form
 from coralfit.fit.meta.gaussian import Regression
 from coralfit.fit.meta.moderators import Moderators, cell_label
@@ -70,8 +71,12 @@ def prepare(
     leave_out: Mapping[str, Any],
     notes: list[Note],
 ) -> pd.DataFrame:
-    """Return the rows to fit. SEs are imputed first, so that every subset has the same ones."""
+    """Return the rows to fit. SEs are settled first, so that every subset has the same ones."""
     rows = effect_sizes(estimates, scale)
+    if not scale.log:
+        # An own experiment's posterior SD decides how far its value is shrunk, so it stays.
+        published = ~(rows.imputed | rows.get(FROM_EXPERIMENT, False))
+        rows.loc[published, "se_y"] = at_trait_means(rows[published])
     for name in dict.fromkeys([*needed, *leave_out]):
         if name not in rows or _blank(rows[name]).all():
             raise InputError(
@@ -85,11 +90,10 @@ def prepare(
     if not impute:
         unwanted = {"with no usable SE or interval": rows.imputed} | unwanted
     elif rows.imputed.any():
-        rows, line = with_imputed(rows, scale)
+        rows, rule = with_imputed(rows, scale)
         text = (
             f"imputed the SE of {count(int(rows.imputed.sum()), 'estimate')} with no usable SE or "
-            f"interval, as {line[0]:.3f} {line[1]:+.3f}·y (the {100 * scale.quantile:g}% quantile "
-            f"regression): {_by_study(rows[rows.imputed])}"
+            f"interval, as {rule}: {_by_study(rows[rows.imputed])}"
         )
         notes.append(Note(SOURCE, text))
     for why, marked in unwanted.items():

@@ -62,7 +62,7 @@ def leave_each_out(problem: Problem, priors: Priors, target: np.ndarray) -> dict
 
 
 def reruns(problem: Problem, priors: Priors, null: Priors, rng: np.random.Generator) -> xr.Dataset:
-    """Return draws with no moderators, with no imputed SEs, and of Egger's regression."""
+    """Return draws with no moderators, with no imputed SEs, and of the log scale's Egger tests."""
     rows, reported = problem.regression, ~problem.rows.imputed.to_numpy()
     plain = Quadrature(rows.without_moderators(), null).posterior
     found = xr.Dataset({"null_variance": ("sample", plain.draw(_DRAWS, rng)[1])})
@@ -70,7 +70,7 @@ def reruns(problem: Problem, priors: Priors, null: Priors, rng: np.random.Genera
     if reported.any() and not reported.all():
         coefficients = Quadrature(rows, priors).posterior.draw(_DRAWS, rng)[0]
         found["without_imputed"] = (("sample", "coefficient"), coefficients)
-    for name, column in EGGER.items():
+    for name, column in EGGER.items() if problem.scale.log else ():
         # An imputed SE is a function of the estimate, and would make its own slope.
         se = problem.rows[column].to_numpy(float)[reported]
         if len(se) < 3:

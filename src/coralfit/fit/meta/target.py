@@ -69,17 +69,21 @@ def choose_target(
     return Target(mean.weights[0], words or "all estimates")
 
 
-def within_range(h2: np.ndarray, what: str, rng: np.random.Generator, notes: list[Note]) -> None:
-    """Condition the draws on lying from 0 to 1, and report the share that did not."""
+def within_range(
+    h2: np.ndarray, what: str, rng: np.random.Generator, notes: list[Note], draws: str = "its draws"
+) -> np.ndarray:
+    """Return the places of draws that lie from 0 to 1, and report the share that did not."""
     outside = (h2 < 0) | (h2 > 1)
     if outside.all():
         raise InputError(
             f"heritability: every draw of {what} lies outside 0 to 1. Check the estimates, or set "
             "parameters.heritability."
         )
-    h2[outside] = rng.choice(h2[~outside], outside.sum())
+    places = np.arange(len(h2))
+    places[outside] = rng.choice(places[~outside], outside.sum())
     text = (
-        f"`heritability` is {what}; {outside.mean():.1%} of its draws lay outside 0 to 1 and were "
+        f"`heritability` is {what}; {outside.mean():.1%} of {draws} lay outside 0 to 1 and were "
         "drawn again from the rest"
     )
     notes.append(Note(OF_ONE_FORM, text, warning=bool(outside.mean() > 0.2)))
+    return places
