@@ -142,7 +142,7 @@ def test_stale_tables_go_and_other_peoples_files_stay(run, small_study, tmp_path
 
 def test_run_json_holds_a_study_that_runs_again(run):
     record = run(seed=7).record
-    assert (record["format_version"], record["seed"]) == (1, 7)
+    assert (record["format_version"], record["seed"]) == (2, 7)
     assert load_study(record["study"]).keys.model_dump(exclude_none=True) == record["study"]
     assert record["packages"]["numpy"] == np.__version__
     assert all(re.fullmatch("[0-9a-f]{64}", digest) for digest in record["inputs"].values())
@@ -151,7 +151,7 @@ def test_run_json_holds_a_study_that_runs_again(run):
 
 def test_a_folder_from_a_newer_version_is_left_alone(run, cli):
     result = run()
-    write(result.folder / "run.json", json.dumps(result.record | {"format_version": 2}))
+    write(result.folder / "run.json", json.dumps(result.record | {"format_version": 3}))
     assert "newer coralfit" in cli("report", result.folder).err
     with pytest.raises(coralfit.InputError, match="newer coralfit"):
         run()

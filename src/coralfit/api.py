@@ -20,6 +20,7 @@ from coralfit.read import registry
 from coralfit.read.storms import shape_factor_of
 from coralfit.report.result import Result, load_result
 from coralfit.study.check import check_study
+from coralfit.study.folder import ResultFolder
 from coralfit.study.loading import LoadedStudy, StudySource, load_study
 from coralfit.study.pipeline import run_study, simulate_study
 from coralfit.study.single import TableSource, models_of_table, name_table, reml_of_table
@@ -46,19 +47,22 @@ def run(
     changes keys, such as {"parameters.settlement": 0.1}. `tables` gives DataFrames or paths by
     kind, such as {"colonies": frame}, and `fits` gives fits to use in place of sampling. With a
     Dask Client or address as `scheduler`, its workers run the grids and uncertainty studies.
+
+    The results of another study are never replaced, nor a full run by a quick one. A fit or a
+    calibration that fails its diagnostics raises nothing, and is listed in the result's `failures`.
     """
     from coralfit.report.page import write_report  # Matplotlib is slow to import
 
     changes = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     loaded, frames = _load(study, changes, tables or {}, quick)
-    folder = Path("results", loaded.name) if out is None else Path(out).expanduser()
     messenger = Messenger(quiet)
-    with workers_of(scheduler, loaded.keys.threads) as workers:
-        run_study(loaded, folder, frames, fits, messenger, workers)
-    result = load_result(folder)
-    with messenger.task("write the report"):
-        write_report(result)
-    return result
+    with ResultFolder(None if out is None else Path(out).expanduser(), loaded, messenger) as folder:
+        with workers_of(scheduler, loaded.keys.threads) as workers:
+            finished = run_study(loaded, folder, frames, fits, messenger, workers)
+        with messenger.task("write the report"):
+            write_report(finished)
+        folder.hand_over(finished)
+        return load_result(folder.path)
 
 
 def simulate(

@@ -17,11 +17,12 @@ from coralfit.support.spreadsheet import to_csv
 
 def fit_and_print(
     name: str, files: list[str], keys: dict[str, Any], out: Path | None, quiet: bool
-) -> None:
+) -> list[str]:
+    """Return the fits that failed their diagnostics."""
     messenger, fits = Messenger(quiet), {}
     study, models = models_of_table(name, files, keys, messenger, ["sampling"])
     if out:
-        check_replaceable(out, "fit")
+        check_replaceable(out, name)
     for place, model in enumerate(models, start=1):
         label = numbered(name, place)
         fits[label] = fit_model(model, study.sampling, study.seed, messenger, study.threads)
@@ -39,3 +40,4 @@ def fit_and_print(
         best = comparison.fit[0]
     if out:
         fits[best].save(out)
+    return [f"{label} fit" for label, fit in fits.items() if not fit.diagnostics.passed]

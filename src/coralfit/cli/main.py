@@ -1,11 +1,12 @@
 """The commands. Each imports what it needs, so that --help stays quick."""
 
+import errno
 import io
 import shlex
 import sys
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -22,6 +23,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.add_typer(data.app, name="data")
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 Study = Annotated[
     str,
@@ -90,8 +93,17 @@ def run(
     )
     print(result.record["title"], *(f"- {line}" for line in result.findings), sep="\n")
     print(f"Report: {result.report}")
-    if failed := result.record["failed_fits"]:
-        print(f"warning: these fits FAILED their diagnostics: {', '.join(failed)}", file=sys.stderr)
+    _exit_if_failed(result.failures)
+
+
+def _exit_if_failed(failures: list[str]) -> None:
+    if failures:
+        print(
+            "warning: the results were written, but do not rely on them, since these FAILED their "
+            f"diagnostics: {', '.join(failures)}.",
+            file=sys.stderr,
+        )
+        raise typer.Exit(3)
 
 
 def _list_problems(problems: list[str]) -> None:
@@ -140,7 +152,7 @@ def fit(
     from coralfit.study.overrides import parse_assignments
 
     keys = parse_assignments(assignments or []) | ({} if seed is None else {"seed": seed})
-    fit_and_print(model, files, keys, out, quiet)
+    _exit_if_failed(fit_and_print(model, files, keys, out, quiet))
 
 
 @app.command()
@@ -182,10 +194,9 @@ def simulate(
     from coralfit.support.spreadsheet import to_csv
 
     overrides = parse_assignments(assignments or [])
-    print(
-        to_csv(wide_by_year(coralfit.simulate(study, dhw, overrides=overrides, quiet=quiet))),
-        end="",
-    )
+    simulated = coralfit.simulate(study, dhw, overrides=overrides, quiet=quiet)
+    print(to_csv(wide_by_year(simulated)), end="")
+    _exit_if_failed([simulated.attrs["failures"]] if "failures" in simulated.attrs else [])
 
 
 @app.command()
@@ -228,7 +239,7 @@ def explore(
     ] = 0,
     browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
 ) -> None:
-    """Try other settings on a finished run, in a page that only this computer can open."""
+    """Try other settings on a finished run, in a page with a secret address on this computer."""
     from coralfit.support.messenger import Messenger
 
     result = coralfit.load_result(folder)
@@ -243,11 +254,26 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # CSV keeps its letters whatever the locale
     try:
-        app(prog_name="coralfit")
+        try:
+            app(prog_name="coralfit")
+        finally:
+            sys.stdout.flush()  # a full disk shows only now if the output is short
     except InputError as error:
-        from coralfit.support.notes import printable
-
         others = len(error.problems) - 1
         more = f" (And {others} more: `coralfit run STUDY --check` lists them.)" if others else ""
-        print(f"error: {printable(str(error))}{more}", file=sys.stderr)
-        sys.exit(2)
+        _stop(f"{error}{more}")
+    except MemoryError:
+        _stop("This computer ran out of memory. Ask for fewer draws, or use a larger computer.")
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        sys.stdout = io.StringIO()  # or Python would try to flush it once more
+        place = error.filename or "The output or a cache of compiled code"
+        _stop(f"{place}: cannot be written ({error.strerror}). Make room, and run it again.")
+
+
+def _stop(message: str) -> NoReturn:
+    from coralfit.support.notes import printable
+
+    print(f"error: {printable(message)}", file=sys.stderr)
+    sys.exit(2)

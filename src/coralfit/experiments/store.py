@@ -1,6 +1,8 @@
 """One labelled NetCDF file, filled a part at a time."""
 
-from collections.abc import Mapping
+import io
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import xarray as xr
 
 from coralfit.experiments.job import REGION, Job
 from coralfit.ipm.population import UNITS
+from coralfit.support.files import replacing
 
 _UNITS = UNITS | {
     "years_to_recover": "years to recover",  # plain "years" would be read as a time span
@@ -20,18 +23,58 @@ _UNITS = UNITS | {
 }
 
 
-class Store:
+class _Disk(io.FileIO):
+    """A file that keeps a failed write from HDF5, which would crash on closing it."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        size = len(left)
+        try:
+            while left and not self.failure:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.failure = error.with_traceback(None)  # which would hold on to HDF5's buffer
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
+@contextmanager
+def new_store(path: Path, job: Job, labels: xr.Dataset) -> Iterator["Store"]:
     """`labels` has the coordinates and attributes. A dimension that it lacks is left out."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(labels.to_netcdf(engine="h5netcdf"))
+        with _Disk(scratch, "r+") as disk:
+            try:
+                with h5py.File(disk, "r+") as file, h5netcdf.File(file, "a") as labelled:
+                    yield Store(disk, file, labelled, job, labels.sizes)
+            finally:
+                disk.check()
 
-    def __init__(self, path: Path, job: Job, labels: xr.Dataset) -> None:
-        self.job, self.sizes = job, labels.sizes
-        labels.to_netcdf(path, engine="h5netcdf")
-        self._file, self._variables = h5py.File(path, "r+"), dict[str, h5py.Dataset]()
-        self._labelled = h5netcdf.File(path, "a")
 
-    def close(self) -> None:
-        self._labelled.close()
-        self._file.close()
+class Store:
+    def __init__(
+        self,
+        disk: _Disk,
+        file: h5py.File,
+        labelled: h5netcdf.File,
+        job: Job,
+        sizes: Mapping[Any, int],
+    ) -> None:
+        self.job, self.sizes = job, sizes
+        self._disk, self._file, self._labelled = disk, file, labelled
+        self._variables: dict[str, h5py.Dataset] = {}
 
     def write_summary(
         self, name: str, kind: str, place: Mapping[str, Any], values: np.ndarray
@@ -61,6 +104,7 @@ class Store:
         spans = [place.get(dimension, slice(0, self.sizes[dimension])) for dimension in own]
         shaped = np.moveaxis(values, 0, -1).reshape([span.stop - span.start for span in spans])
         self._variables[stored][(*(place[axis] for axis in cell), *spans)] = shaped
+        self._disk.check()
 
     def _create(self, stored: str, dimensions: tuple[str, ...], attributes: dict[str, str]) -> None:
         # h5netcdf labels the variable, and h5py, which is far quicker, fills it.

@@ -11,6 +11,7 @@ from coralfit.support.errors import InputError
 from coralfit.support.files import replacing
 
 FORMAT_VERSIONS = {"fit": 1, "simulation": 1, "grid": 1, "setting": 1}
+_FEWEST_CHECKED = 2  # a single number cannot have a checksum
 
 
 def stamp(kind: str) -> dict[str, str | int]:
@@ -20,8 +21,19 @@ def stamp(kind: str) -> dict[str, str | int]:
 def save(tree: xr.DataTree, path: Path, kind: str) -> None:
     stamped = tree.copy()
     stamped.attrs = {**tree.attrs, **stamp(kind)}
+    # With these, HDF5 refuses damaged numbers even in a file that has left its result folder.
+    checksums = {
+        node.path: {
+            name: {"fletcher32": True}
+            for name, values in node.data_vars.items()
+            if values.dtype.kind == "f" and values.size >= _FEWEST_CHECKED
+        }
+        for node in stamped.subtree
+    }
+    # Made in memory, since HDF5 crashes when a write to disk fails.
+    contents = stamped.to_netcdf(engine="h5netcdf", encoding=checksums)
     with replacing(path) as scratch:
-        stamped.to_netcdf(scratch, engine="h5netcdf")
+        scratch.write_bytes(contents)
 
 
 def load(path: Path, kind: str) -> xr.DataTree:
@@ -49,7 +61,7 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
         raise InputError(f"{path}: there is no such file. Check the path of the saved {kind}.")
     try:
         yield
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
         raise InputError(
             f"{path}: is damaged or is not NetCDF. Give a {kind} that coralfit saved, or make "
             "it again."
@@ -63,13 +75,17 @@ def _check_stamp(attributes: Mapping[Any, Any], path: Path, kind: str) -> None:
         raise InputError(f"{path}: was saved by a newer coralfit. Upgrade coralfit to open it.")
 
 
-def check_replaceable(path: Path, kind: str) -> None:
-    """Refuse a path that holds anything but an earlier file of this kind."""
-    if path.is_dir() or (path.exists() and path.stat().st_size):
-        try:
-            load(path, kind)
-        except InputError as error:
-            raise InputError(
-                f"{path}: exists and is not a coralfit {kind}, so it is left as it is. Choose "
-                "another file name."
-            ) from error
+def check_replaceable(path: Path, model: str) -> None:
+    """Refuse a path that holds anything but an earlier fit of this model."""
+    if not (path.is_dir() or (path.exists() and path.stat().st_size)):
+        return
+    try:
+        with opened(path, "fit") as stored:
+            earlier = stored.attrs
+    except InputError:
+        earlier = {}
+    if earlier.get("model") != model:
+        raise InputError(
+            f"{path}: exists and is not a coralfit fit of {model}, so it is left as it is. Choose "
+            "another file name."
+        )

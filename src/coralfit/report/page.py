@@ -23,13 +23,18 @@ from coralfit.study.panels import check_panels_of, panels_of
 from coralfit.study.result import Result
 from coralfit.study.tables import CHOSEN
 from coralfit.support.files import write_text
+from coralfit.support.notes import Note
 
 
 def write_report(result: Result) -> Path:
     """Write the result's report.html from what its folder holds, and return its path."""
-    write_text(result.report, render("report.html", **_contents(result)))
-    for found in result.grids.values():
-        found.close()  # an open file could not be replaced by a later run on Windows
+    try:
+        page = render("report.html", **_contents(result))
+    finally:
+        for found in vars(result).get("grids", {}).values():
+            found.close()  # an open file could not be replaced by a later run on Windows
+    result._check_current()
+    write_text(result.report, page)
     return result.report
 
 
@@ -51,7 +56,7 @@ def _contents(result: Result) -> dict[str, Any]:
         "interval": f"{100 * interval:g}%",
         "tables": tables,
         "findings": summary.findings(result),
-        "warnings": [note for note in result.notes if note.warning and not note.is_failure],
+        "warnings": [note for note in result.notes if note.warning and not _has_banner(note)],
         "notes": [note for note in result.notes if not note.warning],
         "only_compares": bool(record["parameters"]) and "parameters" not in result.simulations,
         "meaning_of": meaning_of,
@@ -83,6 +88,10 @@ def _contents(result: Result) -> dict[str, Any]:
             figure = figures.projection_figure(result, variable)
             contents[f"{name}_image"] = figures.as_address(figure)
     return contents
+
+
+def _has_banner(note: Note) -> bool:
+    return note.is_failure and note.source != "heat model"
 
 
 def _of_fit(result: Result, label: str, fit: Fit) -> dict[str, Any]:

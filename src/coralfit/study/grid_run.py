@@ -3,7 +3,7 @@
 import re
 import shutil
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.experiments.job import Job
-from coralfit.experiments.store import Store
+from coralfit.experiments.store import new_store
 from coralfit.experiments.streaming import Stream
 from coralfit.experiments.workers import LAYERS, Workers
 from coralfit.experiments.world import World
@@ -23,9 +23,8 @@ from coralfit.study.future_inputs import Reefs
 from coralfit.study.grid_jobs import jobs_of, kept_bytes, labels_of
 from coralfit.study.grid_plan import GridPlan
 from coralfit.study.simulating import Simulator
-from coralfit.study.stages import fingerprint
-from coralfit.support.files import code_digest, replacing
-from coralfit.support.messenger import Messenger
+from coralfit.study.stages import Stages, fingerprint
+from coralfit.support.files import code_digest
 from coralfit.support.notes import Note
 
 _TITLES = {"grid": "the grid", "sobol": "Sobol indices", "one_at_a_time": "one group at a time"}
@@ -45,7 +44,7 @@ def run_grids(
     for name, job in jobs.items():
         labels = labels_of(job, reefs).assign_attrs(simulated=int(simulator.study.simulated))
         key = fingerprint(job, reefs and reefs.places, labels.attrs, code_digest(*LAYERS))
-        write = partial(_write, name, job, labels, workers, stages.messenger)
+        write = partial(_write, name, job, labels, workers, stages)
         with storage.opened(stages.streamed(f"grids/{name}", "grid", key, write), "grid") as found:
             tables |= grid_tables.tables_of(name, found, job, notes)
             notes += grid_notes.of_result(name, found, job)
@@ -72,11 +71,11 @@ def _write(
     job: Job,
     labels: xr.Dataset,
     workers: Workers,
-    messenger: Messenger,
+    stages: Stages,
     path: Path,
     attributes: dict[str, Any],
 ) -> None:
-    checkpoints = path.parents[1] / CHECKPOINTS
+    messenger, checkpoints = stages.messenger, (stages.folder or path.parent) / CHECKPOINTS
     stream = Stream(job, checkpoints / f"{name}-{attributes['stage_key'][:_KEY_LENGTH]}")
     if (left := stream.runs_left()) < job.runs:
         messenger.say(f"resumed: {_TITLES[name]}, with {left:,} of {job.runs:,} runs left")
@@ -84,16 +83,11 @@ def _write(
         messenger.say("The scheduler has no workers yet, so the runs wait for some.")
     with messenger.task(f"{_TITLES[name]}, {job.runs:,} runs", left) as advance:
         stream.run(workers, advance)
-        with (
-            replacing(path) as scratch,
-            closing(Store(scratch, job, labels.assign_attrs(attributes))) as store,
-        ):
+        with new_store(path, job, labels.assign_attrs(attributes)) as store:
             stream.write(store)
-    # With its own go the chunks of earlier settings, and what a kill left of their result.
+    # With its own go the chunks of earlier settings.
     for folder in checkpoints.iterdir():
         if re.fullmatch(rf"{name}-[0-9a-f]{{{_KEY_LENGTH}}}", folder.name):
             shutil.rmtree(folder, ignore_errors=True)
-    for scratch in path.parent.glob(f".{path.name}.*.part"):
-        scratch.unlink()
     with suppress(OSError):
         checkpoints.rmdir()

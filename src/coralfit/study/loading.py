@@ -35,10 +35,12 @@ class LoadedStudy:
     stated: Mapping[str, Any]
     """The keys as they were given, with whole paths. Unlike `keys`, they can be run again."""
     quick: bool = False
+    file: Path | None = None
+    """None for a mapping."""
 
 
 def ready_studies() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
+    return {path.stem: path.resolve() for path in sorted(bundled("models").glob("*.toml"))}
 
 
 def load_study(
@@ -52,12 +54,14 @@ def load_study(
 
     Given `problems`, a wrong key is added to them and left out, so that the rest can be checked.
     """
+    file = None
     if isinstance(source, Mapping):
         name, place, folder, keys = "study", "the study", Path.cwd(), plain(source)
     else:
         path = _find(os.fspath(source))
-        name = path.resolve().parent.name if path.name == "study.toml" else path.stem
-        place, folder, keys = path.name, path.resolve().parent, plain(_parse(path))
+        file = path.resolve()
+        name = file.parent.name if path.name == "study.toml" else path.stem
+        place, folder, keys = path.name, file.parent, plain(_parse(path))
     if isinstance(keys.get("format"), int) and keys["format"] > FORMAT_VERSION:
         raise InputError(f"{place}: was written for a newer coralfit. Upgrade coralfit to run it.")
     keys = {key: value for key, value in keys.items() if key not in without}
@@ -76,7 +80,7 @@ def load_study(
             assign(keys, key, value)
         _resolve_paths(keys, [Path.cwd(), folder])
         place = f"{place} with the keys set" if source else "the keys set"
-    return LoadedStudy(name, place, validated(Study, keys, place, problems), keys, quick)
+    return LoadedStudy(name, place, validated(Study, keys, place, problems), keys, quick, file)
 
 
 def _find(source: str) -> Path:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 import xarray as xr
@@ -14,7 +13,7 @@ from coralfit.fit.catalogue import TABLE_OF
 from coralfit.forcing.future import FutureHeat
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.simulation import Simulation
-from coralfit.study import folder, tables
+from coralfit.study import tables
 from coralfit.study.calibrated_run import run_calibrated
 from coralfit.study.calibrating import POOL, Calibrator
 from coralfit.study.calibration_plan import plan_calibration
@@ -24,6 +23,7 @@ from coralfit.study.demography_plan import plan_demography
 from coralfit.study.demography_run import Demographer
 from coralfit.study.draws import drop_unchosen
 from coralfit.study.fitting import obtain_fits
+from coralfit.study.folder import ResultFolder
 from coralfit.study.future_heat import future_heat
 from coralfit.study.grid_plan import plan_grid, projected_years
 from coralfit.study.grid_run import run_grids
@@ -39,6 +39,7 @@ from coralfit.study.physiology_run import Physiologist
 from coralfit.study.plan import Plan, make_plan
 from coralfit.study.populations import Populations
 from coralfit.study.record import describe_run, with_calibration
+from coralfit.study.result import Result
 from coralfit.study.setting import SETTING, Setting
 from coralfit.study.simulating import Simulator
 from coralfit.study.sources import provenance
@@ -46,18 +47,18 @@ from coralfit.study.stages import Stages
 from coralfit.support.errors import InputError, Problems
 from coralfit.support.files import write_text
 from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note
+from coralfit.support.notes import Note, failures_among
 from coralfit.support.spreadsheet import to_csv
 
 
 def run_study(
     study: LoadedStudy,
-    out: Path,
+    folder: ResultFolder,
     frames: Mapping[str, pd.DataFrame],
     given_fits: Sequence[Fit],
     messenger: Messenger,
     workers: Workers,
-) -> None:
+) -> Result:
     """Run every stage that the study's data allow, and write all but the report."""
     keys = study.keys
     inputs = read_inputs(keys, frames, messenger)
@@ -85,9 +86,9 @@ def run_study(
             *notes,
         ]
     )
-    folder.claim(out, plan.models | plan.saved, inputs.hashes)
+    folder.claim(inputs.hashes, plan.models | plan.saved)
 
-    stages = Stages(out, messenger)
+    stages = Stages(folder, messenger)
     fits = obtain_fits(plan, inputs, keys, stages)
     choices = _choose(plan, fits, keys, messenger)
     calibration = calibrator = grids = None
@@ -129,7 +130,7 @@ def run_study(
                 simulator, inputs, calibrating.data if calibrating else None, ahead
             )
             if not (inputs.reefs or keys.joins_physiology):
-                setting.save(out)
+                setting.save(folder.unfinished)
                 more_files.append(SETTING)
         if grid_plan:
             draw = populations.more_of_own
@@ -151,11 +152,11 @@ def run_study(
 
     for stem, table in summaries.items():
         labelled = table.assign(data="simulated") if keys.simulated else table
-        write_text(out / "tables" / f"{stem}.csv", to_csv(labelled))
+        write_text(folder.unfinished / "tables" / f"{stem}.csv", to_csv(labelled))
     record = describe_run(study, inputs, plan, fits, structure, stages, sorted(summaries))
     record["files"] += more_files
     record |= {"heat": about_heat, "grids": grids, "physiology": about_physiology}
-    folder.finish(out, with_calibration(record, calibration, summaries))
+    return folder.finish(with_calibration(record, calibration, summaries))
 
 
 def simulate_study(
@@ -201,6 +202,8 @@ def simulate_study(
     simulator = _simulator(populations, len(record), demography.ocean)
     run = simulator.through(record, burn_in=0)
     run = run.assign_coords({name: ("draw", values) for name, values in simulator.draws.items()})
+    if failures := failures_among(messenger.notes):
+        run = run.assign_attrs(failures=", ".join(failures))
     return Simulation.of(run, keys.interval, keys.simulated)
 
 

@@ -13,12 +13,16 @@ import xarray as xr
 from coralfit.posterior import storage
 from coralfit.posterior.fit import Fit, load_fit
 from coralfit.posterior.simulation import Simulation
+from coralfit.study import handover
+from coralfit.study.handover import RECORD, UNFINISHED
 from coralfit.support.errors import InputError
-from coralfit.support.notes import Note
+from coralfit.support.files import sha256
+from coralfit.support.notes import Note, failures_among
 from coralfit.support.spreadsheet import from_text
 
-FORMAT, FORMAT_VERSION = "coralfit result", 1
-RECORD, REPORT = "run.json", "report.html"
+FORMAT, FORMAT_VERSION = "coralfit result", 2
+REPORT = "report.html"
+_NUMBER_COLUMNS = ("median", "lower", "upper", "mean", "sd")
 _TEXT_COLUMNS = (
     *("model", "group", "reef", "scenario"),
     *("study", "trait", "level", "against", "averaged_over", "term", "formula"),
@@ -33,10 +37,18 @@ class Result:
     folder: Path
     record: dict[str, Any]
     """The contents of run.json."""
+    _unfinished: Path | None = None
+    """Where the run's new files wait, until its report is written too."""
 
     @property
     def report(self) -> Path:
-        return self.folder / REPORT
+        return (self._unfinished or self.folder) / REPORT
+
+    @property
+    def failures(self) -> list[str]:
+        """The fits and calibrations that failed their diagnostics. `coralfit run` then exits 3."""
+        fits = [f"{label} fit" for label in self.record["failed_fits"]]
+        return list(dict.fromkeys([*fits, *failures_among(self.notes)]))
 
     @property
     def notes(self) -> list[Note]:
@@ -67,16 +79,46 @@ class Result:
         """`grid`, `sobol` and `one_at_a_time`, whose values are read only as they are used."""
         return {name: storage.opened(path, "grid") for name, path in self._files("grids").items()}
 
+    def _names(self, part: str) -> dict[str, str]:
+        return {Path(n).stem: n for n in self.record["files"] if Path(n).parent == Path(part)}
+
     def _files(self, part: str) -> dict[str, Path]:
-        paths = map(Path, self.record["files"])
-        return {path.stem: self.folder / path for path in paths if path.parent == Path(part)}
+        return {stem: self._checked(name) for stem, name in self._names(part).items()}
+
+    def _checked(self, name: str) -> Path:
+        """Return the path of a file that is as the run wrote it. Format 1 has no checksums."""
+        if self._unfinished:
+            return (
+                self._unfinished / name
+                if (self._unfinished / name).exists()
+                else self.folder / name
+            )
+        path, checksum = self.folder / name, self.record.get("checksums", {}).get(name)
+        if checksum and not (path.is_file() and sha256(path) == checksum):
+            self._check_current()
+            raise InputError(_changed(path))
+        return path
+
+    def _check_current(self) -> None:
+        now = None if self._unfinished else read_record(self.folder)
+        if now and now.get("checksums") != self.record.get("checksums"):
+            raise InputError(
+                f"{self.folder}: a later run has replaced this result. Open the folder again."
+            )
 
     def _contents(self) -> list[str]:
-        names = ["fits", "simulations", "tables", *["grids"] * bool(self._files("grids"))]
-        return [f"{part}: {', '.join(self._files(part))}" for part in names]
+        names = ["fits", "simulations", "tables", *["grids"] * bool(self._names("grids"))]
+        return [f"{part}: {', '.join(self._names(part))}" for part in names]
 
     def __repr__(self) -> str:
         return "\n  ".join([f"Result of '{self.record['title']}'", *self._contents()])
+
+
+def _changed(path: Path) -> str:
+    return (
+        f"{path}: is missing or damaged, or was saved again by another program. Run the study "
+        "again to restore it; finished stages are reused."
+    )
 
 
 def _read_table(path: Path, text_columns: list[str]) -> pd.DataFrame:
@@ -87,7 +129,11 @@ def _read_table(path: Path, text_columns: list[str]) -> pd.DataFrame:
             path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""]
         )
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: is missing or damaged. Run the study again.") from error
+        raise InputError(_changed(path)) from error
+    # Without a checksum, a spreadsheet's semicolons or decimal commas show only in this way.
+    numbers = table[table.columns.intersection(_NUMBER_COLUMNS).difference(texts)]
+    if table.shape[1] < 2 or numbers.select_dtypes(exclude="number").notna().any(axis=None):
+        raise InputError(_changed(path))
     return table.assign(**{name: from_text(table[name].astype("str")) for name in texts})
 
 
@@ -105,12 +151,13 @@ def read_record(folder: Path) -> dict[str, Any] | None:
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    record = read_record(Path(folder))
+    handover.settle(Path(folder))
+    record = read_record(Path(folder)) or read_record(Path(folder, UNFINISHED))
     if record is None:
         raise InputError(
             f"{folder}: has no readable {RECORD} from coralfit. Give the folder that a run wrote."
         )
-    if record["status"] != "complete":
+    if record["status"] != "complete" or not Path(folder, RECORD).exists():
         raise InputError(
             f"{folder}: its last run did not finish. Run it again; finished stages are reused."
         )

@@ -13,11 +13,10 @@ import xarray as xr
 
 from coralfit.fit.model import Model
 from coralfit.posterior import storage
+from coralfit.study.folder import ResultFolder
 from coralfit.study.keys import Study
-from coralfit.support.errors import InputError
 from coralfit.support.files import code_digest
 from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note
 
 
 def fingerprint(*parts: Any) -> str:
@@ -54,11 +53,12 @@ def _as_bytes(part: Any) -> bytes:
 class Stages:
     """Each stage is one NetCDF file that carries the fingerprint of what made it.
 
-    With no folder, every stage is computed and nothing is kept.
+    With no result folder, every stage is computed and nothing is kept.
     """
 
-    def __init__(self, folder: Path | None, messenger: Messenger) -> None:
-        self.folder, self.messenger = folder, messenger
+    def __init__(self, results: ResultFolder | None, messenger: Messenger) -> None:
+        self._results, self.messenger = results, messenger
+        self.folder = results.path if results else None
         self.log: dict[str, dict[str, Any]] = {}
 
     def get(
@@ -66,17 +66,16 @@ class Stages:
     ) -> xr.DataTree:
         """Return the stage stored as `name`.nc, or compute and store it."""
         started = time.perf_counter()
-        stored = self._stored(name, kind)
-        reused = stored is not None and stored.attrs.get("stage_key") == key
-        if stored is not None and reused:
-            tree = stored
-            self.messenger.say(f"reused: {name}")
+        if stored := self._reusable(name, kind, key):
+            tree = storage.load(stored, kind)
         else:
+            path = self._results.new_stage(f"{name}.nc") if self._results else None
             tree = compute().copy()
             tree.attrs = {**tree.attrs, "stage_key": key}
-            if self.folder:
-                storage.save(tree, self.folder / f"{name}.nc", kind)
-        self._record(name, key, reused, started)
+            if self._results and path:
+                storage.save(tree, path, kind)
+                self._results.seal(f"{name}.nc")
+        self._record(name, key, bool(stored), started)
         return tree
 
     def simulation(self, name: str, key: str, compute: Callable[[], xr.Dataset]) -> xr.Dataset:
@@ -86,30 +85,27 @@ class Stages:
 
     def streamed(self, name: str, kind: str, key: str, write: Callable[[Path, dict], None]) -> Path:
         """Return the file of a stage too large for memory. `write` takes a path and attributes."""
-        if self.folder is None:
+        if self._results is None:
             raise ValueError("a streamed stage needs a folder")
-        started, path = time.perf_counter(), self.folder / f"{name}.nc"
-        try:
-            with storage.opened(path, kind) as stored:
-                reused = stored.attrs.get("stage_key") == key
-        except InputError:
-            reused = False
-        if reused:
-            self.messenger.say(f"reused: {name}")
-        else:
+        started, stored = time.perf_counter(), self._reusable(name, kind, key)
+        path = stored or self._results.new_stage(f"{name}.nc")
+        if not stored:
             write(path, {**storage.stamp(kind), "stage_key": key})
-        self._record(name, key, reused, started)
+            self._results.seal(f"{name}.nc")
+        self._record(name, key, bool(stored), started)
         return path
 
     def _record(self, name: str, key: str, reused: bool, started: float) -> None:
         seconds = round(time.perf_counter() - started, 2)
         self.log[name] = {"key": key, "reused": reused, "seconds": seconds}
 
-    def _stored(self, name: str, kind: str) -> xr.DataTree | None:
-        if not self.folder or not (self.folder / f"{name}.nc").exists():
+    def _reusable(self, name: str, kind: str, key: str) -> Path | None:
+        if self._results is None:
             return None
-        try:
-            return storage.load(self.folder / f"{name}.nc", kind)
-        except InputError:
-            self.messenger.tell([Note(f"{name}.nc", "could not be read, so it is made again")])
-            return None
+        for path in self._results.stored_stages(f"{name}.nc"):
+            with storage.opened(path, kind) as stored:
+                if stored.attrs.get("stage_key") == key:
+                    self._results.reuse(f"{name}.nc", path)
+                    self.messenger.say(f"reused: {name}")
+                    return path
+        return None

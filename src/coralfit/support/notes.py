@@ -30,6 +30,11 @@ class Note:
         return printable(f"{'warning' if self.warning else 'note'}: {self.words}")
 
 
+def failures_among(notes: Iterable[Note]) -> list[str]:
+    """Return the fits and calibrations that these notes say have failed."""
+    return list(dict.fromkeys(note.source for note in notes if note.is_failure))
+
+
 def count(number: int, noun: str, plural: str | None = None) -> str:
     """Return '1 row' or '2 rows'."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
