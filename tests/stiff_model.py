@@ -16,7 +16,7 @@ def energy(sst, latitude, t_low, t_high):
 
     best = width / np.sqrt(3)
     beta = np.exp(60000 / 8.314 * (1 / 300 - 1 / (t_low + best + 273.15)))
-    return light * np.where(u >= 0, alpha(u), -alpha(best)) * beta
+    return light * np.where(u >= -best, alpha(u), -alpha(best)) * beta
 
 
 def slopes(_, y, p, c):

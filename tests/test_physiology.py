@@ -36,7 +36,7 @@ def station(real_data):
 
 def test_the_reference_optimum(station, capsys):
     past = station["1985":"2009"]
-    (found,) = coralfit.adapted_range(past, -16.1, quiet=True).to_dict("records")
+    (found,) = coralfit.adapted_range(past, -16.1, "optimised", quiet=True).to_dict("records")
     assert found == pytest.approx({"t_low": 22.2, "t_high": 32.4}, abs=0.05)
     assert "nothing ever bleaches" in capsys.readouterr().err
     run = simulate_physiology(past, -16.1, quiet=True, **found)
@@ -48,6 +48,49 @@ def test_the_reference_live_cover(station):
     np.testing.assert_allclose(
         run.live_cover.sel(year=[2015, 2016, 2017]), [0.94, 0.89, 0.88], atol=0.005
     )
+
+
+@pytest.fixture(scope="module")
+def lizard_pixels(real_data):
+    """The mean of the record's pixels, as the reference values take it."""
+    with xr.open_dataset(coralfit.fetch("crw-lizard", quiet=True)[0]) as file:
+        return file.CRW_SST.mean(["latitude", "longitude"]).to_series()
+
+
+@pytest.mark.parametrize(
+    ("margin", "falls"),
+    [(1.25, [0.79, 0.45, 0.48]), (1, [0.97, 0.92, 0.88]), (1.5, [0.37, 0.05, 0.11])],
+)
+def test_the_reference_losses_at_lizard_island(lizard_pixels, margin, falls):
+    ends = coralfit.adapted_range(lizard_pixels, -14.68, mmm=28.583, quiet=True).iloc[0]
+    ends["t_high"] += margin - 1.25
+    cover = simulate_physiology(lizard_pixels, -14.68, quiet=True, **ends).live_cover.to_series()
+    lost = (1 - cover / cover.shift()).loc[2011:2024]
+    np.testing.assert_allclose(lost[[2016, 2017, 2024]], falls, atol=0.01)
+    if margin == 1.25:
+        assert lost.drop([2016, 2017, 2024]).max() <= 0.06
+
+
+def test_the_default_range_follows_the_maximum_monthly_mean():
+    sst = seasons()
+    table = pd.DataFrame({"date": sst.index, "sst_c": sst, "hotspot_c": (sst - 28.4).clip(lower=0)})
+    found = coralfit.adapted_range(table, -16, quiet=True).iloc[0]
+    assert found.tolist() == pytest.approx([np.percentile(sst, 0.1), 29.65])
+    sites = pd.DataFrame({"a": sst, "b": sst + 1})
+    found = coralfit.adapted_range(sites, -16, mmm={"a": 28, "b": 29}, quiet=True)
+    assert found.t_high.tolist() == [29.25, 30.25]
+    with pytest.raises(coralfit.InputError, match="'b' needs that mean"):
+        coralfit.adapted_range(sites, -16, mmm={"a": 28}, quiet=True)
+    with pytest.raises(coralfit.InputError, match="Give it as `mmm`"):
+        coralfit.adapted_range(table.assign(hotspot_c=np.nan), -16, quiet=True)
+
+
+def test_a_week_just_too_cold_kills_almost_nothing():
+    sst = pd.Series(26.0, pd.date_range("2001-01-01", "2001-12-31"))
+    sst["2001-07-01":"2001-07-07"] = RANGE["t_low"] - 0.07
+    run = simulate_physiology(sst, -16, **RANGE)
+    assert run.cold_days.item() == 7
+    assert run.deaths.item() < 0.01
 
 
 @pytest.mark.parametrize(
@@ -99,7 +142,10 @@ def test_the_shape_of_the_temperature_response():
     assert (values[0], values[-1]) == (0, 0)
     assert 22 + grid[values.argmax()] == pytest.approx(responses.optimum(22, 30), abs=1e-4)
     assert alpha(width - step, width) == pytest.approx(2 * alpha(step, width), rel=1e-5)
-    assert alpha(-step, width) == pytest.approx(-values.max())
+    assert alpha(-step, width) == pytest.approx(-alpha(step, width))
+    cold = np.array([alpha(-u, width) for u in grid])
+    assert np.abs(np.diff(cold, 2)).max() < 1e-6  # neither a jump nor a kink
+    assert cold[-1] == cold.min() == pytest.approx(-values.max())
     assert responses.thermal_envelope(26.85, 60) == pytest.approx(1)
 
 
@@ -113,7 +159,7 @@ def test_a_higher_species_constant_bleaches_sooner():
 
 def test_a_moved_coral_bleaches_from_heat_or_cold():
     sites = pd.DataFrame({"home": seasons(), "warm": seasons() + 3, "cold": seasons() - 3})
-    own = coralfit.adapted_range(sites.home, -16, quiet=True).iloc[0]
+    own = coralfit.adapted_range(sites.home, -16, "optimised", quiet=True).iloc[0]
     run = simulate_physiology(sites, -16, **own)
     total = run[["hot_days", "cold_days", "deaths"]].sum("year").to_pandas()
     assert total.deaths["home"] < 0.05 < 0.3 < total.deaths[["warm", "cold"]].min()

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import as_draws, published
+from reports import report_text
 from scipy import stats
 from stiff_model import stiff_run
 from test_physiology import seasons
@@ -47,7 +48,7 @@ def test_a_study_of_sst_alone_warms_and_acidifies(tmp_path):
     assert series(result, "hot", "hot_days").mean() > 2 * series(result, "mild", "hot_days").mean()
     before = series(result, "observed", "live_cover")[2012]
     assert series(result, "mild", "live_cover")[2013] < before + 0.05 < 0.95
-    page = result.report.read_text(encoding="utf-8")
+    page = report_text(result)
     assert page.count("<img") == 2
     assert "never adapt" in page
     assert "daily model of Evenhuis" in result.methods
@@ -91,19 +92,23 @@ def calibrated_to_simulated_data(seed, tmp_path):
     return truth, run(study, tmp_path, health=health, calcification=cores)
 
 
-def test_simulated_surveys_and_cores_give_back_their_parameters(tmp_path):
+@pytest.mark.parametrize(
+    "seeds",
+    [pytest.param([3], marks=pytest.mark.slow), pytest.param([1, 2, 3], marks=pytest.mark.rare)],
+)
+def test_simulated_surveys_and_cores_give_back_their_parameters(seeds, tmp_path):
     errors = []
-    for seed in (1, 2, 3):
+    for seed in seeds:
         truth, result = calibrated_to_simulated_data(seed, tmp_path)
         assert result.record["physiology"]["converged"]
         found = result.tables["physiology_calibration"].set_index("parameter")
         errors.append(((found["median"] - pd.Series(truth)) / found.sd).dropna())
-    assert (abs(sum(errors)) / np.sqrt(3) < 3).sum() == 10
+    assert (abs(sum(errors)) / np.sqrt(len(seeds)) < 3).sum() == 10
     assert found.sd["t_high"] < 0.05
     assert found.verdict["regrowth_rate"] == "the prior decides"
     (together,) = result.record["physiology"]["confounded"]
     assert {"species_constant", "bleaching_rate"} <= set(together)
-    page = result.report.read_text(encoding="utf-8")
+    page = report_text(result)
     assert "could not determine regrowth_rate" in page
     assert "simplified model a constant" in page
     assert not any("does not fit" in note.text for note in result.notes)
@@ -120,7 +125,7 @@ def test_a_share_of_deaths_kills_that_share_of_the_founders_and_selects():
     assert hit.mean_genotype[0, -1].item() == pytest.approx(1.9 + gain)
 
 
-def test_calcification_scales_radial_growth(tmp_path, no_report):
+def test_calcification_scales_radial_growth(tmp_path):
     keys = {"physiology.parameters.t_high": 33, "physiology.baseline": [2001, 2001]}
     keys |= {"model.burn_in": 0, "sst.mmm": 35, "draws": 1}
     same = DAYS.assign(sst_c=27.0)
@@ -142,7 +147,7 @@ def test_calcification_scales_radial_growth(tmp_path, no_report):
     assert "dmt_scale" not in result.record["parameters"]
 
 
-def test_the_same_deaths_are_never_counted_twice(tmp_path, no_report):
+def test_the_same_deaths_are_never_counted_twice(tmp_path):
     keys = {"physiology.mortality": "daily", "physiology.scales_growth": False}
     keys |= {"parameters.settlement": 0, "model.burn_in": 0}
     one, hotter = (
@@ -160,7 +165,7 @@ def test_the_same_deaths_are_never_counted_twice(tmp_path, no_report):
     assert series(one, "observed", "relative_calcification").loc[2009:].max() > 0.9
 
 
-def test_dhw_and_the_daily_model_meet_the_same_weather(tmp_path, no_report):
+def test_dhw_and_the_daily_model_meet_the_same_weather(tmp_path):
     result = run(
         JOINED, tmp_path, {"physiology.scales_growth": False, "draws": 20}, warming=WARMING
     )
@@ -176,11 +181,17 @@ def test_dhw_and_the_daily_model_meet_the_same_weather(tmp_path, no_report):
     )
 
 
-def test_by_default_cold_kills_nothing_and_a_cut_period_is_told(tmp_path, no_report):
-    study = ALONE | {"physiology": {"baseline": [1990, 2003]}}
+def test_the_default_thresholds_are_those_of_adapted_range_and_a_cut_period_is_told(tmp_path):
+    study = ALONE | {"sst": {"mmm": 28.5}, "physiology": {"baseline": [1990, 2003]}}
     ocean = pd.DataFrame({"year": [2005, 2008], "omega": [3.5, 3.0]})
     result = run(study, tmp_path, ocean=ocean)
-    assert not result.simulations["physiology"].cold_days.any()
+    expected = coralfit.adapted_range(SST, -16, mmm=28.5, quiet=True).iloc[0]
+    ranges = result.tables["physiology_range"].set_index("range")
+    assert ranges.loc["mmm", ["t_low", "t_high"]].tolist() == pytest.approx(expected.tolist())
+    np.testing.assert_allclose(result.simulations["physiology"].t_low, expected.t_low, atol=1e-3)
+    t_high = result.record["physiology"]["parameters"]["t_high"]
+    assert t_high["source"] == "assumed"
+    assert "about 29.75" in t_high["detail"]
     said = " ".join(note.text for note in result.notes)
     assert "takes only 2001-2003" in said
     assert "covers only 2005 to 2008" in said
@@ -252,6 +263,38 @@ def test_a_mistake_is_found_before_anything_runs(keys, tables, message):
     assert message in coralfit.check(ALONE, overrides=keys, tables=tables, quiet=True)[0]
 
 
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "Give that in °C as sst.mmm"),
+        ({"sst.mmm": 28, "physiology.mortality": "daily"}, "stated or calibrated"),
+        ({"physiology.range": "percentiles", "physiology.mortality": "daily"}, "stated or calib"),
+        (
+            {"physiology.parameters.t_high": 30, "physiology.mortality": "daily"},
+            "Set physiology.parameters.t_low,",
+        ),
+    ],
+)
+def test_thresholds_that_nothing_supports_are_refused(keys, message):
+    study = ALONE | {"physiology": {}}
+    assert message in coralfit.check(study, overrides=keys, tables={"sst": DAYS}, quiet=True)[0]
+
+
+def test_a_virtual_station_needs_a_threshold_of_its_own(real_data):
+    study = {"sst": {"file": "data:crw-station"}, "physiology": {}}
+    assert "virtual station" in coralfit.check(study, quiet=True)[0]
+    assert not coralfit.check(study, overrides={"physiology.parameters.t_high": 30.5}, quiet=True)
+
+
+def test_surveys_that_say_nothing_of_heat_do_not_allow_daily_mortality(tmp_path):
+    parameters = {name: value for name, value in FIXED.items() if name != "t_high"}
+    keys = {"mortality": "daily", "parameters": parameters | {"survey_precision": 30}}
+    # No summer lies between the record's first day and this survey.
+    health = pd.DataFrame({"date": ["2000-09-20"], "healthy": 50, "bleached": 1})
+    with pytest.raises(coralfit.InputError, match="could not determine it"):
+        run(JOINED | {"physiology": keys, "draws": 200}, tmp_path, health=health)
+
+
 def test_the_share_cut_off_a_prior_is_told(capsys):
     keys = {"physiology.parameters.bleaching_rate": {"distribution": "normal", "mean": 4, "sd": 8}}
     assert not coralfit.check(ALONE, overrides=keys, tables={"sst": DAYS}, quiet=True)
@@ -264,11 +307,13 @@ def test_the_share_cut_off_a_prior_is_told(capsys):
 def test_the_ready_study(real_data, tmp_path):
     overrides = {"draws": 30, "model.bins": 100}
     result = coralfit.run("lizard-calcification", tmp_path, overrides=overrides, quiet=True)
-    assert 1 < series(result, "observed", "calcification").loc[:2009].mean() < 2.2
+    deaths = series(result, "observed", "deaths")
+    assert set(deaths.nlargest(3).index) == {2016, 2017, 2024}
+    assert deaths.idxmax() == 2016
     mild, hot = (
         series(result, name, "calcification")[-10:].mean() for name in ("SSP1-2.6", "SSP5-8.5")
     )
     assert hot <= mild < series(result, "observed", "calcification").mean()
     genotype = result.simulations["projection"].mean_genotype.sel(scenario="SSP1-2.6")
     assert genotype.sel(year=2060).median() > genotype.sel(year=2030).median()
-    assert any("heat would never have bleached" in note.text for note in result.notes)
+    assert "1.25 °C above the maximum monthly mean" in report_text(result)

@@ -10,26 +10,37 @@ from coralfit.physiology import daily
 from coralfit.physiology.responses import light
 from coralfit.support.threads import in_threads
 
-Method = Literal["optimised", "percentiles", "climatology"]
+Method = Literal["mmm", "optimised", "percentiles", "climatology"]
 METHODS: tuple[str, ...] = get_args(Method)
+MARGIN = 1.25
+"""°C from the maximum monthly mean to t_high. It is assumed, and was chosen on one reef."""
+STATION = (
+    f"is a virtual station's record, which follows its region's hottest water, so the default "
+    f"t_high (the maximum monthly mean + {MARGIN} °C) would bleach it far too often"
+)
 _PERCENTILES, _SDS = (0.1, 99.9), 2.45
 _TENTHS_BEYOND = (20, 50)
 NARROWEST = 1.0
 
 
 def adapted_range(
-    sst: pd.Series, latitude: float, method: str, p: Mapping[str, float], threads: int | None = None
+    sst: pd.Series,
+    latitude: float,
+    method: str,
+    p: Mapping[str, float],
+    mmm: float = np.nan,
+    threads: int | None = None,
 ) -> tuple[float, float]:
-    """`sst` has every day. Only optimising reads the other parameters, `p`."""
-    if method == "percentiles":
+    """`sst` has every day. Only "optimised" reads `p`, and only "mmm" reads `mmm`."""
+    if method in ("mmm", "percentiles"):
         low, high = np.percentile(sst, _PERCENTILES)
-        return float(low), float(high)
+        return float(low), mmm + MARGIN if method == "mmm" else float(high)
     if method == "climatology":
         months = sst.groupby(sst.index.month).agg(["mean", "std"]).sort_values("mean")
         coldest, warmest = months.iloc[0], months.iloc[-1]
         return coldest["mean"] - _SDS * coldest["std"], warmest["mean"] + _SDS * warmest["std"]
 
-    # α jumps at the lower end, so no slope leads to the best. Every tenth of a degree is tried.
+    # Each hot spell puts a kink in the total, so every tenth of a degree is tried.
     coldest, cool, warm, hottest = np.rint(10 * np.percentile(sst, [0, 5, 80, 100]))
     lows = np.arange(coldest - _TENTHS_BEYOND[0], cool + 1) / 10
     highs = np.arange(warm, hottest + _TENTHS_BEYOND[1] + 1) / 10

@@ -36,9 +36,8 @@ def specialisation(width: Array) -> Array:
 
 def response_shape(above_low: Any, width: Any) -> Any:
     """Return α without `specialisation`, for one day. The daily model compiles this too."""
-    if above_low < 0:
-        return -2 * width**3 / 27**0.5  # minus the maximum
-    return above_low * (width**2 - above_low**2)
+    u = max(above_low, -width / 3**0.5)  # the cubic's minimum, which holds in any colder water
+    return u * (width**2 - u**2)
 
 
 def thermal_envelope(temperature: Array, activation_energy: Array) -> Array:

@@ -1,6 +1,7 @@
 """The daily model in Python, for any number of sites, species and draws."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, TypeAlias, get_args
 
 import numpy as np
@@ -10,6 +11,8 @@ import xarray as xr
 from coralfit.forcing import dhw
 from coralfit.physiology import adaptation, daily, responses
 from coralfit.physiology.parameters import PARAMETERS, TEMPERATURE, USUAL
+from coralfit.read.options import HeatOptions, Site
+from coralfit.study.heat import DailyHeat
 from coralfit.support.errors import InputError, suggest
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, count
@@ -17,7 +20,7 @@ from coralfit.support.seeds import generator
 from coralfit.support.threads import in_threads
 
 Sst: TypeAlias = pd.Series | pd.DataFrame
-Latitude: TypeAlias = float | Mapping[str, float] | pd.Series
+BySite: TypeAlias = float | Mapping[str, float] | pd.Series
 _PERIODS = {"year": "Y", "month": "M", "day": "D"}
 _LONGEST_GAP, _FEWEST_DAYS, _RUNS_PER_PIECE = 5, 365, 64
 _ONE_SITE = "sst_c"
@@ -25,7 +28,7 @@ _ONE_SITE = "sst_c"
 
 def simulate_physiology(
     sst: Sst,
-    latitude: Latitude,
+    latitude: BySite,
     *,
     omega: float | pd.Series | pd.DataFrame = responses.USUAL_OMEGA,
     omega_response: str = "linear",
@@ -81,24 +84,52 @@ def _of_site(sst: pd.Series, days: daily.Days, p: xr.Dataset, by: str) -> xr.Dat
 
 def adapted_range(
     sst: Sst,
-    latitude: Latitude,
-    method: str = "optimised",
+    latitude: BySite,
+    method: str = "mmm",
     *,
+    mmm: BySite | None = None,
     quiet: bool = False,
     **parameters: float,
 ) -> pd.DataFrame:
-    """Return each site's t_low and t_high, by "optimised", "percentiles" or "climatology"."""
+    """Return each site's t_low and t_high, by "mmm", "optimised", "percentiles" or "climatology".
+
+    By default t_high is an assumed 1.25 °C above the maximum monthly mean, and t_low is the 0.1th
+    percentile. `mmm` gives that mean in °C, as a number or by site. A table from `read_table` that
+    has HotSpots needs none.
+    """
     _check_choice("method", method, adaptation.METHODS)
     given = _parameters({"t_low": 0, "t_high": 10} | parameters)
     if given.dims:
         raise InputError("adapted_range: takes one value of each parameter. Give numbers.")
     p, rows = {str(name): value.item() for name, value in given.items()}, {}
     for name, (series, place) in _sites(sst, latitude, quiet, _FEWEST_DAYS).items():
-        rows[name] = low, high = adaptation.adapted_range(series, place, method, p)
+        own = _maximum_monthly_mean(sst, mmm, name, quiet) if method == "mmm" else np.nan
+        rows[name] = low, high = adaptation.adapted_range(series, place, method, p, own)
         if high >= series.max() and low <= series.min():
             text = f"{low:.1f} to {high:.1f} °C holds every day on record, so nothing ever bleaches"
             Messenger(quiet).tell([Note(f"the range of {name}", text, warning=True)])
     return pd.DataFrame(rows.values(), pd.Index(rows, name="site"), ["t_low", "t_high"])
+
+
+def _maximum_monthly_mean(sst: Sst, given: BySite | None, site: str, quiet: bool) -> float:
+    if sst.attrs.get("virtual_station"):
+        raise InputError(
+            f"sst: {adaptation.STATION}. Use the reef's own record, or name another method."
+        )
+    mmm: Any = given.get(site) if isinstance(given, Mapping | pd.Series) else given
+    if given is None and isinstance(sst, pd.DataFrame) and {"date", "hotspot_c"} <= set(sst):
+        table = sst.reindex(columns=["date", _ONE_SITE, "hotspot_c", "dhw"])
+        table.attrs["mmm"] = None
+        mmm = DailyHeat("sst", table, HeatOptions(), Site()).maximum_monthly_mean
+    if not (isinstance(mmm, Real) and TEMPERATURE.allow(float(mmm))):
+        raise InputError(
+            f"mmm: t_high is the maximum monthly mean + {adaptation.MARGIN} °C, so '{site}' needs "
+            "that mean in °C. Give it as `mmm`, or give the whole table from coralfit.read_table "
+            "if the record has HotSpots. Recent years are too warm to compute it from."
+        )
+    text = f"an assumed {adaptation.MARGIN} °C above a maximum monthly mean of {float(mmm):.2f} °C"
+    Messenger(quiet).tell([Note(f"the range of {site}", f"ends {text}")])
+    return float(mmm)
 
 
 def simplified_calcification(
@@ -150,7 +181,7 @@ def _check_choice(name: str, given: str, choices: tuple[str, ...]) -> None:
 
 
 def _sites(
-    sst: Sst, latitude: Latitude, quiet: bool, fewest: int = 1
+    sst: Sst, latitude: BySite, quiet: bool, fewest: int = 1
 ) -> dict[str, tuple[pd.Series, float]]:
     """Return each site's SST on every day, with its latitude."""
     if isinstance(sst, pd.DataFrame) and {"date", _ONE_SITE} <= set(sst):

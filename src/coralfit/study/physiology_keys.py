@@ -12,7 +12,7 @@ _Years = Annotated[list[int], Field(min_length=2, max_length=2)]
 
 
 class PhysiologyOptions(EnsembleOptions):
-    range: Method | None = None
+    range: Method = "mmm"
     range_years: _Years | None = None
     omega: float | None = Field(None, ge=0, le=10)
     omega_response: OmegaResponse = "linear"

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from coralfit.calibrate.physiology import SURVEYED, Observations, Rates, Surveys
+from coralfit.forcing import dhw
 from coralfit.forcing.carbonate import aragonite_saturation
 from coralfit.forcing.warming import WarmedSeasons
-from coralfit.physiology.adaptation import days_of
+from coralfit.physiology.adaptation import MARGIN, STATION, days_of
 from coralfit.physiology.responses import MOST_LATITUDE, USUAL_OMEGA, aragonite_response
 from coralfit.physiology.seasons import Record
 from coralfit.study.demography_keys import StormOptions
 from coralfit.study.future_inputs import Future, daily_heat
+from coralfit.study.heat import DailyHeat
 from coralfit.study.inputs import Inputs
 from coralfit.study.joining import OBSERVED
 from coralfit.study.keys import Study
@@ -21,7 +23,7 @@ from coralfit.study.physiology_keys import PhysiologyOptions
 from coralfit.study.physiology_priors import SOURCE, stated_parameters
 from coralfit.study.sources import Source
 from coralfit.support.errors import InputError
-from coralfit.support.notes import Note, count, spans
+from coralfit.support.notes import Note, count, joined, spans
 
 _FEWEST_FOR_A_RANGE = 10
 
@@ -38,6 +40,8 @@ class PhysiologyPlan:
     observations: Observations | None
     future: Future | None
     seasons: WarmedSeasons | None
+    mmm: float | None = None
+    """The maximum monthly mean, if it can set t_high."""
 
     def omega_in(self, years: np.ndarray, scenario: str = EVERY) -> np.ndarray:
         return along_path(self.omega, scenario, years)
@@ -45,6 +49,8 @@ class PhysiologyPlan:
     @property
     def adapting(self) -> pd.Series:
         """The SST that sets the adapted range."""
+        if self.options.range_years is None:
+            return self.record.sst
         spans = self.record.spans
         return self.record.sst.iloc[spans[self.range_years[0]][0] : spans[self.range_years[-1]][1]]
 
@@ -95,7 +101,43 @@ def plan_physiology(study: Study, inputs: Inputs, notes: list[Note]) -> Physiolo
     plan = PhysiologyPlan(
         options, record, range_years, baseline, stated, omega, None, future, seasons
     )
-    return replace(plan, observations=_observations(plan, inputs, notes))
+    plan = replace(plan, observations=_observations(plan, inputs, notes))
+    _check_daily_mortality(plan)
+    return replace(plan, mmm=_maximum_monthly_mean(plan, heat, notes))
+
+
+def _check_daily_mortality(plan: PhysiologyPlan) -> None:
+    unknown = [name for name in ("t_low", "t_high") if name not in plan.stated]
+    if plan.options.mortality == "daily" and unknown and not plan.observations:
+        keys = joined([f"physiology.parameters.{name}" for name in unknown])
+        raise InputError(
+            'physiology.mortality: "daily" needs thresholds that are stated or calibrated, since '
+            f"a quarter of a degree can halve its deaths. Set {keys}, add bleaching surveys as "
+            '[health], or use mortality = "dhw".'
+        )
+
+
+def _maximum_monthly_mean(plan: PhysiologyPlan, heat: DailyHeat, notes: list[Note]) -> float | None:
+    """Return it where the record has one that suits the margin, and ask where t_high needs it."""
+    station, mmm = heat.facts["mmm"] is not None, heat.maximum_monthly_mean
+    if plan.options.range != "mmm" or "t_high" in plan.stated:
+        return None if station else mmm
+    if plan.observations and plan.observations.surveys:
+        if mmm is None:  # it only centres a wide prior, which the surveys then narrow
+            mmm = dhw.maximum_monthly_mean(plan.adapting)
+            text = f"centres the prior of t_high on its record's warmest month, {mmm:.2f} °C,"
+            notes.append(Note(SOURCE, f"{text} plus {MARGIN} °C"))
+        return mmm
+    otherwise = "set physiology.parameters.t_high, or add bleaching surveys as [health]"
+    if station:
+        raise InputError(f"{heat.kind}: {STATION}. Use the reef's own record, {otherwise}.")
+    if mmm is None:
+        raise InputError(
+            f"physiology: t_high is the site's maximum monthly mean + {MARGIN} °C, and the record "
+            f"gives none. Give that in °C as {heat.kind}.mmm, name years to compute it from as "
+            f"{heat.kind}.mmm_years = [1985, 2012], {otherwise}."
+        )
+    return mmm
 
 
 def _years_within(

@@ -14,7 +14,7 @@ from coralfit.calibrate.ensembles import Job, remove_checkpoints
 from coralfit.calibrate.physiology import DAYS_IN_A_YEAR
 from coralfit.calibrate.priors import Space, tabled
 from coralfit.physiology import daily
-from coralfit.physiology.adaptation import METHODS, NARROWEST, adapted_range, over_record
+from coralfit.physiology.adaptation import MARGIN, METHODS, NARROWEST, adapted_range, over_record
 from coralfit.study import physiology_tables as tables
 from coralfit.study.calibrating import CHECKPOINTS
 from coralfit.study.joining import OBSERVED, Join
@@ -30,7 +30,6 @@ from coralfit.support.notes import Note, spans
 from coralfit.support.seeds import generator
 
 Draws = dict[str, np.ndarray]
-_COLD_MARGIN = 0.5
 _NO_FIT = (
     "physiology: no values of its parameters can give these data. Check that t_high is above "
     "t_low, and widen physiology.parameters."
@@ -55,27 +54,33 @@ class Physiologist:
     @cached_property
     def ranges(self) -> xr.Dataset:
         plan, p = self.plan, central(self.plan.stated)
+        mmm = np.nan if plan.mmm is None else plan.mmm
+        methods = [name for name in METHODS if name != "mmm" or plan.mmm is not None]
 
         def compute() -> xr.Dataset:
-            sst, latitude = plan.adapting, plan.record.latitude
+            sst, latitude, threads = plan.adapting, plan.record.latitude, self.study.threads
             with self.stages.messenger.task("find the adapted range"):
-                ends = [adapted_range(sst, latitude, one, p, self.study.threads) for one in METHODS]
+                ends = [adapted_range(sst, latitude, one, p, mmm, threads) for one in methods]
             found = dict(zip(("t_low", "t_high"), np.array(ends).T, strict=True))
             outputs, years = over_record(sst, latitude, p | found), len(sst) / DAYS_IN_A_YEAR
             for name in ("calcification", "hot_days", "cold_days"):
                 found[name] = daily.output(outputs, name) / years
-            return xr.Dataset({n: ("range", v) for n, v in found.items()}, {"range": list(METHODS)})
+            return xr.Dataset({n: ("range", v) for n, v in found.items()}, {"range": methods})
 
-        return self._stage("physiology_range", compute, p, plan.range_years)
+        return self._stage("physiology_range", compute, p, plan.options.range_years, plan.mmm)
 
     @cached_property
     def sources(self) -> dict[str, Source]:
-        plan, method = self.plan, self.plan.options.range or "percentiles"
-        own, how = self.ranges.sel(range=method), f"the {method} range of {spans(plan.range_years)}"
-        ends = {name: (round(own[name].item(), 3), how) for name in ("t_low", "t_high")}
-        if plan.options.range is None:  # or a few cool days would kill more than any heat
-            coldest = round(float(plan.record.sst.min()) - _COLD_MARGIN, 3)
-            ends["t_low"] = (coldest, f"{_COLD_MARGIN} °C below the coldest day on record")
+        plan, method, years = self.plan, self.plan.options.range, spans(self.plan.range_years)
+        origins = dict.fromkeys(("t_low", "t_high"), f"the {method} range of {years}")
+        if method == "mmm":
+            origins = {
+                "t_low": f"the 0.1th percentile of SST in {years}",
+                "t_high": f"{MARGIN} °C above the maximum monthly mean",
+            }
+        # With no maximum monthly mean, t_high is stated, and t_low is the same percentile.
+        own = self.ranges.sel(range=method if method in self.ranges.range else "percentiles")
+        ends = {name: (round(own[name].item(), 3), how) for name, how in origins.items()}
         return all_sources(plan.stated, ends, plan.observations)
 
     @cached_property
@@ -161,7 +166,20 @@ class Physiologist:
         options = self.plan.options
         if not options.joins:
             return None
+        if options.mortality == "daily" and "t_high" not in self.plan.stated:
+            self._check_calibrated_threshold()
         return Join(self.runs, options.scales_growth, options.mortality == "daily")
+
+    def _check_calibrated_threshold(self) -> None:
+        assert self.calibration is not None
+        words = dict.fromkeys(self.priors, "")
+        table = tables.calibrated(self.calibration, self.priors, words, self.study.interval, [])
+        if table.set_index("parameter").verdict["t_high"] == "the prior decides":
+            raise InputError(
+                'physiology.mortality: "daily" needs a t_high that is stated or calibrated, and '
+                "these data could not determine it. Set physiology.parameters.t_high, add surveys "
+                'of a bleaching year to [health], or use mortality = "dhw".'
+            )
 
     def run(self) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
         """Return the tables, and what run.json says of the daily model."""

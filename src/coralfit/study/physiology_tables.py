@@ -21,7 +21,7 @@ from coralfit.support.seeds import generator
 Draws = Mapping[str, np.ndarray]
 TABLES = ("physiology", "physiology_range", "physiology_calibration", "physiology_fit")
 SIMULATIONS = ("physiology", "physiology_range", "physiology_calibration", "physiology_projection")
-_CONFOUNDED, _MISSED = 0.7, 0.2
+_CONFOUNDED, _MISSED, _OFTEN_COLD = 0.7, 0.2, 0.01
 
 
 def by_scenario(runs: Mapping[str, xr.Dataset], interval: float) -> pd.DataFrame:
@@ -45,10 +45,10 @@ def range_notes(ranges: xr.Dataset, draws: Draws, sst: pd.Series) -> list[Note]:
             "so heat never bleaches in it. If the reef has bleached, lower it, or add [health]."
         )
         notes.append(Note(SOURCE, text, warning=True))
-    if cold := int((sst < np.median(draws["t_low"])).sum()):
+    if (cold := int((sst < np.median(draws["t_low"])).sum())) > _OFTEN_COLD * len(sst):
         text = (
-            f"SST is below t_low on {count(cold, 'day')}, and the model bleaches hard on each, "
-            "however mild. If this reef has not died of cold, lower physiology.parameters.t_low."
+            f"SST is below t_low on {count(cold, 'day')}, so the model bleaches in ordinary "
+            "winters. If this reef does not, lower physiology.parameters.t_low."
         )
         notes.append(Note(SOURCE, text, warning=True))
     return notes
