@@ -1,11 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Two files of tests at a time, since sampling leaves a core idle while it compiles.
-PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
+# Two workers with one thread each. tests/conftest.py groups and orders their tests.
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup --no-loadscope-reorder
 READY := $(VENV)/.installed
 
-.PHONY: demo install test test-sampling test-slow test-install calibration lint benchmark notebooks lock
+.PHONY: demo install test test-sampling test-slow test-install test-rare calibration lint benchmark notebooks lock
 
 demo: $(READY)
 	$(BIN)/coralfit run example --out results/example
@@ -16,10 +16,13 @@ test: $(READY)
 	$(PYTEST)
 
 test-sampling: $(READY)
-	$(PYTEST) -m sampling
+	$(BIN)/python -m pytest -m "sampling and not rare"
 
 test-slow: $(READY)
-	$(PYTEST) -m slow
+	$(PYTEST) -m "(slow or install) and not rare"
+
+test-rare: $(READY)
+	$(PYTEST) -m rare
 
 test-install: $(READY)
 	$(BIN)/python -m pytest -m install
@@ -54,5 +57,5 @@ lock:
 
 $(READY): pyproject.toml requirements.lock
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet -c requirements.lock -e ".[dev,notebooks,cluster,carbonate,explore]"
+	$(BIN)/python -m pip install --quiet -c requirements.lock -e ".[dev,notebooks,cluster,carbonate,explore]" $(PIP_FLAGS)
 	touch $@

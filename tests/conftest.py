@@ -9,7 +9,9 @@ import matplotlib
 import pandas as pd
 import pytest
 import reports
+import stand_in
 from filelock import FileLock
+from helpers import EXAMPLE_KEYS
 from hypothesis import settings
 from matplotlib import pyplot
 
@@ -21,12 +23,39 @@ matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
+LONGEST = {"lizard", "example", "test_notebooks", "test_install"}
+
 
 def pytest_configure(config):
     """Give each worker, which starts after this, one thread: the other core has its own worker."""
     if config.getoption("numprocesses", None):
         for library in ("NUMBA", "OMP", "OPENBLAS"):
             os.environ[f"{library}_NUM_THREADS"] = "1"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep on one worker the tests of a file, or those of a shared run. The longest start first."""
+    groups = {}
+    for item in items:
+        shared = [name for name in ("lizard", "example") if name in item.fixturenames]
+        groups[item] = shared[0] if shared else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(groups[item]))
+    items.sort(key=lambda item: groups[item] not in LONGEST)
+
+
+@pytest.fixture
+def stand_in_sampler():
+    """Fit without compiling, for a test of what is done with a fit."""
+    with stand_in.sampling():
+        yield
+
+
+@pytest.fixture(params=["stand-in", pytest.param("NUTS", marks=pytest.mark.rare)])
+def either_sampler(request):
+    """Run a test by the stand-in in CI, and by NUTS in `make test-rare`."""
+    if request.param == "stand-in":
+        request.getfixturevalue("stand_in_sampler")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -85,12 +114,13 @@ def run_once(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def example(run_once):
-    return run_once("example", "example")
+    return run_once("example", "example", overrides=EXAMPLE_KEYS)
 
 
 @pytest.fixture(scope="session")
 def lizard(real_data, run_once):
-    return run_once("lizard", "lizard-island", overrides={"draws": 300})
+    keys = {"draws": 100, "model.bins": 200, "calibration.vital_draws": 1}
+    return run_once("lizard", "lizard-island", overrides=keys)
 
 
 @pytest.fixture

@@ -9,13 +9,8 @@ import simulated_genetics
 import xarray as xr
 from helpers import EXAMPLE, ROOT, write
 
-from coralfit import api
-from coralfit.study import single
-from coralfit.study.loading import load_study
-
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 _BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.S | re.M)
-_SHORT_CHAINS = {"sampling.draws": 150, "sampling.tune": 150, "sampling.chains": 2}
 
 
 def blocks(page, *languages):
@@ -26,26 +21,6 @@ def blocks(page, *languages):
 def inline(page, program):
     text = _BLOCK.sub("", PAGES[page].read_text(encoding="utf-8"))
     return re.findall(rf"`({program} [^`]+)`", text)
-
-
-def cut_short(monkeypatch):
-    """Give every study few draws, bins and steps. All else is as the manual says."""
-
-    def small(source, overrides=None, *more):
-        stated = load_study(source, overrides, *more).stated
-        keys = {"draws": 6, "model.bins": 100, "checks.census": False, **_SHORT_CHAINS}
-        if ("cover" in stated and "fixed" not in stated) or stated.get("simulated"):
-            keys |= {"calibration.max_steps": 50, "calibration.validate_skill": False}
-            keys |= {"calibration.vital_draws": 1}
-        if "cover" in stated and stated["cover"].get("min_surveys"):
-            keys |= {"cover.min_surveys": 24}
-        return load_study(source, {**(overrides or {}), **keys}, *more)
-
-    def short(source, overrides):
-        return load_study(source, overrides | _SHORT_CHAINS)
-
-    monkeypatch.setattr(api, "load_study", small)
-    monkeypatch.setattr(single, "load_study", short)
 
 
 def stand_ins(folder):

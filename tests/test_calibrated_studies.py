@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import simulated_cover
 from helpers import write
+from reports import report_text
 
 import coralfit
 from coralfit.report.calibration import _reefs_figure
@@ -21,6 +22,7 @@ cover.file = "cover.csv"
 sst = { file = "noaa.csv", mmm = 29.5 }
 projection.file = "future.csv"
 """
+SHORT = {"max_steps": 50, "walkers": 8}  # for tests that hold whether or not the chains converge
 
 
 def run(out, tables, **calibration):
@@ -31,7 +33,7 @@ def warnings_of(result):
     return " ".join(note.text for note in result.notes if note.warning)
 
 
-@pytest.mark.slow
+@pytest.mark.rare
 def test_the_parameters_of_simulated_reefs_are_recovered(tmp_path):
     tables, ceilings = simulated_cover.monitored_reefs(25, 30)
     result = run(tmp_path, tables, validate_skill=False)
@@ -48,13 +50,6 @@ def test_the_parameters_of_simulated_reefs_are_recovered(tmp_path):
         ceilings.between(reefs.lower, reefs.upper).sum() >= 18
     )  # 25 at 90% fall short 0.2% of the time
     assert np.corrcoef(ceilings, reefs["median"])[0, 1] > 0.7
-    assert (
-        coralfit.plot_hindcast(result, reef="simulated 03")
-        .get_title("left")
-        .startswith("simulated 03")
-    )
-    for panel in _reefs_figure(result).axes:
-        assert panel.dataLim.ymax <= panel.get_ylim()[1]  # no band is cut off
 
 
 @pytest.mark.slow
@@ -64,13 +59,11 @@ def test_held_out_surveys_change_no_fitted_value_and_no_earlier_prediction(tmp_p
     late = (cover.year >= 2004) & (cover.reef == "simulated 00")
 
     def predictions(name, surveys):
-        study = simulated_cover.study(cutoff=2003, max_steps=50) | {
-            "cover": {"covariates": "starfish"}
-        }
+        study = simulated_cover.study(cutoff=2003, **SHORT) | {"cover": {"covariates": "starfish"}}
         result = coralfit.run(
             study, tmp_path / name, tables=tables | {"cover": surveys}, quiet=True
         )
-        assert "did NOT converge" in result.report.read_text(encoding="utf-8")
+        assert "did NOT converge" in report_text(result)
         return result.tables["predictions"]
 
     changed = cover.assign(
@@ -105,6 +98,7 @@ def manager(tmp_path_factory):
     return coralfit.run(write(folder / "study.toml", MANAGER), folder / "result", quiet=True)
 
 
+@pytest.mark.slow
 def test_a_manager_needs_only_ten_surveys_and_a_record_of_heat(manager):
     assert not manager.record["calibration"]["not_converged"]
     freed = manager.tables["calibration"].set_index("parameter")
@@ -124,6 +118,7 @@ def test_a_manager_needs_only_ten_surveys_and_a_record_of_heat(manager):
     assert not (manager.folder / "checkpoints").exists()
 
 
+@pytest.mark.slow
 def test_a_projection_starts_from_the_last_survey_with_its_evolved_tolerance(manager):
     projection, hindcast = (
         manager.simulations["projection"].sel(scenario="hot"),
@@ -139,12 +134,14 @@ def test_a_projection_starts_from_the_last_survey_with_its_evolved_tolerance(man
     assert growth.std() > manager.simulations["calibration"].process_sd.median()
 
 
+@pytest.mark.slow
 def test_vital_rates_keep_their_own_calibrated_settlement(manager):
     pairs = manager.simulations["calibration"][["radial_growth", "settlement"]].to_dataframe()
     assert list(pairs.groupby("radial_growth").size()) == [100, 100]
     assert manager.simulations["parameters"].radial_growth.to_series().nunique() == 200
 
 
+@pytest.mark.slow
 def test_a_finished_calibration_is_reused(manager):
     again = coralfit.run(
         manager.folder.parent, manager.folder, overrides={"projection.end": 2030}, quiet=True
@@ -156,7 +153,7 @@ def test_a_finished_calibration_is_reused(manager):
 @pytest.mark.slow
 def test_year_effects_give_way_to_the_calibrated_noise(tmp_path):
     tables = simulated_cover.monitored_reefs(1, 20)[0]
-    study = simulated_cover.study(validate_skill=False) | {"draws": 40}
+    study = simulated_cover.study(validate_skill=False, **SHORT) | {"draws": 40}
     plain = coralfit.run(study, tmp_path / "plain", tables=tables, quiet=True)
     keys = {"parameters.survival_year_sd": 1.0}
     varying = coralfit.run(study, tmp_path / "varying", tables=tables, overrides=keys, quiet=True)
@@ -168,14 +165,21 @@ def test_year_effects_give_way_to_the_calibrated_noise(tmp_path):
 def test_forms_are_compared_one_change_at_a_time(tmp_path):
     tables = simulated_cover.monitored_reefs(6, 24)[0]
     free = ["settlement", "tolerance_mean", "process_sd", "storms_effect", "cover_ceiling"]
-    result = run(tmp_path, tables, compare=True, validate_skill=False, parameters=free)
+    result = run(tmp_path, tables, compare=True, validate_skill=False, parameters=free, **SHORT)
     forms = result.tables["calibration_forms"].query("test == 'one-step-early'").set_index("form")
     assert len(forms) == 8
     assert forms.log_score.nunique() == 8
     assert forms.difference["as in the study"] == 0
     best = forms.log_score.idxmax().replace("as in the study", "is the study's own")
     assert any(line.startswith("Of 8 forms") and best in line for line in result.findings)
-    assert "Forms of the model" in result.report.read_text(encoding="utf-8")
+    assert "Forms of the model" in coralfit.write_report(result).read_text(encoding="utf-8")
+    assert (
+        coralfit.plot_hindcast(result, reef="simulated 03")
+        .get_title("left")
+        .startswith("simulated 03")
+    )
+    for panel in _reefs_figure(result).axes:
+        assert panel.dataLim.ymax <= panel.get_ylim()[1]  # no band is cut off
 
 
 @pytest.mark.parametrize(
@@ -219,7 +223,7 @@ def test_a_study_that_is_not_calibrated_runs_freely(keys, small_study, tmp_path)
     small_study["tables"]["cover"] = pd.DataFrame({"year": range(2004, 2012), "cover_percent": 30})
     result = coralfit.run(out=tmp_path, overrides=keys, **small_study)
     assert result.record["calibration"] is None
-    assert "hindcast is uncalibrated" in result.report.read_text(encoding="utf-8")
+    assert "hindcast is uncalibrated" in report_text(result)
 
 
 def test_disturbances_are_read_long_or_wide_and_by_position():

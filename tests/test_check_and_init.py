@@ -59,12 +59,14 @@ def test_init_keeps_what_is_there(cli, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
-@pytest.mark.sampling
+@pytest.mark.usefixtures("stand_in_sampler", "with_report")
 def test_a_new_study_runs_as_it_is(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "coralfit run 'my reef' --quick" in cli("init", "my reef").out
     assert cli("run", "my reef", "--check").out == "No problems were found.\n"
-    assert cli("run", "my reef", "--quick").code == 0
+    small = ("draws=20", "model.bins=100", "calibration.validate_skill=false")
+    assert cli("run", "my reef", "--quick", *(f"--set={key}" for key in small)).code == 0
     result = coralfit.load_result(tmp_path / "results" / "my reef")
     assert result.record["simulated"]
     assert {"hindcast", "projection", "skill"} <= set(result.tables)
+    assert "Quasi-extinction" in result.report.read_text(encoding="utf-8")

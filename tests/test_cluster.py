@@ -16,7 +16,7 @@ from small_grids import PAST, climate_runs
 import coralfit
 from coralfit.experiments import workers
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report")]
+pytestmark = pytest.mark.slow
 STUDY = """
 simulated = true
 borrow = "published-lizard"

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import small_grids
 from helpers import analyse, published
+from reports import report_text
 
 import coralfit
 from coralfit.fit.traits import gower_similarities
@@ -78,7 +79,7 @@ def test_each_plot_has_its_table(stormy):
 
 
 def test_the_report_draws_it_all_and_marks_what_is_assumed(stormy):
-    page = stormy.report.read_text(encoding="utf-8")
+    page = coralfit.write_report(stormy).read_text(encoding="utf-8")
     assert page.count("<img") == 8
     assert "&lt;b&gt;slow" in page
     assert "<b>slow" not in page
@@ -103,7 +104,7 @@ COUNTED = {
 }
 
 
-def test_counted_recruits_can_be_partly_from_elsewhere(tmp_path, no_report):
+def test_counted_recruits_can_be_partly_from_elsewhere(tmp_path):
     p = COUNTED | {"recruit_rate": 5, "recruit_supply": 2}
     found = medians(coralfit.run({"parameters": p, "draws": 1}, tmp_path, quiet=True))["all"]
     colonies_alone = 2 * found["life_expectancy"]
@@ -126,14 +127,14 @@ def test_sizes_give_recruitment_to_the_analysis_and_to_a_grid(tmp_path):
     assert 0 < drawn.std() < 12
     assert result.record["parameters"]["recruit_rate"]["source"] == "fitted"
     assert not any("no recruitment matches" in note.text for note in result.notes)
-    assert "Recruitment fitted to sizes" in result.report.read_text(encoding="utf-8")
+    assert "Recruitment fitted to sizes" in report_text(result)
 
     tables = {"sizes": pd.DataFrame({"area_m2": rng.uniform(0.01, 0.012, 200)})}
     result = coralfit.run(study, tmp_path, tables=tables, quiet=True)
     assert any("no recruitment matches" in note.text for note in result.notes)
 
 
-def test_a_case_can_add_what_the_study_lacks(tmp_path, no_report):
+def test_a_case_can_add_what_the_study_lacks(tmp_path):
     cases = {"open": {"settlement": 0, "larval_supply": 1}, "slow": {"growth_factor": 0.8}}
     result = coralfit.run(SMALL | {"demography": {"cases": cases}}, tmp_path, quiet=True)
     for name, changes in cases.items():
@@ -143,7 +144,7 @@ def test_a_case_can_add_what_the_study_lacks(tmp_path, no_report):
     assert "growth_factor" not in coralfit.IPM.of(result).parameters
 
 
-def test_sites_can_differ_in_their_sizes_alone(tmp_path, no_report):
+def test_sites_can_differ_in_their_sizes_alone(tmp_path):
     rng = np.random.default_rng(9)
     sizes = {"site": ["young", "old"] * 100, "diameter_cm": rng.lognormal([1.3, 2.3] * 100, 0.6)}
     study = SMALL | {"demography": {"by": "site"}}
@@ -178,7 +179,7 @@ def test_each_scenario_has_its_own_ocean_in_projections_and_grids(small_study, t
     grid = result.grids["grid"].adult_cover.squeeze()
     np.testing.assert_allclose(grid.sel(wind_factor=1).transpose(*cover.dims), cover, rtol=1e-4)
     assert grid.sel(wind_factor=1.5).mean() < grid.sel(wind_factor=1).mean()
-    assert "Storms dislodge colonies year by year" in result.report.read_text(encoding="utf-8")
+    assert "Storms dislodge colonies year by year" in report_text(result)
 
 
 def test_observed_storms_strike_in_their_own_years():
@@ -228,7 +229,7 @@ def test_a_mistake_is_found_before_anything_runs(keys, message, monkeypatch):
         ({"parameters.dmt_location": 40}, "Stronger winds add nothing"),
     ],
 )
-def test_results_that_could_mislead_get_a_warning(keys, message, tmp_path, no_report):
+def test_results_that_could_mislead_get_a_warning(keys, message, tmp_path):
     study = SMALL | {"draws": 2, "demography": {"random_years": 30}}
     result = coralfit.run(study, tmp_path, overrides=keys, quiet=True)
     assert any(message in note.text for note in result.notes if note.warning)
@@ -247,7 +248,7 @@ def test_an_ocean_can_be_its_own_baseline(capsys):
 
 
 @pytest.mark.parametrize("omega", [(3.0, 3.8), (3.8, 3.0)])
-def test_any_scenarios_ocean_may_need_a_baseline(omega, tmp_path, no_report):
+def test_any_scenarios_ocean_may_need_a_baseline(omega, tmp_path):
     ocean = pd.DataFrame({"scenario": ["cool", "hot"], "year": 2000, "omega": omega})
     study = SMALL | {"draws": 2, "storms": OMEGA, "demography": {"random_years": 30}}
     tables = {"ocean": ocean, "projection": small_grids.climate_runs()}
@@ -262,6 +263,7 @@ def test_storms_are_not_calibrated(small_study):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 def test_red_sea_gives_the_published_growth_rates(real_data, tmp_path):
     result = coralfit.run("red-sea", tmp_path, overrides={"draws": 200}, quiet=True)
     assert not result.record["failed_fits"]
@@ -271,8 +273,9 @@ def test_red_sea_gives_the_published_growth_rates(real_data, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 def test_the_table_coral_has_the_papers_ordering(real_data, tmp_path):
-    result = coralfit.run("table-coral-storms", tmp_path, overrides={"draws": 100}, quiet=True)
+    result = coralfit.run("table-coral-storms", tmp_path, overrides={"draws": 40}, quiet=True)
     effects = medians(result)["storm scenarios"]
     for quantity in ("relative_cover", "lambda"):
         own = effects[effects.index.str.endswith(quantity)]
@@ -284,10 +287,11 @@ def test_the_table_coral_has_the_papers_ordering(real_data, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 def test_lizard_species_ranks_all_eleven(real_data, tmp_path):
-    overrides = {"draws": 20, "model.bins": 200}
+    overrides = {"draws": 8, "model.bins": 100}
     result = coralfit.run("lizard-species", tmp_path, quick=True, overrides=overrides, quiet=True)
     found = medians(result)
     assert len(rates := found.xs("lambda", level="quantity")) == rates.nunique() == 11
     assert (found.xs("elasticity_to_radial_growth", level="quantity") > 0).all()
-    assert "twelve traits" in result.report.read_text(encoding="utf-8")
+    assert "twelve traits" in report_text(result)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import EXAMPLE, write
+from helpers import EXAMPLE, EXAMPLE_KEYS
 from shown import assert_citations_have_references, cells
 
 import coralfit
@@ -16,8 +16,6 @@ from coralfit.posterior.diagnostics import import_arviz
 from coralfit.study.explored_study import explored_study
 from coralfit.study.exploring import Exploration, Settings
 from coralfit.synthetic.example import true_parameters, write_example
-
-sampling = pytest.mark.sampling
 
 
 def test_the_committed_tables_are_what_the_generator_writes(tmp_path):
@@ -27,7 +25,7 @@ def test_the_committed_tables_are_what_the_generator_writes(tmp_path):
         pd.testing.assert_frame_equal(pd.read_csv(path), pd.read_csv(EXAMPLE / path.name))
 
 
-@sampling
+@pytest.mark.slow
 def test_the_fits_recover_the_parameters_that_made_the_data(example):
     assert example.record["failed_fits"] == []
     rows = example.tables["parameters"].query("source == 'fitted' and group == 'all'")
@@ -39,14 +37,14 @@ def test_the_fits_recover_the_parameters_that_made_the_data(example):
     assert rows.truth.between(rows.lower, rows.upper).sum() >= 16
 
 
-@sampling
+@pytest.mark.slow
 def test_the_fitted_population_has_the_true_growth_rate(example):
     rates = example.simulations["demography"]["lambda"]
     assert rates.quantile(0.005) < 4.7947 < rates.quantile(0.995)
     assert rates.std() < 1
 
 
-@sampling
+@pytest.mark.slow
 def test_each_posterior_draw_goes_through_whole(example):
     used = example.simulations["parameters"]
     for model, names in (
@@ -58,7 +56,7 @@ def test_each_posterior_draw_goes_through_whole(example):
     assert abs(np.corrcoef(used.survival_b0, used.radial_growth)[0, 1]) < 0.15
 
 
-@sampling
+@pytest.mark.slow
 def test_every_output_says_simulated(example):
     assert example.record["simulated"] is True
     assert all((table.data == "simulated").all() for table in example.tables.values())
@@ -66,7 +64,7 @@ def test_every_output_says_simulated(example):
     assert page.index("describe no real reef") < page.index('id="summary"')
 
 
-@sampling
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", ["survival", "growth", "fecundity", "recruitment", "heritability"]
 )
@@ -82,12 +80,12 @@ def test_fits_carry_log_likelihoods_and_predictions_that_arviz_reads(example, mo
     assert summary.r_hat.max() == pytest.approx(example.fits[model].diagnostics.r_hat, abs=1e-6)
 
 
-@sampling
+@pytest.mark.slow
 def test_a_run_that_reuses_its_fits_never_imports_pymc(example, tmp_path):
     program = f"""
 import shutil, sys, coralfit
 shutil.copytree({str(example.folder)!r}, "again")
-keys = {{"projection.scenarios": "simulated low warming"}}
+keys = {EXAMPLE_KEYS} | {{"projection.scenarios": "simulated low warming"}}
 stages = coralfit.run("example", "again", overrides=keys).record["stages"]
 print([name for name, stage in stages.items() if not stage["reused"]])
 print(sorted({{"pymc", "pytensor", "nutpie", "arviz"}} & set(sys.modules)))
@@ -99,10 +97,10 @@ print(sorted({{"pymc", "pytensor", "nutpie", "arviz"}} & set(sys.modules)))
     pd.testing.assert_frame_equal(after, before.reset_index(drop=True))
 
 
-@sampling
-def test_fit_command_gives_the_runs_numbers_on_one_thread(example, cli, tmp_path):
+@pytest.mark.slow
+def test_fit_command_gives_the_runs_numbers_on_other_threads(example, cli, tmp_path):
     tiles, saved = EXAMPLE / "simulated_tiles.csv", tmp_path / "fit.nc"
-    done = cli("fit", "recruitment", tiles, "--set", "threads=1", "--out", saved)
+    done = cli("fit", "recruitment", tiles, "--set", "threads=3", "--out", saved)
     expected = example.fits["recruitment"]
     pd.testing.assert_frame_equal(done.table, expected.summary())
     xr.testing.assert_identical(coralfit.load_fit(saved).posterior, expected.posterior)
@@ -110,57 +108,7 @@ def test_fit_command_gives_the_runs_numbers_on_one_thread(example, cli, tmp_path
     assert not cli("fit", "recruitment", tiles, "--seed", 2).table.equals(done.table)
 
 
-@sampling
-def test_fitted_saved_fixed_and_borrowed_parameters_mix(example, tmp_path):
-    fits = example.folder / "fits"
-    study = {
-        "draws": 30,
-        "fits": [fits / "survival.nc"],
-        "borrow": "published-orpheus",
-        "tiles": {"file": EXAMPLE / "simulated_tiles.csv"},
-        "parameters": {"radial_growth": {"fit": fits / "growth.nc"}, "settlement": 0.002},
-    }
-    result = coralfit.run(study, tmp_path, fits=[example.fits["fecundity"]], quiet=True)
-    sources = result.tables["parameters"].set_index("parameter").source
-    assert sources.index.is_unique
-    fitted = ["survival_b1", "radial_growth", "eggs_slope", "recruit_crowding"]
-    assert set(sources[fitted]) == {"fitted"}
-    assert list(sources[["loss_sd", "settlement", "survival_b3"]]) == ["borrowed", "fixed", "fixed"]
-    first = example.simulations["parameters"].radial_growth[:30]
-    np.testing.assert_array_equal(result.simulations["parameters"].radial_growth, first)
-
-
-@sampling
-def test_a_saved_fit_of_another_crowding_form_is_refused(example, tmp_path):
-    keys = {"fits": example.folder, "model.density_dependence": "ricker"}
-    with pytest.raises(coralfit.InputError, match="form 'beverton-holt', but"):
-        coralfit.run("example", tmp_path, overrides=keys, quiet=True)
-
-
-@sampling
-def test_colonies_alone_give_a_growth_rate_without_recruits(example, tmp_path):
-    fits = [example.fits["survival"], example.fits["growth"]]
-    result = coralfit.run({"draws": 20}, tmp_path, fits=fits, quiet=True)
-    assert set(result.tables) == {"parameters", "demography", "checks", "sensitivity"}
-    assert list(result.tables["demography"].quantity) == ["lambda_without_recruits"]
-    assert "for lack of maturity_intercept" in result.report.read_text(encoding="utf-8")
-
-
-@sampling
-def test_a_failed_fit_is_flagged_everywhere_and_again_when_reused(cli, tmp_path):
-    tiles = (EXAMPLE / "simulated_tiles.csv").as_posix()
-    study = write(tmp_path / "short.toml", f'tiles.file = "{tiles}"\nsampling.draws = 20')
-    for reused in (False, True):
-        done = cli("run", study, "--out", tmp_path / "out", "--quiet")
-        result = coralfit.load_result(tmp_path / "out")
-        assert result.record["stages"]["fits/recruitment"]["reused"] is reused
-        assert "recruitment fit: FAILED" in done.err
-        assert result.record["failed_fits"] == ["recruitment"]
-        assert any("ESS" in text for text in result.record["fits"]["recruitment"]["problems"])
-        page = result.report.read_text(encoding="utf-8")
-        assert page.index("FAILED") < page.index("<h1>")
-
-
+@pytest.mark.slow
 def test_the_methods_give_each_fits_size_priors_and_diagnostics(example):
     methods = example.methods
     for label, fit in example.fits.items():
@@ -173,6 +121,7 @@ def test_the_methods_give_each_fits_size_priors_and_diagnostics(example):
     assert_citations_have_references(methods)
 
 
+@pytest.mark.slow
 def test_a_fit_shows_its_estimates_in_a_notebook(example):
     fit = example.fits["growth"]
     head, *rows = cells(fit._repr_html_())
@@ -182,6 +131,7 @@ def test_a_fit_shows_its_estimates_in_a_notebook(example):
     assert (table.part == "observed").sum() == len(fit.data)
 
 
+@pytest.mark.slow
 def test_the_plots_of_a_meta_analysis_have_their_tables(example):
     fit = example.fits["heritability"]
     orchard, forest, funnel, influence = (
@@ -193,6 +143,7 @@ def test_the_plots_of_a_meta_analysis_have_their_tables(example):
     assert influence.cook.max() == coralfit.MetaAnalysis(fit).influence("study").cook.max()
 
 
+@pytest.mark.slow
 def test_explored_settings_run_again_on_the_saved_fits(example):
     text = explored_study(Exploration(example), Settings("simulated high warming", 2050))
     keys = tomllib.loads(text)

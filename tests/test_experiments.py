@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import write
+from reports import report_text
 from scipy import stats
 from simulated_genetics import (
     clones,
@@ -198,7 +199,7 @@ def of_clones():
     return build(CLONES, trait="bleaching").sample(quiet=True)
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 def test_clones_give_the_interval_of_the_analysis_of_variance(of_clones):
     groups = [values for _, values in CLONES.groupby("individual").value]
     ratio = stats.f_oneway(*groups).statistic / stats.f.ppf([0.95, 0.5, 0.05], 39, 200)
@@ -207,7 +208,7 @@ def test_clones_give_the_interval_of_the_analysis_of_variance(of_clones):
     np.testing.assert_allclose(found, (ratio - 1) / (ratio + 5), atol=0.02)
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 def test_an_experiment_goes_straight_to_the_simulator(of_clones, small_study, tmp_path):
     result = coralfit.run(out=tmp_path, fits=[of_clones], **small_study)
     drawn = result.simulations["parameters"].heritability.values
@@ -221,7 +222,7 @@ def recovers(fit, heritability, widest):
     assert abs(draws.mean() - heritability) < 3 * draws.std() < 3 * widest
 
 
-@pytest.mark.slow
+@pytest.mark.rare
 def test_a_pedigree_is_recovered_beside_tanks_and_a_treatment():
     stream = rng()
     table = measured(generations(200, 4, stream), 0.5, stream)
@@ -234,14 +235,18 @@ def test_a_pedigree_is_recovered_beside_tanks_and_a_treatment():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("design", [clones(150, 8), nested(60, 2, 12)], ids=["clones", "nested"])
+@pytest.mark.parametrize(
+    "design",
+    [clones(150, 8), pytest.param(nested(60, 2, 12), marks=pytest.mark.rare)],
+    ids=["clones", "nested"],
+)
 def test_a_binary_trait_is_recovered_on_the_liability_scale(design):
     table = measured(design, 0.6, rng())
     fit = build(table.assign(value=np.where(table.value > 0.8, "dead", "alive"))).sample(quiet=True)
     recovers(fit, 0.6, 0.13)
 
 
-@pytest.mark.slow
+@pytest.mark.rare
 def test_counts_give_the_posterior_of_their_individuals():
     table = measured(diallel(8, 12), 0.4, rng()).assign(value=lambda t: (t.value > 0) * 1)
     counts = table.groupby(["sire", "dam"]).value.agg(value="sum", trials="size").reset_index()
@@ -260,12 +265,12 @@ def test_an_experiment_joins_the_meta_analysis(of_clones, small_study, tmp_path)
     row = meta.data.iloc[-1]
     assert (len(meta.data), row.study, row.type) == (31, "own experiment", "broad")
     assert row.h2 == np.median(own)
-    assert row.se_y == pytest.approx(np.log(own + 0.2).std(), rel=0.05)
+    assert row.se_y == pytest.approx(own.std(), rel=0.05)
     assert np.isin(result.simulations["parameters"].heritability, meta.draws("heritability")).all()
-    as_broad = np.exp(np.log(meta.draws("heritability") + 0.2) - meta.draws("narrow_effect")) - 0.2
+    as_broad = meta.draws("heritability") - meta.draws("narrow_effect")
     assert np.median(meta.draws("h2_broad")[:, 0]) < np.median(as_broad) < row.h2
     assert as_broad.std() < own.std()
-    assert "broad-sense heritability is" in result.report.read_text(encoding="utf-8")
+    assert "broad-sense heritability is" in report_text(result)
     del small_study["tables"]["experiment"]
     saved = coralfit.run(out=tmp_path / "saved", fits=[of_clones], **small_study)
     assert list(saved.fits["heritability"].data.y) == list(meta.data.y)

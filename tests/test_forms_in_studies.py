@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import simulated
+from reports import report_text
 from simulated import colonies, said
 
 import coralfit
 
-sampling, slow = pytest.mark.sampling, pytest.mark.slow
 FORMS = ["beverton-holt", "ricker", "none"]
 SURVIVAL = simulated.SURVIVAL | {"survival_b2": 0, "survival_b3": 0}
 
@@ -18,7 +18,8 @@ def run(small_study, out, keys, **tables):
     return coralfit.run(**small_study, out=out, overrides=keys)
 
 
-@sampling
+@pytest.mark.slow
+@pytest.mark.usefixtures("stand_in_sampler")
 def test_each_draw_takes_a_form_by_its_stacking_weight(small_study, tmp_path):
     rng = np.random.default_rng(1)
     tiles = simulated.tiles(60)
@@ -39,14 +40,15 @@ def test_each_draw_takes_a_form_by_its_stacking_weight(small_study, tmp_path):
             alone = {"fixed": "published-lizard", "model.density_dependence": FORMS[form]}
             single = run(small_study, tmp_path / "alone", alone | {"parameters": own})
             np.testing.assert_allclose(single.simulations["hindcast"].adult_cover[0], cover[at])
-    assert "Forms compared" in result.report.read_text(encoding="utf-8")
+    assert "Forms compared" in report_text(result)
 
     best = run(small_study, tmp_path, keys | {"recruitment.choose": "best"}, tiles=tiles)
     assert best.tables["comparison"].share_of_draws.tolist() == [1, 0, 0]
     assert all(best.record["stages"][f"fits/{label}"]["reused"] for label in best.fits)
 
 
-@slow
+@pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 def test_draws_of_two_forms_of_growth_run_side_by_side(small_study, tmp_path):
     table = colonies(300)
     table.loc[150:] = simulated.with_normal_growth(table).loc[150:]
@@ -66,10 +68,10 @@ def test_two_step_growth_drives_the_simulator(small_study, tmp_path):
     result = run(small_study, tmp_path, keys, colonies=colonies())
     simulated_values = result.simulations["parameters"].radial_growth
     assert np.isin(simulated_values, result.fits["growth"].draws("radial_growth")).all()
-    assert "bootstrap" in result.report.read_text(encoding="utf-8")
+    assert "bootstrap" in report_text(result)
 
 
-@sampling
+@pytest.mark.usefixtures("stand_in_sampler")
 def test_fitted_heat_mortality_sets_the_simulated_loss(small_study, tmp_path):
     """The simulator's tolerance is normal, and so only near the curve that gave its moments."""
     keys = {"fixed": "published-lizard", "parameters.tolerance_root": "log"}
@@ -87,7 +89,7 @@ def test_fitted_heat_mortality_sets_the_simulated_loss(small_study, tmp_path):
         coralfit.run(**small_study, out=tmp_path, overrides=keys, fits=[saved])
 
 
-@sampling
+@pytest.mark.usefixtures("stand_in_sampler")
 @pytest.mark.parametrize("form", ["closed", "open"])
 def test_counted_recruits_stand_in_for_eggs(form, small_study, tmp_path):
     result = run(
@@ -98,7 +100,8 @@ def test_counted_recruits_stand_in_for_eggs(form, small_study, tmp_path):
     assert (result.simulations["hindcast"].recruits[:, 0] > 0).all()
 
 
-@slow
+@pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 def test_a_census_held_out_is_predicted_unless_its_year_was_unlike_the_rest(tmp_path):
     start = np.repeat([2010, 2011, 2012], 150)
     table = colonies(450, start=start, shift=np.where(start == 2012, -1.5, 0))
@@ -137,7 +140,7 @@ def test_keys_that_do_not_belong_together_are_refused(keys, message, small_study
     assert message in problem
 
 
-@sampling
+@pytest.mark.usefixtures("stand_in_sampler")
 def test_the_command_fits_and_compares_a_list_of_forms(cli, tmp_path):
     simulated.tiles().to_csv(tmp_path / "tiles.csv", index=False)
     forms, out = 'density_dependence=["none", "ricker"]', tmp_path / "best.nc"

@@ -25,7 +25,7 @@ def result(tmp_path_factory):
 
 
 def test_the_report_maps_reefs_and_keeps_names_as_text(result):
-    page = result.report.read_text(encoding="utf-8")
+    page = coralfit.write_report(result).read_text(encoding="utf-8")
     for words in ("Maps of late cover", "no bias correction", "Monte Carlo error", "&lt;b&gt;"):
         assert words in page
     assert "<b>" not in page

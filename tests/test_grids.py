@@ -8,7 +8,6 @@ from small_grids import BINS, PAST, YEARS, climate_runs, one_future, run, study,
 
 import coralfit
 
-pytestmark = pytest.mark.usefixtures("no_report")
 VARIABLES = ["adult_cover", "total_cover", "recruits", "mean_genotype", "genetic_variance", "dhw"]
 GRID = {
     "vary": {"settlement": [0.003, 0.03], "genetic_variance": ["constant", "eroding"]},

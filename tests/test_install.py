@@ -1,16 +1,13 @@
-"""Installed outside the checkout, from a wheel and from git, `coralfit run` works."""
+"""Installed outside the checkout, from a wheel of what git holds, `coralfit run` works."""
 
-import os
+import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import manual
 import pandas as pd
 import pytest
 from helpers import ROOT
-
-pytestmark = pytest.mark.install
 
 
 def call(*command, cwd):
@@ -19,40 +16,29 @@ def call(*command, cwd):
     return done.stdout
 
 
-@pytest.fixture(scope="module")
-def scripts(tmp_path_factory):
-    """A new environment, with none of the development tools."""
-    folder = tmp_path_factory.mktemp("environment")
-    call(sys.executable, "-m", "venv", folder, cwd=folder)
-    return folder / ("Scripts" if sys.platform == "win32" else "bin")
-
-
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_run_works_once_installed(source, scripts, tmp_path):
-    pip = [scripts / "python", "-m", "pip"]
-    target = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        call(*pip, "wheel", "--no-deps", ROOT, cwd=tmp_path)
-        (target,) = tmp_path.glob("*.whl")
-    call(*pip, "uninstall", "--yes", "coralfit", cwd=tmp_path)
-    call(*pip, "install", "-c", ROOT / "requirements.lock", target, cwd=tmp_path)
+@pytest.mark.install
+def test_run_works_once_installed(tmp_path):
+    """pip builds the wheel from a clone, and the environment has none of the development tools."""
+    call(sys.executable, "-m", "venv", "environment", cwd=tmp_path)
+    scripts = tmp_path / "environment" / ("Scripts" if sys.platform == "win32" else "bin")
+    install = [scripts / "python", "-m", "pip", "install", "--no-compile"]
+    call(*install, "-c", ROOT / "requirements.lock", f"git+{ROOT.as_uri()}", cwd=tmp_path)
     (package,) = scripts.parent.glob("**/site-packages/coralfit")
     assert (package / "py.typed").is_file()
 
-    assert "fits passed" in call(scripts / "coralfit", "run", "--quick", cwd=tmp_path)
+    small = ("--set=draws=20", "--set=calibration.validate_skill=false")
+    said = call(scripts / "coralfit", "run", "--quick", *small, cwd=tmp_path)
+    assert "6 of 6 fits passed" in said
     result = tmp_path / "results" / "example"
     assert "Quasi-extinction" in (result / "report.html").read_text(encoding="utf-8")
     assert pd.read_csv(result / "tables" / "projection.csv").scenario.nunique() == 2
 
 
-def test_the_readme_works_in_a_fresh_clone(tmp_path, monkeypatch):
-    call("git", "clone", "--quiet", ROOT, "clone", cwd=tmp_path)
+def test_the_readmes_steps_without_make_are_those_that_make_takes():
+    """CI takes make's steps in a fresh clone, and so tries these too."""
     (_, with_make), (_, without), *_ = manual.blocks("README", "sh")
-    monkeypatch.setenv("PYTEST_ADDOPTS", "tests/test_rates.py")  # the rest is being run already
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.delenv("MAKEFLAGS", raising=False)
-    for block in (with_make, without):
-        said = call("bash", "-ec", block, cwd=tmp_path / "clone")
-        assert "6 of 6 fits passed" in said
-        assert " passed in " in said
-    assert (tmp_path / "clone" / "results" / "example" / "report.html").is_file()
+    targets = [shlex.split(line, comments=True)[1] for line in with_make.splitlines()]
+    taken = call("make", "--dry-run", "--always-make", *targets, cwd=ROOT).replace(" --quiet", "")
+    steps = [line.removeprefix("python ") for line in without.splitlines()]
+    for step in steps:
+        assert step.startswith("source ") or step in taken, step

@@ -6,7 +6,7 @@ import pytest
 import simulated
 from helpers import EXAMPLE
 from scipy import stats
-from simulated_genetics import measured, nested
+from simulated_genetics import diallel, measured, nested
 
 import coralfit
 from coralfit.fit.breeding.likelihoods import RelatedNormal
@@ -18,7 +18,7 @@ from coralfit.rates.namespace import NUMPY
 _LABELS = {"species": np.tile(["a", "b", "c"], 20), "depth": np.arange(60)}
 TABLES = {
     "experiment": measured(nested(4, 2, 3), 0.5, np.random.default_rng(1)).eval(
-        "alive = value > 0"
+        "alive = value > 0\nheated = index % 2\ntank = index % 5"
     ),
     "colonies": simulated.heated(simulated.colonies(60, years=np.tile([1, 2.5], 30), **_LABELS)),
     "recruits": simulated.plots("closed"),
@@ -27,6 +27,8 @@ TABLES = {
     "shape_factor": pd.DataFrame({"area_m2": np.geomspace(0.01, 1, 9), "csf": np.arange(9) + 5}),
     "storm_threshold": pd.DataFrame({"dmt": [40, 90, 120, 150, 155, 170]}),
 }
+FATES = TABLES["colonies"][["dhw", "survived", "area_m2"]]
+COUNTS = diallel(4, 2).drop(columns="individual").assign(value=lambda t: t.index % 7, trials=10)
 
 
 def covariance(rows):
@@ -62,12 +64,25 @@ def test_a_huge_concentration_gives_the_binomial(concentration):
         ("growth", {"radial": "by-size", "noise": "real"}),
         ("survival", {"heat": True, "formula": "depth + (x|species)"}),
         ("survival", {"degree": 3}),
+        ("growth", {"form": "normal", "spread": "by-size"}),
+        ("experiment", {"formula": "heated + (1|tank)"}),
         ("recruitment", {"density_dependence": "ricker", "overdispersion": True}),
     ],
 )
 def test_pymc_model_has_the_numpy_likelihood(name, keys):
     table = TABLES.get(TABLE_OF[name], EXAMPLE / f"simulated_{TABLE_OF[name]}.csv")
-    model = coralfit.build_model(name, table, quiet=True, **keys)
+    assert_densities_agree(coralfit.build_model(name, table, quiet=True, **keys))
+
+
+@pytest.mark.sampling
+@pytest.mark.parametrize(
+    ("name", "table"), [("heat_mortality", FATES), ("experiment", COUNTS)], ids=["fates", "counts"]
+)
+def test_pymc_model_has_the_numpy_likelihood_of_another_kind_of_table(name, table):
+    assert_densities_agree(coralfit.build_model(name, table, quiet=True))
+
+
+def assert_densities_agree(model):
     built, rng = model.to_pymc(), np.random.default_rng(1)
     import pytensor
 

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -13,10 +14,23 @@ import browsing
 import manual
 import pytest
 from helpers import ROOT, write
+from short_runs import cut_short
 
 import coralfit
 
 PLACEHOLDER = re.compile(r"\b(STUDY|KIND|FILE|DIR|MODEL|NAME)\b")
+# These ready studies are run once, by the tests that check their results.
+RUN_BY = {
+    "evolution-grid": "test_thesis",
+    "gbr-hindcast": "test_calibrated_studies",
+    "gbr-projection": "test_thesis",
+    "heritability": "test_meta_published",
+    "lizard-calcification": "test_physiology_studies",
+    "lizard-island": "conftest",
+    "lizard-species": "test_demography_studies",
+    "red-sea": "test_demography_studies",
+    "table-coral-storms": "test_demography_studies",
+}
 
 
 def commands(page):
@@ -32,14 +46,15 @@ def commands(page):
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
+def folder(tmp_path_factory, lizard):
     manual.stand_ins(made := tmp_path_factory.mktemp("manual"))
+    shutil.copytree(lizard.folder, made / "results" / "lizard-island")
     return made
 
 
 @pytest.fixture(scope="module")
 def already_run():
-    return set()
+    return {("coralfit", "run", study) for study in RUN_BY}
 
 
 @pytest.fixture
@@ -71,7 +86,7 @@ def run_line(words, cli, background):
     else:
         assert program == "coralfit"
         done = cli(*(arguments[:-2] if ">" in arguments else arguments))
-        assert done.code == 0, done.err
+        assert done.code in (0, 3), done.err  # 3 says that chains cut short did not converge
         assert done.out
 
 
@@ -80,9 +95,8 @@ def run_line(words, cli, background):
 @pytest.mark.parametrize("page", [page for page in manual.PAGES if commands(page)])
 def test_a_pages_commands_run(page, folder, already_run, cli, monkeypatch):
     monkeypatch.chdir(folder)
-    manual.cut_short(monkeypatch)
     names = {}
-    with ExitStack() as background:
+    with cut_short(), ExitStack() as background:
         for language, code in commands(page):
             if language == "python":
                 exec(code, names)
@@ -91,6 +105,12 @@ def test_a_pages_commands_run(page, folder, already_run, cli, monkeypatch):
             elif (words := tuple(shlex.split(code, comments=True))) not in already_run:
                 run_line(words, cli, background)
                 already_run.add(words)
+
+
+def test_the_studies_left_to_other_tests_are_run_there():
+    for study, module in RUN_BY.items():
+        source = (ROOT / "tests" / f"{module}.py").read_text(encoding="utf-8")
+        assert re.search(rf'run\w*\([^)]*"{study}"', source), study
 
 
 def test_every_block_is_of_a_kind_that_is_run():

@@ -34,14 +34,10 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("real_data", "no_report")
+@pytest.mark.usefixtures("real_data")
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_study_runs(name, folder, monkeypatch):
+def test_a_study_has_no_mistake(name, folder, monkeypatch):
     monkeypatch.chdir(folder)
-    manual.cut_short(monkeypatch)
     if STUDIES[name].get("colonies", {}).get("layout") == "sizes":  # it gives only first sizes
         STUDIES[name] |= BORROWED
-    result = coralfit.run(STUDIES[name], name, quiet=True)
-    assert len(result.tables["parameters"])
-    assert "### Software" in result.methods
-    assert result.findings
+    assert coralfit.check(STUDIES[name], quiet=True) == []

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import published
+from reports import report_text
 
 import coralfit
 from coralfit.ipm.kernel import Parts, Structure
@@ -42,7 +43,8 @@ def test_normal_growth_drives_the_simulator():
         )
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 def test_heights_at_uneven_censuses_give_the_truth_and_no_cover(small_study, tmp_path):
     rng = np.random.default_rng(1)
     x, alive, columns = rng.normal(-2, 0.7, 400), np.full(400, True), {"species": MARKUP}
@@ -61,7 +63,7 @@ def test_heights_at_uneven_censuses_give_the_truth_and_no_cover(small_study, tmp
     rates = result.simulations["demography"].lambda_without_recruits
     assert rates.mean() == pytest.approx(SURVIVAL, abs=3 * float(rates.std()))
     assert set(result.tables) == {"parameters", "demography", "checks", "sensitivity", "census"}
-    page = result.report.read_text(encoding="utf-8")
+    page = report_text(result)
     assert "natural logarithm of height in m" in page
     assert "&lt;script&gt;alert(1)" in page
     assert MARKUP not in page

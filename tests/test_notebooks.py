@@ -11,6 +11,13 @@ import coralfit
 
 NOTEBOOKS = {path.stem: path for path in sorted((ROOT / "notebooks").glob("*.ipynb"))}
 OFFLINE = ("first-look", "messy-spreadsheet")
+CUT_SHORT = f"""
+import sys
+sys.path.append({str(ROOT / "tests")!r})
+import reports, short_runs
+for _context in (_kept := [short_runs.cut_short(), reports.in_runs(False)]):
+    _context.__enter__()
+"""
 
 
 def outputs(notebook):
@@ -34,6 +41,7 @@ def test_a_notebook_runs(name, tmp_path, monkeypatch, request):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(NOTEBOOKS[name], as_version=4)
     kept = figures(notebook)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(CUT_SHORT))
     place = {"metadata": {"path": folder}}
     nbclient.NotebookClient(notebook, timeout=1200, resources=place).execute()
     assert figures(notebook) == kept

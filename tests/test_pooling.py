@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import simulated
 from helpers import as_draws, published
+from reports import report_text
 from scipy.special import expit
 from simulated import colonies, said
 
@@ -17,7 +18,6 @@ from coralfit.ipm.population import Options, Population
 from coralfit.rates.namespace import NUMPY
 from coralfit.rates.variation import year_effects
 
-sampling = pytest.mark.sampling
 SPECIES = dict(zip("abcdef", (-1.2, -0.5, 0.0, 0.3, 0.6, 1.0), strict=True))
 YEARS = dict(zip(range(2010, 2016), (-0.9, 0.6, 0.0, 0.8, -0.5, 0.1), strict=True))
 FORMULA = "depth + (1|species) + (1|year)"
@@ -48,7 +48,7 @@ def survival_at_pivot(fit, **group):
     return expit(p["survival_b0"] - 4 * p["survival_b1"])
 
 
-@sampling
+@pytest.mark.slow
 def test_effects_are_recovered(pooled):
     assert pooled.diagnostics.passed
     depth = pooled.draws("survival_depth_effect")
@@ -60,14 +60,14 @@ def test_effects_are_recovered(pooled):
         assert draws.std() < 0.06
 
 
-@sampling
+@pytest.mark.slow
 def test_a_rare_species_borrows_and_a_new_one_is_less_sure(pooled):
     rare, new, known = (survival_at_pivot(pooled, species=s) for s in ("rare", "new", "c"))
     assert 0.15 < rare.mean() < known.mean()
     assert new.std() > 2 * known.std()
 
 
-@sampling
+@pytest.mark.slow
 def test_a_study_simulates_the_chosen_group_in_years_that_differ(pooled, small_study, tmp_path):
     def run(**group):
         keys = {"fixed": "published-lizard", "group": group}
@@ -81,7 +81,7 @@ def test_a_study_simulates_the_chosen_group_in_years_that_differ(pooled, small_s
     chosen = result.tables["parameters"].query("group == 'chosen'").set_index("parameter")
     assert chosen.lower["survival_year_sd"] < np.std(list(YEARS.values()), ddof=1)
     assert chosen.upper["survival_year_sd"] > np.std(list(YEARS.values()), ddof=1)
-    assert "each simulated year has its own effect" in result.report.read_text(encoding="utf-8")
+    assert "each simulated year has its own effect" in report_text(result)
     assert said(run(), "is simulated for a new species")[0].warning
 
 
@@ -99,8 +99,8 @@ def test_a_group_that_no_fit_has_is_refused(group, message):
     assert message in problem
 
 
-@sampling
-def test_each_level_of_a_quantity_is_the_population_simulated_there(pooled, tmp_path, no_report):
+@pytest.mark.slow
+def test_each_level_of_a_quantity_is_the_population_simulated_there(pooled, tmp_path):
     def run(**keys):
         study = {"fixed": "published-lizard", "draws": 5, "model": {"bins": 60}} | keys
         return coralfit.run(study, tmp_path, fits=[pooled], quiet=True)
@@ -234,7 +234,7 @@ def test_a_model_that_pools_the_chosen_species_says_so(capsys):
     assert "growth model: pools every species" in capsys.readouterr().err
 
 
-@sampling
+@pytest.mark.slow
 def test_a_saved_prior_is_not_moved_to_the_group_twice(pooled):
     def level(depth, formula):
         keys = {"prior_fit": pooled, "group.depth": depth, "formula": formula}
@@ -245,7 +245,7 @@ def test_a_saved_prior_is_not_moved_to_the_group_twice(pooled):
     assert level(12, "") - level(2, "") == pytest.approx(10 * slope)
 
 
-@pytest.mark.slow
+@pytest.mark.usefixtures("stand_in_sampler")
 def test_a_saved_prior_has_its_groups_settler_survival():
     tiles = pd.DataFrame(
         {"area_m2": 0.01, "settlers": np.tile([20, 60], 20), "species": np.repeat(["a", "b"], 20)}

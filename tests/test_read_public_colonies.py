@@ -90,7 +90,7 @@ def test_sydney_keeps_the_dead_behind_its_doubled_tabs():
     assert read("sydney", "recruits").recruits.sum() == 11
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 @pytest.mark.parametrize(("species", "slope"), [("dip", 0.8366959), ("plat", 0.8832355)])
 def test_red_sea_growth_fitted_by_the_year_gives_the_three_year_slope(species, slope):
     model = coralfit.build_model("growth", read("red-sea", keep={"species": species}))

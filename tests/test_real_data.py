@@ -12,7 +12,6 @@ from coralfit.rates.namespace import NUMPY
 from coralfit.rates.size import SizeRange
 
 pytestmark = pytest.mark.usefixtures("real_data")
-sampling = pytest.mark.sampling
 
 HYACINTHUS = ["Acropora hyacinthus"]
 TILES = {"source": "data:settlement-tiles", "keep": {"Year": 2021}, "unit": "cm2"}
@@ -167,7 +166,7 @@ def test_growth_rate_and_cover_of_the_point_estimates(settlement, rate, cover):
     assert engine_run(p, np.zeros(100)).adult_cover[-1] == pytest.approx(cover, abs=0.005)
 
 
-@sampling
+@pytest.mark.slow
 def test_lizard_island_posteriors_lie_within_one_se_of_the_reference(lizard):
     assert lizard.record["failed_fits"] == []
     medians = lizard.tables["parameters"].query("group == 'all'").set_index("parameter")["median"]
@@ -196,7 +195,7 @@ def test_lizard_island_posteriors_lie_within_one_se_of_the_reference(lizard):
     assert pd.Series(pooled).between(rows.lower, rows.upper).all()
 
 
-@sampling
+@pytest.mark.slow
 def test_lizard_island_result(lizard):
     projection, hindcast = lizard.tables["projection"], lizard.tables["hindcast"]
     assert list(projection.scenario.unique()) == [
@@ -217,7 +216,7 @@ def test_lizard_island_result(lizard):
     assert page.index("corymbose Acropora at Lizard Island") < page.index('id="summary"')
 
 
-@sampling
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "form", "expected"),
     [
@@ -234,7 +233,7 @@ def test_settler_posteriors_lie_within_one_sd_of_the_reference(data, form, expec
     assert any("overdispersion" in note.text for note in fit.notes) == (data is TILES)
 
 
-@sampling
+@pytest.mark.sampling
 def test_a_posterior_matches_its_closed_form():
     fit = coralfit.build_model("recruitment", density_dependence="none", **TILES).sample(quiet=True)
     exact, row = stats.beta(1 + 49, 1 + 867 - 49), fit.summary().iloc[0]

@@ -11,7 +11,6 @@ import coralfit
 from coralfit.fit.two_step import TwoStepModel
 
 pytestmark = pytest.mark.usefixtures("real_data")
-sampling, slow = pytest.mark.sampling, pytest.mark.slow
 FILES = [f"data:lizard-colonies/{name}.csv" for name in ("survival", "growth")]
 EGGS = "data:lizard-colonies/fecundity.csv"
 YEARS = {"year": {"min": 2009, "max": 2013}}
@@ -80,7 +79,7 @@ def test_the_published_two_step_table_for_eleven_species(monkeypatch):
     assert not misses("GP")
 
 
-@sampling
+@pytest.mark.slow
 def test_survival_and_fecundity_of_hyacinthus():
     survival = fit("survival", colonies(HYACINTHUS))
     reference = [(1.275, 0.73), (-0.578, 0.63), (-0.179, 0.11)]
@@ -94,12 +93,12 @@ def test_survival_and_fecundity_of_hyacinthus():
     assert pooled.between(rows.lower[pooled.index], rows.upper[pooled.index]).all()
 
 
-@sampling
+@pytest.mark.slow
 def test_the_maturity_slope_is_three_times_less_sure_than_with_pooled_polyps(lizard):
     assert lizard.fits["fecundity"].draws("maturity_slope").std() >= 3 * 0.046
 
 
-@sampling
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("species", "expected"),
     [(CORYMBOSE, (-0.326, 0.949, 0.631)), (HYACINTHUS, (-0.304, 0.943, 0.784))],
@@ -109,7 +108,7 @@ def test_normal_growth(species, expected):
     assert ((rows["median"] - list(expected)).abs() < 0.5 * rows.sd).all()
 
 
-@sampling
+@pytest.mark.slow
 def test_beverton_holt_wins_on_the_damselfish():
     forms = ("none", "ricker", "beverton-holt")
     fits = {form: fit("recruitment", density_dependence=form, **DAMSELFISH) for form in forms}
@@ -121,19 +120,20 @@ def test_beverton_holt_wins_on_the_damselfish():
     assert_within(fits["none"], {"recruit_survival": (0.215, 0.003)})
 
 
-@sampling
+@pytest.mark.slow
 def test_ricker_on_the_tiles():
     rows = fit("recruitment", density_dependence="ricker", **TILES).summary()
     assert ((rows["median"] - [0.106, 0.00064]).abs() < rows.sd).all()
 
 
-@sampling
+@pytest.mark.slow
 def test_the_bleaching_of_2016():
     rows = fit("heat_mortality", "data:bleaching-2016").summary()[:2]
     assert ((rows["median"] - [0.241, 0.160]).abs() < 0.3 * rows.sd).all()
 
 
-@slow
+@pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 @pytest.mark.parametrize(("species", "rate"), [("dip", 1.06), ("plat", 1.00)])
 def test_red_sea_corals_with_their_own_recruits(species, rate, tmp_path):
     study = {"colonies": RED_SEA | {"keep": {"species": species}}, "draws": 200}
@@ -144,7 +144,7 @@ def test_red_sea_corals_with_their_own_recruits(species, rate, tmp_path):
     assert result.simulations["demography"]["lambda"].median() == pytest.approx(rate, abs=0.02)
 
 
-@slow
+@pytest.mark.rare
 @pytest.mark.parametrize("species", ["dip", "plat"])
 def test_red_sea_corals_with_partial_mortality(species):
     """One interval barely tells growth from loss, so this ridge needs long chains."""
@@ -155,7 +155,7 @@ def test_red_sea_corals_with_partial_mortality(species):
     assert found.checks.set_index("statistic").chance[["mean", "spread"]].min() > 0.05
 
 
-@slow
+@pytest.mark.rare
 @pytest.mark.parametrize("name", ["survival", "growth", "fecundity"])
 def test_all_eleven_species_fit_together_and_alone(name):
     source = {"source": EGGS} if name == "fecundity" else {"source": FILES, "keep": YEARS}

@@ -10,28 +10,28 @@ import coralfit
 from coralfit.fit.next_size import NextSize
 from coralfit.rates.growth import reach
 
-sampling = pytest.mark.sampling
-slow = pytest.mark.slow
-
 
 def fit(name, table, **keys):
     return coralfit.build_model(name, table, quiet=True, **keys).sample(quiet=True)
 
 
-@slow
+@pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 def test_cubic_survival_over_uneven_intervals():
     table = colonies(1500, years=np.tile([0.5, 1, 3], 500))
     found = fit("survival", table, degree=3)
     assert_recovers(found, SURVIVAL | {"survival_b2": 0, "survival_b3": 0})
 
 
-@slow
+@pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 def test_radial_growth_by_size():
     found = fit("growth", colonies(radial_slope=0.25), radial="by-size")
     assert_recovers(found, LOSS | {"radial_slope": 0.25, "growth_noise": 0.05})
 
 
-@slow
+@pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 def test_normal_growth_with_a_spread_that_changes():
     table = simulated.with_normal_growth(colonies(), sd_slope=-0.3)
     assert_recovers(fit("growth", table, spread="by-size"), NORMAL | {"growth_sd_slope": -0.3})
@@ -64,14 +64,14 @@ def test_two_step_growth_by_size():
     assert_recovers(found, {"radial_slope": 0.25})
 
 
-@sampling
+@pytest.mark.slow
 def test_over_dispersed_ricker_settlers():
     found = fit("recruitment", simulated.tiles(), density_dependence="ricker", overdispersion=True)
     truth = {"recruit_survival": 0.6, "recruit_crowding": 0.0003, "tile_concentration": 15}
     assert_recovers(found, truth)
 
 
-@sampling
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "truth"), [("closed", {"recruit_rate": 4}), ("open", {"recruit_supply": 0.5})]
 )
@@ -80,7 +80,7 @@ def test_counted_recruits(form, truth):
     assert_recovers(found, truth | {"recruit_dispersion": 3})
 
 
-@sampling
+@pytest.mark.slow
 def test_recruit_size_is_the_same_from_diameters_and_from_their_summary():
     raw = simulated.diameters()
     summary = raw.diameter_cm.agg(["mean", "std", "count"]).to_frame().T
@@ -91,14 +91,15 @@ def test_recruit_size_is_the_same_from_diameters_and_from_their_summary():
     np.testing.assert_allclose(one.sd, other.sd, rtol=0.1)
 
 
-@sampling
+@pytest.mark.slow
 def test_heat_mortality_from_cover():
     thresholds = np.sqrt((0.3 + np.random.default_rng(1).exponential(size=10**6)) / 0.2)
     moments = {"tolerance_mean": thresholds.mean(), "tolerance_variance": thresholds.var()}
     assert_recovers(fit("heat_mortality", simulated.cover_changes()), HEAT | moments)
 
 
-@slow
+@pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 @pytest.mark.parametrize("name", ["survival", "heat_mortality"])
 def test_heat_mortality_from_fates_and_its_test_of_size(name):
     keys = {"degree": 1, "heat": True} if name == "survival" else {}
@@ -110,7 +111,8 @@ def test_heat_mortality_from_fates_and_its_test_of_size(name):
     assert said(by_size, "heat killed large colonies")[0].warning
 
 
-@slow
+@pytest.mark.slow
+@pytest.mark.usefixtures("either_sampler")
 def test_juveniles_from_another_site_join_with_an_offset(tmp_path):
     adults, juveniles = colonies(1000), colonies(1000, seed=2, shift=-1.0)
     files = [

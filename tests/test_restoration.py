@@ -4,7 +4,6 @@ from dense_model import dense_run, vital_rates
 from helpers import published
 from small_grids import BINS, one_future, run, study, warnings_of
 
-pytestmark = pytest.mark.usefixtures("no_report")
 DHW = [0, 5, 0, 3, 8, 0, 6, 10, 0, 12, 2, 0]
 BIN = 70
 AREA = vital_rates(published(), BINS)[0][BIN]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pypdf
 import pytest
+import reports
 import small_grids
 from markdown_it import MarkdownIt
 from matplotlib import pyplot
@@ -31,7 +32,8 @@ def result(tmp_path_factory):
         uncertainty={"samples": 24},
         demography={},
     )
-    return small_grids.run(tmp_path_factory.mktemp("shown"), keys)
+    with reports.in_runs(True):
+        return small_grids.run(tmp_path_factory.mktemp("shown"), keys)
 
 
 def test_a_result_shows_its_findings_and_keeps_text_as_text(result):

@@ -183,8 +183,8 @@ def test_the_thresholds_density_sums_to_one():
     assert integrate.quad(lambda d: np.exp(density.log_density(d)), 0, 500)[0] == pytest.approx(1)
 
 
-@pytest.mark.sampling
-def test_the_fits_recover_a_simulated_truth_and_reach_the_kernel(tmp_path, no_report):
+@pytest.mark.slow
+def test_the_fits_recover_a_simulated_truth_and_reach_the_kernel(tmp_path):
     rng = np.random.default_rng(4)
     x = rng.normal(-3, 1.2, 200)
     shapes = pd.DataFrame({"area_m2": np.exp(x), "csf": np.exp(rng.normal(6.5 + 0.8 * x, 0.6))})

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from reports import report_text
 
 import coralfit
 from coralfit.study.loading import load_study
@@ -46,7 +47,7 @@ def test_the_form_of_crowding_does_not_decide_persistence(sweep):
     assert (lost == (sweep.settlement <= 1e-4)).all()
 
 
-@pytest.mark.sampling
+@pytest.mark.slow
 def test_the_ready_sweep_carries_the_posteriors(lizard, tmp_path):
     fits = [lizard.fits[name] for name in ("survival", "growth", "fecundity", "polyp_density")]
     overrides = {"draws": 100, "uncertainty.samples": 100, "model.bins": 100}
@@ -67,12 +68,14 @@ def evolution(real_data, tmp_path_factory):
     return coralfit.run("evolution-grid", tmp_path_factory.mktemp("evolution"), quiet=True)
 
 
+@pytest.mark.slow
 def test_the_ready_grid_has_40000_runs(evolution):
     cover = evolution.grids["grid"].adult_cover
     assert cover.shape == (5, 5, 2, 2, 4, 1, 100, 77)
     assert np.isfinite(cover).all()
 
 
+@pytest.mark.slow
 def test_eroding_variance_slows_adaptation(evolution):
     genotype = evolution.grids["grid"].mean_genotype_summary.sel(
         statistic="median", year=2099, heat_limits_fecundity=False, settlement=0.1
@@ -85,6 +88,7 @@ def test_eroding_variance_slows_adaptation(evolution):
     np.testing.assert_allclose(reached, [5.4, 7.3], atol=0.3)
 
 
+@pytest.mark.slow
 def test_heat_limited_fecundity_ends_in_extinction_in_the_hot_scenarios(evolution):
     lost = evolution.grids["grid"].quasi_extinct_at_end_summary.sel(statistic="mean")
     assert (lost.sel(heat_limits_fecundity=True, scenario=HOT) > 0.95).all()
@@ -93,12 +97,14 @@ def test_heat_limited_fecundity_ends_in_extinction_in_the_hot_scenarios(evolutio
     assert (viable.drop_sel(scenario=HOT) < 0.05).all()
 
 
+@pytest.mark.slow
 def test_risk_falls_with_settlement_and_heritability(evolution):
     risk = evolution.grids["grid"].quasi_extinction_risk_summary.sel(statistic="mean")
     assert (risk.diff("settlement") <= 1e-3).all()
     assert (risk.sel(USUAL).diff("heritability") <= 1e-3).all()
 
 
+@pytest.mark.slow
 def test_small_colonies_carry_higher_genotypes_under_warming(evolution):
     genotype = evolution.grids["grid"].genotype_by_size.sel(USUAL).sel(scenario=HOT, settlement=0.1)
     lead = genotype.sel(size_class="under 5 cm") - genotype.sel(size_class="over 40 cm")
@@ -111,7 +117,7 @@ def test_the_whole_reef_is_projected_and_mapped(real_data, tmp_path):
     result = coralfit.run("gbr-projection", tmp_path / "all", overrides={"draws": 3}, quiet=True)
     cover = result.grids["grid"].late_cover.load()
     assert (cover.sizes["reef"], cover.sizes["scenario"]) == (3806, 5)
-    assert "Maps of late cover" in result.report.read_text(encoding="utf-8")
+    assert "Maps of late cover" in report_text(result)
     one = cover.sel(reef="1332")
     keys = {"latitude": float(one.latitude), "longitude": float(one.longitude), "draws": 3}
     keys["projection.all_reefs"] = False

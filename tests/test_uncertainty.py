@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import simulated_cover
 from helpers import engine_run, published
+from reports import report_text
 from small_grids import BINS, run, study
 
 import coralfit
@@ -73,13 +74,12 @@ def test_the_report_ranks_by_first_order_index(calm):
     ranked = ["recruitment", "settlement"][
         :: 1 if cover.mean(0).var() > cover.mean(1).var() else -1
     ]
-    page = result.report.read_text(encoding="utf-8")
+    page = coralfit.write_report(result).read_text(encoding="utf-8")
     for place, group in enumerate([*ranked, "heritability"], start=1):
         assert f"{place}. {group}" in page
     assert f"knowing {ranked[0]} would remove" in " ".join(findings(result))
 
 
-@pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize(
     ("differing", "group"), [("models", "climate model"), ("years", "weather")]
 )
@@ -143,7 +143,6 @@ def test_a_calibrated_grid_goes_on_as_the_projection_does(calibrated):
     )
 
 
-@pytest.mark.usefixtures("no_report")
 @pytest.mark.slow
 def test_a_calibrated_grid_can_end_before_its_surveys_do(tmp_path):
     tables, _ = simulated_cover.monitored_reefs(1, 14)
@@ -171,4 +170,4 @@ def test_calibrated_parameters_are_one_group(calibrated):
     )
     assert total[1] == 0  # there is one climate run
     assert min(total[0], total[2]) > 0.05
-    assert "calibrated together" in calibrated.report.read_text(encoding="utf-8")
+    assert "calibrated together" in report_text(calibrated)

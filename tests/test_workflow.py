@@ -18,8 +18,6 @@ from coralfit.posterior.comparison import stacking_weights
 from coralfit.rates.size import SizeRange
 from coralfit.support.messenger import Messenger
 
-sampling, slow = pytest.mark.sampling, pytest.mark.slow
-
 
 def fit(name, table, **keys):
     return coralfit.build_model(name, table, quiet=True, **keys).sample(quiet=True)
@@ -45,7 +43,6 @@ def exact_log_density(rows, given):
     return stats.betabinom.logpmf(rows.survivors, rows.settlers, 1 + alive, 1 + dead)
 
 
-@sampling
 def test_loo_and_leaving_out_a_year_match_their_closed_forms():
     rng = np.random.default_rng(1)
     table = simulated.tiles(30).assign(year=np.repeat([2001, 2002, 2003], 10))
@@ -65,7 +62,7 @@ def test_stacking_finds_the_mix_that_made_the_data():
     assert stacking_weights(densities) == pytest.approx([0.3, 0.7, 0], abs=0.01)
 
 
-@sampling
+@pytest.mark.slow
 def test_the_true_form_wins_and_only_like_is_compared(uncrowded, survival):
     true = settlers(density_dependence="ricker", overdispersion=True)
     table = coralfit.compare({"flat": uncrowded, "true": true}, quiet=True)
@@ -82,7 +79,7 @@ def test_the_true_form_wins_and_only_like_is_compared(uncrowded, survival):
             coralfit.compare([uncrowded, *others], by)
 
 
-@sampling
+@pytest.mark.slow
 def test_a_row_that_sways_the_fit_gets_a_pareto_warning(uncrowded):
     table = simulated.tiles(10)
     table.loc[0, ["settlers", "survivors"]] = [3000, 2900]
@@ -90,7 +87,7 @@ def test_a_row_that_sways_the_fit_gets_a_pareto_warning(uncrowded):
     assert not said(uncrowded, "Pareto k")
 
 
-@sampling
+@pytest.mark.slow
 def test_predictive_checks_tell_a_wrong_model_from_a_right_one(uncrowded, survival):
     assert said(uncrowded, "does not reproduce")[0].warning
     assert survival.checks.chance.min() > 0.1
@@ -142,7 +139,7 @@ def test_priors_predict_before_any_sampling():
         coralfit.plot_check(model, "posterior")
 
 
-@sampling
+@pytest.mark.slow
 def test_a_prior_set_by_name_is_the_one_used_and_power_scaling_sees_it(uncrowded):
     strong = {"recruit_survival": {"distribution": "beta", "alpha": 900, "beta": 100}}
     table = simulated.tiles(2)
@@ -166,7 +163,7 @@ def test_a_prior_that_cannot_be_used_is_refused(priors, message):
         coralfit.build_model("growth", colonies(), priors=priors)
 
 
-@slow
+@pytest.mark.slow
 def test_a_saved_posterior_is_the_prior_of_a_new_reef(survival, tmp_path):
     survival.save(tmp_path / "old.nc")
     few, both = colonies(30, seed=7), pd.concat([colonies(1000), colonies(30, seed=7, start=2020)])
@@ -185,7 +182,7 @@ def separated(table):
     return table.assign(survived=alive * 1, next_area_m2=table.area_m2.where(alive) * 1.1)
 
 
-@sampling
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "table", "warning"),
     [

@@ -1,0 +1,91 @@
+"""A stand-in for NUTS, which compiles nothing: a normal about the peak of the NumPy density.
+
+All else in a fit runs as usual. With hundreds of rows and no groups it is close to the posterior.
+It holds the SD of a formula's groups near its prior median, so it cannot test that SD.
+"""
+
+from unittest import mock
+
+import numpy as np
+import xarray as xr
+from scipy import optimize, stats
+
+from coralfit.fit import sampler
+from coralfit.rates.namespace import NUMPY
+
+_MOST_DRAWS = 200  # in a chain: four are then enough to pass the diagnostics
+_STEP, _HELD_SPREAD = 1e-5, 0.05
+
+
+def sampling():
+    """Return a context in which every model is fitted by the stand-in."""
+    return mock.patch.object(sampler, "sample", _sample)
+
+
+class _Density:
+    """A model's log density, at points by (point, dimension) on the links of its priors."""
+
+    def __init__(self, model, run):
+        self.model, self.kept = model, run.weights(len(model.rows))
+        self.names = np.concatenate([[name] * (p.length or 1) for name, p in model.priors.items()])
+
+    def free(self, points):
+        priors = self.model.priors.items()
+        return {name: p.link.backward(points[:, self.names == name]) for name, p in priors}
+
+    def of_prior(self, points):
+        return sum(self.model.priors[n].log_density(v) for n, v in self.free(points).items())
+
+    def by_row(self, points):
+        model = self.model
+        p = model.parameters(self.free(points), model.data, NUMPY)
+        return np.hstack(
+            [
+                rows.log_density(model.data[name]) * self.kept[model.rows_of(model.rows, name)]
+                for name, rows in model.likelihoods(p, model.data, NUMPY).items()
+            ]
+        )
+
+    def __call__(self, points):
+        return self.of_prior(points) + self.by_row(points).sum(axis=1)
+
+
+def _peak(density, held):
+    priors = density.model.priors.values()
+    start = np.concatenate(
+        [p.link.forward(p.quantile(np.full(p.length or 1, 0.5))) for p in priors]
+    )
+    steps = _STEP * np.vstack([np.zeros(len(start)), np.eye(len(start))])
+
+    def cost(point):
+        with np.errstate(all="ignore"):  # the search may try impossible values
+            near = np.fmax(density(point + steps), -1e9)
+        return -near[0], (near[0] - near[1:]) / _STEP
+
+    bounds = [(v, v) if fixed else (v - 10, v + 10) for v, fixed in zip(start, held, strict=True)]
+    return optimize.minimize(cost, start, jac=True, bounds=bounds, options={"ftol": 1e-7}).x
+
+
+def _precision(density, peak):
+    """Return the priors' curvature, plus the information that the rows' scores estimate."""
+    unit, wide = np.eye(len(peak)), 0.01
+    scores = (density.by_row(peak + _STEP * unit) - density.by_row(peak[None])) / _STEP
+    above, at, below = (density.of_prior(peak + side * wide * unit) for side in (1, 0, -1))
+    return scores @ scores.T + np.diag(np.maximum((2 * at - above - below) / wide**2, 0.1))
+
+
+def _sample(model, options, run):
+    density, count = _Density(model, run), min(options.draws, _MOST_DRAWS)
+    sds = [f"{effect.name}_sd" for effect in model.effects.effects if effect.term.grouped]
+    held = np.isin(density.names, sds)
+    peak = _peak(density, held)
+    precision = _precision(density, peak) * np.outer(~held, ~held) + np.diag(held / _HELD_SPREAD**2)
+    # Each half of each chain is spread evenly, so that R-hat cannot fail by chance.
+    even = stats.qmc.LatinHypercube(len(peak), seed=run.seed)
+    halves = (count // 2, count - count // 2) * options.chains
+    normal = stats.norm.ppf(np.vstack([even.random(half) for half in halves]))
+    points = peak + normal @ np.linalg.inv(np.linalg.cholesky(precision))
+    logp = np.concatenate([density(half) for half in np.array_split(points, len(halves))])
+    statistics = {"logp": logp, "diverging": np.zeros(len(points), bool)}
+    by_chain = {n: (("chain", "draw"), v.reshape(-1, count)) for n, v in statistics.items()}
+    return sampler.Draws(density.free(points), xr.Dataset(by_chain))
