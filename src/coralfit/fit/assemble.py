@@ -138,6 +138,7 @@ def _details(model: Model) -> dict[str, Any]:
         "method": model.method,
         "settings": model.settings,
         "formula": model.formula,
+        "added_effects": model.effects.added,
         "priors": {name: str(prior) for name, prior in model.priors.items()},
         "prior_variables": model.prior_variables,
         "sampled": model.sampled,

@@ -62,8 +62,9 @@ def predict_census(
     if chance < _SURPRISING:
         text = (
             f"survival and growth, fitted without the intervals from {year}, did not predict the "
-            f"sizes and deaths that ended them (tail chance {max(chance, 0.001):.3f} or less). If "
-            "years differ, add (1|year) to their formulas."
+            f"sizes and deaths that ended them (tail chance {max(chance, 0.001):.3f} or less). "
+            "That year was unlike the others. If a storm or a bleaching struck in it, leave it out "
+            "with colonies.skip_years."
         )
         notes.append(Note("held-out census", text, warning=True))
     axis = curves.size_axis(colonies)

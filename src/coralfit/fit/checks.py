@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -54,45 +55,58 @@ def _shown(
 def predictive_checks(
     model: Model, predicted: dict[str, np.ndarray], notes: list[Note]
 ) -> list[dict[str, Any]]:
+    """Return each check's tail chance. One that fails also has its `miss`, in words."""
     found = []
     for response, draws in predicted.items():
         rows, label, seen, replicated = _shown(
             type(model), model.rows, response, model.data[response], draws
         )
-        names = ["mean"] if response == "survived" else list(_STATISTICS)
-        chances = {n: tail_chance(_STATISTICS[n](replicated), _STATISTICS[n](seen)) for n in names}
-        if missed := [name for name, chance in chances.items() if chance < SURPRISING]:
-            text = (
-                f"does not reproduce the {' or the '.join(missed)} of '{label}'. Look at its "
-                "predictive check, and compare other forms."
-            )
-            notes.append(Note(f"{model.name} fit", text, warning=True))
+        own: list[dict[str, Any]] = []
+        for name in ["mean"] if response == "survived" else _STATISTICS:
+            expected, observed = _STATISTICS[name](replicated), float(_STATISTICS[name](seen))
+            own.append({"statistic": name, "chance": tail_chance(expected, observed)})
+            if own[-1]["chance"] < SURPRISING:
+                own[-1]["miss"] = _miss(name, label, float(np.median(expected)), observed)
+                text = f"fails a predictive check: {own[-1]['miss']}. Compare other forms."
+                notes.append(Note(f"{model.name} fit", text, warning=True))
+        modelled = {*variables_of(model.formula), *chain(*model.effects.added.values())}
         differing = _among_groups(rows.filter(model.checked_labels), seen, replicated)
-        modelled = variables_of(model.formula)
-        if missed := [n for n, p in differing.items() if p < SURPRISING and n not in modelled]:
-            text = (
-                f"'{label}' differs by {' and by '.join(missed)} more than the model allows, so "
-                f"its intervals are too narrow. Add {' + '.join(f'(1|{n})' for n in missed)} to "
-                f"{model.name}.formula."
-            )
+        for name, (chance, excess) in differing.items():
+            own.append({"statistic": f"differences by {name}", "chance": chance})
+            if chance >= SURPRISING or name in modelled:
+                continue
+            miss = f"'{label}' differs by {name} {excess:.1f} times as much as the model expects"
+            if name == "species":  # they are no sample of anything, so their mix is a fair result
+                text = f"describes these species as one: {miss}. Choose one with group.species."
+            else:
+                own[-1]["miss"] = miss
+                remedy = f"Add (1|{name}) to {model.name}.formula."
+                remedy = remedy if model.priors else "Choose a form that takes a formula."
+                text = f"{miss}, so its intervals are too narrow. {remedy}"
             notes.append(Note(f"{model.name} fit", text, warning=True))
-        chances |= {f"differences by {name}": chance for name, chance in differing.items()}
-        found += [
-            {"response": response, "statistic": name, "chance": chance}
-            for name, chance in chances.items()
-        ]
+        found += [{"response": response, **check} for check in own]
     return found
 
 
-def _among_groups(rows: pd.DataFrame, seen: np.ndarray, replicated: np.ndarray) -> dict[str, float]:
-    """Return the chance that replicated groups stray as far from what is expected of them."""
+def _miss(statistic: str, label: str, expected: float, observed: float) -> str:
+    return (
+        f"it puts the {statistic} of '{label}' too {'high' if expected > observed else 'low'}, at "
+        f"{expected:.3g} where the data have {observed:.3g}"
+    )
+
+
+def _among_groups(
+    rows: pd.DataFrame, seen: np.ndarray, replicated: np.ndarray
+) -> dict[str, tuple[float, float]]:
+    """Return the chance that replicated groups stray as far as the data's, and the ratio in SD."""
     residuals = pd.DataFrame((np.vstack([seen, replicated]) - replicated.mean(axis=0)).T)
     chances = {}
     for name in rows:
         if 1 < rows[name].nunique() < len(rows):
             groups = residuals.groupby(group_labels(rows, (name,)).to_numpy())
             straying = (groups.sum() ** 2).div(groups.size(), axis=0).sum().to_numpy()
-            chances[name] = float(np.mean(straying[1:] >= straying[0] * (1 - 1e-6)))
+            chance = float(np.mean(straying[1:] >= straying[0] * (1 - 1e-6)))
+            chances[name] = chance, float(np.sqrt(straying[0] / (straying[1:].mean() or 1)))
     return chances
 
 

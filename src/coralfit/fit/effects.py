@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -53,6 +53,8 @@ class Effect:
     labels: list[str]
     """The groups, or the columns of covariates."""
     design: Design | None = None
+    added: bool = False
+    """Whether the model took it without being asked."""
 
     @property
     def name(self) -> str:
@@ -76,8 +78,13 @@ class Effects:
     """The terms of a model's formula, on its rows."""
 
     def __init__(
-        self, rates: Sequence[Rate], formula: str | Mapping[str, str] | None, rows: pd.DataFrame
+        self,
+        rates: Sequence[Rate],
+        formula: str | Mapping[str, str] | None,
+        rows: pd.DataFrame,
+        added: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
+        """`added` has, by rate, more columns whose groups get an effect."""
         self.effects: list[Effect] = []
         self.priors: dict[str, Prior] = {}
         self.data: dict[str, np.ndarray] = {}
@@ -95,6 +102,17 @@ class Effects:
             for target, on_slope in ((rate.level, False), (rate.slope, True)):
                 if target:
                     self._add(rate, target, [t for t in terms if t.on_slope == on_slope], rows)
+            for label in (added or {}).get(rate.name, ()):
+                self._add(rate, rate.level, list(parse(f"(1|{label})")), rows)
+                self.effects[-1] = replace(self.effects[-1], added=True)
+
+    @property
+    def added(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for effect in self.effects:
+            if effect.added:
+                found.setdefault(effect.rate.name, []).extend(effect.term.parts)
+        return found
 
     def _informed(self, term: Term, rows: pd.DataFrame) -> bool:
         if term.grouped:

@@ -85,6 +85,9 @@ class FecundityModel(Model):
             for rate in ("maturity", "eggs")
         }
 
+    def varying_rates(self) -> dict[str, str]:
+        return {"mature": "maturity", "mean_eggs": "eggs"}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         share = mature_share(data["x"], p, xp)
         eggs = eggs_per_mature_polyp(data["x"], p, xp)[..., data["breeding"]]

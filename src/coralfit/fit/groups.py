@@ -38,7 +38,8 @@ def role_of(effect: Effect, group: Group) -> str:
         return "averaged"
     if "year" in open_parts:
         return "yearly" if f"{effect.rate.name}_year_sd" in YEAR_SDS else "averaged"
-    return "one"
+    # Nobody asked for a new site, so the sites stay a sample of one population.
+    return "averaged" if effect.added and open_parts else "one"
 
 
 def chosen_level(effect: Effect, group: Group) -> int | None:

@@ -92,6 +92,9 @@ class GrowthModel(AnyGrowthModel):
             )
         return found
 
+    def varying_rates(self) -> dict[str, str]:
+        return {"next_size": "loss"}
+
     def as_sampled(self, p: Values, data: Values) -> Values:
         return {"radial_growth_at_mean_size": growth.radial_extension(data["x_mean"], p)}
 

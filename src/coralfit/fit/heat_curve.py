@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from coralfit.fit import curves
-from coralfit.fit.checks import tail_chance
 from coralfit.fit.model import Model
 from coralfit.fit.priors import Prior
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
 from coralfit.rates.namespace import Array
 from coralfit.rates.tolerance import log_heat_survival, tolerance_moments
-from coralfit.support.notes import Note
+from coralfit.support.notes import Note, count
 
 PRIORS = {
     # Below 0, colonies would die of a heat of 0.
@@ -25,8 +24,10 @@ PRIORS = {
 }
 SUPPLIES = ("tolerance_mean", "tolerance_variance", "tolerance_root")
 REPORTED = (*PRIORS, *SUPPLIES[:2])
-_MILD_DHW = 4
-_SIZE_MATTERS = 0.025
+MILD_DHW = 3.5
+"""About the 4 °C-weeks from which Coral Reef Watch expects bleaching."""
+_SIZE_MATTERS = 0.05
+_ENDS = 0.15
 
 
 def moments(p: Mapping[str, Array], root: float) -> dict[str, Array]:
@@ -42,31 +43,55 @@ def add_to(model: Model, root: float) -> None:
     if dhw.nunique() == 1:
         text = "every row has one DHW, so the priors set how survival changes with heat"
         model.note(text, warning=True)
-    elif dhw.max() < _MILD_DHW:
+    elif dhw.max() < MILD_DHW:
         text = f"no DHW is above {dhw.max():g}, so tolerance of real heat is extrapolated"
         model.note(text, warning=True)
 
 
 def check_size(model: Model, replicated: np.ndarray) -> Note:
-    """Ask whether heat kills large and small colonies alike, as the simulator has it."""
+    """Ask whether heat kills large and small colonies alike, as the simulator has it.
+
+    Size enters as a cubic, since the smallest and the largest can both die most.
+    """
     x, dhw, survived = (model.data[name] for name in ("x", "dhw", "survived"))
     source = f"{model.name} fit"
-    interaction = (x - x.mean()) * (dhw - dhw.mean())
+    curve = np.vander((x - model.data["x_mean"]) / model.data["x_sd"], 4, increasing=True)
+    interactions = curve[:, 1:] * (dhw - dhw.mean())[:, None]
     # What size and heat each explain alone is taken out, or their fit would blunt the test.
-    weights = replicated.var(axis=0) ** 0.5
-    alone = np.column_stack([np.ones_like(x), x, dhw])
-    line = np.linalg.lstsq(alone * weights[:, None], interaction * weights, rcond=None)[0]
-    contrast = interaction - alone @ line
-    seen, expected = survived @ contrast, replicated @ contrast
-    chance = tail_chance(expected, seen)
-    if chance >= _SIZE_MATTERS or np.abs(contrast).max() < 1e-9:
-        return Note(source, "a test of size × DHW found no sign that heat kills by size")
-    hit = "small" if seen > expected.mean() else "large"
+    weights, alone = replicated.std(axis=0)[:, None], np.column_stack([curve, dhw])
+    line = np.linalg.lstsq(alone * weights, interactions * weights, rcond=None)[0]
+    contrasts = interactions - alone @ line
+    if np.abs(contrasts).max() < 1e-9:
+        return Note(source, "these rows cannot show whether heat kills by size")
+    scores = np.vstack([survived @ contrasts, replicated @ contrasts])
+    scores -= scores[1:].mean(axis=0)
+    distance = (scores @ np.linalg.pinv(np.cov(scores[1:].T)) * scores).sum(axis=1)
+    chance, hot = float(np.mean(distance[1:] >= distance[0])), dhw > dhw.mean()
+    if chance >= _SIZE_MATTERS:
+        text = (
+            f"a test of size × DHW could not show that heat kills by size (tail chance "
+            f"{chance:.2f}). With {count(int(hot.sum()), 'colony', 'colonies')} in the hotter "
+            "rows, that does not rule it out."
+        )
+        return Note(source, text)
     text = (
-        f"heat killed {hit} colonies more than others (size × DHW, tail chance "
-        f"{max(chance, 0.001):.3f} or less), but the simulator's heat is blind to size"
+        f"heat kills by size (a test of size × DHW has a tail chance of {max(chance, 0.001):.3f} "
+        f"or less). In the hotter rows, {_by_size(x[hot], survived[hot], replicated[:, hot])}. The "
+        "simulator's heat is blind to size."
     )
     return Note(source, text, warning=True)
+
+
+def _by_size(x: np.ndarray, survived: np.ndarray, replicated: np.ndarray) -> str:
+    """Return the survivors among small, middling and large colonies, beside those expected."""
+    small, large = x <= np.quantile(x, _ENDS), x > np.quantile(x, 1 - _ENDS)
+    classes = {"smallest": small, "middling": ~small & ~large, "largest": large}
+    return "; ".join(
+        f"{survived[own].sum()} of the {own.sum()} {name} colonies lived, where the fit expects "
+        f"{replicated[:, own].mean(axis=0).sum():.0f}"
+        for name, own in classes.items()
+        if own.any()
+    )
 
 
 def dhw_grid(fit: Fit) -> np.ndarray:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from coralfit.fit import curves, heat_curve
 from coralfit.fit.effects import Rate, Target
-from coralfit.fit.likelihoods import Bernoulli, Likelihood, Normal
+from coralfit.fit.likelihoods import Bernoulli, CensoredNormal, Likelihood, Normal
 from coralfit.fit.model import Model, Settings, Values
 from coralfit.fit.priors import Prior
 from coralfit.posterior.fit import Fit
@@ -21,6 +21,15 @@ from coralfit.rates.survival import log_survival
 from coralfit.rates.tolerance import heat_line, log_heat_survival
 from coralfit.support.errors import InputError
 from coralfit.support.notes import Note, count
+
+_MOST_UNSEEN = 0.1
+"""The largest share of the cover that a survey could miss altogether. Assumed."""
+
+
+def _ratios(rows: pd.DataFrame) -> np.ndarray:
+    """Return cover after over cover before. A total loss stands just under the least one seen."""
+    ratios = 1 + rows.cover_change_fraction.to_numpy(float)
+    return np.maximum(ratios, 0.99 * ratios[ratios > 0].min(initial=_MOST_UNSEEN))
 
 
 class HeatMortalityModel(Model):
@@ -43,15 +52,20 @@ class HeatMortalityModel(Model):
             raise InputError(
                 "bleaching: every row lost all its cover. Give colonies' fates instead."
             )
-        if lost.any():
-            text = f"left out {count(int(lost.sum()), 'row')} that lost all cover, which has no log"
-            self.note(f"{text}, so tolerance is too high", warning=True)
-        self.use(table[~lost], ["dhw", "cover_change_fraction"])
-        self.data = {"log_change": np.log1p(self.rows.cover_change_fraction.to_numpy(float))}
+        self.use(table, ["dhw", "cover_change_fraction"])
+        self.data = {"log_change": np.log(_ratios(self.rows))}
         self.description = (
             "The log of cover after a bleaching over cover before it is normal about "
             "heat_intercept − heat_slope·DHW."
         )
+        if total := int((self.rows.cover_change_fraction <= -1).sum()):
+            limit = self.data["log_change"].min()
+            self.data["log_limit"] = np.full(len(self.rows), limit)
+            self.description += " A total loss is censored."
+            self.note(
+                f"{count(total, 'row')} lost all cover, which is assumed to mean that less than "
+                f"{np.exp(limit):.1%} of it was left"
+            )
         return {"change_sd": Prior("LogNormal", (math.log(0.4), 0.7), "SD of that log ratio")}
 
     def _use_fates(self, table: pd.DataFrame) -> dict[str, Prior]:
@@ -79,8 +93,14 @@ class HeatMortalityModel(Model):
     def summarise(cls, p: Values, settings: Settings) -> Values:
         return heat_curve.moments(p, settings["root"])
 
+    def varying_rates(self) -> dict[str, str]:
+        return {"log_change" if "log_change" in self.data else "survived": "heat"}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         curve = (data["dhw"], p["heat_intercept"], p["heat_slope"])
+        if "log_limit" in data:
+            censored = CensoredNormal(heat_line(*curve), p["change_sd"], data["log_limit"])
+            return {"log_change": censored}
         if "log_change" in data:
             return {"log_change": Normal(heat_line(*curve), p["change_sd"])}
         size = (data["x"] - data["x_mean"]) / data["x_sd"] if "x" in data else 0.0
@@ -107,6 +127,6 @@ class HeatMortalityModel(Model):
             return [heat_curve.survival_panel(fit, usual, interval)]
         dhw = heat_curve.dhw_grid(fit)
         ratio = np.exp(heat_line(dhw, p["heat_intercept"], p["heat_slope"]))
-        points = pd.DataFrame({"x": rows.dhw, "y": 1 + rows.cover_change_fraction})
+        points = pd.DataFrame({"x": rows.dhw, "y": _ratios(rows)})
         labels = ("Heat mortality", "DHW (°C weeks)", "Cover after, over cover before")
         return [Panel(*labels, curves.curve(dhw, ratio, interval), points, log_y=True, log_x=False)]

@@ -116,6 +116,26 @@ class Normal:
 
 
 @dataclass(frozen=True)
+class CensoredNormal:
+    """A normal whose values under `limit` are all recorded as `limit`."""
+
+    mean: Array
+    sd: Array
+    limit: Array
+
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
+        z, censored = (observed - self.mean) / self.sd, 1.0 * (observed <= self.limit)
+        below = xp.log(xp.erfc(-z / 2**0.5) / 2 + 1e-300)
+        return censored * below - (1 - censored) * (z**2 / 2 + xp.log((2 * np.pi) ** 0.5 * self.sd))
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        observe_custom(self, pm, name, observed, lambda rows, value: rows.log_density(value, xp))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return np.maximum(rng.normal(self.mean, self.sd), self.limit)
+
+
+@dataclass(frozen=True)
 class Gamma:
     mean: Array
     cv: Array

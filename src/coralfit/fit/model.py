@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.fit import assemble, predictive, sampler, saved_prior
+from coralfit.fit.added_effects import effects_to_add
 from coralfit.fit.effects import Changes, Effects, Rate
 from coralfit.fit.formula import variables_of
 from coralfit.fit.groups import Group, changes_for
@@ -40,6 +41,8 @@ class Model(ABC):
     method: ClassVar[str] = "NUTS"
     checked_labels: ClassVar[tuple[str, ...]] = ("year", "species", "site", "plot")
     """Columns whose groups should differ no more than the model allows."""
+    years_always_differ: ClassVar[bool] = False
+    """Whether enough years get an effect even where the rows show no difference among them."""
     effects_are_simulated: ClassVar[bool] = True
     """Whether what it gives the simulator depends on the study's [group]."""
     description: str
@@ -62,7 +65,10 @@ class Model(ABC):
         prior_widening: float = 2.0,
         prior_group: Group | None = None,
         compare_by: str = "loo",
+        as_written: bool = False,
     ) -> None:
+        """With `as_written`, the model adds no effect to its formula."""
+        self._as_written = as_written
         self.notes: list[Note] = []
         self.settings: dict[str, Any] = {}
         self.more_details: dict[str, Any] = {}
@@ -80,6 +86,10 @@ class Model(ABC):
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
         """Return the parts of the model that a formula acts on."""
         return ()
+
+    def varying_rates(self) -> dict[str, str]:
+        """Return, by response, the rate that takes its differences among years, sites and plots."""
+        return {}
 
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
@@ -169,7 +179,8 @@ class Model(ABC):
     @classmethod
     def effects_of(cls, fit: Fit) -> Effects:
         details = fit.details
-        return Effects(cls.rates(details["settings"]), details["formula"], fit.data)
+        rates = cls.rates(details["settings"])
+        return Effects(rates, details["formula"], fit.data, details.get("added_effects"))
 
     @classmethod
     def population(cls, fit: Fit, group: Group, seed: int) -> dict[str, np.ndarray]:
@@ -182,8 +193,8 @@ class Model(ABC):
         details = fit.details
         p = {str(name): draws(str(name)) for name, v in fit.posterior.items() if v.ndim == 2}
         p = {name: values for name, values in p.items() if not name.endswith("_year_sd")}
-        if details["formula"] and cls.effects_are_simulated:
-            changes, yearly = changes_for(cls.effects_of(fit).effects, draws, fit.data, group, seed)
+        if cls.effects_are_simulated and (effects := cls.effects_of(fit).effects):
+            changes, yearly = changes_for(effects, draws, fit.data, group, seed)
             free = {name: p[name] for name in details["sampled"]}
             p |= cls.changed(free, changes, details["centres"], details["settings"]) | yearly
             p |= cls.summarise(p, details["settings"])
@@ -243,6 +254,13 @@ class Model(ABC):
             self.effects = Effects(self.rates(self.settings), self.formula, self.rows)
         except InputError as error:
             raise InputError(f"{self.name}.{error}") from error
+        if not self._as_written and (added := effects_to_add(self, self.effects.effects)):
+            self.effects = Effects(self.rates(self.settings), self.formula, self.rows, added)
+            for rate, labels in added.items():
+                self.note(
+                    f"has added {' + '.join(f'(1|{label})' for label in labels)} to the formula of "
+                    f"{rate}, since rows that share a {' or a '.join(labels)} are not independent"
+                )
         for term, why in self.effects.left_out.items():
             self.note(f"left {term} out of the formula, since {why}", warning=True)
         if clashes := priors.keys() & self.effects.priors.keys():

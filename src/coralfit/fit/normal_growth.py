@@ -64,6 +64,9 @@ class NormalGrowthModel(AnyGrowthModel):
             found["growth_sd"] = at_pivot(at_mean, free["growth_sd_slope"], data["x_mean"], xp)
         return found
 
+    def varying_rates(self) -> dict[str, str]:
+        return {"next_size": "growth"}
+
     def as_sampled(self, p: Values, data: Values) -> Values:
         return {"growth_sd_at_mean_size": step_sd(data["x_mean"], p)}
 

@@ -38,7 +38,8 @@ class FitOptions(FormOptions):
 
 class SurvivalOptions(FitOptions):
     degree: OneOrMore[Annotated[int, Field(ge=1, le=3)]] = 2
-    heat: bool | dict[str, Annotated[float, Field(ge=0)]] = False
+    heat: bool | dict[str, Annotated[float, Field(ge=0)]] | None = None
+    """Unless it is set, a study takes each interval's DHW from its own record."""
 
 
 class GrowthOptions(FitOptions):
@@ -54,7 +55,7 @@ class RecruitCountOptions(FitOptions):
 
 
 class RecruitmentOptions(FitOptions):
-    overdispersion: OneOrMore[bool] = False
+    overdispersion: OneOrMore[bool] = True
 
 
 class BreedingOptions(PriorOptions):

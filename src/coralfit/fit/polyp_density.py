@@ -40,6 +40,9 @@ class PolypDensityModel(Model):
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
         return (Rate("polyp_density", Target("polyp_density", LOG, "ln polyp density", 1.0)),)
 
+    def varying_rates(self) -> dict[str, str]:
+        return {"density": "polyp_density"}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         by_row = p["polyp_density"] + 0 * data["density"]
         return {"density": Gamma(by_row, p["polyp_density_cv"])}

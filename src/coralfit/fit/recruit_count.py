@@ -1,10 +1,12 @@
 """Recruitment from counts of new colonies, where nobody counted eggs."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from coralfit.fit import curves
 from coralfit.fit.effects import Rate, Target
@@ -18,7 +20,7 @@ from coralfit.rates.links import LOG
 from coralfit.rates.namespace import Namespace
 from coralfit.rates.parameters import RECRUITMENT_FORMS
 from coralfit.support.errors import InputError
-from coralfit.support.notes import count, listed
+from coralfit.support.notes import Note, count, listed
 
 _SEARCH = ["site", "plot", "start"]
 _PER = {"closed": "m² of parent", "open": "m² of free reef"}
@@ -29,21 +31,34 @@ class RecruitCountModel(Model):
     name = "recruit_count"
     supplies = ()
     enough_rows = 5
+    years_always_differ = True
 
     def __init__(self, recruits: pd.DataFrame, form: str | None = None, **shared: Any) -> None:
         super().__init__(**shared)
         form = form or usual_form(recruits)
         searches = _searches(recruits, variables_of(self.formula))
-        if unnamed := int(recruits.recruits.sum() - searches.recruits.sum()):
-            text = f"left out {count(unnamed, 'recruit')} with no species, so the rates are too low"
-            self.note(text, warning=True)
-        searches["exposure"] = (
-            self._free_share(searches) * searches.years * self._area(searches, form)
-        )
-        if (barren := searches.exposure == 0).any():
+        effort = self._free_share(searches) * searches.years
+        named, total = searches.recruits.sum(), recruits.recruits.sum()
+        if 0 < named < total:
+            effort *= named / total  # a search names only this share of what it finds
+            self.note(
+                f"has {count(int(total - named), 'recruit')} with no species, which are assumed to "
+                "be of each species in the same shares as the others",
+                warning=True,
+            )
+        elif named < total:
+            raise InputError(
+                "recruits: no recruit has a species, so their rates cannot be told apart. Name "
+                "that column with the key columns.species, or take species out of the formula."
+            )
+        searches["exposure"] = effort * self._area(searches, form)
+        searches["even_exposure"] = searches.exposure
+        if form == "closed":
+            searches["even_exposure"] = _spread_evenly(searches, effort, self.formula)
+        if (barren := searches.even_exposure == 0).any():
             text = (
-                f"left out {count(int(barren.sum()), 'search', 'searches')} with no parents at the "
-                f"site, and so {count(int(searches.recruits[barren].sum()), 'recruit')}"
+                f"left out {count(int(barren.sum()), 'search', 'searches')} of a group that has no "
+                f"parents at all, and so {count(int(searches.recruits[barren].sum()), 'recruit')}"
             )
             self.note(text, warning=bool(searches.recruits[barren].any()))
         species = [name for name in recruits.get("species", pd.Series()).unique() if name]
@@ -53,7 +68,8 @@ class RecruitCountModel(Model):
                 "to its formula.",
                 warning=True,
             )
-        self.use(searches[searches.exposure > 0], ["start", "years", "exposure", "recruits"])
+        columns = ["start", "years", "exposure", "even_exposure", "recruits"]
+        self.use(searches[searches.even_exposure > 0], columns)
         self.data = {
             "exposure": self.rows.exposure.to_numpy(float),
             "recruits": self.rows.recruits.to_numpy(np.int32),
@@ -68,12 +84,19 @@ class RecruitCountModel(Model):
             f"each {_PER[form]}. Only the share of the plot that is free of the taxon takes them."
         )
         median = 5 if form == "closed" else 1
-        self.set_priors(
-            {
-                rate: Prior("LogNormal", (math.log(median), 2.5), f"a year per {_PER[form]}"),
-                "recruit_dispersion": Prior("LogNormal", (1, 1.5), "low where plots differ much"),
-            }
-        )
+        priors = {
+            rate: Prior("LogNormal", (math.log(median), 2.5), f"a year per {_PER[form]}"),
+            "recruit_dispersion": Prior("LogNormal", (1, 1.5), "low where plots differ much"),
+        }
+        if not np.allclose(self.rows.exposure, self.rows.even_exposure):
+            self.data["even_exposure"] = self.rows.even_exposure.to_numpy(float)
+            priors["local_share"] = Prior("Beta", (1, 1), "share that follows the site's parents")
+            self.reported += ("local_share",)
+            self.description += (
+                " A share, local_share, follows the parents of its own site and census. The rest "
+                "follows their mean over the survey."
+            )
+        self.set_priors(priors)
 
     def _free_share(self, searches: pd.DataFrame) -> pd.Series:
         taken = searches.groupby(_SEARCH, dropna=False).parent_area_m2.transform("sum", min_count=1)
@@ -116,9 +139,27 @@ class RecruitCountModel(Model):
         (rate,) = RECRUITMENT_FORMS[settings["form"]]
         return (Rate("recruit_count", Target(rate, LOG, "the log of recruitment", 1.0)),)
 
+    def varying_rates(self) -> dict[str, str]:
+        return {"recruits": "recruit_count"}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
-        mean = p[self.reported[0]] * data["exposure"]
+        exposure = data["exposure"]
+        if "even_exposure" in data:
+            exposure = p["local_share"] * exposure + (1 - p["local_share"]) * data["even_exposure"]
+        mean = p[self.reported[0]] * exposure
         return {"recruits": NegativeBinomial(mean, p["recruit_dispersion"])}
+
+    def after_sampling(
+        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
+    ) -> dict[str, xr.DataArray]:
+        if "local_share" in p and (most := np.quantile(p["local_share"], 0.95)) < 0.5:
+            text = (
+                f"at most {most:.0%} of recruits follow the parents of their own site and year. So "
+                "recruit_rate holds for the surveyed region as a whole, at the cover that it had. "
+                'If the larvae come from beyond it, set recruit_count.form = "open".'
+            )
+            notes.append(Note(f"{self.name} fit", text, warning=True))
+        return {}
 
     @classmethod
     def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
@@ -128,12 +169,30 @@ class RecruitCountModel(Model):
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
         rows, form = fit.data, fit.details["settings"]["form"]
         rate = curves.columns(fit)[RECRUITMENT_FORMS[form][0]]
-        points = pd.DataFrame({"x": "searches", "y": rows.recruits / rows.exposure})
+        exposure = rows.get("even_exposure", rows.exposure)  # a search may have no parents
+        points = pd.DataFrame({"x": "searches", "y": rows.recruits / exposure})
         fitted, label = (
             curves.curve(["searches"], rate, interval),
             f"Recruits a year per {_PER[form]}",
         )
         return [Panel("Counted recruits", "", label, fitted, points)]
+
+
+def _spread_evenly(
+    searches: pd.DataFrame, effort: pd.Series, formula: str | Mapping[str, str] | None
+) -> pd.Series:
+    """Return each search's exposure if the parents' cover were the same everywhere and always.
+
+    The total is kept within each group that has a rate of its own. So that rate is the group's
+    recruits over its parents, however little the counts follow them.
+    """
+    if searches.plot_area_m2.notna().all():
+        effort = effort * searches.plot_area_m2
+    named = [n for n in variables_of(formula) if n in searches and n not in ("plot", "year")]
+    groups = [searches[n] for n in named if not pd.api.types.is_numeric_dtype(searches[n])]
+    both = pd.DataFrame({"effort": effort, "exposure": searches.exposure}).dropna()
+    totals = both.groupby(groups or [searches.species], dropna=False).transform("sum")
+    return both.effort * totals.exposure / totals.effort
 
 
 def usual_form(recruits: pd.DataFrame) -> str:

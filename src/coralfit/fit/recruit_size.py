@@ -61,6 +61,9 @@ class RecruitSizeModel(Model):
     def summarise(cls, p: Values, settings: Settings) -> Values:
         return {"mean_recruit_diameter": positive_mean(*(p[name] for name in RECRUIT_SIZE))}
 
+    def varying_rates(self) -> dict[str, str]:
+        return {"diameter": "recruit_size"}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         mean, sd = (p[name] for name in RECRUIT_SIZE)
         return {"diameter": PositiveSample(mean, sd, data["count"], data["sample_sd"])}

@@ -32,7 +32,7 @@ class RecruitmentModel(Model):
         self,
         tiles: pd.DataFrame,
         density_dependence: str = "beverton-holt",
-        overdispersion: bool = False,
+        overdispersion: bool = True,
         **shared: Any,
     ) -> None:
         super().__init__(**shared)
@@ -93,6 +93,9 @@ class RecruitmentModel(Model):
         share = 1 - np.log(p["recruit_survival"]) / np.log(typical)
         return {"typical_survival": typical, "crowding_share": share}
 
+    def varying_rates(self) -> dict[str, str]:
+        return {"survivors": "recruit_survival"}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         survival = _survival(self.form, data["density"], p, xp)
         if self.overdispersion:
@@ -112,8 +115,8 @@ class RecruitmentModel(Model):
         as_wide = np.mean(scatter(predicted["survivors"]) >= scatter(self.data["survivors"]))
         if as_wide < 0.01 and not self.overdispersion:
             text = (
-                "tiles differ more than a binomial allows, so the intervals are too narrow. Set "
-                "recruitment.overdispersion = true."
+                "tiles differ more than a binomial allows, so the intervals are too narrow. Remove "
+                "recruitment.overdispersion = false."
             )
             notes.append(Note("recruitment fit", text, warning=True))
         return {}

@@ -66,10 +66,15 @@ class SavedPrior:
         }
 
 
+def _form(settings: Mapping[str, object]) -> dict[str, object]:
+    """Leave out the settings that only add parameters, and so change the meaning of none."""
+    return {key: v for key, v in settings.items() if key not in ("heat", "root", "overdispersion")}
+
+
 def give_to(model: Model, fit: Fit, widening: float, group: Group, links: dict[str, Link]) -> None:
     """Put the saved posterior in place of the model's priors on the parameters in `links`."""
     details = fit.details
-    same = (fit.model, details["settings"]) == (model.name, model.settings)
+    same = (fit.model, _form(details["settings"])) == (model.name, _form(model.settings))
     if not same or measure_of(fit.data) != measure_of(model.rows):
         raise InputError(
             f"{model.name}.prior_fit: is a {fit.model} fit with {details['settings']} and sizes "
@@ -80,6 +85,7 @@ def give_to(model: Model, fit: Fit, widening: float, group: Group, links: dict[s
         model.note("its prior is a fit that failed its diagnostics", warning=True)
     if fit.data.equals(model.rows):
         model.note("its prior was fitted to these same rows, so they count twice", warning=True)
+    links = {name: link for name, link in links.items() if name in details["sampled"]}
     if not links:
         raise InputError(f"{model.name}.prior_fit: `priors` replaces all of it. Remove one.")
     # This model's own effects lead from its level to the group, so its prior must not.

@@ -50,6 +50,9 @@ class ShapeFactorModel(Model):
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
         return {"csf_intercept": free["csf_at_mean_size"] - free["csf_slope"] * data["x_mean"]}
 
+    def varying_rates(self) -> dict[str, str]:
+        return {"log_csf": "csf"}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         return {"log_csf": Normal(mean_log_shape(data["x"], p), p["csf_sd"])}
 

@@ -82,6 +82,9 @@ class StormThresholdModel(Model):
             "dmt_scale": free["dmt_scale_share"] * data["largest"],
         }
 
+    def varying_rates(self) -> dict[str, str]:
+        return {"dmt": "dmt"}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         return {"dmt": LowestThreshold(p["dmt_location"] + 0 * data["dmt"], p["dmt_scale"])}
 

@@ -35,6 +35,7 @@ _DISASTER_SURVIVAL, _DISASTER_ROWS = 0.2, 20
 class SurvivalModel(Model):
     name = "survival"
     supplies = COEFFICIENTS
+    years_always_differ = True
 
     def __init__(
         self,
@@ -72,7 +73,7 @@ class SurvivalModel(Model):
         if heat:
             self._add_heat(root)
             priors |= heat_curve.PRIORS
-        self._check_fates(bool(heat))
+        self._check_fates()
         self.set_priors(priors)
 
     def _add_heat(self, root: float) -> None:
@@ -87,7 +88,7 @@ class SurvivalModel(Model):
         self.reported += heat_curve.REPORTED
         self.also_supplies = heat_curve.SUPPLIES
 
-    def _check_fates(self, with_heat: bool) -> None:
+    def _check_fates(self) -> None:
         x, alive = self.data["x"], self.data["survived"] == 1
         if alive.all() or not alive.any():
             which = "no colony died" if alive[0] else "every colony died"
@@ -95,14 +96,13 @@ class SurvivalModel(Model):
         elif x[alive].min() > x[~alive].max() or x[alive].max() < x[~alive].min():
             text = "size separates the dead from the living completely"
             self.note(f"{text}, so the prior sets how steep the curve is", warning=True)
-        for start, fates in self.rows.groupby("year").survived:
-            if len(fates) >= _DISASTER_ROWS and fates.mean() < _DISASTER_SURVIVAL and not with_heat:
-                self.note(
-                    f"only {fates.mean():.0%} survived from {start:g}. If bleaching or a storm did "
-                    "that, leave it out with colonies.skip_years, or those deaths will recur "
-                    "yearly.",
-                    warning=True,
-                )
+        for start, share in disasters(self.rows).items():
+            self.note(
+                f"only {share:.0%} survived from {start:g}, and years like it will recur in the "
+                "simulations. If a bleaching did that, give its DHW with the key survival.heat. To "
+                "leave the year out, set colonies.skip_years.",
+                warning=True,
+            )
 
     @classmethod
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
@@ -125,6 +125,9 @@ class SurvivalModel(Model):
     @classmethod
     def summarise(cls, p: Values, settings: Settings) -> Values:
         return heat_curve.moments(p, settings["root"]) if settings.get("heat") else {}
+
+    def varying_rates(self) -> dict[str, str]:
+        return {"survived": "survival"}
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         coefficients = [p[name] for name in COEFFICIENTS[: self.settings["degree"] + 1]]
@@ -159,6 +162,16 @@ class SurvivalModel(Model):
             usual = np.exp(log_survival(sizes, coefficients, years)).mean(axis=1, keepdims=True)
             panels.append(heat_curve.survival_panel(fit, usual, interval))
         return panels
+
+
+def disasters(rows: pd.DataFrame) -> pd.Series:
+    """Return the share that survived each year in which most died with no known heat."""
+    cool = rows[rows.dhw < heat_curve.MILD_DHW] if "dhw" in rows else rows
+    fates = cool.groupby("year").agg(
+        rows=("survived", "size"), share=("survived", "mean"), years=("years", "mean")
+    )
+    yearly = fates.share ** (1 / fates.years.clip(lower=1))
+    return fates.share[(fates.rows >= _DISASTER_ROWS) & (yearly < _DISASTER_SURVIVAL)]
 
 
 def _dhw_by_year(starts: pd.Series, by_year: Mapping[str, float]) -> pd.Series:

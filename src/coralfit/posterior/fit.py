@@ -63,6 +63,8 @@ class Fit:
         chosen = details["settings"] | (
             {"formula": details["formula"]} if details["formula"] else {}
         )
+        for rate, labels in details.get("added_effects", {}).items():
+            chosen[f"added to {rate}"] = " + ".join(f"(1|{label})" for label in labels)
         words = {k: str(v).lower() if isinstance(v, bool) else v for k, v in chosen.items()}
         return ", ".join(f"{key} = {value}" for key, value in words.items())
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from coralfit.fit.catalogue import model_class
+from coralfit.fit.formula import variables_of
 from coralfit.fit.growth_rows import is_about
 from coralfit.fit.model import Model
 from coralfit.fit.recruit_count import usual_form
@@ -48,8 +49,13 @@ def build_models(
         keys["form"] = list(forms or growth_forms(study, measure_of(table), (), table))
     if name == "recruit_count" and forms:
         keys["form"] = list(forms)
+    if name == "survival" and keys["heat"] is None:
+        keys["heat"] = "heat_dhw" in table
+        table = table.assign(dhw=table.heat_dhw) if keys["heat"] else table
     if name in ("survival", "heat_mortality") and (root := stated_root(study)) is not None:
         keys["root"] = root
+    if name not in ("heritability", "experiment"):
+        keys |= _formula_keys(study, keys, table, bool(prior_fit or keys.get("prior_fit")))
     if prior_fit or keys.get("prior_fit"):
         keys["prior_fit"] = prior_fit or saved_fit(name, Path(keys["prior_fit"]))
         keys["prior_group"] = study.group
@@ -65,6 +71,27 @@ def build_models(
     for model in models:
         model.notes += notes
     return models
+
+
+def _formula_keys(
+    study: Study, keys: Mapping[str, Any], table: pd.DataFrame, has_prior: bool
+) -> dict[str, Any]:
+    """Give an effect to a species or site that the study singles out.
+
+    Listed formulas are there to be compared, so they stay as written, as does an empty one.
+    """
+    formula = keys["formula"]
+    if isinstance(formula, list) or formula == "":
+        return {"as_written": True}
+    if isinstance(formula, dict) or has_prior or keys.get("form") == ["two-step"]:
+        return {}
+    terms = [
+        f"(1|{name})"
+        for name in ("species", "site")
+        if name in (*study.group, study.compared) and name not in variables_of(formula)
+        if name in table and table[name].replace("", None).nunique() > 1
+    ]
+    return {"formula": " + ".join(filter(None, [formula, *terms])) or None}
 
 
 def build_one(name: str, table: pd.DataFrame, arguments: Mapping[str, Any]) -> Model:

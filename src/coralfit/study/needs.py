@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
+from coralfit.fit.survival import disasters
 from coralfit.rates.parameters import (
     GROWTH_FORMS,
     OPTIONAL,
@@ -17,7 +18,7 @@ from coralfit.rates.variation import YEAR_SDS
 from coralfit.study.offers import Offer
 from coralfit.study.sources import STORM_ORIGIN, Source, require
 from coralfit.support.errors import InputError
-from coralfit.support.notes import Note
+from coralfit.support.notes import Note, spans
 
 
 def without_other_forms(
@@ -137,6 +138,16 @@ def check_tolerance_scale(
                     f"{place}: {name} was fitted with tolerance_root = {min(roots) or 'log'}, "
                     "which is not the study's. Set parameters.tolerance_root to that, or fit again."
                 )
+
+
+def check_storms_count_once(sources: Mapping[str, Source], offers: Mapping[str, Offer]) -> None:
+    """Refuse to put the storm model on top of a survival that was fitted to a disaster."""
+    label = sources["survival_b0"].fit if "dmt_scale" in sources else None
+    if label and len(years := disasters(offers[label].rows).index.astype(int).tolist()):
+        raise InputError(
+            f"colonies: most died in the intervals from {spans(years)}, and the storm model would "
+            f"kill them a second time. Leave those out of survival with skip_years = {years}."
+        )
 
 
 def storm_notes(sources: Mapping[str, Source]) -> list[Note]:

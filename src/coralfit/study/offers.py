@@ -45,6 +45,7 @@ class Offer:
         yearly = [f"{e.rate.name}_year_sd" for e in effects if role_of(e, group) == "yearly"]
         parameters = (*kind.supplies, *own["also_supplies"], *yearly)
         variables = variables_of(own["formula"]) if kind.effects_are_simulated else []
+        variables += [effect.term.parts[0] for effect in effects if effect.added]
         variables += ["site"] * ("plot" in variables and "site" in rows)  # it tells plots apart
         form = (kind.name, own["settings"], own["constants"])
         return cls(*form, parameters, effects, rows, variables, own["prior_variables"])

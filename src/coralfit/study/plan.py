@@ -18,11 +18,13 @@ from coralfit.study import needs
 from coralfit.study.census import census_year
 from coralfit.study.choosing import choose
 from coralfit.study.forms import build_models, growth_forms, recruitment_form
+from coralfit.study.heat_dates import heat_dates
 from coralfit.study.inputs import Inputs
-from coralfit.study.keys import each_of
+from coralfit.study.interval_heat import saved_fit_notes, with_heat
+from coralfit.study.keys import Study, each_of
 from coralfit.study.loading import LoadedStudy
 from coralfit.study.offers import Offer, check_group
-from coralfit.study.saved import open_fits
+from coralfit.study.saved import calibration_notes, open_fits
 from coralfit.study.size_fitting import SizePlan, plan_size_fit
 from coralfit.study.sources import Source, fallback_sources, stated_sources, storm_sources
 from coralfit.support.errors import InputError, Problems
@@ -63,14 +65,22 @@ def make_plan(
     given: Sequence[Fit],
     simulating: bool,
     messenger: Messenger,
+    observed: tuple[Study, Inputs] | None = None,
 ) -> Plan:
-    """A parameter comes from [parameters], or else a fit, or else `borrow` or `fixed`."""
+    """A parameter comes from [parameters], or else a fit, or else `borrow` or `fixed`.
+
+    `observed` has the study's own record of heat, where that of `inputs` is only to be run.
+    """
     plan, notes, keys = Plan(), list[Note](), study.keys
     if keys.physiology_only and not given:
         return plan
     stated = stated_sources(study, notes)
     saved = _take_saved_fits(plan, study, given, inputs)
     _take_single_parameters(plan, stated, study, inputs)
+    observed = observed or (keys, inputs)
+    record = heat_dates(*observed) if "dhw" in observed[1].tables else None
+    notes += [] if record is None else saved_fit_notes(plan.saved.values(), record)
+    notes += calibration_notes(keys, "cover" in inputs.tables)
     plan.measure = _one_measure(plan, inputs, study.place)
     forms = _growth_forms(plan, study, stated | saved, inputs)
     if plan.measure == AREA:
@@ -78,7 +88,7 @@ def make_plan(
         if keys.sizes and "sizes" in inputs.tables:
             table = inputs.tables["sizes"]
             plan.size_fit = plan_size_fit(keys.sizes, table, plan.recruitment, stated, saved, notes)
-    fitted = _add_models(plan, study, inputs, forms, stated, saved, notes) | saved
+    fitted = _add_models(plan, study, inputs, forms, stated, saved, record, notes) | saved
     for name in stated.keys() & fitted.keys():
         if stated[name].fit != fitted[name].fit and fitted[name].value is None:
             notes.append(Note(f"parameters.{name}", f"replaces the draws of {fitted[name].origin}"))
@@ -123,6 +133,7 @@ def make_plan(
     crowding = each_of(keys.model.density_dependence)
     needs.check_crowding_form(plan.sources, rivals, crowding, study.place, notes)
     needs.check_tolerance_scale(plan.sources, rivals, study.place)
+    needs.check_storms_count_once(plan.sources, plan.offers)
     notes += needs.experiment_notes(plan.sources, plan.offers)
     priors = (model.arguments.get("prior_fit") for model in plan.models.values())
     plan.every_offer = [*plan.offers.values(), *(Offer.of(f, keys.group) for f in priors if f)]
@@ -150,6 +161,7 @@ def _add_models(
     growth: list[str],
     stated: Collection[str],
     saved: dict[str, Source],
+    record: pd.DataFrame | None,
     notes: list[Note],
 ) -> dict[str, Source]:
     keys, fitted, problems = study.keys, dict[str, Source](), Problems()
@@ -164,6 +176,8 @@ def _add_models(
             notes.append(Note(f"{name} model", f"was not fitted to its table, since {reason}"))
             continue
         with problems.collecting():
+            if name == "survival" and keys.survival.heat is None and record is not None:
+                table = with_heat(table, record, notes)
             labels = []
             own = list(experiments.values())
             for model in build_models(name, keys, table, forms.get(name, ()), experiments=own):

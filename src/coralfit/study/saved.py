@@ -4,8 +4,10 @@ from pathlib import Path
 
 from coralfit.posterior.fit import Fit, load_fit
 from coralfit.study.inputs import Inputs
+from coralfit.study.keys import Study, each_of
 from coralfit.study.result import load_result
 from coralfit.support.files import sha256
+from coralfit.support.notes import Note
 
 
 def saved_fit(model: str, path: Path) -> Fit:
@@ -24,3 +26,24 @@ def open_fits(path: Path, inputs: Inputs) -> list[Fit]:
     fit = load_fit(path)
     inputs.hashes[str(path)] = sha256(path)
     return [fit]
+
+
+def calibration_notes(study: Study, has_cover: bool) -> list[Note]:
+    """Say why a calibrated folder gives its fits, and not its calibration."""
+    single = (one.get("fit") for one in study.parameters.values() if isinstance(one, dict))
+    folders = (Path(path) for path in (*each_of(study.fits), *single) if path)
+    again, notes = has_cover and study.calibration.enabled, []
+    for folder in folders:
+        if folder.is_dir() and load_result(folder).record.get("calibration"):
+            text = (
+                f"the calibration in '{folder.name}' is not used, only the fits from before it. "
+                "Calibrated values hold only with their own reef's ceiling, losses and last state. "
+            )
+            text += (
+                "This study has its own surveys to calibrate on."
+                if again
+                else "So these results are uncalibrated. To calibrate them, run a study with that "
+                "reef's [cover] and heat, or try other settings with `coralfit explore`."
+            )
+            notes.append(Note("fits", text, warning=not again))
+    return notes

@@ -1,0 +1,242 @@
+"""What a fit does unasked, so that each death counts once and its intervals are honest."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import simulated
+from scipy import stats
+from scipy.special import expit
+from simulated import said
+
+import coralfit
+from coralfit.fit.effects import Effects
+from coralfit.fit.groups import role_of
+from coralfit.fit.growth import GrowthModel
+from coralfit.fit.heat_curve import check_size
+from coralfit.fit.heat_mortality import HeatMortalityModel
+from coralfit.fit.likelihoods import CensoredNormal
+from coralfit.rates.namespace import NUMPY
+from coralfit.study.inputs import read_inputs
+from coralfit.study.loading import load_study
+from coralfit.study.plan import make_plan
+from coralfit.support.messenger import Messenger
+
+CASES = Path(__file__).parent / "cases" / "defaults"
+RECORD = pd.DataFrame({"year": range(2012, 2020), "dhw": [0, 1, 0, 1, 8.6, 8.7, 0.5, 0]})
+
+
+def build(name, table, **keys):
+    return coralfit.build_model(name, table, quiet=True, **keys)
+
+
+def planned(keys, **frames):
+    """Return a study's plan and notes, with nothing sampled."""
+    study = load_study({"borrow": "published-lizard", **{kind: {} for kind in frames}, **keys})
+    messenger = Messenger(silent=True)
+    inputs = read_inputs(study.keys, frames, messenger)
+    return make_plan(study, inputs, [], study.keys.simulates, messenger), messenger
+
+
+def heat_by_start(colonies, record=RECORD, **keys):
+    rows = planned(keys, colonies=colonies, dhw=record)[0].models["survival"].rows
+    return rows.groupby("year").dhw.max().to_dict() if "dhw" in rows else None
+
+
+def survey(starts, shifts=0.0, **keys):
+    each = zip(starts, np.broadcast_to(shifts, len(starts)), strict=True)
+    parts = (
+        simulated.colonies(80, seed, shift=shift, start=start, **keys)
+        for seed, (start, shift) in enumerate(each)
+    )
+    return pd.concat(parts, ignore_index=True).drop(columns="colony")
+
+
+def test_each_interval_takes_the_heat_of_the_summer_that_it_spans():
+    colonies = pd.read_csv(CASES / "heat-counted-twice" / "twice.csv")
+    october = {2013: 0, 2014: 1, 2015: 8.6, 2016: 8.7, 2017: 0.5}
+    assert heat_by_start(colonies, latitude=-14.68) == october
+    june = survey([2014.45, 2015.45, 2016.45])
+    assert heat_by_start(june, latitude=-20) == {2014: 1, 2015: 8.6, 2016: 8.7}
+    assert heat_by_start(june, latitude=25) == {2014: 0, 2015: 1, 2016: 8.6}
+    assert heat_by_start(survey([2014.8], years=3), latitude=-20) == {2014: 8.7}
+
+
+def test_heat_is_not_fitted_where_the_survey_met_none_or_the_study_says_so():
+    assert heat_by_start(survey([2012.8, 2013.8, 2014.8]), latitude=-20) is None
+    assert heat_by_start(survey([2015.8]), latitude=-20, survival={"heat": False}) is None
+
+
+@pytest.mark.parametrize(("worst", "words"), [(2015, "after"), (2016, "before")])
+def test_censuses_with_only_years_take_the_heat_where_the_deaths_are(worst, words):
+    starts = np.arange(2013, 2018)
+    record = RECORD.assign(dhw=8.0 * (RECORD.year == 2016))
+    plan, told = planned({}, colonies=survey(starts, -3.0 * (starts == worst)), dhw=record)
+    assert set(plan.models["survival"].rows.query("dhw > 0").year) == {worst}
+    assert said(told, f"to have come {words} its year's heat")
+
+
+def test_dated_censuses_ask_for_a_season_that_the_place_does_not_tell():
+    colonies = survey([2014.6, 2015.6])
+    with pytest.raises(coralfit.InputError, match=r"dhw\.season"):
+        heat_by_start(colonies, latitude=4.2)
+    assert heat_by_start(colonies, latitude=4.2, dhw={"season": [3, 5]}) == {2014: 1, 2015: 8.6}
+
+
+def test_intervals_beyond_the_record_are_kept_and_told():
+    plan, told = planned({"latitude": -20}, colonies=survey([2005.8, 2015.8]), dhw=RECORD)
+    assert len(plan.models["survival"].rows) == 160
+    assert said(told, "assumes no heat in the 80 intervals")[0].warning
+
+
+@pytest.mark.slow
+def test_background_survival_leaves_two_bleaching_years_to_heat(real_data):
+    study = CASES / "heat-counted-twice" / "twice.toml"
+    loaded, messenger = load_study(study), Messenger(silent=True)
+    plan = make_plan(loaded, read_inputs(loaded.keys, {}, messenger), [], True, messenger)
+    fit = plan.models["survival"].sample(quiet=True)
+    x = np.log(fit.data.area_m2.to_numpy())
+    logit = sum(fit.draws(f"survival_b{k}")[:, None] * x**k for k in range(3))
+    assert np.median(expit(logit).mean(axis=1)) == pytest.approx(0.85, abs=0.03)
+    assert plan.sources["tolerance_mean"].fit == "survival"
+    assert fit.diagnostics.passed
+    assert not said(fit, "too narrow")
+
+
+def test_storms_are_refused_on_top_of_a_survival_fitted_to_a_disaster():
+    colonies = survey([2011, 2012, 2013], [0, 0, -6])
+    with pytest.raises(coralfit.InputError, match=r"skip_years = \[2013\]"):
+        planned({"storms": {}}, colonies=colonies)
+
+
+def test_three_intervals_give_survival_a_year_effect_that_reaches_the_simulator():
+    alike = simulated.colonies(80).drop(columns="colony")
+    colonies = pd.concat([alike.assign(start=year) for year in (2010, 2011, 2012)])
+    assert build("survival", colonies[:160]).effects.added == {}
+    assert build("survival", colonies).effects.added == {"survival": ["year"]}
+    assert planned({}, colonies=colonies, dhw=RECORD.head(3))[0].sources["survival_year_sd"].fit
+    for as_written in ("", [""], ["(1|year)"], "(1|year)"):
+        assert build("survival", colonies, formula=as_written).effects.added == {}
+
+
+@pytest.mark.parametrize("label", ["year", "site", "plot"])
+def test_groups_that_differ_get_an_effect(label):
+    groups = np.arange(400) % 5
+    colonies = simulated.colonies(**{"start" if label == "year" else label: 2010 + groups})
+    colonies["next_area_m2"] *= np.exp(np.array([-0.4, 0.2, 0, 0.3, -0.2])[groups])
+    for form, rate in (("partial-mortality", "loss"), ("normal", "growth")):
+        model = build("growth", colonies, form=form)
+        assert model.effects.added == {rate: [label]}
+    role = role_of(model.effects.effects[0], {})
+    assert role == ("yearly" if label == "year" else "averaged")
+
+
+def test_groups_that_do_not_differ_get_one_about_a_tenth_of_the_time():
+    tables = (simulated.colonies(100, seed, plot=np.arange(100) % 5) for seed in range(200))
+    added = sum(bool(GrowthModel(table).effects.added) for table in tables)
+    assert stats.binomtest(added, 200, 0.1).pvalue > 0.01
+
+
+def test_a_species_that_the_study_singles_out_gets_its_own_effect():
+    colonies = simulated.colonies(species=np.resize(["a", "b", "c"], 400))
+    plan, told = planned({"group": {"species": "b"}}, colonies=colonies)
+    assert [model.formula for model in plan.models.values()] == ["(1|species)"] * 2
+    assert not said(told, "pools every")
+
+
+def test_added_effects_are_rebuilt_from_what_a_fit_stores():
+    model = build("survival", survey([2010, 2011, 2012], depth=np.arange(80.0)), formula="depth")
+    again = Effects(model.rates(model.settings), "depth", model.rows, model.effects.added)
+    assert list(again.priors) == ["survival_depth", "survival_year_sd", "survival_year_z"]
+
+
+def test_tiles_are_over_dispersed():
+    assert "tile_concentration" in build("recruitment", simulated.tiles()).priors
+
+
+@pytest.mark.parametrize("local_share", [0.0, 0.4, 1.0])
+def test_the_recruit_rate_is_all_recruits_over_all_parents(local_share):
+    """However far the counts follow their parents, and with the searches that have none."""
+    table = pd.read_csv(CASES / "recruits-doubled" / "recruits.csv")
+    table.loc[(table.site == "A") & (table.start == 2016), "parent_area_m2"] = 0
+    model = build("recruit_count", table, formula="")
+    p = {"recruit_rate": 1.0, "recruit_dispersion": 1.0, "local_share": local_share}
+    expected = model.likelihoods(p, model.data, NUMPY)["recruits"].mean
+    parents = table.groupby(["site", "start"]).parent_area_m2.transform("mean")
+    assert expected.sum() == pytest.approx((parents * (1 - table.parent_area_m2)).sum())
+    assert model.rows.recruits.sum() == 477
+
+
+def test_recruits_of_no_species_are_shared_out():
+    table = simulated.plots("open", 20).assign(species=np.resize(["a", "b", "a", ""], 20))
+    table["parent_area_m2"] = 0.0
+    named = table.recruits[table.species != ""].sum() / table.recruits.sum()
+    apart, pooled = (build("recruit_count", table, form="open", formula=f) for f in ("species", ""))
+    assert apart.rows.exposure.sum() == pytest.approx(2 * named * pooled.rows.exposure.sum())
+
+
+@pytest.mark.slow
+def test_counted_recruits_are_reproduced_whether_or_not_they_follow_their_parents():
+    fit = build("recruit_count", CASES / "recruits-doubled" / "recruits.csv").sample(quiet=True)
+    totals = fit.datatree["posterior_predictive"].recruits.sum("recruits_row")
+    assert float(totals.median()) == pytest.approx(477, rel=0.1)
+    assert np.median(fit.draws("recruit_rate")) == pytest.approx(26, rel=0.2)
+    assert said(fit, "follow the parents of their own site")
+    assert fit.diagnostics.passed
+    following = simulated.plots("closed").assign(start=2010 + np.arange(60) % 4)
+    fit = build("recruit_count", following).sample(quiet=True)
+    simulated.assert_recovers(fit, {"recruit_rate": 4})
+    assert np.median(fit.draws("local_share")) > 0.6
+
+
+def _size_test(table, seed=1):
+    """Judge against replicates in which each DHW has its own survival, whatever the size."""
+    model = HeatMortalityModel(table)
+    chances = model.rows.groupby("dhw").survived.transform("mean").to_numpy()
+    replicated = np.random.default_rng(seed).random((1000, len(chances))) < chances
+    return check_size(model, replicated.astype(int))
+
+
+def _bleached(seed, hump):
+    rng = np.random.default_rng(seed)
+    z, dhw = rng.normal(size=600), rng.choice([0, 6], 600)
+    alive = rng.random(600) < np.where(dhw, expit(0.5 - hump * z**2), 0.85)
+    return pd.DataFrame({"dhw": dhw, "area_m2": np.exp(z - 4), "survived": alive * 1})
+
+
+def test_a_hump_in_size_is_found_and_seldom_imagined():
+    assert all(_size_test(_bleached(seed, 1.0)).warning for seed in range(3))
+    notes = [_size_test(_bleached(seed, 0.0)) for seed in range(20)]
+    assert sum(note.warning for note in notes) <= 3
+    assert all("does not rule it out" in note.text for note in notes if not note.warning)
+
+
+@pytest.mark.slow
+def test_heat_that_kills_the_largest_colonies_is_reported():
+    heat = {"2015": 0, "2016": 0, "2017": 0, "2018": 0, "2019": 6, "2020": 0}
+    fit = build("survival", CASES / "heat-by-size" / "colonies.csv", heat=heat).sample(quiet=True)
+    (note,) = said(fit, "heat kills by size")
+    assert note.warning
+    assert "largest colonies lived" in note.text
+
+
+def test_a_censored_row_has_the_chance_of_lying_under_the_limit():
+    found = CensoredNormal(np.array([-1.0, -1.0]), 0.7, -2.0).log_density(np.array([-2.0, -0.5]))
+    normal = stats.norm(-1, 0.7)
+    np.testing.assert_allclose(found, [normal.logcdf(-2), normal.logpdf(-0.5)])
+
+
+@pytest.mark.slow
+def test_reefs_that_lost_all_cover_count_in_heat_mortality():
+    rng = np.random.default_rng(1)
+    dhw = rng.uniform(0, 14, 150)
+    ratio = np.exp(rng.normal(0.3 - 0.3 * dhw, 0.7))
+    change = 100 * (np.where(ratio < 0.08, 0, ratio) - 1)
+    fit = build("heat_mortality", pd.DataFrame({"DHW": dhw, "cover change (%)": change})).sample()
+    assert len(fit.data) == 150
+    simulated.assert_recovers(fit, {"heat_slope": 0.3, "change_sd": 0.7})
+    kept = ratio >= 0.08
+    without = -np.polyfit(dhw[kept], np.log(ratio[kept]), 1)[0]
+    assert without < np.quantile(fit.draws("heat_slope"), 0.001)
+    assert coralfit.plot_fit(fit).has_data()
