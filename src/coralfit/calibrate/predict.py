@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from coralfit.calibrate.losses import draw_chance, losses_of
 from coralfit.calibrate.mixture import CEILING, CEILING_VAR, COVARIANCE, COVER_VAR
 from coralfit.calibrate.state_space import StateSpace, Values
-from coralfit.calibrate.survey import survey_cover
+from coralfit.calibrate.survey import reef_cover, survey_cover
 from coralfit.ipm.engine import Forcing, advance
 from coralfit.ipm.profiles import COVER, RECRUITS
 from coralfit.ipm.state import State
@@ -66,6 +66,7 @@ def step_by_step(model: StateSpace, p: Values, seed: int) -> Arrays:
             area = engine.profiles.table[some["vital_draw"].astype(int), newborn, COVER]
             found |= {
                 "adult_cover": adult,
+                "reef_cover": reef_cover(adult, found["ceiling"]),
                 "total_cover": np.minimum(adult + recruits * area[:, None, None], 1),
                 "mean_genotype": years["mean_genotype"],
                 "genetic_variance": years["genetic_variance"],

@@ -5,6 +5,11 @@ import numpy as np
 from coralfit.rates.namespace import Array
 
 
+def reef_cover(adult_cover: np.ndarray, ceiling: Array) -> np.ndarray:
+    """Return a calibrated reef's true cover: what a survey with no error would see."""
+    return np.asarray(np.minimum(ceiling * adult_cover, 1))
+
+
 def survey_cover(
     adult_cover: np.ndarray, ceiling: Array, error: Array, rng: np.random.Generator
 ) -> np.ndarray:

@@ -1,5 +1,7 @@
 """What a run comes to, over all its years."""
 
+from collections.abc import Container
+
 import numpy as np
 
 QUASI_EXTINCT_COVER = 0.01
@@ -14,6 +16,11 @@ OUTCOMES = (
     "recovered",
     "years_to_recover",
 )
+
+
+def true_cover(variables: Container[object]) -> str:
+    """Return which of a run's variables is its cover: once calibrated, adult_cover is an index."""
+    return "reef_cover" if "reef_cover" in variables else "adult_cover"
 
 
 def outcomes(cover: np.ndarray, low: np.ndarray, target: np.ndarray) -> dict[str, np.ndarray]:

@@ -123,9 +123,9 @@ class World:
 
         found = dict(zip(VARIABLES, outputs, strict=True)) | {"dhw": dhw} | works.accounts()
         found["tolerance_dhw"] = critical_dhw(found["mean_genotype"], batch.root)
-        found["quasi_extinct"] = found["adult_cover"] < QUASI_EXTINCT_COVER
         if self.cover == _CALIBRATED_COVER:
             found[self.cover] = np.minimum(found["adult_cover"] * outset.ceiling[:, None], 1)
+        found["quasi_extinct"] = found[self.cover] < QUASI_EXTINCT_COVER
         before = np.minimum(outset.adult_cover * outset.ceiling, 1)
         target = self.recovery_share * before
         if self.recovery_cover:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,7 @@ from coralfit.support.threads import in_threads
 REASON = "_reason"
 """Ends the name of the coordinate that says why draws lack a quantity."""
 _DRAWS_CHECKED = 30
-_MESH_TOLERANCE = _EVICTION_TOLERANCE = 0.01
+MESH_TOLERANCE = _EVICTION_TOLERANCE = 0.01
 _NO_VALUE = "the population dies out at once, so it has no reproductive value"
 
 
@@ -83,10 +84,7 @@ def analyse_draws(
     threads: int | None = None,
     progress: Advance | None = None,
 ) -> xr.Dataset:
-    """Return every draw's quantities, and with `depth` its vectors and sensitivities.
-
-    The attribute `mesh_error` is the mean change in λ of the first draws when the bins are doubled.
-    """
+    """Return every draw's quantities, and with `depth` its vectors and sensitivities."""
     sets, which = distinct(draws, tuple(draws))
     each = each_distinct(lambda at: _analyse(rates, sets[at], depth, at), which, threads, progress)
     results, elasticity, counted = [], np.zeros(()), 0
@@ -97,16 +95,21 @@ def analyse_draws(
         results.append(result)
 
     found = labelled([result.quantities for result in results])
-    rate = found[next(iter(found.data_vars))].values[:_DRAWS_CHECKED]
-    finer = rates.on_bins(2 * rates.mesh.bins)
-    refined = np.array(
-        list(in_threads(lambda p: yearly_rate(finer, p), sets[: len(rate)], threads))
-    )
-    change = np.divide(rate, refined, out=np.ones(len(rate)), where=refined > 0)
     if counted:
         found = found.merge(_in_depth(rates, sets, results, found["lambda"], elasticity / counted))
     found = found.isel(draw=which).assign_coords(draw=np.arange(len(which)))
-    return found.assign_attrs(mesh_error=abs(change.mean() - 1))
+    return found.assign_attrs(mesh_error=mesh_error(rates, draws, threads))
+
+
+def mesh_error(rates: Rates, draws: Draws, threads: int | None = None) -> float:
+    """Return the mean change in λ of the first draws when the bins are doubled."""
+    sets = distinct(draws, tuple(draws))[0][:_DRAWS_CHECKED]
+    rate, refined = (
+        np.array(list(in_threads(partial(yearly_rate, one), sets, threads)))
+        for one in (rates, rates.on_bins(2 * rates.mesh.bins))
+    )
+    change = np.divide(rate, refined, out=np.ones(len(rate)), where=refined > 0)
+    return float(abs(change.mean() - 1))
 
 
 def labelled(findings: Sequence[Findings]) -> xr.Dataset:
@@ -168,7 +171,7 @@ def compare_draws(
 def mesh_notes(found: xr.Dataset, bins: int, keys: str = "model.") -> list[Note]:
     """Warn of a mesh that is too coarse or too short. `keys` is where its settings stand."""
     notes = []
-    if (error := found.attrs["mesh_error"]) > _MESH_TOLERANCE:
+    if (error := found.attrs["mesh_error"]) > MESH_TOLERANCE:
         text = (
             f"doubling its {bins} bins moves the growth rate by {error:.1%}, so it is too coarse. "
             f"Raise {keys}bins."

@@ -15,12 +15,15 @@ from coralfit.rates.parameters import PARAMETERS, REAL
 from coralfit.rates.recruitment import as_settlers
 from coralfit.rates.size import SizeRange, held
 from coralfit.rates.storms import STRENGTHS, YEAR_THRESHOLD, threshold_at
-from coralfit.rates.variation import SHIFTED, by_year, shifted
+from coralfit.rates.variation import SHIFTED, by_year, mean_factor, shifted
 
 _OF_RECRUITS = ("settlement", "recruit_survival", "recruit_rate")
 LIFE_CYCLE_PARAMETERS = (*KERNEL_PARAMETERS, *_OF_RECRUITS, "larval_supply", "recruit_supply")
 ONLY_IN_CHANGE = (*STRENGTHS, "storm_strengthening")
 _NUDGE = 1e-6
+_COUNTED = "recruit_count_year_sd"
+_OF_BIRTHS = (_COUNTED, "eggs_year_sd", "polyp_density_year_sd")
+"""Births come in pulses, so λ takes their mean over the years, and not their middle year."""
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,10 @@ class FittedRates(Rates):
                 parts.storms(p),
                 parts.growth(p),
                 parts.breakage(p),
-                parts.eggs(p) * step,
+                parts.eggs(p) * step * mean_factor(p, *_OF_BIRTHS),
                 settlers["settlement"] * surviving if sized and closed else math.nan,
                 parts.recruit_sizes(p) if sized else np.zeros(self.mesh.bins),
-                settlers.get("larval_supply", 0.0) * surviving * step,
+                settlers.get("larval_supply", 0.0) * surviving * step * mean_factor(p, _COUNTED),
                 self.structure.spawns_first,
             )
 
@@ -106,7 +109,8 @@ class FittedRates(Rates):
         if "dmt_scale" in p:
             hazards = -np.log(even_levels(count, rng))
             changes[YEAR_THRESHOLD] = threshold_at(hazards, p["dmt_location"], p["dmt_scale"])
-        return (map(self.yearly.builder(), by_year(p, changes, count)), 1.0) if changes else None
+        years = by_year({**p, **dict.fromkeys(_OF_BIRTHS, 0.0)}, changes, count)
+        return (map(self.yearly.builder(), years), 1.0) if changes else None
 
     def diagnostics(self, cycle: LifeCycle, lifetime: np.ndarray) -> dict[str, float]:
         structure, x = self.structure, self.mesh.midpoints

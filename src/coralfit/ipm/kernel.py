@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from coralfit.ipm.fragments import Breakage
 from coralfit.ipm.mesh import Mesh
 from coralfit.ipm.normal import tabled_tail
 from coralfit.rates import growth
-from coralfit.rates.fecundity import eggs_per_colony
+from coralfit.rates.fecundity import eggs_if_adult
 from coralfit.rates.parameters import RECRUIT_SIZE, names_of
 from coralfit.rates.size import PUBLISHED_RANGE, SizeRange, diameter_cm, held
 from coralfit.rates.storms import YEAR_THRESHOLD, storm_survival
@@ -175,7 +176,8 @@ class Parts:
         """Return a year's eggs, or where recruits are counted, the area of parent."""
         mesh, trusted = self.mesh, self.structure.fecundity_range
         if "polyp_density" in p:
-            return self._part("eggs", p, lambda: eggs_per_colony(mesh.midpoints, p, trusted))
+            adult = partial(eggs_if_adult, mesh.midpoints, p, trusted)
+            return self._part("eggs", p, lambda: adult() * mesh.shares_from(p["mature_diameter"]))
         smallest = p.get("parent_diameter", 0.0)
         return self._part("eggs", p, lambda: mesh.areas * (diameter_cm(mesh.edges[:-1]) > smallest))
 

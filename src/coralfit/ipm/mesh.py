@@ -6,7 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from coralfit.rates.size import PUBLISHED_FIRST_SIZES, PUBLISHED_RANGE, diameter_cm
+from coralfit.rates.size import (
+    PUBLISHED_FIRST_SIZES,
+    PUBLISHED_RANGE,
+    diameter_cm,
+    size_of_diameter,
+)
 from coralfit.support.errors import InputError
 
 
@@ -17,6 +22,8 @@ class Mesh:
     lower: float = PUBLISHED_RANGE.lower
     upper: float = PUBLISHED_RANGE.upper
     bins: int = 400
+    splits_bins: bool = False
+    """Whether a bin that maturity cuts counts by its share. The published mesh takes midpoints."""
 
     @classmethod
     def around(cls, sizes: np.ndarray, recruit_area: float, bins: int) -> "Mesh":
@@ -61,6 +68,12 @@ class Mesh:
         """Return the share of each bin (row) that lies in each class of size."""
         edges = self.edges[:, None]
         return np.diff(np.clip((ends - edges[:-1]) / np.diff(edges, axis=0), 0, 1))
+
+    def shares_from(self, diameter: float) -> np.ndarray:
+        """Return the share of each bin that is at least `diameter` cm across."""
+        if not self.splits_bins or diameter == 0:
+            return np.asarray(diameter_cm(self.midpoints) >= diameter, float)
+        return self.shares_between(np.array([size_of_diameter(diameter), np.inf]))[:, 0]
 
     def _shares(self, cdf: np.ndarray, what: str) -> np.ndarray:
         inside = cdf[-1] - cdf[0]

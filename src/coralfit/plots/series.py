@@ -21,6 +21,7 @@ from coralfit.plots.tables import showing
 LABELS = {
     "adult_cover": "Adult cover",
     "total_cover": "Cover with recruits",
+    "reef_cover": "Cover",
     "survey_cover": "Cover as surveyed",
     "mean_genotype": "Mean genotype (tolerance scale)",
     "genetic_variance": "Genetic variance (tolerance scale²)",

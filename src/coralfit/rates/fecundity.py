@@ -17,10 +17,14 @@ def eggs_per_mature_polyp(x: Array, p: Mapping[str, Array], xp: Namespace = NUMP
 
 
 def eggs_per_colony(x: Array, p: Mapping[str, Array], trusted: SizeRange) -> Array:
+    return np.where(diameter_cm(x) < p["mature_diameter"], 0.0, eggs_if_adult(x, p, trusted))
+
+
+def eggs_if_adult(x: Array, p: Mapping[str, Array], trusted: SizeRange) -> Array:
+    """Return a colony's eggs, were there no `mature_diameter`."""
     polyps = np.exp(x) * p["polyp_density"] * p["fertile_fraction"]
     at = held(x, trusted)
-    eggs = polyps * mature_share(at, p) * eggs_per_mature_polyp(at, p)
-    return np.where(diameter_cm(x) < p["mature_diameter"], 0.0, eggs)
+    return polyps * mature_share(at, p) * eggs_per_mature_polyp(at, p)
 
 
 def heat_egg_factor(dhw: Array, no_eggs_dhw: float, power: float) -> Array:

@@ -1,5 +1,6 @@
 """Rates that differ from year to year, each by a normal effect on its own scale."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -24,6 +25,11 @@ OF_RECRUITMENT = {
 }
 SHIFTED = OF_COLONIES | OF_RECRUITMENT
 YEAR_SDS = tuple(SHIFTED)
+
+
+def mean_factor(p: Mapping[str, float], *names: str) -> float:
+    """Return what effects on a log scale, named by their SDs, multiply a rate by on average."""
+    return math.exp(sum(p[name] ** 2 / 2 for name in names if p.get(name, 0) > 0))
 
 
 def year_effects(name: str, sd: float, years: int, seed: int, draw: int) -> np.ndarray:

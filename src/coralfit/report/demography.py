@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from coralfit.experiments.storms import SUBSTRATES
 from coralfit.posterior.fit import WHOLE_STUDY
 from coralfit.rates.storms import LOSSES
+from coralfit.report import growth_rate
 from coralfit.report.demography_plotting import (
     named,
     plot_demography,
@@ -110,7 +111,8 @@ def section(result: Result) -> dict[str, Any] | None:
     }
     gaps = tables["demography_gaps"].to_dict("records") if "demography_gaps" in tables else []
     found: dict[str, Any] = {
-        "words": QUANTITIES,
+        "words": _words(result),
+        "failures": growth_rate.failures(result),
         "named": named,
         "shown": {group: shown[group] for group in order or shown},
         "columns": {n: w for n, w in _IN_RANKING.items() if n in set(table.quantity)},
@@ -138,6 +140,13 @@ def section(result: Result) -> dict[str, Any] | None:
     if "dmt_scale" in result.record["parameters"] and "parameters" in result.simulations:
         images["dislodgement"] = _figure(result, [("dislodgement", None)], 3)
     return found | {"storms": _storms(result) if "storms" in tables else None}
+
+
+def _words(result: Result) -> dict[str, str]:
+    if not growth_rate.settlement_is_assumed(result):
+        return QUANTITIES
+    first = {growth_rate.THRESHOLD: QUANTITIES[growth_rate.THRESHOLD]}
+    return first | QUANTITIES | {"lambda": f"{QUANTITIES['lambda']}, at the assumed settlement"}
 
 
 def _effects(result: Result, quantity: str) -> list[dict[str, Any]]:
@@ -176,10 +185,8 @@ def findings(result: Result) -> list[str]:
     if "demography" not in result.tables:
         return []
     table = result.tables["demography"]
-    own, said = table[table.group == WHOLE_STUDY].set_index("quantity"), []
-    if len(own):
-        said += _growth_rate(result, own) + _supplied(own) + _extrapolation(own)
-    said += _winners(result)
+    own = table[table.group == WHOLE_STUDY].set_index("quantity")
+    said = growth_rate.findings(result, own) + _supplied(own) + _extrapolation(own)
     if effects := _effects(result, "relative_cover"):
         most, least = effects[0], effects[-1]
         said.append(
@@ -188,39 +195,6 @@ def findings(result: Result) -> list[str]:
             f"{with_interval(least, percent)}."
         )
     return said
-
-
-def _winners(result: Result) -> list[str]:
-    if len(order := ranked(result)) < 2:
-        return []
-    chances = rows_like(result, GROWS).set_index("group")["median"][order.group]
-    winners, losers = (chances >= 0.95).sum(), (chances <= 0.05).sum()
-    best, worst = order.iloc[0], order.iloc[-1]
-    return [
-        f"At low density and without heat, λ is highest for {best.label}, at "
-        f"{with_interval(best, rate)} a year, and lowest for {worst.label}, at "
-        f"{with_interval(worst, rate)}. Of {len(order)} populations, {winners} grew and {losers} "
-        "shrank in 95% of draws or more."
-    ]
-
-
-def _growth_rate(result: Result, rows: Any) -> list[str]:
-    if "lambda" not in rows.index:
-        by = with_interval(rows.loc["lambda_without_recruits"])
-        text = f"With no recruits and no heat, colony numbers change by a factor of {by} a year."
-        if result.record["recruitment"] == "open":
-            text += " Recruits come from elsewhere, so the population has no λ of its own."
-        return [text]
-    rates = result.simulations["demography"]["lambda"]
-    text = (
-        f"At low density and without heat, the population changes by a factor (λ) of "
-        f"{with_interval(rows.loc['lambda'], rate)} a year."
-    )
-    if "lambda_calibrated" in rows.index:
-        return [f"{text} Calibrated, that is {with_interval(rows.loc['lambda_calibrated'], rate)}."]
-    if rates.min() < rates.max():
-        text += f" It grows in {percent(float((rates > 1).mean()))} of draws."
-    return [text]
 
 
 def _supplied(rows: Any) -> list[str]:

@@ -9,6 +9,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from coralfit.experiments.outcomes import true_cover
 from coralfit.plots.fits import draw_panel
 from coralfit.plots.series import draw_risk
 from coralfit.plots.style import DATA, TWIN
@@ -84,7 +85,8 @@ def projection_figure(result: Result, variable: str) -> Figure:
 
 def risk_figure(result: Result) -> Figure:
     figure = Figure((WIDTH, 3.2), layout="constrained")
-    runs = {"With evolution": "adult_cover", "Heritability 0": f"adult_cover{NO_EVOLUTION}"}
+    cover = true_cover(result.simulations["projection"])
+    runs = {"With evolution": cover, "Heritability 0": cover + NO_EVOLUTION}
     for ax, (title, name) in zip(figure.subplots(1, 2), runs.items(), strict=True):
         low = result.simulations["projection"][name] < QUASI_EXTINCT_COVER
         draw_risk(low.mean("draw").to_pandas().T, ax, titled(result, title))

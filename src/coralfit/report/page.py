@@ -83,7 +83,7 @@ def _contents(result: Result) -> dict[str, Any]:
     if "projection" in tables:
         contents["outlook"] = summary.outlook(result)
         contents["risk_image"] = figures.as_address(figures.risk_figure(result))
-        cover = "survey_cover" if contents["calibration"] else "adult_cover"
+        cover = contents["quoted_cover"] = summary.quoted_cover(result)
         for name, variable in (("cover", cover), ("tolerance", "tolerance_dhw")):
             figure = figures.projection_figure(result, variable)
             contents[f"{name}_image"] = figures.as_address(figure)

@@ -5,6 +5,7 @@ from typing import Literal
 import pandas as pd
 from matplotlib.axes import Axes
 
+from coralfit.experiments.outcomes import true_cover
 from coralfit.plots.fits import draw_census, draw_panel
 from coralfit.plots.series import LABELS, draw_hindcast, draw_projection
 from coralfit.plots.style import add_legend, scenario_colour
@@ -77,10 +78,11 @@ def plot_hindcast(
 
 
 def plot_projection(
-    result: Result, scenario: str, variable: str = "adult_cover", *, ax: Axes | None = None
+    result: Result, scenario: str, variable: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw a variable under one scenario, beside the same run with heritability 0."""
+    """Draw true cover, or another variable, under one scenario and beside its twin."""
     table = _table(result, "projection", "projection")
+    variable = variable or true_cover(set(table.variable))
     scenarios = list(table.scenario.unique())
     if scenario not in scenarios:
         raise InputError(f"The result has no scenario '{scenario}'. {suggest(scenario, scenarios)}")

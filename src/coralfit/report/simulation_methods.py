@@ -6,7 +6,7 @@ from coralfit.plots.grids import level_text
 from coralfit.report.calibration import MODELS, tests_of
 from coralfit.report.numbers import number, r_hat
 from coralfit.report.physiology import join_words
-from coralfit.report.summary import heat_caveat
+from coralfit.report.summary import heat_caveat, quoted_cover
 from coralfit.study.result import Result
 from coralfit.support.notes import count, joined, spans
 
@@ -192,11 +192,14 @@ def _runs(result: Result) -> list[str]:
         said.append(f"The hindcast met the heat of {spans(tables['hindcast'].year)}, and {how}.")
     if "projection" in tables:
         table = tables["projection"]
+        low = "an adult cover"
+        if quoted_cover(result) == "reef_cover":
+            low = "a true cover (the reef's ceiling times adult cover, with no survey error)"
         start = ", from the state at the last survey" if calibrated else ""
         said.append(
             f"Each draw was projected over {spans(table.year)} under "
             f"{joined(list(table.scenario.unique()))}{start}, and again with heritability 0. "
-            "Quasi-extinction was an adult cover under 1%."
+            f"Quasi-extinction was {low} under 1%."
         )
     if (said or result.record["grids"]) and (heat := heat_caveat(result)):
         said.append(heat)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from coralfit.experiments.outcomes import LATE_YEARS
+from coralfit.experiments.outcomes import LATE_YEARS, true_cover
 from coralfit.report import calibration, demography, grids, physiology
 from coralfit.report.numbers import h2, percent, with_interval
 from coralfit.study.result import Result
@@ -11,9 +11,10 @@ from coralfit.study.tables import QUASI_EXTINCT_COVER
 from coralfit.support.notes import count, spans
 
 
-def _cover(result: Result) -> str:
-    """Return which cover to quote. Once calibrated, that is what a survey would see."""
-    return "survey" if result.record.get("calibration") else "adult"
+def quoted_cover(result: Result) -> str:
+    """Return the projected variable to quote. A calibrated folder of format 1 has no true cover."""
+    cover = true_cover(set(result.tables["projection"].variable))
+    return "survey_cover" if result.record.get("calibration") and cover == "adult_cover" else cover
 
 
 def outlook(result: Result) -> list[dict[str, Any]]:
@@ -26,7 +27,7 @@ def outlook(result: Result) -> list[dict[str, Any]]:
             "scenario": scenario,
             "evolving": not twin,
             "year": table.year.max(),
-            "cover": last.loc[scenario, f"{_cover(result)}_cover{twin}"],
+            "cover": last.loc[scenario, quoted_cover(result) + twin],
             "tolerance": last.loc[scenario, f"tolerance_dhw{twin}"],
             "risk": risk.loc[scenario, f"quasi_extinction_risk{twin}"],
             "ends_low": risk.loc[scenario, f"quasi_extinct_at_end{twin}"]["mean"],
@@ -71,19 +72,24 @@ def _projection(result: Result) -> list[str]:
     by_heat = late.groupby("scenario", sort=False)["median"].mean().sort_values().index
     ends = {by_heat[0]: ", the coolest scenario,", by_heat[-1]: ", the hottest,"}
     rows = {(row["scenario"], row["evolving"]): row for row in outlook(result)}
-    said = []
+    said, as_surveyed = [], quoted_cover(result) == "survey_cover"
     for scenario, rank in ends.items():
         evolving, static = rows[scenario, True], rows[scenario, False]
         said.append(
-            f"Under {scenario}{rank if len(ends) > 1 else ''} {_cover(result)} cover in "
-            f"{evolving['year']} is "
+            f"Under {scenario}{rank if len(ends) > 1 else ''} cover in {evolving['year']} is "
             f"{with_interval(evolving['cover'], percent)} with evolution and "
-            f"{with_interval(static['cover'], percent)} without. Adult cover is under 1% in "
+            f"{with_interval(static['cover'], percent)} without. It is under 1% in "
             f"{percent(evolving['ends_low'])} of draws with evolution, and in "
             f"{percent(static['ends_low'])} without."
         )
+    if as_surveyed:
+        said.append(
+            "An earlier coralfit made this result. Its cover includes survey error, and its risk "
+            "is that of an index. Run the study again for both on true cover."
+        )
     if "hindcast" in result.tables:
-        cover, year = result.simulations["hindcast"].adult_cover, table.year.min() - 1
+        hindcast, year = result.simulations["hindcast"], table.year.min() - 1
+        cover = hindcast[true_cover(hindcast)]
         low = float((cover.sel(year=slice(year, year)) < QUASI_EXTINCT_COVER).sum()) / len(cover)
         if low > 0.1:
             said.append(

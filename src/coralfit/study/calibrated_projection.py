@@ -7,9 +7,12 @@ import xarray as xr
 
 from coralfit.calibrate.predict import Start
 from coralfit.calibrate.state_space import StateSpace, Values
+from coralfit.calibrate.survey import reef_cover
 from coralfit.ipm.population import UNITS
 from coralfit.study.simulating import NO_EVOLUTION, TWINNED
 from coralfit.support.seeds import generator
+
+_OF_A_REEF = ("reef_cover", "survey_cover")
 
 
 def ahead(model: StateSpace, years: np.ndarray) -> StateSpace:
@@ -36,6 +39,7 @@ def project(model: StateSpace, p: Values, heat: xr.Dataset, seed: int) -> xr.Dat
         dhw = np.tile(data.dhw[0], (len(future), 1))
         dhw[:, projected] = future
         found = start.run(0, dhw)
+        found["reef_cover"] = reef_cover(found["adult_cover"], start.ceiling)
         rng = generator(seed, "survey error")
         found["survey_cover"] = start.surveyed(0, found["adult_cover"], rng)
         return xr.Dataset(
@@ -49,7 +53,7 @@ def project(model: StateSpace, p: Values, heat: xr.Dataset, seed: int) -> xr.Dat
     scenarios = []
     for future in heat.dhw.values:
         twin = follow(static, future)
-        twinned = {name + NO_EVOLUTION: twin[name] for name in (*TWINNED, "survey_cover")}
+        twinned = {name + NO_EVOLUTION: twin[name] for name in (*TWINNED, *_OF_A_REEF)}
         scenarios.append(follow(evolving, future).assign(twinned))
     run = xr.concat(scenarios, heat.scenario).assign_coords(climate_run=heat.climate_run)
     return run.assign_attrs(last_survey=int(data.years[first - 1]))

@@ -100,7 +100,8 @@ def _notes(calibrator: Calibrator, reefs: pd.DataFrame) -> list[Note]:
     if (above := reefs.lower > 1.5).any():
         text = (
             f"the ceiling is well above 1 at {count(int(above.sum()), 'reef')}: these vital rates "
-            "cannot hold the cover surveyed, so adult_cover is an index. Read survey_cover."
+            "cannot hold the cover surveyed, so adult_cover is an index. Cover and risk are "
+            "quoted for reef_cover."
         )
         notes.append(Note(SOURCE, text, warning=True))
     if yearly := [name for name in calibrator.simulator.draws if name in YEAR_SDS]:

@@ -34,7 +34,7 @@ POOL = 2000
 CHECKPOINTS = "checkpoints"
 AS_STUDIED = "as in the study"
 _CANDIDATES, _LIFETIME = 60, 50
-_OF_MANY_REEFS = ("survey_cover", "adult_cover", "mean_genotype", "tolerance_dhw")
+_OF_MANY_REEFS = ("survey_cover", "adult_cover", "reef_cover", "mean_genotype", "tolerance_dhw")
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,7 @@ def build_structure(
     fits: Mapping[str, Fit],
     colonies: pd.DataFrame | None,
     draws: Mapping[str, np.ndarray],
+    bins: int,
 ) -> Structure:
     def rows_behind(process: Process) -> list[pd.DataFrame]:
         labels = dict.fromkeys(sources[name].fit for name in names_of(process) if name in sources)
@@ -99,15 +100,16 @@ def build_structure(
 
     options, fitted_rows = study.model, rows_behind("survival") + rows_behind("growth")
     tables = fitted_rows if colonies is None else [colonies, *fitted_rows]
-    mesh, size = Mesh(bins=options.bins), measure_of(tables[0]) if tables else AREA
+    mesh, size = Mesh(bins=bins), measure_of(tables[0]) if tables else AREA
     if options.mesh:
-        mesh = Mesh(options.mesh[0], options.mesh[1], options.bins)
+        mesh = Mesh(options.mesh[0], options.mesh[1], bins)
     elif tables:
         sizes = pd.concat(tables).filter([size, f"next_{size}"]).to_numpy(float)
         x = np.log(sizes[~np.isnan(sizes)])
-        mesh = Mesh.around(x, _recruit_area(draws), options.bins)
+        mesh = Mesh.around(x, _recruit_area(draws), bins)
         if size != AREA:  # the usual lower end is that of an area
             mesh = replace(mesh, lower=float(x.min() - 2))
+    mesh = replace(mesh, splits_bins=not study.fixed)
     measured, step = None, options.time_step
     if fitted_rows:
         own = [_sizes(rows, study.group) for rows in fitted_rows]

@@ -113,7 +113,8 @@ def world_of(
     return World(
         with_centre(draws, group_of),
         group_of,
-        study.model.model_dump(include=set(MODEL_OPTIONS)) | {EVOLUTION: True},
+        study.model.model_dump(include=set(MODEL_OPTIONS))
+        | {EVOLUTION: True, "bins": setting.structure.mesh.bins},
         Sizes(setting.structure, 0, study.seed, outplants, classes),
         origin,
         heat or NoHeat([NO_HEAT], years, study.seed),

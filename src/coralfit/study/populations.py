@@ -9,6 +9,7 @@ import xarray as xr
 
 from coralfit.experiments.axes import Times
 from coralfit.fit.groups import Group
+from coralfit.ipm.analysis import MESH_TOLERANCE, mesh_error
 from coralfit.ipm.fitted_rates import FittedRates
 from coralfit.ipm.kernel import Structure
 from coralfit.posterior.fit import Fit
@@ -20,8 +21,10 @@ from coralfit.study.keys import Study
 from coralfit.study.plan import Plan
 from coralfit.study.stages import Stages, fingerprint
 from coralfit.support.files import code_digest
+from coralfit.support.notes import Note
 
 Draws = dict[str, np.ndarray]
+_MOST_BINS = 1600
 
 
 def analysed(draws: Mapping[str, np.ndarray]) -> Draws:
@@ -67,10 +70,35 @@ class Populations:
 
     def structure(self, group: Group) -> Structure:
         """Every population has the same mesh."""
+        return self._structure(group, self._bins)
+
+    @cached_property
+    def _bins(self) -> int:
+        """Double the usual bins until λ settles, since slow growers stall on a coarse mesh."""
+        options, groups = self.study.model, [one.group for one in self.variants if not one.changes]
+
+        def too_coarse(group: Group) -> bool:
+            rates, draws = (
+                FittedRates(self._structure(group, bins)),
+                self._of_fits(group, self.count),
+            )
+            return mesh_error(rates, analysed(draws), self.study.threads) > MESH_TOLERANCE
+
+        bins = options.bins
+        published = self.study.fixed and not self.plan.offers
+        if "bins" not in options.model_fields_set and not published:
+            while bins < _MOST_BINS and any(map(too_coarse, groups)):
+                bins *= 2
+        if bins != options.bins:
+            text = f"has {bins:,} bins, since with fewer, doubling them moved λ by over 1%"
+            self.stages.messenger.tell([Note("size mesh", text)])
+        return bins
+
+    def _structure(self, group: Group, bins: int) -> Structure:
         study = self.study.model_copy(update={"group": group})
         colonies = self.inputs.tables.get("colonies")
         own = self._of_fits(self.study.group, self.count)
-        return build_structure(study, self.plan.sources, self.fits, colonies, own)
+        return build_structure(study, self.plan.sources, self.fits, colonies, own, bins)
 
     def _sized_group(self, group: Group) -> Group:
         """Return the group whose sizes give this one's recruitment."""

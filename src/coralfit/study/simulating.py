@@ -13,7 +13,7 @@ from coralfit.calibrate.survey import survey_cover
 from coralfit.forcing.future import FutureHeat
 from coralfit.ipm.climate import Climate
 from coralfit.ipm.kernel import Structure
-from coralfit.ipm.population import Options, Population
+from coralfit.ipm.population import Options, Population, profile_parameters
 from coralfit.study.joining import Join
 from coralfit.study.keys import Study
 from coralfit.study.ocean import Ocean
@@ -64,8 +64,10 @@ class Simulator:
 
     def _population(self, beside: BesideHeat) -> Population:
         """Only the latest is kept, since each scenario may have its own."""
-        if (key := fingerprint(beside.climate, beside.pace)) not in self._populations:
-            steps = beside.steps if beside.climate or beside.pace is not None else self.years
+        # Where years differ, profiles cost the square of their length, so they are kept short.
+        varying = beside.climate or beside.pace is not None or profile_parameters(self.draws)[1]
+        steps = beside.steps if varying else self.years
+        if (key := fingerprint(beside.climate, beside.pace, steps)) not in self._populations:
             settings = (self.study.seed, beside.climate, beside.pace)
             with self.stages.messenger.task("build each draw's kernel", self.count) as advance:
                 built = Population.prepare(

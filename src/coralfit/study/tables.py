@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.calibrate.scores import score
-from coralfit.experiments.outcomes import QUASI_EXTINCT_COVER, quasi_extinction
+from coralfit.experiments.outcomes import QUASI_EXTINCT_COVER, quasi_extinction, true_cover
 from coralfit.ipm.population import Draws
 from coralfit.posterior.fit import SUMMARY_COLUMNS, WHOLE_STUDY, Fit
 from coralfit.posterior.intervals import band, band_of_one
@@ -116,11 +116,11 @@ def projection_table(run: xr.Dataset, reef: str, interval: float) -> pd.DataFram
 
 
 def risk_table(run: xr.Dataset, reef: str, interval: float) -> pd.DataFrame:
-    """Return the share of projected years under 1% adult cover, and whether the last one is."""
+    """Return the share of projected years under 1% true cover, and whether the last one is."""
     rows = []
     for scenario in run.scenario.values.tolist():
         for twin in ("", NO_EVOLUTION):
-            low = run[f"adult_cover{twin}"].sel(scenario=scenario).values < QUASI_EXTINCT_COVER
+            low = run[true_cover(run) + twin].sel(scenario=scenario).values < QUASI_EXTINCT_COVER
             for name, values in quasi_extinction(low).items():
                 summary = band_of_one(values, interval)
                 labels = {"reef": reef, "scenario": scenario, "variable": name + twin}
