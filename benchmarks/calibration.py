@@ -73,6 +73,9 @@ def designs():
             {"settlers": rng.integers(2, 80, 25), "survivors": 1, "area_m2": 0.01}
         ),
         "plots": pd.DataFrame(plots).assign(recruits=1, parent_area_m2=rng.uniform(0.2, 3, 20)),
+        "sites": pd.DataFrame(plots).assign(
+            site=plots["plot"], recruits=1, parent_area_m2=np.geomspace(0.1, 10, 20)
+        ),
         "sizes": pd.DataFrame(
             {"diameter_mean_cm": np.arange(1.0, 21), "diameter_sd_cm": 0, "n": 1}
         ),
@@ -99,14 +102,19 @@ CASES = {
     "normal growth, pooled": ("growth", "colonies", NORMAL | {"formula": "(x|species)"}),
     "fecundity": ("fecundity", "fecundity", {}),
     "polyp density": ("polyp_density", "polyps", {}),
-    "settlers, Beverton-Holt": ("recruitment", "tiles", {}),
+    "settlers, Beverton-Holt": ("recruitment", "tiles", {"overdispersion": False}),
     "settlers, Ricker, over-dispersed": (
         "recruitment",
         "tiles",
         {"density_dependence": "ricker", "overdispersion": True},
     ),
-    "settlers, no crowding": ("recruitment", "tiles", {"density_dependence": "none"}),
+    "settlers, no crowding": (
+        "recruitment",
+        "tiles",
+        {"density_dependence": "none", "overdispersion": False},
+    ),
     "counted recruits, closed": ("recruit_count", "plots", {"form": "closed"}),
+    "counted recruits, closed, at many sites": ("recruit_count", "sites", {"form": "closed"}),
     "counted recruits, open": ("recruit_count", "plots", {"form": "open"}),
     "recruit size": ("recruit_size", "sizes", {}),
     "recruit size from summaries": ("recruit_size", "summaries", {}),
@@ -215,6 +223,8 @@ def results(case, folder):
     model, fit = None, one_two_step_set
     if case in CASES:
         name, table, arguments = CASES[case]
+        if name not in ("heritability", "experiment"):  # placeholders must choose no effects
+            arguments = arguments | {"as_written": True}
         model, fit = build_one(name, designs()[table], arguments), one_set
     for number in range(len(lines), SETS):
         lines.append(json.dumps(fit(model, generator(1, f"calibration {case}", number))) + "\n")

@@ -36,7 +36,10 @@ CASES = {
         "polyp_density",
         {"source": "data:lizard-colonies/polyp_density.csv", "columns": {"area": "cm2"}},
     ),
-    "recruitment": ("recruitment", {"source": "data:damselfish", "unit": "cm2"}),
+    "recruitment": (
+        "recruitment",
+        {"source": "data:damselfish", "unit": "cm2", "overdispersion": False},
+    ),
     "recruit_count": ("recruit_count", RED_SEA),
     "recruit_size": ("recruit_size", RED_SEA),
     "heat_mortality": ("heat_mortality", {"source": "data:bleaching-2016"}),
@@ -58,7 +61,9 @@ CASES = {
 
 def build(case):
     name, keys = CASES[case]
-    return coralfit.build_model(name, quiet=True, **keys)
+    # The baseline has no added effects, so neither has this.
+    plain = {"scale": "log"} if name == "heritability" else {"formula": ""}
+    return coralfit.build_model(name, quiet=True, **plain | keys)
 
 
 def least_ess(draws):
@@ -125,7 +130,7 @@ def at_ten_times_the_rows():
         seconds = []
         for copies in (1, 1, 10):  # the first run compiles
             rows = pd.concat(table.assign(colony=table.colony + f"-{n}") for n in range(copies))
-            model = coralfit.build_model(name, rows, quiet=True)
+            model = coralfit.build_model(name, rows, formula="", quiet=True)
             started = time.perf_counter()
             model.sample(quiet=True)
             seconds.append(time.perf_counter() - started)

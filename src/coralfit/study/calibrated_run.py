@@ -44,12 +44,12 @@ def run_calibrated(
         notes += _heat_notes(data, projection)
     tell(notes)
 
-    scores = []
+    scores, baseline = [], simulator.as_baseline()
     if len(data.reefs) == 1:
-        free_run = simulator.hindcast(inputs.tables["dhw"], "uncalibrated")
+        free_run = baseline.hindcast(inputs.tables["dhw"], "uncalibrated")
         scores.append(tables.skill_table(free_run, inputs.tables["cover"], interval))
     if study.calibration.validate_skill and plan.splits:
-        tested = calibrator.validation(plan.splits, lambda: simulator.free_surveys(data))
+        tested = calibrator.validation(plan.splits, lambda: baseline.free_surveys(data))
         predictions = tested.to_dataframe()
         failed += filter(None, tested.attrs["not_converged"].split("; "))
         found["predictions"] = predictions[

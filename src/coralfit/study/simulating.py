@@ -23,6 +23,7 @@ from coralfit.support.seeds import generator
 
 NO_EVOLUTION = "_no_evolution"
 """Ends the name of a projected variable in the twin run, whose heritability is 0."""
+_BASELINE_DRAWS = 200
 TWINNED = ("adult_cover", "total_cover", "mean_genotype", "tolerance_dhw")
 
 
@@ -54,6 +55,13 @@ class Simulator:
         self.years, self.stages = years, stages
         self.count = len(next(iter(draws.values())))
         self.options = Options.of(study.model.model_dump())
+
+    def as_baseline(self) -> "Simulator":
+        """Return one that is only to be scored. Where years differ, that needs no more draws."""
+        if not profile_parameters(self.draws)[1]:
+            return self
+        some = {name: values[:_BASELINE_DRAWS] for name, values in self.draws.items()}
+        return Simulator(self.study, some, self.structure, self.years, self.stages)
 
     def _beside_heat(self, years: np.ndarray, burn_in: int, scenario: str | None) -> BesideHeat:
         climate = self.ocean.climate(years, scenario, burn_in) if self.ocean else None

@@ -58,8 +58,8 @@ def example_tables() -> dict[str, pd.DataFrame]:
 
 
 def _colonies(p: Parameters, rng: np.random.Generator) -> pd.DataFrame:
-    """Tag 100 new colonies in each of five years without heat, and find them a year later."""
-    start = np.repeat(np.arange(2010, 2015), 100)
+    """Tag 100 new colonies in each of five mild years, and find them a year later."""
+    start = np.repeat(np.arange(1995, 2000), 100)
     x = rng.uniform(-8, -2, len(start))
     alive = survives(x, p, rng)
     measured = rng.normal(grown(x, p, rng), p["growth_noise"])
