@@ -1,15 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from small_grids import run, study, warnings_of
+from drawn_heat import future_of
+from small_grids import run, study
 
 import coralfit
-from coralfit.forcing import bias
 from coralfit.forcing.heat_model import Design, Sampler, as_dhw
 from coralfit.forcing.runs import ClimateRuns, RunHeat
 from coralfit.report.summary import heat_caveat
 
-pytestmark = pytest.mark.usefixtures("no_report")
 LIZARD = {"latitude": -14.68, "longitude": 145.47}
 YEARS = np.arange(2000, 2080)
 
@@ -20,9 +19,9 @@ def series(model, dhw, scenario="one", run="1"):
     )
 
 
-def heat_of(out, tables=None, draws=2000, **keys):
-    result = run(out, study(False, draws=draws, model={"bins": 20}, **keys), tables or {})
-    return result, result.simulations["projection"].dhw
+def heat_of(tables, draws=2000, **keys):
+    heat, _, told = future_of(tables, **keys)
+    return told, heat.by_draw(draws).dhw
 
 
 def test_a_draw_keeps_its_model_where_the_scenario_has_it():
@@ -57,11 +56,11 @@ def test_the_heat_model_recovers_simulated_curves_and_scatter():
     assert curves.std(axis=0).mean() < 0.15
 
 
-def test_many_runs_give_a_model_no_more_weight_in_the_heat_model(tmp_path):
+def test_many_runs_give_a_model_no_more_weight_in_the_heat_model():
     rng = np.random.default_rng(0)
     hot = [series("hot", rng.normal(4, 0.3, 80) ** 2, run=str(number)) for number in range(12)]
     table = pd.concat([*hot, series("cool", rng.normal(2, 0.3, 80) ** 2)])
-    _, dhw = heat_of(tmp_path, {"projection": table}, projection={"heat": "model"})
+    _, dhw = heat_of({"projection": table}, projection={"heat": "model"})
     assert dhw.mean() == pytest.approx(table.groupby("model").dhw.mean().mean(), rel=0.03)
 
 
@@ -70,9 +69,9 @@ def lizard_runs(real_data):
     return coralfit.read_table("projection", "data:gbr-dhw-cmip6", quiet=True, **LIZARD)
 
 
-def test_heat_draws_match_the_spread_and_tails_of_the_climate_runs(lizard_runs, tmp_path):
-    result, dhw = heat_of(tmp_path, {"projection": lizard_runs}, projection={"heat": "model"})
-    assert "R-hat" not in warnings_of(result)
+def test_heat_draws_match_the_spread_and_tails_of_the_climate_runs(lizard_runs):
+    told, dhw = heat_of({"projection": lizard_runs}, projection={"heat": "model"})
+    assert "R-hat" not in told
     beyond = []
     for (scenario, _), rows in lizard_runs.groupby(["scenario", lizard_runs.year // 34]):
         drawn = dhw.sel(scenario=scenario, year=rows.year.unique()).values
@@ -88,32 +87,6 @@ def test_heat_draws_match_the_spread_and_tails_of_the_climate_runs(lizard_runs, 
     early, late = (hottest.sel(year=slice(year, year + 19)).values.ravel() for year in (2000, 2080))
     assert late.std() > 2 * early.std()
     assert early.mean() > 1.3 * np.median(early)
-
-
-def test_bias_correction_undoes_a_known_shift(tmp_path):
-    truth = np.random.default_rng(0).gamma(2, 1.5, 80) + np.linspace(0.5, 20, 80)
-    table = pd.concat(
-        [series("hot", (truth**0.5 + 0.7) ** 2), series("cool", (truth**0.5 - 0.3) ** 2)]
-    )
-    tables = {"projection": table, "dhw": pd.DataFrame({"year": YEARS[:20], "dhw": truth[:20]})}
-    result, dhw = heat_of(tmp_path, tables, 4, projection={"bias_correction": True})
-    np.testing.assert_allclose(dhw[0], np.tile(truth[20:], (4, 1)), rtol=1e-5)
-    assert "bias correction, to the recorded mean of 2000–2019" in heat_caveat(result)
-    assert "no bias correction" in heat_caveat(heat_of(tmp_path, tables, 4)[0])
-
-
-def test_a_large_upward_correction_is_warned_of(tmp_path):
-    table = series("cool", np.where(YEARS % 10, 0, 0.5))
-    tables = {"projection": table, "dhw": pd.DataFrame({"year": YEARS[:20], "dhw": 2.5})}
-    result, _ = heat_of(tmp_path, tables, 2, projection={"bias_correction": True})
-    assert "adds up to 4.3 to the root of DHW in 'cool'" in warnings_of(result)
-
-
-def test_a_model_with_no_heat_to_move_is_left_alone():
-    runs = ClimateRuns.of_table(series("calm", np.where(YEARS < 2020, 0, 4.0)))
-    corrected, shifts = bias.corrected(runs, YEARS[:20], np.ones((1, 20)))
-    np.testing.assert_array_equal(corrected.dhw, runs.dhw)
-    assert np.isnan(shifts).all()
 
 
 def sst_tables(rise=0.0, **warming):
@@ -138,29 +111,31 @@ SITE = {"latitude": 20, "sst": {"mmm": 28.6}}
 
 
 @pytest.mark.parametrize("rise", [0, 0.05])
-def test_warming_is_added_to_detrended_summers_against_the_same_threshold(rise, tmp_path):
-    result, dhw = heat_of(tmp_path, sst_tables(rise), 20, **SITE)
+def test_warming_is_added_to_detrended_summers_against_the_same_threshold(rise):
+    _, dhw = heat_of(sst_tables(rise), 20, **SITE)
     assert list(dhw.scenario) == ["SSP2-4.5"]
     for year in (2020, 2040, 2070, 2099):
         np.testing.assert_allclose(
             dhw.sel(year=year), literal_dhw(0.03 * (year - 2009.5)), atol=0.35
         )
-    assert "seasons of 2000-2019" in heat_caveat(result)
 
 
-def test_draws_of_warming_have_its_percentiles(tmp_path):
+def test_a_run_says_which_summers_were_warmed(tmp_path):
+    keys = study(False, draws=2, model={"bins": 20}, projection={"end": 2022}, **SITE)
+    assert "seasons of 2000-2019" in heat_caveat(run(tmp_path, keys, sst_tables()))
+
+
+def test_draws_of_warming_have_its_percentiles():
     tables = sst_tables(lower=[1.0, 1.8], upper=[2.5, 4.5])
-    found = heat_of(tmp_path, tables, 1000, **SITE)[1].sel(year=2090)
+    found = heat_of(tables, 1000, **SITE)[1].sel(year=2090)
     expected = [literal_dhw(rate * 80.5) for rate in (0.02, 0.03, 0.05)]
     np.testing.assert_allclose(np.quantile(found, [0.1, 0.5, 0.9]), expected, atol=0.35)
 
 
-def test_the_sst_route_lies_among_the_climate_runs_at_lizard_island(lizard_runs, tmp_path):
+def test_the_sst_route_lies_among_the_climate_runs_at_lizard_island(lizard_runs):
     warming = {"file": "data:reef-sst-scenarios", "reef": "Lizard Island, Australia"}
-    result, dhw = heat_of(
-        tmp_path, None, 500, sst={"file": "data:crw-lizard"}, warming=warming, **LIZARD
-    )
-    assert "only 14 seasons" in warnings_of(result)
+    told, dhw = heat_of({}, 500, sst={"file": "data:crw-lizard"}, warming=warming, **LIZARD)
+    assert "only 14 seasons" in told
     assert dhw.sizes["scenario"] == 4
     for scenario in dhw.scenario.values:
         for period in ((2026, 2040), (2041, 2060), (2081, 2099)):

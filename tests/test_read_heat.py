@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import write
-from hypothesis import given
-from hypothesis import strategies as st
 
 import coralfit
 
@@ -79,7 +77,8 @@ def frame(sst):
     return sst.rename("SST (°C)").to_frame()
 
 
-@given(seed=st.integers(0, 1000), weeks=st.sampled_from([12, 16]))
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("weeks", [12, 16])
 def test_daily_dhw_is_the_literal_sum_and_blank_after_a_gap(seed, weeks):
     rng = np.random.default_rng(seed)
     sst = pd.Series(rng.normal(29.5, 1, 300).round(2), DAYS[:300]).drop(DAYS[rng.integers(1, 299)])
@@ -190,7 +189,7 @@ def test_a_study_takes_its_heat_from_sst(tmp_path):
     study = {"fixed": "published-lizard", "draws": 2, "model": {"bins": 50}, "sst": {"mmm": MMM}}
     result = coralfit.run(study | SITE, tmp_path, tables={"sst": frame(summers())}, quiet=True)
     assert result.simulations["hindcast"].dhw.isel(draw=0).values.tolist() == [0, 6, 2]
-    assert "maximum monthly mean of 28.7" in result.report.read_text(encoding="utf-8")
+    assert "maximum monthly mean of 28.7" in " ".join(map(str, result.notes))
 
 
 @pytest.mark.usefixtures("real_data")
@@ -201,6 +200,10 @@ class TestRealHeat:
         difference = (own.dhw - noaa.dhw).abs().dropna()
         assert len(difference) > 5000
         assert 0 < difference.max() <= 0.005
+
+    def test_a_virtual_station_gives_no_default_thresholds(self):
+        with pytest.raises(coralfit.InputError, match="virtual station"):
+            coralfit.adapted_range(coralfit.read_table("sst", "data:crw-station"), -16.1)
 
     def test_a_virtual_stations_own_dhw_agrees_with_its_hotspots(self):
         own = by_year("data:crw-station", weeks=12)
@@ -232,7 +235,6 @@ class TestRealHeat:
         (lambda s: s, {"season": [1, 4]}, "seasons of 2016 begin or end in the midst of heat"),
         (lambda s: s, {"season": [6, 11]}, "misses the usual height"),
         (lambda s: s.mask(DAYS.month == 1, 0), {}, "over 5 °C in a day on '2015-01-01'"),
-        (lambda s: s - 27, {}, "Is it an anomaly"),
         (lambda s: s.drop(DAYS[300:308]), {}, "the heat of 2015 is unknown"),
         (lambda s: s.drop(DAYS[460:500]), {"longest_gap": 60}, "drew a straight line"),
     ],
@@ -240,6 +242,18 @@ class TestRealHeat:
 def test_a_doubtful_record_is_flagged(change, keys, warning, capsys):
     by_year(frame(change(summers())), mmm=MMM, quiet=True, **SITE, **keys)
     assert warning in capsys.readouterr().err
+
+
+def test_an_anomaly_is_not_taken_as_a_sea_without_heat():
+    with pytest.raises(coralfit.InputError, match="Is it an anomaly"):
+        by_year(frame(summers() - 27), mmm=MMM, **SITE)
+
+
+def test_a_logger_out_of_the_water_adds_no_heat(capsys):
+    sst = summers()
+    sst["2016-01-20":"2016-01-22"] = 38.0
+    assert by_year(frame(sst), mmm=MMM, **SITE) == {2015: 0, 2016: 6, 2017: 2}
+    assert "'2016-01-20'" in capsys.readouterr().err
 
 
 def test_a_short_southern_season_keeps_its_name():

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import linalg, special
 from scipy.interpolate import BSpline
 
+from coralfit.forcing.bias import BiasCorrection
 from coralfit.forcing.future import FutureHeat
 from coralfit.forcing.runs import Ensemble
 from coralfit.support.seeds import PAGE, by_draw, generator
@@ -161,6 +162,7 @@ class ModelledHeat(FutureHeat):
     """Both by (fit, posterior draw, ...)."""
     bends: np.ndarray
     fit_of_reef: np.ndarray
+    correction: BiasCorrection | None = None
 
     def _pairs(self, climate: np.ndarray) -> np.ndarray:
         places = self.places(climate)
@@ -175,8 +177,12 @@ class ModelledHeat(FutureHeat):
         scatter = by_draw(
             self.seed, "weather", weather, lambda rng: rng.standard_normal((years[-1] + 1, PAGE)).T
         )
-        sd = self.sds[fit, draw, self.design.model_of_pair[pairs]]
-        return as_dhw(mean + sd[..., None] * scatter[:, years], self.bends[fit])
+        models = self.design.model_of_pair[pairs]
+        sd = self.sds[fit, draw, models]
+        dhw = as_dhw(mean + sd[..., None] * scatter[:, years], self.bends[fit])
+        return (
+            self.correction.drawn(dhw, reef, models, self.seed, climate) if self.correction else dhw
+        )
 
     def names(self, climate: np.ndarray) -> np.ndarray:
         return np.array(self.ensemble.models)[self.design.model_of_pair[self._pairs(climate)]]
@@ -184,4 +190,5 @@ class ModelledHeat(FutureHeat):
     def of_reefs(self, reefs: slice) -> Self:
         fits, which = np.unique(self.fit_of_reef[reefs], return_inverse=True)
         own = {name: getattr(self, name)[fits] for name in ("coefficients", "sds", "bends")}
-        return replace(self, **own, fit_of_reef=which)
+        correction = self.correction and self.correction.of_reefs(reefs)
+        return replace(self, **own, fit_of_reef=which, correction=correction)

@@ -1,4 +1,4 @@
-"""The series of climate models, and future heat that follows them as they are."""
+"""The series of climate models, and future heat that follows them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from coralfit.forcing.bias import BiasCorrection
 from coralfit.forcing.future import FutureHeat
 
 LABELS = ["scenario", "model", "run"]
@@ -22,6 +23,10 @@ class Ensemble:
     @cached_property
     def models(self) -> list[str]:
         return sorted(set(self.labels.model))
+
+    @cached_property
+    def model_of_series(self) -> np.ndarray:
+        return np.searchsorted(self.models, self.labels.model.to_numpy(str))
 
     @cached_property
     def _series(self) -> dict[tuple[str, str], np.ndarray]:
@@ -77,6 +82,7 @@ class ClimateRuns:
 @dataclass(frozen=True)
 class RunHeat(FutureHeat):
     runs: ClimateRuns
+    correction: BiasCorrection | None = None
 
     groups: ClassVar[dict[str, tuple[str, ...]]] = {"climate run": ("climate",)}
 
@@ -86,11 +92,18 @@ class RunHeat(FutureHeat):
 
     def dhw(self, reef: int, climate: np.ndarray, weather: np.ndarray) -> np.ndarray:
         series = self.runs.dhw[reef][:, self.years - self.runs.years[0]]
-        return np.asarray(series.astype(float)[self._picked(climate)])
+        picked = self._picked(climate)
+        dhw, models = series.astype(float)[picked], self.runs.ensemble.model_of_series[picked]
+        return (
+            self.correction.drawn(dhw, reef, models, self.seed, climate) if self.correction else dhw
+        )
 
     def names(self, climate: np.ndarray) -> np.ndarray:
         labels = self.runs.ensemble.labels
         return np.asarray(np.array(labels.model + "/" + labels.run, str)[self._picked(climate)])
 
     def of_reefs(self, reefs: slice) -> Self:
-        return replace(self, runs=replace(self.runs, dhw=self.runs.dhw[reefs]))
+        runs = replace(self.runs, dhw=self.runs.dhw[reefs])
+        return replace(
+            self, runs=runs, correction=self.correction and self.correction.of_reefs(reefs)
+        )

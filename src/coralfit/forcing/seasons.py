@@ -91,11 +91,15 @@ def _turn(dhw: pd.Series, day: pd.Timestamp, weeks: int) -> pd.Timestamp:
 def heat_ends(seasons: dict[int, pd.Series], usual: Season | None) -> dict[int, pd.Timestamp]:
     """Return the day by which each notable heatwave had nearly reached its height.
 
-    Given a `usual` season, only bleaching heat that was over well before its end departs from it.
+    A `usual` season keeps its own date, unless bleaching heat had peaked over a month before it.
     """
+    if usual:
+        early = {
+            y: dhw.idxmax() + _A_MONTH for y, dhw in seasons.items() if dhw.max() >= _BLEACHING_DHW
+        }
+        return {year: day for year, day in early.items() if day < usual.summer(year)[1]}
     return {
         year: (dhw >= _NEARLY_ALL * dhw.max()).idxmax()
         for year, dhw in seasons.items()
-        if dhw.max() >= (_BLEACHING_DHW if usual else _NOTABLE_DHW)
-        and not (usual and dhw.idxmax() > usual.summer(year)[1] - _A_MONTH)
+        if dhw.max() >= _NOTABLE_DHW
     }

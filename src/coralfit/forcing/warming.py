@@ -24,6 +24,8 @@ class Summers:
     """SST less the maximum monthly mean, on cool days too. Without DHW, any constant will do."""
     seasons: dict[int, pd.DatetimeIndex]
     weeks: int
+    heat_days: dict[int, pd.DatetimeIndex]
+    """The days whose DHW counts in each season, so that a heatwave is in only one."""
 
 
 def warming_curves(periods: pd.DataFrame, baseline: float, years: np.ndarray) -> np.ndarray:
@@ -85,7 +87,7 @@ class WarmedHeat(FutureHeat):
         ends = np.array([extremes.min() - trend.max(), extremes.max() - trend.min()]) / _STEP
         steps = np.arange(int(ends[0]) - 2, int(ends[1]) + 3)
         table = []
-        for days in summers.seasons.values():
+        for days in summers.heat_days.values():
             own = hotspot[days[0] - pd.Timedelta(weeks=weeks) : days[-1]]
             hotter = pd.DataFrame(own.to_numpy()[:, None] + _STEP * steps, own.index)
             table.append(dhw.accumulate(dhw.hotspots(hotter, 0), weeks, False).loc[days].max())

@@ -134,7 +134,8 @@ class ProjectionOptions(ReefOptions):
     start: int | None = None
     end: int | None = None
     heat: Literal["runs", "model"] = "runs"
-    bias_correction: bool = False
+    bias_correction: bool | None = None
+    """By default, the runs are corrected where enough of their years are on record."""
     all_reefs: bool = False
 
 

@@ -1,23 +1,25 @@
 """Making a study's future heat, and the record of how it was made."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from coralfit.forcing import bias
+from coralfit.forcing.bias import MIDDLE, BiasCorrection
 from coralfit.forcing.future import FutureHeat
 from coralfit.forcing.heat_model import Design, ModelledHeat, Sampler
 from coralfit.forcing.runs import ClimateRuns, RunHeat
 from coralfit.forcing.scenarios import overlap
 from coralfit.forcing.warming import WarmedHeat
 from coralfit.posterior.diagnostics import MAX_R_HAT, r_hat
+from coralfit.read.options import ProjectionOptions
 from coralfit.study.future_inputs import Future, Past
 from coralfit.study.inputs import Inputs
 from coralfit.study.keys import Study
 from coralfit.study.stages import Stages, fingerprint
 from coralfit.support.files import code_digest
-from coralfit.support.notes import Note, count, listed
+from coralfit.support.notes import Note, count, listed, spans
 from coralfit.support.threads import in_threads
 
 _THINNING = 10
@@ -39,44 +41,56 @@ def future_heat(
             table[table.scenario.isin(future.scenarios)], past.years, past.dhw.mean(axis=0)
         )
 
+    options = study.projection or ProjectionOptions()
     runs, labels = future.runs, future.runs.ensemble.labels
     models = {name: sorted(set(labels.model[labels.scenario == name])) for name in future.scenarios}
     about: dict[str, Any] = {
-        "source": study.projection.heat if study.projection else "runs",
+        "source": options.heat,
         "bias_corrected": future.bias_years is not None,
         "climate_models": {name: len(own) for name, own in models.items()},
         "same_models": len(set(map(tuple, models.values()))) == 1,
         "overlap": beside_record(runs),
     }
-    if future.bias_years is not None:
-        runs = _corrected(runs, future.bias_years, past, stages)
-        about["bias_years"] = future.bias_years[[0, -1]].tolist()
-        about["corrected_overlap"] = beside_record(runs)
-    if about["source"] == "model":
-        return _modelled(study, future, runs, stages), about
-    return RunHeat(future.scenarios, future.years, study.seed, runs), about
+    correction, years = None, future.bias_years
+    if years is not None:
+        correction, corrected = _correction(runs, years, past, stages)
+        about["bias_years"] = years[[0, -1]].tolist()
+        about["corrected_overlap"] = beside_record(corrected)
+    about["bias_error_drawn"] = correction is not None
+    about["too_short_to_correct"] = correction is None and options.bias_correction is None
+    if options.heat == "model":
+        return replace(_modelled(study, future, runs, stages), correction=correction), about
+    return RunHeat(future.scenarios, future.years, study.seed, runs, correction), about
 
 
-def _corrected(runs: ClimateRuns, years: np.ndarray, past: Past, stages: Stages) -> ClimateRuns:
-    observed = past.within(np.isin(past.years, years)).dhw
-    runs, shifts = bias.corrected(runs, years, observed)
-    notes, where = [], " at some reefs" * (len(shifts) > 1)
-    if (idle := np.isnan(shifts).any(axis=0)).any():
-        names = listed(np.array(runs.ensemble.models)[idle])
-        text = f"leaves {names} as they are{where}, since they have no heat in those years"
-        notes.append(Note("bias correction", text, warning=True))
-    if (raised := (shifts > _LARGE_RISE).any(axis=0)).any():
+def _correction(
+    runs: ClimateRuns, years: np.ndarray, past: Past, stages: Stages
+) -> tuple[BiasCorrection, ClimateRuns]:
+    """Return the correction, and the runs of these years as its central value leaves them."""
+    dhw, models = runs.dhw[:, :, years - runs.years[0]], runs.ensemble.model_of_series
+    observed, whole = past.within(np.isin(past.years, years)).dhw, ~np.isnan(dhw[0]).any(axis=1)
+    each = [dhw[:, whole & (models == model)] for model in range(models.max() + 1)]
+    # Only a model that no chosen scenario has can lack these years. It is never drawn.
+    correction = BiasCorrection.fit(
+        observed, [own if own.size else observed[:, None] for own in each]
+    )
+
+    text = (
+        f"each climate model is matched to the recorded mean DHW of {spans(years)}, and each draw "
+        "carries the error of that match. To use the runs as they are, set "
+        "projection.bias_correction = false."
+    )
+    notes = [Note("bias correction", text)]
+    rises = np.median(correction.shifts[..., MIDDLE], axis=0)
+    if (far := rises > _LARGE_RISE).any():
         text = (
-            f"adds up to {np.nanmax(shifts):.1f} to the root of DHW in "
-            f"{listed(np.array(runs.ensemble.models)[raised])}{where}, which are far cooler than "
-            "the record. Their mild years become severe ones, so consider leaving them out."
+            f"adds up to {rises.max():.1f} to the root of DHW in "
+            f"{listed(np.array(runs.ensemble.models)[far])}, whose past is far cooler than the "
+            "record. Check that both are for the same place."
         )
         notes.append(Note("bias correction", text, warning=True))
-    if (~observed.any(axis=1)).any():
-        text = f"rests on a record with no heat{where}, and may take away too much"
-        notes.append(Note("bias correction", text, warning=True))
     stages.messenger.tell(notes)
-    return runs
+    return correction, replace(runs, years=years, dhw=correction.central(dhw, models))
 
 
 def _modelled(study: Study, future: Future, runs: ClimateRuns, stages: Stages) -> ModelledHeat:
@@ -111,8 +125,9 @@ def _modelled(study: Study, future: Future, runs: ClimateRuns, stages: Stages) -
     found = stages.simulation("heat_model", key, compute)
     if failed := int((~(found["r_hat"].values <= MAX_R_HAT)).sum()):
         text = (
-            f"R-hat is up to {float(found['r_hat'].max()):.3f} in {count(failed, 'fit')} (at most "
-            f'{MAX_R_HAT} passes). Compare the results with those of projection.heat = "runs".'
+            f"FAILED its diagnostics: R-hat is up to {float(found['r_hat'].max()):.3f} in "
+            f"{count(failed, 'fit')}, and should be at most {MAX_R_HAT}. Compare the results with "
+            'those of projection.heat = "runs".'
         )
         stages.messenger.tell([Note("heat model", text, warning=True)])
     return ModelledHeat(

@@ -102,15 +102,33 @@ def from_runs(
             f"projection.heat: a model needs runs of {FEWEST_YEARS} years, and the shortest has "
             f'{shortest}. Set it to "runs".'
         )
-    shared = None
+    scenarios = chosen.scenario.unique().tolist()
+    return Future(scenarios, years, runs, _bias_years(options, runs, scenarios, past, messenger))
+
+
+def _bias_years(
+    options: ProjectionOptions,
+    runs: ClimateRuns,
+    scenarios: list[str],
+    past: Past,
+    messenger: Messenger,
+) -> np.ndarray | None:
+    """Return the years by which the runs are corrected, or None if they stay as they are."""
+    if options.bias_correction is False:
+        return None
+    chosen = runs.dhw[0, runs.ensemble.labels.scenario.isin(scenarios)]
+    shared = np.intersect1d(past.years, runs.years[~np.isnan(chosen).any(axis=0)])
+    if len(shared) >= FEWEST_YEARS:
+        return shared
+    needs = (
+        f"needs {FEWEST_YEARS} years that are in the record of heat and in every run, and this "
+        f"study has {len(shared) or 'none'}"
+    )
     if options.bias_correction:
-        shared = np.intersect1d(past.years, runs.years[~np.isnan(runs.dhw[0]).any(axis=0)])
-        if len(shared) < FEWEST_YEARS:
-            raise InputError(
-                f"projection.bias_correction: needs {FEWEST_YEARS} years that are in the record of "
-                f"heat and in every run, and there are {len(shared)}. Add them, or set it to false."
-            )
-    return Future(chosen.scenario.unique().tolist(), years, runs, shared)
+        raise InputError(f"projection.bias_correction: {needs}. Add them, or remove the key.")
+    text = f"the climate runs are used as they are, since a bias correction {needs}"
+    messenger.tell([Note("projection", text)])
+    return None
 
 
 def daily_heat(study: Study, days: pd.DataFrame | None, needed_for: str) -> DailyHeat:
@@ -125,7 +143,7 @@ def from_warming(
 ) -> Future:
     options = study.projection or ProjectionOptions()
     for key in ("heat", "bias_correction", "all_reefs"):
-        if getattr(options, key) != getattr(ProjectionOptions(), key):
+        if getattr(options, key) not in (False, getattr(ProjectionOptions(), key)):
             raise InputError(
                 f"projection.{key}: is for climate runs, not for [warming]. Remove it."
             )

@@ -11,12 +11,11 @@ from coralfit.forcing.warming import Summers
 from coralfit.read.options import HeatOptions, Site
 from coralfit.support.errors import InputError
 from coralfit.support.notes import Note, count, listed, spans
-from coralfit.support.seasons import Season, month_name
+from coralfit.support.seasons import Season, month_name, on_the_gbr
 
 _SPLIT_SUMMER_DHW = 2.0
-_GBR_LATITUDES, _GBR_LONGITUDES = (-25, -10), (142, 154)
 _GAPS_SHOWN, _A_FORTNIGHT = 8, 14
-_LARGEST_DAILY_CHANGE = 5.0
+_LARGEST_DAILY_CHANGE, _NEAR_FREEZING = 5.0, 5.0
 
 
 class DailyHeat:
@@ -29,6 +28,7 @@ class DailyHeat:
         self.days = table.set_index("date").asfreq("D")
         self.notes: list[Note] = []
         self.weeks = options.weeks or dhw.NOAA_WEEKS
+        self._drop_spikes()
         self.hotspot = self._hotspots()
         # The file's own DHW is used unless a key asks for another, or its HotSpots are fuller.
         asked = any(key is not None for key in (options.mmm, options.mmm_years, options.weeks))
@@ -87,7 +87,7 @@ class DailyHeat:
         if shares is None:
             return season
         peak = seasons.peak_month(shares)
-        if _on_the_gbr(latitude, longitude) and season.hot == (1, 3) and peak in (12, 1, 2, 3, 4):
+        if on_the_gbr(latitude, longitude) and season.hot == (1, 3) and peak in (12, 1, 2, 3, 4):
             return season  # surveys there follow their summer from April on, by convention
         if not (usual := seasons.is_usual(shares, season)):
             season = seasons.with_hot_months(
@@ -160,7 +160,14 @@ class DailyHeat:
         season = self.season(latitude)
         each = {int(year): season.days(year) for year in years}
         whole = {year: days for year, days in each.items() if hotspot.reindex(days).notna().all()}
-        return Summers(hotspot, whole, self.weeks)
+        turned = seasons.by_season(self._dhw, season, self.weeks) if self._dhw.count() else {}
+        heat_days = {
+            year: turned[year].index.intersection(hotspot.dropna().index)
+            if year in turned
+            else days
+            for year, days in whole.items()
+        }
+        return Summers(hotspot, whole, self.weeks, heat_days)
 
     def latitude(self, stated: float | None) -> float | None:
         return self.facts["latitude"] if stated is None else stated
@@ -227,6 +234,12 @@ class DailyHeat:
             return self.days.hotspot_c
         if not sst.count():
             raise InputError(f"{self.kind}: has no SST, so the key `mmm` has no use. Remove it.")
+        if sst.median() < _NEAR_FREEZING:
+            raise InputError(
+                f"{self.kind}: its temperatures are near freezing, which a maximum monthly mean of "
+                f"{mmm:g} °C rules out. Is it an anomaly? Name the column of the sea's own "
+                "temperature with the key columns.sst."
+            )
         if mmm > sst.max() and sst.count() > 365:
             self._note(f"no day is as warm as the maximum monthly mean of {mmm:g} °C", True)
         self._note(f"a HotSpot is SST less a maximum monthly mean of {mmm:.4g} °C")
@@ -265,6 +278,21 @@ class DailyHeat:
             text = f"its `season` misses the usual height of its heat, in {month_name(peak)}"
             self._note(text, warning=True)
 
+    def _drop_spikes(self) -> None:
+        """Take as gaps the few days that no sea could have beside those around them."""
+        sst = self.days.sst_c
+        excess = sst - sst.rolling(_A_FORTNIGHT + 1, center=True, min_periods=3).median()
+        # Upwelling and cold fronts cool a reef faster than anything warms it.
+        spikes = (excess > _LARGEST_DAILY_CHANGE) | (excess < -3 * _LARGEST_DAILY_CHANGE)
+        if spikes.any():
+            self.days.loc[spikes, "sst_c"] = np.nan
+            self._note(
+                f"{listed(sst.index[spikes].strftime('%Y-%m-%d'), _GAPS_SHOWN)}: the temperature "
+                f"is over {_LARGEST_DAILY_CHANGE:g} °C from that of the days around, as with a "
+                "fill value or a logger out of the water, so it is taken as a gap",
+                warning=True,
+            )
+
     def _check_jumps(self) -> None:
         jumps = self.days.index[(self.days.diff().abs() > _LARGEST_DAILY_CHANGE).any(axis=1)]
         if len(jumps):
@@ -288,10 +316,3 @@ class DailyHeat:
         self._note(
             f"{what} {count(len(gaps), 'gap')} of {total} in all: {shown}{more}", bool(warning)
         )
-
-
-def _on_the_gbr(latitude: float | None, longitude: float | None) -> bool:
-    (south, north), (west, east) = _GBR_LATITUDES, _GBR_LONGITUDES
-    return (
-        latitude is not None and south <= latitude <= north and west <= (longitude or west) <= east
-    )

@@ -54,6 +54,8 @@ def monitoring_of(tables: dict[str, pd.DataFrame], name: str, notes: list[Note])
             raise InputError(
                 "disturbance: has several reefs. Name the study's with the key `reef`."
             )
+    for covariate, rows in disturbance.groupby("covariate"):
+        _refuse_bare_events(str(covariate), rows, years)
     yearly = {_key(n): by_cell(rows, "value") for n, rows in disturbance.groupby("covariate")}
     numbers = surveys.select_dtypes("number")
     counted = {_key(n): by_cell(surveys, n) for n in numbers if n not in _NOT_COUNTS}
@@ -75,6 +77,18 @@ def monitoring_of(tables: dict[str, pd.DataFrame], name: str, notes: list[Note])
     labels = reefs if len(reefs) > 1 else np.array([name])
     cover = by_cell(surveys, "cover_fraction")
     return Monitoring(labels, years, cover, dhw, other, yearly, counted)
+
+
+def _refuse_bare_events(covariate: str, rows: pd.DataFrame, years: np.ndarray) -> None:
+    """Ask about a list of events. Other years would be drawn from it, and so all have one."""
+    listed = rows.year.unique()
+    scattered = len(listed) <= max(np.ptp(listed) + 1, 2) / 2
+    if scattered and (rows.value > 0).all() and not np.isin(years, listed).all():
+        raise InputError(
+            f"disturbance: '{covariate}' has rows only for {spans(listed)}, and is never 0, so the "
+            "other years could be either calm or unknown. Add a row for each: write 0 for the "
+            "years that had none, and leave those that are unknown blank."
+        )
 
 
 def regions_of(surveys: pd.DataFrame) -> np.ndarray:

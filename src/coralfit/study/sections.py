@@ -45,7 +45,9 @@ def read_section(
         reading.table = _within_period(kind, reading.table, options.period, messenger)
     for name in reading.table.select_dtypes(float):
         reading.table[name] = rounded(reading.table[name].to_numpy())
-    reading.table.attrs.clear()
+    # Only a virtual station's header gives an MMM. `adapted_range` has no default for its record.
+    is_station = reading.days is not None and reading.days.attrs["mmm"] is not None
+    reading.table.attrs = {"virtual_station": True} if is_station else {}
     return reading
 
 

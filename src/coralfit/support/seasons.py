@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 _SOUTHERN_SUMMER, _NORTHERN_SUMMER = (1, 3), (7, 9)
+_GBR_LATITUDES, _GBR_LONGITUDES = (-25, -9), (142, 154)
 _LONGEST_SUMMER = 7
 """A stated season of more months than this has cool ones in it."""
 
@@ -99,12 +100,20 @@ def month_name(month: int) -> str:
     return calendar.month_name[month]
 
 
+def on_the_gbr(latitude: float | None, longitude: float | None) -> bool:
+    """Return whether a place can be on the Great Barrier Reef, with the Torres Strait."""
+    (south, north), (west, east) = _GBR_LATITUDES, _GBR_LONGITUDES
+    if latitude is None or not south <= latitude <= north:
+        return False
+    return longitude is None or west <= longitude <= east
+
+
 def _doubtful_months(latitude: float, longitude: float | None) -> tuple[int, ...]:
     """Return the months that the hemisphere cannot place. The regions' limits are assumed."""
     east = None if longitude is None else longitude % 360
     if abs(latitude) < 5 and east is not None and 160 <= east <= 240:
         return months_from(1, 12)  # El Niño heats the central Pacific at any time of year
-    if -10 < latitude <= -5:
+    if -10 < latitude <= -5 and not on_the_gbr(latitude, longitude):
         return months_from(4, 5)
     # From Arabia to the Philippines the sea is hottest before the monsoon, in April to June.
     monsoon = latitude < 15 if east is None else latitude < 24 and 43 <= east <= 125
