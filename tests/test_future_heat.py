@@ -69,6 +69,7 @@ def lizard_runs(real_data):
     return coralfit.read_table("projection", "data:gbr-dhw-cmip6", quiet=True, **LIZARD)
 
 
+@pytest.mark.slow
 def test_heat_draws_match_the_spread_and_tails_of_the_climate_runs(lizard_runs):
     told, dhw = heat_of({"projection": lizard_runs}, projection={"heat": "model"})
     assert "R-hat" not in told

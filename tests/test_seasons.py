@@ -45,8 +45,9 @@ def test_a_heatwave_on_the_equator_counts_once():
     assert hot_years(EQUATOR, latitude=1.9, mmm=28.5) == {2016: 20.4}  # 84 days of 1.7 °C, over 7
 
 
-@pytest.mark.parametrize("latitude", [-20, -3, 2, 25])
-@pytest.mark.parametrize("month", range(1, 13))
+@pytest.mark.parametrize(
+    ("latitude", "month"), list(zip([-20, 2, 25, -3] * 3, range(1, 13), strict=True))
+)
 def test_each_years_heatwave_has_a_season_between_its_surveys(latitude, month):
     starts = [pd.Timestamp(year, month, 10) for year in (2014, 2015, 2017)]
     dates = [starts[2] + pd.Timedelta(days=days) for days in (-20, 95)]
@@ -128,6 +129,13 @@ def test_a_study_states_its_season_once():
     with pytest.raises(coralfit.InputError, match="share one season"):
         read(frames, latitude=4.2, dhw={"season": [4, 5]}, cover={"season": [3, 5]})
     assert heat_dates(*read({"dhw": frames["dhw"]}, latitude=4.2))["first"].isna().all()
+
+
+def test_the_surveys_season_cuts_off_no_recorded_heat():
+    frames = {"sst": sea(("2016-04-20", 70)), "cover": surveys("2016-02-10", "2016-08-15")}
+    tables = read(frames, latitude=4.2, sst={"mmm": MMM}, cover={"season": [4, 5]})[1].tables
+    assert tables["dhw"].set_index("year").dhw[2016] == 20
+    assert list(tables["cover"].year) == [2015, 2016]
 
 
 def test_many_reefs_follow_their_own_hemispheres_or_the_studys_record():

@@ -11,7 +11,7 @@ from coralfit.forcing.warming import Summers
 from coralfit.read.options import HeatOptions, Site
 from coralfit.support.errors import InputError
 from coralfit.support.notes import Note, count, listed, spans
-from coralfit.support.seasons import Season, month_name, on_the_gbr
+from coralfit.support.seasons import Season, month_name, on_the_gbr, year_around
 
 _SPLIT_SUMMER_DHW = 2.0
 _GAPS_SHOWN, _A_FORTNIGHT = 8, 14
@@ -75,7 +75,10 @@ class DailyHeat:
     def season(self, latitude: float | None) -> Season:
         """Return the stated season, or else twelve months that keep the record's hot ones whole."""
         latitude, longitude = self.latitude(latitude), self.site.longitude
-        stated = self.options.season or self.site.stated_season
+        stated = self.options.season
+        if not stated and self.site.stated_season:
+            # The surveys' key gives the hot months. It should cut off none of the record's heat.
+            stated = year_around(*self.site.stated_season)
         season = Season.at(latitude, longitude, stated)
         if season is None:
             raise InputError(

@@ -96,6 +96,12 @@ def months_from(first: int, last: int) -> tuple[int, ...]:
     return tuple((first + step - 1) % 12 + 1 for step in range((last - first) % 12 + 1))
 
 
+def year_around(first: int, last: int) -> list[int]:
+    """Return the first and last of twelve months that have these in their middle."""
+    start = first + len(months_from(first, last)) // 2 - 6
+    return [(start - 1) % 12 + 1, (start - 2) % 12 + 1]
+
+
 def month_name(month: int) -> str:
     return calendar.month_name[month]
 
