@@ -5,15 +5,19 @@ import csv
 import datetime
 import gzip
 import io
+import shutil
 import warnings
+import zipfile
 
+import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 import rdata
+import xarray as xr
 import xlwt
-from helpers import write
+from helpers import ROOT, write
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -214,6 +218,103 @@ def test_a_stray_cell_in_a_workbooks_far_corner_is_refused_before_loading(tmp_pa
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(coralfit.InputError, match="cells between its corners"):
         read(tmp_path / "a.xlsx")
+
+
+FAULTS = ROOT / "tests" / "cases" / "faults"
+
+
+@pytest.mark.parametrize("name", ["dhw.ods", "farther.ods"])
+def test_a_far_cell_of_an_ods_gets_the_same_refusal(cli, name):
+    done = cli("read", "dhw", FAULTS / "ods-far-cell" / name)
+    assert (done.code, "30,000,000 cells between its corners" in done.err) == (2, True)
+
+
+def ods_row(rows, columns, text):
+    kind = 'office:value-type="string"' if text else ""
+    return (
+        f'<table:table-row table:number-rows-repeated="{rows}"><table:table-cell {kind} '
+        f'table:number-columns-repeated="{columns}">{text and f"<text:p>{text}</text:p>"}'
+        "</table:table-cell></table:table-row>"
+    )
+
+
+NEXT_SHEET = '</table:table><table:table table:name="next">'
+
+
+@pytest.mark.parametrize(
+    ("rest", "refusal"),
+    [
+        (ods_row(1_048_000, 16_384, ""), None),  # as LibreOffice saves a formatted sheet
+        (ods_row(10_000, 10_000, "x"), "cells between its corners"),
+        (NEXT_SHEET.join([ods_row(20_000, 1000, "x")] * 2), "cells between its corners"),
+        (ods_row(1000, 1000, "x" * 1000), "500 MB"),
+        (ods_row(1, 1, '<text:s text:c="2000000000"/>'), "500 MB"),
+        (ods_row("many", 1, "x"), "not a readable workbook"),
+    ],
+    ids=["empty", "repeated", "sheets", "long", "spaces", "damaged"],
+)
+def test_an_ods_is_measured_with_its_repeats(tmp_path, rest, refusal):
+    with (
+        zipfile.ZipFile(FAULTS / "ods-far-cell" / "dhw.ods") as case,
+        zipfile.ZipFile(path := tmp_path / "a.ods", "w") as changed,
+    ):
+        for member in case.namelist():
+            text = case.read(member).decode()
+            if member == "content.xml":
+                start = text.index('<table:table-row table:number-rows-repeated="90000"')
+                text = text[:start] + rest + text[text.index("</table:table>") :]
+            changed.writestr(member, text)
+    if refusal:
+        with pytest.raises(coralfit.InputError, match=refusal):
+            coralfit.read_table("dhw", path, quiet=True)
+    else:
+        assert coralfit.read_table("dhw", path, quiet=True).dhw.tolist() == [1, 2]
+
+
+@pytest.fixture
+def largest_read(monkeypatch):
+    """Fail any read of more than 100,000 values from an HDF5 file, before it is made."""
+    usual = h5py.Dataset.__getitem__
+
+    def checked(dataset, key, **more):
+        assert np.broadcast_to(False, dataset.shape)[key].size <= 100_000
+        return usual(dataset, key, **more)
+
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", checked)
+
+
+@pytest.mark.parametrize(
+    ("longitude", "cell", "more"),
+    [(145, 6500, {}), (179.999, 0, {}), (215, 700, {}), (145, 6510, {"max_km": 80})],
+)
+def test_only_nearby_cells_of_a_global_netcdf_are_read(
+    tmp_path, largest_read, longitude, cell, more
+):
+    path = shutil.copyfile(FAULTS / "global-netcdf" / "dhw.nc", tmp_path / "dhw.nc")
+    site = {"latitude": -14, "longitude": longitude, "quiet": True}
+    with pytest.raises(coralfit.InputError, match="no data within 25 km"):
+        coralfit.read_table("dhw", path, **site)
+    with h5py.File(path, "r+") as file:
+        file["CRW_DHW"][:, 1520, cell] = 4.5
+        file["CRW_DHW"][:, 1523, cell] = 9  # a little further off
+    assert set(coralfit.read_table("dhw", path, **site, **more).dhw) == {4.5}
+    with pytest.raises(coralfit.InputError, match="holds many places"):
+        coralfit.read_table("dhw", path, quiet=True)
+
+
+@pytest.mark.parametrize("dims", [("y", "x"), ("station",)])
+def test_the_nearest_cell_is_found_where_positions_are_not_axes(tmp_path, dims):
+    north, east = np.meshgrid(np.linspace(-20, -10, 101), np.linspace(140, 150, 101))
+    shape = north.shape if len(dims) == 2 else (-1,)
+    north, east = (north + 0.01 * (east - 145)).reshape(shape), east.reshape(shape)
+    dhw = np.arange(north.size, dtype="f4").reshape(north.shape) / 1000
+    days = pd.date_range("2015-09-01", "2016-08-31")
+    values = (("time", *dims), np.broadcast_to(dhw, (len(days), *dhw.shape)))
+    places = {"time": days, "latitude": (dims, north), "longitude": (dims, east)}
+    xr.Dataset({"dhw": values}, places).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    table = coralfit.read_table("dhw", tmp_path / "a.nc", latitude=-14.31, longitude=146.02)
+    closest = np.hypot(north + 14.31, east - 146.02).argmin()
+    assert table.dhw.tolist() == pytest.approx([closest / 1000])
 
 
 @given(

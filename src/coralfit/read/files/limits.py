@@ -9,6 +9,8 @@ LIMITS = {
     "cells": 100_000_000,
     # A workbook's sheet is held as a full rectangle, empty cells and all.
     "cells between its corners": 30_000_000,
+    # Of a NetCDF file: those that it lists, and those that are searched for data.
+    "positions": 30_000_000,
 }
 BYTES_PER_MB = 10**6
 

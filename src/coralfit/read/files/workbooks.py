@@ -5,10 +5,11 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from xml.parsers.expat import ExpatError
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from coralfit.read.files import limits
+from coralfit.read.files import limits, ods
 from coralfit.read.files.grid import Grid, Origin, cell_text, from_rows
 from coralfit.read.files.sheets import EVERY, Wanted, choose_sheets
 from coralfit.support.errors import InputError
@@ -29,7 +30,14 @@ def read_workbook(name: str, raw: bytes, wanted: Wanted, notes: list[Note]) -> l
             notes.append(Note(name, f"passed over the hidden sheets {listed(hidden)}"))
             chosen = [sheet for sheet in chosen if sheet not in hidden]
         return [_grid(Origin(name, sheet), book.get_sheet_by_name(sheet)) for sheet in chosen]
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except (
+        CalamineError,
+        ExpatError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+    ) as error:
         raise InputError(
             f"{name}: is not a readable workbook ({error}). Save it again as .xlsx or .csv, with "
             "no password. Unpack a zip archive first."
@@ -40,7 +48,10 @@ def _check_size(name: str, archive: zipfile.ZipFile) -> None:
     """Refuse before loading: one stray cell in a far corner would take all the memory."""
     limits.check(name, sum(i.file_size for i in archive.infolist()) / limits.BYTES_PER_MB, "MB")
     for member in archive.namelist():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+        if member == "content.xml":
+            with archive.open(member) as content:
+                ods.check_size(name, content)
+        elif re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
             xml = archive.read(member)
             letters = max(_FAR_CELL.findall(xml), key=lambda s: (len(s), s), default=b"Z")
             width = sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters)))
@@ -50,9 +61,9 @@ def _check_size(name: str, archive: zipfile.ZipFile) -> None:
 
 
 def _grid(origin: Origin, sheet: CalamineSheet) -> Grid:
-    if sheet.start is None:
+    if sheet.end is None:
         return from_rows(origin, [])
-    limits.check(origin.label, sheet.height * sheet.width, "cells between its corners")
+    limits.check(origin.label, (sheet.end[0] + 1) * (sheet.end[1] + 1), "cells between its corners")
     return from_rows(origin, _rows(sheet))
 
 
