@@ -1,7 +1,11 @@
 """`coralfit explore`: its numbers against whole runs, and its page in Chromium."""
 
+import http.client
+import re
 import socket
 import tomllib
+from pathlib import Path
+from unittest import mock
 from urllib.parse import urlsplit
 
 import browsing
@@ -18,7 +22,6 @@ from coralfit.experiments.options import Outplants
 from coralfit.study.explored_study import explored_study
 from coralfit.study.exploring import Exploration, Settings
 
-pytestmark = pytest.mark.usefixtures("no_report")
 TITLE = "<img src=x onerror='window.attacked=1'> reef"
 STOCK = Outplants(number=5000, area_m2=1e4, diameter_cm=10, tolerance_gain=3, period=[2032, 2036])
 RULES = {"genetic_variance": "eroding", "heat_limits_fecundity": True}
@@ -30,9 +33,7 @@ def saved_run(folder, keys, **tables):
     for kind, table in tables.items():
         path = write(folder / f"{kind}.csv", table.to_csv(index=False))
         keys = keys | {kind: keys.get(kind, {}) | {"file": path}}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("coralfit.report.page.write_report", lambda result: None)
-        return coralfit.run(keys, folder / "saved", quiet=True)
+    return coralfit.run(keys, folder / "saved", quiet=True)
 
 
 def with_heat(folder, **keys):
@@ -107,6 +108,7 @@ def test_a_study_with_no_heat_is_explored_over_its_grids_years(tmp_path):
     assert_download_gives(exploration, Settings("no heat", 15, {"settlement": 1e-4}), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_calibrated_run_is_not_calibrated_anew(calibrated, tmp_path):
     exploration = Exploration(calibrated)
     last = int(exploration.years[-1])
@@ -118,6 +120,7 @@ def test_a_calibrated_run_is_not_calibrated_anew(calibrated, tmp_path):
     assert_download_gives(exploration, settings, tmp_path, ("reef_cover", *VARIABLES))
 
 
+@pytest.mark.slow
 def test_a_run_does_not_depend_on_those_before_it(calibrated):
     used = Exploration(calibrated, 10)
     first, last = used.years[[0, -1]].tolist()
@@ -155,6 +158,45 @@ def refuses(host, port):
         return probe.connect_ex((host, port)) != 0
 
 
+def answer(port, path, **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+    connection.request("GET", path, headers=headers)
+    response = connection.getresponse()
+    said = str(response.headers) + response.read().decode()
+    connection.close()
+    return response.status, said
+
+
+def assert_needs_its_secret(address):
+    port, secret = urlsplit(address).port, urlsplit(address).path.strip("/")
+    assert re.fullmatch("[0-9a-f]{32}", secret)
+    assert answer(port, f"/{secret}/")[0] == 200
+    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
+    for start in ("", f"/{secret[::-1]}"):
+        for route in ("/", "/ws", "/autoload.js", "/metadata", "/rest/session_info"):
+            status, said = answer(port, start + route, **upgrade if route == "/ws" else {})
+            assert (status, secret in said) == (404, False)
+
+
+def test_the_secret_is_new_each_time_and_not_on_the_browsers_command_line(saved, cli):
+    secrets = set()
+
+    def browse(link):
+        page = Path(urlsplit(link).path)
+        assert page.parent.stat().st_mode & 0o077 == 0
+        secrets.add(secret := re.search("[0-9a-f]{32}", page.read_text())[0])
+        assert secret not in link
+
+    with (
+        mock.patch("coralfit.report.explorer.server.get_server"),
+        mock.patch("webbrowser.open", browse),
+    ):
+        printed = "".join(cli("explore", saved.folder, "--draws", 2).out for _ in range(2))
+    assert len(secrets) == 2
+    assert all(secret in printed for secret in secrets)
+
+
+@pytest.mark.slow
 def test_every_control_redraws_in_chromium(saved, page):
     errors, requests = [], []
     page.on("pageerror", errors.append)
@@ -166,6 +208,7 @@ def test_every_control_redraws_in_chromium(saved, page):
         # A server that listened on every address would answer at this other one of ours too.
         assert urlsplit(address).hostname == "127.0.0.1"
         assert refuses("127.0.0.2", urlsplit(address).port)
+        assert_needs_its_secret(address)
         browsing.open_explorer(page, address)
         assert page.get_by_role("heading", level=1).inner_text() == TITLE
         assert page.evaluate("window.attacked") is None
@@ -221,4 +264,4 @@ def test_every_control_redraws_in_chromium(saved, page):
         with redrawing(page):  # the same step as before the reset
             slide(page, "settlement", 0.8)
     assert not errors
-    assert all(url.startswith((address, "data:")) for url in requests)
+    assert {urlsplit(url).netloc for url in requests} <= {urlsplit(address).netloc, ""}

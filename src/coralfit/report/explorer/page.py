@@ -74,7 +74,7 @@ class Page:
         tolerances = (told(values, score) for values in (before, after, after - before))
         rows.append((f"Tolerance in {last} (°C-weeks)", *tolerances))
         before, after = (run["quasi_extinct_at_end"].mean() for run in both)
-        words = f"Draws with adult cover under 1% in {last}"
+        words = f"Draws with cover under 1% in {last}"
         return [*rows, (words, percent(before), percent(after), f"{points(after - before)} points")]
 
     def _cautions(self, settings: Settings, explored: Runs) -> list[str]:

@@ -1,7 +1,10 @@
-"""Serving the explorer to this computer alone."""
+"""Serving the explorer on this computer, to whoever has its secret address."""
 
+import secrets
+import tempfile
 import webbrowser
 from contextlib import suppress
+from pathlib import Path
 
 from bokeh.server.util import bind_sockets
 from panel.io.server import get_server
@@ -31,19 +34,24 @@ def serve(result: Result, draws: int, port: int, browser: bool, messenger: Messe
         for scenario in exploration.scenarios:
             exploration.saved(scenario, int(exploration.years[-1]))
             advance(1)
+    secret = secrets.token_hex(16)
     server = get_server(
         lambda: Page(exploration).layout(),
         port=port,
         address=_LOOPBACK,
+        prefix=secret,  # of every route, the socket's included
         # Only our own page may open the socket that carries the results.
         websocket_origin=[f"{host}:{port}" for host in (_LOOPBACK, "localhost")],
         title="coralfit explorer",
         location=False,
     )
     server.start()
-    address = f"http://{_LOOPBACK}:{port}/"
+    address = f"http://{_LOOPBACK}:{port}/{secret}/"
     print(f"Exploring at {address} (Ctrl+C stops it)", flush=True)
-    if browser:
-        webbrowser.open(address)
-    with suppress(KeyboardInterrupt):
+    with tempfile.TemporaryDirectory() as private, suppress(KeyboardInterrupt):
+        if browser:
+            # Other users can read a browser's command line, so that must not hold the secret.
+            link = Path(private, "explorer.html")
+            link.write_text(f'<meta http-equiv="refresh" content="0;url={address}">', "utf-8")
+            webbrowser.open(link.as_uri())
         server.io_loop.start()
