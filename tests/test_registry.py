@@ -4,6 +4,7 @@ import hashlib
 import re
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from unittest import mock
 
 import pytest
 
@@ -16,7 +17,7 @@ BODY = b"year,dhw\n" + b"".join(b"%d,1.5\n" % year for year in range(1900, 2020)
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests += 1
-        fault = self.server.fault
+        fault = self.server.fault if self.server.requests <= self.server.faulty else None
         self.send_response(404 if fault == "missing" else 200)
         self.send_header("Content-Length", str(len(BODY)))
         self.end_headers()
@@ -29,7 +30,8 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def server(monkeypatch, tmp_path):
     served = HTTPServer(("127.0.0.1", 0), Handler)
-    served.fault, served.requests = None, 0
+    served.fault, served.faulty, served.requests = None, 100, 0
+    monkeypatch.setattr("pooch.core.time", mock.Mock())  # no waiting between tries
     served.address = f"http://127.0.0.1:{served.server_port}/heat.csv"
     served.stored = tmp_path / "data" / "toy" / "heat.csv"
     file = registry.DataFile(
@@ -64,9 +66,27 @@ def test_a_bad_download_leaves_nothing_and_can_be_retried(server, cli, fault, ca
     done = cli("data", "fetch", "toy")
     assert done.code == 2
     assert cause in done.err
+    assert server.requests == 4
     assert not list(server.stored.parent.glob("*"))
     server.fault = None
     assert coralfit.fetch("toy")[0].read_bytes() == BODY
+
+
+@pytest.mark.parametrize("fault", ["cut", "corrupt", "missing"])
+def test_a_download_is_tried_again(server, fault):
+    server.fault, server.faulty = fault, 3
+    assert coralfit.fetch("toy")[0].read_bytes() == BODY
+
+
+def test_with_a_read_only_cache_a_download_serves_one_program(server, cli, monkeypatch, tmp_path):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("CORALFIT_CACHE", str(tmp_path / "file" / "cache"))
+    for _ in range(2):
+        done = cli("read", "dhw", "data:toy")
+        assert (len(done.table), server.requests) == (120, 1)
+    assert "the download is not kept" in done.err
+    refused = cli("data", "fetch", "toy")
+    assert (refused.code, "CORALFIT_CACHE names another" in refused.err) == (2, True)
 
 
 def test_offline_the_message_says_which_file_to_put_where(server, cli):

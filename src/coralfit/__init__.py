@@ -132,6 +132,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
+            import_module("coralfit.support.caches").move_read_only_caches()
             return getattr(import_module(f"coralfit.{module}"), name)
     raise AttributeError(f"module 'coralfit' has no attribute '{name}'")
 

@@ -4,8 +4,6 @@ from typing import Annotated
 
 import typer
 
-import coralfit
-
 app = typer.Typer(help="List or download public data sets.", no_args_is_help=True)
 
 
@@ -32,4 +30,7 @@ def list_sets(
 @app.command()
 def fetch(name: Annotated[str, typer.Argument(metavar="NAME", help="SET or SET/FILE.")]) -> None:
     """Download a data set, check it, and print its paths."""
-    print(*coralfit.fetch(name), sep="\n")
+    from coralfit.read import registry
+    from coralfit.support.messenger import Messenger
+
+    print(*registry.fetch(name, Messenger(), to_keep=True), sep="\n")

@@ -12,6 +12,7 @@ import typer
 
 import coralfit
 from coralfit.cli import data
+from coralfit.support.caches import move_read_only_caches
 from coralfit.support.errors import InputError
 
 app = typer.Typer(
@@ -253,6 +254,7 @@ def explore(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # CSV keeps its letters whatever the locale
+    move_read_only_caches()
     try:
         try:
             app(prog_name="coralfit")

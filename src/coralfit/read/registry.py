@@ -7,13 +7,15 @@ from functools import cache
 from pathlib import Path
 from urllib.parse import quote
 
+from coralfit.support.caches import cache_folder, or_temporary
 from coralfit.support.errors import InputError, suggest
-from coralfit.support.files import bundled, cache_folder, sha256
+from coralfit.support.files import bundled, sha256
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note
 
 PREFIX = "data:"
 """`data:SET/FILE`, or `data:SET` for all of a set's files, stands for a path in a study."""
+RETRIES = 3
 
 
 class MissingDataError(InputError):
@@ -81,8 +83,11 @@ def look_up(reference: str) -> tuple[DataSet, list[DataFile]]:
     return data_set, files
 
 
-def fetch(reference: str, messenger: Messenger) -> list[Path]:
-    """Return the checked local paths of a set or of one of its files, downloading if needed."""
+def fetch(reference: str, messenger: Messenger, to_keep: bool = False) -> list[Path]:
+    """Return the checked local paths of a set or of one of its files, downloading if needed.
+
+    Where the cache is read-only, downloads last as long as the program, unless they are `to_keep`.
+    """
     data_set, files = look_up(reference)
     messenger.tell([Note(f"data set {data_set.name}", f"please cite {data_set.credit}")])
     wanted = [file for file in files if not _intact(data_set.folder / file.name, file)]
@@ -93,12 +98,19 @@ def fetch(reference: str, messenger: Messenger) -> list[Path]:
             f"{path}: {fault}, and nothing is downloaded while CORALFIT_DATA is set. Unset it, or "
             f"fetch the file yourself. {_by_hand(data_set, wanted)}"
         )
-    if wanted:
-        with messenger.task(f"download {data_set.name}", sum(f.size for f in wanted)) as advance:
-            for done, file in enumerate(wanted):
-                _download(data_set, wanted[done:], messenger)
+    folder = or_temporary(data_set.folder) if wanted and not to_keep else data_set.folder
+    if folder != data_set.folder:
+        text = (
+            f"{data_set.folder} cannot be written, so the download is not kept. To keep it, set "
+            "CORALFIT_CACHE to another folder."
+        )
+        messenger.tell([Note(f"data set {data_set.name}", text)])
+    if missing := [file for file in wanted if not _intact(folder / file.name, file)]:
+        with messenger.task(f"download {data_set.name}", sum(f.size for f in missing)) as advance:
+            for done, file in enumerate(missing):
+                _download(data_set, missing[done:], folder, messenger)
                 advance(file.size)
-    return [data_set.folder / file.name for file in files]
+    return [(folder if file in wanted else data_set.folder) / file.name for file in files]
 
 
 def _own_folder() -> Path | None:
@@ -107,24 +119,29 @@ def _own_folder() -> Path | None:
 
 
 def _intact(path: Path, file: DataFile) -> bool:
-    return path.is_file() and sha256(path) == file.sha256
+    return os.path.isfile(path) and sha256(path) == file.sha256
 
 
-def _download(data_set: DataSet, remaining: list[DataFile], messenger: Messenger) -> None:
+def _download(
+    data_set: DataSet, remaining: list[DataFile], folder: Path, messenger: Messenger
+) -> None:
     """Download the first of `remaining`. Pooch moves it into place only once its hash is right."""
     import pooch
     from requests.exceptions import ChunkedEncodingError, RequestException
 
     file = remaining[0]
-    if (data_set.folder / file.name).exists():
+    if os.path.exists(folder / file.name):
         messenger.tell([Note(file.name, "the stored copy is damaged, so it is downloaded again")])
     log = pooch.get_logger()
     level = log.level
     log.setLevel("WARNING")  # its line for each file would repeat the progress bar
     try:
         downloader = pooch.HTTPDownloader(chunk_size=1 << 16, timeout=30)
-        digest = f"sha256:{file.sha256}"
-        pooch.retrieve(file.address, digest, file.name, data_set.folder, downloader=downloader)
+        checksums, addresses = {file.name: f"sha256:{file.sha256}"}, {file.name: file.address}
+        source = pooch.create(
+            folder, "", registry=checksums, urls=addresses, retry_if_failed=RETRIES
+        )
+        source.fetch(file.name, downloader=downloader)
     except (OSError, ValueError) as error:
         if isinstance(error, ChunkedEncodingError):
             cause = "the download was cut off, and was discarded"
@@ -132,7 +149,8 @@ def _download(data_set: DataSet, remaining: list[DataFile], messenger: Messenger
             status = getattr(error.response, "status_code", None)
             cause = f"the server answered {status}" if status else "the server cannot be reached"
         elif isinstance(error, OSError):
-            cause = f"it cannot be stored ({error.strerror}); CORALFIT_CACHE names another folder"
+            reason = error.strerror or "Permission denied"  # pooch's own error gives none
+            cause = f"it cannot be stored ({reason}); CORALFIT_CACHE names another folder"
         else:
             cause = "the download has the wrong SHA-256, and was discarded"
         raise MissingDataError(

@@ -1,14 +1,11 @@
-"""Writing files whole or not at all, and finding the folders that coralfit uses."""
+"""Writing files whole or not at all, and finding those that come with coralfit."""
 
 import hashlib
-import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-
-import platformdirs
 
 from coralfit.support.errors import InputError
 
@@ -19,12 +16,6 @@ def bundled(*parts: str) -> Path:
     """Return a path under `models/` or `data/`, in a wheel or in a checkout."""
     in_wheel = PACKAGE / "bundled"
     return (in_wheel if in_wheel.is_dir() else PACKAGE.parents[1]).joinpath(*parts)
-
-
-def cache_folder() -> Path:
-    """Return where downloads and compiled code are kept."""
-    chosen = os.environ.get("CORALFIT_CACHE")
-    return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("coralfit")
 
 
 @contextmanager

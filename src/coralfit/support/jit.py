@@ -6,7 +6,8 @@ from typing import Any
 
 import numba
 
-from coralfit.support.files import cache_folder, code_digest
+from coralfit.support.caches import cache_folder, or_temporary
+from coralfit.support.files import code_digest
 
 _FAST_MATH = frozenset({"arcp", "contract", "afn", "reassoc", "nsz"})  # none assumes finite values
 
@@ -29,7 +30,7 @@ def compiled(function: Callable[..., Any], fastmath: set[str] | bool = False) ->
     layer = function.__module__.split(".")[1]
     usual = numba.config.CACHE_DIR
     root = Path(usual) if usual else cache_folder() / "compiled"
-    numba.config.CACHE_DIR = str(root / code_digest(*sorted({"ipm", "rates", layer})))
+    numba.config.CACHE_DIR = str(or_temporary(root / code_digest(*sorted({"ipm", "rates", layer}))))
     try:
         return numba.njit(function, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
     finally:
