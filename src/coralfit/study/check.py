@@ -15,6 +15,7 @@ from coralfit.study.loading import LoadedStudy
 from coralfit.study.physiology_plan import plan_physiology
 from coralfit.study.plan import make_plan
 from coralfit.study.sources import fallback_sources, stated_sources
+from coralfit.study.workload import check_workload
 from coralfit.support.errors import Problems
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note
@@ -63,6 +64,7 @@ def _check_loaded(
             if plan.simulating:
                 calibration = plan_calibration(keys, study.name, inputs, plan.sources, notes)
             plan_physiology(keys, inputs, notes)
-            plan_demography(keys, inputs, plan, notes)
-            plan_grid(keys, inputs, plan, calibration, notes)
+            demography = plan_demography(keys, inputs, plan, notes)
+            grid = plan_grid(keys, inputs, plan, calibration, notes)
             messenger.tell(notes)
+            check_workload(keys, inputs, plan, demography, calibration, grid)

@@ -44,6 +44,7 @@ from coralfit.study.setting import SETTING, Setting
 from coralfit.study.simulating import Simulator
 from coralfit.study.sources import provenance
 from coralfit.study.stages import Stages
+from coralfit.study.workload import check_workload
 from coralfit.support.errors import InputError, Problems
 from coralfit.support.files import write_text
 from coralfit.support.messenger import Messenger
@@ -75,6 +76,7 @@ def run_study(
     calibrating = plan_calibration(keys, name, inputs, plan.sources, notes)
     grid_plan = plan_grid(keys, inputs, plan, calibrating, notes)
     demography = plan_demography(keys, inputs, plan, notes)
+    check_workload(keys, inputs, plan, demography, calibrating, grid_plan)
     if workers.client is not None and not grid_plan:
         text = "is not used, since the study has no [grid], [uncertainty] or [restoration]"
         notes.append(Note("scheduler", text, warning=True))
@@ -187,6 +189,7 @@ def simulate_study(
         )
     notes = _provenance_notes(study, plan)
     demography = plan_demography(keys, inputs, plan, notes)
+    check_workload(keys, inputs, plan, demography)
     messenger.tell(notes)
     if plan.models:
         messenger.say(
