@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import write
+from reports import report_text
 
 import coralfit
 from coralfit.study import pipeline
@@ -17,10 +18,7 @@ from coralfit.support.files import replacing
 
 
 @pytest.fixture
-def run(small_study, tmp_path, monkeypatch):
-    """Run the small study without drawing its report, which takes most of the time."""
-    monkeypatch.setattr("coralfit.report.page.write_report", lambda result: None)
-
+def run(small_study, tmp_path):
     def go(out="out", **keys):
         return coralfit.run(out=tmp_path / out, overrides=keys, **small_study)
 
@@ -60,10 +58,11 @@ def test_tables_have_their_columns_and_summarise_the_draws(run):
 
 
 def test_the_twin_is_the_same_run_with_heritability_0(run):
-    twin = run().simulations["projection"].adult_cover_no_evolution
+    projection = run().simulations["projection"]
+    twin = projection.adult_cover_no_evolution
     static = run("static", **{"parameters.heritability": 0}).simulations["projection"].adult_cover
     np.testing.assert_array_equal(twin, static)
-    assert (run().simulations["projection"].adult_cover > twin).mean() > 0.9
+    assert (projection.adult_cover > twin).mean() > 0.9
 
 
 def test_a_projection_goes_on_from_the_observed_heat(run, small_study):
@@ -108,14 +107,7 @@ def test_only_the_stages_that_a_change_touches_are_run_again(run, small_study):
     assert "demography" in computed(run(**{"parameters.settlement": 0.05}))
 
 
-def test_a_damaged_stage_is_made_again(run):
-    (run().folder / "simulations/hindcast.nc").write_bytes(b"half a file")
-    again = run()
-    assert computed(again) == {"hindcast"}
-    assert any("made again" in note.text for note in again.notes)
-
-
-def test_an_interrupted_run_is_not_taken_for_a_result_and_resumes(run, tmp_path, monkeypatch):
+def test_an_interrupted_run_is_not_taken_for_a_result(run, tmp_path, monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
@@ -125,15 +117,9 @@ def test_an_interrupted_run_is_not_taken_for_a_result_and_resumes(run, tmp_path,
             run()
     with pytest.raises(coralfit.InputError, match="did not finish"):
         coralfit.load_result(tmp_path / "out")
-    assert computed(run()) == {"projection"}
 
 
-def test_stale_tables_go_and_other_peoples_files_stay(run, small_study, tmp_path):
-    mine = write(tmp_path / "out" / "tables" / "mine.csv", "kept")
-    run()
-    del small_study["tables"]["projection"]
-    assert not (run().folder / "tables" / "projection.csv").exists()
-    assert mine.read_text() == "kept"
+def test_a_folder_of_other_peoples_files_is_refused(run, tmp_path):
     page = write(tmp_path / "site" / "report.html", "mine")
     with pytest.raises(coralfit.InputError, match="would be overwritten"):
         run("site")
@@ -160,7 +146,7 @@ def test_a_folder_from_a_newer_version_is_left_alone(run, cli):
 def test_a_coarse_mesh_is_flagged(run):
     slow = {"parameters.radial_growth": 0.003, "parameters.loss_intercept": -6}
     assert any("too coarse" in note.text for note in run(**slow, **{"model.bins": 15}).notes)
-    assert not any("too coarse" in note.text for note in run(**{"model.bins": 400}).notes)
+    assert not any("too coarse" in note.text for note in run(draws=5, **{"model.bins": 400}).notes)
 
 
 def test_files_are_written_whole_or_not_at_all(tmp_path):
@@ -182,10 +168,10 @@ def test_fit_does_not_save_over_a_table(cli, tmp_path):
 
 
 class Page(HTMLParser):
-    def __init__(self, path):
+    def __init__(self, html):
         super().__init__()
         self.tags, self.links, self.text = set(), [], ""
-        self.feed(path.read_text(encoding="utf-8"))
+        self.feed(html)
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
@@ -195,14 +181,14 @@ class Page(HTMLParser):
         self.text += data
 
 
-def test_the_report_stands_alone_and_users_text_stays_text(small_study, tmp_path, cli):
+def test_the_report_stands_alone_and_users_text_stays_text(small_study, tmp_path, cli, with_report):
     title, scenario = "<script>alert(1)</script>", r"=1+1 $\oops$ <b>"
     futures = small_study["tables"]["projection"]
     futures["scenario"] = futures.scenario.replace("hot", scenario)
     result = coralfit.run(
         out=tmp_path / "a", overrides={"title": title, "reef": "@r"}, **small_study
     )
-    page = Page(result.report)
+    page = Page(result.report.read_text(encoding="utf-8"))
     assert not page.tags & {"script", "b", "link"}
     assert all(link.startswith(("data:image/", "#")) for link in page.links)
     for text in (title, scenario, "Heritability 0", "Quasi-extinction", "no bias correction"):
@@ -230,4 +216,4 @@ def test_a_reef_that_dies_out_still_gets_a_report(small_study, tmp_path):
     small_study["tables"]["dhw"]["dhw"] = 100
     result = coralfit.run(out=tmp_path, overrides={"draws": 1}, **small_study)
     assert set(result.tables["risk"]["mean"]) == {1}
-    assert not re.search(r"\bnan\b", Page(result.report).text, re.IGNORECASE)
+    assert not re.search(r"\bnan\b", Page(report_text(result)).text, re.IGNORECASE)

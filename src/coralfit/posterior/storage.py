@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import h5py
 import xarray as xr
 
 from coralfit.support.errors import InputError
@@ -41,6 +42,12 @@ def load(path: Path, kind: str) -> xr.DataTree:
         tree = stored.load()
     _check_stamp(tree.attrs, path, kind)
     return tree
+
+
+def attribute(path: Path, kind: str, name: str) -> Any:
+    """Return one of a file's own attributes, or None. It takes far less time than opening it."""
+    with _reading(path, kind), h5py.File(path) as file:
+        return file.attrs.get(name)
 
 
 def opened(path: Path, kind: str) -> xr.Dataset:

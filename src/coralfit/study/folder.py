@@ -239,7 +239,6 @@ def _numbered(path: Path) -> Iterator[Path]:
 
 def _is_a_stage(path: Path) -> bool:
     try:
-        with storage.opened(path, "fit") as stored:
-            return "stage_key" in stored.attrs
+        return storage.attribute(path, "fit", "stage_key") is not None
     except InputError:
         return False

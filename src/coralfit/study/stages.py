@@ -103,9 +103,8 @@ class Stages:
         if self._results is None:
             return None
         for path in self._results.stored_stages(f"{name}.nc"):
-            with storage.opened(path, kind) as stored:
-                if stored.attrs.get("stage_key") == key:
-                    self._results.reuse(f"{name}.nc", path)
-                    self.messenger.say(f"reused: {name}")
-                    return path
+            if storage.attribute(path, kind, "stage_key") == key:
+                self._results.reuse(f"{name}.nc", path)
+                self.messenger.say(f"reused: {name}")
+                return path
         return None
