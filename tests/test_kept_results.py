@@ -3,6 +3,7 @@
 import json
 import resource
 import shutil
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from helpers import ROOT, write
 from reports import report_text
 
 import coralfit
-from coralfit.experiments import checkpoint
+from coralfit.experiments import checkpoint, store
 from coralfit.posterior import storage
 from coralfit.study import handover
 from coralfit.study.simulating import Simulator
@@ -156,6 +157,24 @@ def test_an_interrupted_runs_stages_do_not_get_into_another_result(last, monkeyp
     assert all(contents()[name] == before[name] for name in last.record["files"])
 
 
+def test_ctrl_c_while_a_grid_is_stored_ends_cleanly_and_keeps_its_runs(last, cli, monkeypatch):
+    writes, usual_write = iter(range(10_000)), store._Disk.write
+
+    def write_and_interrupt(disk, data):
+        if next(writes) == 70:
+            signal.raise_signal(signal.SIGINT)
+        return usual_write(disk, data)
+
+    monkeypatch.setattr(store._Disk, "write", write_and_interrupt)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        first, second = (cli("run", STUDY, "--out", OUT, "--set=grid.heat_draws=3") for _ in "12")
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert (first.code, second.code) == (130, 0)
+    assert "resumed: the grid, with 0 of" in second.err
+
+
 WAITING = """
 import sys, coralfit
 from coralfit.study.simulating import Simulator
@@ -164,6 +183,7 @@ coralfit.run(*sys.argv[1:], overrides={"draws": 20}, quiet=True)
 """
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused_and_a_killed_one_lets_go(last, cli):
     before, pipes = contents(), {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", WAITING, STUDY, OUT], **pipes) as first:
@@ -243,6 +263,7 @@ def test_a_damaged_stage_is_found_by_its_checksum(last, cli, offset):
     xr.testing.assert_identical(again.simulations["projection"], clean)
 
 
+@pytest.mark.slow
 def test_a_damaged_grid_and_an_interrupted_runs_stage_are_made_again(last, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("coralfit.report.page.write_report", interrupt)
@@ -353,12 +374,13 @@ def test_mappings_are_told_apart_by_their_names_and_data():
         folder_of({"title": "South"}, 3.0, "results/study-2")
 
 
-def test_another_studys_unfinished_work_is_left_for_it(monkeypatch):
+def test_unfinished_work_is_left_for_its_own_run(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("coralfit.report.page.write_report", interrupt)
         with pytest.raises(KeyboardInterrupt):
             run("same-stem/north/reef.toml", None)
     assert run("same-stem/south/reef.toml", None).folder.name == "reef-2"
+    assert run("same-stem/north/reef.toml", None, quick=True).folder.name == "reef-quick"
     assert computed(run("same-stem/north/reef.toml", None)) == set()
 
 

@@ -1,6 +1,8 @@
 """One labelled NetCDF file, filled a part at a time."""
 
 import io
+import signal
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,7 +28,7 @@ _UNITS = UNITS | {
 class _Disk(io.FileIO):
     """A file that keeps a failed write from HDF5, which would crash on closing it."""
 
-    failure: OSError | None = None
+    failure: BaseException | None = None
 
     def write(self, data: Any) -> int:
         left = memoryview(data).cast("B")
@@ -51,11 +53,28 @@ class _Disk(io.FileIO):
 
 
 @contextmanager
+def _ctrl_c_between_writes(disk: _Disk) -> Iterator[None]:
+    """Raised within a write, Ctrl+C would reach HDF5 as a failure of the disk."""
+    usual = signal.getsignal(signal.SIGINT)
+    raises = (
+        usual is signal.default_int_handler
+        and threading.current_thread() is threading.main_thread()
+    )
+    if raises:
+        signal.signal(signal.SIGINT, lambda *_: setattr(disk, "failure", KeyboardInterrupt()))
+    try:
+        yield
+    finally:
+        if raises:
+            signal.signal(signal.SIGINT, usual)
+
+
+@contextmanager
 def new_store(path: Path, job: Job, labels: xr.Dataset) -> Iterator["Store"]:
     """`labels` has the coordinates and attributes. A dimension that it lacks is left out."""
     with replacing(path) as scratch:
         scratch.write_bytes(labels.to_netcdf(engine="h5netcdf"))
-        with _Disk(scratch, "r+") as disk:
+        with _Disk(scratch, "r+") as disk, _ctrl_c_between_writes(disk):
             try:
                 with h5py.File(disk, "r+") as file, h5netcdf.File(file, "a") as labelled:
                     yield Store(disk, file, labelled, job, labels.sizes)

@@ -33,7 +33,7 @@ def write_report(result: Result) -> Path:
     finally:
         for found in vars(result).get("grids", {}).values():
             found.close()  # an open file could not be replaced by a later run on Windows
-    result._check_current()
+    result.check_current()
     write_text(result.report, page)
     return result.report
 

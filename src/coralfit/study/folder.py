@@ -67,7 +67,7 @@ class ResultFolder:
             self.check_free(name)
         keys = self._study.keys.model_dump(exclude_none=True)
         about = {"study": keys, "stated_study": self._study.stated, "inputs": dict(inputs)}
-        self._write_record("unfinished", about)
+        self._write_record("unfinished", about | {"quick": self._study.quick})
 
     def _lock(self) -> None:
         with writing(self.path):
@@ -94,10 +94,10 @@ class ResultFolder:
         while True:
             folder = next(folders)
             handover.settle(folder)
-            record = read_record(folder) or read_record(folder / UNFINISHED)
-            if record and not self._is_own(record, folder):
+            records = list(filter(None, map(read_record, (folder, folder / UNFINISHED))))
+            if records and not self._is_own(records[0], folder):
                 reason = f"{folder} holds another study's results"
-            elif record and self._is_fuller(record):
+            elif any(map(self._is_fuller, records)):
                 reason = f"{folder} holds a full run of this study"
                 folders = _numbered(folder.with_name(f"{folder.name}-quick"))
             else:

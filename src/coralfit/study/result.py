@@ -83,9 +83,9 @@ class Result:
         return {Path(n).stem: n for n in self.record["files"] if Path(n).parent == Path(part)}
 
     def _files(self, part: str) -> dict[str, Path]:
-        return {stem: self._checked(name) for stem, name in self._names(part).items()}
+        return {stem: self.checked_path(name) for stem, name in self._names(part).items()}
 
-    def _checked(self, name: str) -> Path:
+    def checked_path(self, name: str) -> Path:
         """Return the path of a file that is as the run wrote it. Format 1 has no checksums."""
         if self._unfinished:
             return (
@@ -95,11 +95,12 @@ class Result:
             )
         path, checksum = self.folder / name, self.record.get("checksums", {}).get(name)
         if checksum and not (path.is_file() and sha256(path) == checksum):
-            self._check_current()
+            self.check_current()
             raise InputError(_changed(path))
         return path
 
-    def _check_current(self) -> None:
+    def check_current(self) -> None:
+        """Refuse a result whose files a later run has replaced."""
         now = None if self._unfinished else read_record(self.folder)
         if now and now.get("checksums") != self.record.get("checksums"):
             raise InputError(

@@ -12,6 +12,7 @@ from panel.io.server import get_server
 from coralfit.report.explorer.page import Page
 from coralfit.study.exploring import Exploration
 from coralfit.study.result import Result
+from coralfit.study.setting import SETTING
 from coralfit.support.errors import InputError
 from coralfit.support.messenger import Messenger
 
@@ -20,6 +21,7 @@ _LOOPBACK = "127.0.0.1"
 
 def serve(result: Result, draws: int, port: int, browser: bool, messenger: Messenger) -> None:
     """Serve until interrupted. Port 0 takes any that is free."""
+    result.checked_path(SETTING)
     exploration = Exploration(result, draws)
     try:
         sockets, port = bind_sockets(_LOOPBACK, port)
