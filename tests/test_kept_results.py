@@ -25,6 +25,7 @@ CASES = ROOT / "tests" / "cases" / "faults"
 STUDY, OUT = "small-study/study.toml", Path("out")
 BARE = {"fixed": "published-lizard", "draws": 2, "model": {"bins": 30}}
 GRID = {"grid.heat_draws": 3}
+ALSO_RELEASED = [False, pytest.param(True, marks=pytest.mark.slow)]
 
 
 @pytest.fixture(autouse=True)
@@ -79,7 +80,7 @@ def interrupt(*arguments):
     raise KeyboardInterrupt
 
 
-@pytest.mark.parametrize("released", [False, True])
+@pytest.mark.parametrize("released", ALSO_RELEASED)
 def test_a_run_deletes_only_what_the_last_one_wrote(last, released):
     if released:
         as_format_1(OUT)
@@ -94,6 +95,7 @@ def test_a_run_deletes_only_what_the_last_one_wrote(last, released):
 
 
 @pytest.mark.parametrize("name", ["tables/grid.csv", "grids/grid.nc"])
+@pytest.mark.slow
 def test_a_users_file_is_never_overwritten(last, name):
     write(OUT / name, "mine")
     before = contents()
@@ -104,6 +106,7 @@ def test_a_users_file_is_never_overwritten(last, name):
     assert name in run(overrides=GRID).record["files"]
 
 
+@pytest.mark.slow
 def test_a_table_that_the_user_changed_is_kept(last):
     clean = contents()["tables/risk.csv"]
     for text in ("my notes", "more notes"):
@@ -123,6 +126,7 @@ def test_a_table_that_the_study_reads_is_not_overwritten(last):
         run(tables={"projection": heat})
 
 
+@pytest.mark.slow
 def test_a_record_cannot_have_files_outside_its_folder_deleted(last):
     mine = write(Path("mine.csv").resolve(), "mine")
     files = [*last.record["files"], "../mine.csv", str(mine)]
@@ -131,7 +135,7 @@ def test_a_record_cannot_have_files_outside_its_folder_deleted(last):
     assert mine.exists()
 
 
-@pytest.mark.parametrize("step", ["projection", "report"])
+@pytest.mark.parametrize("step", ["projection", pytest.param("report", marks=pytest.mark.slow)])
 def test_ctrl_c_leaves_the_last_result_and_the_run_resumes(last, step, monkeypatch):
     before, changes = contents(), {"seed": 2, "overrides": {"draws": 20}}
     with monkeypatch.context() as patch:
@@ -147,6 +151,7 @@ def test_ctrl_c_leaves_the_last_result_and_the_run_resumes(last, step, monkeypat
     assert coralfit.load_result(OUT).simulations["hindcast"].sizes["draw"] == 20
 
 
+@pytest.mark.slow
 def test_an_interrupted_runs_stages_do_not_get_into_another_result(last, monkeypatch):
     before = contents()
     with monkeypatch.context() as patch:
@@ -157,6 +162,7 @@ def test_an_interrupted_runs_stages_do_not_get_into_another_result(last, monkeyp
     assert all(contents()[name] == before[name] for name in last.record["files"])
 
 
+@pytest.mark.slow
 def test_ctrl_c_while_a_grid_is_stored_ends_cleanly_and_keeps_its_runs(last, cli, monkeypatch):
     writes, usual_write = iter(range(10_000)), store._Disk.write
 
@@ -198,6 +204,7 @@ def test_a_second_run_is_refused_and_a_killed_one_lets_go(last, cli):
 
 
 @pytest.mark.parametrize("moved", [4, -1])
+@pytest.mark.slow
 def test_a_kill_during_the_handover_leaves_the_new_result_whole(last, moved, monkeypatch):
     done, move = [], shutil.move
 
@@ -237,7 +244,7 @@ def files_of_at_most(size):
     ("size", "setting", "name"),
     [
         (20_000, "draws=20", "parameters.nc"),
-        (40_000, "grid.heat_draws=3", "grid.nc"),
+        pytest.param(40_000, "grid.heat_draws=3", "grid.nc", marks=pytest.mark.slow),
         (75_000, "grid.heat_draws=3", "grid.nc"),
     ],
 )
@@ -303,7 +310,7 @@ def title_in(folder):
     return coralfit.load_result(folder).record["title"]
 
 
-@pytest.mark.parametrize("released", [False, True])
+@pytest.mark.parametrize("released", ALSO_RELEASED)
 def test_studies_of_one_name_each_keep_their_results(cli, released):
     north, south = (f"same-stem/{side}/reef.toml" for side in ("north", "south"))
     assert cli("run", north).code == 0
@@ -350,6 +357,7 @@ def test_a_study_that_is_edited_or_moved_is_the_same_study():
     assert computed(run(result.record["stated_study"], "results-alone")) == set()
 
 
+@pytest.mark.slow
 def test_a_ready_study_is_not_a_file_of_its_name():
     small = {"draws": 2, "model.bins": 30}
     assert run("published-orpheus", None, overrides=small).folder.name == "published-orpheus"
@@ -359,6 +367,7 @@ def test_a_ready_study_is_not_a_file_of_its_name():
     assert again.folder.name == "published-orpheus"
 
 
+@pytest.mark.slow
 def test_mappings_are_told_apart_by_their_names_and_data():
     def heat(dhw):
         return {"dhw": pd.DataFrame({"year": [2020, 2021], "dhw": dhw})}
@@ -374,6 +383,7 @@ def test_mappings_are_told_apart_by_their_names_and_data():
         folder_of({"title": "South"}, 3.0, "results/study-2")
 
 
+@pytest.mark.slow
 def test_unfinished_work_is_left_for_its_own_run(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("coralfit.report.page.write_report", interrupt)
@@ -384,6 +394,7 @@ def test_unfinished_work_is_left_for_its_own_run(monkeypatch):
     assert computed(run("same-stem/north/reef.toml", None)) == set()
 
 
+@pytest.mark.slow
 def test_a_run_that_format_1_left_unfinished_is_taken_up(last):
     stub = {"format": "coralfit result", "format_version": 1, "status": "unfinished"}
     write(OUT / "run.json", json.dumps(stub))

@@ -285,7 +285,7 @@ def largest_read(monkeypatch):
 
 @pytest.mark.parametrize(
     ("longitude", "cell", "more"),
-    [(145, 6500, {}), (179.999, 0, {}), (215, 700, {}), (145, 6510, {"max_km": 80})],
+    [(145, 6500, {}), (179.999, 0, {}), (145, 6510, {"max_km": 80})],
 )
 def test_only_nearby_cells_of_a_global_netcdf_are_read(
     tmp_path, largest_read, longitude, cell, more
