@@ -31,7 +31,7 @@ _Positive = Annotated[float, Field(gt=0)]
 class GridOptions(Section):
     vary: dict[str, Any] = Field(default_factory=dict)
     cases: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
-    heat_draws: int | None = Field(None, ge=1, le=10_000_000)
+    heat_draws: int | None = Field(None, ge=1, le=1_000_000)
     years: int | None = Field(None, ge=1, le=1000)
     against: str | None = None
     variables: list[Variable] | None = None

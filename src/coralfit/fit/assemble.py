@@ -22,6 +22,7 @@ from coralfit.posterior.comparison import pareto_warning
 from coralfit.posterior.diagnostics import Diagnostics, convergence, leave_one_out
 from coralfit.posterior.fit import BY_GROUP, Fit
 from coralfit.rates.namespace import NUMPY
+from coralfit.support.limits import sampling_work
 from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note
 from coralfit.support.seeds import generator
@@ -41,6 +42,7 @@ def fit_model(
     messenger: Messenger,
     threads: int | None = None,
 ) -> Fit:
+    sampling_work(model.name, len(model.rows), options.chains, options.draws, options.tune).check()
     rng = generator(seed, f"fit {model.name}")
     run, notes = Run(int(rng.integers(2**62)), messenger, threads), list(model.notes)
     draws, options = converged_draws(model, options, run, notes)

@@ -12,9 +12,9 @@ OneOrMore: TypeAlias = Form | Annotated[list[Form], Field(min_length=1)]
 
 
 class SamplingOptions(Section):
-    draws: int = Field(1000, ge=10)
-    tune: int = Field(500, ge=10)
-    chains: int = Field(4, ge=2)
+    draws: int = Field(1000, ge=10, le=1_000_000)
+    tune: int = Field(500, ge=10, le=1_000_000)
+    chains: int = Field(4, ge=2, le=256)
     target_accept: float = Field(0.9, gt=0, lt=1)
 
 

@@ -170,8 +170,12 @@ def heat_caveat(result: Result) -> str:
         text += "Each has a bias correction, to the recorded mean of {}–{}.".format(
             *heat["bias_years"]
         )
+        if heat.get("bias_error_drawn"):
+            text += " The intervals include that correction's own error."
     else:
         text += "The climate runs are used as they are, with no bias correction."
+        if heat.get("too_short_to_correct"):
+            text += " One would need ten years that are both in the runs and in a record of heat."
     if shared := heat["overlap"]:
         after = (
             f" before it and {heat['corrected_overlap']['modelled']:.1f} after"
