@@ -1,6 +1,5 @@
 import io
 import os
-import re
 import sys
 from dataclasses import dataclass
 
@@ -23,7 +22,7 @@ matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
-LONGEST = {"lizard", "example", "test_notebooks", "test_install"}
+LONGEST = {"lizard", "example", "test_notebooks"}
 
 
 def pytest_configure(config):
@@ -39,6 +38,8 @@ def pytest_collection_modifyitems(items):
     groups = {}
     for item in items:
         shared = [name for name in ("lizard", "example") if name in item.fixturenames]
+        if item.get_closest_marker("install"):  # it then finds the example's models compiled
+            shared = ["example"]
         groups[item] = shared[0] if shared else item.path.stem
         item.add_marker(pytest.mark.xdist_group(groups[item]))
     items.sort(key=lambda item: groups[item] not in LONGEST)
@@ -68,13 +69,6 @@ def _reports_are_opt_in():
 def with_report():
     """Let `coralfit.run` and `coralfit run` write the whole report, as they do for a user."""
     with reports.in_runs(True):
-        yield
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _not_yet_opting_in(request):
-    source = request.path.read_text(encoding="utf-8")
-    with reports.in_runs(".report" in source and not re.search("report_text|with_report", source)):
         yield
 
 
@@ -182,9 +176,3 @@ def small_study():
         },
         "quiet": True,
     }
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """Leave out the report, which takes most of a small run's time."""
-    monkeypatch.setattr("coralfit.report.page.write_report", lambda result: None)

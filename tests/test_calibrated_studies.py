@@ -201,7 +201,9 @@ def test_a_wrong_calibration_key_is_found_before_any_sampling(keys, message):
 
 def test_a_disturbance_holds_only_where_and_when_it_is_given(capsys):
     tables = simulated_cover.monitored_reefs(2, 12)[0]
-    tables["disturbance"] = pd.DataFrame({"reef": "simulated 00", "year": [1995], "storms": 9})
+    tables["disturbance"] = pd.DataFrame(
+        {"reef": "simulated 00", "year": [1995, 1996], "storms": 9}
+    )
     assert not coralfit.check(simulated_cover.study(), tables=tables, quiet=True)
     told = capsys.readouterr().err
     assert "has no rows for 'simulated 01'" in told

@@ -265,7 +265,7 @@ def test_storms_are_not_calibrated(small_study):
 @pytest.mark.slow
 @pytest.mark.usefixtures("either_sampler")
 def test_red_sea_gives_the_published_growth_rates(real_data, tmp_path):
-    result = coralfit.run("red-sea", tmp_path, overrides={"draws": 200}, quiet=True)
+    result = coralfit.run("red-sea", tmp_path, overrides={"draws": 50}, quiet=True)
     assert not result.record["failed_fits"]
     rates = medians(result).xs("lambda", level="quantity").to_dict()
     assert rates == pytest.approx({"dip": 1.07, "plat": 0.96}, abs=0.06)

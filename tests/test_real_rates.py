@@ -137,7 +137,7 @@ def test_the_bleaching_of_2016():
 @pytest.mark.parametrize(("species", "rate"), [("dip", 1.06), ("plat", 1.00)])
 def test_red_sea_corals_with_their_own_recruits(species, rate, tmp_path):
     study = {"colonies": RED_SEA | {"keep": {"species": species}}, "draws": 200}
-    result = coralfit.run(study, tmp_path, quiet=True)
+    result = coralfit.run(study, tmp_path, overrides={"model.bins": 200}, quiet=True)
     assert list(result.fits) == ["survival", "growth", "recruit_count", "recruit_size"]
     assert not result.record["failed_fits"]
     assert result.record["time_step"] == 3
