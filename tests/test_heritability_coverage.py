@@ -30,6 +30,7 @@ def test_the_default_is_unbiased_and_covers_on_literatures_of_breeding_designs()
     assert together.covers_mean > 0.8
 
 
+@pytest.mark.slow
 def test_a_low_heritability_is_not_raised_by_its_bound_at_zero():
     assert abs(scores(["half sibs"], 0.12, 20).bias.mean()) < 0.02
 

@@ -196,6 +196,6 @@ def test_the_ready_study_reports_the_whole_analysis(tmp_path):
     assert "The 7 imputed SEs" in page
     assert "Egger" not in page
     assert not result.tables["heritability_bias"].quantity.str.contains("egger").any()
-    found = result.tables["heritability_coefficients"].query("model == 'heritability-1'")
+    found = result.tables["heritability_coefficients"].query("model == 'heritability'")
     expected = authors("overall_trait_mod_est_addh2").est
     np.testing.assert_allclose(sorted(found.estimate), sorted(expected), atol=0.002)

@@ -34,6 +34,7 @@ def station(real_data):
     return coralfit.read_table("sst", "data:crw-station", quiet=True).set_index("date").sst_c
 
 
+@pytest.mark.slow
 def test_the_reference_optimum(station, capsys):
     past = station["1985":"2009"]
     (found,) = coralfit.adapted_range(past, -16.1, "optimised", quiet=True).to_dict("records")

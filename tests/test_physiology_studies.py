@@ -34,6 +34,7 @@ def series(result, scenario, variable):
     return rows.set_index("year")["median"]
 
 
+@pytest.mark.slow
 def test_a_study_of_sst_alone_warms_and_acidifies(tmp_path):
     ocean = pd.DataFrame({"year": [2012, 2013], "omega": [3.5, 2.25]})
     result = run(ALONE, tmp_path, warming=WARMING, ocean=ocean)
@@ -125,6 +126,7 @@ def test_a_share_of_deaths_kills_that_share_of_the_founders_and_selects():
     assert hit.mean_genotype[0, -1].item() == pytest.approx(1.9 + gain)
 
 
+@pytest.mark.slow
 def test_calcification_scales_radial_growth(tmp_path):
     keys = {"physiology.parameters.t_high": 33, "physiology.baseline": [2001, 2001]}
     keys |= {"model.burn_in": 0, "sst.mmm": 35, "draws": 1}
@@ -147,6 +149,7 @@ def test_calcification_scales_radial_growth(tmp_path):
     assert "dmt_scale" not in result.record["parameters"]
 
 
+@pytest.mark.slow
 def test_the_same_deaths_are_never_counted_twice(tmp_path):
     keys = {"physiology.mortality": "daily", "physiology.scales_growth": False}
     keys |= {"parameters.settlement": 0, "model.burn_in": 0}
@@ -165,6 +168,7 @@ def test_the_same_deaths_are_never_counted_twice(tmp_path):
     assert series(one, "observed", "relative_calcification").loc[2009:].max() > 0.9
 
 
+@pytest.mark.slow
 def test_dhw_and_the_daily_model_meet_the_same_weather(tmp_path):
     result = run(
         JOINED, tmp_path, {"physiology.scales_growth": False, "draws": 20}, warming=WARMING
@@ -286,6 +290,7 @@ def test_a_virtual_station_needs_a_threshold_of_its_own(real_data):
     assert not coralfit.check(study, overrides={"physiology.parameters.t_high": 30.5}, quiet=True)
 
 
+@pytest.mark.slow
 def test_surveys_that_say_nothing_of_heat_do_not_allow_daily_mortality(tmp_path):
     parameters = {name: value for name, value in FIXED.items() if name != "t_high"}
     keys = {"mortality": "daily", "parameters": parameters | {"survey_precision": 30}}

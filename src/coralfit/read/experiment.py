@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from coralfit.read.covariates import stacked, with_covariates
+from coralfit.read.covariates import covariate_values, stacked, with_covariates
 from coralfit.read.headers import Role, optional, parse_header
 from coralfit.read.numbers import is_blank
 from coralfit.read.request import Request
@@ -35,12 +35,13 @@ _OUTCOMES = (
 """The words for 0 and for 1. A column keeps to one pair."""
 _COUNTS = {"survived", "survivors", "alive", "bleached", "settled", "dead", "died"}
 _DIVIDING = {"treatment", "species", "trait", "temperature", "tank", "site", "population", "batch"}
+_NUMBERING = {"id", "no", "number", "name", "code"}
 _FAR_OUT = 10  # in interquartile ranges from the median
 
 
 def read_experiment(request: Request) -> pd.DataFrame:
     """Return individual, sire, dam, family, value and trials. A row with no value gives parents."""
-    table = stacked(request.each(ROLES, _read))
+    table = stacked(request.each(ROLES | dict.fromkeys(sorted(_DIVIDING), optional()), _read))
     if table.value.isna().all():
         raise InputError(f"{request.label}: {_NO_VALUES}")
     return table
@@ -68,10 +69,7 @@ def _read(table: Table) -> pd.DataFrame:
     unrelated = (frame[list(_KIN)] == "").all(axis=1)
     frame = with_covariates(table, frame)
     table.problems.stop_if_any()
-    for at, header in table.unread().items():
-        if _DIVIDING & set(parse_header(header).words) and table.column_at(at).nunique() > 1:
-            remedy = "Put it in the formula, or choose one value with the key `keep`."
-            table.note(f"'{header}' varies, and the model ignores it. {remedy}", warning=True)
+    frame = frame.assign(**_conditions(table, measured, _DIVIDING - set(frame)))
     table.leave_out(unrelated & measured, "with no individual, parent or family")
     table.leave_out(~measured & ~links, "with neither a value nor parents to record")
     if table.has("value") and len(unmeasured := frame.index[links & ~measured]):
@@ -79,6 +77,31 @@ def _read(table: Table) -> pd.DataFrame:
             f"these rows have no value, and give only parents: {spans(table.numbered(unmeasured))}"
         )
     return frame.loc[table.rows]
+
+
+def _conditions(table: Table, measured: pd.Series, unnamed: set[str]) -> dict[str, pd.Series]:
+    """Return the treatments, tanks and the like that vary, and that no formula names."""
+    found = {name: covariate_values(table, name) for name in sorted(unnamed) if table.has(name)}
+    for at, header in table.unread().items():
+        words, cells = set(parse_header(header).words) - _NUMBERING, table.column_at(at)[measured]
+        if not _DIVIDING & words or cells.nunique() < 2:
+            continue
+        name = min(_DIVIDING & words)
+        if name in table.options.columns or table.has(name):
+            continue
+        # "Temperature at death" could be an outcome, and a blank would cost its row.
+        if len(words) > 1 or is_blank(cells).any():
+            remedy = "Put it in the formula, or choose one value with the key `keep`."
+            table.note(f"'{header}' varies, and the model ignores it. {remedy}", warning=True)
+            continue
+        table.columns[name] = [at]
+        found[name] = covariate_values(table, name)
+        table.note(
+            f"'{header}' varies and is in no formula, so the model takes it as each row's {name}. "
+            f'If it is not that, set columns.{name} = "".',
+            warning=True,
+        )
+    return found
 
 
 def _kin(table: Table) -> pd.DataFrame:

@@ -87,12 +87,12 @@ def describe(rows: pd.DataFrame, modelled: list[str], notes: list[Note]) -> str:
     elif dams and not sires:
         tell("only dams are known, so maternal effects count as heritable")
     elif dams and not {"dam", "family"} & set(modelled):
-        tell("maternal effects count as heritable. Add (1|dam) to the formula to part them.", False)
+        tell("has no term for dams, so any maternal effects count as heritable", False)
     return f"{count(len(crosses), 'family', 'families')} from {count(genotypes, 'parent')}"
 
 
-def check_separable(relatives: Relatives, effects: Effects, counted: bool) -> None:
-    """Refuse a genetic variance that is a sum of the others, once fixed effects are removed.
+def is_separable(relatives: Relatives, effects: Effects, counted: bool) -> bool:
+    """Say whether the genetic variance is no sum of the others, once fixed effects are removed.
 
     Covariance matrices are compared by what they do to a few random vectors.
     """
@@ -115,7 +115,12 @@ def check_separable(relatives: Relatives, effects: Effects, counted: bool) -> No
         genetic, others = genetic + relatives.mendelian[:, None] * probes, [*others, probes]
     wanted, *rest = (centred(one).ravel() for one in (genetic, *others))
     span = np.column_stack([np.zeros_like(wanted), *rest])
-    if np.linalg.norm(wanted - span @ np.linalg.lstsq(span, wanted)[0]) > 1e-7 * rows**0.5:
+    unexplained = wanted - span @ np.linalg.lstsq(span, wanted)[0]
+    return bool(np.linalg.norm(unexplained) > 1e-7 * rows**0.5)
+
+
+def check_separable(relatives: Relatives, effects: Effects, counted: bool) -> None:
+    if is_separable(relatives, effects, counted):
         return
     if terms := [str(effect.term) for effect in effects.effects]:
         raise InputError(

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from coralfit.fit import curves
-from coralfit.fit.breeding import design
+from coralfit.fit.breeding import design, environment
 from coralfit.fit.breeding.likelihoods import RelatedNormal, Threshold
-from coralfit.fit.breeding.pedigree import parents_of, relate
-from coralfit.fit.effects import Rate, Target
+from coralfit.fit.breeding.pedigree import Relatives, parents_of, relate
+from coralfit.fit.effects import Effects, Rate, Target
 from coralfit.fit.formula import Term, group_labels, parse, variables_of
 from coralfit.fit.likelihoods import Likelihood
 from coralfit.fit.model import Model, Settings, Values
@@ -39,6 +39,7 @@ class ExperimentModel(Model):
         relationship: str | None = None,
         trait: str | None = None,
         labels: Mapping[str, Any] | None = None,
+        parental_effects: bool = True,
         priors: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(formula, priors)
@@ -50,10 +51,21 @@ class ExperimentModel(Model):
         binary = self._is_binary(measured, response)
         kin = measured[["sire", "dam"]]
         measured = self._with_repeats(design.with_every_label(measured), clones)
-        self.use(measured, ["individual", "sire", "dam", "family", "value", "trials"])
+        environment.check_conditions(measured, variables_of(formula))
+        conditions = list(measured.columns.intersection(environment.CONDITIONS))
+        self.use(measured, ["individual", "sire", "dam", "family", "value", "trials", *conditions])
         rows = self.rows.assign(**kin.loc[self.table_index].reset_index(drop=True))
         cloned = rows.individual.duplicated(keep=False) | (clones & (rows.trials > 1))
         relatives = relate(rows, parents_of(table), cloned)
+        sense = "broad" if clones else "narrow"
+        self.settings = {"response": "binary" if binary else "normal", "type": sense}
+        for candidate in environment.of_conditions(rows):
+            if not self._add_if_separable(candidate, relatives):
+                text = f"cannot tell {candidate.column} from kin, so its effect counts as heritable"
+                self.note(text, warning=True)
+        for candidate in environment.of_parents(rows) if parental_effects else ():
+            self._add_if_separable(candidate, relatives)
+        self._tell_of_single_counts(clones)
         words = design.describe(rows, variables_of(self.formula), self.notes)
         self.note(f"has {count(len(rows), 'row')} on {words}")
 
@@ -80,8 +92,6 @@ class ExperimentModel(Model):
             self.data |= {"usual": np.array(usual), "eigenvalues": others, "directions": directions}
             scale = f"SD of genes and residual together, in {_unit(binary)}"
             priors_used["standardised_sd"] = Prior("LogNormal", (0, 1), scale)
-        sense = "broad" if clones else "narrow"
-        self.settings = {"response": "binary" if binary else "normal", "type": sense}
         self.more_details = {"trait": trait and trait.lower(), "labels": dict(labels or {})}
         what = "A binary trait's liability" if binary else "The trait"
         self.description = (
@@ -106,26 +116,51 @@ class ExperimentModel(Model):
                 for t in self._terms()
                 if set(t.parts) <= set(measured)
             )
-            if groups.is_unique:
-                self.note(
-                    f"each {'clone' if clones else 'family'} has one count, so whatever its vial "
-                    "or tank shared counts as heritable",
-                    warning=True,
-                )
-            elif not any(own.is_unique for own in labels):
+            if not groups.is_unique and not any(own.is_unique for own in labels):
                 measured = measured.assign(count=measured.index.astype("str"))
-                self._add_term("count", "those counted together share a vial or a tank")
+                self._add_term("(1|count)", "those counted together share a vial or a tank")
         elif not clones and not measured.individual.is_unique:
-            self._add_term("individual", "repeats of one share more than its breeding value")
+            self._add_term("(1|individual)", "repeats of one share more than its breeding value")
         return measured
 
     def _terms(self) -> list[Term]:
         return [term for term in parse(str(self.formula or "")) if term.grouped]
 
-    def _add_term(self, name: str, why: str) -> None:
-        if (name,) not in (term.parts for term in self._terms()):
-            self.formula = " + ".join(filter(str.strip, [str(self.formula or ""), f"(1|{name})"]))
-            self.note(f"added (1|{name}), since {why}")
+    def _formula_with(self, term: str) -> str:
+        return " + ".join(filter(str.strip, [str(self.formula or ""), term]))
+
+    def _add_term(self, term: str, why: str) -> None:
+        if term not in map(str, self._terms()):
+            self.formula = self._formula_with(term)
+            self.note(f"added {term}, since {why}")
+
+    def _add_if_separable(self, candidate: environment.Candidate, relatives: Relatives) -> bool:
+        """Add a term unless the formula has its like. Return False if it would hide the genes."""
+        own, counted = self.rows[candidate.column], bool((self.rows.trials > 1).any())
+        groups = (group_labels(self.rows, term.parts) for term in self._terms())
+        if (
+            candidate.column in variables_of(self.formula)
+            or any(environment.same_groups(own, other) for other in groups)
+            or (own.is_unique and not counted and candidate.term != "temperature")
+        ):
+            return True
+        try:
+            effects = Effects(
+                self.rates(self.settings), self._formula_with(candidate.term), self.rows
+            )
+        except InputError as error:
+            raise InputError(f"{self.name}.{error}") from error
+        if separable := design.is_separable(relatives, effects, counted):
+            self._add_term(candidate.term, candidate.why)
+        return separable
+
+    def _tell_of_single_counts(self, clones: bool) -> None:
+        rows, unit = self.rows, "clone" if clones else "family"
+        if (rows.trials > 1).any() and rows["individual" if clones else "family"].is_unique:
+            held = [term for term in self._terms() if group_labels(rows, term.parts).is_unique]
+            fate = f"is part of {held[0]}" if held else "counts as heritable"
+            text = f"each {unit} has one count, so whatever its vial or tank shared {fate}"
+            self.note(text, warning=not held)
 
     def _is_binary(self, measured: pd.DataFrame, response: str | None) -> bool:
         counted = measured.trials.notna()
