@@ -282,6 +282,17 @@ def test_a_damaged_grid_and_an_interrupted_runs_stage_are_made_again(last, monke
     assert computed(run(overrides=GRID)) == {"grid"}
 
 
+@pytest.mark.slow
+def test_a_stage_is_saved_while_the_user_has_a_dask_client(tmp_path):
+    import distributed  # slow to import
+
+    tree = xr.DataTree.from_dict({"posterior": xr.Dataset({"x": ("draw", [1.0, 2.0])})})
+    local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(processes=False, n_workers=0, **local):
+        storage.save(tree, tmp_path / "f.nc", "fit")
+    xr.testing.assert_equal(storage.load(tmp_path / "f.nc", "fit"), tree)
+
+
 def test_damaged_numbers_are_found_in_a_lone_file_and_in_a_checkpoint(tmp_path):
     values = pd.Series(range(1, 10_000), dtype=float).to_numpy()
     storage.save(xr.DataTree(xr.Dataset({"x": ("draw", values)})), tmp_path / "f.nc", "fit")

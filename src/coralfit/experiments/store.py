@@ -15,6 +15,7 @@ import xarray as xr
 
 from coralfit.experiments.job import REGION, Job
 from coralfit.ipm.population import UNITS
+from coralfit.posterior.storage import as_netcdf
 from coralfit.support.files import replacing
 
 _UNITS = UNITS | {
@@ -73,7 +74,7 @@ def _ctrl_c_between_writes(disk: _Disk) -> Iterator[None]:
 def new_store(path: Path, job: Job, labels: xr.Dataset) -> Iterator["Store"]:
     """`labels` has the coordinates and attributes. A dimension that it lacks is left out."""
     with replacing(path) as scratch:
-        scratch.write_bytes(labels.to_netcdf(engine="h5netcdf"))
+        scratch.write_bytes(as_netcdf(xr.DataTree(labels)))
         with _Disk(scratch, "r+") as disk, _ctrl_c_between_writes(disk):
             try:
                 with h5py.File(disk, "r+") as file, h5netcdf.File(file, "a") as labelled:

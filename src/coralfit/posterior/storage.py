@@ -1,10 +1,12 @@
 """NetCDF files stamped with their kind and format version."""
 
+import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import h5py
 import xarray as xr
 
@@ -22,19 +24,28 @@ def stamp(kind: str) -> dict[str, str | int]:
 def save(tree: xr.DataTree, path: Path, kind: str) -> None:
     stamped = tree.copy()
     stamped.attrs = {**tree.attrs, **stamp(kind)}
-    # With these, HDF5 refuses damaged numbers even in a file that has left its result folder.
-    checksums = {
-        node.path: {
-            name: {"fletcher32": True}
-            for name, values in node.data_vars.items()
-            if values.dtype.kind == "f" and values.size >= _FEWEST_CHECKED
-        }
-        for node in stamped.subtree
-    }
-    # Made in memory, since HDF5 crashes when a write to disk fails.
-    contents = stamped.to_netcdf(engine="h5netcdf", encoding=checksums)
     with replacing(path) as scratch:
-        scratch.write_bytes(contents)
+        scratch.write_bytes(as_netcdf(stamped))
+
+
+def as_netcdf(tree: xr.DataTree) -> memoryview:
+    """Return a file's bytes. They are made in memory, since HDF5 crashes when a write fails.
+
+    xarray's `to_netcdf` cannot write to memory while a Dask client is open.
+    """
+    contents = io.BytesIO()
+    with h5netcdf.File(contents, "w") as file:
+        for node in tree.subtree:
+            group = node.to_dataset(inherit=False)
+            # With these, HDF5 refuses damaged numbers even in a file that has left its folder.
+            checksums = {
+                name: {"fletcher32": True}
+                for name, values in group.data_vars.items()
+                if values.dtype.kind == "f" and values.size >= _FEWEST_CHECKED
+            }
+            store = xr.backends.H5NetCDFStore(file, group=node.path, mode="w")
+            group.dump_to_store(store, encoding=checksums)
+    return contents.getbuffer()
 
 
 def load(path: Path, kind: str) -> xr.DataTree:
