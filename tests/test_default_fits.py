@@ -27,6 +27,25 @@ CASES = Path(__file__).parent / "cases" / "defaults"
 RECORD = pd.DataFrame({"year": range(2012, 2020), "dhw": [0, 1, 0, 1, 8.6, 8.7, 0.5, 0]})
 
 
+@pytest.fixture(
+    params=[
+        pytest.param("short", marks=pytest.mark.slow),
+        pytest.param("default", marks=pytest.mark.rare),
+    ]
+)
+def sample(request):
+    """Sample short chains in CI. Under the default settings, the fit must also pass."""
+
+    def fit(model):
+        if request.param == "short":
+            return model.sample(quiet=True, chains=2, draws=300, tune=250, target_accept=0.9)
+        found = model.sample(quiet=True)
+        assert found.diagnostics.passed, found.diagnostics.problems
+        return found
+
+    return fit
+
+
 def build(name, table, **keys):
     return coralfit.build_model(name, table, quiet=True, **keys)
 
@@ -90,17 +109,15 @@ def test_intervals_beyond_the_record_are_kept_and_told():
     assert said(told, "assumes no heat in the 80 intervals")[0].warning
 
 
-@pytest.mark.slow
-def test_background_survival_leaves_two_bleaching_years_to_heat(real_data):
+def test_background_survival_leaves_two_bleaching_years_to_heat(real_data, sample):
     study = CASES / "heat-counted-twice" / "twice.toml"
     loaded, messenger = load_study(study), Messenger(silent=True)
     plan = make_plan(loaded, read_inputs(loaded.keys, {}, messenger), [], True, messenger)
-    fit = plan.models["survival"].sample(quiet=True)
+    fit = sample(plan.models["survival"])
     x = np.log(fit.data.area_m2.to_numpy())
     logit = sum(fit.draws(f"survival_b{k}")[:, None] * x**k for k in range(3))
     assert np.median(expit(logit).mean(axis=1)) == pytest.approx(0.85, abs=0.03)
     assert plan.sources["tolerance_mean"].fit == "survival"
-    assert fit.diagnostics.passed
     assert not said(fit, "too narrow")
 
 
@@ -212,10 +229,9 @@ def test_a_hump_in_size_is_found_and_seldom_imagined():
     assert all("does not rule it out" in note.text for note in notes if not note.warning)
 
 
-@pytest.mark.slow
-def test_heat_that_kills_the_largest_colonies_is_reported():
+def test_heat_that_kills_the_largest_colonies_is_reported(sample):
     heat = {"2015": 0, "2016": 0, "2017": 0, "2018": 0, "2019": 6, "2020": 0}
-    fit = build("survival", CASES / "heat-by-size" / "colonies.csv", heat=heat).sample(quiet=True)
+    fit = sample(build("survival", CASES / "heat-by-size" / "colonies.csv", heat=heat))
     (note,) = said(fit, "heat kills by size")
     assert note.warning
     assert "largest colonies lived" in note.text

@@ -9,6 +9,7 @@ import pandas as pd
 from coralfit.fit import curves
 from coralfit.fit.model import Model
 from coralfit.fit.priors import Prior
+from coralfit.fit.recentring import Ridge
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
 from coralfit.rates.namespace import Array
@@ -18,7 +19,7 @@ from coralfit.support.notes import Note, count
 PRIORS = {
     # Below 0, colonies would die of a heat of 0.
     "heat_intercept": Prior(
-        "HalfNormal", (1,), "ln survival that the line gives at DHW 0", linear_above=0.02
+        "HalfNormal", (1,), "ln survival that the line gives at DHW 0", linear_above=0.2
     ),
     "heat_slope": Prior("LogNormal", (math.log(0.2), 1), "fall in ln survival with one DHW"),
 }
@@ -40,6 +41,11 @@ def add_to(model: Model, root: float) -> None:
     dhw = model.rows.dhw
     model.data["dhw"] = dhw.to_numpy(float)
     model.constants["tolerance_root"] = root
+    if "survived" in model.data:
+        # One bleaching fixes its own loss, heat_slope·DHW − heat_intercept, and neither of those.
+        fates, hot = model.data["survived"], model.data["dhw"] > dhw.mean()
+        mild, harsh = ((fates[rows].sum() + 0.5) / (rows.sum() + 1) for rows in (~hot, hot))
+        model.ridge = Ridge("heat_slope", "heat_intercept", max(math.log(mild / harsh), 0.1))
     if dhw.nunique() == 1:
         text = "every row has one DHW, so the priors set how survival changes with heat"
         model.note(text, warning=True)

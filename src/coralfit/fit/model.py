@@ -17,6 +17,7 @@ from coralfit.fit.groups import Group, changes_for
 from coralfit.fit.likelihoods import Likelihood
 from coralfit.fit.options import SamplingOptions
 from coralfit.fit.priors import Prior, overridden
+from coralfit.fit.recentring import Ridge
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
 from coralfit.rates.namespace import NUMPY, Array, Namespace
@@ -75,6 +76,7 @@ class Model(ABC):
         self.constants: dict[str, float] = {}
         """Parameters that this form of the model holds at one value."""
         self.also_supplies: tuple[str, ...] = ()
+        self.ridge: Ridge | None = None
         self.saved: saved_prior.SavedPrior | None = None
         self.prior_variables: list[str] = []
         """Those in the formula of the saved fit that is the prior."""

@@ -10,12 +10,14 @@ it is.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import optimize
 
 from coralfit.fit.effects import Effect
+from coralfit.rates.links import LOG
 from coralfit.rates.namespace import Array, Namespace
 
 if TYPE_CHECKING:
@@ -24,6 +26,15 @@ if TYPE_CHECKING:
 Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _MOST_GROUPS = 500  # with more than this, each has little data
 _STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """Says that the data fix little but `scaled` / (`along` + `offset`), which is then sampled."""
+
+    scaled: str
+    along: str
+    offset: float
 
 
 def _pooled(model: Model) -> list[Effect]:
@@ -39,11 +50,19 @@ def _level_of(effect: Effect, model: Model) -> str | None:
 
 
 def uninformed(model: Model) -> dict[str, np.ndarray]:
-    return {
+    guide = {
         f"{effect.name}_{part}": np.zeros(len(effect.labels))
         for effect in _pooled(model)
         for part in ("precision", "pull")
     }
+    return guide | ({"ridge": np.array([model.ridge.offset])} if _has_ridge(model) else {})
+
+
+def _has_ridge(model: Model) -> bool:
+    """A study's own priors can take the two parameters off the scales that the ridge needs."""
+    if not (ridge := model.ridge) or not {ridge.scaled, ridge.along} <= model.priors.keys():
+        return False
+    return model.priors[ridge.scaled].link == LOG and model.priors[ridge.along].link.lower >= 0
 
 
 def recentred(
@@ -66,6 +85,10 @@ def recentred(
         log_jacobian = log_jacobian + xp.log(mean(narrowing)) - total
         if level := _level_of(effect, model):
             found[level] = found[level] - sd * centre
+    if (ridge := model.ridge) and "ridge" in guide:  # a shear, whose Jacobian is 1
+        along = model.priors[ridge.along].link.backward(parts[ridge.along], xp)
+        offset = xp.element(guide["ridge"], 0)
+        found[ridge.scaled] = found[ridge.scaled] + xp.log((along + offset) / (1 + offset))
     return found, log_jacobian
 
 

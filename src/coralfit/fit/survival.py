@@ -1,6 +1,7 @@
 """Survival against size."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import comb
 from typing import Any
 
@@ -29,6 +30,7 @@ _PRIORS = {
     "standardised_b2": Prior("Normal", (0, 1), "coefficient of standardised size²"),
     "standardised_b3": Prior("Normal", (0, 0.5), "coefficient of standardised size³"),
 }
+_YEAR_SD = "survival_year_sd"
 _DISASTER_SURVIVAL, _DISASTER_ROWS = 0.2, 20
 
 
@@ -75,6 +77,9 @@ class SurvivalModel(Model):
             priors |= heat_curve.PRIORS
         self._check_fates()
         self.set_priors(priors)
+        if heat and _YEAR_SD in self.priors and _YEAR_SD not in self._overrides:
+            # Under a wider prior the years stand in for the bleaching, which then counts twice.
+            self.priors[_YEAR_SD] = replace(self.priors[_YEAR_SD], arguments=(0.5,))
 
     def _add_heat(self, root: float) -> None:
         if not pd.api.types.is_numeric_dtype(self.rows.dhw) or (self.rows.dhw < 0).any():
