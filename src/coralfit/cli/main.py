@@ -270,8 +270,8 @@ def main() -> None:
         if error.errno not in _NO_ROOM:
             raise
         sys.stdout = io.StringIO()  # or Python would try to flush it once more
-        place = error.filename or "The output or a cache of compiled code"
-        _stop(f"{place}: cannot be written ({error.strerror}). Make room, and run it again.")
+        place = error.filename or "the output, or the cache of compiled code,"
+        _stop(f"{place} cannot be written ({error.strerror}). Make room, and run it again.")
 
 
 def _stop(message: str) -> NoReturn:
