@@ -106,6 +106,7 @@ def test_a_census_held_out_is_predicted_unless_its_year_was_unlike_the_rest(tmp_
     start = np.repeat([2010, 2011, 2012], 150)
     table = colonies(450, start=start, shift=np.where(start == 2012, -1.5, 0))
     study = {"growth": {"form": "normal"}, "draws": 20, "model": {"bins": 60}}
+    study["survival"] = {"formula": ""}  # a year effect would allow for such a year
 
     def held_out(rows, **keys):
         tables = {"colonies": simulated.with_normal_growth(rows)}

@@ -12,6 +12,7 @@ from coralfit.rates.growth import normal_moments
 
 TRUTH = {"growth_b0": -0.2, "growth_b1": 0.8, "growth_sd": 0.25}
 SURVIVAL = 0.85
+YEARS_ALIKE = {"survival.formula": "", "growth.formula": ""}
 MARKUP = "<script>alert(1)</script>"
 
 
@@ -53,7 +54,7 @@ def test_heights_at_uneven_censuses_give_the_truth_and_no_cover(small_study, tmp
             columns[f"height_m_{year}"] = np.where(alive, np.exp(x).astype(str), "D")
         x, alive = rng.normal(-0.2 + 0.8 * x, 0.25), alive & (rng.random(400) < SURVIVAL)
     small_study["tables"]["colonies"] = pd.DataFrame(columns | {MARKUP: 1})
-    result = coralfit.run(**small_study, out=tmp_path)
+    result = coralfit.run(**small_study, out=tmp_path, overrides=YEARS_ALIKE)
 
     assert not result.record["failed_fits"]
     for name, value in TRUTH.items():

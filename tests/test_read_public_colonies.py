@@ -25,12 +25,10 @@ def raw(name, **options):
     return pd.read_csv(coralfit.fetch(name, quiet=True)[0], **options)
 
 
-@pytest.mark.parametrize(
-    "example", EXAMPLES, ids=lambda text: re.search(r"data:([\w/-]+)", text)[1]
-)
-def test_each_example_reads_and_reads_back(example, cli, tmp_path):
-    (kind,) = tomllib.loads(example)
-    table = read(example, kind)
+@pytest.mark.parametrize("keys", EXAMPLES, ids=lambda text: re.search(r"data:([\w/-]+)", text)[1])
+def test_each_example_reads_and_reads_back(keys, tmp_path):
+    (kind,) = tomllib.loads(keys)
+    table = read(keys, kind)
     assert len(table) > 50
     table.to_csv(tmp_path / "tidy.csv", index=False)
     pd.testing.assert_frame_equal(coralfit.read_table(kind, tmp_path / "tidy.csv"), table)
