@@ -19,7 +19,7 @@ from coralfit.support.notes import Note, count
 PRIORS = {
     # Below 0, colonies would die of a heat of 0.
     "heat_intercept": Prior(
-        "HalfNormal", (1,), "ln survival that the line gives at DHW 0", linear_above=0.2
+        "HalfNormal", (1,), "ln survival that the line gives at DHW 0", linear_above=0.02
     ),
     "heat_slope": Prior("LogNormal", (math.log(0.2), 1), "fall in ln survival with one DHW"),
 }
