@@ -121,6 +121,17 @@ def test_background_survival_leaves_two_bleaching_years_to_heat(real_data, sampl
     assert not said(fit, "too narrow")
 
 
+def test_simulate_fits_survival_to_the_studys_own_heat(tmp_path, stand_in_sampler):
+    RECORD.to_csv(tmp_path / "dhw.csv", index=False)
+    study = {"borrow": "published-lizard", "latitude": -14.68, "draws": 20, "model": {"bins": 60}}
+    study |= {"dhw": {"file": str(tmp_path / "dhw.csv")}, "survival": {"formula": ""}}
+    colonies = pd.read_csv(CASES / "heat-counted-twice" / "twice.csv").assign(next_area_cm2=np.nan)
+    calm = RECORD.assign(dhw=0.0)
+    run = coralfit.simulate(study, calm, tables={"colonies": colonies}, quiet=True)
+    at_200_cm2 = sum(run[f"survival_b{k}"] * np.log(0.02) ** k for k in range(3))
+    assert float(expit(at_200_cm2).median()) > 0.8  # 0.62 of all the colonies survived
+
+
 def test_storms_are_refused_on_top_of_a_survival_fitted_to_a_disaster():
     colonies = survey([2011, 2012, 2013], [0, 0, -6])
     with pytest.raises(coralfit.InputError, match=r"skip_years = \[2013\]"):

@@ -228,7 +228,11 @@ def test_a_pedigree_is_recovered_beside_tanks_and_a_treatment():
     table = measured(generations(200, 4, stream), 0.5, stream)
     tank, heated = stream.integers(30, size=800), stream.integers(2, size=800)
     value = 30 + 5 * (table.value + stream.normal(0, 0.5, 30)[tank] - 2 * heated)
-    model = build(table.assign(value=value, tank=tank, heated=heated), formula="heated + (1|tank)")
+    model = build(
+        table.assign(value=value, tank=tank, heated=heated),
+        formula="heated + (1|tank)",
+        parental_effects=False,
+    )
     fit = model.sample(quiet=True)
     recovers(fit, 0.5 / 1.25, 0.07)
     assert np.median(fit.draws("residual_variance")) == pytest.approx(12.5, rel=0.25)
@@ -242,7 +246,9 @@ def test_a_pedigree_is_recovered_beside_tanks_and_a_treatment():
 )
 def test_a_binary_trait_is_recovered_on_the_liability_scale(design):
     table = measured(design, 0.6, rng())
-    fit = build(table.assign(value=np.where(table.value > 0.8, "dead", "alive"))).sample(quiet=True)
+    fit = build(
+        table.assign(value=np.where(table.value > 0.8, "dead", "alive")), parental_effects=False
+    ).sample(quiet=True)
     recovers(fit, 0.6, 0.13)
 
 
@@ -250,7 +256,10 @@ def test_a_binary_trait_is_recovered_on_the_liability_scale(design):
 def test_counts_give_the_posterior_of_their_individuals():
     table = measured(diallel(8, 12), 0.4, rng()).assign(value=lambda t: (t.value > 0) * 1)
     counts = table.groupby(["sire", "dam"]).value.agg(value="sum", trials="size").reset_index()
-    each, counted = (build(one).sample(quiet=True).draws("heritability") for one in (table, counts))
+    each, counted = (
+        build(one, parental_effects=False).sample(quiet=True).draws("heritability")
+        for one in (table, counts)
+    )
     assert abs(each.mean() - counted.mean()) < 0.15 * each.std()
     assert counted.std() == pytest.approx(each.std(), rel=0.1)
 

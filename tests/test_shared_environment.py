@@ -36,6 +36,10 @@ def test_parental_effects_are_added_where_the_design_can_part_them(design, formu
     assert build(simulated(design)).formula == formula
 
 
+def test_parental_effects_can_be_left_out():
+    assert build(simulated(nested(5, 2, 3)), parental_effects=False).formula is None
+
+
 @pytest.mark.parametrize(
     ("columns", "keys", "formula"),
     [

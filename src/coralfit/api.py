@@ -21,6 +21,7 @@ from coralfit.read.storms import shape_factor_of
 from coralfit.report.result import Result, load_result
 from coralfit.study.check import check_study
 from coralfit.study.folder import ResultFolder
+from coralfit.study.interval_heat import own_record
 from coralfit.study.loading import LoadedStudy, StudySource, load_study
 from coralfit.study.pipeline import run_study, simulate_study
 from coralfit.study.single import TableSource, models_of_table, name_table, reml_of_table
@@ -81,7 +82,10 @@ def simulate(
     """
     heat_tables = {**(tables or {}), "dhw": dhw}
     loaded, frames = _load(study, overrides or {}, heat_tables, without=["dhw", "sst"])
-    return simulate_study(loaded, frames, fits, Messenger(quiet))
+    messenger = Messenger(quiet)
+    own, own_frames = _load(study, overrides or {}, tables or {})
+    observed = own_record(own.keys, own_frames, messenger)
+    return simulate_study(loaded, frames, fits, messenger, observed)
 
 
 def check(

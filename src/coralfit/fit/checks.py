@@ -14,6 +14,7 @@ from scipy import stats
 from coralfit.fit import curves
 from coralfit.fit.formula import group_labels, variables_of
 from coralfit.posterior.diagnostics import power_sensitivity
+from coralfit.posterior.fit import SURPRISING
 from coralfit.posterior.panel import Panel
 from coralfit.rates.size import MEASURES
 from coralfit.support.notes import Note
@@ -22,8 +23,6 @@ if TYPE_CHECKING:
     from coralfit.fit.model import Model
     from coralfit.fit.sampler import Draws
 
-SURPRISING = 0.005
-"""The tail chance under which a check fails. It is strict because each fit has many checks."""
 SENSITIVE = 0.05
 """The threshold of Kallioinen et al. (2024)."""
 _MOST_DRAWS = 1000

@@ -63,3 +63,4 @@ class BreedingOptions(PriorOptions):
     formula: str | None = None
     response: Literal["normal", "binary"] | None = None
     relationship: Literal["full-sibs", "half-sibs"] | None = None
+    parental_effects: bool = True

@@ -55,12 +55,14 @@ def uninformed(model: Model) -> dict[str, np.ndarray]:
         for effect in _pooled(model)
         for part in ("precision", "pull")
     }
-    return guide | ({"ridge": np.array([model.ridge.offset])} if _has_ridge(model) else {})
+    if (ridge := model.ridge) and _suits(ridge, model):
+        guide["ridge"] = np.array([ridge.offset])
+    return guide
 
 
-def _has_ridge(model: Model) -> bool:
+def _suits(ridge: Ridge, model: Model) -> bool:
     """A study's own priors can take the two parameters off the scales that the ridge needs."""
-    if not (ridge := model.ridge) or not {ridge.scaled, ridge.along} <= model.priors.keys():
+    if not {ridge.scaled, ridge.along} <= model.priors.keys():
         return False
     return model.priors[ridge.scaled].link == LOG and model.priors[ridge.along].link.lower >= 0
 

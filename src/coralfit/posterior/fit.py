@@ -26,6 +26,8 @@ SUMMARY_COLUMNS = [
     "r_hat",
     "ess_bulk",
 ]
+SURPRISING = 0.005
+"""The tail chance under which a check fails. It is strict because each fit has many checks."""
 WHOLE_STUDY = "all"
 BY_GROUP = "_by_"
 """Joins a parameter to a column, in the name of a variable with a value for each group."""

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from coralfit.fit.catalogue import class_of
-from coralfit.fit.checks import SURPRISING
 from coralfit.ipm.fitted_rates import LIFE_CYCLE_PARAMETERS
+from coralfit.posterior.fit import SURPRISING
 from coralfit.report.demography_plotting import named, ranked, rows_like
 from coralfit.report.numbers import percent, rate, with_interval
 from coralfit.study.demography_tables import GROWS
@@ -19,15 +18,15 @@ def failures(result: Result) -> list[str]:
     fitted = {n for n in LIFE_CYCLE_PARAMETERS if sources.get(n, {}).get("source") == "fitted"}
     forms = result.tables.get("comparison")
     unused = set() if forms is None else set(forms.fit[forms.share_of_draws == 0])
-    said = []
+    table, said = result.tables["parameters"], []
+    behind = set(table.model[table.parameter.isin(fitted)]) - unused
     for label, fit in result.fits.items():
-        details = fit.details
-        if label in unused or not fitted & {*class_of(fit).supplies, *details["also_supplies"]}:
+        if label not in behind:
             continue
         name = f"the {label.replace('_', ' ')} fit"
         if label in result.record["failed_fits"]:
             said.append(f"{name} failed its diagnostics")
-        elif misses := list(filter(None, map(_miss, details["checks"]))):
+        elif misses := list(filter(None, map(_miss, fit.details["checks"]))):
             said.append(f"{name} fails its predictive check ({misses[0]})")
     return said
 

@@ -3,7 +3,7 @@
 The simulator kills by heat itself. So deaths by heat must not stay in background survival too.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,10 @@ import pandas as pd
 from coralfit.fit.groups import spelt
 from coralfit.fit.heat_curve import MILD_DHW
 from coralfit.posterior.fit import Fit
+from coralfit.study.inputs import Inputs, read_inputs
+from coralfit.study.keys import Study
 from coralfit.support.errors import InputError
+from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, count, spans
 
 _SOURCE = "survival model"
@@ -51,6 +54,18 @@ def with_heat(colonies: pd.DataFrame, record: pd.DataFrame, notes: list[Note]) -
     )
     notes.append(Note(_SOURCE, text))
     return colonies.assign(heat_dhw=dhw)
+
+
+def own_record(
+    study: Study, frames: Mapping[str, pd.DataFrame], messenger: Messenger
+) -> tuple[Study, Inputs] | None:
+    """Read only the study's record of heat, and only if its survival is to be fitted with that."""
+    sections = {"dhw": study.dhw, "sst": study.sst}
+    recorded = any(one and (one.file or kind in frames) for kind, one in sections.items())
+    if not (recorded and study.colonies and study.survival.heat is None):
+        return None
+    places = "projection" if study.all_reefs else "cover"
+    return study, read_inputs(study, frames, messenger, (places, *sections))
 
 
 def saved_fit_notes(fits: Iterable[Fit], record: pd.DataFrame) -> list[Note]:

@@ -188,8 +188,15 @@ def experiment_notes(sources: Mapping[str, Source], offers: Mapping[str, Offer])
         if broad := offers[label].settings["type"] == "broad":
             text += ". Clones give the broad sense, which is an upper bound on the narrow sense."
         return [Note("heritability", text, warning=broad)]
+    texts = []
+    if offers[label].settings.get("scale", "log") == "log":
+        texts.append(
+            "comes from a meta-analysis on the log scale, which can be 0.04 too high. Fit its "
+            'table again with scale = "h2", the default.'
+        )
     unused = any(offer.model == "experiment" for offer in offers.values())
     if unused and "from_experiment" not in offers[label].rows:
-        text = "is that of a meta-analysis without the experiment. Set heritability.experiments."
-        return [Note("heritability", text, warning=True)]
-    return []
+        texts.append(
+            "is that of a meta-analysis without the experiment. Set heritability.experiments."
+        )
+    return [Note("heritability", text, warning=True) for text in texts]

@@ -166,8 +166,14 @@ def simulate_study(
     frames: Mapping[str, pd.DataFrame],
     given_fits: Sequence[Fit],
     messenger: Messenger,
+    observed: tuple[Study, Inputs] | None,
 ) -> xr.Dataset:
-    """Run the years of the study's [dhw] table with no burn-in. Nothing is stored."""
+    """Run the years of the study's [dhw] table with no burn-in. Nothing is stored.
+
+    `observed` has the record of heat that the colonies met, if that is another one.
+    """
+    if study.keys.cover and study.keys.calibration.enabled:
+        messenger.tell([Note("cover", "is not used, so this simulation is uncalibrated")])
     unused = ["demography", "physiology", "health", "calcification"]
     if study.keys.has_physiology:
         messenger.tell([Note("physiology", "is left out, since a table of DHW has no days", True)])
@@ -182,7 +188,7 @@ def simulate_study(
         ("dhw", *dict.fromkeys(TABLE_OF.values()), "sizes", "ocean"),
     )
     inputs = read_inputs(keys, frames, messenger, kinds)
-    plan = make_plan(study, inputs, given_fits, True, messenger)
+    plan = make_plan(study, inputs, given_fits, True, messenger, observed)
     if not plan.simulating:
         raise InputError(
             f"{study.place}: simulating needs sizes that give an area. Change `measure`."
