@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from coralfit.ipm.fitted_rates import LIFE_CYCLE_PARAMETERS
 from coralfit.posterior.fit import SURPRISING
 from coralfit.report.demography_plotting import named, ranked, rows_like
 from coralfit.report.numbers import percent, rate, with_interval
+from coralfit.study.demography_plan import ANALYSED
 from coralfit.study.demography_tables import GROWS
 from coralfit.study.result import Result
 
@@ -15,7 +15,7 @@ THRESHOLD = "settlement_threshold"
 def failures(result: Result) -> list[str]:
     """Return what is wrong with each fit that λ rests on."""
     sources = result.record["parameters"]
-    fitted = {n for n in LIFE_CYCLE_PARAMETERS if sources.get(n, {}).get("source") == "fitted"}
+    fitted = {n for n in ANALYSED if sources.get(n, {}).get("source") == "fitted"}
     forms = result.tables.get("comparison")
     unused = set() if forms is None else set(forms.fit[forms.share_of_draws == 0])
     table, said = result.tables["parameters"], []
