@@ -200,6 +200,7 @@ def test_a_difference_is_judged_by_resampling_reefs():
     assert list(verdicts[["persistence", "reef-mean", "gompertz"]]) == ["tie", "better", "worse"]
 
 
+@pytest.mark.slow
 def test_the_baselines_on_the_great_barrier_reef_are_the_reference_ones(real_data):
     keys = load_study("gbr-hindcast").keys
     tables = read_inputs(keys, {}, Messenger(quiet=True), ("cover", "dhw", "disturbance")).tables

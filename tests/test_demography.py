@@ -268,6 +268,7 @@ def test_the_size_fit_is_the_posterior_of_a_literal_grid(smallest):
         assert found.value == pytest.approx(np.interp(level, cdf, grid), rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_size_fit_covers_a_simulated_truth():
     rng, prior = np.random.default_rng(6), stats.loguniform(1e-5, 1e-2)
     cycle, levels = RATES.builder()(published(settlement=1)), []

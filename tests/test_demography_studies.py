@@ -113,6 +113,7 @@ def test_counted_recruits_can_be_partly_from_elsewhere(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_sizes_give_recruitment_to_the_analysis_and_to_a_grid(tmp_path):
     keys = {"draws": 40, "model": {"bins": 60}}
     made = coralfit.run(keys | {"parameters": COUNTED | {"recruit_rate": 80}}, tmp_path, quiet=True)
@@ -167,6 +168,7 @@ def test_the_ocean_slows_growth_year_by_year():
         assert cover.sel(year=year) / cover.sel(year=year - 1) == pytest.approx(rate, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_each_scenario_has_its_own_ocean_in_projections_and_grids(small_study, tmp_path):
     ocean = {"scenario": ["", "Cool", "hot"], "year": [2011, 2030, 2030], "co2": [380, 380, 750]}
     small_study["tables"]["projection"]["dhw"] = 1.0

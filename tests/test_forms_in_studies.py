@@ -89,6 +89,7 @@ def test_fitted_heat_mortality_sets_the_simulated_loss(small_study, tmp_path):
         coralfit.run(**small_study, out=tmp_path, overrides=keys, fits=[saved])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("stand_in_sampler")
 @pytest.mark.parametrize("form", ["closed", "open"])
 def test_counted_recruits_stand_in_for_eggs(form, small_study, tmp_path):

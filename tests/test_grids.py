@@ -116,6 +116,7 @@ def test_crossed_draws_share_their_parameters_and_their_heat(tmp_path):
     assert_same_runs(grid.isel(draw=matching, heat_draw=matching), projection)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep", [True, False])
 def test_chunks_and_threads_change_no_number(keep, tmp_path, monkeypatch):
     keys = study(
@@ -176,6 +177,7 @@ def reefs_table(count=3):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"heat": "model", "bias_correction": True}])
 def test_each_of_many_reefs_is_that_reef_alone(options, tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
@@ -218,6 +220,7 @@ def test_the_table_of_many_reefs_reads_back_and_must_be_whole(tmp_path):
             coralfit.read_table("projection", broken, all_reefs=True, quiet=True)
 
 
+@pytest.mark.slow
 def test_a_grid_is_reused_until_something_that_it_stands_on_changes(tmp_path):
     keys = study(draws=5, grid={"vary": {"heritability": [0.2, 0.4]}})
     first = run(tmp_path, keys)
@@ -248,6 +251,7 @@ def test_doubtful_grids_are_warned_of(tmp_path):
     assert "heritability times 4 is held at 1" in said
 
 
+@pytest.mark.slow
 def test_one_draw_of_something_uncertain_has_no_monte_carlo_error(tmp_path):
     for draws, heat_draws, known in ((1, 5, False), (5, 1, False), (3, 3, True)):
         table = run(tmp_path, study(draws=draws, grid={"heat_draws": heat_draws})).tables["grid"]

@@ -86,6 +86,7 @@ def as_transitions(colonies):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [as_long, as_long_with_status, as_wide, as_transitions])
 @given(colonies=histories(), seed=st.integers(0, 9))
 def test_every_layout_gives_the_intervals_found_by_hand(layout, colonies, seed):
@@ -95,6 +96,7 @@ def test_every_layout_gives_the_intervals_found_by_hand(layout, colonies, seed):
     pd.testing.assert_frame_equal(coralfit.read_table("colonies", table, quiet=True), table)
 
 
+@pytest.mark.slow
 @given(colonies=histories())
 def test_recruits_are_the_colonies_first_seen_after_the_first_census(colonies):
     colonies = {c: [30 if s == "NM" else s for s in life] for c, life in colonies.items()}

@@ -57,6 +57,7 @@ def test_two_step_growth_finds_a_truth_without_noise_and_doubts_its_quantile():
     assert said(found, "never compared")
 
 
+@pytest.mark.slow
 def test_two_step_growth_by_size():
     found = fit(
         "growth", colonies(1000, radial_slope=0.25, noise=0), form="two-step", radial="by-size"

@@ -17,6 +17,7 @@ def restored(out, plans, dhw=DHW, **parameters):
     return result, result.grids["grid"].squeeze(["scenario", "draw"]).load()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("supply", [{}, {"larval_supply": 300, "larval_tolerance_mean": 1.5}])
 def test_outplants_and_larvae_breed_as_in_the_dense_model(supply, tmp_path):
     stock = {"area_m2": 100, "tolerance_dhw": 12.25}

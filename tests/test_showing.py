@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pypdf
 import pytest
-import reports
 import small_grids
 from markdown_it import MarkdownIt
 from matplotlib import pyplot
 from PIL import Image
+from reports import report_text
 from shown import assert_citations_have_references, cells
 
 import coralfit
@@ -32,8 +32,7 @@ def result(tmp_path_factory):
         uncertainty={"samples": 24},
         demography={},
     )
-    with reports.in_runs(True):
-        return small_grids.run(tmp_path_factory.mktemp("shown"), keys)
+    return small_grids.run(tmp_path_factory.mktemp("shown"), keys)
 
 
 def test_a_result_shows_its_findings_and_keeps_text_as_text(result):
@@ -92,6 +91,7 @@ def test_axes_that_coralfit_did_not_draw_have_no_table():
         coralfit.table_of(pyplot.subplots()[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "mm"), [("single", 85), ("double", 175), (120, 120)])
 def test_a_figure_is_saved_at_a_journals_width(result, tmp_path, width, mm, capsys):
     ax = coralfit.plot_projection(result, "hot")
@@ -191,15 +191,16 @@ def test_the_methods_say_what_ran_and_nothing_else(result):
     for unsaid in ("PyMC", "emcee", "Evenhuis", "dislodged", str(result.folder)):
         assert unsaid not in methods
     assert_citations_have_references(methods)
-    report = result.report.read_text(encoding="utf-8")
+    report = report_text(result)
     assert "burn-in was 7 years" in report
     assert "<b>" not in report + MarkdownIt("commonmark").render(methods)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1200, 380])
 def test_the_report_fits_its_window_and_its_figures_stay_legible(result, page, width):
     page.set_viewport_size({"width": width, "height": 800})
-    page.goto(result.report.as_uri())
+    page.goto(coralfit.write_report(result).as_uri())
     page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     widths = page.evaluate("[...document.images].map(one => one.width)")

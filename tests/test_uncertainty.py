@@ -36,6 +36,7 @@ def calm(tmp_path_factory):
     return result, np.array(cover)
 
 
+@pytest.mark.slow
 def test_indices_of_the_simulator_are_those_of_a_full_grid(calm):
     result, cover = calm
     found = result.grids["sobol"].adult_cover_summary.sel(year=50).squeeze().to_pandas()
@@ -49,6 +50,7 @@ def test_indices_of_the_simulator_are_those_of_a_full_grid(calm):
     assert (found.loc["heritability", ["first_order", "total"]].abs() < 1e-5).all()
 
 
+@pytest.mark.slow
 def test_one_at_a_time_holds_the_others_at_their_medians(calm):
     result, cover = calm
     sd = result.tables["one_at_a_time"].query("year == 50").set_index("varied").sd
@@ -58,6 +60,7 @@ def test_one_at_a_time_holds_the_others_at_their_medians(calm):
     assert sd["heritability"] < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "by", "column"),
     [("sobol", "group", "first_order"), ("one-at-a-time", "varied", "iqr")],
@@ -69,6 +72,7 @@ def test_the_table_behind_the_plot_is_what_it_draws(calm, method, by, column):
     np.testing.assert_array_equal(line.get_xydata(), rows[["year", column]])
 
 
+@pytest.mark.slow
 def test_the_report_ranks_by_first_order_index(calm):
     result, cover = calm
     ranked = ["recruitment", "settlement"][
