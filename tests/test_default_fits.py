@@ -132,6 +132,40 @@ def test_simulate_fits_survival_to_the_studys_own_heat(tmp_path, stand_in_sample
     assert float(expit(at_200_cm2).median()) > 0.8  # 0.62 of all the colonies survived
 
 
+def test_a_made_up_heatwave_is_not_fitted(stand_in_sampler):
+    study = {"borrow": "published-lizard", "draws": 5, "model": {"bins": 60}}
+    study |= {"survival": {"formula": ""}}
+    tables = {"colonies": survey([2015]).assign(next_area_m2=np.nan)}
+    now, later = (
+        coralfit.simulate(study, heat, tables=tables, quiet=True)
+        for heat in (RECORD, RECORD.assign(year=RECORD.year + 30))
+    )
+    np.testing.assert_array_equal(now.adult_cover, later.adult_cover)
+
+
+def test_many_deaths_just_beyond_the_record_are_asked_about():
+    colonies = survey([2017.8, 2018.8, 2019.8], [0, 0, -3])
+    with pytest.raises(coralfit.InputError, match=r"skip_years = \[2019\]"):
+        heat_by_start(colonies, RECORD.assign(dhw=0.0), latitude=-20)
+
+
+def test_a_saved_fit_is_refused_if_it_holds_a_bleaching(tmp_path, stand_in_sampler):
+    colonies = CASES / "heat-counted-twice" / "twice.csv"
+    build("survival", colonies, formula="").sample(quiet=True).save(tmp_path / "plain.nc")
+    keys = {"latitude": -14.68, "fits": str(tmp_path / "plain.nc")}
+    with pytest.raises(coralfit.InputError, match="2015-2016 span a bleaching"):
+        planned(keys, dhw=RECORD)
+    assert planned(keys | {"survival": {"heat": False}}, dhw=RECORD)[0].sources["survival_b0"].fit
+
+
+def test_a_bleaching_table_comes_before_a_saved_fits_tolerance(tmp_path, stand_in_sampler):
+    heated = build("survival", simulated.heated(simulated.colonies()), heat=True)
+    heated.sample(quiet=True).save(tmp_path / "heated.nc")
+    keys = {"fits": str(tmp_path / "heated.nc")}
+    plan = planned(keys, dhw=RECORD, bleaching=simulated.cover_changes())[0]
+    assert plan.sources["tolerance_mean"].fit == "heat_mortality"
+
+
 def test_storms_are_refused_on_top_of_a_survival_fitted_to_a_disaster():
     colonies = survey([2011, 2012, 2013], [0, 0, -6])
     with pytest.raises(coralfit.InputError, match=r"skip_years = \[2013\]"):
@@ -196,6 +230,13 @@ def test_the_recruit_rate_is_all_recruits_over_all_parents(local_share):
     assert model.rows.recruits.sum() == 477
 
 
+def test_recruit_formulas_with_and_without_sites_can_be_compared():
+    study = {"recruits": {"file": str(CASES / "recruits-doubled" / "recruits.csv")}}
+    assert (
+        coralfit.check(study | {"recruit_count": {"formula": ["", "(1|site)"]}}, quiet=True) == []
+    )
+
+
 def test_recruits_of_no_species_are_shared_out():
     table = simulated.plots("open", 20).assign(species=np.resize(["a", "b", "a", ""], 20))
     table["parent_area_m2"] = 0.0
@@ -216,6 +257,22 @@ def test_counted_recruits_are_reproduced_whether_or_not_they_follow_their_parent
     fit = build("recruit_count", following).sample(quiet=True)
     simulated.assert_recovers(fit, {"recruit_rate": 4})
     assert np.median(fit.draws("local_share")) > 0.6
+
+
+@pytest.mark.slow
+def test_years_with_no_recruits_do_not_inflate_the_simulated_rate():
+    table = simulated.plots("closed", 80).assign(start=2010 + np.arange(80) % 8)
+    table.loc[table.start < 2013, "recruits"] = 0
+    fit = build("recruit_count", table).sample(quiet=True)
+    seen = table.recruits.sum() / fit.data.exposure.sum()
+    p = type(build("recruit_count", table)).population(fit, {}, 1)
+    mean = p["recruit_rate"] * np.exp(p["recruit_count_year_sd"] ** 2 / 2)
+    for drawn in (mean, fit.draws("mean_recruit_rate")):
+        assert np.median(drawn) == pytest.approx(seen, rel=0.15)
+    yearly = fit.data.groupby("year").sum().eval("recruits / exposure")
+    assert mean.std() == pytest.approx(yearly.sem(), rel=0.4)
+    lognormal = fit.draws("recruit_rate") * np.exp(fit.draws("recruit_count_year_sd") ** 2 / 2)
+    assert np.median(lognormal) > 1.5 * seen
 
 
 def _size_test(table, seed=1):

@@ -83,6 +83,24 @@ def test_a_lambda_whose_fit_fails_a_check_is_no_headline(tmp_path):
     assert "(λ) of" not in findings
 
 
+def test_a_lambda_from_sizes_that_no_recruitment_matches_is_no_headline(tmp_path):
+    sizes = pd.DataFrame({"diameter_cm": np.repeat([4.0, 5, 60, 70], 100) + np.arange(400) / 400})
+    study = {"fixed": "published-lizard", "draws": 2, "model": {"bins": 60}}
+    findings = " ".join(run(study, tmp_path, tables={"sizes": sizes}).findings)
+    assert "the recruitment fitted to sizes fails its predictive check (it expects" in findings
+    assert "(λ) of" not in findings
+
+
+def test_two_untitled_studies_on_one_table_keep_their_own_results(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    small = {"draws": 1, "model": {"bins": 60}}
+    first, second, again = (
+        run({"fixed": f"published-{reef}", **small}, None).folder
+        for reef in ("lizard", "orpheus", "lizard")
+    )
+    assert first == again != second
+
+
 def test_a_calibrated_folder_in_fits_says_why_its_calibration_is_not_used(tmp_path):
     shutil.unpack_archive(RELEASED, tmp_path)
     study = {"borrow": "published-lizard", "draws": 2, "model": {"bins": 60}}

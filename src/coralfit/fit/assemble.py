@@ -168,7 +168,7 @@ def _by_group(model: Model, free: Arrays) -> dict[str, xr.DataArray]:
         p = model.changed(sampled, changes, model.data, model.settings)
         p |= model.summarise(p, model.settings)
         for name in model.reported:
-            if p[name].shape[1] > 1:
+            if name in p and p[name].shape[1] > 1:
                 labelled = xr.DataArray(
                     p[name], {dimension: effects[0].labels}, ("sample", dimension)
                 )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coralfit.fit.effects import WITHIN_A_POPULATION, Changes, Effect, Rate, Target, as_changes
-from coralfit.fit.formula import Design, level_names
+from coralfit.fit.formula import Design, group_labels, level_names
 from coralfit.rates.namespace import NUMPY, Array
 from coralfit.rates.variation import YEAR_SDS
 from coralfit.support.seeds import generator
@@ -59,8 +59,21 @@ def changes_for(
     rows: pd.DataFrame,
     group: Group,
     seed: int,
+    weights: np.ndarray | None = None,
 ) -> tuple[Changes, dict[str, np.ndarray]]:
-    """Return what turns the fitted parameters into the group's, and its SDs among years."""
+    """Return what turns the fitted parameters into the group's, and its SDs among years.
+
+    With `weights`, by draw and row, a log rate is averaged over the groups seen.
+    """
+    if weights is not None:
+        within = [one for one in effects if role_of(one, group) in ("averaged", "yearly")]
+        others = [one for one in effects if not any(one is own for own in within)]
+        changes, year_sds = changes_for(others, draws, rows, group, seed)
+        if within:
+            shift, year_sds = _over_groups_seen(within, draws, rows, group, seed, weights)
+            for name, more in as_changes({within[0].target: shift}, NUMPY).items():
+                changes.setdefault(name, []).extend(more)
+        return changes, year_sds
     shifts: dict[Target, Array] = defaultdict(int)
     variances: dict[str, dict[Rate, Array]] = {r: defaultdict(int) for r in ("averaged", "yearly")}
     for effect in effects:
@@ -84,6 +97,44 @@ def changes_for(
         if rate.averaging == "logit" and rate in year_sds:
             year_sds[rate] = year_sds[rate] * _flattening(variance)
     return changes, {f"{rate.name}_year_sd": sd for rate, sd in year_sds.items()}
+
+
+def _over_groups_seen(
+    effects: list[Effect],
+    draws: Callable[[str], np.ndarray],
+    rows: pd.DataFrame,
+    group: Group,
+    seed: int,
+    weights: np.ndarray,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return the shift of a log rate, and the year SD, that keep the groups' mean and variance.
+
+    Groups with no recruits widen a fitted SD so far that a lognormal's own mean, exp(sd²/2), can be
+    several times the mean seen. A Bayesian bootstrap of the groups gives this mean its doubt.
+    """
+    resampled, every, yearly, years = weights, 0.0, 0.0, 0
+    for effect in effects:
+        values = draws(f"{effect.name}_effect")
+        at, count = (
+            pd.factorize(group_labels(rows, effect.term.parts), sort=True)[0],
+            values.shape[1],
+        )
+        # With this shape, the mean of few groups has its usual standard error.
+        shape = max(1 - 2 / count, 0.25)
+        counted = generator(seed, f"groups {effect.name}").gamma(shape, size=values.shape) + 1e-12
+        resampled, every = resampled * counted[:, at], every + values[:, at]
+        if role_of(effect, group) == "yearly":
+            yearly, years = yearly + values[:, at], max(years, count)
+
+    def mean(values: Array, weights: np.ndarray) -> np.ndarray:
+        return np.asarray(np.average(values, 1, weights, keepdims=True))
+
+    shift = np.log(mean(np.exp(every), resampled))
+    if not years:
+        return shift, {}
+    spread = mean(np.exp(2 * yearly), weights) / mean(np.exp(yearly), weights) ** 2 - 1
+    variance = np.log1p(np.maximum(spread, 0) * years / (years - 1))
+    return shift - variance / 2, {f"{effects[0].rate.name}_year_sd": np.sqrt(variance)}
 
 
 def covariates_of(group: Group, design: Design, rows: pd.DataFrame) -> np.ndarray:

@@ -185,6 +185,11 @@ class Model(ABC):
         return Effects(rates, details["formula"], fit.data, details.get("added_effects"))
 
     @classmethod
+    def row_weights(cls, p: Values, rows: pd.DataFrame) -> np.ndarray | None:
+        """Return each row's part in the population's mean, where that is taken from the rows."""
+        return None
+
+    @classmethod
     def population(cls, fit: Fit, group: Group, seed: int) -> dict[str, np.ndarray]:
         """Return the draws of one population's parameters, as columns."""
 
@@ -196,7 +201,8 @@ class Model(ABC):
         p = {str(name): draws(str(name)) for name, v in fit.posterior.items() if v.ndim == 2}
         p = {name: values for name, values in p.items() if not name.endswith("_year_sd")}
         if cls.effects_are_simulated and (effects := cls.effects_of(fit).effects):
-            changes, yearly = changes_for(effects, draws, fit.data, group, seed)
+            weights = cls.row_weights(p, fit.data)
+            changes, yearly = changes_for(effects, draws, fit.data, group, seed, weights)
             free = {name: p[name] for name in details["sampled"]}
             p |= cls.changed(free, changes, details["centres"], details["settings"]) | yearly
             p |= cls.summarise(p, details["settings"])

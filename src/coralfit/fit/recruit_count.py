@@ -11,13 +11,14 @@ import xarray as xr
 from coralfit.fit import curves
 from coralfit.fit.effects import Rate, Target
 from coralfit.fit.formula import variables_of
+from coralfit.fit.groups import changes_for, role_of
 from coralfit.fit.likelihoods import Likelihood, NegativeBinomial
 from coralfit.fit.model import Model, Settings, Values
 from coralfit.fit.priors import Prior
 from coralfit.posterior.fit import Fit
 from coralfit.posterior.panel import Panel
 from coralfit.rates.links import LOG
-from coralfit.rates.namespace import Namespace
+from coralfit.rates.namespace import NUMPY, Array, Namespace
 from coralfit.rates.parameters import RECRUITMENT_FORMS
 from coralfit.support.errors import InputError
 from coralfit.support.notes import Note, count, listed
@@ -97,6 +98,8 @@ class RecruitCountModel(Model):
                 "follows their mean over the survey."
             )
         self.set_priors(priors)
+        self._means = [e for e in self.effects.effects if role_of(e, {}) in ("averaged", "yearly")]
+        self.reported += (f"mean_{rate}",) * bool(self._means)
 
     def _free_share(self, searches: pd.DataFrame) -> pd.Series:
         taken = searches.groupby(_SEARCH, dropna=False).parent_area_m2.transform("sum", min_count=1)
@@ -143,15 +146,20 @@ class RecruitCountModel(Model):
         return {"recruits": "recruit_count"}
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
-        exposure = data["exposure"]
-        if "even_exposure" in data:
-            exposure = p["local_share"] * exposure + (1 - p["local_share"]) * data["even_exposure"]
-        mean = p[self.reported[0]] * exposure
+        mean = p[self.reported[0]] * _exposure(p, data)
         return {"recruits": NegativeBinomial(mean, p["recruit_dispersion"])}
+
+    @classmethod
+    def row_weights(cls, p: Values, rows: pd.DataFrame) -> np.ndarray:
+        exposures = {
+            name: column.to_numpy() for name, column in rows.filter(like="exposure").items()
+        }
+        return np.asarray(_exposure(p, exposures) + 0 * p["recruit_dispersion"])
 
     def after_sampling(
         self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
     ) -> dict[str, xr.DataArray]:
+        p = self.parameters(p, self.data, NUMPY, by_row=False)
         if "local_share" in p and (most := np.quantile(p["local_share"], 0.95)) < 0.5:
             text = (
                 f"at most {most:.0%} of recruits follow the parents of their own site and year. So "
@@ -159,7 +167,15 @@ class RecruitCountModel(Model):
                 'If the larvae come from beyond it, set recruit_count.form = "open".'
             )
             notes.append(Note(f"{self.name} fit", text, warning=True))
-        return {}
+        if not self._means:
+            return {}
+        # The rate itself is that of a middling year or plot, which can be far below the mean.
+        rate, weights = self.reported[0], self.row_weights(p, self.rows)
+        drawn = {f"{one.name}_effect": one.values(p) for one in self._means}
+        changes, sds = changes_for(self._means, drawn.__getitem__, self.rows, {}, 0, weights)
+        level = self.changed(p, changes, {}, {})[rate]
+        mean = level * np.exp(sum(sd**2 / 2 for sd in sds.values()))
+        return {f"mean_{rate}": xr.DataArray(mean[:, 0], dims="sample")}
 
     @classmethod
     def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
@@ -176,6 +192,12 @@ class RecruitCountModel(Model):
             f"Recruits a year per {_PER[form]}",
         )
         return [Panel("Counted recruits", "", label, fitted, points)]
+
+
+def _exposure(p: Values, data: Values) -> Array:
+    if "local_share" not in p:
+        return data["exposure"]
+    return p["local_share"] * data["exposure"] + (1 - p["local_share"]) * data["even_exposure"]
 
 
 def _spread_evenly(

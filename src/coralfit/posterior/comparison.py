@@ -134,7 +134,8 @@ def _check_comparable(fits: Mapping[str, Fit], by: str) -> None:
 
 
 def same_rows(one: pd.DataFrame, other: pd.DataFrame) -> bool:
-    shared = one.columns.intersection(other.columns)
+    # Counted recruits' even_exposure follows from the formula, and is no datum.
+    shared = one.columns.intersection(other.columns).drop("even_exposure", errors="ignore")
     return len(one) == len(other) and all(
         one[name].reset_index(drop=True).equals(other[name].reset_index(drop=True))
         for name in shared

@@ -6,7 +6,7 @@ from coralfit.posterior.fit import SURPRISING
 from coralfit.report.demography_plotting import named, ranked, rows_like
 from coralfit.report.numbers import percent, rate, with_interval
 from coralfit.study.demography_plan import ANALYSED
-from coralfit.study.demography_tables import GROWS
+from coralfit.study.demography_tables import GROWS, POOR_FIT
 from coralfit.study.result import Result
 
 THRESHOLD = "settlement_threshold"
@@ -28,6 +28,14 @@ def failures(result: Result) -> list[str]:
             said.append(f"{name} failed its diagnostics")
         elif misses := list(filter(None, map(_miss, fit.details["checks"]))):
             said.append(f"{name} fails its predictive check ({misses[0]})")
+    sizes = result.tables.get("size_fit")
+    if sizes is not None and len(poor := sizes[sizes.chance < POOR_FIT]):
+        worst = poor.loc[(poor["median"] - poor.observed).abs().idxmax()]
+        said.append(
+            f"the recruitment fitted to sizes fails its predictive check (it expects "
+            f"{worst['median']:,.0f} colonies in the class from {worst.from_cm:.3g} cm, where "
+            f"{worst.observed:,.0f} were counted)"
+        )
     return said
 
 

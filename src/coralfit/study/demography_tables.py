@@ -19,7 +19,7 @@ from coralfit.support.notes import Note, listed
 TABLES = ("demography_gaps", "stable_sizes", "size_fit", "storms", "trait_clusters")
 AGAINST, STORM_SCENARIOS, GROWS = " against ", "storm scenarios", "probability_of_growth"
 _COLUMNS = ["group", "quantity", "median", "lower", "upper"]
-_POOR_FIT = 0.01
+POOR_FIT = 0.01
 
 
 def _bands(values: xr.DataArray, interval: float) -> pd.DataFrame:
@@ -92,7 +92,7 @@ def size_classes(size_fits: xr.Dataset, interval: float, notes: list[Note]) -> p
     table = expected.merge(seen.to_dataframe().reset_index())
     table["from_cm"] = diameter_cm(table.lower_end)
     table["to_cm"] = table.groupby("group").from_cm.shift(-1)
-    if len(poor := table.group[table.chance < _POOR_FIT].unique()):
+    if len(poor := table.group[table.chance < POOR_FIT].unique()):
         whose = "" if list(poor) == [WHOLE_STUDY] else f" for {listed(poor)}"
         text = (
             f"no recruitment matches the observed sizes well{whose}. The population may not be at "

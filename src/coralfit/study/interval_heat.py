@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from coralfit.fit.groups import spelt
 from coralfit.fit.heat_curve import MILD_DHW
@@ -18,6 +19,7 @@ from coralfit.support.messenger import Messenger
 from coralfit.support.notes import Note, count, spans
 
 _SOURCE = "survival model"
+_SURE = 0.05
 
 
 def with_heat(colonies: pd.DataFrame, record: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
@@ -26,27 +28,24 @@ def with_heat(colonies: pd.DataFrame, record: pd.DataFrame, notes: list[Note]) -
     `record` is a table of `heat_dates`.
     """
     fated = colonies[colonies.survived.notna()]
-    if fated.empty or not (record.dhw >= MILD_DHW).any():
+    if fated.empty:
         return colonies
     if fated.start.isna().all():
-        text = (
-            "cannot tell whether its colonies met the heat of the record, since they have no "
-            "dates. If they did, those deaths count twice. Name their year with columns.year."
-        )
-        notes.append(Note(_SOURCE, text, warning=True))
+        if (record.dhw >= MILD_DHW).any():
+            text = (
+                "cannot tell whether its colonies met the heat of the record, since they have no "
+                "dates. If they did, those deaths count twice. Name their year with columns.year."
+            )
+            notes.append(Note(_SOURCE, text, warning=True))
         return colonies
-    dhw, unknown = _heat_met(fated, record, notes)
-    bleached = bool((dhw >= MILD_DHW).any())
-    if unknown.any():
-        text = (
-            f"assumes no heat in the {count(int(unknown.sum()), 'interval')} that the record of "
-            "heat does not reach. If there was any, extend the record to cover the survey."
-        )
-        notes.append(Note(_SOURCE, text, warning=bleached))
-    if not bleached:
+    met = _heat_met(fated, record, notes)
+    dhw = met.dhw
+    if met.unknown.any():
+        _check_unknown(fated[dhw < MILD_DHW], met.unknown[dhw < MILD_DHW], notes)
+    if not (dhw >= MILD_DHW).any():
         return colonies
-    met = dhw.groupby(np.floor(fated.start)).max()
-    each = (f"{value:.1f} from {year:.0f}" for year, value in met[met >= MILD_DHW].items())
+    hottest = dhw.groupby(np.floor(fated.start)).max()
+    each = (f"{value:.1f} from {year:.0f}" for year, value in hottest[hottest >= MILD_DHW].items())
     text = (
         "fits heat too, so that deaths by bleaching count once. The study's record gives these "
         f"°C-weeks to the intervals: {', '.join(each)}. If the colonies are from another reef, set "
@@ -58,62 +57,90 @@ def with_heat(colonies: pd.DataFrame, record: pd.DataFrame, notes: list[Note]) -
 
 def own_record(
     study: Study, frames: Mapping[str, pd.DataFrame], messenger: Messenger
-) -> tuple[Study, Inputs] | None:
+) -> tuple[Study, Inputs]:
     """Read only the study's record of heat, and only if its survival is to be fitted with that."""
     sections = {"dhw": study.dhw, "sst": study.sst}
     recorded = any(one and (one.file or kind in frames) for kind, one in sections.items())
-    if not (recorded and study.colonies and study.survival.heat is None):
-        return None
+    if not (recorded and (study.colonies or study.fits) and study.survival.heat is None):
+        return study, Inputs()
     places = "projection" if study.all_reefs else "cover"
     return study, read_inputs(study, frames, messenger, (places, *sections))
 
 
-def saved_fit_notes(fits: Iterable[Fit], record: pd.DataFrame) -> list[Note]:
-    """Warn of a saved survival fit that spans a bleaching of this record, and ignores it."""
+def check_saved_fits(fits: Iterable[Fit], record: pd.DataFrame, notes: list[Note]) -> None:
+    """Refuse a saved survival fit that holds the deaths of a bleaching in this record."""
+    dated = record.fillna({"last": record.year + 0.5})
     for fit in fits:
-        unheated = fit.model == "survival" and not fit.details["settings"].get("heat")
-        if unheated and "heat_dhw" in with_heat(fit.data, _with_any_dates(record), []):
-            text = (
-                "the saved survival fit spans a bleaching in this study's record, and was fitted "
-                "without heat. If its colonies met that heat, those deaths count twice: give the "
-                "study [colonies] in place of that fit."
+        if fit.model != "survival" or fit.details["settings"].get("heat"):
+            continue
+        rows = fit.data
+        if rows.start.isna().all() or not (hot := _heat_met(rows, dated, []).dhw >= MILD_DHW).any():
+            continue
+        text = (
+            f"the saved survival fit has no term for heat, and its intervals from "
+            f"{spans(rows.year[hot])} span a bleaching in this study's record. Those deaths would "
+            "count twice, so give the study [colonies] in place of that fit. If the colonies are "
+            "from another reef, set survival.heat = false."
+        )
+        if _died_more(rows, hot):
+            raise InputError(f"fits: {text}")
+        notes.append(Note("fits", text, warning=True))
+
+
+def _died_more(rows: pd.DataFrame, marked: pd.Series) -> bool:
+    """Return whether these rows' yearly survival is under two thirds of the others', for sure."""
+    if marked.all() or not marked.any():
+        return False
+    own, others = rows[marked], rows[~marked]
+    expected = (2 / 3 * others.survived.mean() ** (1 / others.years.mean())) ** own.years.mean()
+    return bool(stats.binom.cdf(own.survived.sum(), len(own), expected) < _SURE)
+
+
+def _check_unknown(rows: pd.DataFrame, unknown: pd.Series, notes: list[Note]) -> None:
+    """Ask about a year of many deaths that the record does not reach, and warn of any other."""
+    starts = np.floor(rows.start)
+    for year in starts[unknown].dropna().unique():
+        if _died_more(rows, unknown & (starts == year)):
+            raise InputError(
+                f"colonies: far more died in the intervals from {year:.0f} than in the others, and "
+                "the record of heat does not reach them. If that was a bleaching, extend the "
+                f"record or set skip_years = [{year:.0f}], so that those deaths count once. If it "
+                "was ordinary mortality, set survival.heat = false."
             )
-            return [Note("fits", text, warning=True)]
-    return []
+    if unknown.any():
+        text = (
+            f"assumes no heat in the {count(int(unknown.sum()), 'interval')} that the record of "
+            "heat does not reach. If there was any, extend the record to cover the survey."
+        )
+        notes.append(Note(_SOURCE, text, warning=True))
 
 
-def _with_any_dates(record: pd.DataFrame) -> pd.DataFrame:
-    return record.fillna({"first": record.year + 0.5, "last": record.year + 0.5})
-
-
-def _heat_met(
-    rows: pd.DataFrame, record: pd.DataFrame, notes: list[Note]
-) -> tuple[pd.Series, pd.Series]:
-    """Return each interval's highest DHW, and whether the record misses part of the interval."""
+def _heat_met(rows: pd.DataFrame, record: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
+    """Return each interval's highest `dhw`, and whether it spans a summer that is `unknown`."""
     starts, ends = rows.start.to_numpy(), (rows.start + rows.years).to_numpy()
     by_year = _by_site(rows, record, notes)
-    years = np.array(list(by_year))
-    unknown = pd.Series(~((starts >= years.min() - 1) & (ends < years.max() + 2)), rows.index)
+    years = np.arange(int(np.nanmin(starts)) - 1, int(np.nanmax(ends)) + 2)
 
-    def highest(dates: Iterable[float]) -> pd.Series:
-        found = np.zeros(len(rows))
-        for date, dhw in zip(dates, by_year.values(), strict=True):
-            found = np.where((starts < date) & (date <= ends), np.maximum(found, dhw), found)
-        return pd.Series(found, rows.index)
+    def within(dates: Iterable[float]) -> pd.DataFrame:
+        dhw, unknown = np.zeros(len(rows)), np.isnan(starts)
+        for year, date in zip(years.tolist(), dates, strict=True):
+            spanned = (starts < date) & (date <= ends)
+            dhw = np.where(spanned, np.maximum(dhw, by_year.get(year, 0)), dhw)
+            unknown |= spanned & (year not in by_year)
+        return pd.DataFrame({"dhw": dhw, "unknown": unknown}, rows.index)
 
     if (rows.start.dropna() % 1 == 0).all():
-        return _of_whole_years(rows, highest(years), highest(years + 0.5), notes), unknown
+        return _of_whole_years(rows, within(years), within(years + 0.5), notes)
     # Deaths come as the heat ends, so a census in its midst has not yet seen most of them.
-    dates = record.groupby("year")["last"].median()
-    near = (years > np.nanmin(starts) - 1) & (years < np.nanmax(ends) + 1)
-    hot = np.array([np.max(dhw) >= MILD_DHW for dhw in by_year.values()])
-    if (undated := dates.isna().to_numpy() & near & hot).any():
+    offsets = (record["last"] - record.year).groupby(record.year).median().dropna()
+    hot = [year for year in years[1:-1] if np.max(by_year.get(year, 0)) >= MILD_DHW]
+    if undated := [year for year in hot if year not in offsets.index]:
         raise InputError(
-            f"colonies: the survey may span the heat of {spans(years[undated])}, and nothing says "
-            "in which months that fell. Give the first and last hot month as the key dhw.season, "
+            f"colonies: the survey may span the heat of {spans(undated)}, and nothing says in "
+            "which months that fell. Give the first and last hot month as the key dhw.season, "
             "such as season = [3, 5]. If the colonies did not meet it, set survival.heat = false."
         )
-    return highest(dates), unknown
+    return within(years + offsets.reindex(years).fillna(offsets.median() if len(offsets) else 0.5))
 
 
 def _by_site(rows: pd.DataFrame, record: pd.DataFrame, notes: list[Note]) -> dict[int, np.ndarray]:
@@ -133,16 +160,16 @@ def _by_site(rows: pd.DataFrame, record: pd.DataFrame, notes: list[Note]) -> dic
 
 
 def _of_whole_years(
-    rows: pd.DataFrame, after: pd.Series, before: pd.Series, notes: list[Note]
-) -> pd.Series:
+    rows: pd.DataFrame, after: pd.DataFrame, before: pd.DataFrame, notes: list[Note]
+) -> pd.DataFrame:
     """Choose between censuses that came after their year's heat, and ones that came before it.
 
     The deaths show which, and where there are none to show it the choice matters little.
     """
-    if max(after.max(), before.max()) < MILD_DHW:
+    if max(after.dhw.max(), before.dhw.max()) < MILD_DHW:
         return after
     died = (1 - rows.survived) - (1 - rows.survived).mean()
-    follows = [died @ one / (one.std(ddof=0) or 1) for one in (after, before)]
+    follows = [died @ one / (one.std(ddof=0) or 1) for one in (after.dhw, before.dhw)]
     early = follows[1] > max(follows[0], 0)
     text = (
         f"takes each census to have come {'before' if early else 'after'} its year's heat, since "

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from coralfit.study.inputs import FRAME
 from coralfit.study.loading import LoadedStudy, ready_studies
 
 _LABELS = ("title", "reef", "taxon")
@@ -79,9 +78,9 @@ def _is_alike(
     stated = [then == now for then, now in labels if then and now]
     if not all(stated):
         return False
-    named = chosen or any(then and now for then, now in labels[:2])
+    if not (chosen or any(then and now for then, now in labels[:2])):
+        return False  # two studies can share every table
     kept = [
-        checksum in inputs.values() or (name in inputs and (named or not name.startswith(FRAME)))
-        for name, checksum in record["inputs"].items()
+        checksum in inputs.values() or name in inputs for name, checksum in record["inputs"].items()
     ]
     return (any(kept) or not kept or not inputs) if chosen else all(kept)

@@ -166,11 +166,11 @@ def simulate_study(
     frames: Mapping[str, pd.DataFrame],
     given_fits: Sequence[Fit],
     messenger: Messenger,
-    observed: tuple[Study, Inputs] | None,
+    observed: tuple[Study, Inputs],
 ) -> xr.Dataset:
     """Run the years of the study's [dhw] table with no burn-in. Nothing is stored.
 
-    `observed` has the record of heat that the colonies met, if that is another one.
+    `observed` has any record of the heat that the colonies met. The table to run may be made up.
     """
     if study.keys.cover and study.keys.calibration.enabled:
         messenger.tell([Note("cover", "is not used, so this simulation is uncalibrated")])

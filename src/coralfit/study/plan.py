@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from coralfit.fit import heat_curve
 from coralfit.fit.catalogue import MODELS, TABLE_OF, model_class
 from coralfit.fit.model import Model
 from coralfit.posterior.comparison import numbered
@@ -20,7 +21,7 @@ from coralfit.study.choosing import choose
 from coralfit.study.forms import build_models, growth_forms, recruitment_form
 from coralfit.study.heat_dates import heat_dates
 from coralfit.study.inputs import Inputs
-from coralfit.study.interval_heat import saved_fit_notes, with_heat
+from coralfit.study.interval_heat import check_saved_fits, with_heat
 from coralfit.study.keys import Study, each_of
 from coralfit.study.loading import LoadedStudy
 from coralfit.study.offers import Offer, check_group
@@ -77,9 +78,15 @@ def make_plan(
     stated = stated_sources(study, notes)
     saved = _take_saved_fits(plan, study, given, inputs)
     _take_single_parameters(plan, stated, study, inputs)
+    if "bleaching" in inputs.tables and not set(heat_curve.SUPPLIES[:2]) <= stated.keys():
+        # That table comes before survival's estimate of tolerance, saved or not.
+        heated = {n for n in heat_curve.SUPPLIES if n in saved}
+        by_survival = {n for n in heated if plan.offers[str(saved[n].fit)].model == "survival"}
+        saved = {name: source for name, source in saved.items() if name not in by_survival}
     observed = observed or (keys, inputs)
     record = heat_dates(*observed) if "dhw" in observed[1].tables else None
-    notes += [] if record is None else saved_fit_notes(plan.saved.values(), record)
+    if record is not None and keys.survival.heat is not False:
+        check_saved_fits(plan.saved.values(), record, notes)
     notes += calibration_notes(keys, "cover" in inputs.tables)
     plan.measure = _one_measure(plan, inputs, study.place)
     forms = _growth_forms(plan, study, stated | saved, inputs)
@@ -202,6 +209,7 @@ def _add_models(
     problems.stop_if_any()
     for name in ("survival", "growth", "recruitment", "recruit_count", "heat_mortality"):
         stated_keys = keys.fit_options(name).model_fields_set - {"form", "choose", "compare_by"}
+        stated_keys -= {"heat"} if keys.survival.heat is False else set()  # for a saved fit too
         if stated_keys and TABLE_OF[name] not in inputs.tables:
             text = (
                 f"has no [{TABLE_OF[name]}] to fit, so nothing uses {listed(sorted(stated_keys))}"
