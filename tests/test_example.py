@@ -29,6 +29,11 @@ def test_the_committed_tables_are_what_the_generator_writes(tmp_path):
 def test_the_fits_recover_the_parameters_that_made_the_data(example):
     assert example.record["failed_fits"] == []
     rows = example.tables["parameters"].query("source == 'fitted' and group == 'all'")
+    # The simulated years and tiles differ only by chance, so these two have no truth to hold.
+    alike = rows.set_index("parameter")["median"][["survival_year_sd", "tile_concentration"]]
+    assert alike.survival_year_sd < 0.3
+    assert alike.tile_concentration > 100
+    rows = rows[~rows.parameter.isin(alike.index)]
     rows = rows.assign(truth=rows.parameter.map(true_parameters()))
     assert len(rows) == 22
     assert rows.truth.notna().all()

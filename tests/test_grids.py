@@ -55,7 +55,7 @@ def test_no_evolution_is_the_twin_and_a_factor_keeps_the_draws(tmp_path):
     fixed["radial_growth"] *= 1.5
     future = pd.DataFrame({"year": YEARS, "dhw": projection.dhw[1, 3]})
     heat = pd.concat([pd.DataFrame({"year": range(2012, 2022), "dhw": 0}), PAST, future])
-    alone = coralfit.simulate(study(False, parameters=fixed), heat, quiet=True).sel(year=YEARS)
+    alone = coralfit.simulate(study(parameters=fixed), heat, quiet=True).sel(year=YEARS)
     found = cover.sel(evolution=True, faster="yes", scenario="hot", draw=3)
     np.testing.assert_allclose(found, alone.adult_cover[0], rtol=1e-5)
 

@@ -229,7 +229,7 @@ def test_a_check_finds_what_would_fail_after_sampling(keys, message):
 
 
 def test_a_model_that_pools_the_chosen_species_says_so(capsys):
-    keys = {"survival.formula": "(1|species)", "group.species": "a"}
+    keys = {"growth.formula": "", "group.species": "a"}
     assert not coralfit.check({}, overrides=keys, tables={"colonies": reef(200)}, quiet=True)
     assert "growth model: pools every species" in capsys.readouterr().err
 

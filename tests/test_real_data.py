@@ -16,6 +16,7 @@ pytestmark = pytest.mark.usefixtures("real_data")
 HYACINTHUS = ["Acropora hyacinthus"]
 TILES = {"source": "data:settlement-tiles", "keep": {"Year": 2021}, "unit": "cm2"}
 DAMSELFISH = {"source": "data:damselfish", "unit": "cm2"}
+BINOMIAL = {"overdispersion": False, "formula": ""}  # as the reference values are
 LIZARD_SITE = {"latitude": -14.68, "longitude": 145.47}
 
 
@@ -113,7 +114,7 @@ def test_polyps_pooled(species, counts, maturity, eggs):
     ],
 )
 def test_settler_survival_by_maximum_likelihood(data, counts, form, expected, cost):
-    model = coralfit.build_model("recruitment", density_dependence=form, **data)
+    model = coralfit.build_model("recruitment", density_dependence=form, **BINOMIAL, **data)
     rows = model.rows
     assert (len(rows), rows.settlers.sum(), rows.survivors.sum()) == counts
     start = dict(zip(model.reported, (-1.0, -7.0), strict=False))
@@ -226,7 +227,9 @@ def test_lizard_island_result(lizard):
     ],
 )
 def test_settler_posteriors_lie_within_one_sd_of_the_reference(data, form, expected):
-    fit = coralfit.build_model("recruitment", density_dependence=form, **data).sample(quiet=True)
+    fit = coralfit.build_model("recruitment", density_dependence=form, **BINOMIAL, **data).sample(
+        quiet=True
+    )
     assert fit.diagnostics.passed
     rows = fit.summary()
     assert ((rows["median"] - list(expected)).abs() < rows.sd).all()
@@ -235,7 +238,9 @@ def test_settler_posteriors_lie_within_one_sd_of_the_reference(data, form, expec
 
 @pytest.mark.sampling
 def test_a_posterior_matches_its_closed_form():
-    fit = coralfit.build_model("recruitment", density_dependence="none", **TILES).sample(quiet=True)
+    fit = coralfit.build_model(
+        "recruitment", density_dependence="none", **BINOMIAL, **TILES
+    ).sample(quiet=True)
     exact, row = stats.beta(1 + 49, 1 + 867 - 49), fit.summary().iloc[0]
     found = row[["median", "lower", "upper"]].to_list()
     assert found == pytest.approx(exact.ppf([0.5, 0.05, 0.95]), abs=0.2 * exact.std())

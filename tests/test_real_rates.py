@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from helpers import CORYMBOSE
 from scipy import special
-from test_real_data import DAMSELFISH, HYACINTHUS, TILES, colonies
+from test_real_data import BINOMIAL, DAMSELFISH, HYACINTHUS, TILES, colonies
 
 import coralfit
 from coralfit.fit.two_step import TwoStepModel
@@ -111,7 +111,10 @@ def test_normal_growth(species, expected):
 @pytest.mark.slow
 def test_beverton_holt_wins_on_the_damselfish():
     forms = ("none", "ricker", "beverton-holt")
-    fits = {form: fit("recruitment", density_dependence=form, **DAMSELFISH) for form in forms}
+    fits = {
+        form: fit("recruitment", density_dependence=form, **BINOMIAL, **DAMSELFISH)
+        for form in forms
+    }
     table = coralfit.compare(fits).set_index("fit")
     assert list(table.index) == list(forms[::-1])
     assert table.weight["beverton-holt"] > 0.5
@@ -122,7 +125,7 @@ def test_beverton_holt_wins_on_the_damselfish():
 
 @pytest.mark.slow
 def test_ricker_on_the_tiles():
-    rows = fit("recruitment", density_dependence="ricker", **TILES).summary()
+    rows = fit("recruitment", density_dependence="ricker", **BINOMIAL, **TILES).summary()
     assert ((rows["median"] - [0.106, 0.00064]).abs() < rows.sd).all()
 
 

@@ -24,6 +24,8 @@ def fit(name, table, **keys):
 
 
 def settlers(table=None, **keys):
+    """Fit a binomial unless asked, since that has closed forms."""
+    keys = {"overdispersion": False, "formula": ""} | keys
     return fit("recruitment", simulated.tiles() if table is None else table, **keys)
 
 
@@ -89,10 +91,14 @@ def test_a_row_that_sways_the_fit_gets_a_pareto_warning(uncrowded):
 
 @pytest.mark.slow
 def test_predictive_checks_tell_a_wrong_model_from_a_right_one(uncrowded, survival):
-    assert said(uncrowded, "does not reproduce")[0].warning
+    miss = said(uncrowded, "fails a predictive check: it puts the spread of")[0]
+    spread = np.std(uncrowded.data.survivors / uncrowded.data.settlers)
+    assert miss.warning
+    assert "too low" in miss.text
+    assert f"where the data have {spread:.3g}" in miss.text
     assert survival.checks.chance.min() > 0.1
     shift = np.tile([-1.0, 1.0], 300)
-    by_year = fit("survival", colonies(600, shift=shift, start=2011 + shift))
+    by_year = fit("survival", colonies(600, shift=shift, start=2011 + shift), formula="")
     assert said(by_year, "Add (1|year) to survival.formula")[0].warning
 
 
