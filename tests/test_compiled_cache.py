@@ -1,22 +1,27 @@
 """A seed's draws do not depend on whether the model was compiled now or earlier."""
 
+import itertools
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
+from numba.core.bytecode import FunctionIdentity
+
+from coralfit.support.jit import name_compiled_code_uniquely
 
 EXAMPLE = Path(__file__).parents[1] / "data" / "example"
 PROGRAM = """
 import hashlib, sys, coralfit
 short = {"quiet": True, "draws": 100, "tune": 100}
-heat = {"2010": 0, "2011": 6, "2012": 1, "2013": 3, "2014": 0}
+heat = {"1995": 0, "1996": 6, "1997": 1, "1998": 3, "1999": 0}
 prior = {"standardised_b1": {"distribution": "lognormal", "median": 1, "log_sd": 0.5}}
 models = [
     coralfit.build_model("fecundity", sys.argv[1] + "/simulated_fecundity.csv", quiet=True),
     coralfit.build_model(
-        "survival", sys.argv[1] + "/simulated_colonies.csv", heat=heat, priors=prior, quiet=True
+        "survival", sys.argv[1] + "/simulated_colonies.csv", heat=heat, priors=prior, formula=""
     ),
 ]
 for model in models:
@@ -39,3 +44,14 @@ def test_the_run_that_compiles_and_the_next_give_the_same_draws(tmp_path):
     assert list(first) == ["fecundity", "survival"]
     assert any(tmp_path.rglob("*.nbc"))
     assert digests() == first
+
+
+def test_code_from_two_processes_never_shares_a_name(monkeypatch):
+    """Each turn starts Numba's counter as a new process would."""
+    names = set()
+    for _ in range(2):
+        monkeypatch.setattr(FunctionIdentity, "_unique_ids", itertools.count(1))
+        name_compiled_code_uniquely()
+        (found,) = numba.njit("f8(f8)")(lambda x: x).overloads.values()
+        names.add(found.fndesc.mangled_name)
+    assert len(names) == 2

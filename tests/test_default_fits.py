@@ -324,3 +324,12 @@ def test_reefs_that_lost_all_cover_count_in_heat_mortality():
     without = -np.polyfit(dhw[kept], np.log(ratio[kept]), 1)[0]
     assert without < np.quantile(fit.draws("heat_slope"), 0.001)
     assert coralfit.plot_fit(fit).has_data()
+
+
+def test_a_quick_fit_may_be_sampled_again_unless_the_study_set_its_length():
+    assert load_study({}, quick=True).keys.sampling.model_fields_set == set()
+    for study in (
+        load_study({"sampling": {"draws": 600}}, quick=True),
+        load_study({}, {"sampling.draws": 20}, True),
+    ):
+        assert study.keys.sampling.model_fields_set == {"draws"}

@@ -104,7 +104,7 @@ def test_the_maturity_slope_is_three_times_less_sure_than_with_pooled_polyps(liz
     [(CORYMBOSE, (-0.326, 0.949, 0.631)), (HYACINTHUS, (-0.304, 0.943, 0.784))],
 )
 def test_normal_growth(species, expected):
-    rows = fit("growth", colonies(species), form="normal").summary()
+    rows = fit("growth", colonies(species), form="normal", formula="").summary()
     assert ((rows["median"] - list(expected)).abs() < 0.5 * rows.sd).all()
 
 

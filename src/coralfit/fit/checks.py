@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 SENSITIVE = 0.05
 """The threshold of Kallioinen et al. (2024)."""
 _MOST_DRAWS = 1000
+_ONLY_BOUNDED = "tile_concentration"
+"""Tiles that are alike bound it only from below, and all its high values give the same fit."""
 _STATISTICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "mean": lambda values: values.mean(axis=-1),
     "spread": lambda values: values.std(axis=-1),
@@ -140,7 +142,7 @@ def prior_sensitivity(
                 f"by power-scaling, {verdict} for {', '.join(map(str, names))}. Check that the "
                 f"priors suit this coral, or set {model.name}.priors."
             )
-            notes.append(Note(f"{model.name} fit", text, warning))
+            notes.append(Note(f"{model.name} fit", text, warning and names != [_ONLY_BOUNDED]))
     return found
 
 

@@ -22,6 +22,7 @@ from coralfit.fit.priors import Prior
 from coralfit.posterior.diagnostics import import_arviz
 from coralfit.rates.namespace import NUMPY, Namespace
 from coralfit.support.errors import InputError
+from coralfit.support.jit import name_compiled_code_uniquely
 from coralfit.support.messenger import Messenger
 from coralfit.support.threads import thread_count
 
@@ -54,6 +55,7 @@ class Draws:
 @cache
 def _pymc() -> tuple[ModuleType, Namespace]:
     import_arviz()
+    name_compiled_code_uniquely()
     if not shutil.which("g++"):
         # PyTensor would warn that it will be slow, but sampling here is compiled by Numba.
         logging.getLogger("pytensor.configdefaults").addFilter(

@@ -67,8 +67,10 @@ def load_study(
     keys = {key: value for key, value in keys.items() if key not in without}
     _resolve_paths(keys, [folder])
 
+    by_quick = set[str]()
     if quick:
         own = validated(Study, keys, place, problems)
+        by_quick = {"draws", "tune"} - own.sampling.model_fields_set
         current = {"draws": own.draws, **{f"sampling.{k}": v for k, v in own.sampling}}
         current["calibration.vital_draws"] = own.calibration.vital_draws
         if own.uncertainty:
@@ -80,7 +82,12 @@ def load_study(
             assign(keys, key, value)
         _resolve_paths(keys, [Path.cwd(), folder])
         place = f"{place} with the keys set" if source else "the keys set"
-    return LoadedStudy(name, place, validated(Study, keys, place, problems), keys, quick, file)
+    study = validated(Study, keys, place, problems)
+    # Chains that only --quick has shortened may be lengthened, where a fit fails with them.
+    study.sampling.model_fields_set.difference_update(
+        key for key in by_quick if getattr(study.sampling, key) == QUICK[f"sampling.{key}"]
+    )
+    return LoadedStudy(name, place, study, keys, quick, file)
 
 
 def _find(source: str) -> Path:

@@ -1,15 +1,28 @@
 """Compiling with Numba, with a cache that cannot go stale."""
 
+import itertools
+import secrets
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.bytecode import FunctionIdentity
 
 from coralfit.support.caches import cache_folder, or_temporary
 from coralfit.support.files import code_digest
 
 _FAST_MATH = frozenset({"arcp", "contract", "afn", "reassoc", "nsz"})  # none assumes finite values
+
+
+def name_compiled_code_uniquely() -> None:
+    """Keep code that two processes have cached from sharing a name.
+
+    Numba numbers functions from 1 in each process, and PyTensor gives many of them one name. A
+    process that loads two models can then run part of one in the other (Numba's issue 10486).
+    PyTensor 3 guards against that itself. The counter is private to Numba, and a test watches it.
+    """
+    FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
 
 
 def fast_compiled(function: Callable[..., Any]) -> Callable[..., Any]:
