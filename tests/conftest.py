@@ -57,6 +57,7 @@ def either_sampler(request):
     """Run a test by the stand-in in CI, and by NUTS in `make test-rare`."""
     if request.param == "stand-in":
         request.getfixturevalue("stand_in_sampler")
+    return request.param
 
 
 @pytest.fixture(scope="session", autouse=True)

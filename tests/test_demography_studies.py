@@ -265,9 +265,11 @@ def test_storms_are_not_calibrated(small_study):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("either_sampler")
-def test_red_sea_gives_the_published_growth_rates(real_data, tmp_path):
-    result = coralfit.run("red-sea", tmp_path, overrides={"draws": 50}, quiet=True)
+def test_red_sea_gives_the_published_growth_rates(real_data, either_sampler, tmp_path):
+    keys = {"draws": 200}
+    if either_sampler == "stand-in":  # which cannot fit the SD among plots that growth would add
+        keys = {"draws": 50, "growth.formula": ["species + x:species"]}
+    result = coralfit.run("red-sea", tmp_path, overrides=keys, quiet=True)
     assert not result.record["failed_fits"]
     rates = medians(result).xs("lambda", level="quantity").to_dict()
     assert rates == pytest.approx({"dip": 1.07, "plat": 0.96}, abs=0.06)
