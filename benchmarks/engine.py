@@ -4,6 +4,7 @@ import os
 import statistics
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,12 @@ def main():
     ):
         middle, low, high = (format(f(values), style) for f in (statistics.median, min, max))
         print(f"{name}: {middle} ({low} to {high}); {target}")
+
+    for sds in ([], ["survival_year_sd"], ["survival_year_sd", "loss_year_sd"]):
+        some = {name: values[:10] for name, values in posterior.items()}
+        some |= {name: np.full(10, 0.3) for name in sds}
+        seconds, _ = timed(partial(Population.prepare, some, Structure(), 125, threads=1))
+        print(f"a draw's profiles for 125 years, with {sds or 'no year SD'}: {seconds / 10:.3f} s")
 
 
 if __name__ == "__main__":

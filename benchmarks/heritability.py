@@ -43,10 +43,11 @@ def baseline(model):
 
 
 if __name__ == "__main__":
-    coralfit.build_model("heritability", quiet=True, **ESTIMATES).sample(quiet=True)  # compiles
+    first = coralfit.build_model("heritability", scale="log", quiet=True, **ESTIMATES)
+    first.sample(quiet=True)  # compiles
     print("| Table | Whole fit | Target | Sampling | Least trait ESS | REML | Baseline | Its ESS |")
     for case, (keys, target) in CASES.items():
-        model = coralfit.build_model("heritability", quiet=True, **keys)
+        model = coralfit.build_model("heritability", scale="log", quiet=True, **keys)
         fit, whole = timed(model.sample, quiet=True)
         _, alone = timed(sampler.sample, model, SamplingOptions(), sampler.Run(1, Messenger(True)))
         _, reml = timed(lambda fit: coralfit.MetaAnalysis(fit).reml().statistics, fit)
