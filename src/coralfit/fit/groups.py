@@ -68,12 +68,12 @@ def changes_for(
     if weights is not None:
         within = [one for one in effects if role_of(one, group) in ("averaged", "yearly")]
         others = [one for one in effects if not any(one is own for own in within)]
-        changes, year_sds = changes_for(others, draws, rows, group, seed)
+        changes, sds = changes_for(others, draws, rows, group, seed)
         if within:
-            shift, year_sds = _over_groups_seen(within, draws, rows, group, seed, weights)
+            shift, sds = _over_groups_seen(within, draws, rows, group, seed, weights)
             for name, more in as_changes({within[0].target: shift}, NUMPY).items():
                 changes.setdefault(name, []).extend(more)
-        return changes, year_sds
+        return changes, sds
     shifts: dict[Target, Array] = defaultdict(int)
     variances: dict[str, dict[Rate, Array]] = {r: defaultdict(int) for r in ("averaged", "yearly")}
     for effect in effects:
