@@ -146,6 +146,7 @@ def test_reefs_share_a_draws_error_and_one_record_keeps_their_differences():
     assert np.corrcoef(mild, warm)[0, 1] > 0.99
 
 
+@pytest.mark.slow
 def test_a_projection_its_grid_and_the_explorer_meet_the_corrected_heat(tmp_path):
     tables = {"projection": series("A", heat(TRUTH**0.5 + 1)), "dhw": record(TRUTH[:20])}
     result = run(tmp_path, study(False, model={"bins": 20}, grid={}), tables)

@@ -54,6 +54,7 @@ def test_the_filter_agrees_with_a_particle_filter(model):
     assert model.log_likelihood(as_draws(TRUTH))[0] == pytest.approx(found["log_density"].sum())
 
 
+@pytest.mark.slow
 def test_a_forecast_agrees_with_a_particle_filter(model):
     early = model.data.until(2004)
     blind = replace(
@@ -65,6 +66,7 @@ def test_a_forecast_agrees_with_a_particle_filter(model):
     np.testing.assert_allclose(found[~early], slow[~early] + TRUTH["survey_error"] ** 2, rtol=0.08)
 
 
+@pytest.mark.slow
 def test_the_belief_stays_a_covariance_where_cover_and_ceiling_are_confounded(model):
     p = TRUTH | {"ceiling_sd": 1, "process_sd": 0.02, "shock_chance": 0.5, "shock_loss": 0.02}
     p |= {"settlement": 3e-4, "storms_effect": 0, "storms_risk": 3}
@@ -74,6 +76,7 @@ def test_the_belief_stays_a_covariance_where_cover_and_ceiling_are_confounded(mo
 
 
 @pytest.mark.parametrize("name", ["settlement", "shock_loss", "storms_effect", "storms_risk"])
+@pytest.mark.slow
 def test_the_likelihood_is_smooth(model, name):
     p = as_draws(TRUTH, 41)
     p[name] *= np.linspace(0.98, 1.02, 41)
@@ -100,6 +103,7 @@ def test_a_survey_updates_a_normal_as_integration_does(cover, seen):
     )
 
 
+@pytest.mark.slow
 def test_an_unknown_covariate_is_not_a_zero(model):
     def last_prediction(value):
         storms = model.data.yearly["storms"].copy()

@@ -60,6 +60,7 @@ def test_init_keeps_what_is_there(cli, tmp_path):
 
 
 @pytest.mark.usefixtures("stand_in_sampler", "with_report")
+@pytest.mark.slow
 def test_a_new_study_runs_as_it_is(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "coralfit run 'my reef' --quick" in cli("init", "my reef").out

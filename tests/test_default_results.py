@@ -44,6 +44,7 @@ def test_only_a_fixed_set_keeps_the_midpoint(tmp_path):
     assert coralfit.IPM.of(own, quiet=True).analysis["lambda"][0] == pytest.approx(found[1])
 
 
+@pytest.mark.slow
 def test_the_mesh_of_a_slow_grower_is_doubled_until_lambda_settles(tmp_path):
     slow = published(radial_growth=0.001, loss_intercept=-8, loss_slope=0, settlement=0.1)
     result = run({"borrow": "published-lizard", "parameters": slow, "draws": 1}, tmp_path)

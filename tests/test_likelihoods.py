@@ -27,6 +27,7 @@ TABLES = {
     "shape_factor": pd.DataFrame({"area_m2": np.geomspace(0.01, 1, 9), "csf": np.arange(9) + 5}),
     "storm_threshold": pd.DataFrame({"dmt": [40, 90, 120, 150, 155, 170]}),
 }
+TOTAL_LOSSES = pd.DataFrame({"DHW": [1, 3, 6, 9], "cover change (%)": [5, -30, -80, -100]})
 FATES = TABLES["colonies"][["dhw", "survived", "area_m2"]]
 COUNTS = diallel(4, 2).drop(columns="individual").assign(value=lambda t: t.index % 7, trials=10)
 
@@ -76,7 +77,9 @@ def test_pymc_model_has_the_numpy_likelihood(name, keys):
 
 @pytest.mark.sampling
 @pytest.mark.parametrize(
-    ("name", "table"), [("heat_mortality", FATES), ("experiment", COUNTS)], ids=["fates", "counts"]
+    ("name", "table"),
+    [("heat_mortality", FATES), ("experiment", COUNTS), ("heat_mortality", TOTAL_LOSSES)],
+    ids=["fates", "counts", "total losses"],
 )
 def test_pymc_model_has_the_numpy_likelihood_of_another_kind_of_table(name, table):
     assert_densities_agree(coralfit.build_model(name, table, quiet=True))

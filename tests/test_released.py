@@ -87,6 +87,7 @@ def test_the_result_is_reported_with_the_numbers_that_it_had(stored):
         assert figure in page
 
 
+@pytest.mark.slow
 def test_the_result_can_be_explored(stored):
     result = coralfit.load_result(stored / "results")
     exploration = Exploration(result)

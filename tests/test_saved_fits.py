@@ -14,6 +14,7 @@ def stored(*names):
     return [coralfit.load_fit(STORED / f"{name}.nc") for name in names]
 
 
+@pytest.mark.usefixtures("stand_in_sampler")
 def test_fitted_saved_fixed_and_borrowed_parameters_mix(tmp_path):
     study = {
         "draws": 10,
