@@ -386,9 +386,10 @@ def test_mappings_are_told_apart_by_their_names_and_data():
     def folder_of(keys, dhw, out=None):
         return run(BARE | keys, out, tables=heat(dhw)).folder.name
 
-    assert folder_of({}, 1.0) == folder_of({"draws": 3}, 1.0) == "study"
+    assert folder_of({}, 1.0) == folder_of({"seed": 3}, 1.0) == "study"
     assert folder_of({"title": "North"}, 2.0) == folder_of({"title": "North"}, 3.0) == "study-2"
     assert folder_of({"title": "South"}, 3.0) == "study-3"
+    assert folder_of({"draws": 3}, 1.0) == "study-4"  # with no title, other keys are another study
     assert folder_of({"draws": 3}, 4.0, "results/study") == "study"
     with pytest.raises(coralfit.InputError, match="another study, 'North'"):
         folder_of({"title": "South"}, 3.0, "results/study-2")
