@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numba
 import pytest
+from helpers import write
 from numba.core.bytecode import FunctionIdentity
 
+from coralfit.support import source
 from coralfit.support.jit import name_compiled_code_uniquely
 
 EXAMPLE = Path(__file__).parents[1] / "data" / "example"
@@ -55,3 +57,37 @@ def test_code_from_two_processes_never_shares_a_name(monkeypatch):
         (found,) = numba.njit("f8(f8)")(lambda x: x).overloads.values()
         names.add(found.fndesc.mangled_name)
     assert len(names) == 2
+
+
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    """A package whose `engine` imports `rates.growth` through `step`, and never `report`."""
+    for name, text in {
+        "engine.py": "def run():\n    from coralfit.step import (\n        year,\n    )\n",
+        "step.py": "from coralfit.rates import growth\n",
+        "rates/__init__.py": "",
+        "rates/growth.py": "RATE = 1\n",
+        "report.py": "",
+    }.items():
+        write(tmp_path / name, text)
+    monkeypatch.setattr(source, "PACKAGE", tmp_path)
+    return tmp_path
+
+
+def test_an_edit_outdates_all_that_imports_it_and_nothing_else(package):
+    digest = source.code_digest.__wrapped__
+    engine, everything = digest("coralfit.engine"), digest()
+    write(package / "report.py", "TITLE = 1\n")
+    assert digest("coralfit.engine") == engine
+    assert digest() != everything
+    write(package / "rates" / "growth.py", "RATE = 2\n")
+    assert digest("coralfit.engine") != engine
+
+
+def test_a_renamed_module_never_hashes_to_a_constant(package):
+    digest = source.code_digest.__wrapped__
+    before = digest()
+    (package / "rates").rename(package / "vital_rates")
+    assert digest() != before
+    with pytest.raises(FileNotFoundError):
+        digest("coralfit.engine")

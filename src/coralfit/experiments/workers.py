@@ -11,13 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from coralfit.experiments.job import Arrays, Chunk
 from coralfit.support.errors import InputError
-from coralfit.support.files import code_digest
+from coralfit.support.source import code_digest
 from coralfit.support.threads import thread_count
 
 Scheduler: TypeAlias = Any
 """None for threads, or else a Dask Client or the address of its scheduler."""
 
-LAYERS = ("calibrate", "experiments", "forcing", "ipm", "rates", "study")
 _CONNECT_SECONDS = 10
 _FEWEST_WAITING = 16  # an adaptive cluster asks for workers only if it sees work
 
@@ -46,7 +45,7 @@ class Workers:
         def submit(chunk: Chunk) -> Any:
             # A task holds all that it needs, so Dask can give it to another worker if one dies.
             key = f"coralfit-{uuid.uuid4().hex}"
-            return self.client.submit(_on_worker, chunk, code_digest(*LAYERS), key=key)
+            return self.client.submit(_on_worker, chunk, code_digest(), key=key)
 
         def window() -> int:
             return max(3 * sum(self.client.nthreads().values()), _FEWEST_WAITING)
@@ -79,7 +78,7 @@ def _in_order(
 
 
 def _on_worker(chunk: Chunk, code: str) -> Arrays:
-    if code != code_digest(*LAYERS):
+    if code != code_digest():
         raise InputError(
             "scheduler: a worker has another version of coralfit, so its numbers could differ. "
             "Install the same one everywhere, and restart the workers."

@@ -11,7 +11,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from coralfit.fit.next_size import log_density_and_slopes
 from coralfit.rates.links import Link
 from coralfit.rates.namespace import Namespace
-from coralfit.support.files import code_digest
+from coralfit.support.source import code_digest
 
 
 class OnLink(Transform):
@@ -52,7 +52,7 @@ class _NextSizeDensity(Op):
 
 @register_funcify_and_cache_key(_NextSizeDensity)
 def _for_numba(op: Op, **options: Any) -> tuple[Callable[..., Any], str]:
-    return log_density_and_slopes, f"coralfit_next_size_{code_digest('fit', 'rates')}"
+    return log_density_and_slopes, f"coralfit_next_size_{code_digest(__name__)}"
 
 
 def next_size_density(shortfall: Any, *others: Any) -> Any:

@@ -27,7 +27,7 @@ from coralfit.study.calibrated_projection import project
 from coralfit.study.freeing import Freed, Situation, on_scale
 from coralfit.study.simulating import Simulator
 from coralfit.study.stages import fingerprint
-from coralfit.support.files import code_digest
+from coralfit.support.source import code_digest
 
 POOL = 2000
 """The draws that give the priors of fitted parameters."""
@@ -129,7 +129,7 @@ class Calibrator:
         study, structure = self.study, self.simulator.structure
         options = study.calibration.model_dump(exclude={"validate_skill", "cutoff", "compare"})
         priors = self.freed()
-        tables = (priors.free, priors.held, code_digest("calibrate", "ipm", "rates", "study"))
+        tables = (priors.free, priors.held, code_digest())
         return (self.pool, structure, study.model, study.seed, study.draws, options, tables)
 
     def _stage(self, name: str, compute: Callable[[], xr.Dataset], *depends_on: Any) -> xr.Dataset:

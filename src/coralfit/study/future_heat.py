@@ -18,8 +18,8 @@ from coralfit.study.future_inputs import Future, Past
 from coralfit.study.inputs import Inputs
 from coralfit.study.keys import Study
 from coralfit.study.stages import Stages, fingerprint
-from coralfit.support.files import code_digest
 from coralfit.support.notes import Note, count, listed, spans
+from coralfit.support.source import code_digest
 from coralfit.support.threads import in_threads
 
 _THINNING = 10
@@ -121,7 +121,7 @@ def _modelled(study: Study, future: Future, runs: ClimateRuns, stages: Stages) -
                 advance(1)
         return xr.concat(fits, "fit").assign(fit_of_reef=("reef", fit_of_reef))
 
-    key = fingerprint(runs, study.seed, code_digest("forcing", "study"))
+    key = fingerprint(runs, study.seed, code_digest())
     found = stages.simulation("heat_model", key, compute)
     if failed := int((~(found["r_hat"].values <= MAX_R_HAT)).sum()):
         text = (

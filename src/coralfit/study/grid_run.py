@@ -14,7 +14,7 @@ import xarray as xr
 from coralfit.experiments.job import Job
 from coralfit.experiments.store import new_store
 from coralfit.experiments.streaming import Stream
-from coralfit.experiments.workers import LAYERS, Workers
+from coralfit.experiments.workers import Workers
 from coralfit.experiments.world import World
 from coralfit.posterior import storage
 from coralfit.study import grid_notes, grid_tables
@@ -24,8 +24,8 @@ from coralfit.study.grid_jobs import jobs_of, kept_bytes, labels_of
 from coralfit.study.grid_plan import GridPlan
 from coralfit.study.simulating import Simulator
 from coralfit.study.stages import Stages, fingerprint
-from coralfit.support.files import code_digest
 from coralfit.support.notes import Note
+from coralfit.support.source import code_digest
 
 _TITLES = {"grid": "the grid", "sobol": "Sobol indices", "one_at_a_time": "one group at a time"}
 _KEY_LENGTH = 24
@@ -43,7 +43,7 @@ def run_grids(
     jobs = jobs_of(simulator.study, plan, world_with, len(reefs.places) if reefs else 1)
     for name, job in jobs.items():
         labels = labels_of(job, reefs).assign_attrs(simulated=int(simulator.study.simulated))
-        key = fingerprint(job, reefs and reefs.places, labels.attrs, code_digest(*LAYERS))
+        key = fingerprint(job, reefs and reefs.places, labels.attrs, code_digest())
         write = partial(_write, name, job, labels, workers, stages)
         with storage.opened(stages.streamed(f"grids/{name}", "grid", key, write), "grid") as found:
             tables |= grid_tables.tables_of(name, found, job, notes)

@@ -25,9 +25,9 @@ from coralfit.study.physiology_years import Years
 from coralfit.study.sources import Source, provenance
 from coralfit.study.stages import Stages, fingerprint
 from coralfit.support.errors import InputError
-from coralfit.support.files import code_digest
 from coralfit.support.notes import Note, spans
 from coralfit.support.seeds import generator
+from coralfit.support.source import code_digest
 
 Draws = dict[str, np.ndarray]
 _NO_FIT = (
@@ -44,7 +44,7 @@ class Physiologist:
 
     def _key(self, *depends_on: Any) -> str:
         record = self.plan.record
-        code = code_digest("calibrate", "forcing", "physiology", "study")
+        code = code_digest()
         dates = (str(record.sst.index[0]), record.spans)
         return fingerprint(code, record.days, dates, self.study.seed, *depends_on)
 

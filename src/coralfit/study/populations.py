@@ -20,8 +20,8 @@ from coralfit.study.inputs import Inputs
 from coralfit.study.keys import Study
 from coralfit.study.plan import Plan
 from coralfit.study.stages import Stages, fingerprint
-from coralfit.support.files import code_digest
 from coralfit.support.notes import Note
+from coralfit.support.source import code_digest
 
 Draws = dict[str, np.ndarray]
 _MOST_BINS = 1600
@@ -130,7 +130,7 @@ class Populations:
 
         settings = (size_fit.rows, size_fit.options, size_fit.prior.words, self.study.seed)
         structures = [self.structure(group) for group in distinct.values()]
-        code = code_digest("ipm", "rates", "study")
+        code = code_digest()
         key = fingerprint(groups, list(map(analysed, draws.values())), structures, settings, code)
         return self.stages.simulation("size_fit", key, compute)
 

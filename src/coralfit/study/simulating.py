@@ -18,8 +18,8 @@ from coralfit.study.joining import Join
 from coralfit.study.keys import Study
 from coralfit.study.ocean import Ocean
 from coralfit.study.stages import Stages, fingerprint
-from coralfit.support.files import code_digest
 from coralfit.support.seeds import generator
+from coralfit.support.source import code_digest
 
 NO_EVOLUTION = "_no_evolution"
 """Ends the name of a projected variable in the twin run, whose heritability is 0."""
@@ -150,6 +150,6 @@ class Simulator:
         return self.stage("projection", compute, self.draws, settings, heat, past)
 
     def stage(self, name: str, compute: Callable[[], xr.Dataset], *depends_on: Any) -> xr.Dataset:
-        code = code_digest("calibrate", "experiments", "forcing", "ipm", "rates", "study")
+        code = code_digest()
         key = fingerprint(self.structure, code, *depends_on)
         return self.stages.simulation(name, key, compute)

@@ -15,8 +15,8 @@ from coralfit.fit.model import Model
 from coralfit.posterior import storage
 from coralfit.study.folder import ResultFolder
 from coralfit.study.keys import Study
-from coralfit.support.files import code_digest
 from coralfit.support.messenger import Messenger
+from coralfit.support.source import code_digest
 
 
 def fingerprint(*parts: Any) -> str:
@@ -34,7 +34,7 @@ def fingerprint_of(model: Model, study: Study) -> str:
         model.more_details,
     )
     sampling = (study.sampling, sorted(study.sampling.model_fields_set), study.seed)
-    code = code_digest("fit", "posterior", "rates")
+    code = code_digest()
     return fingerprint(model.rows, model.data, form, sampling, code)
 
 

@@ -4,7 +4,6 @@ import hashlib
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 
 from coralfit.support.errors import InputError
@@ -51,10 +50,3 @@ def write_text(path: Path, text: str) -> None:
 def sha256(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-@cache
-def code_digest(*layers: str) -> str:
-    """Return a digest of these layers' source, so that an edit outdates what they computed."""
-    sources = sorted(path for layer in layers for path in (PACKAGE / layer).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]

@@ -10,7 +10,7 @@ import numba
 from numba.core.bytecode import FunctionIdentity
 
 from coralfit.support.caches import cache_folder, or_temporary
-from coralfit.support.files import code_digest
+from coralfit.support.source import code_digest
 
 _FAST_MATH = frozenset({"arcp", "contract", "afn", "reassoc", "nsz"})  # none assumes finite values
 
@@ -38,12 +38,11 @@ def compiled(function: Callable[..., Any], fastmath: set[str] | bool = False) ->
     """Compile `function` on first use, to run without the GIL.
 
     Numba notices edits only to a function's own file, not to what it calls. So the cache folder is
-    named after all the source that the engine is made from.
+    named after all the source that the function's module imports.
     """
-    layer = function.__module__.split(".")[1]
     usual = numba.config.CACHE_DIR
     root = Path(usual) if usual else cache_folder() / "compiled"
-    numba.config.CACHE_DIR = str(or_temporary(root / code_digest(*sorted({"ipm", "rates", layer}))))
+    numba.config.CACHE_DIR = str(or_temporary(root / code_digest(function.__module__)))
     try:
         return numba.njit(function, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
     finally:
