@@ -15,16 +15,16 @@ import pandas as pd
 from scipy import special, stats
 
 import coralfit
-from coralfit.fit import predictive
-from coralfit.fit.assemble import converged_draws
-from coralfit.fit.likelihoods import PositiveSample
-from coralfit.fit.options import SamplingOptions
-from coralfit.fit.sampler import Run
-from coralfit.rates.namespace import NUMPY
-from coralfit.study.forms import build_one
-from coralfit.support.errors import InputError
-from coralfit.support.messenger import Messenger
-from coralfit.support.seeds import generator
+from coralfit.analyses.fits.forms import build_one
+from coralfit.core.errors import InputError
+from coralfit.core.messenger import Messenger
+from coralfit.core.namespace import NUMPY
+from coralfit.core.seeds import generator
+from coralfit.inference import predictive
+from coralfit.inference.assemble import converged_draws
+from coralfit.inference.likelihoods import PositiveSample
+from coralfit.inference.options import SamplingOptions
+from coralfit.inference.sampler import Run
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import simulated_genetics as genetics

@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 
 import coralfit
-from coralfit.calibrate.state_space import Engine, StateSpace
-from coralfit.ipm import profiles
-from coralfit.ipm.kernel import Structure, build_kernel
-from coralfit.ipm.population import Options
+from coralfit.analyses.calibration.state_space import Engine, StateSpace
+from coralfit.analyses.calibration.surveys import monitoring_of
+from coralfit.core.messenger import Messenger
+from coralfit.population import profiles
+from coralfit.population.kernel import Structure, build_kernel
+from coralfit.population.population import Options
 from coralfit.study.inputs import read_inputs
 from coralfit.study.loading import load_study
-from coralfit.study.monitoring import monitoring_of
-from coralfit.support.messenger import Messenger
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from helpers import as_draws, published

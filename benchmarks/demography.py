@@ -10,10 +10,10 @@ from commands import CORALFIT, measure
 from scipy import linalg
 
 import coralfit
-from coralfit.ipm.eigen import leading
-from coralfit.ipm.fitted_rates import FittedRates
-from coralfit.ipm.kernel import Structure
-from coralfit.support.threads import in_threads
+from coralfit.core.threads import in_threads
+from coralfit.population.kernel import Structure
+from coralfit.population.low_density.eigen import leading
+from coralfit.population.low_density.fitted_rates import FittedRates
 
 DRAWS, COMPARED, BATCH = 4000, 400, 50
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from coralfit.ipm.kernel import Structure
-from coralfit.ipm.population import Options, Population
-from coralfit.read.published import published_sets
-from coralfit.support.threads import thread_count
+from coralfit.core.threads import thread_count
+from coralfit.population.kernel import Structure
+from coralfit.population.population import Options, Population
+from coralfit.vital_rates.published import published_sets
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from dense_model import dense_run

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from commands import CORALFIT, measure
 
-from coralfit.ipm.kernel import Structure
-from coralfit.ipm.population import Options, Population
-from coralfit.read.published import published_sets
+from coralfit.population.kernel import Structure
+from coralfit.population.population import Options, Population
+from coralfit.vital_rates.published import published_sets
 
 RUNS, YEARS = 40_000, 87
 # The report's own memory would hide any growth in the runs'.

@@ -8,10 +8,10 @@ import numpy as np
 import plain_models
 
 import coralfit
-from coralfit.fit import sampler
-from coralfit.fit.options import SamplingOptions
-from coralfit.posterior.diagnostics import import_arviz
-from coralfit.support.messenger import Messenger
+from coralfit.core.diagnostics import import_arviz
+from coralfit.core.messenger import Messenger
+from coralfit.inference import sampler
+from coralfit.inference.options import SamplingOptions
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from helpers import ESTIMATES

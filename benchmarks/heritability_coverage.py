@@ -9,7 +9,7 @@ from unittest import mock
 
 import pandas as pd
 
-from coralfit.support.seeds import generator
+from coralfit.core.seeds import generator
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from bred_literatures import DESIGNS, bred_literature, recovery
@@ -40,7 +40,9 @@ if __name__ == "__main__":
     for name, case in CASES.items():
         rng = generator(1, f"heritability {name}")
         tables = [bred_literature(rng, **case) for _ in range(count)]
-        with mock.patch("coralfit.fit.meta.problem.at_trait_means", lambda rows: rows.se_y):
+        with mock.patch(
+            "coralfit.vital_rates.meta_analysis.problem.at_trait_means", lambda rows: rows.se_y
+        ):
             as_reported = scored(case, tables)
         log = scored(case, tables, scale="log") if case.get("bounded", True) else "no value"
         print(f"| {name} | {scored(case, tables)} | {as_reported} | {log} |", flush=True)

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 import coralfit
-from coralfit.physiology import daily
-from coralfit.physiology.adaptation import days_of
-from coralfit.physiology.parameters import USUAL
+from coralfit.drivers.daily import model as daily
+from coralfit.drivers.daily.adaptation import days_of
+from coralfit.drivers.daily.parameters import USUAL
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from stiff_model import stiff_run

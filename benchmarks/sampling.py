@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 import coralfit
-from coralfit.fit import sampler
-from coralfit.fit.options import SamplingOptions
-from coralfit.posterior.diagnostics import import_arviz
-from coralfit.support.messenger import Messenger
+from coralfit.core.diagnostics import import_arviz
+from coralfit.core.messenger import Messenger
+from coralfit.inference import sampler
+from coralfit.inference.options import SamplingOptions
 
 CORYMBOSE = {"species": ["Acropora spathulata", "Acropora millepora", "Acropora nasuta"]}
 YEARS = {"year": {"min": 2009, "max": 2013}}

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 
-from coralfit.rates.size import diameter_cm
-from coralfit.read.published import published_sets
+from coralfit.core.size import diameter_cm
+from coralfit.vital_rates.published import published_sets
 from coralfit.synthetic.colonies import grown, survives
 
 YEARS = range(2018, 2022)

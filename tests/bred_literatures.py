@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from coralfit.fit.meta.coefficients import for_quadrature
-from coralfit.fit.meta.model import HeritabilityModel
-from coralfit.fit.meta.quadrature import Quadrature
+from coralfit.vital_rates.meta_analysis.coefficients import for_quadrature
+from coralfit.vital_rates.meta_analysis.model import HeritabilityModel
+from coralfit.vital_rates.meta_analysis.quadrature import Quadrature
 
 DESIGNS = {
     "clones": (1, (8, 40), (3, 8)),

@@ -16,7 +16,7 @@ from matplotlib import pyplot
 
 import coralfit
 from coralfit.cli.main import main
-from coralfit.read.registry import MissingDataError, data_sets
+from coralfit.io.registry import MissingDataError, data_sets
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

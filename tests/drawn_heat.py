@@ -1,11 +1,11 @@
 """A study's future heat, without the cost of simulating a population under it."""
 
-from coralfit.study.future_heat import future_heat
+from coralfit.analyses.heat.future import future_heat
+from coralfit.core.errors import Problems
+from coralfit.core.messenger import Messenger
+from coralfit.core.store import Stages
 from coralfit.study.inputs import align_heat_and_cover, read_inputs
 from coralfit.study.loading import load_study
-from coralfit.study.stages import Stages
-from coralfit.support.errors import Problems
-from coralfit.support.messenger import Messenger
 
 
 def future_of(tables, **keys):

@@ -2,13 +2,13 @@ from pathlib import Path
 
 import numpy as np
 
-from coralfit.ipm.demography import life_history
-from coralfit.ipm.eigen import leading
-from coralfit.ipm.fitted_rates import FittedRates
-from coralfit.ipm.kernel import Structure
-from coralfit.ipm.mesh import Mesh
-from coralfit.ipm.population import Options, Population
-from coralfit.read.published import published_sets
+from coralfit.population.kernel import Structure
+from coralfit.population.low_density.demography import life_history
+from coralfit.population.low_density.eigen import leading
+from coralfit.population.low_density.fitted_rates import FittedRates
+from coralfit.population.mesh import Mesh
+from coralfit.population.population import Options, Population
+from coralfit.vital_rates.published import published_sets
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "data" / "example"

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special, stats
 
-from coralfit.ipm.engine import Forcing, advance, found
-from coralfit.ipm.state import State
+from coralfit.population.engine import Forcing, advance, found
+from coralfit.population.state import State
 
 
 def particle_filter(model, reef, values, particles, seed=1):

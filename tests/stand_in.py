@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from scipy import optimize, stats
 
-from coralfit.fit import sampler
-from coralfit.rates.namespace import NUMPY
+from coralfit.core.namespace import NUMPY
+from coralfit.inference import sampler
 
 _MOST_DRAWS = 200  # in a chain: four are then enough to pass the diagnostics
 _STEP, _HELD_SPREAD = 1e-5, 0.05

@@ -9,8 +9,8 @@ from drawn_heat import future_of
 from small_grids import run, study
 
 import coralfit
-from coralfit.forcing.bias import LEVELS, MIDDLE, BiasCorrection
-from coralfit.study.exploring import Exploration
+from coralfit.drivers.bias import LEVELS, MIDDLE, BiasCorrection
+from coralfit.report.explorer.exploration import Exploration
 from coralfit.study.loading import load_study
 
 YEARS = np.arange(2000, 2040)

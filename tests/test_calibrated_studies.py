@@ -8,7 +8,7 @@ from helpers import write
 from reports import report_text
 
 import coralfit
-from coralfit.report.calibration import _reefs_figure
+from coralfit.analyses.calibration.report import _reefs_figure
 
 MANAGER = """
 title = "A simulated reef in the north"

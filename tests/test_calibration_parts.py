@@ -10,21 +10,22 @@ from helpers import as_draws, published
 from particle_filter import particle_filter
 from scipy import integrate, stats
 
-from coralfit.calibrate import ensembles, mixture, skill, validation
-from coralfit.calibrate.losses import Stress
-from coralfit.calibrate.options import EnsembleOptions
-from coralfit.calibrate.predict import forecast, step_by_step
-from coralfit.calibrate.priors import Space, tabled, tabled_from_draws
-from coralfit.calibrate.state_space import Engine, StateSpace
-from coralfit.ipm import profiles
-from coralfit.ipm.kernel import Structure, build_kernel
-from coralfit.ipm.mesh import Mesh
-from coralfit.ipm.population import Options
-from coralfit.rates.links import IDENTITY
+from coralfit.analyses.calibration import mixture, skill, validation
+from coralfit.analyses.calibration.losses import Stress
+from coralfit.analyses.calibration.predict import forecast, step_by_step
+from coralfit.analyses.calibration.state_space import Engine, StateSpace
+from coralfit.analyses.calibration.surveys import monitoring_of, regions_of
+from coralfit.core.links import IDENTITY
+from coralfit.core.messenger import Messenger
+from coralfit.inference.ensembles import sampler as ensembles
+from coralfit.inference.ensembles.keys import EnsembleOptions
+from coralfit.inference.ensembles.space import Space, tabled, tabled_from_draws
+from coralfit.population import profiles
+from coralfit.population.kernel import Structure, build_kernel
+from coralfit.population.mesh import Mesh
+from coralfit.population.population import Options
 from coralfit.study.inputs import read_inputs
 from coralfit.study.loading import load_study
-from coralfit.study.monitoring import monitoring_of, regions_of
-from coralfit.support.messenger import Messenger
 
 TRUTH = published(**simulated_cover.BIOLOGY) | simulated_cover.NOISE | {"vital_draw": 0}
 

@@ -14,7 +14,7 @@ from helpers import write
 from small_grids import PAST, climate_runs
 
 import coralfit
-from coralfit.experiments import workers
+from coralfit.analyses.experiments import workers
 
 pytestmark = pytest.mark.slow
 STUDY = """

@@ -11,8 +11,8 @@ import pytest
 from helpers import write
 from numba.core.bytecode import FunctionIdentity
 
-from coralfit.support import source
-from coralfit.support.jit import name_compiled_code_uniquely
+from coralfit.core import source
+from coralfit.core.jit import name_compiled_code_uniquely
 
 EXAMPLE = Path(__file__).parents[1] / "data" / "example"
 PROGRAM = """

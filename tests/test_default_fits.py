@@ -11,17 +11,17 @@ from scipy.special import expit
 from simulated import said
 
 import coralfit
-from coralfit.fit.effects import Effects
-from coralfit.fit.groups import role_of
-from coralfit.fit.growth import GrowthModel
-from coralfit.fit.heat_curve import check_size
-from coralfit.fit.heat_mortality import HeatMortalityModel
-from coralfit.fit.likelihoods import CensoredNormal
-from coralfit.rates.namespace import NUMPY
+from coralfit.analyses.fits.plan import make_plan
+from coralfit.core.messenger import Messenger
+from coralfit.core.namespace import NUMPY
+from coralfit.inference.effects import Effects
+from coralfit.inference.groups import role_of
+from coralfit.inference.likelihoods import CensoredNormal
 from coralfit.study.inputs import read_inputs
 from coralfit.study.loading import load_study
-from coralfit.study.plan import make_plan
-from coralfit.support.messenger import Messenger
+from coralfit.vital_rates.growth.partial_mortality import GrowthModel
+from coralfit.vital_rates.heat_curve import check_size
+from coralfit.vital_rates.heat_mortality import HeatMortalityModel
 
 CASES = Path(__file__).parent / "cases" / "defaults"
 RECORD = pd.DataFrame({"year": range(2012, 2020), "dhw": [0, 1, 0, 1, 8.6, 8.7, 0.5, 0]})

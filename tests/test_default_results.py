@@ -12,8 +12,8 @@ from helpers import analyse, published
 from simulated import said
 
 import coralfit
-from coralfit.ipm.kernel import Structure
-from coralfit.ipm.mesh import Mesh
+from coralfit.population.kernel import Structure
+from coralfit.population.mesh import Mesh
 
 RELEASED = Path(__file__).parent / "released" / "format-1.zip"
 

@@ -8,14 +8,14 @@ from dense_model import vital_rates
 from helpers import analyse, as_draws, published
 from scipy import optimize, stats
 
-from coralfit.ipm.analysis import Depth, analyse_draws, compare_draws
-from coralfit.ipm.eigen import Factors, leading, second_modulus
-from coralfit.ipm.fitted_rates import FittedRates
-from coralfit.ipm.fragments import Breakage
-from coralfit.ipm.kernel import Structure
-from coralfit.ipm.mesh import Mesh
-from coralfit.ipm.population import Options, Population
-from coralfit.ipm.size_fit import SizeClasses, draw_recruitment
+from coralfit.population.fragments import Breakage
+from coralfit.population.kernel import Structure
+from coralfit.population.low_density.analysis import Depth, analyse_draws, compare_draws
+from coralfit.population.low_density.eigen import Factors, leading, second_modulus
+from coralfit.population.low_density.fitted_rates import FittedRates
+from coralfit.population.low_density.size_fit import SizeClasses, draw_recruitment
+from coralfit.population.mesh import Mesh
+from coralfit.population.population import Options, Population
 
 BINS = 120
 COARSE = Structure(Mesh(bins=BINS))

@@ -10,10 +10,10 @@ from helpers import analyse, published
 from reports import report_text
 
 import coralfit
-from coralfit.fit.traits import gower_similarities
-from coralfit.ipm.kernel import Structure
-from coralfit.ipm.mesh import Mesh
-from coralfit.study.demography_tables import trait_clusters
+from coralfit.analyses.demography.tables import trait_clusters
+from coralfit.analyses.demography.traits import gower_similarities
+from coralfit.population.kernel import Structure
+from coralfit.population.mesh import Mesh
 
 SMALL = {"fixed": "published-lizard", "draws": 6, "model": {"bins": 60}}
 COARSE = Structure(Mesh(bins=60))

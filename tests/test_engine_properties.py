@@ -8,13 +8,13 @@ from helpers import as_draws, engine_run, published
 from hypothesis import given
 from hypothesis import strategies as st
 
-from coralfit.ipm import profiles
-from coralfit.ipm.engine import Forcing, advance, found, make_rules
-from coralfit.ipm.kernel import Parts, Structure, build_kernel
-from coralfit.ipm.mesh import Mesh
-from coralfit.ipm.population import Options, Population
-from coralfit.ipm.state import State
-from coralfit.rates.recruitment import FORMS
+from coralfit.population import profiles
+from coralfit.population.engine import Forcing, advance, found, make_rules
+from coralfit.population.kernel import Parts, Structure, build_kernel
+from coralfit.population.mesh import Mesh
+from coralfit.population.population import Options, Population
+from coralfit.population.state import State
+from coralfit.vital_rates.recruitment import FORMS
 
 COARSE = Structure(Mesh(bins=50))
 FIRST = np.zeros(1, int)

@@ -7,9 +7,9 @@ from dense_model import dense_run, vital_rates
 from helpers import ROOT, analyse, engine_run, published
 from scipy import optimize, special
 
-from coralfit.ipm.kernel import Structure, build_kernel
-from coralfit.ipm.mesh import Mesh
-from coralfit.ipm.normal import quick_upper_tail, tabled_tail, upper_tail
+from coralfit.population.kernel import Structure, build_kernel
+from coralfit.population.mesh import Mesh
+from coralfit.population.normal import quick_upper_tail, tabled_tail, upper_tail
 from coralfit.synthetic.colonies import simulate_reef
 
 OUTPUTS = ["adult_cover", "total_cover", "mean_genotype"]

@@ -12,9 +12,9 @@ from helpers import EXAMPLE, EXAMPLE_KEYS
 from shown import assert_citations_have_references, cells
 
 import coralfit
-from coralfit.posterior.diagnostics import import_arviz
-from coralfit.study.explored_study import explored_study
-from coralfit.study.exploring import Exploration, Settings
+from coralfit.core.diagnostics import import_arviz
+from coralfit.report.explorer.exploration import Exploration, Settings
+from coralfit.report.explorer.explored_study import explored_study
 from coralfit.synthetic.example import true_parameters, write_example
 
 

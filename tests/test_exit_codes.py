@@ -57,7 +57,7 @@ def test_a_calibration_that_is_too_short_exits_3(cli, tmp_path):
 
 @pytest.mark.slow
 def test_a_failed_heat_model_exits_3_and_is_in_the_report(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("coralfit.study.future_heat.MAX_R_HAT", 0.5)
+    monkeypatch.setattr("coralfit.analyses.heat.future.MAX_R_HAT", 0.5)
     runs = [f"{kind}.file={EXAMPLE}/simulated_{kind}.csv" for kind in ("dhw", "projection")]
     result = assert_fails(cli, tmp_path, "heat model", *runs, "projection.heat=model")
     assert "FAILED its diagnostics" in report_text(result)

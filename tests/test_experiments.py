@@ -17,9 +17,9 @@ from simulated_genetics import (
 )
 
 import coralfit
-from coralfit.fit.breeding.likelihoods import RelatedNormal
-from coralfit.study.forms import build_models
+from coralfit.analyses.fits.forms import build_models
 from coralfit.study.loading import load_study
+from coralfit.vital_rates.breeding.likelihoods import RelatedNormal
 
 
 def rng():

@@ -18,9 +18,9 @@ from browsing import drawn, redrawing, slide
 from helpers import write
 
 import coralfit
-from coralfit.experiments.options import Outplants
-from coralfit.study.explored_study import explored_study
-from coralfit.study.exploring import Exploration, Settings
+from coralfit.analyses.restoration.keys import Outplants
+from coralfit.report.explorer.exploration import Exploration, Settings
+from coralfit.report.explorer.explored_study import explored_study
 
 TITLE = "<img src=x onerror='window.attacked=1'> reef"
 STOCK = Outplants(number=5000, area_m2=1e4, diameter_cm=10, tolerance_gain=3, period=[2032, 2036])

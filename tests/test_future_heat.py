@@ -5,8 +5,8 @@ from drawn_heat import future_of
 from small_grids import run, study
 
 import coralfit
-from coralfit.forcing.heat_model import Design, Sampler, as_dhw
-from coralfit.forcing.runs import ClimateRuns, RunHeat
+from coralfit.drivers.heat_model import Design, Sampler, as_dhw
+from coralfit.drivers.runs import ClimateRuns, RunHeat
 from coralfit.report.summary import heat_caveat
 
 LIZARD = {"latitude": -14.68, "longitude": 145.47}

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from coralfit.experiments import statistics
-from coralfit.experiments.designs import Sobol
-from coralfit.experiments.groups import grouped, with_centre
-from coralfit.experiments.outcomes import years_to_recover
+from coralfit.analyses.experiments import statistics
+from coralfit.analyses.experiments.designs import Sobol
+from coralfit.analyses.experiments.groups import grouped, with_centre
+from coralfit.population.outcomes import years_to_recover
 
 # Ishigami and Homma's function, with a = 7 and b = 0.1. Its variances have closed forms.
 _V1, _V2, _V13 = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * np.pi**8 / 225

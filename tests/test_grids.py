@@ -133,9 +133,9 @@ def test_chunks_and_threads_change_no_number(keep, tmp_path, monkeypatch):
         model={"bins": 40},
     )
     whole = run(tmp_path / "whole", keys | {"threads": 1}).grids
-    monkeypatch.setattr("coralfit.experiments.job.RUNS_PER_CHUNK", 130 if keep else 20)
-    monkeypatch.setattr("coralfit.experiments.job._RUNS_PER_BATCH", 6)
-    monkeypatch.setattr("coralfit.experiments.streaming._VALUES_AT_A_TIME", 2000)
+    monkeypatch.setattr("coralfit.analyses.experiments.job.RUNS_PER_CHUNK", 130 if keep else 20)
+    monkeypatch.setattr("coralfit.analyses.experiments.job._RUNS_PER_BATCH", 6)
+    monkeypatch.setattr("coralfit.analyses.experiments.streaming._VALUES_AT_A_TIME", 2000)
     cut = run(tmp_path / "cut", keys | {"threads": 3})
     assert ("adult_cover" in whole["grid"]) == keep
     for name in ("grid", "sobol", "one_at_a_time"):
@@ -186,7 +186,7 @@ def test_each_of_many_reefs_is_that_reef_alone(options, tmp_path, monkeypatch):
         for at in (2, 0, 1)
     )
     tables, keys = {"dhw": past, "projection": reefs_table()}, study(draws=10, grid={})
-    monkeypatch.setattr("coralfit.experiments.job.RUNS_PER_CHUNK", 40)
+    monkeypatch.setattr("coralfit.analyses.experiments.job.RUNS_PER_CHUNK", 40)
     result = run(tmp_path / "all", keys | {"projection": options | {"all_reefs": True}}, tables)
     grid = result.grids["grid"].load()
     alone = run(tmp_path / "one", keys | {"reef": "Reef 1", "projection": options}, tables)

@@ -8,7 +8,7 @@ import pytest
 from bred_literatures import DESIGNS, bred_literature, recovery
 
 import coralfit
-from coralfit.fit.meta.effect_sizes import Scale
+from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
 
 TINY_SE = Path(__file__).parent / "cases" / "faults" / "tiny-se-crash" / "in.csv"
 

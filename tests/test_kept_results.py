@@ -16,10 +16,9 @@ from helpers import ROOT, write
 from reports import report_text
 
 import coralfit
-from coralfit.experiments import checkpoint, store
-from coralfit.posterior import storage
-from coralfit.study import handover
-from coralfit.study.simulating import Simulator
+from coralfit.analyses.experiments import checkpoint, store
+from coralfit.analyses.projection.simulating import Simulator
+from coralfit.core import handover, storage
 
 CASES = ROOT / "tests" / "cases" / "faults"
 STUDY, OUT = "small-study/study.toml", Path("out")
@@ -183,7 +182,7 @@ def test_ctrl_c_while_a_grid_is_stored_ends_cleanly_and_keeps_its_runs(last, cli
 
 WAITING = """
 import sys, coralfit
-from coralfit.study.simulating import Simulator
+from coralfit.analyses.projection.simulating import Simulator
 Simulator.hindcast = lambda *arguments: (print("waiting", flush=True), input())
 coralfit.run(*sys.argv[1:], overrides={"draws": 20}, quiet=True)
 """

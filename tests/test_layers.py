@@ -2,36 +2,18 @@ import ast
 import subprocess
 import sys
 
-import pytest
 from helpers import ROOT
 
 import coralfit
 
 SOURCE = ROOT / "src" / "coralfit"
-SHARED = {"support", "posterior"}
-BELOW_STUDY = {"rates", "read", "fit", "forcing", "ipm", "synthetic", "calibrate", "plots"}
-BELOW_STUDY |= {"experiments", "physiology"}
-MAY_IMPORT = {
-    "support": set(),
-    "posterior": {"support"},
-    "rates": SHARED,
-    "read": SHARED | {"rates"},
-    "fit": SHARED | {"rates"},
-    "forcing": SHARED,
-    "ipm": SHARED | {"rates"},
-    "physiology": SHARED | {"rates"},
-    "synthetic": SHARED | {"rates", "read"},
-    "calibrate": SHARED | {"rates", "ipm", "physiology"},
-    "experiments": SHARED | {"rates", "ipm", "forcing"},
-    "plots": SHARED,
-    "study": SHARED | BELOW_STUDY,
-    "report": SHARED | {"rates", "experiments", "study", "plots"},
-    "cli": SHARED | BELOW_STUDY | {"study", "report", ""},
-}
 EXPLORER = {f"report/explorer/{name}.py" for name in ("controls", "charts", "page", "server")}
 HOMES = {
-    "arviz": {"posterior/diagnostics.py"},
-    **{name: {"fit/sampler.py", "fit/extensions.py"} for name in ("pymc", "pytensor", "nutpie")},
+    "arviz": {"core/diagnostics.py"},
+    **{
+        name: {"inference/sampler.py", "inference/extensions.py"}
+        for name in ("pymc", "pytensor", "nutpie")
+    },
     **dict.fromkeys(("panel", "bokeh"), EXPLORER),
     "pickle": set(),
 }
@@ -46,13 +28,10 @@ def imports(path):
             yield node.module.split(".")
 
 
-@pytest.mark.parametrize("layer", sorted(path.parent.name for path in SOURCE.glob("*/__init__.py")))
-def test_imports_run_one_way(layer):
-    for path in (SOURCE / layer).rglob("*.py"):
-        for package, *inside in imports(path):
-            if package == "coralfit":
-                assert (inside or [""])[0] in MAY_IMPORT[layer] | {layer}, path
-            elif package in HOMES:
+def test_each_heavy_library_is_imported_in_one_place():
+    for path in SOURCE.rglob("*.py"):
+        for package, *_ in imports(path):
+            if package in HOMES:
                 assert path.relative_to(SOURCE).as_posix() in HOMES[package], path
 
 

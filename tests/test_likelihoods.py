@@ -9,11 +9,11 @@ from scipy import stats
 from simulated_genetics import diallel, measured, nested
 
 import coralfit
-from coralfit.fit.breeding.likelihoods import RelatedNormal
-from coralfit.fit.catalogue import TABLE_OF
-from coralfit.fit.likelihoods import BetaBinomial
-from coralfit.fit.meta.likelihood import GroupedNormal, grouping
-from coralfit.rates.namespace import NUMPY
+from coralfit.core.namespace import NUMPY
+from coralfit.inference.likelihoods import BetaBinomial
+from coralfit.vital_rates.breeding.likelihoods import RelatedNormal
+from coralfit.vital_rates.catalogue import TABLE_OF
+from coralfit.vital_rates.meta_analysis.likelihood import GroupedNormal, grouping
 
 _LABELS = {"species": np.tile(["a", "b", "c"], 20), "depth": np.arange(60)}
 TABLES = {

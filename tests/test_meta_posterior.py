@@ -9,9 +9,9 @@ from reports import report_text
 from scipy import special, stats
 
 import coralfit
-from coralfit.fit.meta.coefficients import for_quadrature, stacked
-from coralfit.fit.meta.quadrature import Quadrature
-from coralfit.fit.meta.refits import leave_each_out
+from coralfit.vital_rates.meta_analysis.coefficients import for_quadrature, stacked
+from coralfit.vital_rates.meta_analysis.quadrature import Quadrature
+from coralfit.vital_rates.meta_analysis.refits import leave_each_out
 
 TABLE = truth.literature(40, 5)
 FORMULA = "trait + type + sqrt(warming)"

@@ -7,8 +7,8 @@ from helpers import published
 from reports import report_text
 
 import coralfit
-from coralfit.ipm.kernel import Parts, Structure
-from coralfit.rates.growth import normal_moments
+from coralfit.population.kernel import Parts, Structure
+from coralfit.vital_rates.growth.formula import normal_moments
 
 TRUTH = {"growth_b0": -0.2, "growth_b1": 0.8, "growth_sd": 0.25}
 SURVIVAL = 0.85

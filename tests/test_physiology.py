@@ -11,8 +11,8 @@ from stiff_model import stiff_run
 
 import coralfit
 from coralfit import simulate_physiology
-from coralfit.calibrate.physiology import _by_colony, _dirichlet_multinomial
-from coralfit.physiology import responses
+from coralfit.analyses.physiology.likelihood import _by_colony, _dirichlet_multinomial
+from coralfit.drivers.daily import responses
 
 STATES = ["healthy", "recovering", "pale", "bleached"]
 RANGE = {"t_low": 22.0, "t_high": 30.0}

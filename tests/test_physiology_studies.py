@@ -10,9 +10,9 @@ from stiff_model import stiff_run
 from test_physiology import seasons
 
 import coralfit
-from coralfit.ipm.kernel import Structure
-from coralfit.ipm.mesh import Mesh
-from coralfit.ipm.population import Options, Population
+from coralfit.population.kernel import Structure
+from coralfit.population.mesh import Mesh
+from coralfit.population.population import Options, Population
 
 SST = seasons(12)
 DAYS = SST.rename_axis("date").rename("sst_c").reset_index()

@@ -10,13 +10,13 @@ from scipy.special import expit
 from simulated import colonies, said
 
 import coralfit
-from coralfit.fit import recentring
-from coralfit.fit.catalogue import class_of
-from coralfit.ipm.kernel import Structure
-from coralfit.ipm.mesh import Mesh
-from coralfit.ipm.population import Options, Population
-from coralfit.rates.namespace import NUMPY
-from coralfit.rates.variation import year_effects
+from coralfit.core.namespace import NUMPY
+from coralfit.inference import recentring
+from coralfit.population.kernel import Structure
+from coralfit.population.mesh import Mesh
+from coralfit.population.population import Options, Population
+from coralfit.vital_rates.catalogue import class_of
+from coralfit.vital_rates.variation import year_effects
 
 SPECIES = dict(zip("abcdef", (-1.2, -0.5, 0.0, 0.3, 0.6, 1.0), strict=True))
 YEARS = dict(zip(range(2010, 2016), (-0.9, 0.6, 0.0, 0.8, -0.5, 0.1), strict=True))

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from coralfit.fit.next_size import log_density_and_slopes
-from coralfit.ipm.mesh import Mesh
-from coralfit.rates.size import PUBLISHED_RANGE, SizeRange
-from coralfit.rates.survival import COEFFICIENTS, yearly_survival
-from coralfit.rates.tolerance import LOG_SCALE, derived_moments, published_moments
+from coralfit.core.size import PUBLISHED_RANGE, SizeRange
+from coralfit.population.mesh import Mesh
+from coralfit.vital_rates.growth.next_size import log_density_and_slopes
+from coralfit.vital_rates.survival import COEFFICIENTS, yearly_survival
+from coralfit.vital_rates.tolerance import LOG_SCALE, derived_moments, published_moments
 
 
 def survival(x, coefficients, trusted):

@@ -22,8 +22,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import coralfit
-from coralfit.read.dates import parse_days
-from coralfit.read.files import limits
+from coralfit.io.dates import parse_days
+from coralfit.io.files import limits
 
 HEADER = ["Tag", "Start date", "End date", "Area (cm²)", "Next area (cm²)", "Survived"]
 DAYS = [datetime.date(2010, 3, 25), datetime.date(2011, 3, 25)]

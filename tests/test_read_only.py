@@ -31,8 +31,9 @@ def without_a_home(tmp_path):
 @pytest.mark.slow
 def test_the_libraries_load_and_nothing_is_compiled_into_the_package(without_a_home):
     program = (
-        "import coralfit; coralfit.run; from coralfit.ipm.profiles import _sizes_by_age as f; "
-        "from coralfit.fit.sampler import _pymc; _pymc(); print(f.stats.cache_path)"
+        "import coralfit; coralfit.run; "
+        "from coralfit.population.profiles import _sizes_by_age as f; "
+        "from coralfit.inference.sampler import _pymc; _pymc(); print(f.stats.cache_path)"
     )
     done = without_a_home("-c", program)
     assert "/tmp/coralfit-" in done.stdout

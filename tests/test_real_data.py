@@ -7,9 +7,9 @@ from helpers import CORYMBOSE, analyse, engine_run, published
 from scipy import optimize, special, stats
 
 import coralfit
-from coralfit.ipm.kernel import Structure
-from coralfit.rates.namespace import NUMPY
-from coralfit.rates.size import SizeRange
+from coralfit.core.namespace import NUMPY
+from coralfit.core.size import SizeRange
+from coralfit.population.kernel import Structure
 
 pytestmark = pytest.mark.usefixtures("real_data")
 

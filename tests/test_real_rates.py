@@ -8,7 +8,7 @@ from scipy import special
 from test_real_data import BINOMIAL, DAMSELFISH, HYACINTHUS, TILES, colonies
 
 import coralfit
-from coralfit.fit.two_step import TwoStepModel
+from coralfit.vital_rates.growth.two_step import TwoStepModel
 
 pytestmark = pytest.mark.usefixtures("real_data")
 FILES = [f"data:lizard-colonies/{name}.csv" for name in ("survival", "growth")]

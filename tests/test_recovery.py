@@ -7,8 +7,8 @@ from scipy import stats
 from simulated import HEAT, LOSS, NORMAL, SURVIVAL, assert_recovers, colonies, said
 
 import coralfit
-from coralfit.fit.next_size import NextSize
-from coralfit.rates.growth import reach
+from coralfit.vital_rates.growth.formula import reach
+from coralfit.vital_rates.growth.next_size import NextSize
 
 
 def fit(name, table, **keys):

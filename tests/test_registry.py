@@ -9,7 +9,7 @@ from unittest import mock
 import pytest
 
 import coralfit
-from coralfit.read import registry
+from coralfit.io import registry
 
 BODY = b"year,dhw\n" + b"".join(b"%d,1.5\n" % year for year in range(1900, 2020))
 

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import coralfit
-from coralfit.study.exploring import Exploration
+from coralfit.report.explorer.exploration import Exploration
 
 
 @pytest.fixture

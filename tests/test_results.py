@@ -12,9 +12,9 @@ from helpers import write
 from reports import report_text
 
 import coralfit
+from coralfit.core.files import replacing
 from coralfit.study import pipeline
 from coralfit.study.loading import load_study
-from coralfit.support.files import replacing
 
 
 @pytest.fixture

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import coralfit
-from coralfit.study.future_inputs import daily_heat
-from coralfit.study.heat_dates import heat_dates
+from coralfit.analyses.calibration.surveys import monitoring_of
+from coralfit.analyses.fits.heat_dates import heat_dates
+from coralfit.analyses.heat.plan import daily_heat
+from coralfit.core.messenger import Messenger
 from coralfit.study.inputs import read_inputs
 from coralfit.study.loading import load_study
-from coralfit.study.monitoring import monitoring_of
-from coralfit.support.messenger import Messenger
 
 CASES = Path(__file__).parent / "cases" / "defaults"
 SPRING_HEAT, EQUATOR = CASES / "spring-heat" / "cover.csv", CASES / "equator" / "sst.csv"

@@ -7,16 +7,16 @@ from helpers import as_draws, published
 from scipy import integrate, stats
 
 import coralfit
-from coralfit.fit.storm_threshold import LowestThreshold
-from coralfit.forcing.carbonate import aragonite_saturation
-from coralfit.ipm import profiles
-from coralfit.ipm.climate import Climate, Year
-from coralfit.ipm.kernel import Parts, Structure, build_kernel
-from coralfit.ipm.mesh import Mesh
-from coralfit.ipm.population import Options, Population
-from coralfit.rates import storms
-from coralfit.rates.calcification import calcification
+from coralfit.drivers.calcification import calcification
+from coralfit.drivers.carbonate import aragonite_saturation
+from coralfit.drivers.storms import Climate, Year
+from coralfit.population import profiles
+from coralfit.population.kernel import Parts, Structure, build_kernel
+from coralfit.population.mesh import Mesh
+from coralfit.population.population import Options, Population
 from coralfit.study.loading import load_study
+from coralfit.vital_rates import dislodgement as storms
+from coralfit.vital_rates.storm_threshold import LowestThreshold
 
 STORMS = {"csf_intercept": 6.5, "csf_slope": 0.8, "csf_sd": 0.6}
 STORMS |= {"dmt_location": 150.0, "dmt_scale": 60.0, "substrate_strength": 1.0}

@@ -6,12 +6,12 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from coralfit.calibrate.scores import crps, score
-from coralfit.forcing.runs import ClimateRuns, RunHeat
-from coralfit.forcing.scenarios import pick_scenarios
-from coralfit.posterior.diagnostics import Diagnostics, convergence
-from coralfit.posterior.intervals import band
-from coralfit.report.numbers import percent
+from coralfit.core.diagnostics import Diagnostics, convergence
+from coralfit.core.intervals import band
+from coralfit.core.scores import crps, score
+from coralfit.drivers.runs import ClimateRuns, RunHeat
+from coralfit.drivers.scenarios import pick_scenarios
+from coralfit.plots.numbers import percent
 
 
 def test_a_band_is_of_the_draws_that_have_a_value():

@@ -10,13 +10,13 @@ from scipy import special, stats
 from simulated import colonies, said
 
 import coralfit
-from coralfit.fit.assemble import converged_draws
-from coralfit.fit.options import SamplingOptions
-from coralfit.fit.sampler import Draws, Run
-from coralfit.ipm.kernel import Structure
-from coralfit.posterior.comparison import stacking_weights
-from coralfit.rates.size import SizeRange
-from coralfit.support.messenger import Messenger
+from coralfit.core.comparison import stacking_weights
+from coralfit.core.messenger import Messenger
+from coralfit.core.size import SizeRange
+from coralfit.inference.assemble import converged_draws
+from coralfit.inference.options import SamplingOptions
+from coralfit.inference.sampler import Draws, Run
+from coralfit.population.kernel import Structure
 
 
 def fit(name, table, **keys):

@@ -4,7 +4,7 @@ import pytest
 from helpers import EXAMPLE, ROOT
 
 import coralfit
-from coralfit.support import limits
+from coralfit.core import limits
 
 STUDY = ROOT / "tests" / "cases" / "faults" / "small-study" / "study.toml"
 WIDE = "borrow=published-lizard"

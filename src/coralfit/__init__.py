@@ -7,6 +7,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from coralfit.analyses.demography.ipm import IPM
+    from coralfit.analyses.demography.plots import plot_demography, plot_storms
+    from coralfit.analyses.experiments.plots import plot_grid, plot_map, plot_uncertainty
+    from coralfit.analyses.heritability.plots import (
+        plot_forest,
+        plot_funnel,
+        plot_influence,
+        plot_orchard,
+    )
+    from coralfit.analyses.physiology.in_python import (
+        adapted_range,
+        simplified_calcification,
+        simulate_physiology,
+    )
+    from coralfit.analyses.physiology.plots import plot_physiology
     from coralfit.api import (
         build_model,
         check,
@@ -17,18 +32,13 @@ if TYPE_CHECKING:
         shape_factor,
         simulate,
     )
-    from coralfit.fit.meta.analysis import MetaAnalysis
-    from coralfit.fit.meta.reml import RemlFit
-    from coralfit.fit.model import Model
+    from coralfit.core.errors import InputError
+    from coralfit.core.fit import Fit, load_fit
+    from coralfit.inference.model import Model
     from coralfit.plots.saving import save_figure
     from coralfit.plots.tables import table_of
-    from coralfit.posterior.fit import Fit, load_fit
-    from coralfit.report.demography_plotting import plot_demography, plot_storms
     from coralfit.report.exporting import export_table
-    from coralfit.report.grid_plotting import plot_grid, plot_map, plot_uncertainty
-    from coralfit.report.meta import plot_forest, plot_funnel, plot_influence, plot_orchard
     from coralfit.report.page import write_report
-    from coralfit.report.physiology_plotting import plot_physiology
     from coralfit.report.plotting import (
         plot_census,
         plot_check,
@@ -37,14 +47,9 @@ if TYPE_CHECKING:
         plot_projection,
     )
     from coralfit.report.result import Result, load_result
-    from coralfit.study.daily_model import (
-        adapted_range,
-        simplified_calcification,
-        simulate_physiology,
-    )
-    from coralfit.study.ipm import IPM
     from coralfit.study.single import read_table
-    from coralfit.support.errors import InputError
+    from coralfit.vital_rates.meta_analysis.analysis import MetaAnalysis
+    from coralfit.vital_rates.meta_analysis.reml import RemlFit
 
 __version__ = "0.1.0"
 __all__ = [
@@ -102,16 +107,16 @@ _HOMES = {
         "shape_factor",
         "simulate",
     ),
-    "fit.meta.analysis": ("MetaAnalysis",),
-    "fit.meta.reml": ("RemlFit",),
-    "fit.model": ("Model",),
+    "vital_rates.meta_analysis.analysis": ("MetaAnalysis",),
+    "vital_rates.meta_analysis.reml": ("RemlFit",),
+    "inference.model": ("Model",),
     "plots.saving": ("save_figure",),
     "plots.tables": ("table_of",),
-    "posterior.fit": ("Fit", "load_fit"),
-    "report.demography_plotting": ("plot_demography", "plot_storms"),
+    "core.fit": ("Fit", "load_fit"),
+    "analyses.demography.plots": ("plot_demography", "plot_storms"),
     "report.exporting": ("export_table",),
-    "report.grid_plotting": ("plot_grid", "plot_map", "plot_uncertainty"),
-    "report.meta": ("plot_forest", "plot_funnel", "plot_influence", "plot_orchard"),
+    "analyses.experiments.plots": ("plot_grid", "plot_map", "plot_uncertainty"),
+    "analyses.heritability.plots": ("plot_forest", "plot_funnel", "plot_influence", "plot_orchard"),
     "report.page": ("write_report",),
     "report.plotting": (
         "plot_census",
@@ -120,19 +125,23 @@ _HOMES = {
         "plot_hindcast",
         "plot_projection",
     ),
-    "report.physiology_plotting": ("plot_physiology",),
+    "analyses.physiology.plots": ("plot_physiology",),
     "report.result": ("Result", "load_result"),
-    "study.daily_model": ("adapted_range", "simplified_calcification", "simulate_physiology"),
-    "study.ipm": ("IPM",),
+    "analyses.physiology.in_python": (
+        "adapted_range",
+        "simplified_calcification",
+        "simulate_physiology",
+    ),
+    "analyses.demography.ipm": ("IPM",),
     "study.single": ("read_table",),
-    "support.errors": ("InputError",),
+    "core.errors": ("InputError",),
 }
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            import_module("coralfit.support.caches").move_read_only_caches()
+            import_module("coralfit.core.caches").move_read_only_caches()
             return getattr(import_module(f"coralfit.{module}"), name)
     raise AttributeError(f"module 'coralfit' has no attribute '{name}'")
 

@@ -11,23 +11,24 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from coralfit.experiments.workers import Scheduler, workers_of
-from coralfit.fit.meta.reml import RemlFit
-from coralfit.fit.model import Model
-from coralfit.posterior.comparison import compare_fits, numbered
-from coralfit.posterior.fit import Fit
-from coralfit.read import registry
-from coralfit.read.storms import shape_factor_of
+from coralfit.analyses.experiments.workers import Scheduler, workers_of
+from coralfit.analyses.keys import LoadedStudy
+from coralfit.core.comparison import compare_fits, numbered
+from coralfit.core.errors import InputError, Problems
+from coralfit.core.fit import Fit
+from coralfit.core.messenger import Messenger
+from coralfit.core.notes import Note
+from coralfit.inference.model import Model
+from coralfit.io import registry
 from coralfit.report.result import Result, load_result
 from coralfit.study.check import check_study
 from coralfit.study.folder import ResultFolder
-from coralfit.study.interval_heat import own_record
-from coralfit.study.loading import LoadedStudy, StudySource, load_study
+from coralfit.study.inputs import own_record
+from coralfit.study.loading import StudySource, load_study
 from coralfit.study.pipeline import run_study, simulate_study
 from coralfit.study.single import TableSource, models_of_table, name_table, reml_of_table
-from coralfit.support.errors import InputError, Problems
-from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note
+from coralfit.surveys.storms import shape_factor_of
+from coralfit.vital_rates.meta_analysis.reml import RemlFit
 
 
 def run(

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import coralfit
-from coralfit.support.files import bundled
+from coralfit.core.files import bundled
 
 STUDY = """\
 format = 1

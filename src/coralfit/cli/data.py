@@ -14,7 +14,7 @@ def list_sets(
     ] = None,
 ) -> None:
     """List the data sets, and whom to cite."""
-    from coralfit.read import registry
+    from coralfit.io import registry
 
     for data_set in [registry.look_up(name)[0]] if name else registry.data_sets().values():
         here = sum((data_set.folder / file.name).is_file() for file in data_set.files)
@@ -30,7 +30,7 @@ def list_sets(
 @app.command()
 def fetch(name: Annotated[str, typer.Argument(metavar="NAME", help="SET or SET/FILE.")]) -> None:
     """Download a data set, check it, and print its paths."""
-    from coralfit.read import registry
-    from coralfit.support.messenger import Messenger
+    from coralfit.core.messenger import Messenger
+    from coralfit.io import registry
 
     print(*registry.fetch(name, Messenger(), to_keep=True), sep="\n")

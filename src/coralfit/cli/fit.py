@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from coralfit.fit.assemble import fit_model
-from coralfit.posterior.comparison import compare_fits, numbered
-from coralfit.posterior.storage import check_replaceable
+from coralfit.core.comparison import compare_fits, numbered
+from coralfit.core.messenger import Messenger
+from coralfit.core.notes import Note, printable
+from coralfit.core.spreadsheet import to_csv
+from coralfit.core.storage import check_replaceable
+from coralfit.inference.assemble import fit_model
 from coralfit.study.single import models_of_table
-from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note, printable
-from coralfit.support.spreadsheet import to_csv
 
 
 def fit_and_print(

@@ -12,8 +12,8 @@ import typer
 
 import coralfit
 from coralfit.cli import data
-from coralfit.support.caches import move_read_only_caches
-from coralfit.support.errors import InputError
+from coralfit.core.caches import move_read_only_caches
+from coralfit.core.errors import InputError
 
 app = typer.Typer(
     help="Bayesian coral demography and evolution, from colony surveys to projections.",
@@ -27,7 +27,7 @@ app.add_typer(data.app, name="data")
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
-Study = Annotated[
+StudyName = Annotated[
     str,
     typer.Argument(
         metavar="STUDY",
@@ -67,7 +67,7 @@ def _options(
 
 @app.command()
 def run(
-    study: Study = "example",
+    study: StudyName = "example",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The result folder. Default: results/STUDY.")
     ] = None,
@@ -108,7 +108,7 @@ def _exit_if_failed(failures: list[str]) -> None:
 
 
 def _list_problems(problems: list[str]) -> None:
-    from coralfit.support.notes import count, printable
+    from coralfit.core.notes import count, printable
 
     for problem in problems:
         print(f"error: {printable(problem)}", file=sys.stderr)
@@ -184,15 +184,15 @@ def reml(
 
 @app.command()
 def simulate(
-    study: Study,
+    study: StudyName,
     dhw: Annotated[str, typer.Option(metavar="FILE", help="A table with columns year and dhw.")],
     assignments: Assignments = None,
     quiet: Quiet = False,
 ) -> None:
     """Run a study through years of heat, with no burn-in, and print CSV."""
+    from coralfit.core.spreadsheet import to_csv
     from coralfit.study.overrides import parse_assignments
     from coralfit.study.tables import wide_by_year
-    from coralfit.support.spreadsheet import to_csv
 
     overrides = parse_assignments(assignments or [])
     simulated = coralfit.simulate(study, dhw, overrides=overrides, quiet=quiet)
@@ -216,10 +216,10 @@ def read(
     quiet: Quiet = False,
 ) -> None:
     """Print a table as coralfit reads it, and say what it left out."""
+    from coralfit.core.messenger import Messenger
+    from coralfit.core.spreadsheet import csv_blocks
     from coralfit.study.overrides import parse_assignments
     from coralfit.study.single import one_table
-    from coralfit.support.messenger import Messenger
-    from coralfit.support.spreadsheet import csv_blocks
 
     _, table = one_table(kind, files, parse_assignments(assignments or []), Messenger(quiet))
     sys.stdout.writelines(csv_blocks(table))
@@ -241,7 +241,7 @@ def explore(
     browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
 ) -> None:
     """Try other settings on a finished run, in a page with a secret address on this computer."""
-    from coralfit.support.messenger import Messenger
+    from coralfit.core.messenger import Messenger
 
     result = coralfit.load_result(folder)
     if not find_spec("panel"):
@@ -275,7 +275,7 @@ def main() -> None:
 
 
 def _stop(message: str) -> NoReturn:
-    from coralfit.support.notes import printable
+    from coralfit.core.notes import printable
 
     print(f"error: {printable(message)}", file=sys.stderr)
     sys.exit(2)

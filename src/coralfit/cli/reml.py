@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.messenger import Messenger
+from coralfit.core.notes import Note, printable
+from coralfit.core.spreadsheet import to_csv
 from coralfit.study.single import reml_of_table
-from coralfit.support.errors import InputError, suggest
-from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note, printable
-from coralfit.support.spreadsheet import to_csv
 
 _TABLES = ("coefficients", "means", "statistics")
 

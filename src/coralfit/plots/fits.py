@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from coralfit.core.panel import Panel
 from coralfit.plots.style import DATA, MODEL, add_legend, finish, literal
 from coralfit.plots.tables import in_parts, showing
-from coralfit.posterior.panel import Panel
 
 _MOST_POINTS = 2000  # beyond this, points are drawn as pixels to keep the file small
 

@@ -20,10 +20,10 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
-from coralfit.support.errors import InputError
-from coralfit.support.files import replacing
-from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note
+from coralfit.core.errors import InputError
+from coralfit.core.files import replacing
+from coralfit.core.messenger import Messenger
+from coralfit.core.notes import Note
 
 WIDTHS_MM = {"single": 85.0, "one-and-a-half": 130.0, "double": 175.0}
 _METADATA = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 import pandas as pd
 from matplotlib.axes import Axes
 
-from coralfit.support.errors import InputError
+from coralfit.core.errors import InputError
 
 _BEHIND: WeakKeyDictionary[Axes, pd.DataFrame] = WeakKeyDictionary()
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coralfit.support.errors import InputError
-from coralfit.support.files import write_text
-from coralfit.support.notes import printable
-from coralfit.support.spreadsheet import to_csv
+from coralfit.core.errors import InputError
+from coralfit.core.files import write_text
+from coralfit.core.notes import printable
+from coralfit.core.spreadsheet import to_csv
 
 _SUFFIXES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _MARKDOWN_MARKS = re.compile(r"[\\`*\[\]<>|~$&#!]|(?<![^\W_])_|_(?![^\W_])")

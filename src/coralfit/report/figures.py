@@ -9,15 +9,14 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from coralfit.experiments.outcomes import true_cover
+from coralfit.analyses.projection.simulating import NO_EVOLUTION
+from coralfit.core.panel import Panel
+from coralfit.core.result import Result
 from coralfit.plots.fits import draw_panel
 from coralfit.plots.series import draw_risk
 from coralfit.plots.style import DATA, TWIN
-from coralfit.posterior.panel import Panel
+from coralfit.population.outcomes import QUASI_EXTINCT_COVER, true_cover
 from coralfit.report.plotting import plot_census, plot_hindcast, plot_projection, titled
-from coralfit.study.result import Result
-from coralfit.study.simulating import NO_EVOLUTION
-from coralfit.study.tables import QUASI_EXTINCT_COVER
 
 WIDTH = 10.0
 

@@ -1,7 +1,7 @@
 """What each parameter means, with its unit."""
 
-from coralfit.rates.parameters import PARAMETERS
-from coralfit.study.physiology_priors import EVERY_PARAMETER
+from coralfit.analyses.physiology.priors import EVERY_PARAMETER
+from coralfit.vital_rates.parameters import PARAMETERS
 
 _OF_CALIBRATION = {
     "process_sd": "SD of a year's noise in ln cover",

@@ -5,15 +5,15 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from coralfit.posterior.diagnostics import MAX_R_HAT, MIN_ESS
-from coralfit.posterior.fit import Fit
+from coralfit.core.diagnostics import MAX_R_HAT, MIN_ESS
+from coralfit.core.fit import Fit
+from coralfit.core.notes import count, joined
+from coralfit.core.result import Result
+from coralfit.plots.numbers import r_hat
 from coralfit.report import simulation_methods
 from coralfit.report.exporting import markdown_text
 from coralfit.report.meanings import meaning_of
-from coralfit.report.numbers import r_hat
 from coralfit.report.references import cited_in
-from coralfit.study.result import Result
-from coralfit.support.notes import count, joined
 
 _OF_MODELS = (" fit", " model")
 _ROW_NUMBERS = re.compile(r": \d[\d, -]*( and [\d,]+ more)?$")

@@ -3,27 +3,24 @@
 from pathlib import Path
 from typing import Any
 
-from coralfit.posterior.diagnostics import MAX_R_HAT, MIN_ESS
-from coralfit.posterior.fit import WHOLE_STUDY, Fit
-from coralfit.rates.variation import YEAR_SDS
-from coralfit.report import (
-    calibration,
-    demography,
-    figures,
-    grids,
-    heritability,
-    physiology,
-    summary,
-)
+from coralfit.analyses.calibration import report as calibration
+from coralfit.analyses.demography import report as demography
+from coralfit.analyses.experiments import report as grids
+from coralfit.analyses.experiments import tables as grid_tables
+from coralfit.analyses.fits.panels import check_panels_of, panels_of
+from coralfit.analyses.heritability import report as heritability
+from coralfit.analyses.physiology import report as physiology
+from coralfit.core.diagnostics import MAX_R_HAT, MIN_ESS
+from coralfit.core.files import write_text
+from coralfit.core.fit import WHOLE_STUDY, Fit
+from coralfit.core.notes import Note
+from coralfit.core.result import Result
+from coralfit.report import figures, summary
 from coralfit.report.meanings import meaning_of
 from coralfit.report.methods import methods
 from coralfit.report.rendering import render
-from coralfit.study import grid_tables
-from coralfit.study.panels import check_panels_of, panels_of
-from coralfit.study.result import Result
 from coralfit.study.tables import CHOSEN
-from coralfit.support.files import write_text
-from coralfit.support.notes import Note
+from coralfit.vital_rates.variation import YEAR_SDS
 
 
 def write_report(result: Result) -> Path:

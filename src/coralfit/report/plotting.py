@@ -5,17 +5,18 @@ from typing import Literal
 import pandas as pd
 from matplotlib.axes import Axes
 
-from coralfit.experiments.outcomes import true_cover
+from coralfit.analyses.fits.panels import check_panels_of, panels_of
+from coralfit.analyses.projection.simulating import NO_EVOLUTION
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.fit import Fit
+from coralfit.core.intervals import DEFAULT_INTERVAL
+from coralfit.core.panel import Panel
+from coralfit.core.result import Result
+from coralfit.inference.model import Model
 from coralfit.plots.fits import draw_census, draw_panel
 from coralfit.plots.series import LABELS, draw_hindcast, draw_projection
 from coralfit.plots.style import add_legend, scenario_colour
-from coralfit.posterior.fit import Fit
-from coralfit.posterior.intervals import DEFAULT_INTERVAL
-from coralfit.posterior.panel import Panel
-from coralfit.study.panels import Model, check_panels_of, panels_of
-from coralfit.study.result import Result
-from coralfit.study.simulating import NO_EVOLUTION
-from coralfit.support.errors import InputError, suggest
+from coralfit.population.outcomes import true_cover
 
 
 def plot_fit(

@@ -5,9 +5,9 @@ from typing import Any
 
 import jinja2
 
-from coralfit.posterior.intervals import band_words
-from coralfit.report import numbers
-from coralfit.support.notes import count
+from coralfit.core.intervals import band_words
+from coralfit.core.notes import count
+from coralfit.plots import numbers
 
 
 def render(template: str, **contents: Any) -> str:

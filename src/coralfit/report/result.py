@@ -2,10 +2,10 @@
 
 import os
 
-from coralfit.posterior.intervals import band_words
-from coralfit.study import result as stored
-from coralfit.support import cards
-from coralfit.support.notes import count
+from coralfit.core import cards
+from coralfit.core import result as stored
+from coralfit.core.intervals import band_words
+from coralfit.core.notes import count
 
 
 class Result(stored.Result):

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from coralfit.plots.grids import level_text
-from coralfit.report.calibration import MODELS, tests_of
-from coralfit.report.numbers import number, r_hat
-from coralfit.report.physiology import join_words
+from coralfit.analyses.calibration.report import MODELS, tests_of
+from coralfit.analyses.experiments.drawing import level_text
+from coralfit.analyses.physiology.report import join_words
+from coralfit.core.notes import count, joined, spans
+from coralfit.core.result import Result
+from coralfit.plots.numbers import number, r_hat
 from coralfit.report.summary import heat_caveat, quoted_cover
-from coralfit.study.result import Result
-from coralfit.support.notes import count, joined, spans
 
 _EMCEE = "emcee (Foreman-Mackey et al. 2013)"
 _MOST_LEVELS = 6

@@ -2,13 +2,15 @@
 
 from typing import Any
 
-from coralfit.experiments.outcomes import LATE_YEARS, true_cover
-from coralfit.report import calibration, demography, grids, physiology
-from coralfit.report.numbers import h2, percent, with_interval
-from coralfit.study.result import Result
-from coralfit.study.simulating import NO_EVOLUTION
-from coralfit.study.tables import QUASI_EXTINCT_COVER
-from coralfit.support.notes import count, spans
+from coralfit.analyses.calibration import report as calibration
+from coralfit.analyses.demography import report as demography
+from coralfit.analyses.experiments import report as grids
+from coralfit.analyses.physiology import report as physiology
+from coralfit.analyses.projection.simulating import NO_EVOLUTION
+from coralfit.core.notes import count, spans
+from coralfit.core.result import Result
+from coralfit.plots.numbers import h2, percent, with_interval
+from coralfit.population.outcomes import LATE_YEARS, QUASI_EXTINCT_COVER, true_cover
 
 
 def quoted_cover(result: Result) -> str:

@@ -5,20 +5,21 @@ from dataclasses import replace
 
 import pandas as pd
 
-from coralfit.fit.catalogue import TABLE_OF
-from coralfit.posterior.fit import Fit
-from coralfit.study.calibration_plan import plan_calibration
-from coralfit.study.demography_plan import plan_demography
-from coralfit.study.grid_plan import plan_grid
-from coralfit.study.inputs import Inputs, align_heat_and_cover, read_each
-from coralfit.study.loading import LoadedStudy
-from coralfit.study.physiology_plan import plan_physiology
-from coralfit.study.plan import make_plan
-from coralfit.study.sources import fallback_sources, stated_sources
+from coralfit.analyses.calibration.plan import plan_calibration
+from coralfit.analyses.demography.plan import plan_demography
+from coralfit.analyses.experiments.plan import plan_grid
+from coralfit.analyses.fits.plan import make_plan
+from coralfit.analyses.fits.sources import fallback_sources, stated_sources
+from coralfit.analyses.inputs import Inputs
+from coralfit.analyses.keys import LoadedStudy
+from coralfit.analyses.physiology.plan import plan_physiology
+from coralfit.core.errors import Problems
+from coralfit.core.fit import Fit
+from coralfit.core.messenger import Messenger
+from coralfit.core.notes import Note
+from coralfit.study.inputs import align_heat_and_cover, read_each
 from coralfit.study.workload import check_workload
-from coralfit.support.errors import Problems
-from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note
+from coralfit.vital_rates.catalogue import TABLE_OF
 
 
 def check_study(

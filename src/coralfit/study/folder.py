@@ -11,16 +11,15 @@ from typing import Any, Self
 
 from filelock import Timeout
 
-from coralfit.posterior import storage
-from coralfit.study import handover
-from coralfit.study.handover import RECORD, UNFINISHED
-from coralfit.study.loading import LoadedStudy
+from coralfit.analyses.keys import LoadedStudy
+from coralfit.core import handover, storage
+from coralfit.core.errors import InputError
+from coralfit.core.files import sha256, write_text, writing
+from coralfit.core.handover import RECORD, UNFINISHED
+from coralfit.core.messenger import Messenger
+from coralfit.core.notes import Note
+from coralfit.core.result import FORMAT, FORMAT_VERSION, REPORT, Result, read_record
 from coralfit.study.origin import is_same_study, origin_of
-from coralfit.study.result import FORMAT, FORMAT_VERSION, REPORT, Result, read_record
-from coralfit.support.errors import InputError
-from coralfit.support.files import sha256, write_text, writing
-from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note
 
 _CHECKSUM = ".sha256"
 

@@ -2,42 +2,24 @@
 
 import hashlib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from coralfit.forcing.runs import ClimateRuns
-from coralfit.forcing.scenarios import pick_scenarios
-from coralfit.read.kinds import READERS, Reading
-from coralfit.read.options import Site
-from coralfit.study.future_inputs import Future, Past, Reefs, daily_heat, from_runs, from_warming
-from coralfit.study.keys import Study
-from coralfit.study.monitoring import only_calibrated, places_of, sites_of
+from coralfit.analyses.calibration.surveys import only_calibrated
+from coralfit.analyses.heat.plan import Past, Reefs, daily_heat, from_runs, from_warming
+from coralfit.analyses.inputs import FRAME, Inputs
+from coralfit.analyses.keys import Study
+from coralfit.core.errors import InputError, Problems, suggest
+from coralfit.core.messenger import Messenger
+from coralfit.core.notes import Note, count, listed, spans
+from coralfit.core.seasons import Season
+from coralfit.drivers.runs import ClimateRuns
+from coralfit.drivers.scenarios import pick_scenarios
+from coralfit.io.options import Site
 from coralfit.study.sections import needed_columns, read_section
-from coralfit.support.errors import InputError, Problems, suggest
-from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note, count, listed, spans
-from coralfit.support.seasons import Season
-
-FRAME = "DataFrame "
-"""Begins the name of an input that came from Python, and so has no file."""
-
-
-@dataclass
-class Inputs:
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    hashes: dict[str, str] = field(default_factory=dict)
-    credits: dict[str, str] = field(default_factory=dict)
-    days: pd.DataFrame | None = None
-    season: Season | None = None
-    """The heat season that the daily record shows."""
-    reefs: Reefs | None = None
-    """Where every reef of the climate runs is projected."""
-    past: Past | None = None
-    future: Future | None = None
-    found_recruits: list[Note] | None = None
-    """Where the recruits were taken from the colony survey: what to say if they are used."""
+from coralfit.surveys.kinds import READERS, Reading
+from coralfit.surveys.reefs import places_of, sites_of
 
 
 def read_inputs(
@@ -110,6 +92,7 @@ def read_each(
             if kind == "colonies" and _wants_recruits(study, reading):
                 _find_recruits(study, frames.get(kind), inputs, messenger)
             unread.remove(kind)
+    inputs.places = sites_of(inputs.reefs.places) if inputs.reefs else surveyed
     messenger.tell(_notes_on_use(study, inputs))
     return unread
 
@@ -239,3 +222,15 @@ def _notes_on_use(study: Study, inputs: Inputs) -> list[Note]:
             )
             notes.append(Note("colonies", text, warning=True))
     return notes
+
+
+def own_record(
+    study: Study, frames: Mapping[str, pd.DataFrame], messenger: Messenger
+) -> tuple[Study, Inputs]:
+    """Read only the study's record of heat, and only if its survival is to be fitted with that."""
+    sections = {"dhw": study.dhw, "sst": study.sst}
+    recorded = any(one and (one.file or kind in frames) for kind, one in sections.items())
+    if not (recorded and (study.colonies or study.fits) and study.survival.heat is None):
+        return study, Inputs()
+    places = "projection" if study.all_reefs else "cover"
+    return study, read_inputs(study, frames, messenger, (places, *sections))

@@ -3,17 +3,17 @@
 import os
 import tomllib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from coralfit.read import registry
-from coralfit.read.kinds import READERS
-from coralfit.study.keys import FORMAT_VERSION, Study
+from coralfit.analyses.keys import FORMAT_VERSION, LoadedStudy
+from coralfit.core.errors import InputError, Problems, suggest
+from coralfit.core.files import bundled
+from coralfit.core.validation import validated
+from coralfit.io import registry
+from coralfit.study.keys import StudyKeys
 from coralfit.study.overrides import assign, plain
-from coralfit.support.errors import InputError, Problems, suggest
-from coralfit.support.files import bundled
-from coralfit.support.validation import validated
+from coralfit.surveys.kinds import READERS
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -24,19 +24,6 @@ QUICK = {
     "calibration.vital_draws": 1,
     "uncertainty.samples": 200,
 }
-
-
-@dataclass(frozen=True)
-class LoadedStudy:
-    name: str
-    place: str
-    """What error messages call the study."""
-    keys: Study
-    stated: Mapping[str, Any]
-    """The keys as they were given, with whole paths. Unlike `keys`, they can be run again."""
-    quick: bool = False
-    file: Path | None = None
-    """None for a mapping."""
 
 
 def ready_studies() -> dict[str, Path]:
@@ -69,7 +56,7 @@ def load_study(
 
     by_quick = set[str]()
     if quick:
-        own = validated(Study, keys, place, problems)
+        own = validated(StudyKeys, keys, place, problems)
         by_quick = {"draws", "tune"} - own.sampling.model_fields_set
         current = {"draws": own.draws, **{f"sampling.{k}": v for k, v in own.sampling}}
         current["calibration.vital_draws"] = own.calibration.vital_draws
@@ -82,7 +69,7 @@ def load_study(
             assign(keys, key, value)
         _resolve_paths(keys, [Path.cwd(), folder])
         place = f"{place} with the keys set" if source else "the keys set"
-    study = validated(Study, keys, place, problems)
+    study = validated(StudyKeys, keys, place, problems)
     # Chains that only --quick has shortened may be lengthened, where a fit fails with them.
     study.sampling.model_fields_set.difference_update(
         key for key in by_quick if getattr(study.sampling, key) == QUICK[f"sampling.{key}"]

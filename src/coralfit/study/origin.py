@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from coralfit.study.loading import LoadedStudy, ready_studies
+from coralfit.analyses.keys import LoadedStudy
+from coralfit.study.loading import ready_studies
 
 _LABELS = ("title", "reef", "taxon")
 _OF_ONE_RUN = ("seed", "threads")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from coralfit.study.keys import Study
-from coralfit.support.errors import InputError, suggest
-from coralfit.support.validation import known_keys
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.validation import known_keys
+from coralfit.study.keys import StudyKeys
 
 # What follows these is the user's own word, dots and all.
 _BY_HEADER = ("keep", "drop", "codes", "censuses", "plot_area_m2")
@@ -80,7 +80,7 @@ def assign(keys: dict[str, Any], dotted: str, value: Any) -> None:
 
 def in_sections(keys: Mapping[str, Any], sections: Sequence[str]) -> dict[str, Any]:
     """Return keys given without their section, such as `unit`, under their full names."""
-    known = list(known_keys(Study))
+    known = list(known_keys(StudyKeys))
     short = {key: key for key in ("latitude", "longitude", "seed", "interval", "threads")}
     for section in reversed(sections):
         inside = [key for key in known if key == section or key.startswith(f"{section}.")]

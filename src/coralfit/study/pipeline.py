@@ -7,49 +7,49 @@ from functools import partial
 import pandas as pd
 import xarray as xr
 
-from coralfit.experiments.options import GridOptions
-from coralfit.experiments.workers import Workers
-from coralfit.fit.catalogue import TABLE_OF
-from coralfit.forcing.future import FutureHeat
-from coralfit.posterior.fit import Fit
-from coralfit.posterior.simulation import Simulation
+from coralfit.analyses.calibration.calibrator import POOL, Calibrator
+from coralfit.analyses.calibration.plan import plan_calibration
+from coralfit.analyses.calibration.stage import run_calibrated
+from coralfit.analyses.demography.plan import plan_demography
+from coralfit.analyses.demography.stage import Demographer
+from coralfit.analyses.experiments.grid_world import planned_world
+from coralfit.analyses.experiments.keys import GridOptions
+from coralfit.analyses.experiments.plan import plan_grid, projected_years
+from coralfit.analyses.experiments.stage import run_grids
+from coralfit.analyses.experiments.workers import Workers
+from coralfit.analyses.fits.census import check_census
+from coralfit.analyses.fits.choosing import Choice, choose
+from coralfit.analyses.fits.fitting import obtain_fits
+from coralfit.analyses.fits.plan import Plan, make_plan
+from coralfit.analyses.fits.sources import provenance
+from coralfit.analyses.heat.future import future_heat
+from coralfit.analyses.heritability.tables import meta_tables
+from coralfit.analyses.inputs import Inputs
+from coralfit.analyses.keys import LoadedStudy, Study
+from coralfit.analyses.parameters.draws import drop_unchosen
+from coralfit.analyses.parameters.populations import Populations
+from coralfit.analyses.physiology.joining import Join
+from coralfit.analyses.physiology.plan import plan_physiology
+from coralfit.analyses.physiology.stage import Physiologist
+from coralfit.analyses.projection.setting import SETTING, Setting
+from coralfit.analyses.projection.simulating import Simulator
+from coralfit.analyses.storms.ocean import Ocean
+from coralfit.core.errors import InputError, Problems
+from coralfit.core.files import write_text
+from coralfit.core.fit import Fit
+from coralfit.core.messenger import Messenger
+from coralfit.core.notes import Note, failures_among
+from coralfit.core.result import Result
+from coralfit.core.simulation import Simulation
+from coralfit.core.spreadsheet import to_csv
+from coralfit.core.store import Stages
+from coralfit.drivers.future import FutureHeat
 from coralfit.study import tables
-from coralfit.study.calibrated_run import run_calibrated
-from coralfit.study.calibrating import POOL, Calibrator
-from coralfit.study.calibration_plan import plan_calibration
-from coralfit.study.census import check_census
-from coralfit.study.choosing import Choice, choose
-from coralfit.study.demography_plan import plan_demography
-from coralfit.study.demography_run import Demographer
-from coralfit.study.draws import drop_unchosen
-from coralfit.study.fitting import obtain_fits
 from coralfit.study.folder import ResultFolder
-from coralfit.study.future_heat import future_heat
-from coralfit.study.grid_plan import plan_grid, projected_years
-from coralfit.study.grid_run import run_grids
-from coralfit.study.grid_world import planned_world
-from coralfit.study.inputs import Inputs, align_heat_and_cover, read_inputs
-from coralfit.study.joining import Join
-from coralfit.study.keys import Study
-from coralfit.study.loading import LoadedStudy
-from coralfit.study.meta_tables import meta_tables
-from coralfit.study.ocean import Ocean
-from coralfit.study.physiology_plan import plan_physiology
-from coralfit.study.physiology_run import Physiologist
-from coralfit.study.plan import Plan, make_plan
-from coralfit.study.populations import Populations
+from coralfit.study.inputs import align_heat_and_cover, read_inputs
 from coralfit.study.record import describe_run, with_calibration
-from coralfit.study.result import Result
-from coralfit.study.setting import SETTING, Setting
-from coralfit.study.simulating import Simulator
-from coralfit.study.sources import provenance
-from coralfit.study.stages import Stages
 from coralfit.study.workload import check_workload
-from coralfit.support.errors import InputError, Problems
-from coralfit.support.files import write_text
-from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note, failures_among
-from coralfit.support.spreadsheet import to_csv
+from coralfit.vital_rates.catalogue import TABLE_OF
 
 
 def run_study(

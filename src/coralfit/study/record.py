@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from coralfit.ipm.kernel import Structure
-from coralfit.posterior.fit import Fit
-from coralfit.rates.size import MEASURES
-from coralfit.study.inputs import Inputs
-from coralfit.study.loading import LoadedStudy
-from coralfit.study.plan import Plan
-from coralfit.study.stages import Stages
-from coralfit.support.versions import versions
+from coralfit.analyses.fits.plan import Plan
+from coralfit.analyses.inputs import Inputs
+from coralfit.analyses.keys import LoadedStudy
+from coralfit.core.fit import Fit
+from coralfit.core.size import MEASURES
+from coralfit.core.store import Stages
+from coralfit.core.versions import versions
+from coralfit.population.kernel import Structure
 
 _PACKAGES = ("pymc", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
 _TRUSTED = ("survival", "growth", "fecundity")

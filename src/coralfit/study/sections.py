@@ -5,16 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from coralfit.fit.formula import variables_of
-from coralfit.read.kinds import Reading, read
-from coralfit.read.options import Site
-from coralfit.study.heat import DailyHeat
-from coralfit.study.keys import MODELS_OF, Study, each_of
-from coralfit.support.errors import InputError
-from coralfit.support.messenger import Messenger
-from coralfit.support.notes import Note, spans
-from coralfit.support.seasons import Season
-from coralfit.support.spreadsheet import rounded
+from coralfit.analyses.keys import MODELS_OF, Study, each_of, site_of
+from coralfit.core.errors import InputError
+from coralfit.core.messenger import Messenger
+from coralfit.core.notes import Note, spans
+from coralfit.core.seasons import Season
+from coralfit.core.spreadsheet import rounded
+from coralfit.drivers.daily_heat import DailyHeat
+from coralfit.inference.formula import variables_of
+from coralfit.io.options import Site
+from coralfit.surveys.kinds import Reading, read
 
 
 def read_section(
@@ -49,16 +49,6 @@ def read_section(
     is_station = reading.days is not None and reading.days.attrs["mmm"] is not None
     reading.table.attrs = {"virtual_station": True} if is_station else {}
     return reading
-
-
-def site_of(study: Study) -> Site:
-    """Return the study's site, with the season that any one of its sections states for them all."""
-    sections = {name: getattr(study, name) for name in ("dhw", "sst", "cover")}
-    stated = {name: keys.season for name, keys in sections.items() if keys and keys.season}
-    if len(set(map(tuple, stated.values()))) > 1:
-        both = " and ".join(f"{name}.season is {months}" for name, months in stated.items())
-        raise InputError(f"{both}, but heat and surveys share one season. Keep one of these keys.")
-    return replace(study.site, stated_season=next(iter(stated.values()), None))
 
 
 def _with_covariates(kind: str, study: Study) -> Any:

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from coralfit.read.kinds import READERS
-from coralfit.study.keys import Study
+from coralfit.analyses.keys import Study
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.messenger import Messenger
 from coralfit.study.loading import load_study
 from coralfit.study.overrides import in_sections
 from coralfit.study.sections import read_section
-from coralfit.support.errors import InputError, suggest
-from coralfit.support.messenger import Messenger
+from coralfit.surveys.kinds import READERS
 
 if TYPE_CHECKING:
-    from coralfit.fit.meta.reml import RemlFit
-    from coralfit.fit.model import Model
-    from coralfit.posterior.fit import Fit
+    from coralfit.core.fit import Fit
+    from coralfit.inference.model import Model
+    from coralfit.vital_rates.meta_analysis.reml import RemlFit
 
 PathName: TypeAlias = str | os.PathLike[str]
 TableSource: TypeAlias = PathName | Sequence[PathName | Mapping[str, Any]] | pd.DataFrame
@@ -64,10 +64,10 @@ def models_of_table(
 ) -> tuple[Study, list["Model"]]:
     """Return a model for each form that `keys` list."""
     # Reading alone should not wait for these.
-    from coralfit.fit.catalogue import MODELS, TABLE_OF
-    from coralfit.posterior.fit import Fit
-    from coralfit.study.forms import build_models
-    from coralfit.study.offers import Offer, check_group
+    from coralfit.analyses.fits.fitted_parameters import Offer, check_group
+    from coralfit.analyses.fits.forms import build_models
+    from coralfit.core.fit import Fit
+    from coralfit.vital_rates.catalogue import MODELS, TABLE_OF
 
     if name not in MODELS:
         raise InputError(f"There is no model '{name}'. {suggest(name, MODELS)}")
@@ -92,7 +92,7 @@ def reml_of_table(
     source: TableSource, keys: Mapping[str, Any], method: Mapping[str, Any], messenger: Messenger
 ) -> tuple[Study, list["RemlFit"]]:
     """Return a meta-analysis by likelihood for each form that `keys` list."""
-    from coralfit.study.meta import likelihood_fits
+    from coralfit.analyses.fits.meta import likelihood_fits
 
     keys = {"scale": "log", **keys}  # as Bairos-Novak et al. (2021) fit it
     experiments = _take_experiments(keys)
@@ -104,7 +104,7 @@ def reml_of_table(
 
 def _take_experiments(keys: dict[str, Any]) -> list["Fit"]:
     """Remove and return the experiments that are given as fits, and leave those that are paths."""
-    from coralfit.posterior.fit import Fit
+    from coralfit.core.fit import Fit
 
     given = keys.pop("experiments", [])
     each = list(given) if isinstance(given, list | tuple) else [given]

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from coralfit.support.errors import InputError
-from coralfit.support.files import bundled, write_text
+from coralfit.core.errors import InputError
+from coralfit.core.files import bundled, write_text
 
 _SAMPLES = ("colonies", "cover", "dhw", "projection")
 

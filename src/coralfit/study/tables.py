@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from coralfit.calibrate.scores import score
-from coralfit.experiments.outcomes import QUASI_EXTINCT_COVER, quasi_extinction, true_cover
-from coralfit.ipm.population import Draws
-from coralfit.posterior.fit import SUMMARY_COLUMNS, WHOLE_STUDY, Fit
-from coralfit.posterior.intervals import band, band_of_one
-from coralfit.rates.parameters import PARAMETERS
-from coralfit.study.choosing import Choice
-from coralfit.study.plan import Plan
-from coralfit.study.simulating import NO_EVOLUTION
+from coralfit.analyses.fits.choosing import Choice
+from coralfit.analyses.fits.plan import Plan
+from coralfit.analyses.projection.simulating import NO_EVOLUTION
+from coralfit.core.fit import SUMMARY_COLUMNS, WHOLE_STUDY, Fit
+from coralfit.core.intervals import band, band_of_one
+from coralfit.core.scores import score
+from coralfit.population.outcomes import QUASI_EXTINCT_COVER, quasi_extinction, true_cover
+from coralfit.population.population import Draws
+from coralfit.vital_rates.parameters import PARAMETERS
 
 CHOSEN = "chosen"
 """The group of the draws that are simulated, where a fit has several groups or forms."""

@@ -7,19 +7,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from coralfit.calibrate.options import EnsembleOptions
-from coralfit.experiments.axes import values_of
-from coralfit.experiments.options import VARIABLES
-from coralfit.ipm.kernel import KERNEL_PARAMETERS
-from coralfit.rates.variation import OF_COLONIES
-from coralfit.study.calibration_plan import CalibrationPlan
-from coralfit.study.demography_plan import DemographyPlan
-from coralfit.study.grid_plan import GridPlan
-from coralfit.study.inputs import Inputs
-from coralfit.study.keys import Study
-from coralfit.study.plan import Plan
-from coralfit.support.errors import Problems
-from coralfit.support.limits import Work, sampling_work
+from coralfit.analyses.calibration.plan import CalibrationPlan
+from coralfit.analyses.demography.plan import DemographyPlan
+from coralfit.analyses.experiments.axes import values_of
+from coralfit.analyses.experiments.keys import VARIABLES
+from coralfit.analyses.experiments.plan import GridPlan
+from coralfit.analyses.fits.plan import Plan
+from coralfit.analyses.inputs import Inputs
+from coralfit.analyses.keys import Study
+from coralfit.core.errors import Problems
+from coralfit.core.limits import Work, sampling_work
+from coralfit.inference.ensembles.keys import EnsembleOptions
+from coralfit.population.kernel import KERNEL_PARAMETERS
+from coralfit.vital_rates.variation import OF_COLONIES
 
 _USUAL_BINS, _USUAL_YEARS = 400, 100
 _KERNEL, _YEARLY_KERNEL, _RANDOM_YEAR, _RUN = 4e-3, 2e-3, 4e-4, 4e-5  # seconds, at those

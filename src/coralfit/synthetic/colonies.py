@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from coralfit.rates import growth
-from coralfit.rates.fecundity import eggs_per_colony
-from coralfit.rates.recruitment import BEVERTON_HOLT, settler_survival
-from coralfit.rates.size import (
+from coralfit.core.size import (
     PUBLISHED_FIRST_SIZES,
     PUBLISHED_RANGE,
     diameter_cm,
     size_of_diameter,
 )
-from coralfit.rates.survival import yearly_survival
-from coralfit.rates.tolerance import heat_threshold
+from coralfit.vital_rates.fecundity import eggs_per_colony
+from coralfit.vital_rates.growth import formula as growth
+from coralfit.vital_rates.recruitment import BEVERTON_HOLT, settler_survival
+from coralfit.vital_rates.survival import yearly_survival
+from coralfit.vital_rates.tolerance import heat_threshold
 
 Parameters = Mapping[str, float]
 

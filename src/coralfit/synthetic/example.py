@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from coralfit.rates.fecundity import eggs_per_mature_polyp, mature_share
-from coralfit.rates.recruitment import BEVERTON_HOLT, settler_survival
-from coralfit.rates.size import size_of_diameter
-from coralfit.read.published import published_sets
-from coralfit.support.files import write_text
-from coralfit.support.seeds import generator
+from coralfit.core.files import write_text
+from coralfit.core.seeds import generator
+from coralfit.core.size import size_of_diameter
 from coralfit.synthetic.colonies import Parameters, grown, simulate_reef, survives
+from coralfit.vital_rates.fecundity import eggs_per_mature_polyp, mature_share
+from coralfit.vital_rates.published import published_sets
+from coralfit.vital_rates.recruitment import BEVERTON_HOLT, settler_survival
 
 SEED = 1
 NOISE = {

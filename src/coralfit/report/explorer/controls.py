@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from coralfit.experiments.options import Outplants
-from coralfit.rates.recruitment import FORMS
-from coralfit.report.numbers import number
-from coralfit.study.exploring import HECTARE, Exploration, Settings
+from coralfit.analyses.restoration.keys import Outplants
+from coralfit.plots.numbers import number
+from coralfit.report.explorer.exploration import HECTARE, Exploration, Settings
+from coralfit.vital_rates.recruitment import FORMS
 
 _SAVED = "as saved"
 _PLANTED_YEARS = 10

@@ -5,15 +5,15 @@ from typing import Any
 
 import panel as pn
 
+from coralfit.analyses.experiments.notes import LEAST_CAPPED
+from coralfit.analyses.experiments.plan import AS_WILD, KEEPS_CROWDING
+from coralfit.analyses.experiments.plots import WORDS
+from coralfit.plots.numbers import percent, points, score, with_interval
 from coralfit.report.explorer.charts import EXPLORED, LEGEND, SAVED, BySize, ByYear
 from coralfit.report.explorer.controls import Controls
-from coralfit.report.grid_plotting import WORDS
-from coralfit.report.numbers import percent, points, score, with_interval
+from coralfit.report.explorer.exploration import Exploration, Runs, Settings
+from coralfit.report.explorer.explored_study import explored_study
 from coralfit.report.rendering import render
-from coralfit.study.explored_study import explored_study
-from coralfit.study.exploring import Exploration, Runs, Settings
-from coralfit.study.grid_notes import LEAST_CAPPED
-from coralfit.study.grid_plan import AS_WILD, KEEPS_CROWDING
 
 
 class Page:

@@ -9,12 +9,12 @@ from pathlib import Path
 from bokeh.server.util import bind_sockets
 from panel.io.server import get_server
 
+from coralfit.analyses.projection.setting import SETTING
+from coralfit.core.errors import InputError
+from coralfit.core.messenger import Messenger
+from coralfit.core.result import Result
+from coralfit.report.explorer.exploration import Exploration
 from coralfit.report.explorer.page import Page
-from coralfit.study.exploring import Exploration
-from coralfit.study.result import Result
-from coralfit.study.setting import SETTING
-from coralfit.support.errors import InputError
-from coralfit.support.messenger import Messenger
 
 _LOOPBACK = "127.0.0.1"
 

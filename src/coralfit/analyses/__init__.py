@@ -1,0 +1,27 @@
+"""A folder for each analysis. docs/code.md says what one holds, and how to add another."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
+ANALYSES = (
+    "heat",
+    "fits",
+    "heritability",
+    "parameters",
+    "storms",
+    "demography",
+    "physiology",
+    "hindcast",
+    "calibration",
+    "projection",
+    "experiments",
+    "restoration",
+)
+"""In the order in which they are planned and run. Each may stand on those before it."""
+
+
+def modules(name: str) -> list[ModuleType]:
+    """Return each analysis's `keys`, `stage` or `report`. A command imports only those it needs."""
+    paths = (f"{__name__}.{analysis}.{name}" for analysis in ANALYSES)
+    return [import_module(path) for path in paths if find_spec(path)]

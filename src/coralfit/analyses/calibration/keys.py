@@ -1,0 +1,24 @@
+"""The study keys of a calibration to cover."""
+
+from typing import Any
+
+from pydantic import Field
+
+from coralfit.core.section import Section
+from coralfit.inference.ensembles.keys import EnsembleOptions
+from coralfit.io.options import DisturbanceOptions
+
+
+class CalibrationOptions(EnsembleOptions):
+    enabled: bool = True
+    parameters: list[str] | None = None
+    priors: dict[str, Any] = Field(default_factory=dict)
+    vital_draws: int = Field(3, ge=1, le=30)
+    validate_skill: bool = True
+    cutoff: int | None = None
+    compare: bool = False
+
+
+class Keys(Section):
+    disturbance: DisturbanceOptions | None = None
+    calibration: CalibrationOptions = CalibrationOptions()

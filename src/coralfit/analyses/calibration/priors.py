@@ -1,0 +1,228 @@
+"""Which parameters a calibration frees, their priors, and the values of those that it holds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from coralfit.analyses.calibration.keys import CalibrationOptions
+from coralfit.analyses.fits.sources import Source, cut_notes, number_or_prior
+from coralfit.core.bounds import FRACTION, NON_NEGATIVE, POSITIVE, Bounds
+from coralfit.core.distributions import Distribution, parse_distribution
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.links import Link
+from coralfit.core.notes import Note
+from coralfit.inference.ensembles.space import tabled, tabled_from_draws
+from coralfit.population.kernel import KERNEL_PARAMETERS
+from coralfit.vital_rates.parameters import PARAMETERS
+from coralfit.vital_rates.tolerance import heat_threshold, published_moments
+from coralfit.vital_rates.variation import YEAR_SDS
+
+MANY_SURVEYS = 20
+_OF_RECRUITS = ("settlement", "recruit_rate", "recruit_supply")
+_WITH_FEW = (*_OF_RECRUITS, "tolerance_mean", "heritability", "process_sd", "persistence")
+_OF_THE_SIMULATOR = (*_OF_RECRUITS, "recruit_crowding", "tolerance_mean", "heritability")
+_NEVER = {*KERNEL_PARAMETERS, *YEAR_SDS, "tolerance_root"}
+
+
+def _lognormal(median: float, log_sd: float) -> dict[str, Any]:
+    return {"distribution": "lognormal", "median": median, "log_sd": log_sd}
+
+
+_OWN: dict[str, tuple[Bounds, dict[str, Any]]] = {
+    "process_sd": (POSITIVE, _lognormal(0.15, 0.7)),
+    "shock_chance": (FRACTION, {"distribution": "beta", "alpha": 2, "beta": 16}),
+    "shock_loss": (NON_NEGATIVE, _lognormal(0.6, 0.7)),
+    "disturbance_cv": (NON_NEGATIVE, _lognormal(0.7, 0.7)),
+    "survey_error": (POSITIVE, _lognormal(0.03, 0.7)),
+    "cover_ceiling": (POSITIVE, _lognormal(1, 1)),
+    "ceiling_sd": (NON_NEGATIVE, _lognormal(0.4, 0.7)),
+}
+_EFFECT = (NON_NEGATIVE, _lognormal(0.15, 1))
+_OF_A_COVARIATE = {"effect": _EFFECT, "risk": (NON_NEGATIVE, _lognormal(0.4, 1))}
+_OF_GOMPERTZ = {
+    "persistence": (FRACTION, {"distribution": "beta", "alpha": 4, "beta": 1.5}),
+    **{f"heat_{part}": entry for part, entry in _OF_A_COVARIATE.items()},
+    "cover_ceiling": (POSITIVE, _lognormal(0.35, 1)),
+}
+_LONE_CEILING_SD = 1.0
+# Coral Reef Watch expects deaths from 8 °C-weeks. Unlike the published moments, that owes nothing
+# to the bleaching of 2016, so years from then on can be held out.
+_LETHAL_DHW = parse_distribution(_lognormal(8, 0.8), POSITIVE, "")
+
+
+@dataclass
+class Freed:
+    """The quantile tables of what is free, and the values of what is held for every draw."""
+
+    free: dict[str, np.ndarray] = field(default_factory=dict)
+    held: dict[str, float] = field(default_factory=dict)
+    words: dict[str, str] = field(default_factory=dict)
+    from_fits: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Situation:
+    options: CalibrationOptions
+    sources: Mapping[str, Source]
+    stated: Mapping[str, Any]
+    """The study's [parameters]."""
+    reefs: int
+    surveys: int
+    covariates: list[str]
+
+    @property
+    def own(self) -> dict[str, tuple[Bounds, dict[str, Any]]]:
+        """The parameters that the simulator does not have, or has only a default for."""
+        own = _OWN | {
+            f"{n}_{part}": entry for n in self.covariates for part, entry in _OF_A_COVARIATE.items()
+        }
+        return {
+            name: entry
+            for name, entry in own.items()
+            if self.covariates or name != "disturbance_cv"
+        }
+
+    def check(self, notes: list[Note]) -> None:
+        known = [*(name for name in self.sources if name not in _NEVER), *self.own]
+        for key, names in (
+            ("parameters", self.options.parameters or ()),
+            ("priors", self.options.priors),
+        ):
+            for name in names:
+                if name in _NEVER:
+                    raise InputError(
+                        f"calibration.{key}: cover cannot calibrate {name}, which belongs to the "
+                        "vital rates or the tolerance scale. Remove it."
+                    )
+                if name not in known:
+                    raise InputError(
+                        f"calibration.{key}: '{name}' is no parameter here. {suggest(name, known)}"
+                    )
+        for name in self.options.priors:
+            notes += cut_notes(self._given(name), f"calibration.priors.{name}")
+        if not self.free_names:
+            raise InputError(
+                "calibration: every parameter is held. Free one, or set calibration.enabled = "
+                "false."
+            )
+
+    @property
+    def free_names(self) -> list[str]:
+        return list(self.free(None, 2.0).free)
+
+    def _usually_free(self, name: str) -> bool:
+        """The whole study's surveys decide, so that its tests are of the model that it projects."""
+        if self.surveys >= MANY_SURVEYS:
+            return name in (*_OF_THE_SIMULATOR, *self.own, *_OF_GOMPERTZ)
+        return name in _WITH_FEW or name.endswith(("_effect", "_risk"))
+
+    def free(self, pool: Mapping[str, np.ndarray] | None, root: float) -> Freed:
+        """`pool` holds draws of the fits. `root` is the tolerance scale to calibrate on."""
+        found, listed = Freed(), self.options.parameters
+        for name in dict.fromkeys([*self.sources, *self.own]):
+            if name in _NEVER:
+                continue
+            prior, words = self._prior(name, pool, root)
+            if name in (listed or ()) and not np.ndim(prior):
+                raise InputError(
+                    f"calibration.parameters: {name} is held at {prior:g}, so it has no prior. "
+                    f"Give it one with calibration.priors.{name}."
+                )
+            given = name in self.options.priors or (name in self.own and name in self.stated)
+            wanted = given or (self._usually_free(name) if listed is None else name in listed)
+            if wanted and np.ndim(prior):
+                found.free[name], found.words[name] = prior, words
+                if (
+                    self.sources.get(name, Source("fixed", "")).fit
+                    and name not in self.options.priors
+                ):
+                    found.from_fits.add(name)
+            elif name in self.own or name in self.options.priors:
+                found.held[name] = float(np.median(prior))
+        return found
+
+    def for_gompertz(self) -> Freed:
+        """Return the baseline's parameters, which are as free as the usual ones of the model."""
+        found = Freed()
+        for name, (bounds, entry) in (
+            self.own | {"disturbance_cv": _OWN["disturbance_cv"]} | _OF_GOMPERTZ
+        ).items():
+            table = tabled(parse_distribution(entry, bounds, name).quantile)
+            lone = self.reefs == 1 and name in ("cover_ceiling", "ceiling_sd")
+            if not lone and self._usually_free(name):
+                found.free[name] = table
+            else:
+                found.held[name] = (
+                    _LONE_CEILING_SD if lone and name == "ceiling_sd" else float(np.median(table))
+                )
+        return found
+
+    def _bounds(self, name: str) -> Bounds:
+        return self.own[name][0] if name in self.own else PARAMETERS[name].bounds
+
+    def _given(self, name: str) -> Source:
+        place = f"calibration.priors.{name}"
+        return number_or_prior(self.options.priors[name], self._bounds(name), place)
+
+    def _prior(
+        self, name: str, pool: Mapping[str, np.ndarray] | None, root: float
+    ) -> tuple[Any, str]:
+        """Return a number or a table of quantiles, and where it is from."""
+        bounds, source = self._bounds(name), self.sources.get(name)
+        if name in self.options.priors:
+            given = self._given(name)
+            if not (prior := given.distribution):
+                return self._on_scale(name, given.value, root), given.origin
+            table = self._on_scale(name, tabled(prior.quantile), root)
+            return table, f"set in the study: {prior.words}"
+        if name in self.own and name not in self.stated:
+            if (
+                name == "ceiling_sd"
+                and "cover_ceiling" in {*self.stated, *self.options.priors}
+                and self.reefs == 1
+            ):
+                return 0.0, ""
+            if self.reefs == 1 and name in ("cover_ceiling", "ceiling_sd"):
+                return (1.0 if name == "cover_ceiling" else _LONE_CEILING_SD), ""
+            prior = parse_distribution(self.own[name][1], bounds, name)
+            return tabled(prior.quantile), f"assumed: {prior.words}"
+        assert source
+        if source.status == "borrowed" and name.startswith("tolerance_"):
+            return _vague_tolerance(name, root)
+        if source.distribution:
+            return self._on_scale(name, tabled(source.distribution.quantile), root), source.words
+        if source.value is None:
+            draws = pool[name] if pool else np.array([0.4, 0.6])
+            table = tabled_from_draws(draws, Link(bounds.lower, bounds.upper))
+            return self._on_scale(name, table, root), source.origin
+        if not bounds.allow(source.value):
+            raise InputError(
+                f"parameters.{name}: must be {bounds.words} to calibrate. Raise it, or set "
+                "calibration.enabled = false."
+            )
+        return source.value, source.origin
+
+    def _on_scale(self, name: str, values: Any, root: float) -> Any:
+        return on_scale(name, values, self.sources["tolerance_root"].value or 0.0, root)
+
+
+def on_scale(name: str, values: Any, old_root: float, new_root: float) -> Any:
+    """Move a tolerance to another scale, as the published mean and variance move."""
+    if old_root == new_root or not name.endswith(("tolerance_mean", "tolerance_variance")):
+        return values
+    (old_mean, old_variance), (mean, variance) = map(published_moments, (old_root, new_root))
+    ratio = variance / old_variance
+    return (
+        values * ratio if name == "tolerance_variance" else mean + (values - old_mean) * ratio**0.5
+    )
+
+
+def _vague_tolerance(name: str, root: float) -> tuple[np.ndarray, str]:
+    if name == "tolerance_mean":
+        table = heat_threshold(tabled(_LETHAL_DHW.quantile), root)
+        return table, f"assumed: the lethal DHW is {_LETHAL_DHW.words}"
+    spread = float(np.ptp(heat_threshold(np.array([6.0, 12.0]), root)))
+    prior: Distribution = parse_distribution(_lognormal(round(spread**2, 3), 0.8), POSITIVE, name)
+    return tabled(prior.quantile), f"assumed: {prior.words}"

@@ -1,0 +1,1 @@
+"""λ, and what it hangs on."""

@@ -1,0 +1,237 @@
+"""Plots of the demographic analysis and of the storm scenarios."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from coralfit.analyses.demography import drawing as draw
+from coralfit.analyses.demography.tables import AGAINST
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.fit import WHOLE_STUDY
+from coralfit.core.intervals import band
+from coralfit.core.result import Result
+from coralfit.core.size import AREA, MEASURES, diameter_cm
+from coralfit.plots.fits import draw_census
+from coralfit.plots.style import DATA, PER_CENT
+from coralfit.report.plotting import new_axes, titled
+from coralfit.vital_rates.dislodgement import storm_survival
+
+STORM_LABELS = {
+    "lambda": "λ, a year",
+    "relative_cover": "Cover, as a share of today's",
+    "lifetime_output": "Lifetime output (m² years)",
+}
+_TAIL, _MOST_DRAWS = 1e-4, 500
+
+
+def named(group: str) -> str:
+    """Return what a reader calls a population, or a pair of them."""
+    return AGAINST.join(
+        "the study's own" if one == WHOLE_STUDY else one for one in group.split(AGAINST)
+    )
+
+
+def rows_like(result: Result, start: str) -> pd.DataFrame:
+    """Return the rows of demography.csv whose quantity starts so, with the rest as `label`."""
+    table = _table(result, "demography", "survival and growth")
+    rows = table[table.quantity.str.startswith(start)]
+    return rows.assign(label=rows.quantity.str.removeprefix(start))
+
+
+def ranked(result: Result) -> pd.DataFrame:
+    """Return λ of each population, the highest first. Storm scenarios are not among them."""
+    rows = rows_like(result, "lambda").query("quantity == 'lambda'")
+    rows = rows[rows.group.isin(populations_of(result))]
+    return rows.assign(label=rows.group.map(named)).sort_values(
+        "median", ascending=False, kind="stable"
+    )
+
+
+def populations_of(result: Result) -> list[str]:
+    return list(rows_like(result, "lambda_without_recruits").group)
+
+
+def _table(result: Result, name: str, needs: str) -> pd.DataFrame:
+    if name not in result.tables:
+        raise InputError(f"{result.folder}: has no {name} table. Run a study with {needs}.")
+    return result.tables[name]
+
+
+def _of_group(rows: pd.DataFrame, group: str | None, just_one: bool = True) -> pd.DataFrame:
+    groups = list(rows.group.unique())
+    if not groups:
+        raise InputError(
+            "The result has nothing of that kind to draw. Add [demography], with `by` or `cases` "
+            "for a comparison."
+        )
+    if group is None:
+        return rows[rows.group == groups[0]] if just_one else rows
+    if group not in groups:
+        raise InputError(f"There is no group '{group}' to draw. {suggest(group, groups)}")
+    return rows[rows.group == group]
+
+
+def _title(result: Result, title: str, rows: pd.DataFrame) -> str:
+    one = rows.group.nunique() == 1 and rows.group.iloc[0] != WHOLE_STUDY
+    return titled(result, f"{title}: {rows.group.iloc[0]}" if one else title)
+
+
+def _size_axis(result: Result, x: np.ndarray) -> tuple[np.ndarray, str]:
+    if result.record["size"] == MEASURES[AREA]:
+        return diameter_cm(x), "Colony diameter (cm)"
+    return np.exp(x), result.record["size"].capitalize()
+
+
+def _ranking(result: Result, group: str | None, ax: Axes) -> Axes:
+    rows, title = _of_group(ranked(result), group, False), titled(result, "Winners and losers")
+    return draw.draw_intervals(rows, ax, title, "λ: yearly factor of increase", 1)
+
+
+def _in_play(result: Result, group: str | None) -> tuple[float, float]:
+    """Return the sizes between which nearly all colonies and all reproductive value lie."""
+    rows = _of_group(_table(result, "stable_sizes", "[demography]"), group, False)
+    wide = rows.pivot(index=["group", "size"], columns="variable", values="median")
+    weights = wide.stable_sizes + wide.stable_sizes * wide.reproductive_value
+    below = (total := weights.groupby("size").sum()).cumsum() / total.sum()
+    return below.index[below > 20 * _TAIL][0], below.index[below >= 1 - 20 * _TAIL][0] + 0.3
+
+
+def _over_size(result: Result, group: str | None, variable: str) -> tuple[pd.DataFrame, str]:
+    lower, upper = _in_play(result, group)
+    rows = _of_group(result.tables["stable_sizes"], group, False)
+    rows = rows[(rows.variable == variable) & rows["size"].between(lower - 0.3, upper)]
+    x, label = _size_axis(result, rows["size"].to_numpy())
+    return rows.assign(
+        x=x, group=rows.group.map(named) if rows.group.nunique() > 1 else rows.group
+    ), label
+
+
+def _stable_sizes(result: Result, group: str | None, ax: Axes) -> Axes:
+    rows, label = _over_size(result, group, "stable_sizes")
+    ax.yaxis.set_major_formatter(PER_CENT)
+    title = _title(result, "Stable sizes", rows)
+    draw.draw_by_size(rows, ax, title, (label, "Share of colonies in a bin"))
+    if rows["median"].max() > 5 * (usual := rows["median"].quantile(0.97)):
+        ax.set_ylim(0, 2 * usual)  # recruits of one size are a spike
+    return ax
+
+
+def _value(result: Result, group: str | None, ax: Axes) -> Axes:
+    rows, label = _over_size(result, group, "reproductive_value")
+    ax.set_yscale("log")
+    title = _title(result, "Reproductive value", rows)
+    rows = rows[rows.lower > 1e-3]
+    return draw.draw_by_size(rows, ax, title, (label, "Relative to the mean colony"))
+
+
+def _elasticity(result: Result, group: str | None, ax: Axes) -> Axes:
+    rows = _of_group(rows_like(result, "elasticity_to_"), group, False)
+    rows = rows[rows.label.isin(rows.label[(rows.lower != 0) | (rows.upper != 0)])]
+    title = _title(result, "Elasticity of λ to each parameter", rows)
+    if rows.group.nunique() > 1:
+        table = rows.pivot(index="group", columns="label", values="median")
+        table = table.loc[ranked(result).group, rows.label.unique()].rename(index=named)
+        return draw.draw_values(table, ax, title)
+    rows = rows.sort_values("median", key=abs, ascending=False)
+    return draw.draw_intervals(rows, ax, title, "% change in λ for 1% in the parameter", 0)
+
+
+def _kernel(result: Result, group: str | None, ax: Axes) -> Axes:
+    rows = _of_group(_table(result, "stable_sizes", "[demography]"), group)
+    name = rows.group.iloc[0]
+    sizes = slice(*_in_play(result, name))
+    mean = result.simulations["populations"].mean_kernel_elasticity.sel(group=name)
+    mean = mean.sel(size=sizes, next_size=sizes)
+    x, label = _size_axis(result, mean["size"].values)
+    title = _title(result, "Elasticity of the kernel", rows)
+    return draw.draw_kernel(pd.DataFrame(mean.values, x, x), ax, title, label)
+
+
+def _contributions(result: Result, group: str | None, ax: Axes) -> Axes:
+    whole = _of_group(rows_like(result, "lambda_difference"), group).assign(label="in all")
+    parts = rows_like(result, "contribution_of_")
+    rows = pd.concat([parts[parts.group == whole.group.iloc[0]], whole])
+    rows = rows.assign(label=rows.label.str.replace("_", " "))
+    title = titled(result, named(whole.group.iloc[0]))
+    return draw.draw_intervals(rows, ax, title, "Contribution to the difference in λ", 0)
+
+
+def _size_fit(result: Result, group: str | None, ax: Axes) -> Axes:
+    rows = _of_group(_table(result, "size_fit", "[sizes]"), group)
+    classes = rows.assign(
+        size_class=[f"{end:.2g}" if end < 100 else f"{end:.0f}" for end in rows.from_cm]
+    )
+    title = titled(
+        result, "Observed sizes" if rows.group.iloc[0] == WHOLE_STUDY else rows.group.iloc[0]
+    )
+    return draw_census(classes, ax, title, "Class of diameter, from (cm)")
+
+
+def _traits(result: Result, group: str | None, ax: Axes) -> Axes:
+    joins = _table(result, "trait_clusters", "demography.traits = true")
+    return draw.draw_tree(joins, ax, "Genera by twelve traits")
+
+
+def _dislodgement(result: Result, group: str | None, ax: Axes) -> Axes:
+    if "dmt_scale" not in result.record["parameters"] or "parameters" not in result.simulations:
+        raise InputError(f"{result.folder}: has no storms on one population. Add [storms].")
+    draws = result.simulations["parameters"].to_dataframe()[:_MOST_DRAWS].to_dict("records")
+    mesh = result.record["mesh"]
+    x = np.linspace(max(mesh["lower"], min(-7, mesh["upper"] - 2)), mesh["upper"], 40)
+    ends = band(
+        1 - np.array([storm_survival(x, p) for p in draws]), result.record["study"]["interval"]
+    )
+    rows = pd.DataFrame({"group": WHOLE_STUDY, "x": diameter_cm(x), **ends})
+    ax.yaxis.set_major_formatter(PER_CENT)
+    labels = ("Colony diameter (cm)", "Dislodged in a year")
+    return draw.draw_by_size(rows, ax, titled(result, "Dislodgement today"), labels)
+
+
+_KINDS: dict[str, Callable[[Result, str | None, Axes], Axes]] = {
+    "ranking": _ranking,
+    "stable-sizes": _stable_sizes,
+    "reproductive-value": _value,
+    "elasticity": _elasticity,
+    "kernel": _kernel,
+    "contributions": _contributions,
+    "size-fit": _size_fit,
+    "traits": _traits,
+    "dislodgement": _dislodgement,
+}
+
+
+def plot_demography(
+    result: Result, kind: str = "ranking", *, group: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw one part of the demographic analysis. With no `group`, it is of all or of the first."""
+    if kind not in _KINDS:
+        raise InputError(f"There is no plot '{kind}'. {suggest(kind, _KINDS)}")
+    return _KINDS[kind](result, group, ax or new_axes(7, 4.5))
+
+
+def plot_storms(
+    result: Result,
+    quantity: str = "relative_cover",
+    *,
+    loss: str = "density",
+    substrate: str = "weakening",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the three responses over CO2, under the weakest storms and, dashed, the strongest."""
+    rows = _table(result, "storms", "[storms]")
+    rows = rows[rows.quantity.isin(STORM_LABELS)]
+    for column, level in {"quantity": quantity, "loss": loss, "substrate": substrate}.items():
+        if level not in set(rows[column]):
+            raise InputError(
+                f"There is no {column} '{level}'. {suggest(level, rows[column].unique())}"
+            )
+        rows = rows[rows[column] == level]
+    title = titled(result, f"Loss on {loss}, substrate {substrate}")
+    ax = draw.draw_responses(rows, ax or new_axes(), title, STORM_LABELS[quantity])
+    if quantity != "lifetime_output":
+        ax.axhline(1, color=DATA, lw=0.8)
+    if quantity == "relative_cover":
+        ax.yaxis.set_major_formatter(PER_CENT)
+    return ax

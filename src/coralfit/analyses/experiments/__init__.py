@@ -1,0 +1,1 @@
+"""Grids and sources of uncertainty, in chunks on threads or Dask."""

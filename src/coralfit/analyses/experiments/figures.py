@@ -1,0 +1,204 @@
+"""The report's figures of grids, maps, restoration and uncertainty."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from coralfit.analyses.experiments.drawing import draw_map, draw_tiles, level_text
+from coralfit.analyses.experiments.plots import (
+    WORDS,
+    Cell,
+    axis_label,
+    mapped,
+    plot_grid,
+    plot_uncertainty,
+    summary_of,
+    usual_level,
+)
+from coralfit.core.result import Result
+from coralfit.plots.style import PER_CENT, literal
+from coralfit.report.figures import WIDTH
+from coralfit.report.plotting import titled
+
+_MOST_ROWS, _MOST_COLUMNS = 8, 5
+_COLOURS = {"late_cover": "YlGnBu", "quasi_extinction_risk": "OrRd"}
+
+
+def cell_text(cell: Cell) -> str:
+    return ", ".join(f"{name} {level_text(level)}" for name, level in cell.items())
+
+
+class GridFigures:
+    """Panels are by scenario. An axis that a figure does not show is at its usual level."""
+
+    def __init__(self, result: Result) -> None:
+        self.result, self.axes = result, result.record["grids"]["axes"]
+        self.labels = next(iter(result.grids.values()))
+        self.usual = {name: usual_level(self.labels[name]) for name in self.axes}
+        self.scenarios = self.labels.scenario.values.tolist()
+        ranged = [
+            n for n in self.axes if self.labels[n].dtype.kind in "fi" and self.labels.sizes[n] > 2
+        ]
+        self.ranged = sorted(ranged, key=lambda name: -self.labels.sizes[name])
+        self.others = [name for name in self.axes if name not in self.ranged[:2]]
+
+    def cells(self, names: Sequence[str], most: int = _MOST_ROWS) -> list[dict[str, Any]]:
+        """Return every combination of these axes, or else the usual one if they are too many."""
+        levels = [self.labels[name].values.tolist() for name in names]
+        if math.prod(map(len, levels)) > most:
+            levels = [[self.usual[name]] for name in names]
+        return [dict(zip(names, one, strict=True)) for one in product(*levels)]
+
+    def _panels(
+        self, rows: Sequence[tuple[str, Callable[[Any, Axes], Any]]], columns: Sequence[Any] = ()
+    ) -> Figure:
+        """Draw each row for each column, with one scale and one legend a row."""
+        columns = columns or self.scenarios
+        across = min(len(columns), _MOST_COLUMNS)
+        lines = math.ceil(len(columns) / across)
+        width = WIDTH if across > 1 else 0.7 * WIDTH
+        figure = Figure(
+            (width, (2.5 if across > 2 else 3.0) * lines * len(rows)), layout="constrained"
+        )
+        grid = figure.add_gridspec(lines * len(rows), across)
+        for row, (heading, draw) in enumerate(rows):
+            first = None
+            for at, column in enumerate(columns):
+                ax = figure.add_subplot(grid[row * lines + at // across, at % across], sharey=first)
+                first = first or ax
+                draw(column, ax)
+                ax.set_title(
+                    literal(titled(self.result, level_text(column))),
+                    loc="left",
+                    size="small",
+                    weight="bold",
+                )
+                if legend := ax.get_legend():
+                    legend.remove()
+                if at % across:
+                    ax.set_ylabel("")
+                    ax.tick_params(labelleft=False)
+                if at == across - 1:
+                    beside: dict[str, Any] = {
+                        "loc": "upper left",
+                        "bbox_to_anchor": (1, 1),
+                        "frameon": False,
+                    }
+                    ax.legend(
+                        title=literal(heading), fontsize="small", title_fontsize="small", **beside
+                    )
+        return figure
+
+    def _drawing(self, variable: str | None, by: str, **keys: Any) -> Callable[[str, Axes], Axes]:
+        return lambda scenario, ax: plot_grid(
+            self.result, variable, by=by, at={"scenario": scenario}, ax=ax, **keys
+        )
+
+    def by_year(self, variable: str | None = None) -> Figure:
+        if self.axes:
+            return self._panels(
+                [(name, self._drawing(variable, name)) for name in self.axes[:_MOST_ROWS]]
+            )
+        figure = Figure((0.75 * WIDTH, 3.4), layout="constrained")
+        plot_grid(self.result, variable, ax=figure.subplots())
+        return figure
+
+    def along_axis(self) -> Figure:
+        along, variables = self.ranged[0], ("late_cover", "quasi_extinct_at_end")
+        if self.others:
+            by = self.others[0]
+            return self._panels([(by, self._drawing(name, by, along=along)) for name in variables])
+        figure = Figure((WIDTH, 3.4), layout="constrained")
+        for name, ax in zip(variables, figure.subplots(1, 2), strict=True):
+            plot_grid(self.result, name, along=along, ax=ax)
+        return figure
+
+    def restoration(self) -> Figure:
+        return self._panels(
+            [("", self._drawing(None, "plan", kind=kind)) for kind in ("summary", "benefit")]
+        )
+
+    def sizes(self) -> Figure:
+        figure = self._panels(
+            [("", self._drawing(f"{n}_by_size", "size_year")) for n in ("colonies", "genotype")]
+        )
+        for ax in figure.axes:
+            ax.tick_params("x", labelrotation=40, labelsize="x-small")
+        return figure
+
+    def uncertainty(self, method: str) -> Figure:
+        def draw(scenario: str, ax: Axes) -> Axes:
+            return plot_uncertainty(self.result, method, at={"scenario": scenario}, ax=ax)
+
+        return self._panels([("", draw)])
+
+    def uncertainty_along_axis(self, method: str) -> Figure:
+        across = self.others[0] if self.others else "scenario"
+
+        def draw(level: Any, ax: Axes) -> Axes:
+            return plot_uncertainty(
+                self.result, method, along=self.ranged[0], at={across: level}, ax=ax
+            )
+
+        return self._panels([("", draw)], self.labels[across].values.tolist()[: 2 * _MOST_COLUMNS])
+
+    def tiles(self, variable: str) -> Figure:
+        y, x = self.ranged[:2]
+        means = summary_of(self.result, "grid", variable, regional=True).sel(statistic="mean")
+
+        def draw(values: Any, ax: Axes, title: str, top: float) -> Any:
+            shares = values.transpose(y, x).to_pandas().rename_axis(columns=axis_label(x))
+            return draw_tiles(shares, ax, title, top, _COLOURS[variable])
+
+        return self._coloured(means, variable, self.cells(self.others), (y, x), draw, 2.1)
+
+    def maps(self, variable: str) -> Figure:
+        values = summary_of(self.result, "grid", variable)
+
+        def draw(own: Any, ax: Axes, title: str, top: float) -> Any:
+            colours = "viridis" if variable == "late_cover" else "plasma"  # pale dots would vanish
+            return draw_map(mapped(own), ax, title, top, colours)
+
+        cells = self.cells(self.axes, 4)
+        return self._coloured(values.sel(statistic="mean"), variable, cells, ("reef",), draw, 3.1)
+
+    def _coloured(
+        self,
+        means: Any,
+        variable: str,
+        cells: list[dict[str, Any]],
+        shown: tuple[str, ...],
+        draw: Any,
+        height: float,
+    ) -> Figure:
+        """Draw a panel for each cell and scenario, on one scale of colour."""
+        means = means.isel(
+            {d: 0 for d in means.dims if d not in (*shown, *cells[0], "scenario")}
+        ).load()
+        top = max(float(np.max([means.sel(cell).max() for cell in cells])), 0.01)
+        width = min(WIDTH, 2 + 3.2 * len(self.scenarios))
+        figure = Figure((width, 0.6 + height * len(cells)), layout="constrained")
+        panels = figure.subplots(len(cells), len(self.scenarios), squeeze=False)
+        for cell, row in zip(cells, panels, strict=True):
+            for scenario, ax in zip(self.scenarios, row, strict=True):
+                title = titled(self.result, scenario) if cell is cells[0] else ""
+                drawn = draw(means.sel({**cell, "scenario": scenario}), ax, title, top)
+                ax.label_outer()
+            row[-1].annotate(
+                literal(cell_text(cell).replace(", ", "\n")),
+                (1.04, 0.5),
+                xycoords="axes fraction",
+                rotation=-90,
+                va="center",
+                ma="center",
+                size="x-small",
+            )
+        figure.colorbar(
+            drawn, ax=panels, label=WORDS[variable], format=PER_CENT, location="top", shrink=0.4
+        )
+        return figure

@@ -1,0 +1,138 @@
+"""An experiment, cut into chunks that any thread or worker can run alone."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from coralfit.analyses.experiments.axes import Axis, Changes, cells
+from coralfit.analyses.experiments.designs import Design
+from coralfit.population.experiment import World
+
+Arrays = dict[str, np.ndarray]
+Block = tuple[slice, slice]
+"""Some posterior draws × some heat draws."""
+
+RUNS_PER_CHUNK = 4000
+REGION = "region"
+_RUNS_PER_BATCH = 500  # few enough for the engine's arrays to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What is kept of the runs."""
+
+    dimensions: Mapping[str, tuple[str, ...]]
+    """By variable: its dimensions within a run. They are one flat axis until they are stored."""
+    years: np.ndarray
+    """The places of the years that are kept."""
+    keep_runs: bool
+    regional: tuple[str, ...]
+    """The variables that are also averaged over reefs."""
+
+    def summaries(self, design: Design, name: str, values: np.ndarray) -> Arrays:
+        """Take one variable by (column, reef, variant, scenario, run). Columns stay first."""
+        found = {
+            f"{name}/{kind}": np.moveaxis(summary, 0, -1).astype("f4")
+            for kind, summary in design.summarise(name, values).items()
+        }
+        if name in self.regional:
+            found[f"{name}/{REGION}"] = values.sum(axis=1, keepdims=True, dtype=float)
+        return found
+
+
+@dataclass(frozen=True)
+class Chunk:
+    world: World
+    design: Design
+    recording: Recording
+    changes: Changes
+    reefs: int
+    block: Block
+
+    def run(self) -> Arrays:
+        """Return summaries if it has all of a cell's draws, and the runs if they are needed."""
+        rows, columns = (np.arange(part.start, part.stop) for part in self.block)
+        runs = (rows[:, None] * self.design.shape[1] + columns).ravel()
+        values, found = self._values(runs), Arrays()
+        whole = len(runs) == math.prod(self.design.shape)
+        for name, own in values.items():
+            found |= self.recording.summaries(self.design, name, own) if whole else {}
+            if self.recording.keep_runs or not whole:
+                found[f"{name}/runs"] = own
+        return found
+
+    def _values(self, runs: np.ndarray) -> Arrays:
+        design, scenarios, values = self.design, len(self.world.heat.scenarios), Arrays()
+        shape = (self.reefs, len(design.variants), scenarios, len(runs))
+        step = max(_RUNS_PER_BATCH // scenarios, 1)
+        for (at, variant), first in product(enumerate(design.variants), range(0, len(runs), step)):
+            some = slice(first, first + step)
+            picks, plan = design.picks(variant, runs[some]), design.plan(variant)
+            for reef, found in enumerate(self.world.run(self.changes, picks, plan, self.reefs)):
+                for name, dimensions in self.recording.dimensions.items():
+                    own = (
+                        found[name][:, self.recording.years]
+                        if "year" in dimensions
+                        else found[name]
+                    )
+                    own = own.T.reshape(-1, scenarios, len(own) // scenarios)
+                    if name not in values:
+                        values[name] = np.empty((len(own), *shape), "f4")
+                    values[name][:, reef, at, :, some] = own
+        return values
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some reefs in one cell. Its summaries need all its blocks, and nothing else."""
+
+    number: int
+    place: dict[str, Any]
+    changes: Changes
+    reefs: slice
+
+
+@dataclass(frozen=True)
+class Job:
+    world: World
+    design: Design
+    recording: Recording
+    axes: list[Axis]
+    reefs: int
+
+    @property
+    def _runs_per_draw(self) -> int:
+        return len(self.design.variants) * len(self.world.heat.scenarios)
+
+    @property
+    def runs(self) -> int:
+        cell_count = math.prod(len(axis.levels) for axis in self.axes)
+        return cell_count * self.reefs * self._runs_per_draw * math.prod(self.design.shape)
+
+    def parts(self) -> Iterator[Part]:
+        step = max(RUNS_PER_CHUNK // (self._runs_per_draw * math.prod(self.design.shape)), 1)
+        spans = [slice(at, min(at + step, self.reefs)) for at in range(0, self.reefs, step)]
+        each = ((cell, reefs) for cell in cells(self.axes) for reefs in spans)
+        for number, ((place, changes), reefs) in enumerate(each):
+            yield Part(number, place, changes, reefs)
+
+    def blocks(self) -> list[Block]:
+        (rows, columns), most = self.design.shape, max(RUNS_PER_CHUNK // self._runs_per_draw, 1)
+        tall, wide = max(most // columns, 1), min(most, columns)
+        return [
+            (slice(row, min(row + tall, rows)), slice(column, min(column + wide, columns)))
+            for row, column in product(range(0, rows, tall), range(0, columns, wide))
+        ]
+
+    def chunk(self, part: Part, block: Block) -> Chunk:
+        world, reefs = self.world.of_reefs(part.reefs), part.reefs.stop - part.reefs.start
+        return Chunk(world, self.design, self.recording, part.changes, reefs, block)
+
+    def runs_of(self, part: Part, block: Block) -> int:
+        return self._runs_per_draw * math.prod(
+            span.stop - span.start for span in (part.reefs, *block)
+        )

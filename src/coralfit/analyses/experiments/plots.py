@@ -1,0 +1,249 @@
+"""Plots of grids and uncertainty studies. Each draws on `ax`, or a new figure, and returns it."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from coralfit.analyses.experiments.drawing import draw_lines, draw_map, level_text
+from coralfit.analyses.restoration.works import NOTHING
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.notes import listed
+from coralfit.core.result import Result
+from coralfit.plots.series import FEWEST_ALIVE, LABELS
+from coralfit.plots.style import PER_CENT, add_legend
+from coralfit.plots.tables import showing
+from coralfit.report.meanings import meaning_of
+from coralfit.report.plotting import new_axes, titled
+
+Cell = Mapping[str, Any]
+WORDS = LABELS | {
+    "reef_cover": "Cover of the reef",
+    "final_cover": "Cover in the last year",
+    "late_cover": "Cover in the last ten years",
+    "mean_cover": "Mean cover",
+    "lowest_cover": "Lowest cover",
+    "quasi_extinction_risk": "Years with cover under 1%",
+    "quasi_extinct_at_end": "Runs that end under 1% cover",
+    "recovered": "Runs that recover",
+    "years_to_recover": "Years to recover",
+    "outplants_capped": "Outplants with no space",
+    "larvae_capped": "Larvae with no space",
+    "recruits_from_larvae": "Recruits per m² from added larvae",
+    "colonies_by_size": "Colonies per m²",
+    "genotype_by_size": "Mean genotype\n(tolerance scale)",
+}
+_AS_MEANS = ("quasi_extinct", "quasi_extinct_at_end", "recovered")
+_MOST_LINES = 6
+_SECTION_OF = {"grid": "[grid]", "sobol": "[uncertainty]", "one_at_a_time": "[uncertainty]"}
+
+
+def plot_grid(
+    result: Result,
+    variable: str | None = None,
+    *,
+    by: str | None = None,
+    along: str | None = None,
+    at: Cell | None = None,
+    kind: str = "summary",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a variable by year, or `along` an axis, with a band for each level of `by`.
+
+    By default that is the scenario. `at` chooses the level of other axes.
+    `kind` may be "difference" or "benefit".
+    """
+    about, at = stored(result, "grid").attrs, dict(at or {})
+    variable = about["cover"] if variable is None or variable == "cover" else variable
+    values = summary_of(result, "grid", variable, kind, regional="reef" not in {*(at or ()), by})
+    along = along or next((name for name in ("year", "size_class") if name in values.dims), None)
+    if along is None:
+        raise InputError(f"'{variable}' has no years. Name an axis to draw it `along`.")
+    if by is None:
+        by = "scenario"
+        if by in (*at, along):
+            values, by = values.expand_dims(variable=[WORDS[variable]]), "variable"
+    # What all is compared with differs from itself by nothing, so it is no default.
+    name = {"benefit": "plan", "difference": "scenario"}.get(kind)
+    if name and name not in (by, along):
+        others = [
+            one
+            for one in values[name].values.tolist()
+            if one not in (NOTHING, about.get("against"))
+        ]
+        at.setdefault(name, others[0])
+    values, title = _narrowed(values, [by, along], at)
+    if values[by].dtype.kind in "fi" or by == "reef":
+        values = values.isel(
+            {by: np.unique(np.linspace(0, values.sizes[by] - 1, _MOST_LINES).round().astype(int))}
+        )
+    rows = table = _rows(values, by, along)
+    if variable in _AS_MEANS:
+        rows = rows[["series", "x"]].assign(middle=rows["mean"])
+    else:
+        alive = rows.runs >= FEWEST_ALIVE * rows.runs.max()
+        rows = rows.assign(middle=rows["median"].where(alive), lower=rows.lower.where(alive))
+    label = (
+        WORDS[variable]
+        if kind == "summary"
+        else f"{kind.capitalize()} in {in_sentence(WORDS[variable])}"
+    )
+    ax = _lines(result, rows, ax, title, (along, label), is_share(values))
+    return showing(ax, table.rename(columns={"series": by, "x": along}))
+
+
+def plot_map(
+    result: Result, variable: str = "late_cover", *, at: Cell | None = None, ax: Axes | None = None
+) -> Axes:
+    """Map a variable's mean over runs at every reef. `at` chooses the scenario and the rest."""
+    values = summary_of(result, "grid", variable)
+    if not has_positions(stored(result, "grid")):
+        raise InputError(
+            f"{result.folder}: has no reefs to map. That needs projection.all_reefs, and a "
+            "latitude and longitude for each reef."
+        )
+    values, title = _narrowed(values, ["reef"], at)
+    reefs = mapped(values.sel(statistic="mean"))
+    if reefs.value.isna().all():
+        raise InputError(f"'{variable}' has no mean at any reef. Map another, such as 'recovered'.")
+    ax = ax or new_axes(5, 5.5)
+    dots = draw_map(reefs, ax, titled(result, title), None, "viridis")
+    ax.figure.colorbar(
+        dots, ax=ax, label=WORDS[variable], format=PER_CENT if is_share(values) else None
+    )
+    return showing(ax, reefs.rename(columns={"value": variable}))
+
+
+def plot_uncertainty(
+    result: Result,
+    method: str = "sobol",
+    *,
+    along: str = "year",
+    at: Cell | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each group's first-order index, or the spread that it gives "one-at-a-time".
+
+    `along` an axis of the grid, it is that of cover in the last ten years.
+    """
+    name = method.replace("-", "_")
+    if name not in ("sobol", "one_at_a_time"):
+        raise InputError(f"There is no method '{method}'. Choose from: sobol, one-at-a-time.")
+    variable = stored(result, name).attrs["variable"] if along == "year" else "late_cover"
+    by = "group" if name == "sobol" else "varied"
+    values, title = _narrowed(summary_of(result, name, variable), [by, along], at)
+    rows = _rows(values, by, along)
+    ax = showing(ax or new_axes(), rows.rename(columns={"series": by, "x": along}))
+    if name == "sobol":
+        ends = {"first_order": "middle", "first_order_lower": "lower", "first_order_upper": "upper"}
+        ax = _lines(
+            result, rows.rename(columns=ends), ax, title, (along, "First-order index"), True
+        )
+        ax.set_ylim(-0.05, 1.05)
+        return ax
+    rows = rows[["series", "x"]].assign(middle=rows.iqr)
+    label = f"Interquartile range of\n{in_sentence(WORDS[variable])}"
+    return _lines(result, rows, ax, title, (along, label), is_share(values))
+
+
+def stored(result: Result, name: str) -> xr.Dataset:
+    if name not in result.grids:
+        raise InputError(
+            f"{result.folder}: has no {name}. Add {_SECTION_OF[name]} to the study and run it."
+        )
+    return result.grids[name]
+
+
+def summary_of(
+    result: Result, name: str, variable: str, kind: str = "summary", regional: bool = False
+) -> xr.DataArray:
+    found = stored(result, name)
+    ending = f"_region_{kind}" if regional and found.sizes.get("reef", 1) > 1 else f"_{kind}"
+    if variable + ending not in found:
+        known = [one for one in WORDS if one + ending in found]
+        hint = suggest(variable, known) if known else "Choose another `kind`."
+        where = " over all reefs" * ending.startswith("_region")
+        raise InputError(f"The result has no {kind} of '{variable}'{where}. {hint}")
+    return found[variable + ending]
+
+
+def usual_level(levels: xr.DataArray) -> Any:
+    """Return the level nearest the study's own value, or the last year, or else the first."""
+    last = levels.name in ("year", "size_year")
+    return levels.values.tolist()[-1 if last else levels.attrs.get("usual", 0)]
+
+
+def axis_label(name: str) -> str:
+    return textwrap.fill(f"{name}: {meaning}", 26) if (meaning := meaning_of(name)) else name
+
+
+def in_sentence(words: str) -> str:
+    return words if words[1].isupper() else words[0].lower() + words[1:]
+
+
+def has_positions(found: xr.Dataset) -> bool:
+    return "reef" in found.dims and bool((found.latitude + found.longitude).notnull().any())
+
+
+def is_share(values: xr.DataArray) -> bool:
+    return bool(values.attrs.get("units") == "fraction")
+
+
+def mapped(means: xr.DataArray) -> pd.DataFrame:
+    columns = {name: means[name] for name in ("reef", "latitude", "longitude")} | {"value": means}
+    return pd.DataFrame({name: one.values for name, one in columns.items()}).dropna(
+        subset=["latitude", "longitude"]
+    )
+
+
+def _narrowed(values: xr.DataArray, free: list[str], at: Cell | None) -> tuple[xr.DataArray, str]:
+    """Return the values at one level of all but the `free` dimensions, and those in words."""
+    known, at = [str(name) for name in values.dims if name != "statistic"], at or {}
+    for name in (*free, *at):
+        if name not in known:
+            raise InputError(f"These values have no axis '{name}'. {suggest(name, known)}")
+    if len({*free, *at}) < len(free) + len(at):
+        raise InputError(
+            f"The plot runs over {listed(free)}, which must differ and cannot be under `at`. Name "
+            "another axis as `by` or `along`."
+        )
+    words = []
+    for name in (name for name in known if name not in free):
+        levels, wanted = values[name].values.tolist(), at.get(name, usual_level(values[name]))
+        texts = list(map(level_text, levels))
+        if wanted not in levels and level_text(wanted) not in texts:
+            raise InputError(
+                f"There is no {name} of {wanted!r}. Choose from: {', '.join(texts[:30])}."
+            )
+        place = levels.index(wanted) if wanted in levels else texts.index(level_text(wanted))
+        values = values.isel({name: place})
+        words.append(texts[place] if isinstance(wanted, str) else f"{name} {texts[place]}")
+    return values, ", ".join(words)
+
+
+def _rows(values: xr.DataArray, by: str, along: str) -> pd.DataFrame:
+    cells = pd.MultiIndex.from_product(
+        [values[by].values, values[along].values], names=["series", "x"]
+    )
+    table = values.transpose(by, along, "statistic").values.reshape(len(cells), -1)
+    return pd.DataFrame(
+        np.where(np.isinf(table), np.nan, table), cells, values.statistic.values
+    ).reset_index()
+
+
+def _lines(
+    result: Result,
+    rows: pd.DataFrame,
+    ax: Axes | None,
+    title: str,
+    labels: tuple[str, str],
+    shares: bool,
+) -> Axes:
+    x_label = {"year": "Year", "size_class": "Diameter"}.get(labels[0]) or axis_label(labels[0])
+    ax = draw_lines(rows, ax or new_axes(), titled(result, title), (x_label, labels[1]), shares)
+    add_legend(ax)
+    return ax

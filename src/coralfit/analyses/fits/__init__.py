@@ -1,0 +1,1 @@
+"""Which models are fitted, and where every other parameter comes from."""

@@ -1,0 +1,202 @@
+"""Which parameters a study needs, and whether those that it has belong together."""
+
+from collections.abc import Collection, Mapping
+
+from coralfit.analyses.fits.fitted_parameters import Offer
+from coralfit.analyses.fits.sources import STORM_ORIGIN, Source, require
+from coralfit.core.errors import InputError
+from coralfit.core.notes import Note, spans
+from coralfit.core.size import AREA, MEASURES
+from coralfit.vital_rates.dislodgement import STRENGTHS
+from coralfit.vital_rates.parameters import (
+    GROWTH_FORMS,
+    OPTIONAL,
+    PARAMETERS,
+    RECRUIT_SIZE,
+    RECRUITMENT_FORMS,
+    names_of,
+    of_other_forms,
+)
+from coralfit.vital_rates.survival import disasters
+from coralfit.vital_rates.variation import YEAR_SDS
+
+
+def without_other_forms(
+    available: Mapping[str, Source],
+    own: Collection[str],
+    growth: Collection[str],
+    recruitment: str,
+    place: str,
+) -> tuple[dict[str, Source], list[str]]:
+    """Return what these forms use of `available`, and all that they could use.
+
+    A parameter of another form is refused if it is the study's `own`, and not a published one.
+    """
+    unneeded = set[str]()
+    for family, forms, what, key in (
+        (GROWTH_FORMS, growth, "growth", "growth.form"),
+        (
+            RECRUITMENT_FORMS,
+            [recruitment],
+            "recruitment",
+            "model.recruitment or recruit_count.form",
+        ),
+    ):
+        unneeded |= of_other_forms(family, forms)
+        if idle := sorted(unneeded & set(own)):
+            raise InputError(
+                f"{place}: {what} is of the form '{' or '.join(forms)}', which has no "
+                f"{', '.join(idle)}. Change the key {key}, or remove the fit or the entries that "
+                "give them."
+            )
+    possible = [name for name in PARAMETERS if name not in unneeded]
+    return {name: available[name] for name in possible if name in available}, possible
+
+
+def for_simulating(available: Mapping[str, Source], possible: list[str], place: str) -> list[str]:
+    require(available, [name for name in possible if name not in OPTIONAL], place)
+    return possible
+
+
+def for_growth_rate(
+    available: Mapping[str, Source],
+    possible: list[str],
+    recruitment: str,
+    measure: str,
+    notes: list[Note],
+) -> list[str]:
+    """Return the parameters of as much of the life cycle as the study has."""
+    transition = [
+        name
+        for name in names_of("survival", "growth", "fragmentation", "storms")
+        if name in possible
+    ]
+    if any(name not in available for name in transition if name not in OPTIONAL):
+        notes.append(Note("growth rate", "needs both survival and growth, so it is left out"))
+        return []
+    births = [*RECRUITMENT_FORMS[recruitment], *RECRUIT_SIZE]
+    missing = [name for name in births if name not in available]
+    if measure == AREA and not missing:
+        supply = available.get("larval_supply")
+        outside = ["larval_supply"] if supply and supply.value != 0 else []
+        return [*transition, *births, *outside, "parent_diameter", *YEAR_SDS]
+    lacking = ", ".join(missing) if measure == AREA else "areas"
+    text = f"is that of a population with no recruits, for lack of {lacking}"
+    notes.append(Note("growth rate", text, warning=True))
+    sized = measure == AREA and not set(RECRUIT_SIZE) & set(missing)
+    return [*transition, *(RECRUIT_SIZE if sized else ())]
+
+
+def check_breaking(given: Collection[str], stormy: bool, measure: str, place: str) -> None:
+    """Refuse part of a fragmentation, and storms or fragments where size is no area."""
+    names = names_of("fragmentation")
+    missing = [name for name in names if name not in given]
+    if 0 < len(missing) < len(names):
+        raise InputError(f"{place}: fragmentation also needs {', '.join(missing)}. Give all four.")
+    if measure != AREA and (stormy or not missing):
+        what = "storms need" if stormy else "fragmentation needs"
+        raise InputError(f"{place}: {what} sizes that give an area. Change `measure`.")
+
+
+def check_crowding_form(
+    sources: Mapping[str, Source],
+    rivals: Mapping[str, list[Offer]],
+    forms: list[str],
+    place: str,
+    notes: list[Note],
+) -> None:
+    """`rivals` has the forms of each fit, under the label that sources name."""
+    if (source := sources.get("recruit_crowding")) is None:
+        return
+    fitted = (
+        {one.settings["density_dependence"] for one in rivals[source.fit]} if source.fit else set()
+    )
+    if not fitted <= set(forms):
+        raise InputError(
+            f"{place}: the saved recruitment fit is of the form "
+            f"'{min(fitted - set(forms))}', but model.density_dependence is "
+            f"'{' or '.join(forms)}'. Change that key, or fit again."
+        )
+    if len(forms) > 1 and fitted != set(forms):
+        raise InputError(
+            f"{place}: model.density_dependence lists several forms, and only fits to "
+            "[tiles] can weigh them and give each its recruit_crowding. Give one form."
+        )
+    if forms == ["ricker"] and source.status == "assumed" and source.value:
+        text = "its assumed value suits Beverton-Holt. Set one for the Ricker form."
+        notes.append(Note("recruit_crowding", text, warning=True))
+
+
+def check_tolerance_scale(
+    sources: Mapping[str, Source], rivals: Mapping[str, list[Offer]], place: str
+) -> None:
+    for name in ("tolerance_mean", "tolerance_variance"):
+        if name in sources and (first := sources[name].fit):
+            roots = {offer.constants["tolerance_root"] for offer in rivals[first]}
+            if roots != {sources["tolerance_root"].value}:
+                raise InputError(
+                    f"{place}: {name} was fitted with tolerance_root = {min(roots) or 'log'}, "
+                    "which is not the study's. Set parameters.tolerance_root to that, or fit again."
+                )
+
+
+def check_storms_count_once(sources: Mapping[str, Source], offers: Mapping[str, Offer]) -> None:
+    """Refuse to put the storm model on top of a survival that was fitted to a disaster."""
+    label = sources["survival_b0"].fit if "dmt_scale" in sources else None
+    if label and len(years := disasters(offers[label].rows).index.astype(int).tolist()):
+        raise InputError(
+            f"colonies: most died in the intervals from {spans(years)}, and the storm model would "
+            f"kill them a second time. Leave those out of survival with skip_years = {years}."
+        )
+
+
+def storm_notes(sources: Mapping[str, Source]) -> list[Note]:
+    if "dmt_scale" not in sources:
+        return []
+    notes = []
+    if sources["survival_b0"].status in ("fitted", "borrowed"):
+        text = (
+            "kill on top of the survival curve. If its data hold deaths by dislodgement, those "
+            "count twice: leave out the storm years with colonies.skip_years."
+        )
+        notes.append(Note("storms", text, warning=True))
+    own = [name for name in STRENGTHS if sources[name].origin != STORM_ORIGIN]
+    if own and sources["dmt_location"].origin == STORM_ORIGIN:
+        text = (
+            "does not move today's thresholds, which are still the assumed ones. Add "
+            "[storm_threshold], or set dmt_location and dmt_scale to match."
+        )
+        notes.append(Note(", ".join(own), text, warning=True))
+    return notes
+
+
+def size_note(measure: str) -> Note:
+    text = (
+        f"is {MEASURES[measure]}. Cover, eggs and the published values need an area, so they are "
+        "left out, with any hindcast and projection."
+    )
+    return Note("size", text, warning=True)
+
+
+def experiment_notes(sources: Mapping[str, Source], offers: Mapping[str, Offer]) -> list[Note]:
+    """Say what the simulator takes from an experiment, and of any that it has no use for."""
+    label = sources["heritability"].fit if "heritability" in sources else None
+    if label is None:
+        return []
+    if offers[label].model == "experiment":
+        text = "is the experiment's, whose trait is assumed to stand for heat tolerance"
+        if broad := offers[label].settings["type"] == "broad":
+            text += ". Clones give the broad sense, which is an upper bound on the narrow sense."
+        return [Note("heritability", text, warning=broad)]
+    texts = []
+    if offers[label].settings.get("scale", "log") == "log":
+        texts.append(
+            "comes from a meta-analysis on the log scale, which can be 0.04 too high. Fit its "
+            'table again with scale = "h2", the default.'
+        )
+    unused = any(offer.model == "experiment" for offer in offers.values())
+    if unused and "from_experiment" not in offers[label].rows:
+        texts.append(
+            "is that of a meta-analysis without the experiment. Set heritability.experiments."
+        )
+    return [Note("heritability", text, warning=True) for text in texts]

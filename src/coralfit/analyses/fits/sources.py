@@ -1,0 +1,189 @@
+"""Where each parameter comes from. No biological parameter has a silent default."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from coralfit.analyses.fits.borrowing import wide_prior
+from coralfit.analyses.keys import LoadedStudy, Study
+from coralfit.core.bounds import Bounds
+from coralfit.core.distributions import Distribution, is_number, parse_distribution
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.notes import Note
+from coralfit.vital_rates.dislodgement import FACTORS
+from coralfit.vital_rates.parameters import PARAMETERS
+from coralfit.vital_rates.published import PublishedSet, assumed_storms, published_sets
+from coralfit.vital_rates.tolerance import LOG_SCALE
+
+Status = Literal["fitted", "calibrated", "fixed", "borrowed", "assumed"]
+
+STORM_ORIGIN = "coralfit's default for a table coral on an exposed crest"
+_ASSUMED_SURVEY = {"cover_ceiling": 1.0, "survey_error": 0.03}
+_ROOTS = (0.25, 20)
+
+
+@dataclass(frozen=True)
+class Source:
+    status: Status
+    origin: str
+    value: float | None = None
+    """The value itself, or the published one at the centre of a borrowed distribution."""
+    distribution: Distribution | None = None
+    fit: str | None = None
+    """The label of the fit whose draws are used."""
+
+    @property
+    def words(self) -> str:
+        if not self.distribution:
+            return self.origin
+        about = "" if self.value is None else f"assumed prior about {self.value:g}: "
+        return f"{self.origin}; {about}{self.distribution.words}"
+
+    def drawn(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return draws of its distribution, or else its value. Zeros hold the place of a fit's."""
+        if self.distribution:
+            return self.distribution.quantile(rng.random(count))
+        return np.full(count, self.value or 0.0)
+
+
+def number_or_prior(entry: Any, bounds: Bounds, place: str) -> Source:
+    if is_number(entry) and bounds.allow(float(entry)):
+        return Source("fixed", "set in the study", float(entry))
+    if not isinstance(entry, dict):
+        raise InputError(
+            f"{place} = {entry!r} cannot be used. Give a distribution, or a number that is "
+            f"{bounds.words}."
+        )
+    prior = parse_distribution(entry, bounds, place)
+    return Source("assumed", "a prior stated in the study", distribution=prior)
+
+
+def cut_notes(source: Source, key: str) -> list[Note]:
+    """Say how much of a stated prior lies outside its parameter's range."""
+    if not (prior := source.distribution) or prior.share_cut < 0.001:
+        return []
+    text = f"must be {prior.bounds.words}, so {prior.share_cut:.1%} of its prior is cut off"
+    return [Note(key, text, prior.share_cut > 0.2)]
+
+
+def stated_sources(study: LoadedStudy, notes: list[Note]) -> dict[str, Source]:
+    """Return the sources of what the section [parameters] sets."""
+    entries, sources = study.keys.parameters, {}
+    for name in entries:
+        if name not in PARAMETERS:
+            hint = suggest(name, PARAMETERS).replace("mean '", "mean 'parameters.")
+            raise InputError(f"{study.place}: the key 'parameters.{name}' is unknown. {hint}")
+    root = stated_root(study.keys, study.place)
+    for name, entry in entries.items():
+        place, bounds = f"{study.place}: parameters.{name}", PARAMETERS[name].bounds
+        if name == "tolerance_root" and root is not None:
+            sources[name] = Source("fixed", "set in the study", root)
+        elif is_number(entry) and not bounds.allow(float(entry)):
+            raise InputError(f"{place} = {entry!r} is out of range. Make it {bounds.words}.")
+        elif is_number(entry) or (isinstance(entry, dict) and "distribution" in entry):
+            sources[name] = number_or_prior(entry, bounds, place)
+            notes += cut_notes(sources[name], f"parameters.{name}")
+        elif _only(entry, "borrow"):
+            published = _published(entry["borrow"], f"{place}.borrow")
+            if name not in published.values(root):
+                raise InputError(f"{place}: {entry['borrow']} has no value for it. Give a number.")
+            sources[name] = _from_published(name, published, root, widen=True)
+        elif _only(entry, "fit"):
+            sources[name] = Source("fitted", "a saved fit", fit=entry["fit"])
+        else:
+            raise InputError(
+                f"{place} = {entry!r} cannot be used. Give a number, {{ distribution = ... }}, "
+                '{ borrow = "published-lizard" } or { fit = "FILE.nc" }.'
+            )
+    return sources
+
+
+def fallback_sources(study: LoadedStudy) -> dict[str, Source]:
+    """Return the sources of what `borrow` or `fixed` offers, and the assumed survey model."""
+    keys = study.keys
+    sources = {n: Source("assumed", "coralfit's default", v) for n, v in _ASSUMED_SURVEY.items()}
+    if keys.borrow and keys.fixed:
+        raise InputError(
+            f"{study.place}: has both `borrow` and `fixed`. Keep one; single parameters can be "
+            "fixed or borrowed under [parameters]."
+        )
+    if name := keys.borrow or keys.fixed:
+        published = _published(name, f"{study.place}: {'borrow' if keys.borrow else 'fixed'}")
+        root = stated_root(keys, study.place)
+        for parameter in published.values(root):
+            sources[parameter] = _from_published(parameter, published, root, bool(keys.borrow))
+    if keys.model.density_dependence in ("none", ["none"]):
+        sources["recruit_crowding"] = Source("fixed", "no density dependence", 0.0)
+    return sources
+
+
+def storm_sources() -> dict[str, Source]:
+    """Return what a study with storms assumes, unless it fits or sets it."""
+    origin, sources = STORM_ORIGIN, {}
+    for name, entry in assumed_storms().items():
+        if is_number(entry):
+            sources[name] = Source("assumed", origin, float(entry))
+        else:
+            prior = parse_distribution(entry, PARAMETERS[name].bounds, name)
+            sources[name] = Source("assumed", origin, distribution=prior)
+    return sources | dict.fromkeys(FACTORS, Source("fixed", "as today", 1.0))
+
+
+def provenance(sources: Mapping[str, Source]) -> list[Note]:
+    """Warn of what is borrowed, and of what is assumed."""
+    borrowed: dict[str, list[str]] = {}
+    for name, source in sources.items():
+        if source.status == "borrowed":
+            borrowed.setdefault(source.origin, []).append(name)
+    notes = [
+        Note("borrowed", f"{', '.join(names)}: from {origin}", warning=True)
+        for origin, names in borrowed.items()
+    ]
+    if assumed := [name for name, source in sources.items() if source.status == "assumed"]:
+        notes.append(Note("assumed, not measured", ", ".join(assumed), warning=True))
+    return notes
+
+
+def require(sources: Mapping[str, Source], needed: Collection[str], place: str) -> None:
+    if missing := [name for name in needed if name not in sources]:
+        raise InputError(
+            f"{place}: simulating needs {', '.join(missing)}, which nothing in the study gives. "
+            "Add tables to fit them to, set them under [parameters], or borrow the published "
+            'values for corymbose Acropora with borrow = "published-lizard".'
+        )
+
+
+def _only(entry: Any, key: str) -> bool:
+    return isinstance(entry, dict) and list(entry) == [key] and isinstance(entry[key], str)
+
+
+def stated_root(study: Study, place: str = "the keys set") -> float | None:
+    root = study.parameters.get("tolerance_root")
+    if root is None or _only(root, "borrow"):
+        return None
+    if root == "log":
+        return LOG_SCALE
+    if not (is_number(root) and _ROOTS[0] <= root <= _ROOTS[1]):
+        raise InputError(
+            f"{place}: parameters.tolerance_root = {root!r} cannot be used. It sets the "
+            f'scale of tolerance, so give one number from {_ROOTS[0]} to {_ROOTS[1]}, or "log".'
+        )
+    return float(root)
+
+
+def _published(name: str, place: str) -> PublishedSet:
+    if name not in published_sets():
+        raise InputError(
+            f"{place}: '{name}' is no published set. {suggest(name, published_sets())}"
+        )
+    return published_sets()[name]
+
+
+def _from_published(name: str, published: PublishedSet, root: float | None, widen: bool) -> Source:
+    values = published.values(root)
+    prior = wide_prior(name, values) if widen else None
+    if name in published.assumed:
+        return Source("assumed", "no measured value is published", values[name], prior)
+    return Source("borrowed" if widen else "fixed", published.origin_of(name), values[name], prior)

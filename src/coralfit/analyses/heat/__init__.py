@@ -1,0 +1,1 @@
+"""The reefs and years to simulate, and their future heat."""

@@ -1,0 +1,208 @@
+"""Checking what a study says of the future, and choosing the years to project."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from coralfit.analyses.keys import Study, site_of
+from coralfit.core.errors import InputError
+from coralfit.core.messenger import Messenger
+from coralfit.core.notes import Note, count, spans
+from coralfit.drivers.by_reef import heat_by_reef
+from coralfit.drivers.daily_heat import DailyHeat
+from coralfit.drivers.runs import LABELS, ClimateRuns, Ensemble
+from coralfit.drivers.scenarios import pick_scenarios
+from coralfit.drivers.warming import Summers, WarmedSeasons
+from coralfit.io.options import ProjectionOptions, WarmingOptions
+from coralfit.surveys.heat.many_reefs import PLACE
+from coralfit.surveys.heat.warming import years_of
+
+ALL_REEFS = "all reefs"
+FEWEST_YEARS = 10
+"""For a bias correction, a heat model or a trend."""
+_FEWEST_SUMMERS = 5
+
+
+@dataclass(frozen=True)
+class Reefs:
+    """All the reefs of a table of climate runs."""
+
+    places: pd.DataFrame
+    runs: ClimateRuns
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> "Reefs":
+        places = table[PLACE].groupby("reef", as_index=False).first()
+        if ALL_REEFS in set(places.reef):
+            raise InputError(
+                f"projection: '{ALL_REEFS}' names their mean in the results. Rename that reef."
+            )
+        labels, dhw = (
+            table[LABELS].drop_duplicates(ignore_index=True),
+            table.drop(columns=[*LABELS, *PLACE]),
+        )
+        by_series = dhw.to_numpy("f4").reshape(len(labels), len(places), -1)
+        years = np.array(list(map(int, dhw.columns)))
+        return cls(places, ClimateRuns(Ensemble(labels), years, by_series.swapaxes(0, 1).copy()))
+
+
+@dataclass(frozen=True)
+class Past:
+    """Observed heat by (reef, year)."""
+
+    years: np.ndarray
+    dhw: np.ndarray
+    other_survival: np.ndarray
+
+    @classmethod
+    def of(cls, record: pd.DataFrame | None, reefs: Reefs | None, messenger: Messenger) -> "Past":
+        if record is None:
+            return cls(np.arange(0), *np.empty((2, len(reefs.places) if reefs else 1, 0)))
+        if not reefs:
+            columns = (np.array([record[name]]) for name in ("dhw", "other_survival"))
+            return cls(record.year.to_numpy(), *columns)
+        notes: list[Note] = []
+        past = cls(*heat_by_reef(record, reefs.places.reef.to_numpy(), "projection", notes))
+        messenger.tell(notes)
+        return past
+
+    def within(self, kept: np.ndarray) -> "Past":
+        return Past(self.years[kept], self.dhw[:, kept], self.other_survival[:, kept])
+
+
+@dataclass(frozen=True)
+class Future:
+    """What future heat is to be made from: climate runs, or else summers and warming."""
+
+    scenarios: list[str]
+    years: np.ndarray
+    runs: ClimateRuns | None = None
+    bias_years: np.ndarray | None = None
+    summers: Summers | None = None
+    warming: pd.DataFrame | None = None
+
+    def warmed_seasons(self, study: Study) -> WarmedSeasons:
+        assert self.summers
+        baseline = sum((study.warming or WarmingOptions()).baseline) / 2
+        return WarmedSeasons.of(self.summers, self.warming, baseline, self.years, study.seed)
+
+
+def from_runs(
+    options: ProjectionOptions, runs: ClimateRuns, past: Past, messenger: Messenger
+) -> Future:
+    table = runs.mean_table()
+    chosen = pick_scenarios(table, options.scenarios)
+    years = _projected_years(
+        options, chosen.groupby(LABELS).year.agg(["min", "max"]), past, messenger
+    )
+    if options.heat == "model" and (shortest := table.groupby(LABELS).size().min()) < FEWEST_YEARS:
+        raise InputError(
+            f"projection.heat: a model needs runs of {FEWEST_YEARS} years, and the shortest has "
+            f'{shortest}. Set it to "runs".'
+        )
+    scenarios = chosen.scenario.unique().tolist()
+    return Future(scenarios, years, runs, _bias_years(options, runs, scenarios, past, messenger))
+
+
+def _bias_years(
+    options: ProjectionOptions,
+    runs: ClimateRuns,
+    scenarios: list[str],
+    past: Past,
+    messenger: Messenger,
+) -> np.ndarray | None:
+    """Return the years by which the runs are corrected, or None if they stay as they are."""
+    if options.bias_correction is False:
+        return None
+    chosen = runs.dhw[0, runs.ensemble.labels.scenario.isin(scenarios)]
+    shared = np.intersect1d(past.years, runs.years[~np.isnan(chosen).any(axis=0)])
+    if len(shared) >= FEWEST_YEARS:
+        return shared
+    needs = (
+        f"needs {FEWEST_YEARS} years that are in the record of heat and in every run, and this "
+        f"study has {len(shared) or 'none'}"
+    )
+    if options.bias_correction:
+        raise InputError(f"projection.bias_correction: {needs}. Add them, or remove the key.")
+    text = f"the climate runs are used as they are, since a bias correction {needs}"
+    messenger.tell([Note("projection", text)])
+    return None
+
+
+def daily_heat(study: Study, days: pd.DataFrame | None, needed_for: str) -> DailyHeat:
+    section = study.sst or study.dhw
+    if days is None or section is None or not days.sst_c.count():
+        raise InputError(f"{needed_for} the site's daily SST. Give that in the section [sst].")
+    return DailyHeat("sst" if study.sst else "dhw", days, section, site_of(study))
+
+
+def from_warming(
+    study: Study, warming: pd.DataFrame, days: pd.DataFrame | None, past: Past, messenger: Messenger
+) -> Future:
+    options = study.projection or ProjectionOptions()
+    for key in ("heat", "bias_correction", "all_reefs"):
+        if getattr(options, key) not in (False, getattr(ProjectionOptions(), key)):
+            raise InputError(
+                f"projection.{key}: is for climate runs, not for [warming]. Remove it."
+            )
+    heat = daily_heat(study, days, "warming: is added to")
+    summers = heat.summers(study.latitude, past.years, not study.physiology_only)
+    if (recorded := len(summers.seasons)) < _FEWEST_SUMMERS:
+        raise InputError(
+            f"warming: needs {_FEWEST_SUMMERS} whole seasons of daily SST to resample, and the "
+            f"record has {recorded}. Add a longer one, such as Coral Reef Watch's."
+        )
+    if recorded < 2 * FEWEST_YEARS:
+        text = f"only {count(recorded, 'season')} are resampled, so rare hot summers may be missing"
+        messenger.tell([Note("warming", text, warning=True)])
+
+    first, last = years_of(warming.period)
+    periods = warming.assign(first_year=first, last_year=last).iloc[np.argsort(first + last)]
+    baseline = (study.warming or WarmingOptions()).baseline
+    if (first + last).min() <= sum(baseline) or baseline[0] > baseline[1]:
+        raise InputError(
+            f"warming.baseline: is {baseline}, and should come before the table's "
+            "first period. Give the first and last year that it is measured from."
+        )
+    if not (study.warming and "baseline" in study.warming.model_fields_set):
+        text = "is assumed to be measured from {}-{}. Set warming.baseline if you know better."
+        messenger.tell([Note("warming", text.format(*baseline))])
+    chosen = pick_scenarios(periods, options.scenarios, "warming")
+    extent = pd.DataFrame({"min": past.years[0], "max": chosen.groupby("scenario").last_year.max()})
+    years = _projected_years(options, extent, past, messenger)
+    return Future(chosen.scenario.unique().tolist(), years, summers=summers, warming=chosen)
+
+
+def _projected_years(
+    options: ProjectionOptions,
+    extent: pd.DataFrame,
+    past: Past,
+    messenger: Messenger,
+) -> np.ndarray:
+    """`extent` has the first and last year of each run, as `min` and `max`."""
+    observed = past.years if len(past.years) else None
+    first, last = int(extent["min"].max()), int(extent["max"].min())
+    earliest, latest = first, last
+    if observed is not None:
+        earliest, latest = max(first, observed.min()), min(last, observed.max() + 1)
+        if earliest > latest or (options.start is None and last <= observed.max()):
+            remedy = "Add the years between them" if earliest > latest else "Set projection.start"
+            raise InputError(
+                f"projection: its runs all cover {first}-{last}, which does not go on from the "
+                f"record of heat ({spans(observed)}). {remedy}, or remove that record."
+            )
+    default = earliest if observed is None else latest
+    start = default if options.start is None else options.start
+    end = last if options.end is None else options.end
+    if first > last:
+        raise InputError("projection: its runs share no year. Choose runs that do, with `keep`.")
+    if not earliest <= start <= latest:
+        raise InputError(f"projection.start: is {start}. Choose from {earliest} to {latest}.")
+    if not start <= end <= last:
+        raise InputError(f"projection.end: is {end}. Choose from {start} to {last}.")
+    if options.end is None and extent["max"].max() > last:
+        messenger.tell([Note("projection", f"ends in {last}, when the shortest run does")])
+    if options.start is None and observed is None and extent["min"].min() < first:
+        messenger.tell([Note("projection", f"starts in {first}, when the latest run does")])
+    return np.arange(start, end + 1)

@@ -1,0 +1,1 @@
+"""The uncalibrated population under the record of heat."""

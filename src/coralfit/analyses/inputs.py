@@ -1,0 +1,31 @@
+"""A study's tables, as they were read."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from coralfit.analyses.heat.plan import Future, Past, Reefs
+from coralfit.core.notes import Note
+from coralfit.core.seasons import Season
+from coralfit.io.options import Site
+
+FRAME = "DataFrame "
+"""Begins the name of an input that came from Python, and so has no file."""
+
+
+@dataclass
+class Inputs:
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    hashes: dict[str, str] = field(default_factory=dict)
+    credits: dict[str, str] = field(default_factory=dict)
+    days: pd.DataFrame | None = None
+    season: Season | None = None
+    """The heat season that the daily record shows."""
+    places: tuple[Site, ...] = ()
+    """Each reef, where the study has several."""
+    reefs: Reefs | None = None
+    """Where every reef of the climate runs is projected."""
+    past: Past | None = None
+    future: Future | None = None
+    found_recruits: list[Note] | None = None
+    """Where the recruits were taken from the colony survey: what to say if they are used."""

@@ -1,0 +1,193 @@
+"""The study keys that every analysis shares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import Field, field_validator
+
+from coralfit.core.errors import InputError
+from coralfit.core.intervals import DEFAULT_INTERVAL
+from coralfit.core.section import Section, Text
+from coralfit.inference.formula import usual_name
+from coralfit.inference.options import (
+    BreedingOptions,
+    FitOptions,
+    FormOptions,
+    OneOrMore,
+)
+from coralfit.io.options import (
+    ShareOptions,
+    Site,
+    SurveyOptions,
+)
+from coralfit.vital_rates.recruitment import DensityDependence
+
+FORMAT_VERSION = 1
+Spawning = Literal["after-growth", "before-growth"]
+MODELS_OF = {
+    "colonies": ("survival", "growth"),
+    "recruits": ("recruit_count", "recruit_size"),
+    "recruit_size": ("recruit_size",),
+    "fecundity": ("fecundity",),
+    "polyp_density": ("polyp_density",),
+    "tiles": ("recruitment",),
+    "bleaching": ("heat_mortality",),
+    "shape_factor": ("shape_factor",),
+    "storm_threshold": ("storm_threshold",),
+}
+"""By kind of table: the models with formulas that can read it."""
+_OF_A_POPULATION = (
+    *MODELS_OF,
+    *("borrow", "fixed", "fits", "parameters", "sizes", "experiment", "heritability", "cover"),
+    *("demography", "storms", "grid", "uncertainty", "restoration"),
+)
+
+
+def each_of(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+class ModelOptions(Section):
+    recruitment: Literal["eggs", "counted"] | None = None
+    density_dependence: OneOrMore[DensityDependence] = "beverton-holt"
+    genetic_variance: Literal["constant", "eroding"] = "constant"
+    heat_limits_fecundity: bool = False
+    no_eggs_dhw: float = Field(8.0, gt=0)
+    egg_loss_power: float = Field(2.0, gt=0, le=20)
+    bins: int = Field(400, ge=10, le=3200)
+    mesh: list[float] | None = None
+    time_step: float | None = Field(None, ge=0.05, le=20)
+    spawning: Spawning = "after-growth"
+    burn_in: int = Field(10, ge=0, le=1000)
+
+    @field_validator("mesh")
+    @classmethod
+    def _is_a_range(cls, mesh: list[float] | None) -> list[float] | None:
+        if mesh is not None and not (len(mesh) == 2 and -25 <= mesh[0] < mesh[1] <= 10):
+            raise ValueError("should be two rising sizes in ln m², from -25 to 10, like [-11, -1]")
+        return mesh
+
+
+class Study(Section):
+    format: int = Field(FORMAT_VERSION, ge=1)
+    title: Text | None = None
+    reef: Text | None = None
+    taxon: Text | None = None
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=360)
+    simulated: bool = False
+    seed: int = Field(1, ge=0, lt=2**63)
+    draws: int = Field(1000, ge=1, le=100_000)
+    interval: float = Field(DEFAULT_INTERVAL, gt=0, lt=1)
+    threads: int | None = Field(None, ge=1, le=1024)
+    borrow: str | None = None
+    fixed: str | None = None
+
+    group: dict[str, str | int | float] = Field(default_factory=dict)
+    model: ModelOptions = ModelOptions()
+    parameters: dict[str, Any] = Field(default_factory=dict)
+
+    if TYPE_CHECKING:  # study/keys.py adds each analysis's own sections
+
+        def __getattr__(self, section: str) -> Any: ...
+
+    @field_validator("group", mode="before")
+    @classmethod
+    def _as_in_tables(cls, group: Any) -> Any:
+        if not isinstance(group, dict):
+            return group
+        return {
+            usual_name(k): str(v).lower() if isinstance(v, bool) else v for k, v in group.items()
+        }
+
+    @property
+    def site(self) -> Site:
+        return Site(self.latitude, self.longitude, self.reef)
+
+    @property
+    def projects(self) -> bool:
+        return bool(self.projection or self.warming)
+
+    @property
+    def all_reefs(self) -> bool:
+        return bool(self.projection and self.projection.all_reefs)
+
+    @property
+    def has_grid(self) -> bool:
+        return bool(self.grid or self.restoration or self.all_reefs)
+
+    @property
+    def simulates(self) -> bool:
+        heat = self.dhw or self.sst or self.projects or self.has_grid or self.uncertainty
+        return bool(heat) and not self.physiology_only
+
+    @property
+    def has_physiology(self) -> bool:
+        return bool(self.physiology or self.health or self.calcification)
+
+    @property
+    def physiology_only(self) -> bool:
+        """Whether the study has the daily model, and says nothing of a population."""
+        return self.has_physiology and not any(getattr(self, key) for key in _OF_A_POPULATION)
+
+    @property
+    def joins_physiology(self) -> bool:
+        joins = self.physiology is None or self.physiology.joins
+        return self.has_physiology and self.simulates and joins
+
+    @property
+    def compared(self) -> str | None:
+        """The column whose levels are analysed one by one."""
+        return usual_name(self.demography.by) if self.demography and self.demography.by else None
+
+    @property
+    def only_compares(self) -> bool:
+        """Whether the study has no one population of its own, beside those that it compares."""
+        return bool(self.compared) and self.compared not in self.group and not self.simulates
+
+    def fit_options(self, model: str) -> FitOptions:
+        section = getattr(self, model)
+        return section if isinstance(section, FitOptions) else FitOptions()
+
+    def form_options(self, model: str) -> FormOptions:
+        section = getattr(self, model)
+        return section if isinstance(section, FormOptions) else FormOptions()
+
+    def settings_of(self, model: str) -> dict[str, Any]:
+        """Return the arguments that a statistical model takes from the study, or lists of them."""
+        section = getattr(self, model) or FitOptions()
+        if model == "heritability":
+            return section.model_dump(
+                exclude={*ShareOptions.model_fields, "choose", "compare_by", "experiments"}
+            )
+        if model == "experiment":
+            return section.model_dump(include={*BreedingOptions.model_fields, "labels"})
+        settings = section.model_dump(exclude={*SurveyOptions.model_fields, "strength", "choose"})
+        if model == "recruitment":
+            return {"density_dependence": self.model.density_dependence, **settings}
+        return settings
+
+
+@dataclass(frozen=True)
+class LoadedStudy:
+    name: str
+    place: str
+    """What error messages call the study."""
+    keys: Study
+    stated: Mapping[str, Any]
+    """The keys as they were given, with whole paths. Unlike `keys`, they can be run again."""
+    quick: bool = False
+    file: Path | None = None
+    """None for a mapping."""
+
+
+def site_of(study: Study) -> Site:
+    """Return the study's site, with the season that any one of its sections states for them all."""
+    sections = {name: getattr(study, name) for name in ("dhw", "sst", "cover")}
+    stated = {name: keys.season for name, keys in sections.items() if keys and keys.season}
+    if len(set(map(tuple, stated.values()))) > 1:
+        both = " and ".join(f"{name}.season is {months}" for name, months in stated.items())
+        raise InputError(f"{both}, but heat and surveys share one season. Keep one of these keys.")
+    return replace(study.site, stated_season=next(iter(stated.values()), None))

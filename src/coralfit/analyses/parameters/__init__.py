@@ -1,0 +1,1 @@
+"""Joint draws of every parameter."""

@@ -1,0 +1,1 @@
+"""The daily model in a study."""

@@ -1,0 +1,1 @@
+"""The population under each scenario of future heat."""

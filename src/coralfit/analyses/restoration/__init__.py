@@ -1,0 +1,1 @@
+"""Outplants, larvae and shade, against doing nothing."""

@@ -1,0 +1,87 @@
+"""The study keys of restoration plans."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from coralfit.core.section import Section
+
+_Positive = Annotated[float, Field(gt=0)]
+
+
+def _only_one(section: Section, first: str, second: str, needed: bool = True) -> None:
+    given = [key for key in (first, second) if getattr(section, key) is not None]
+    if len(given) > 1 or (needed and not given):
+        raise ValueError(
+            f"should have {'' if needed else 'at most '}one of `{first}` and `{second}`"
+        )
+
+
+class Action(Section):
+    years: list[int] | None = Field(None, min_length=1)
+    period: list[int] | None = Field(None, min_length=2, max_length=2)
+
+    @model_validator(mode="after")
+    def _has_years(self) -> Self:
+        _only_one(self, "years", "period")
+        if self.period and not 0 <= self.period[1] - self.period[0] <= 1000:
+            raise ValueError("should have a `period` of [first, last]")
+        return self
+
+    @property
+    def when(self) -> set[int]:
+        return set(range(self.period[0], self.period[1] + 1) if self.period else self.years or ())
+
+
+class Stock(Action):
+    number: float = Field(gt=0)
+    area_m2: _Positive
+    tolerance_dhw: _Positive | None = None
+    tolerance_gain: float | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _has_one_tolerance(self) -> Self:
+        _only_one(self, "tolerance_dhw", "tolerance_gain", needed=False)
+        return self
+
+
+class Outplants(Stock):
+    diameter_cm: _Positive
+    diameter_sd_cm: float = Field(0.0, ge=0)
+
+
+class Larvae(Stock):
+    settling: float | None = Field(None, gt=0, le=1)
+
+
+class Shading(Action):
+    share: float | None = Field(None, gt=0, le=1)
+    dhw: _Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_one_effect(self) -> Self:
+        _only_one(self, "share", "dhw")
+        return self
+
+
+class Restoration(Section):
+    outplants: Outplants | None = None
+    larvae: Larvae | None = None
+    shading: Shading | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_name(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.keys() & Action.model_fields.keys():
+            raise ValueError(
+                "should be inside a named plan, as [restoration.NAME] with outplants = { ... }"
+            )
+        return keys
+
+    @property
+    def actions(self) -> dict[str, Action]:
+        return {name: action for name, action in self if action}
+
+
+class Keys(Section):
+    restoration: dict[str, Restoration] = Field(default_factory=dict)

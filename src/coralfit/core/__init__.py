@@ -1,0 +1,1 @@
+"""Errors, notes, seeds and files; draws and their storage."""

@@ -1,0 +1,156 @@
+"""A fitted model."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.core import cards, storage
+from coralfit.core.diagnostics import Diagnostics
+from coralfit.core.intervals import DEFAULT_INTERVAL, band, band_words
+from coralfit.core.notes import Note, count
+
+SUMMARY_COLUMNS = [
+    "model",
+    "group",
+    "parameter",
+    "median",
+    "lower",
+    "upper",
+    "sd",
+    "r_hat",
+    "ess_bulk",
+]
+SURPRISING = 0.005
+"""The tail chance under which a check fails. It is strict because each fit has many checks."""
+WHOLE_STUDY = "all"
+BY_GROUP = "_by_"
+"""Joins a parameter to a column, in the name of a variable with a value for each group."""
+
+
+@dataclass(frozen=True, repr=False)
+class Fit:
+    """A posterior with its data, diagnostics and notes. ArviZ reads `datatree`."""
+
+    datatree: xr.DataTree
+
+    @property
+    def model(self) -> str:
+        """The model's name, such as 'survival'."""
+        return str(self.datatree.attrs["model"])
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.datatree["posterior"].to_dataset()
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The rows that were fitted."""
+        return self.datatree["constant_data"].to_dataset().to_dataframe()
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The model's description, settings and priors, and the notes on its data."""
+        return dict(json.loads(self.datatree.attrs["details"]))
+
+    @property
+    def form(self) -> str:
+        """The settings and formula, in a line."""
+        details = self.details
+        chosen = details["settings"] | (
+            {"formula": details["formula"]} if details["formula"] else {}
+        )
+        for rate, labels in details.get("added_effects", {}).items():
+            chosen[f"added to {rate}"] = " + ".join(f"(1|{label})" for label in labels)
+        words = {k: str(v).lower() if isinstance(v, bool) else v for k, v in chosen.items()}
+        return ", ".join(f"{key} = {value}" for key, value in words.items())
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The chance that data replicated by the fit are as extreme, in each of several ways."""
+        return pd.DataFrame(self.details["checks"], columns=["response", "statistic", "chance"])
+
+    @property
+    def sensitivity(self) -> pd.DataFrame:
+        """Each parameter's sensitivity to power-scaling the prior and the likelihood."""
+        columns = ["parameter", "prior", "likelihood", "verdict"]
+        return pd.DataFrame(self.details.get("sensitivity"), columns=columns)
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        diverging = self.datatree["sample_stats"].to_dataset()["diverging"]
+        return Diagnostics.worst_of(self.datatree["convergence"].to_dataset(), diverging)
+
+    @property
+    def notes(self) -> list[Note]:
+        return [Note(**note) for note in self.details["notes"]]
+
+    def notes_as(self, label: str) -> list[Note]:
+        """Return the notes, with those on the fit itself under its label among several forms."""
+        own = f"{self.model} fit"
+        return [replace(n, source=f"{label} fit") if n.source == own else n for n in self.notes]
+
+    def draws(self, name: str) -> np.ndarray:
+        """Return a variable with its chains end to end. Position i is one joint draw."""
+        values = self.posterior[name].values
+        return values.reshape(-1, *values.shape[2:])
+
+    def summary(self, interval: float = DEFAULT_INTERVAL) -> pd.DataFrame:
+        """Return this fit's rows of parameters.csv."""
+        rows = []
+        for name in self.details["reported"]:
+            variable = self.posterior[name]
+            groups = variable[variable.dims[2]].values if variable.ndim > 2 else [WHOLE_STUDY]
+            draws = self.draws(name).reshape(-1, len(groups))
+            checks = self.datatree["convergence"].to_dataset()[name]
+            columns = {
+                key: checks.sel(statistic=key).values.ravel() for key in SUMMARY_COLUMNS[-2:]
+            }
+            columns |= band(draws, interval) | {"sd": draws.std(axis=0, ddof=1)}
+            shown = name.removesuffix(f"{BY_GROUP}{variable.dims[-1]}")
+            rows.append(
+                pd.DataFrame(columns).assign(model=self.model, group=groups, parameter=shown)
+            )
+        return pd.concat(rows, ignore_index=True)[SUMMARY_COLUMNS]
+
+    def save(self, path: str | Path) -> None:
+        """Write the fit as NetCDF. `coralfit.load_fit` and a study's `fits` read it."""
+        storage.save(self.datatree, Path(path), "fit")
+
+    def __repr__(self) -> str:
+        checks = self.diagnostics
+        verdict = "passed" if checks.passed else "FAILED"
+        table = (
+            self.summary()
+            .drop(columns="model")
+            .to_string(index=False, float_format="{:.4g}".format)
+        )
+        return (
+            f"{self.model} fit to {len(self.data)} rows; diagnostics {verdict}: {checks}\n{table}"
+        )
+
+    def _repr_html_(self) -> str:
+        checks, details, table = self.diagnostics, self.details, self.summary()
+        idle = ["model", *["group"] * bool((table.group == WHOLE_STUDY).all())]
+        return cards.card(
+            f"{self.model} fit to {count(len(self.data), 'row')}",
+            cards.warnings(note.words for note in self.notes if note.warning),
+            cards.paragraph(details["description"]),
+            cards.table(table.drop(columns=idle)),
+            cards.paragraph(
+                f"{band_words(DEFAULT_INTERVAL)} Diagnostics "
+                f"{'passed' if checks.passed else 'FAILED'}: {checks}."
+            ),
+            cards.folded(
+                "Priors", cards.bullets(f"{n} ~ {p}" for n, p in details["priors"].items())
+            ),
+        )
+
+
+def load_fit(path: str | Path) -> Fit:
+    """Open a fit that `Fit.save`, `coralfit fit --out` or a run wrote."""
+    return Fit(storage.load(Path(path), "fit"))

@@ -1,0 +1,49 @@
+"""Compiling with Numba, with a cache that cannot go stale."""
+
+import itertools
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.bytecode import FunctionIdentity
+
+from coralfit.core.caches import cache_folder, or_temporary
+from coralfit.core.source import code_digest
+
+_FAST_MATH = frozenset({"arcp", "contract", "afn", "reassoc", "nsz"})  # none assumes finite values
+
+
+def name_compiled_code_uniquely() -> None:
+    """Keep code that two processes have cached from sharing a name.
+
+    Numba numbers functions from 1 in each process, and PyTensor gives many of them one name. A
+    process that loads two models can then run part of one in the other (Numba's issue 10486).
+    PyTensor 3 guards against that itself. The counter is private to Numba, and a test watches it.
+    """
+    FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
+
+
+def fast_compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile with freer rounding, which lets sums vectorise.
+
+    Compile all that it calls so too. Those would otherwise round as their first caller does, and
+    one seed would give different draws by what had been compiled before.
+    """
+    return compiled(function, set(_FAST_MATH))
+
+
+def compiled(function: Callable[..., Any], fastmath: set[str] | bool = False) -> Callable[..., Any]:
+    """Compile `function` on first use, to run without the GIL.
+
+    Numba notices edits only to a function's own file, not to what it calls. So the cache folder is
+    named after all the source that the function's module imports.
+    """
+    usual = numba.config.CACHE_DIR
+    root = Path(usual) if usual else cache_folder() / "compiled"
+    numba.config.CACHE_DIR = str(or_temporary(root / code_digest(function.__module__)))
+    try:
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
+    finally:
+        numba.config.CACHE_DIR = usual

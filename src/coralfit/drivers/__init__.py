@@ -1,0 +1,1 @@
+"""Heat, climate runs, storms and the ocean, past and future."""

@@ -1,0 +1,1 @@
+"""The daily model of calcification and bleaching."""

@@ -1,0 +1,109 @@
+"""The series of climate models, and future heat that follows them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from coralfit.drivers.bias import BiasCorrection
+from coralfit.drivers.future import FutureHeat
+
+LABELS = ["scenario", "model", "run"]
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Which series there are. A draw picks among them."""
+
+    labels: pd.DataFrame
+    """Scenario, model and run, a row a series, sorted."""
+
+    @cached_property
+    def models(self) -> list[str]:
+        return sorted(set(self.labels.model))
+
+    @cached_property
+    def model_of_series(self) -> np.ndarray:
+        return np.searchsorted(self.models, self.labels.model.to_numpy(str))
+
+    @cached_property
+    def _series(self) -> dict[tuple[str, str], np.ndarray]:
+        return dict(self.labels.groupby(["scenario", "model"]).indices)
+
+    def pick(self, scenario: str, places: np.ndarray) -> np.ndarray:
+        """Return the series at each place in [0, 1). Models weigh the same, whatever their runs.
+
+        A place has one model in all scenarios. Where one lacks it, the others share its part.
+        """
+        own = [self._series.get((scenario, model), np.arange(0)) for model in self.models]
+        runs = np.array(list(map(len, own)))
+        present, absent_before = np.flatnonzero(runs), np.cumsum(runs == 0) - (runs == 0)
+        model, within = _divided(places, len(runs))
+        if (lacking := runs[model] == 0).any():
+            among = (absent_before[model] + within)[lacking] / (len(runs) - len(present))
+            other, within[lacking] = _divided(among, len(present))
+            model[lacking] = present[other]
+        return np.concatenate(own)[
+            (np.cumsum(runs) - runs)[model] + _divided(within, runs[model])[0]
+        ]
+
+
+def _divided(places: np.ndarray, parts: int | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return which of equal parts each place lies in, and where within it."""
+    part = np.minimum((places * parts).astype(int), parts - 1)
+    return part, places * parts - part
+
+
+@dataclass(frozen=True)
+class ClimateRuns:
+    ensemble: Ensemble
+    years: np.ndarray
+    dhw: np.ndarray
+    """By (reef, series, year). It is NaN outside a series' years."""
+
+    @classmethod
+    def of_table(cls, runs: pd.DataFrame) -> "ClimateRuns":
+        """Take one reef's rows of scenario, model, run, year and dhw."""
+        years = np.arange(runs.year.min(), runs.year.max() + 1)
+        wide = runs.pivot(index=LABELS, columns="year", values="dhw").reindex(columns=years)
+        return cls(Ensemble(wide.index.to_frame(index=False)), years, wide.to_numpy(float)[None])
+
+    def mean_table(self) -> pd.DataFrame:
+        """Return the mean over reefs, as `of_table` takes it."""
+        index = pd.MultiIndex.from_frame(self.ensemble.labels)
+        wide = pd.DataFrame(
+            self.dhw.mean(axis=0, dtype=float), index, pd.Index(self.years, name="year")
+        )
+        return wide.stack().dropna().rename("dhw").reset_index()
+
+
+@dataclass(frozen=True)
+class RunHeat(FutureHeat):
+    runs: ClimateRuns
+    correction: BiasCorrection | None = None
+
+    groups: ClassVar[dict[str, tuple[str, ...]]] = {"climate run": ("climate",)}
+
+    def _picked(self, climate: np.ndarray) -> np.ndarray:
+        places = self.places(climate)
+        return np.array([self.runs.ensemble.pick(name, places) for name in self.scenarios])
+
+    def dhw(self, reef: int, climate: np.ndarray, weather: np.ndarray) -> np.ndarray:
+        series = self.runs.dhw[reef][:, self.years - self.runs.years[0]]
+        picked = self._picked(climate)
+        dhw, models = series.astype(float)[picked], self.runs.ensemble.model_of_series[picked]
+        return (
+            self.correction.drawn(dhw, reef, models, self.seed, climate) if self.correction else dhw
+        )
+
+    def names(self, climate: np.ndarray) -> np.ndarray:
+        labels = self.runs.ensemble.labels
+        return np.asarray(np.array(labels.model + "/" + labels.run, str)[self._picked(climate)])
+
+    def of_reefs(self, reefs: slice) -> Self:
+        runs = replace(self.runs, dhw=self.runs.dhw[reefs])
+        return replace(
+            self, runs=runs, correction=self.correction and self.correction.of_reefs(reefs)
+        )

@@ -1,1 +1,0 @@
-"""Grids, sources of uncertainty and restoration, in chunks on threads or Dask."""

@@ -1,1 +1,0 @@
-"""One module for each statistical model. PyMC is imported only when one is built."""

@@ -1,1 +1,0 @@
-"""Heritability from an experiment on clones, families or a pedigree."""

@@ -1,1 +1,0 @@
-"""The meta-analysis of published heritabilities."""

@@ -1,1 +1,0 @@
-"""The heat that drives a simulation."""

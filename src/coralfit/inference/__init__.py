@@ -1,0 +1,1 @@
+"""The model contract, priors, formulas, samplers and checks."""

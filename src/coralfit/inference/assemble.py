@@ -1,0 +1,230 @@
+"""From a model to a Fit: sampling, then everything that follows from the draws."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import logsumexp
+from threadpoolctl import threadpool_limits
+
+from coralfit.core.comparison import pareto_warning
+from coralfit.core.diagnostics import Diagnostics, convergence, leave_one_out
+from coralfit.core.fit import BY_GROUP, Fit
+from coralfit.core.limits import sampling_work
+from coralfit.core.messenger import Messenger
+from coralfit.core.namespace import NUMPY
+from coralfit.core.notes import Note
+from coralfit.core.seeds import generator
+from coralfit.core.versions import versions
+from coralfit.inference import checks, predictive
+from coralfit.inference.effects import WITHIN_A_POPULATION, Effect, as_changes
+from coralfit.inference.groups import role_of
+from coralfit.inference.options import SamplingOptions
+from coralfit.inference.predictive import Arrays, by_chain
+from coralfit.inference.sampler import Draws, Run
+
+if TYPE_CHECKING:
+    from coralfit.inference.model import Model
+
+_PRIOR_DRAWS = 500
+_CAUTIOUS = 0.99
+
+
+def fit_model(
+    model: Model,
+    options: SamplingOptions,
+    seed: int,
+    messenger: Messenger,
+    threads: int | None = None,
+) -> Fit:
+    sampling_work(model.name, len(model.rows), options.chains, options.draws, options.tune).check()
+    rng = generator(seed, f"fit {model.name}")
+    run, notes = Run(int(rng.integers(2**62)), messenger, threads), list(model.notes)
+    draws, options = converged_draws(model, options, run, notes)
+    chains = options.chains
+    log_likelihood, predicted = predictive.pointwise(model, draws.free, rng, threads)
+
+    extras = model.after_sampling(draws.free, predicted, rng, notes)
+    extras |= model.effects.labelled(draws.free) | _by_group(model, draws.free)
+    posterior = by_chain(predictive.typical(model, draws.free), chains)
+    for name, extra in extras.items():
+        values = extra.values.reshape(chains, -1, *extra.shape[1:])
+        posterior[name] = (("chain", "draw", *extra.dims[1:]), values)
+        posterior = posterior.assign_coords(extra.coords)
+    reported = [*model.reported, *_reported_effects(model, extras)]
+
+    statistics, diagnostics = _diagnose(model, posterior, draws)
+    if problems := diagnostics.problems:
+        text = (
+            f"FAILED its diagnostics, so do not rely on it or on what follows from it: "
+            f"{'; '.join(problems)}. Raise sampling.draws and sampling.tune, or for divergences "
+            "sampling.target_accept (to 0.99, say)."
+        )
+        notes.insert(0, Note(f"{model.name} fit", text, warning=True))
+
+    groups = {
+        "posterior": posterior,
+        "sample_stats": draws.statistics.assign_coords(posterior[["chain", "draw"]].coords),
+        "convergence": statistics,
+        "observed_data": predictive.observed(model, predicted),
+        "constant_data": xr.Dataset(
+            {n: ("row", np.array(c.tolist())) for n, c in model.rows.items()}
+        ),
+        "log_likelihood": by_chain(log_likelihood, chains),
+        "posterior_predictive": by_chain(predicted, chains),
+    }
+    found: dict[str, Any] = {"checks": checks.predictive_checks(model, predicted, notes)}
+    if model.priors:
+        scalars = [name for name in reported if posterior[name].ndim == 2]
+        groups |= predictive.prior_groups(model, _PRIOR_DRAWS, seed)
+        found["sensitivity"] = checks.prior_sensitivity(
+            model, draws, posterior[scalars], groups["prior"], notes
+        )
+        with threadpool_limits(1, "blas"):  # its rounding changes with its thread count
+            groups |= model.own_groups(rng, notes)
+        if "held_out" not in groups:
+            groups["held_out"] = _held_out(model, log_likelihood, options, run, notes)
+
+    details = _details(model) | found
+    details |= {
+        "reported": reported,
+        "sampling": options.model_dump() | {"seed": seed},
+        "packages": versions("pymc", "nutpie"),
+        "notes": [asdict(note) for note in notes],
+    }
+    root = xr.Dataset(attrs={"model": model.name, "details": json.dumps(details)})
+    return Fit(xr.DataTree.from_dict({"/": root} | {n: g.drop_attrs() for n, g in groups.items()}))
+
+
+def converged_draws(
+    model: Model, options: SamplingOptions, run: Run, notes: list[Note]
+) -> tuple[Draws, SamplingOptions]:
+    """Sample, and again while that fails in a way whose remedy is untried.
+
+    An option that is set, by the user or as an earlier remedy, is never changed.
+    """
+    draws = model.draw(options, run)
+    if model.method != "NUTS":
+        return draws, options
+    scalars = by_chain(predictive.typical(model, draws.free), options.chains)
+    for name, effect in model.effects.labelled(draws.free).items():
+        scalars[name] = by_chain({name: effect.values}, options.chains)[name]
+    _, found = _diagnose(model, scalars, draws)
+    remedies: dict[str, float] = {}
+    if found.divergences:
+        remedies |= {"target_accept": _CAUTIOUS}
+    if not replace(found, divergences=0).passed:
+        remedies |= {"draws": 3 * options.draws, "tune": 2 * options.tune}
+    remedies = {key: v for key, v in remedies.items() if key not in options.model_fields_set}
+    if not remedies.keys() & {"target_accept", "draws"}:
+        return draws, options
+    changed = ", ".join(f"{key} = {value:g}" for key, value in remedies.items())
+    text = f"was sampled again with {changed}, since before that: {'; '.join(found.problems)}"
+    notes.append(Note(f"{model.name} fit", text))
+    return converged_draws(model, options.model_copy(update=remedies), run, notes)
+
+
+def _diagnose(model: Model, variables: xr.Dataset, draws: Draws) -> tuple[xr.Dataset, Diagnostics]:
+    statistics = convergence(variables, independent=model.method != "NUTS")
+    return statistics, Diagnostics.worst_of(statistics, draws.statistics["diverging"])
+
+
+def _details(model: Model) -> dict[str, Any]:
+    return {
+        "description": model.description,
+        "method": model.method,
+        "settings": model.settings,
+        "formula": model.formula,
+        "added_effects": model.effects.added,
+        "priors": {name: str(prior) for name, prior in model.priors.items()},
+        "prior_variables": model.prior_variables,
+        "sampled": model.sampled,
+        "centres": {name: float(v) for name, v in model.data.items() if v.ndim == 0},
+        "constants": model.constants,
+        "also_supplies": model.also_supplies,
+        **model.more_details,
+    }
+
+
+def _by_group(model: Model, free: Arrays) -> dict[str, xr.DataArray]:
+    """Return the public parameters of each species or site, with all other effects at 0."""
+    by_dimension: dict[str, list[Effect]] = defaultdict(list)
+    for effect in model.effects.effects:
+        if (
+            model.effects_are_simulated
+            and role_of(effect, {}) == "one"
+            and len(effect.term.parts) == 1
+        ):
+            by_dimension[effect.dimension].append(effect)
+    typical, found = predictive.typical(model, free), {}
+    sampled = {name: typical[name][:, None] for name in model.sampled}
+    for dimension, effects in by_dimension.items():
+        changes = as_changes({effect.target: effect.values(free) for effect in effects}, NUMPY)
+        p = model.changed(sampled, changes, model.data, model.settings)
+        p |= model.summarise(p, model.settings)
+        for name in model.reported:
+            if name in p and p[name].shape[1] > 1:
+                labelled = xr.DataArray(
+                    p[name], {dimension: effects[0].labels}, ("sample", dimension)
+                )
+                found[f"{name}{BY_GROUP}{dimension}"] = labelled
+    return found
+
+
+def _reported_effects(model: Model, extras: dict[str, xr.DataArray]) -> list[str]:
+    effects = model.effects.effects
+    return [
+        *(f"{effect.name}_sd" for effect in effects if effect.term.grouped),
+        *(name for name in extras if BY_GROUP in name and not name.endswith("_effect")),
+        *(
+            f"{e.name}_effect"
+            for e in effects
+            if e.design
+            or (model.effects_are_simulated and not WITHIN_A_POPULATION & set(e.term.parts))
+        ),
+    ]
+
+
+def _summed_by_row(model: Model, by_response: Arrays) -> np.ndarray:
+    total = np.zeros((len(next(iter(by_response.values()))), len(model.rows)))
+    for name, values in by_response.items():
+        total[:, model.rows_of(model.rows, name)] += values
+    return total
+
+
+def _held_out(
+    model: Model, log_likelihood: Arrays, options: SamplingOptions, run: Run, notes: list[Note]
+) -> xr.Dataset:
+    """Return each row's log density given the other rows, and if asked, given the other years."""
+    by_row = _summed_by_row(model, log_likelihood)
+    elpd, pareto_k = leave_one_out(by_row.reshape(options.chains, -1, len(model.rows)))
+    scores = {"loo": elpd, "pareto_k": pareto_k}
+    if text := pareto_warning(pareto_k, len(by_row), model.name):
+        notes.append(Note(f"{model.name} fit", text))
+    if model.compare_by == "year":
+        scores["year"] = np.empty(len(model.rows))
+        for year in model.rows.year.unique():
+            rows = (model.rows.year == year).to_numpy()
+            by_response, _ = refit_without(model, rows, options, run, f"the year {year}", notes)
+            densities = _summed_by_row(model, by_response)[:, rows]
+            scores["year"][rows] = logsumexp(densities, axis=0) - np.log(len(densities))
+    return xr.Dataset({name: ("row", values) for name, values in scores.items()})
+
+
+def refit_without(
+    model: Model, rows: np.ndarray, options: SamplingOptions, run: Run, what: str, notes: list[Note]
+) -> tuple[Arrays, Arrays]:
+    """Return `pointwise` of a fit that ignores these rows. Their groups are then new ones."""
+    rng = generator(run.seed, f"{model.name} without {what}")
+    run = replace(run, seed=int(rng.integers(2**62)), held_out=rows)
+    draws, options = converged_draws(model, options, run, [])
+    scalars = by_chain(predictive.typical(model, draws.free), options.chains)
+    if problems := _diagnose(model, scalars, draws)[1].problems:
+        text = f"did not converge without {what}, so that test is rough: {'; '.join(problems)}"
+        notes.append(Note(f"{model.name} fit", text, warning=True))
+    return predictive.pointwise(model, draws.free, rng, run.threads)

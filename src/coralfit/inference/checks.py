@@ -1,0 +1,180 @@
+"""Whether a fit reproduces its data, and whether its priors decided it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from coralfit.core.diagnostics import power_sensitivity
+from coralfit.core.fit import SURPRISING
+from coralfit.core.notes import Note
+from coralfit.core.panel import Panel
+from coralfit.core.size import MEASURES
+from coralfit.inference import curves
+from coralfit.inference.formula import group_labels, variables_of
+
+if TYPE_CHECKING:
+    from coralfit.inference.model import Model
+    from coralfit.inference.sampler import Draws
+
+SENSITIVE = 0.05
+"""The threshold of Kallioinen et al. (2024)."""
+_MOST_DRAWS = 1000
+_ONLY_BOUNDED = "tile_concentration"
+"""Tiles that are alike bound it only from below, and all its high values give the same fit."""
+_STATISTICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "mean": lambda values: values.mean(axis=-1),
+    "spread": lambda values: values.std(axis=-1),
+    "lowest twentieth": lambda values: np.quantile(values, 0.05, axis=-1),
+    "highest twentieth": lambda values: np.quantile(values, 0.95, axis=-1),
+}
+
+
+def tail_chance(replicated: np.ndarray, observed: Any) -> float:
+    """Return the chance that replicated data give as extreme a value, on the nearer side."""
+    close = np.isclose(replicated, observed, rtol=1e-5)
+    return float(
+        min(np.mean((replicated > observed) | close), np.mean((replicated < observed) | close))
+    )
+
+
+def _shown(
+    model: type[Model], rows: pd.DataFrame, response: str, observed: np.ndarray, draws: np.ndarray
+) -> tuple[pd.DataFrame, str, np.ndarray, np.ndarray]:
+    own = rows.iloc[model.rows_of(rows, response)].reset_index(drop=True)
+    label, seen = model.shown(own, response, observed.astype(float))
+    thinned = draws[:: max(1, len(draws) // _MOST_DRAWS)].astype(float)
+    return own, label, seen, model.shown(own, response, thinned)[1]
+
+
+def predictive_checks(
+    model: Model, predicted: dict[str, np.ndarray], notes: list[Note]
+) -> list[dict[str, Any]]:
+    """Return each check's tail chance. One that fails also has its `miss`, in words."""
+    found = []
+    for response, draws in predicted.items():
+        rows, label, seen, replicated = _shown(
+            type(model), model.rows, response, model.data[response], draws
+        )
+        own: list[dict[str, Any]] = []
+        for name in ["mean"] if response == "survived" else _STATISTICS:
+            expected, observed = _STATISTICS[name](replicated), float(_STATISTICS[name](seen))
+            own.append({"statistic": name, "chance": tail_chance(expected, observed)})
+            if own[-1]["chance"] < SURPRISING:
+                own[-1]["miss"] = _miss(name, label, float(np.median(expected)), observed)
+                text = f"fails a predictive check: {own[-1]['miss']}. Compare other forms."
+                notes.append(Note(f"{model.name} fit", text, warning=True))
+        modelled = {*variables_of(model.formula), *chain(*model.effects.added.values())}
+        differing = _among_groups(rows.filter(model.checked_labels), seen, replicated)
+        for name, (chance, excess) in differing.items():
+            own.append({"statistic": f"differences by {name}", "chance": chance})
+            if chance >= SURPRISING or name in modelled:
+                continue
+            miss = f"'{label}' differs by {name} {excess:.1f} times as much as the model expects"
+            if name == "species":  # they are no sample of anything, so their mix is a fair result
+                text = f"describes these species as one: {miss}. Choose one with group.species."
+            else:
+                own[-1]["miss"] = miss
+                remedy = f"Add (1|{name}) to {model.name}.formula."
+                remedy = remedy if model.priors else "Choose a form that takes a formula."
+                text = f"{miss}, so its intervals are too narrow. {remedy}"
+            notes.append(Note(f"{model.name} fit", text, warning=True))
+        found += [{"response": response, **check} for check in own]
+    return found
+
+
+def _miss(statistic: str, label: str, expected: float, observed: float) -> str:
+    return (
+        f"it puts the {statistic} of '{label}' too {'high' if expected > observed else 'low'}, at "
+        f"{expected:.3g} where the data have {observed:.3g}"
+    )
+
+
+def _among_groups(
+    rows: pd.DataFrame, seen: np.ndarray, replicated: np.ndarray
+) -> dict[str, tuple[float, float]]:
+    """Return the chance that replicated groups stray as far as the data's, and the ratio in SD."""
+    residuals = pd.DataFrame((np.vstack([seen, replicated]) - replicated.mean(axis=0)).T)
+    chances = {}
+    for name in rows:
+        if 1 < rows[name].nunique() < len(rows):
+            groups = residuals.groupby(group_labels(rows, (name,)).to_numpy())
+            straying = (groups.sum() ** 2).div(groups.size(), axis=0).sum().to_numpy()
+            chance = float(np.mean(straying[1:] >= straying[0] * (1 - 1e-6)))
+            chances[name] = chance, float(np.sqrt(straying[0] / (straying[1:].mean() or 1)))
+    return chances
+
+
+def prior_sensitivity(
+    model: Model, draws: Draws, posterior: xr.Dataset, prior: xr.Dataset, notes: list[Note]
+) -> list[dict[str, Any]]:
+    """Return how far each parameter moves when the priors, or the data, count a little more."""
+    densities = {name: p.log_density(draws.free[name]) for name, p in model.priors.items()}
+    beliefs = sum(p.belief(draws.free[name]) for name, p in model.priors.items() if not p.latent)
+    likelihood = draws.statistics["logp"].values.ravel() - sum(densities.values())
+    by_prior, by_data = (power_sensitivity(posterior, np.asarray(d)) for d in (beliefs, likelihood))
+    found = []
+    for name in by_prior:
+        verdict = "the data decide"
+        if by_prior[name] >= SENSITIVE:
+            weak_data = by_data[name] < max(SENSITIVE, by_prior[name])
+            # More data barely move an SD among groups, however much the groups have narrowed it.
+            if name in prior:
+                weak_data &= stats.iqr(posterior[name]) > stats.iqr(prior[name]) / 2
+            verdict = "the prior decides" if weak_data else "prior and data both matter"
+        found.append(
+            {
+                "parameter": name,
+                "prior": by_prior[name],
+                "likelihood": by_data[name],
+                "verdict": verdict,
+            }
+        )
+    for verdict, warning in (("the prior decides", True), ("prior and data both matter", False)):
+        if names := [row["parameter"] for row in found if row["verdict"] == verdict]:
+            text = (
+                f"by power-scaling, {verdict} for {', '.join(map(str, names))}. Check that the "
+                f"priors suit this coral, or set {model.name}.priors."
+            )
+            notes.append(Note(f"{model.name} fit", text, warning and names != [_ONLY_BOUNDED]))
+    return found
+
+
+def check_panels(
+    model: type[Model], rows: pd.DataFrame, tree: xr.DataTree, kind: str, interval: float
+) -> list[Panel]:
+    """Return, for each response, the data beside the band of data sets replicated by the model."""
+    panels, title = [], f"{kind.capitalize()} predictive check"
+    for response, draws in tree[f"{kind}_predictive"].to_dataset().items():
+        observed = tree["observed_data"].to_dataset()[response].values
+        own, label, seen, replicated = _shown(
+            model, rows, str(response), observed, draws.values.reshape(-1, len(observed))
+        )
+        both = np.vstack([seen, replicated])
+        if response == "survived":
+            sized = bool(set(MEASURES) & set(own))
+            along = curves.by_size(own, own.survived).x if sized else own.dhw
+            bins = pd.qcut(along, min(8, 1 + len(own) // 10), labels=False, duplicates="drop")
+            bins = bins.fillna(0).to_numpy()
+            x, summary = along.groupby(bins).median(), pd.DataFrame(both.T).groupby(bins).mean().T
+            x_label = curves.size_axis(own).label if sized else "DHW"
+        else:
+            x = np.linspace(2, 98, min(25, max(len(own), 2)))
+            summary = pd.DataFrame(np.percentile(both, x, axis=1).T)
+            x_label, sized = "Percentile of the rows", False
+        fitted = curves.curve(np.asarray(x), summary.to_numpy()[1:], interval)
+        points = pd.DataFrame({"x": np.asarray(x), "y": summary.to_numpy()[0]})
+        wide = (
+            fitted.upper.max() > 30 * points.y.max()
+            and min(fitted.lower.min(), points.y.min()) >= 0
+        )
+        panels.append(
+            Panel(title, x_label, label, fitted, points, log_y=wide, log_x=sized, replicated=True)
+        )
+    return panels

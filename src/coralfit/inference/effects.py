@@ -1,0 +1,189 @@
+"""Partial pooling and covariates, as shifts of a model's parameters from row to row."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.links import Link
+from coralfit.core.namespace import Array, Namespace
+from coralfit.inference.formula import Design, Term, group_labels, parse
+from coralfit.inference.priors import Prior
+
+Changes = dict[str, list[Callable[[Array], Array]]]
+"""What to do to each parameter, in order."""
+WITHIN_A_POPULATION = {"plot", "colony"}
+
+
+@dataclass(frozen=True)
+class Target:
+    """A parameter that effects shift."""
+
+    parameter: str
+    link: Link
+    scale: str
+    width: float
+    """The SD of the priors on its effects."""
+
+
+@dataclass(frozen=True)
+class Rate:
+    """One part of a model that can have its own formula."""
+
+    name: str
+    level: Target
+    slope: Target | None = None
+    averaging: Literal["log", "logit", "spread"] = "log"
+    """How effects within a population enter its mean curve."""
+    others: tuple[str, ...] = ()
+    """For `logit`, the curve's other coefficients. For `spread`, the SD that takes the effects."""
+
+
+@dataclass(frozen=True)
+class Effect:
+    rate: Rate
+    target: Target
+    term: Term
+    labels: list[str]
+    """The groups, or the columns of covariates."""
+    design: Design | None = None
+    added: bool = False
+    """Whether the model took it without being asked."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.rate.name}_{self.term.name}"
+
+    @property
+    def dimension(self) -> str:
+        if not self.term.grouped:
+            return f"{self.name}_column"
+        joined = "_".join(self.term.parts)
+        return f"{joined}_group" if joined in ("chain", "draw", "sample", "statistic") else joined
+
+    def values(self, free: Mapping[str, Array]) -> Array:
+        """Return the effect of each group, or of one unit of each covariate."""
+        if self.design is None:
+            return free[f"{self.name}_sd"] * free[f"{self.name}_z"]
+        return free[self.name] / self.design.scales[self.design.places[self.term]]
+
+
+class Effects:
+    """The terms of a model's formula, on its rows."""
+
+    def __init__(
+        self,
+        rates: Sequence[Rate],
+        formula: str | Mapping[str, str] | None,
+        rows: pd.DataFrame,
+        added: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        """`added` has, by rate, more columns whose groups get an effect."""
+        self.effects: list[Effect] = []
+        self.priors: dict[str, Prior] = {}
+        self.data: dict[str, np.ndarray] = {}
+        self.left_out: dict[str, str] = {}
+        """Why each term that these rows cannot inform was left out."""
+        names = [rate.name for rate in rates]
+        by_rate = formula if isinstance(formula, Mapping) else dict.fromkeys(names, formula or "")
+        for name in by_rate.keys() - names:
+            raise InputError(f"formula.{name}: the model has no such rate. {suggest(name, names)}")
+        for rate in rates:
+            terms = [t for t in parse(by_rate.get(rate.name, "")) if self._informed(t, rows)]
+            _check(
+                terms, rate, alone=isinstance(formula, Mapping) or not any(r.slope for r in rates)
+            )
+            for target, on_slope in ((rate.level, False), (rate.slope, True)):
+                if target:
+                    self._add(rate, target, [t for t in terms if t.on_slope == on_slope], rows)
+            for label in (added or {}).get(rate.name, ()):
+                self._add(rate, rate.level, list(parse(f"(1|{label})")), rows)
+                self.effects[-1] = replace(self.effects[-1], added=True)
+
+    @property
+    def added(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for effect in self.effects:
+            if effect.added:
+                found.setdefault(effect.rate.name, []).extend(effect.term.parts)
+        return found
+
+    def _informed(self, term: Term, rows: pd.DataFrame) -> bool:
+        if term.grouped:
+            groups = group_labels(rows, term.parts)
+            counts = "trials" in rows and (rows.trials > 1).any()  # each is of many individuals
+            if groups.nunique() == 1 or (groups.is_unique and not counts):
+                one = f"one {term.parts[-1]}" if groups.nunique() == 1 else "one row in each group"
+                self.left_out[str(term)] = f"the rows have only {one}"
+        elif constant := [name for name in term.variables if rows[name].nunique() == 1]:
+            self.left_out[str(term)] = f"the rows have only one {constant[0]}"
+        return str(term) not in self.left_out
+
+    def _add(self, rate: Rate, target: Target, terms: list[Term], rows: pd.DataFrame) -> None:
+        covariates = [term for term in terms if not term.grouped]
+        design = Design(covariates, rows) if covariates else None
+        for term in terms:
+            if design and not term.grouped:
+                at = design.places[term]
+                effect = Effect(rate, target, term, design.labels[at], design)
+                scale = f"change in {target.scale} with one SD of {term}, or between its levels"
+                prior = Prior("Normal", (0, target.width), scale, len(effect.labels))
+                self.priors[effect.name] = prior
+                self.data[f"{effect.name}_columns"] = (design.matrix / design.scales)[
+                    :, at
+                ].T.copy()
+            else:
+                index, levels = pd.factorize(group_labels(rows, term.parts), sort=True)
+                effect, groups = Effect(rate, target, term, list(levels)), ":".join(term.parts)
+                self.priors[f"{effect.name}_sd"] = Prior(
+                    "HalfNormal", (target.width,), f"SD of {target.scale} by {groups}"
+                )
+                self.priors[f"{effect.name}_z"] = Prior(
+                    "Normal", (0, 1), f"each {groups}'s effect in that SD", len(levels), latent=True
+                )
+                self.data[f"{effect.name}_index"] = index.astype(np.int32)
+            self.effects.append(effect)
+
+    def by_row(
+        self, free: Mapping[str, Array], data: Mapping[str, Array], xp: Namespace
+    ) -> Changes:
+        totals: dict[Target, Array] = defaultdict(int)
+        for effect in self.effects:
+            if effect.design:
+                shift = free[effect.name] @ data[f"{effect.name}_columns"]
+            else:
+                shift = effect.values(free)[..., data[f"{effect.name}_index"]]
+            totals[effect.target] = totals[effect.target] + shift
+        return as_changes(totals, xp)
+
+    def labelled(self, free: Mapping[str, Array]) -> dict[str, xr.DataArray]:
+        return {
+            f"{e.name}_effect": xr.DataArray(
+                e.values(free), {e.dimension: e.labels}, ("sample", e.dimension)
+            )
+            for e in self.effects
+        }
+
+
+def as_changes(shifts: Mapping[Target, Array], xp: Namespace) -> Changes:
+    return {t.parameter: [partial(t.link.shift, by=by, xp=xp)] for t, by in shifts.items()}
+
+
+def _check(terms: list[Term], rate: Rate, alone: bool) -> None:
+    fixed = {(t.variables, t.on_slope) for t in terms if not t.grouped and t.parts != ("year",)}
+    for term in terms:
+        if term.on_slope and alone and not rate.slope:
+            raise InputError(f"formula: {rate.name} has no slope in size here. Remove {term}.")
+        if term.grouped and term.on_slope and {"year", *WITHIN_A_POPULATION} & set(term.parts):
+            raise InputError(
+                f"formula: the simulator has no slope that differs within a population or among "
+                f"years, as in {term}. Write (1|{':'.join(term.parts)})."
+            )
+        if term.grouped and (term.variables, term.on_slope) in fixed:
+            raise InputError(f"formula: {term} repeats a term without brackets. Keep one of them.")

@@ -1,0 +1,1 @@
+"""Sampling a likelihood with no gradient, by emcee's ensembles."""

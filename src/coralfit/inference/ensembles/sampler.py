@@ -1,0 +1,171 @@
+"""Sampling with independent ensembles of emcee's walkers, in blocks that a killed run resumes."""
+
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy import optimize
+
+from coralfit.core.diagnostics import MAX_R_HAT, r_hat
+from coralfit.core.files import replacing
+from coralfit.core.seeds import generator
+from coralfit.core.threads import in_threads
+from coralfit.inference.ensembles.jumps import Jumps
+from coralfit.inference.ensembles.keys import EnsembleOptions
+
+Density = Callable[[np.ndarray], np.ndarray]
+"""From points of shape (point, dimension) to their log densities."""
+BLOCK, WARM_UP = 50, 150
+LENGTH_IN_TAUS = 50
+_FURTHEST = 5.5  # inside the ends of the priors' tables
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a calibration runs on. `checkpoint` is named after all that decides its numbers."""
+
+    options: EnsembleOptions
+    seed: int
+    purpose: str
+    threads: int | None = None
+    checkpoint: Path | None = None
+    progress: Callable[[float], None] = lambda share: None
+
+
+@dataclass(frozen=True)
+class Chains:
+    points: np.ndarray
+    """After warm-up, by (ensemble, step, walker, dimension)."""
+    tau: np.ndarray
+    r_hat: np.ndarray
+
+    @property
+    def converged(self) -> bool:
+        long = self.points.shape[1] >= LENGTH_IN_TAUS * self.tau.max()
+        return bool(long and self.r_hat.max() <= MAX_R_HAT)
+
+
+def with_prior(log_likelihood: Density) -> Density:
+    def density(points: np.ndarray) -> np.ndarray:
+        found = log_likelihood(points) - (points**2).sum(axis=1) / 2
+        usable = np.isfinite(found) & (np.abs(points).max(axis=1) < _FURTHEST)
+        return np.where(usable, found, -np.inf)
+
+    return density
+
+
+def find_peak(density: Density, starts: np.ndarray) -> np.ndarray:
+    """Return the highest of the peaks that are reached from the best three of `starts`."""
+    size = starts.shape[1]
+
+    def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
+        near = np.maximum(density(point + np.vstack([np.zeros(size), 1e-4 * np.eye(size)])), -1e9)
+        return -near[0], (near[0] - near[1:]) / 1e-4
+
+    options = {"maxiter": 60, "ftol": 1e-6}
+    peaks = (
+        optimize.minimize(cost, start, jac=True, bounds=[(-5, 5)] * size, options=options)
+        for start in starts[np.argsort(-density(starts))[:3]]
+    )
+    return np.asarray(min(peaks, key=lambda peak: peak.fun).x)
+
+
+def _spread_at(density: Density, peak: np.ndarray) -> np.ndarray:
+    """Return a root of the covariance that the peak's curvature gives, no wider than the prior."""
+    size, step = len(peak), 0.02
+    moves = np.vstack([np.zeros(size), step * np.eye(size)])
+    pairs = (peak + moves[:, None] + moves).reshape(-1, size)
+    near = np.maximum(density(pairs), -1e9).reshape(size + 1, -1)
+    curvature = -(near[1:, 1:] - near[:1, 1:] - near[1:, :1] + near[0, 0]) / step**2
+    values, vectors = np.linalg.eigh(curvature)
+    return np.asarray(vectors / np.sqrt(np.clip(values, 1, 1e6)))
+
+
+def _advance(density: Density, past: np.ndarray, seed: np.random.Generator) -> np.ndarray:
+    """Return an ensemble's next block, by (step, walker, dimension).
+
+    Differential evolution follows the walkers' own correlations. The jumps are fitted again at each
+    block to the later part of the ensemble's past, which changes them less and less.
+    """
+    import emcee
+
+    _, walkers, size = past.shape
+    jumps = Jumps(past[min(len(past) // 2, WARM_UP // 2) :].reshape(-1, size))
+    moves = [(emcee.moves.DEMove(), 0.2), (emcee.moves.MHMove(jumps), 0.8)]
+    sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
+    # Left alone, emcee would copy NumPy's global state.
+    stream = np.random.RandomState(int(seed.integers(2**32))).get_state()
+    with np.errstate(invalid="ignore"):  # a walker and its proposal may both be impossible
+        sampler.run_mcmc(
+            emcee.State(past[-1], random_state=stream), BLOCK, skip_initial_state_check=True
+        )
+    return np.asarray(sampler.get_chain())
+
+
+def _autocorrelation_times(points: np.ndarray) -> np.ndarray:
+    from emcee.autocorr import integrated_time
+
+    with np.errstate(invalid="ignore"):  # a walker that never moved has no autocorrelation
+        each = [integrated_time(one, tol=0) for one in points]
+    return np.nan_to_num(np.max(each, axis=0), nan=points.shape[1])
+
+
+def _judged(points: np.ndarray) -> Chains:
+    ensembles, _, _, size = points.shape
+    pooled = points.reshape(ensembles, -1, size)
+    draws = xr.Dataset({"point": (("chain", "draw", "dimension"), pooled)})
+    return Chains(points, _autocorrelation_times(points), r_hat(draws)["point"].values)
+
+
+def _resumed(path: Path | None) -> np.ndarray | None:
+    try:
+        with np.load(path or "", allow_pickle=False) as stored:
+            return np.asarray(stored["points"])
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return None  # the same numbers are then drawn again
+
+
+def remove_checkpoints(folder: Path, pattern: str) -> None:
+    """Remove those whose names match, and the folder if that empties it."""
+    if folder.is_dir():
+        for path in folder.glob(f"{pattern}.*.npz"):
+            path.unlink()
+        if not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def sample(density: Density, peak: np.ndarray, job: Job) -> Chains:
+    """Run until the chains are 50 autocorrelation times long and the ensembles agree."""
+    options, size = job.options, len(peak)
+    points = _resumed(job.checkpoint)
+    if points is None:
+        walkers = max(options.walkers, 2 * size + 2)
+        scatter = generator(job.seed, job.purpose).standard_normal(
+            (options.ensembles, 1, walkers, size)
+        )
+        points = np.clip(peak + 1.3 * scatter @ _spread_at(density, peak).T, -5, 5)
+    done = 0.0
+    while True:
+        steps = points.shape[1] - 1 - WARM_UP
+        if steps > 0:
+            needed = LENGTH_IN_TAUS * _autocorrelation_times(points[:, -steps:]).max()
+            if steps >= min(needed, options.max_steps):
+                chains = _judged(points[:, -steps:])
+                if chains.converged or steps >= options.max_steps:
+                    job.progress(1 - done)
+                    return chains
+            share = max(done, 0.95 * min(1, (steps + WARM_UP) / (max(needed, 500) + WARM_UP)))
+            job.progress(share - done)
+            done = share
+        pieces = [
+            (past, generator(job.seed, job.purpose, points.shape[1], ensemble))
+            for ensemble, past in enumerate(points)
+        ]
+        blocks = in_threads(lambda piece: _advance(density, *piece), pieces, job.threads)
+        points = np.concatenate([points, list(blocks)], axis=1)
+        if job.checkpoint:
+            with replacing(job.checkpoint) as scratch, scratch.open("wb") as stream:
+                np.savez(stream, points=points)

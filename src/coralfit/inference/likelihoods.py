@@ -1,0 +1,207 @@
+"""The distributions of the data.
+
+Each is built from PyTensor variables to be sampled, and from NumPy draws to give pointwise
+log-likelihoods and predictions with nothing more to compile.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import special, stats
+
+from coralfit.core.namespace import NUMPY, Array, Namespace
+
+
+class Likelihood(Protocol):
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None: ...
+    def log_density(self, observed: np.ndarray) -> np.ndarray: ...
+    def draw(self, rng: np.random.Generator) -> np.ndarray: ...
+
+
+def observe_custom(
+    rows: Any,
+    pm: Any,
+    name: str,
+    observed: Array,
+    log_density: Callable[[Any, Array], Array],
+    signature: str | None = None,
+) -> None:
+    """Observe a likelihood that PyMC lacks. With a `signature`, its rows have one joint density."""
+    kind = type(rows)
+    pm.CustomDist(
+        name,
+        *vars(rows).values(),
+        logp=lambda value, *inputs: log_density(kind(*inputs), value),
+        random=lambda *inputs, rng, size: kind(*inputs).draw(rng),
+        observed=observed,
+        **({"signature": signature} if signature else {"shape": observed.shape}),
+    )
+
+
+@dataclass(frozen=True)
+class Bernoulli:
+    log_p: Array
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        logit = self.log_p - xp.log(-xp.expm1(self.log_p))
+        pm.Bernoulli(name, logit_p=logit, observed=observed, shape=observed.shape)
+
+    def log_density(self, observed: np.ndarray) -> np.ndarray:
+        return np.where(observed == 1, self.log_p, np.log(1e-300 - np.expm1(self.log_p)))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return rng.binomial(1, np.exp(self.log_p))
+
+
+@dataclass(frozen=True)
+class Binomial:
+    trials: Array
+    mean: Array
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        pm.Binomial(name, n=self.trials, p=self.mean, observed=observed, shape=observed.shape)
+
+    def log_density(self, observed: np.ndarray) -> np.ndarray:
+        return stats.binom.logpmf(observed, self.trials, self.mean)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return rng.binomial(self.trials, self.mean)
+
+
+@dataclass(frozen=True)
+class BetaBinomial:
+    trials: Array
+    mean: Array
+    concentration: Array
+
+    @property
+    def shapes(self) -> tuple[Array, Array]:
+        # Past the ceiling, rounding in ln Γ makes false peaks that trap a chain in its warm-up.
+        concentration = 1 / (1 / self.concentration + 1e-8)
+        # The floor keeps both positive where the mean rounds to 0 or 1.
+        return self.mean * concentration + 1e-12, (1 - self.mean) * concentration + 1e-12
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        a, b = self.shapes
+        pm.BetaBinomial(
+            name, n=self.trials, alpha=a, beta=b, observed=observed, shape=observed.shape
+        )
+
+    def log_density(self, observed: np.ndarray) -> np.ndarray:
+        return stats.betabinom.logpmf(observed, self.trials, *self.shapes)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return rng.binomial(self.trials, rng.beta(*self.shapes))
+
+
+@dataclass(frozen=True)
+class Normal:
+    mean: Array
+    sd: Array
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        pm.Normal(name, mu=self.mean, sigma=self.sd, observed=observed, shape=observed.shape)
+
+    def log_density(self, observed: np.ndarray) -> np.ndarray:
+        return stats.norm.logpdf(observed, self.mean, self.sd)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return rng.normal(self.mean, self.sd)
+
+    @property
+    def typical(self) -> Array:
+        return self.mean
+
+
+@dataclass(frozen=True)
+class CensoredNormal:
+    """A normal whose values under `limit` are all recorded as `limit`."""
+
+    mean: Array
+    sd: Array
+    limit: Array
+
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
+        z, censored = (observed - self.mean) / self.sd, 1.0 * (observed <= self.limit)
+        below = xp.log(xp.erfc(-z / 2**0.5) / 2 + 1e-300)
+        return censored * below - (1 - censored) * (z**2 / 2 + xp.log((2 * np.pi) ** 0.5 * self.sd))
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        observe_custom(self, pm, name, observed, lambda rows, value: rows.log_density(value, xp))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return np.maximum(rng.normal(self.mean, self.sd), self.limit)
+
+
+@dataclass(frozen=True)
+class Gamma:
+    mean: Array
+    cv: Array
+
+    @property
+    def shape_and_scale(self) -> tuple[Array, Array]:
+        return self.cv**-2, self.mean * self.cv**2
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        shape, scale = self.shape_and_scale
+        pm.Gamma(name, alpha=shape, beta=1 / scale, observed=observed, shape=observed.shape)
+
+    def log_density(self, observed: np.ndarray) -> np.ndarray:
+        shape, scale = self.shape_and_scale
+        return stats.gamma.logpdf(observed, shape, scale=scale)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return rng.gamma(*self.shape_and_scale)
+
+
+@dataclass(frozen=True)
+class NegativeBinomial:
+    mean: Array
+    shape: Array
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        pm.NegativeBinomial(
+            name, mu=self.mean, alpha=self.shape, observed=observed, shape=observed.shape
+        )
+
+    def log_density(self, observed: np.ndarray) -> np.ndarray:
+        return stats.nbinom.logpmf(observed, self.shape, self.shape / (self.shape + self.mean))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        rate = rng.gamma(self.shape, self.mean / self.shape)
+        return rng.poisson(np.minimum(rate, 1e15))  # a prior can pass what NumPy allows
+
+
+@dataclass(frozen=True)
+class PositiveSample:
+    """The mean of `count` values from a normal cut at 0, whose own SD was `sample_sd`.
+
+    Those three are all that the values say of the normal, so a summary loses nothing.
+    """
+
+    mean: Array
+    sd: Array
+    count: Array
+    sample_sd: Array
+
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
+        squares = (self.count - 1) * self.sample_sd**2 + self.count * (observed - self.mean) ** 2
+        above_zero = xp.erfc(-self.mean / (self.sd * 2**0.5)) / 2
+        normaliser = xp.log((2 * np.pi) ** 0.5 * self.sd * above_zero)
+        return -squares / (2 * self.sd**2) - self.count * normaliser
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        observe_custom(self, pm, name, observed, lambda rows, value: rows.log_density(value, xp))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Draw one value, and bring it towards the mean as far as `count` values would be."""
+        levels = rng.random(np.broadcast(self.mean, self.sd, self.count).shape)
+        one = self.mean - self.sd * special.ndtri(levels * special.ndtr(self.mean / self.sd))
+        centre = positive_mean(self.mean, self.sd)
+        return centre + (one - centre) / np.sqrt(self.count)
+
+
+def positive_mean(mean: Array, sd: Array) -> Array:
+    return mean + sd * stats.norm.pdf(mean / sd) / special.ndtr(mean / sd)

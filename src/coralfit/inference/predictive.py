@@ -1,0 +1,88 @@
+"""What a model's draws predict for its rows, and how likely they make them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from coralfit.core.errors import InputError
+from coralfit.core.namespace import NUMPY
+from coralfit.core.seeds import generator
+from coralfit.core.threads import in_threads
+
+if TYPE_CHECKING:
+    from coralfit.inference.model import Model
+
+Arrays = dict[str, np.ndarray]
+_DRAWS_PER_BLOCK = 100
+
+
+def pointwise(
+    model: Model, free: Arrays, rng: np.random.Generator, threads: int | None, scored: bool = True
+) -> tuple[Arrays, Arrays]:
+    """Return each response's log-likelihood, if `scored`, and a prediction, by draw and row."""
+
+    def block(piece: tuple[int, np.random.Generator]) -> tuple[Arrays, Arrays]:
+        first, stream = piece
+        some = {name: values[first : first + _DRAWS_PER_BLOCK] for name, values in free.items()}
+        found = model.likelihoods(model.parameters(some, model.data, NUMPY), model.data, NUMPY)
+        scores = {n: rows.log_density(model.data[n]) for n, rows in found.items() if scored}
+        return scores, {name: _compact(rows.draw(stream)) for name, rows in found.items()}
+
+    firsts = range(0, len(next(iter(free.values()))), _DRAWS_PER_BLOCK)
+    blocks = list(in_threads(block, zip(firsts, rng.spawn(len(firsts)), strict=True), threads))
+    scores, predicted = (
+        {name: np.concatenate([one[at][name] for one in blocks]) for name in blocks[0][at]}
+        for at in (0, 1)
+    )
+    return scores, predicted
+
+
+def _compact(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "f":
+        return np.clip(values, -1e30, 1e30).astype("f4")
+    return np.minimum(values, np.iinfo("i4").max).astype("i4")
+
+
+def by_chain(arrays: Mapping[str, np.ndarray], chains: int) -> xr.Dataset:
+    """Return arrays of (draw) or (draw, row) as a group of a fit."""
+    dataset = xr.Dataset(
+        {
+            name: (
+                ("chain", "draw", f"{name}_row")[: values.ndim + 1],
+                values.reshape(chains, -1, *values.shape[1:]),
+            )
+            for name, values in arrays.items()
+        }
+    )
+    return dataset.assign_coords({dim: np.arange(dataset.sizes[dim]) for dim in ("chain", "draw")})
+
+
+def typical(model: Model, free: Arrays) -> Arrays:
+    """Return the scalar parameters of a group with no effects."""
+    p = model.parameters(free, model.data, NUMPY, by_row=False)
+    p |= model.summarise(p, model.settings)
+    vectors = {name for name, prior in model.priors.items() if prior.length}
+    return {name: values[:, 0] for name, values in p.items() if name not in vectors}
+
+
+def observed(model: Model, responses: Mapping[str, object]) -> xr.Dataset:
+    return xr.Dataset({name: (f"{name}_row", model.data[name]) for name in responses})
+
+
+def prior_groups(model: Model, draws: int, seed: int) -> dict[str, xr.Dataset]:
+    if not model.priors:
+        raise InputError(
+            f"This {model.name} model has no priors, so it predicts nothing from them."
+        )
+    rng = generator(seed, f"prior {model.name}")
+    free = {name: prior.draw(draws, rng) for name, prior in model.priors.items()}
+    _, predicted = pointwise(model, free, rng, None, scored=False)
+    return {
+        "prior": by_chain(typical(model, free), 1),
+        "prior_predictive": by_chain(predicted, 1),
+        "observed_data": observed(model, predicted),
+    }

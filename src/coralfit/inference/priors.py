@@ -1,0 +1,103 @@
+"""Priors, as plain values that can be printed, drawn from and stored without PyMC."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coralfit.core.bounds import FRACTION, POSITIVE, REAL, Bounds
+from coralfit.core.distributions import FAMILIES, Distribution, family_of, parse_distribution
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.links import Link
+
+_IN_PYMC = {
+    name.lower(): name
+    for name in ("Normal", "HalfNormal", "LogNormal", "Beta", "Uniform", "LogUniform")
+}
+_ALLOWED = {"HalfNormal": POSITIVE, "LogNormal": POSITIVE, "Beta": FRACTION}
+
+
+@dataclass(frozen=True)
+class Prior:
+    distribution: str
+    """Named, and given its arguments, as in PyMC."""
+    arguments: tuple[float, ...]
+    scale: str
+    """What the parameter is, and so the scale on which the prior is weak."""
+    length: int | None = None
+    linear_above: float | None = None
+    """A positive value is sampled on the log scale, or with this, on its own scale above here."""
+    latent: bool = False
+    """Whether it is part of a model's structure, as groups' effects are, and not a belief."""
+    cut_to: Bounds = REAL
+
+    @cached_property
+    def uncut(self) -> Any:
+        first, *rest = self.arguments
+        _, make = FAMILIES[self.distribution.lower()]
+        return make(math.exp(first) if self.distribution == "LogNormal" else first, *rest)
+
+    @cached_property
+    def link(self) -> Link:
+        lower, upper = map(float, self.uncut.support())
+        return Link(max(lower, self.cut_to.lower), min(upper, self.cut_to.upper), self.linear_above)
+
+    @property
+    def is_cut(self) -> bool:
+        return (self.link.lower, self.link.upper) != self.uncut.support()
+
+    def quantile(self, levels: np.ndarray) -> np.ndarray:
+        return Distribution("", self.uncut, self.cut_to).quantile(levels)
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.quantile(rng.random((count, self.length or 1)))
+
+    def log_density(self, draws: np.ndarray) -> np.ndarray:
+        """Return each draw's density on the scale that is sampled, less a constant."""
+        on_link = self.uncut.logpdf(draws) + self.link.log_slope(self.link.forward(draws))
+        return np.asarray(on_link.sum(axis=-1))
+
+    def belief(self, draws: np.ndarray) -> np.ndarray:
+        """Return each draw's log density on the scale on which the prior is stated."""
+        logged = np.log(draws) if self.distribution.startswith("Log") else 0
+        return np.asarray((self.uncut.logpdf(draws) + logged).sum(axis=-1))
+
+    def __str__(self) -> str:
+        numbers = ", ".join(f"{a:.3g}" for a in self.arguments)
+        cut = f", cut to {self.cut_to.words}" if self.is_cut else ""
+        lower, upper = self.quantile(np.array([0.05, 0.95]))
+        middle = f"90% from {lower:.3g} to {upper:.3g}"
+        return f"{self.distribution}({numbers}){cut}: {self.scale}; {middle}"
+
+
+def overridden(
+    priors: Mapping[str, Prior], entries: Mapping[str, Any], place: str
+) -> dict[str, Prior]:
+    """Return the priors, with those replaced that the key `priors` names."""
+    found = dict(priors)
+    for name, entry in entries.items():
+        own = [known for known, prior in priors.items() if not prior.latent]
+        if name not in own:
+            raise InputError(
+                f"{place}.{name}: the model has no prior of that name. Its priors are on "
+                f"{', '.join(own)}. {suggest(name, own)}"
+            )
+        bounds = _ALLOWED.get(priors[name].distribution, REAL)
+        parse_distribution({"distribution": "", **entry}, bounds, f"{place}.{name}")
+        family = family_of(entry)
+        distribution, arguments = _IN_PYMC[family], [entry[key] for key in FAMILIES[family][0]]
+        if distribution == "LogNormal":  # PyMC takes the log of the median
+            arguments[0] = math.log(arguments[0])
+        elif distribution.endswith("Uniform"):
+            arguments = list(np.clip(arguments, bounds.lower, bounds.upper))
+        found[name] = replace(
+            priors[name],
+            distribution=distribution,
+            arguments=tuple(map(float, arguments)),
+            scale=f"{priors[name].scale} (set by the user)",
+            cut_to=bounds,
+        )
+    return found

@@ -1,0 +1,1 @@
+"""From bytes to checked columns, and the registry of public data."""

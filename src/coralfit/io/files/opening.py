@@ -1,0 +1,94 @@
+"""Telling a file's format from its first bytes, since its name often misleads."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.notes import Note
+from coralfit.io.files import limits
+from coralfit.io.files.grid import Grid, Origin, from_frame
+from coralfit.io.files.sheets import Wanted
+from coralfit.io.files.text import Judge, read_text
+
+Source: TypeAlias = Path | pd.DataFrame
+
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
+_WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
+_ARRAYS = {b"CDF\x01": "NetCDF", b"CDF\x02": "NetCDF", b"\x89HDF": "NetCDF", b"MATLAB ": "MATLAB"}
+
+
+def label_of(source: Source) -> str:
+    return source.name if isinstance(source, Path) else "the DataFrame"
+
+
+def array_format(source: Source) -> str | None:
+    """Return NetCDF or MATLAB for a file of arrays, and None for a table."""
+    if isinstance(source, pd.DataFrame):
+        return None
+    with source.open("rb") as stream:
+        start = stream.read(8)
+    return next((name for magic, name in _ARRAYS.items() if start.startswith(magic)), None)
+
+
+def read_grids(source: Source, sheet: Wanted, judge: Judge, notes: list[Note]) -> list[Grid]:
+    """Return one grid, or one for each candidate sheet. A DataFrame's rows count from 0."""
+    name = label_of(source)
+    if isinstance(source, pd.DataFrame):
+        return [from_frame(Origin(source.attrs.get("file", name)), source, 0)]
+    if arrays := array_format(source):
+        raise InputError(
+            f"{name}: is a {arrays} file, which this kind of table cannot be. Give a CSV."
+        )
+    raw = _unpacked(name, source.read_bytes())
+    if member := _member(name, raw, sheet):
+        name, raw, sheet = f"{name}, {sheet}", member, None
+    if raw.startswith(_WORKBOOK):
+        from coralfit.io.files.workbooks import read_workbook
+
+        return read_workbook(name, raw, sheet, notes)
+    if raw.startswith(_R):
+        from coralfit.io.files.r import read_r  # slow to import
+
+        return read_r(name, raw, sheet, notes)
+    return [read_text(name, raw, judge, notes)]
+
+
+def _member(name: str, raw: bytes, sheet: Wanted) -> bytes | None:
+    """Return the file of a zip archive that `sheet` names, if there is one."""
+    if not (raw.startswith(_WORKBOOK[0]) and isinstance(sheet, str)):
+        return None
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        limits.check(name, archive.getinfo(sheet).file_size / limits.BYTES_PER_MB, "MB")
+        return archive.read(sheet)
+    except (KeyError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+        return None  # it is then read as a workbook, whose reader says what is wrong
+
+
+def _unpacked(name: str, raw: bytes) -> bytes:
+    unpack = next((opener for magic, opener in _PACKED.items() if raw.startswith(magic)), None)
+    if unpack is None:
+        return raw
+    blocks: list[bytes] = []
+    try:
+        with unpack(io.BytesIO(raw)) as stream:
+            while block := stream.read(limits.BYTES_PER_MB):
+                blocks.append(block)
+                limits.check(name, len(blocks), "MB")
+    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{name}: is damaged ({error}). Save or copy it again.") from error
+    return b"".join(blocks)

@@ -1,0 +1,78 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from xml.parsers.expat import ExpatError
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
+
+from coralfit.core.errors import InputError
+from coralfit.core.notes import Note, listed
+from coralfit.io.files import limits, ods
+from coralfit.io.files.grid import Grid, Origin, cell_text, from_rows
+from coralfit.io.files.sheets import EVERY, Wanted, choose_sheets
+
+_FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
+_FILLED_ROW = re.compile(rb'\br="[A-Z]+(\d+)"[^>]*(?<!/)>')
+
+
+def read_workbook(name: str, raw: bytes, wanted: Wanted, notes: list[Note]) -> list[Grid]:
+    try:
+        if raw.startswith(b"PK"):
+            _check_size(name, zipfile.ZipFile(io.BytesIO(raw)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        hidden = [s.name for s in book.sheets_metadata if s.visible != SheetVisibleEnum.Visible]
+        chosen = choose_sheets(name, book.sheet_names, wanted)
+        if hidden and wanted in (None, EVERY):
+            notes.append(Note(name, f"passed over the hidden sheets {listed(hidden)}"))
+            chosen = [sheet for sheet in chosen if sheet not in hidden]
+        return [_grid(Origin(name, sheet), book.get_sheet_by_name(sheet)) for sheet in chosen]
+    except (
+        CalamineError,
+        ExpatError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+    ) as error:
+        raise InputError(
+            f"{name}: is not a readable workbook ({error}). Save it again as .xlsx or .csv, with "
+            "no password. Unpack a zip archive first."
+        ) from error
+
+
+def _check_size(name: str, archive: zipfile.ZipFile) -> None:
+    """Refuse before loading: one stray cell in a far corner would take all the memory."""
+    limits.check(name, sum(i.file_size for i in archive.infolist()) / limits.BYTES_PER_MB, "MB")
+    for member in archive.namelist():
+        if member == "content.xml":
+            with archive.open(member) as content:
+                ods.check_size(name, content)
+        elif re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+            xml = archive.read(member)
+            letters = max(_FAR_CELL.findall(xml), key=lambda s: (len(s), s), default=b"Z")
+            width = sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters)))
+            last_value = max(xml.rfind(b"v>"), xml.rfind(b"is>"), 0)
+            rows = _FILLED_ROW.findall(xml, max(0, last_value - 100_000), last_value)
+            limits.check(name, width * int(rows[-1] if rows else 0), "cells between its corners")
+
+
+def _grid(origin: Origin, sheet: CalamineSheet) -> Grid:
+    if sheet.end is None:
+        return from_rows(origin, [])
+    limits.check(origin.label, (sheet.end[0] + 1) * (sheet.end[1] + 1), "cells between its corners")
+    return from_rows(origin, _rows(sheet))
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:
+    """Yield the rows from the sheet's first. A cell merged downwards stands in each of its rows."""
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
+        if top < len(rows) and left < len(rows[top]):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+    for row in rows:
+        yield list(map(cell_text, row))

@@ -1,0 +1,114 @@
+"""What a header says, and which column holds what."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeAlias
+
+from coralfit.io.units import TEMPERATURES, is_unit, words_of
+
+Names: TypeAlias = Mapping[str, str | list[str]]
+"""The study's key `columns`: headers by role."""
+
+_BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
+
+
+@dataclass(frozen=True)
+class Header:
+    text: str
+    words: tuple[str, ...]
+    """Without the unit."""
+    unit: str | None
+
+    @property
+    def key(self) -> str:
+        return "".join(self.words)
+
+    @property
+    def without_remarks(self) -> "Header":
+        return parse_header(_BRACKETS.sub(" ", self.text))
+
+
+@lru_cache(maxsize=50_000)
+def parse_header(text: str) -> Header:
+    words = words_of(text)
+    units = list(filter(is_unit, words))
+    unit = next((u for u in units if u in TEMPERATURES), units[0] if units else None)
+    return Header(text, tuple(word for word in words if word != unit), unit)
+
+
+@dataclass(frozen=True)
+class Role:
+    """Something that a reader needs, and the headers that it goes by, the surest first."""
+
+    headers: tuple[str, ...] = ()
+    required: bool | str = True
+    """A word makes a group of roles, of which one is enough."""
+    has_unit: bool = False
+    """Without this, a header with a unit does not match: `polyps_cm2` is no count of polyps."""
+    test: Callable[[Header], bool] | None = None
+    """Finds the column where none of `headers` does."""
+    several: bool = False
+    """Whether the role may take several columns. Only `test` or the study can give it more."""
+
+    def find(self, headers: Mapping[int, Header]) -> list[int]:
+        eligible = {at: h for at, h in headers.items() if self.has_unit or h.unit is None}
+        keys = {at: header.key for at, header in eligible.items()}
+        shortened = {at: header.without_remarks.key for at, header in eligible.items()}
+        for spelling in (keys, shortened):
+            for usual in self.headers:
+                if places := [at for at, key in spelling.items() if key == usual.replace("_", "")]:
+                    return places
+        return [at for at, header in headers.items() if self.test and self.test(header)]
+
+
+def optional(*headers: str, has_unit: bool = False) -> Role:
+    return Role(headers, required=False, has_unit=has_unit)
+
+
+def position(header: Sequence[str], name: str) -> list[int]:
+    """Return where the column with this name stands, ignoring case and punctuation if need be."""
+    exact = [at for at, cell in enumerate(header) if cell == name]
+    return exact or [at for at, cell in enumerate(header) if cell and _bare(cell) == _bare(name)]
+
+
+def wildcard_part(pattern: str, header: str) -> str | None:
+    """Return what the * of `pattern` stands for in `header`, if that matches."""
+    before, _, after = map(re.escape, pattern.partition("*"))
+    match = re.fullmatch(f"{before}(.+){after}", header, re.IGNORECASE | re.DOTALL)
+    return match[1].strip(" ._-") if match else None
+
+
+def match_roles(
+    header: Sequence[str], roles: Mapping[str, Role], named: Names
+) -> dict[str, list[int]]:
+    """Return the columns of each role. One named as "" has none."""
+    found = {role: _named_places(header, names, roles[role]) for role, names in named.items()}
+    # A column that is part of an ID, such as the site, still has its own role.
+    own = [places for role, places in found.items() if role != "colony" or len(places) == 1]
+    taken = {at for places in own for at in places}
+    free = {at: parse_header(cell) for at, cell in enumerate(header) if cell and at not in taken}
+    for role, spec in roles.items():
+        if role not in named and (spec.headers or spec.test):
+            found[role] = spec.find(free)
+            for at in found[role]:
+                del free[at]
+    return {role: places for role, places in found.items() if places}
+
+
+def _named_places(header: Sequence[str], names: str | list[str], role: Role) -> list[int]:
+    if isinstance(names, list):
+        each = [position(header, name) for name in names]
+        return [at for places in each for at in places] if all(each) else []
+    if not names:
+        return []
+    if "*" in names and names not in header:
+        return [at for at, cell in enumerate(header) if wildcard_part(names, cell)]
+    if (places := position(header, names)) or not role.several or "," not in names:
+        return places
+    return _named_places(header, [name.strip() for name in names.split(",")], role)
+
+
+def _bare(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.casefold().replace("²", "2")) or text

@@ -1,0 +1,250 @@
+"""One table being read: its cells turned into checked values, with every loss told."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from coralfit.core.errors import InputError, Problems, suggest
+from coralfit.core.notes import Note, count, listed, spans
+from coralfit.core.spreadsheet import from_text
+from coralfit.io.body import find_body
+from coralfit.io.headers import parse_header, position
+from coralfit.io.layout import SHEET_AND_FILE, Layout
+from coralfit.io.numbers import Marks, is_blank, parse_numbers
+from coralfit.io.options import TableOptions
+
+_CELLS_SAMPLED = 20_000
+_LARGEST_COUNT = 2**31 - 1
+
+
+def folded(texts: pd.Series) -> pd.Series:
+    """Return texts in lower case, with one plain space between words."""
+    return texts.str.lower().str.replace(r"\s+", " ", regex=True)
+
+
+class Table:
+    """Columns by role. Every Series is indexed by `rows`: the places of the rows still kept.
+
+    `refuse` keeps a mistake and lets reading go on, so that `run --check` can list them all.
+    """
+
+    def __init__(self, layout: Layout, options: TableOptions, notes: list[Note]) -> None:
+        self.origin, self.label = layout.grid.origin, layout.grid.origin.label
+        self.options, self.notes, self.problems = options, notes, Problems()
+        layout, self.rows = find_body(layout, self.note)
+        self._grid, self._header_row = layout.grid, layout.header_rows[0]
+        self.headers, self.columns = layout.header, dict(layout.columns)
+        self.filtered: dict[str, np.ndarray] = {}
+        """The rows that fail each condition, by its role, such as `keep.species`."""
+        self._used: dict[str, None] = {}
+        self._refused: dict[str, pd.Index] = {}
+        self._filled_down: dict[int, pd.Series] = {}
+        for name in options.fill_down:
+            cells = self.column_at(at := self.place_of(name, "fill_down"))
+            self._filled_down[at] = cells.mask(cells == "").ffill().fillna("")
+
+    def failing_only(self, places: Collection[int]) -> np.ndarray:
+        """Return the rows left out by conditions on these columns, and by no other."""
+        by_these, by_others = [self.rows[:0]], [self.rows[:0]]
+        for role, rows in self.filtered.items():
+            (by_these if self.columns[role][0] in places else by_others).append(rows)
+        return np.setdiff1d(np.concatenate(by_these), np.concatenate(by_others))
+
+    def place_of(self, name: str, key: str) -> int:
+        places = position(self.headers, name)
+        if len(places) != 1:
+            hint = suggest(name, filter(None, self.headers))
+            raise InputError(f"{self.label}: '{name}' under `{key}` names no one column. {hint}")
+        return places[0]
+
+    def has(self, role: str) -> bool:
+        return role in self.columns
+
+    def header(self, role: str) -> str:
+        names = [*self.headers, *SHEET_AND_FILE]
+        return " + ".join(names[at] for at in self.columns[role])
+
+    def preamble(self) -> list[str]:
+        """Return the lines above the header."""
+        rows = np.flatnonzero(self._grid.filled()[: self._header_row])
+        return [" ".join(self._grid.row(int(row))).strip() for row in rows]
+
+    def numbered(self, rows: pd.Index | np.ndarray) -> np.ndarray:
+        """Return the numbers that these rows have in the file."""
+        return self._grid.numbers[np.asarray(rows, int)]
+
+    def note(self, text: str, warning: bool = False) -> None:
+        self.notes.append(Note(self.label, text, warning))
+
+    def cells(self, role: str) -> pd.Series:
+        """Return a column as it stands, or blanks if it is absent. Several are joined by '/'."""
+        if not self.has(role):
+            return self._constant("")
+        self._used[role] = None
+        joined, *others = map(self.column_at, self.columns[role])
+        for cells in others:
+            joined = (joined + "/" + cells).mask(is_blank(joined) | is_blank(cells), "")
+        return joined
+
+    def column_at(self, at: int) -> pd.Series:
+        if at in self._filled_down:
+            return self._filled_down[at].loc[self.rows]
+        if at < len(self.headers):
+            return self._grid.column(at, self.rows)
+        stem = self.origin.file.partition(".")[0]
+        name = (self.origin.sheet or stem) if at == len(self.headers) else stem
+        return self._constant(name)
+
+    def text(self, role: str, default: str = "") -> pd.Series:
+        """Return a column as text, with `default` for blanks or if the column is absent."""
+        if not self.has(role):
+            return self._constant(default)
+        cells = self.cells(role)
+        return from_text(cells).mask(is_blank(cells), default)
+
+    def names(self, role: str) -> pd.Series:
+        """Return text in which names that differ only by case or spaces have one spelling."""
+        if not self.has(role):
+            return self._constant("")
+        codes, spellings = pd.factorize(self.text(role))
+        return self.first_spellings(pd.Series(spellings)).take(codes).set_axis(self.rows)
+
+    def first_spellings(self, names: pd.Series) -> pd.Series:
+        """Return each of these distinct names as the first that is spelt nearly alike."""
+        first = names.groupby(folded(names)).transform("first")
+        if (differ := first != names).any():
+            self.note(f"read {listed(names[differ])} as {listed(first[differ])}")
+        return first
+
+    def numbers(self, role: str) -> pd.Series:
+        """Return a column as numbers, with NaN for blanks or if the column is absent."""
+        cells = self.cells(role)
+        values = self.numbers_among(role, cells)
+        remedy = "Correct it, leave the cell blank, or leave the row out with the key `drop`."
+        self.refuse(values.isna() & ~is_blank(cells), role, "is not a number", remedy)
+        return values
+
+    def numbers_among(self, role: str, cells: pd.Series) -> pd.Series:
+        """Return a column's numbers, with NaN for any other cell."""
+        found = parse_numbers(
+            cells, self.options.decimal, self.origin.separator, lambda: self._marks
+        )
+        if found.doubtful is not None:
+            remedy = (
+                'Set the key `decimal` to "," or ".", and use that mark all through the column.'
+            )
+            self.refuse(found.doubtful, role, "may mark decimals or thousands", remedy)
+        elif found.mark == ",":
+            self.note(f"'{self.header(role)}' has decimal commas")
+        return found.values
+
+    def counts(self, role: str) -> pd.Series:
+        if self.has(role) and parse_header(self.header(role)).unit:
+            raise InputError(
+                f"{self.label}: the column '{self.header(role)}' is a share or a density, and the "
+                f"model needs a count of {role}. Name such a column with the key columns.{role}."
+            )
+        values = self.numbers(role)
+        self.refuse((values < 0) | (values % 1 > 0), role, "is not a whole number of 0 or more")
+        self.refuse(values > _LARGEST_COUNT, role, "is too large a count")
+        return values
+
+    def unit(self, role: str, fallback: str | None = None) -> str | None:
+        """Return the unit in the column's header or the study, which may not disagree."""
+        in_header = parse_header(self.header(role)).unit
+        return self.agreed(role, "unit", in_header, getattr(self.options, "unit", None)) or fallback
+
+    def agreed(self, role: str, key: str, in_header: str | None, stated: str | None) -> str | None:
+        """Return what the column's header or the study's `key` says, refusing if they differ."""
+        if in_header and stated and in_header != stated:
+            raise InputError(
+                f"{self.label}: the header '{self.header(role)}' says {in_header}, but the key "
+                f"`{key}` says {stated}. Correct one of them."
+            )
+        return in_header or stated
+
+    def spelt_unit(self, role: str, spellings: Mapping[str, str], stated: str | None) -> str:
+        """Return a compound unit from the header or the study. `spellings` are patterns by unit."""
+        header = self.header(role)
+        named = next((u for u, one in spellings.items() if re.search(one, header.lower())), None)
+        if not (unit := self.agreed(role, "unit", named, stated)):
+            raise InputError(
+                f"{self.label}: the column '{header}' names no unit that is known. Set the key "
+                f"`unit` to one of {', '.join(spellings)}, or put it in the header."
+            )
+        return unit
+
+    def refuse(
+        self, wrong: pd.Series, role: str, fault: str, remedy: str = "Correct it in the file."
+    ) -> None:
+        """Keep a mistake for the `wrong` rows. A cell is blamed only once."""
+        rows = wrong.index[np.asarray(wrong, bool)]
+        if len(rows) and role in self._refused:
+            rows = rows.difference(self._refused[role])
+        if not len(rows):
+            return
+        self._refused[role] = rows.union(self._refused.get(role, rows))
+        first, *rest = self.numbered(rows[:100_000])
+        others = f" The same goes for {spans(rest, 6)}." if rest else ""
+        cell = "/".join(self._cell(rows[0], at) for at in self.columns[role])
+        self.problems.add(
+            f"{self.label}, row {first}, column '{self.header(role)}': '{cell[:60]}' {fault}."
+            f"{others} {remedy}"
+        )
+
+    def tell_left_out(self, rows: pd.Index | np.ndarray, why: str, warning: bool = False) -> None:
+        if len(rows):
+            self.note(
+                f"left out {count(len(rows), 'row')} {why}: {spans(self.numbered(rows))}", warning
+            )
+
+    def leave_out(self, unwanted: pd.Series, why: str) -> None:
+        rows = unwanted.index[np.asarray(unwanted, bool)]
+        self.tell_left_out(rows, why)
+        self.rows = self.rows[~np.isin(self.rows, rows)]
+        if not len(self.rows):
+            raise InputError(
+                f"{self.label}: no rows are left after leaving out those {why}. Check the file, "
+                "and the keys `keep` and `drop`."
+            )
+
+    def complete(self, frame: pd.DataFrame, needed: Mapping[str, str]) -> pd.DataFrame:
+        """Return `frame` without the rows that lack a `needed` column, given as column: role."""
+        self.problems.stop_if_any()
+        for column, role in needed.items():
+            blank = frame[column].isna()
+            self.leave_out(blank, f"with no {self.header(role)}")
+            frame = frame[~blank]
+        return frame
+
+    def unread(self) -> dict[int, str]:
+        """Return the headers, by place, of the columns that nothing has read so far."""
+        used = {at for role in self._used for at in self.columns[role]}
+        return {at: name for at, name in enumerate(self.headers) if name and at not in used}
+
+    def describe_columns(self) -> str:
+        taken = [f"{role} = '{self.header(role)}'" for role in self._used]
+        shown = ", ".join(taken[:40]) + (", ..." if len(taken) > 40 else "")
+        others = self.unread().values()
+        return f"columns taken: {shown}" + (f"; not used: {listed(others)}" if others else "")
+
+    def close(self) -> None:
+        """Free the cells. Headers, row numbers and notes go on working."""
+        self._grid = replace(self._grid, cells=pa.array([], pa.string()))
+
+    def _constant(self, text: str) -> pd.Series:
+        return pd.Series(pa.repeat(text, len(self.rows)), index=self.rows, dtype="str")
+
+    def _cell(self, row: int, at: int) -> str:
+        cells = self._grid.row(row)
+        return cells[at] if at < len(cells) else ""
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        sample = self._grid.cells.slice(self._grid.starts[self._header_row], _CELLS_SAMPLED)
+        return Marks.of(pd.Series(sample, dtype="str")).sure

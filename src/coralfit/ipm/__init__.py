@@ -1,1 +1,0 @@
-"""The integral projection model: plain arrays below, xarray in `population`."""

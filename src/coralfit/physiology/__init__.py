@@ -1,1 +1,0 @@
-"""Calcification and bleaching from daily temperature, after Evenhuis et al. (2015)."""

@@ -1,0 +1,1 @@
+"""The mesh, kernels, state and year of the one simulator."""

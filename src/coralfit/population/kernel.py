@@ -1,0 +1,204 @@
+"""One draw's vital rates on the mesh."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from coralfit.core.jit import compiled
+from coralfit.core.size import PUBLISHED_RANGE, SizeRange, diameter_cm, held
+from coralfit.population.fragments import Breakage
+from coralfit.population.mesh import Mesh
+from coralfit.population.normal import tabled_tail
+from coralfit.vital_rates.dislodgement import YEAR_THRESHOLD, storm_survival
+from coralfit.vital_rates.fecundity import eggs_if_adult
+from coralfit.vital_rates.growth import formula as growth
+from coralfit.vital_rates.parameters import RECRUIT_SIZE, names_of
+from coralfit.vital_rates.survival import yearly_survival
+
+KERNEL_PARAMETERS = (
+    *names_of("survival", "growth", "fecundity", "fragmentation", "storms"),
+    *RECRUIT_SIZE,
+    "parent_diameter",
+)
+_GROWTHS_KEPT = 12
+
+_loss_logit = compiled(growth.loss_logit)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What all draws share: the mesh, the first sizes, and where each rate is trusted."""
+
+    mesh: Mesh = field(default_factory=Mesh)
+    measured_sizes: np.ndarray | None = None
+    survival_range: SizeRange = PUBLISHED_RANGE
+    growth_range: SizeRange = PUBLISHED_RANGE
+    fecundity_range: SizeRange = PUBLISHED_RANGE
+    measured_range: SizeRange | None = None
+    """The sizes at which the simulated group's survival and growth were both measured."""
+    time_step: float = 1.0
+    """The years in one step of the kernel that gives λ."""
+    spawns_first: bool = False
+    """Whether colonies breed before the year's survival and growth, and not after."""
+
+
+@dataclass(frozen=True)
+class Growth:
+    """`shares[i, j]` is the chance that a survivor goes from bin i to bin j."""
+
+    shares: np.ndarray
+    evicted_below: np.ndarray
+    evicted_above: np.ndarray
+    """The shares that would have left the mesh, and that its end bins hold."""
+
+
+@dataclass(frozen=True)
+class Kernel:
+    matrix: np.ndarray
+    """Survival, growth and any breaking: the colonies in bin j for each one that was in bin i."""
+    areas: np.ndarray
+    eggs: np.ndarray
+    first_sizes: np.ndarray
+    recruit_sizes: np.ndarray
+    spawns_first: bool = False
+
+
+@compiled
+def _growth_shares(
+    edges: np.ndarray, largest: np.ndarray, loss_mean: np.ndarray, loss_sd: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return P(next bin | bin), and the shares that would end below and above the mesh.
+
+    A colony ends at or below an edge when its loss is at least the one that would take it there.
+    `edges` and `largest` are areas.
+    """
+    bins = len(largest)
+    shares, below, above = np.zeros((bins, bins)), np.zeros(bins), np.zeros(bins)
+    cdf = np.empty(bins + 1)
+    for row in range(bins):
+        reachable = np.searchsorted(edges, largest[row])
+        for edge in range(reachable):
+            cdf[edge] = _loss_logit(largest[row] / edges[edge], np)
+        for edge in range(reachable):  # a loop with no calls in it runs faster on its own
+            cdf[edge] = tabled_tail((cdf[edge] - loss_mean[row]) / loss_sd)
+        cdf[reachable:] = 1
+        below[row], above[row] = cdf[0], 1 - cdf[bins]
+        cdf[0], cdf[bins] = 0, 1  # the end bins take what would leave the mesh
+        for column in range(bins):
+            shares[row, column] = cdf[column + 1] - cdf[column]
+    return shares, below, above
+
+
+def _normal_shares(
+    edges: np.ndarray, mean: np.ndarray, sd: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    cdf = ndtr((edges - mean[:, None]) / np.reshape(sd, (-1, 1)))
+    below, above = cdf[:, 0].copy(), 1 - cdf[:, -1]
+    cdf[:, 0], cdf[:, -1] = 0, 1
+    return np.diff(cdf), below, above
+
+
+def _growth(p: Mapping[str, float], structure: Structure, years: float) -> Growth:
+    """Another form's parameters are NaN."""
+    x, edges, trusted = structure.mesh.midpoints, structure.mesh.edges, structure.growth_range
+    within, interval = np.clip(x, trusted.lower, trusted.upper), None if years == 1 else years
+    factor = p.get("growth_factor", 1.0)
+    if math.isfinite(p.get("growth_sd", math.nan)):
+        mean, sd = growth.normal_moments(x, p, interval, at=within)
+        if factor != 1:  # a colony now needs to pass a farther edge to end above this one
+            edges = growth.with_less_added(x[:, None], edges, 1 / max(factor, 1e-12))
+        return Growth(*_normal_shares(edges, mean, sd))
+
+    loss_mean, loss_sd = growth.mean_loss_logit(held(x, trusted), p), float(p["loss_sd"])
+    extension = growth.radial_extension(within, p)
+    largest = growth.reach(x, extension, loss_mean, loss_sd, interval)
+    if factor != 1:
+        unharmed = growth.max_size(x, extension * years)
+        largest += growth.with_less_added(x, unharmed, factor) - unharmed
+    stretch = math.sqrt(years)
+    shares, below, above = _growth_shares(
+        np.exp(edges / stretch), np.exp(largest / stretch), loss_mean, loss_sd
+    )
+    if (noise := p.get("growth_noise", 0.0)) > 0:
+        blur, blurred_below, blurred_above = _normal_shares(edges, x, noise * stretch)
+        below = np.maximum(below, shares @ blurred_below)
+        above = np.maximum(above, shares @ blurred_above)
+        shares = shares @ blur
+    return Growth(shares, below, above)
+
+
+_NAMES_OF_PART = {
+    "survival": names_of("survival"),
+    "storms": [*names_of("storms"), YEAR_THRESHOLD],
+    "growth": names_of("growth"),
+    "breakage": names_of("fragmentation"),
+    "eggs": [*names_of("fecundity"), "parent_diameter"],
+    "recruit sizes": list(RECRUIT_SIZE),
+}
+
+
+class Parts:
+    """The parts of a kernel over `years`. Each is built again only if its parameters change."""
+
+    def __init__(self, structure: Structure, years: float = 1) -> None:
+        self.structure, self.mesh, self.years = structure, structure.mesh, years
+        self._kept: dict[str, dict[bytes, Any]] = {part: {} for part in _NAMES_OF_PART}
+
+    def _part(self, part: str, p: Mapping[str, float], build: Callable[[], Any]) -> Any:
+        kept = self._kept[part]
+        key = np.array([p.get(name, math.inf) for name in _NAMES_OF_PART[part]], float).tobytes()
+        kept[key] = kept.pop(key) if key in kept else build()
+        if part == "growth" and len(kept) > _GROWTHS_KEPT:
+            del kept[next(iter(kept))]
+        return kept[key]
+
+    def survival(self, p: Mapping[str, float]) -> np.ndarray:
+        x, trusted = self.mesh.midpoints, self.structure.survival_range
+        return self._part("survival", p, lambda: yearly_survival(x, p, trusted) ** self.years)
+
+    def storms(self, p: Mapping[str, float]) -> np.ndarray:
+        if "dmt_scale" not in p:
+            return np.ones(self.mesh.bins)
+        return self._part("storms", p, lambda: storm_survival(self.mesh.midpoints, p) ** self.years)
+
+    def growth(self, p: Mapping[str, float]) -> Growth:
+        return self._part("growth", p, lambda: _growth(p, self.structure, self.years))
+
+    def breakage(self, p: Mapping[str, float]) -> Breakage | None:
+        return self._part("breakage", p, lambda: Breakage.of(p, self.mesh, self.years))
+
+    def eggs(self, p: Mapping[str, float]) -> np.ndarray:
+        """Return a year's eggs, or where recruits are counted, the area of parent."""
+        mesh, trusted = self.mesh, self.structure.fecundity_range
+        if "polyp_density" in p:
+            adult = partial(eggs_if_adult, mesh.midpoints, p, trusted)
+            return self._part("eggs", p, lambda: adult() * mesh.shares_from(p["mature_diameter"]))
+        smallest = p.get("parent_diameter", 0.0)
+        return self._part("eggs", p, lambda: mesh.areas * (diameter_cm(mesh.edges[:-1]) > smallest))
+
+    def recruit_sizes(self, p: Mapping[str, float]) -> np.ndarray:
+        mean, sd = (p[name] for name in RECRUIT_SIZE)
+        return self._part("recruit sizes", p, lambda: self.mesh.recruit_sizes(mean, sd))
+
+
+def build_kernel(p: Mapping[str, float], structure: Structure) -> Kernel:
+    return next(yearly_kernels([p], structure))
+
+
+def yearly_kernels(yearly: Sequence[Mapping[str, float]], structure: Structure) -> Iterator[Kernel]:
+    """Yield a kernel for each year's parameters."""
+    parts, mesh = Parts(structure), structure.mesh
+    first_sizes = mesh.first_sizes(structure.measured_sizes)
+    for p in yearly:
+        shares, surviving = parts.growth(p).shares, parts.survival(p) * parts.storms(p)
+        # With one year, nothing else will read the growth, so it needs no copy.
+        matrix = np.multiply(shares, surviving[:, None], out=shares if len(yearly) == 1 else None)
+        if breakage := parts.breakage(p):
+            matrix = breakage.after(matrix)
+        births = (parts.eggs(p), first_sizes, parts.recruit_sizes(p), structure.spawns_first)
+        yield Kernel(matrix, mesh.areas, *births)

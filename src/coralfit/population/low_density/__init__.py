@@ -1,0 +1,1 @@
+"""The population without crowding or heat: λ, and all that follows from its kernel."""

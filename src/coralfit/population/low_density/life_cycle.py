@@ -1,0 +1,140 @@
+"""One step of a population at low density, kept as the parts that its kernel is made of."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from coralfit.population.fragments import Breakage
+from coralfit.population.kernel import Growth
+from coralfit.population.low_density.eigen import Factors
+from coralfit.population.mesh import Mesh
+
+Values = Mapping[str, float]
+PROCESSES = (
+    "survival",
+    "storms",
+    "growth",
+    "fragmentation",
+    "fecundity",
+    "recruitment",
+    "recruit_size",
+)
+"""The fields of a LifeCycle that its kernel is linear in."""
+
+
+@dataclass(frozen=True)
+class LifeCycle:
+    survival: np.ndarray
+    storms: np.ndarray
+    """The chance of not being dislodged."""
+    growth: Growth
+    fragmentation: Breakage | None
+    fecundity: np.ndarray
+    """A colony's eggs in one step, or what stands for them."""
+    recruitment: float
+    """Recruits for each egg. It is NaN where the population has no known recruits of its own."""
+    recruit_size: np.ndarray
+    """Shares by bin, or all 0 where they are unknown."""
+    supply: float = 0.0
+    """Recruits from elsewhere, in one step and for each m²."""
+    spawns_first: bool = False
+
+    @property
+    def closed(self) -> bool:
+        return not np.isnan(self.recruitment)
+
+    @cached_property
+    def surviving(self) -> np.ndarray:
+        return self.survival * self.storms
+
+    @cached_property
+    def moves(self) -> np.ndarray:
+        """From a survivor's bin to those of itself and its pieces."""
+        shares = self.growth.shares
+        return self.fragmentation.after(shares) if self.fragmentation else shares
+
+    @cached_property
+    def own_moves(self) -> np.ndarray:
+        shares = self.growth.shares
+        return self.fragmentation.after(shares, pieces=False) if self.fragmentation else shares
+
+    @cached_property
+    def eggs(self) -> np.ndarray:
+        """The eggs expected of a colony that starts the step in each bin."""
+        return self.fecundity if self.spawns_first else self._survivors_worth(self.fecundity)
+
+    @property
+    def offspring(self) -> np.ndarray:
+        return self.eggs * self.recruitment if self.closed else 0 * self.survival
+
+    @property
+    def kernel(self) -> Factors:
+        return Factors(self.surviving, self.moves, self.offspring, self.recruit_size)
+
+    @property
+    def without_recruits(self) -> Factors:
+        return replace(self.kernel, offspring=0 * self.survival)
+
+    def onwards(self, sizes: np.ndarray) -> np.ndarray:
+        """Return the numbers in each bin, one step after `sizes`."""
+        later = sizes * self.surviving @ self.growth.shares
+        if breakage := self.fragmentation:
+            later = later @ breakage.kept + later @ breakage.pieces
+        parents = sizes if self.spawns_first else later
+        return later + parents @ self.fecundity * self.recruitment * self.recruit_size
+
+    def worth(self, value: np.ndarray) -> np.ndarray:
+        """Return, for a colony in each bin, the summed `value` of all that it leaves in a step."""
+        births = self.fecundity * (self.recruitment * (self.recruit_size @ value))
+        if self.spawns_first:
+            return self._survivors_worth(value) + births
+        return self._survivors_worth(value + births)
+
+    def _survivors_worth(self, value: np.ndarray) -> np.ndarray:
+        if breakage := self.fragmentation:
+            value = breakage.kept @ value + breakage.pieces @ value
+        return self.surviving * (self.growth.shares @ value)
+
+
+class Rates(ABC):
+    """How parameters become a life cycle: by coralfit's own forms, or by the user's functions."""
+
+    @property
+    @abstractmethod
+    def mesh(self) -> Mesh: ...
+
+    @property
+    @abstractmethod
+    def time_step(self) -> float: ...
+
+    @abstractmethod
+    def builder(self) -> Callable[[Values], LifeCycle]:
+        """Return a function for one draw and its neighbours, which may keep what they share."""
+
+    @abstractmethod
+    def on_bins(self, bins: int) -> "Rates": ...
+
+    @abstractmethod
+    def breeding(self, p: Values, cycle: LifeCycle) -> np.ndarray:
+        """Return which bins count as mature."""
+
+    @abstractmethod
+    def nudges(self, p: Values) -> dict[str, tuple[float, float]]:
+        """Return, for each parameter of the kernel, two values to take its derivative between."""
+
+    @abstractmethod
+    def random_steps(
+        self, p: Values, count: int, rng: np.random.Generator
+    ) -> tuple[Iterator[LifeCycle], float] | None:
+        """Return steps that differ at random and the years in each, if anything does differ."""
+
+    def thresholds(self, p: Values) -> dict[str, float]:
+        """Return, by the name of its threshold, the recruitment at 1 of a named parameter."""
+        return {}
+
+    def diagnostics(self, cycle: LifeCycle, lifetime: np.ndarray) -> dict[str, float]:
+        """Return any further checks, for a population with the sizes `lifetime`."""
+        return {}

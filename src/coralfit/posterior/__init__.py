@@ -1,1 +1,0 @@
-"""Draws, diagnostics, intervals and their storage. Any layer may import it."""

@@ -1,1 +1,0 @@
-"""Each rate's formula and parameter names, shared by fitting and simulating."""

@@ -1,1 +1,0 @@
-"""Users' files to checked tables in fixed units, and the data set registry."""

@@ -1,1 +1,0 @@
-"""Files of every format, as grids of text."""

@@ -1,1 +1,0 @@
-"""Sea temperature and degree heating weeks (DHW), as they are downloaded."""

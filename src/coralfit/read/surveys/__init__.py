@@ -1,1 +1,0 @@
-"""Colony surveys in any layout, as intervals and recruits."""

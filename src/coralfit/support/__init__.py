@@ -1,1 +1,0 @@
-"""Errors, messages, files and seeds. No science; any layer may import it."""

@@ -1,0 +1,1 @@
+"""What columns mean: colonies, cover, heat and the other tables."""

@@ -1,0 +1,1 @@
+"""Surveys of marked colonies, as intervals and recruits."""

@@ -1,0 +1,198 @@
+"""Which columns of a colony survey belong to which census."""
+
+from dataclasses import dataclass, field
+
+from coralfit.core.errors import InputError
+from coralfit.core.notes import listed
+from coralfit.io.fields import FATES, MARKS, TIMES, Field
+from coralfit.io.headers import Header, Role, optional
+from coralfit.io.options import SurveyOptions
+from coralfit.io.table import Table
+from coralfit.io.times import CALENDAR_ROLES
+from coralfit.surveys.size_columns import find_sizes, free_fields, named_fields, size_roles
+from coralfit.surveys.sizes import Sizing, assign_roles, role_at, sizing_of
+
+_IDS = (
+    "colony_id colony coral_id id_coral id_colony tag_id tag tag_no tag_number colony_no "
+    "colony_number colony_tag id individual individual_id ind coral coral_no"
+)
+_PLOTS = "plot plot_id quadrat quadrat_id quad plot_no plot_number quadrat_no"
+INTERVAL_WORDS = {"interval", "dt", "duration", "elapsed", "elap"}
+_BY_CENSUS = (*FATES, *MARKS, *TIMES)
+PLACE_ROLES = {
+    "species": optional("species", "taxon", "species_name", "species_code", "spp", "sp", "genus"),
+    "site": Role(
+        ("site", "site_id", "site_name", "reef", "reef_name", "location"), False, several=True
+    ),
+    "plot": Role(tuple(_PLOTS.split()), required=False, several=True),
+    "transect": optional("transect", "transect_id", "transect_no"),
+    "plot_area": optional(
+        "plot_area", "quadrat_area", "surveyed_area", "area_surveyed", "plot_size", has_unit=True
+    ),
+}
+
+
+def _interval_role(*units: str) -> Role:
+    def test(header: Header) -> bool:
+        return bool(INTERVAL_WORDS & set(header.words)) and bool(set(units) & set(header.words))
+
+    return Role(units[:1], required=False, test=test)
+
+
+INTERVAL_ROLES = {
+    "years": _interval_role("years", "year", "yr", "yrs", "y"),
+    "months": _interval_role("months", "month", "mo"),
+    "days": _interval_role("days", "day", "d"),
+}
+ROLES = {
+    "colony": Role(tuple(_IDS.split()), required=False, several=True),
+    "group": optional("fission_group", "fusion_group", "fission_fusion_group", "fragment_group"),
+    "parent": optional("fission_parent", "split_from", "fused_into", "fused_with"),
+    **PLACE_ROLES,
+    **INTERVAL_ROLES,
+    **CALENDAR_ROLES,
+    **size_roles(staged=True),
+    **{role: Role(required=False, several=True) for role in _BY_CENSUS},
+    "end": Role(required=False),
+}
+
+
+@dataclass
+class Census:
+    """The roles that record one census, or one end of an interval."""
+
+    label: str = ""
+    sizes: list[str] = field(default_factory=list)
+    roles: dict[str, str] = field(default_factory=dict)
+    """By quantity, for fates and times."""
+
+    @property
+    def fates(self) -> dict[str, str]:
+        return {quantity: role for quantity, role in self.roles.items() if quantity in FATES}
+
+    @property
+    def times(self) -> dict[str, str]:
+        return {quantity: role for quantity, role in self.roles.items() if quantity in TIMES}
+
+
+@dataclass
+class SurveyColumns:
+    sizing: Sizing
+    censuses: list[Census]
+    loose: Census
+    """The fates and times whose headers name no census."""
+    looks_back: bool = False
+    """Whether a row has its size and the one before, so that its time ends its interval."""
+
+
+def find_columns(table: Table, options: SurveyOptions) -> SurveyColumns:
+    others = other_fields(table)
+    measure, sizes = find_sizes(table, options)
+    if len(sizes) == 2 and {one.field.stage for one in sizes} != {""}:
+        sizes.sort(key=lambda one: ["previous", "first", "", "next"].index(one.field.stage))
+    paired = len(sizes) == 2 and not all(one.field.census and not one.field.stage for one in sizes)
+    if paired and not sizes[0].field.stage and not sizes[1].field.stage:
+        sizes.sort(key=lambda one: bool(one.field.census))
+    if len(sizes) > 2 and not all(one.field.census for one in sizes):
+        raise InputError(
+            f"{table.label}: it is not clear how "
+            f"{listed(table.headers[s.places[0]] for s in sizes)} follow one another. List them in "
+            "order with the key columns.size, or name two as columns.size and columns.next_size."
+        )
+    censuses = []
+    for number, one in enumerate(sizes):
+        when = one.field.census if len(sizes) > 1 else ""
+        if paired:
+            when = ("first", "next")[number]
+        censuses.append(Census(one.field.census, assign_roles(table, measure, one.places, when)))
+    sizing = sizing_of(table, measure, [role for census in censuses for role in census.sizes])
+    columns = SurveyColumns(
+        sizing, censuses, Census(), paired and sizes[0].field.stage == "previous"
+    )
+    for at, other in _lined_up(table, others, censuses).items():
+        _place(table, columns, at, other)
+    return columns
+
+
+def other_fields(table: Table) -> dict[int, Field]:
+    named: dict[int, Field] = named_fields(table, "end", "start", "next")
+    for role in _BY_CENSUS:
+        named |= named_fields(table, role, role, "")
+    named = {
+        at: f if len(table.columns.get(f.quantity, [])) > 1 else Field(f.quantity, f.stage)
+        for at, f in named.items()
+    }
+    said = set(table.options.columns)
+    if said & {"survived", "died"} and any(f.quantity in FATES for f in named.values()):
+        said |= {"survived", "died", "status"}
+    timed = any(f.quantity in TIMES and f.stage != "next" for f in named.values())
+    free = {}
+    for at, found in free_fields(table).items():
+        is_end = found.quantity in TIMES and found.stage == "next"
+        superseded = "end" in said if is_end else found.quantity in said
+        superseded |= timed and found.quantity in TIMES and not is_end
+        if found.quantity in _BY_CENSUS and not superseded:
+            free[at] = found
+    return named | free
+
+
+def _lined_up(table: Table, fields: dict[int, Field], censuses: list[Census]) -> dict[int, Field]:
+    """Give a census to each of several columns of one kind, where their headers do not."""
+    labels, lined_up = [census.label for census in censuses], dict(fields)
+    for quantity in _BY_CENSUS:
+        places = [at for at, found in fields.items() if found.quantity == quantity]
+        own = [fields[at].census for at in places]
+        named = len(table.columns.get(quantity, [])) > 1
+        if named and len(censuses) == 1 and quantity in TIMES:  # such as a year and a season
+            lined_up = {at: f for at, f in lined_up.items() if at not in places}
+            table.columns["census"] = table.columns.pop(quantity)
+            lined_up[places[0]] = Field("census")
+        elif len(labels) > 1 and all(labels) and len(places) in (len(labels), len(labels) - 1):
+            # A fate for every census but the last is the fate by the next one.
+            by_the_next = quantity in ("survived", "died") and own == labels[:-1]
+            unlabelled = len(places) > 1 and not any(fields[at].when for at in places)
+            if by_the_next or unlabelled or (named and not set(own) <= set(labels)):
+                ends = labels[-len(places) :]
+                lined_up |= {at: Field(quantity, "", c) for at, c in zip(places, ends, strict=True)}
+        elif named and not set(own) <= set(labels):
+            raise InputError(
+                f"{table.label}: columns.{quantity} names {len(places)} columns for "
+                f"{len(labels)} censuses. List one for each census, or for each but the first."
+            )
+    return lined_up
+
+
+def _place(table: Table, columns: SurveyColumns, at: int, found: Field) -> None:
+    censuses, home = columns.censuses, columns.loose
+    by_label = {census.label: census for census in censuses if census.label}
+    when = found.census or found.stage
+    if found.census in by_label:
+        home = by_label[found.census]
+    elif found.stage == "next" and len(censuses) == 1:
+        home = Census()
+        censuses.append(home)
+    elif found.stage and len(censuses) == 2:
+        home = censuses[found.stage == "next" or (found.stage == "first" and columns.looks_back)]
+    elif found.census and len(censuses) == 1 and found.quantity in FATES:
+        home = Census(found.census)
+        censuses.append(home)
+    elif found.census and found.quantity in FATES and len(by_label) == len(censuses):
+        home = Census(found.census)  # a census at which fates alone were recorded
+        censuses.append(home)
+    elif found.census:
+        return
+    role = role_at(
+        found.quantity, when if when != "first" or found.quantity in TIMES else "at first"
+    )
+    role = "end" if role == "next_start" else role
+    if found.quantity in home.roles:
+        rival = table.header(home.roles[found.quantity])
+        raise InputError(
+            f"{table.label}: {listed([rival, table.headers[at]])} could each hold the "
+            f"{found.quantity}. Choose one with the key columns.{found.quantity}."
+        )
+    if any(role in census.roles.values() for census in (*censuses, columns.loose)):
+        role += " again"
+    joined = role == "census" and at in table.columns.get(role, [])
+    table.columns[role] = table.columns[role] if joined else [at]
+    home.roles[found.quantity] = role

@@ -1,0 +1,75 @@
+"""Rows that `keep` and `drop` leave out, but that still bear on a colony or a plot."""
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.notes import spans
+from coralfit.io.numbers import among, is_blank
+from coralfit.io.table import Table
+from coralfit.surveys.colonies.columns import SurveyColumns
+from coralfit.surveys.colonies.when import Clock
+
+
+def with_other_species(table: Table) -> np.ndarray:
+    """Put back other species, whose rows show what was searched. Return the rows kept before."""
+    wanted = table.rows
+    if table.has("species"):
+        table.rows = np.union1d(wanted, table.failing_only(table.columns["species"]))
+    return wanted
+
+
+def restore_unlabelled(
+    table: Table, columns: SurveyColumns, wanted: np.ndarray, one_of_several: bool
+) -> np.ndarray:
+    """Put back rows that `keep` lost by a blank cell: a death often has no species beside it.
+
+    They count only if their colony has other rows, which may be in another table.
+    """
+    times = _time_places(table, columns)
+    filters = {r: rows for r, rows in table.filtered.items() if table.columns[r][0] not in times}
+    kept_rows, restored = table.rows, wanted[:0]
+    if not filters:
+        return restored
+    table.rows = wanted
+    kept, kept_ids = _colonies(table), table.cells("colony")
+    table.rows = table.failing_only([table.columns[role][0] for role in filters])
+    only_blanks = np.ones(len(table.rows), bool)
+    for role, rows in filters.items():
+        blank = is_blank(table.column_at(table.columns[role][0])).to_numpy()
+        only_blanks &= ~np.isin(table.rows, rows) | (blank & role.startswith("keep."))
+    if (cut := ~only_blanks & among(_colonies(table), kept).to_numpy()).any():
+        table.note(
+            "`keep` or `drop` left out some rows of colonies that are otherwise kept, which biases "
+            f"survival if deaths are among them: {spans(table.numbered(table.rows[cut]))}",
+            warning=True,
+        )
+    known = among(table.cells("colony"), kept_ids) | (
+        one_of_several & (table.cells("colony") != "")
+    )
+    restored = table.rows[only_blanks & known.to_numpy()]
+    table.rows = np.union1d(kept_rows, restored)
+    if len(restored):
+        numbers = spans(table.numbered(restored))
+        table.note(f"put back, for the colonies that are kept, rows left out by a blank: {numbers}")
+    return restored
+
+
+def _time_places(table: Table, columns: SurveyColumns) -> list[int]:
+    roles = [role for c in (columns.loose, *columns.censuses) for role in c.times.values()]
+    return [at for role in roles for at in table.columns[role]]
+
+
+def dropped_times(table: Table, columns: SurveyColumns, clock: Clock) -> np.ndarray:
+    dropped = table.failing_only(_time_places(table, columns))
+    dropped = dropped[~np.isin(dropped, table.rows)]
+    if not len(dropped):
+        return np.zeros(0)
+    kept, table.rows = table.rows, np.union1d(table.rows, dropped)
+    (times,) = clock.of_columns([columns.loose if columns.loose.times else columns.censuses[0]])
+    table.rows = kept
+    return np.zeros(0) if times is None else np.unique(times.loc[dropped].dropna())
+
+
+def _colonies(table: Table) -> pd.Series:
+    site, transect, plot, colony = map(table.cells, ("site", "transect", "plot", "colony"))
+    return (site + "/" + transect + "/" + plot + "/" + colony).str.lower()

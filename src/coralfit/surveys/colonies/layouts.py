@@ -1,0 +1,210 @@
+"""One table of a survey, as sightings of colonies or as their intervals."""
+
+from dataclasses import dataclass, field
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.notes import listed
+from coralfit.io.fields import TIMES
+from coralfit.io.options import SurveyOptions
+from coralfit.io.table import Table
+from coralfit.surveys.colonies.columns import INTERVAL_ROLES, Census, SurveyColumns, find_columns
+from coralfit.surveys.colonies.fates import ALIVE, BLANK, DEAD, NOT_FOUND, STATE_OF, Observer
+from coralfit.surveys.colonies.filtered import dropped_times, restore_unlabelled, with_other_species
+from coralfit.surveys.colonies.layout_choice import LAYOUT_WORDS, choose_layout
+from coralfit.surveys.colonies.records import read_records
+from coralfit.surveys.colonies.unread import check_unread
+from coralfit.surveys.colonies.when import Clock
+
+TIDY = ["colony", "start", "years", "area_m2", "next_area_m2", "survived"]
+
+
+@dataclass
+class Sheet:
+    """`seen` has a row for each sighting or transition. Its `record` counts rows of `records`."""
+
+    table: Table
+    options: SurveyOptions
+    columns: SurveyColumns
+    layout: str
+    records: pd.DataFrame
+    seen: pd.DataFrame
+    breaks: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """The times of censuses that `keep` or `drop` left out. No interval may span one."""
+
+
+def read_sheet(table: Table, one_of_several: bool, for_recruits: bool) -> Sheet:
+    options = cast(SurveyOptions, table.options)
+    wanted = with_other_species(table) if for_recruits else table.rows
+    columns = find_columns(table, options)
+    observer, clock = Observer(table, options), Clock(table, options)
+    layout = choose_layout(table, options, columns, observer, one_of_several)
+    table.note(f"each row is {LAYOUT_WORDS[layout]}")
+    spare = (
+        restore_unlabelled(table, columns, wanted, one_of_several)
+        if layout == "long"
+        else wanted[:0]
+    )
+    clock.gives_lengths = layout == "transitions" and any(map(table.has, INTERVAL_ROLES))
+    breaks = np.zeros(0) if layout == "wide" else dropped_times(table, columns, clock)
+    read = {"long": _long, "wide": _wide}.get(layout, _transitions)
+    seen = read(table, columns, observer, clock)
+    observer.finish()
+    columns.sizing.check(seen["size"])
+
+    records = read_records(table, options).assign(
+        wanted=np.isin(table.rows, wanted), spare=np.isin(table.rows, spare)
+    )
+    lacks_interval = layout == "transitions" and seen.years.isna().all()
+    check_unread(table, columns, seen.index[seen.state == DEAD], lacks_interval)
+    by_row = seen.start if "start" in seen else seen.time
+    records["moment"] = 0.0 if layout == "wide" else by_row
+    seen = seen.assign(record=np.searchsorted(table.rows, seen.index)).reset_index(drop=True)
+    return Sheet(table, options, columns, layout, records, seen, breaks)
+
+
+def _long(table: Table, columns: SurveyColumns, observer: Observer, clock: Clock) -> pd.DataFrame:
+    (times,) = clock.of_columns([columns.loose])
+    time = clock.of_names() if times is None else times
+    if time is None or not table.has("colony"):
+        needed = "date, columns.year or columns.census" if table.has("colony") else "colony"
+        raise InputError(
+            f"{table.label}: rows that are each one census of a colony need its ID and the "
+            f"census's time. Name the column with the key columns.{needed}. "
+            'If each row is a colony and its later fate, set layout = "transitions".'
+        )
+    census = Census("", columns.censuses[0].sizes, columns.loose.roles)
+    seen = observer.observe(census, columns.sizing).assign(time=time)
+    informative = seen.state >= ALIVE
+    remedy = "Fill it in. If a blank means the cell above, list the header in the key `fill_down`."
+    table.refuse(informative & (table.text("colony") == ""), "colony", "names no colony", remedy)
+    for role in list(columns.loose.times.values())[:1]:
+        table.refuse(informative & seen.time.isna(), role, "gives no time", remedy)
+    return seen
+
+
+def _wide(table: Table, columns: SurveyColumns, observer: Observer, clock: Clock) -> pd.DataFrame:
+    censuses, frames = columns.censuses, []
+    by_row = clock.of_columns(censuses)
+    labels = [census.label or str(number) for number, census in enumerate(censuses, start=1)]
+    all_dated = all(times is not None for times in by_row)
+    by_label = [np.nan] * len(labels) if all_dated else clock.of_labels(labels)
+    for census, own, common in zip(censuses, by_row, by_label, strict=True):
+        seen = observer.observe(census, columns.sizing)
+        if (seen.state == BLANK).all() and not observer.has_unknown:
+            table.note(f"passed over the census '{census.label}', whose cells are all blank", True)
+            continue
+        use_own = own is not None and (all_dated or abs(own.median() - common) < 1)
+        frames.append(
+            seen.assign(time=own.fillna(own.median()) if own is not None and use_own else common)
+        )
+    if not frames:
+        raise InputError(f"{table.label}: every size is blank. Check the keys under `columns`.")
+    if columns.loose.times:
+        headers = listed(map(table.header, columns.loose.times.values()))
+        table.note(f"{headers} belongs to no one census, and was not used")
+    seen = pd.concat(frames)
+    said = observer.fates(columns.loose)
+    if (changed := said.fission | said.fusion).any():
+        seen["changed"] |= changed.loc[seen.index].to_numpy()
+    return _with_final_fates(table, seen, said.dead, columns.loose)
+
+
+def _with_final_fates(
+    table: Table, seen: pd.DataFrame, dead: pd.Series, loose: Census
+) -> pd.DataFrame:
+    """Use a fate that belongs to no census: the dead died by the census after their last."""
+    if not dead.any():
+        return seen
+    last_alive = seen.time.where(seen.state == ALIVE).groupby(level=0).transform("max")
+    is_dead = dead.loc[seen.index].to_numpy()
+    at_the_end = seen.time == seen.time.groupby(level=0).transform("max")
+    open_to_it = (seen.state == BLANK) | ((seen.state == NOT_FOUND) & at_the_end)
+    gone = is_dead & (open_to_it & (seen.time > last_alive)).to_numpy()
+    role = next(iter(loose.fates.values()))
+    last_state = seen.assign(state=seen.state.mask(gone, DEAD)).sort_values("time").state
+    undated = (last_state.groupby(level=0).last() == ALIVE) & dead
+    table.refuse(undated, role, "says that a colony measured at the last census is dead")
+    table.note(
+        f"'{table.header(role)}' names no census, so a dead colony is assumed to have died by the "
+        "census after it was last measured",
+        warning=True,
+    )
+    return seen.assign(state=np.where(gone, DEAD, seen.state))
+
+
+def _transitions(
+    table: Table, columns: SurveyColumns, observer: Observer, clock: Clock
+) -> pd.DataFrame:
+    first, last = (*columns.censuses, Census())[:2]
+    if first.label.isdigit() and last.label.isdigit() and int(first.label) > int(last.label) > 1000:
+        first, last = last, first
+    for quantity, role in columns.loose.roles.items():
+        at_first = quantity in last.roles or (quantity in TIMES and not columns.looks_back)
+        (first if at_first else last).roles.setdefault(quantity, role)
+    before, after = (observer.observe(census, columns.sizing) for census in (first, last))
+    start, years = _span(table, first, last, clock)
+
+    blank = observer.options.blank
+    if blank and blank != "not found":
+        after["state"] = after.state.mask(after.state == BLANK, STATE_OF[blank])
+    # With no sign of a death or a loss, the table may hold the survivors alone.
+    has_fates = bool(last.fates) or after.state.isin([DEAD, NOT_FOUND]).any()
+    # Fates are often filled in for the dead alone. In a tidy table, though, a blank is unknown.
+    said = observer.fates(last).drop(columns="")
+    only_deaths = said.dead.any() and not said.alive.any() and table.headers[:6] != TIDY
+    for_the_dead = "survived" not in last.fates or only_deaths
+    told = said.any(axis=1) | for_the_dead
+    return pd.DataFrame(
+        {
+            "start": start,
+            "years": years,
+            "size": before["size"],
+            "first_state": before.state,
+            "next_size": after["size"],
+            "state": after.state,
+            "fate_known": has_fates & (told | (after.state == DEAD) | after["size"].isna()),
+            "recruit": after.recruit,
+            "changed": after.changed,
+        }
+    )
+
+
+def _span(
+    table: Table, first: Census, last: Census, clock: Clock
+) -> tuple[pd.Series | float, pd.Series | float]:
+    """Return each row's start and length. The length is NaN where nothing gives it."""
+    options = clock.options
+    ranges = None if last.times else clock.ranges(first)
+    start, end = ranges or clock.of_columns([first, last])
+    years = clock.intervals()
+    if years is None and start is not None and end is not None:
+        years = end - start
+        role = next(iter((last.times or first.times).values()))
+        table.refuse(years <= 0, role, "is not after the start of its interval")
+    stated = isinstance(options.censuses, list) and len(options.censuses) == 2
+    labelled = first.label and last.label and (len(first.label) >= 4 or options.censuses)
+    if start is None and (stated or labelled):
+        began, ended = clock.of_labels([first.label, last.label])
+        if ended <= began:
+            raise InputError(
+                f"{table.label}: its second census is not after its first. Name them with the keys "
+                "columns.size and columns.next_size, or correct the key `censuses`."
+            )
+        if years is None and options.years:
+            table.note("the key `years` gives the interval, in place of the headers")
+        return began, (options.years or ended - began) if years is None else years
+    if years is None:
+        years = options.years or np.nan
+    elif options.years:
+        years = years.fillna(options.years)
+    if start is None and end is not None:
+        return end - np.nan_to_num(years, nan=1.0), years
+    if start is not None and end is not None:
+        start = start.fillna(end - np.nanmedian(years) if np.any(np.isfinite(years)) else np.nan)
+    if start is None:
+        start = float(first.label) if len(first.label) == 4 else clock.of_names()
+    return np.nan if start is None else start, years

@@ -1,0 +1,142 @@
+"""Tables with a row for each colony and interval."""
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.surveys.colonies.fates import ALIVE, DEAD
+from coralfit.surveys.colonies.fragments import merge_transitions
+from coralfit.surveys.colonies.histories import Histories, tell_lost
+from coralfit.surveys.colonies.layouts import Sheet
+from coralfit.surveys.colonies.records import Records
+from coralfit.surveys.colonies.when import census_numbers
+
+_YEAR_TOLERANCE = 0.15
+_SAME_TIME = 1e-6
+
+
+def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories:
+    rows = sheet.seen.assign(record=sheet.seen.record + records.offsets[number])
+    rows["who"] = records.column("who", rows.record)
+    if sheet.layout == "sizes" or ((rows.state < ALIVE).all() and len(sheet.columns.censuses) > 1):
+        return _sizes_alone(rows, sheet, records)
+    rows = merge_transitions(rows, records, sheet.options.fragments).reset_index(drop=True)
+    if rows.empty:
+        return _without_recruits(rows.assign(survived=np.nan))
+    _doubt_revivals(rows, records)
+    rows = _with_lengths(rows, sheet, records)
+    rows = rows.assign(visit=_visit_numbers(rows, records))
+    visits = rows.groupby("visit").agg({"record": "first", "start": "median", "years": "median"})
+
+    unsized = rows["size"].isna()
+    earlier = rows.start.where(~unsized | (rows.state == ALIVE)).groupby(rows.who).transform("min")
+    arrived = unsized & (rows.state == ALIVE) & (rows.first_state != ALIVE) & ~rows.changed
+    arrived &= ~(earlier < rows.start) & (rows.next_size.notna() | rows.recruit)
+    if rows.recruit.any():
+        arrived &= rows.recruit
+        text = "{row} marked as recruits have a first size, and were read as ordinary colonies"
+        records.tell(rows.record[rows.recruit & ~unsized], text, warning=True)
+    recruits = rows.loc[arrived, ["record", "visit", "next_size"]]
+    records.tell(
+        rows.record[arrived], "{row} with only a next size count as recruits, not survivors"
+    )
+    size = sheet.table.header(sheet.columns.censuses[0].sizes[0]).replace("{", "(")
+    records.tell(rows.record[unsized & ~arrived], f"left out {{row}} with no {size}")
+
+    rows = _bridged(rows, sheet.breaks, records)[~unsized]
+    records.tell(rows.record[rows.changed], "left out {interval} ending in fission or fusion")
+    lost = (rows.state < ALIVE) | (~rows.fate_known & rows.next_size.isna())
+    tell_lost(records, rows.record[lost], int((rows.state == DEAD).sum()))
+    records.tell(rows.record[rows.years.isna() & ~lost], "left out {row} with no interval", True)
+    rows = rows[~lost & ~rows.changed & rows.years.notna()]
+    if rows.fate_known.any():
+        text = "{row} with a next size but no fate serve growth, not survival"
+        records.tell(rows.record[~rows.fate_known], text)
+    elif len(rows):
+        sheet.table.note("gives no fates and may hold only survivors, so it serves growth alone")
+    intervals = rows.assign(survived=(rows.state == ALIVE).astype(float).where(rows.fate_known))
+    return Histories(intervals, recruits.rename(columns={"next_size": "size"}), visits)
+
+
+def _sizes_alone(rows: pd.DataFrame, sheet: Sheet, records: Records) -> Histories:
+    records.tell(rows.record[rows["size"].isna()], "left out {row} with no size")
+    sheet.table.note("has sizes with no fates, so it gives no rate of growth or survival", True)
+    return _without_recruits(rows[rows["size"].notna()].assign(next_size=np.nan, survived=np.nan))
+
+
+def _without_recruits(rows: pd.DataFrame) -> Histories:
+    none = rows.iloc[:0].assign(visit=0)
+    return Histories(rows, none[["record", "visit", "size"]], none[["record", "start", "years"]])
+
+
+def _doubt_revivals(rows: pd.DataFrame, records: Records) -> None:
+    last_sized = rows.start.where(rows["size"].notna()).groupby(rows.who).transform("max")
+    text = (
+        "a colony dies in {row} and has a size later. Both were kept, as if its ID was used again"
+    )
+    records.tell(rows.record[(rows.state == DEAD) & (rows.start < last_sized)], text, warning=True)
+
+
+def _with_lengths(rows: pd.DataFrame, sheet: Sheet, records: Records) -> pd.DataFrame:
+    """Assume a year where nothing gives the interval, unless the starts speak against that."""
+    if rows.years.notna().any():
+        # The dead and the new often lack one of their two dates.
+        usual = rows.years.groupby(rows.start.round(1), dropna=False).transform("median")
+        text = "the interval is blank in {row}, and assumed to be that of others with its start"
+        records.tell(rows.record[rows.years.isna() & usual.notna()], text)
+        return rows.assign(years=rows.years.fillna(usual))
+    gaps = rows.sort_values(["who", "start"]).groupby("who").start.diff().dropna()
+    if len(gaps) and abs(gaps.median() - 1) > _YEAR_TOLERANCE:
+        raise InputError(
+            f"{sheet.table.label}: no column gives the interval, and a colony's rows start "
+            f"{gaps.median():.3g} years apart. Set the key `years`, or name columns.years or "
+            "columns.end."
+        )
+    starts = np.unique(np.floor([*rows.start.dropna(), *sheet.breaks]))
+    uneven = bool(len(gaps) and (np.diff(starts) > 1).any())
+    text = "no column gives the interval, so it is assumed to be 1 year (key `years`)"
+    sheet.table.note(text + ", though some years have no rows" * uneven, warning=uneven)
+    return rows.assign(years=1.0)
+
+
+def _visit_numbers(rows: pd.DataFrame, records: Records) -> np.ndarray:
+    census = census_numbers((rows.start + rows.years).to_numpy(), rows.years.to_numpy())
+    return records.column("where", rows.record) * (census.max() + 1) + census
+
+
+def _bridged(rows: pd.DataFrame, breaks: np.ndarray, records: Records) -> pd.DataFrame:
+    """Run an interval that ends unseen on to the colony's next row that shows it alive or dead."""
+    unseen = rows[(rows.state < ALIVE) & rows["size"].notna() & rows.start.notna()]
+    if unseen.empty or not rows.fate_known.any():
+        return rows
+    own = rows[rows.who.isin(unseen.who)]
+    at_start = own[own.first_state == ALIVE].assign(state=ALIVE, changed=False)
+    at_end = own[own.state >= ALIVE]
+    events = pd.concat(
+        [
+            at_start.assign(time=at_start.start, next_size=at_start["size"]),
+            at_end.assign(time=at_end.start + at_end.years),
+        ]
+    )[["who", "time", "state", "next_size", "changed"]].dropna(subset="time")
+    asked = unseen[["who", "start"]].assign(after=unseen.start + _SAME_TIME).sort_values("after")
+    found = pd.merge_asof(
+        asked,
+        events.sort_values("time"),
+        left_on="after",
+        right_on="time",
+        by="who",
+        direction="forward",
+    ).set_axis(asked.index)
+    found = found.dropna(subset="time")
+    # The deaths of an interval that was left out are gone, so its survivors must go too.
+    crossed = np.searchsorted(breaks, found.time - _SAME_TIME) > np.searchsorted(
+        breaks, found.start
+    )
+    found = found[~crossed]
+    rows = rows.copy()
+    rows.loc[found.index, "years"] = found.time - found.start
+    for name in ("state", "next_size", "changed"):
+        rows.loc[found.index, name] = found[name].astype(rows[name].dtype)
+    rows.loc[found.index, "fate_known"] = True
+    records.tell(rows.record[found.index], "ran {interval} on to the colony's next sighting")
+    return rows

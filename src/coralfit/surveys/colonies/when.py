@@ -1,0 +1,210 @@
+"""When each census took place, in decimal years."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.notes import listed
+from coralfit.io.dates import as_decimal_year, decimal_years, parse_days
+from coralfit.io.fields import TIMES, census_label
+from coralfit.io.headers import parse_header
+from coralfit.io.numbers import is_blank
+from coralfit.io.options import SurveyOptions
+from coralfit.io.table import Table
+from coralfit.io.times import calendar_dates, holds_dates, read_dates, read_years, year_ranges
+from coralfit.io.units import words_of
+from coralfit.surveys.colonies.columns import Census
+
+DAYS_A_YEAR = 365.25
+FIRST_CALENDAR_YEAR = 1000
+_LONGEST_CENSUS_YEARS = 0.5
+_PER_YEAR = {"months": 12.0, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR}
+
+
+@dataclass
+class Clock:
+    table: Table
+    options: SurveyOptions
+    gives_lengths: bool = False
+    """Whether a column gives each interval, so that nothing is assumed of the censuses."""
+
+    def of_labels(self, labels: Sequence[str]) -> list[float]:
+        """Return the time of each census that a header, a sheet or a cell names."""
+        stated = self.options.censuses
+        if isinstance(stated, list):
+            if len(stated) != len(labels):
+                raise InputError(
+                    f"{self.table.label}: has {len(labels)} censuses, but the key `censuses` lists "
+                    f"{len(stated)}. Give a year or a date for each, in order."
+                )
+            return [self._stated(when) for when in stated]
+        names = [_name(label) for label in labels]
+        if stated:
+            times = {_name(label): self._stated(when) for label, when in stated.items()}
+        else:
+            times = self._read(names)
+        if unknown := [
+            label for label, name in zip(labels, names, strict=True) if name not in times
+        ]:
+            raise InputError(
+                f"{self.table.label}: it is not clear when the censuses {listed(unknown)} were. "
+                f'Give each a year or a date with the key `censuses`: censuses."{unknown[0][:30]}" '
+                '= "2016-03-31". If the column names no census, set columns.census = "".'
+            )
+        return [times[name] for name in names]
+
+    def of_columns(self, censuses: Sequence[Census]) -> list[pd.Series | None]:
+        """Return each census's time by row, where a column gives it."""
+        roles = [self._role(census) for census in censuses]
+        dated = [role for role in roles if role and self._is_dated(role)]
+        dates = dict(zip(dated, read_dates(self.table, *dated), strict=True)) if dated else {}
+        times: list[pd.Series | None] = []
+        for census, role in zip(censuses, roles, strict=True):
+            if role in dates:
+                times.append(self._filled_in(decimal_years(dates[role]), census, role))
+            else:
+                times.append(self._undated(role, census) if role else None)
+        return times
+
+    def of_names(self) -> float | None:
+        """Return the time in the name of the sheet or the file, if there is one."""
+        origin, stated = self.table.origin, self.options.censuses
+        if isinstance(stated, list) and len(stated) == 1:
+            return self._stated(stated[0])
+        for name in filter(None, (origin.sheet, origin.file.partition(".")[0])):
+            years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", name)
+            known = isinstance(stated, dict) and _name(name) in map(_name, stated)
+            if known or census_label(words_of(name)) or len(years) == 1:
+                (time,) = self.of_labels(
+                    [name if known or census_label(words_of(name)) else years[0]]
+                )
+                self.table.note(f"the name '{name}' puts its census at {time:g}")
+                return time
+        return None
+
+    def ranges(self, census: Census) -> tuple[pd.Series, pd.Series] | None:
+        """Return the two years of a column such as 2010-2013."""
+        role = self._role(census)
+        return year_ranges(self.table, role) if role else None
+
+    def intervals(self) -> pd.Series | None:
+        """Return the length in years of each row's interval, where a column gives it."""
+        for role, per_year in {"years": 1.0, **_PER_YEAR}.items():
+            if self.table.has(role):
+                values = self.table.numbers(role)
+                self.table.refuse(values <= 0, role, "is not an interval above 0")
+                remedy = "If it is in days or months, or is a year, name it so under `columns`."
+                self.table.refuse(values / per_year > 100, role, "is too long an interval", remedy)
+                return values / per_year
+        return None
+
+    def _role(self, census: Census) -> str | None:
+        order = TIMES[::-1] if isinstance(self.options.censuses, dict) else TIMES
+        roles = [census.times[quantity] for quantity in order if quantity in census.times]
+        return next((role for role in roles if not is_blank(self.table.cells(role)).all()), None)
+
+    def _is_dated(self, role: str) -> bool:
+        if isinstance(self.options.censuses, dict) and not role.startswith(("date", "next_date")):
+            return False
+        if role == "census" and not year_ranges(self.table, role):
+            texts = self.table.cells(role).unique()[:100].tolist()
+            return len(parse_days(texts).dates) > len(texts) / 2
+        return holds_dates(self.table, role)
+
+    def _undated(self, role: str, census: Census) -> pd.Series:
+        if not self.options.censuses:
+            words = parse_header(self.table.header(role)).words
+            unit = next((u for u in _PER_YEAR if {u, u[:-1]} & set(words)), None)
+            if unit and len(self.table.columns[role]) == 1:
+                self.table.note(f"'{self.table.header(role)}' counts {unit} from a start")
+                return self.table.numbers(role) / _PER_YEAR[unit]
+            if year_ranges(self.table, role):
+                return read_years(self.table, role)
+        if role == "census" or self.options.censuses:
+            cells = self.table.text(role)
+            labels = list(filter(None, cells.unique().tolist()))
+            if isinstance(self.options.censuses, list):
+                labels = self._in_order(labels)
+            return cells.map(dict(zip(labels, self.of_labels(labels), strict=True))).astype(float)
+        if role == "year" and self.table.has("month"):
+            return decimal_years(calendar_dates(self.table, role))
+        years = read_years(self.table, role, whole=False)
+        counted = years.max() < FIRST_CALENDAR_YEAR and role == "year"
+        return years * (self.options.years or 1.0) if counted and not census.sizes else years
+
+    def _in_order(self, labels: list[str]) -> list[str]:
+        if not all(_name(label).isdigit() for label in labels):
+            raise InputError(
+                f"{self.table.label}: the order of the censuses {listed(labels)} is not known. "
+                f'Give the key `censuses` by name, as censuses."{labels[0][:30]}" = 2016.'
+            )
+        return sorted(labels, key=lambda label: int(_name(label)))
+
+    def _filled_in(self, times: pd.Series, census: Census, role: str) -> pd.Series:
+        """Give a row with no date, as a dead colony's often is, the date of its census."""
+        other = next((r for r in census.times.values() if r != role), None)
+        if other is None or times.notna().all():
+            return times
+        filled = times.fillna(times.groupby(self.table.cells(other)).transform("median"))
+        self.table.note(
+            f"a blank date is the median of those with its '{self.table.header(other)}'"
+        )
+        return filled
+
+    def _stated(self, when: float | str) -> float:
+        if not isinstance(when, str) or re.fullmatch(r"\d{4}", when):
+            return float(when)
+        days = parse_days([when], self.options.date_order)
+        if when not in days.dates or days.doubt:
+            raise InputError(
+                f"{self.table.label}: the key `censuses` holds '{when}', which is not clearly a "
+                "date. Give a year, or a date such as 2016-03-31."
+            )
+        return as_decimal_year(days.dates[when])
+
+    def _read(self, names: list[str]) -> dict[str, float]:
+        if all(re.fullmatch(r"\d{1,4}(\.\d+)?", name) for name in names):
+            numbers = np.array([float(name) for name in names])
+            if numbers.min() >= FIRST_CALENDAR_YEAR:
+                return dict(zip(names, numbers, strict=True))
+            if numbers.max() < 100 and np.diff(np.sort(numbers), prepend=numbers.min()).max() > 50:
+                numbers += np.where(numbers < 50, 2000, 1900)
+            if self.options.years is None and not self.gives_lengths:
+                self.table.note(
+                    "the censuses are numbered, not dated, so each step is assumed to be 1 year. "
+                    "Set the key `years`, or date them with the key `censuses`.",
+                    warning=True,
+                )
+            return dict(zip(names, numbers * (self.options.years or 1.0), strict=True))
+        days = parse_days(names, self.options.date_order)
+        if days.doubt:
+            raise InputError(
+                f"{self.table.label}: the day and month of the census '{days.doubt[0]}' could be "
+                f"swapped. Set the key `date_order` to {' or '.join(days.doubt[1])}."
+            )
+        for remark in days.remarks:
+            self.table.note(remark)
+        return {name: as_decimal_year(date) for name, date in days.dates.items()}
+
+
+def census_numbers(times: np.ndarray, intervals: np.ndarray) -> np.ndarray:
+    """Number the censuses. One may last weeks, but not half of a short interval."""
+    usual = intervals[intervals > 0]
+    longest = min(_LONGEST_CENSUS_YEARS, np.quantile(usual, 0.1) / 2) if len(usual) else 0.1
+    distinct, which = np.unique(np.nan_to_num(times, nan=-1.0), return_inverse=True)
+    openings, at = [], 0
+    while at < len(distinct):
+        openings.append(at)
+        at = int(np.searchsorted(distinct, distinct[at] + longest, side="right"))
+    return np.searchsorted(openings, which, side="right") - 1
+
+
+def _name(label: str) -> str:
+    if re.fullmatch(r"\d+\.\d+", label):
+        return label
+    words = words_of(label)
+    return census_label(words) or "-".join(words) or label

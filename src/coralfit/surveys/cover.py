@@ -1,0 +1,199 @@
+"""Surveys of coral cover."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import cast
+
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.notes import count, listed
+from coralfit.core.seasons import Season, month_name
+from coralfit.io.dates import month_number, parse_days
+from coralfit.io.headers import Header, Role, optional
+from coralfit.io.mixing import refuse_mixed
+from coralfit.io.options import CoverOptions, Site
+from coralfit.io.request import Request
+from coralfit.io.shares import read_shares
+from coralfit.io.table import Table
+from coralfit.io.times import CALENDAR_ROLES, calendar_dates, holds_dates, read_dates, read_years
+from coralfit.surveys.covariates import read_covariates
+from coralfit.surveys.reefs import REEF_ROLES, is_located, positions
+from coralfit.surveys.series import BY_YEAR, by_year_role, read_series, year_in
+
+_COVER = (
+    "cover coral_cover hard_coral hard_coral_cover live_coral live_coral_cover mean_live_coral "
+    "mean_cover total_cover coral"
+)
+ROLES = {
+    **REEF_ROLES,
+    "date": Role(("date", "sample_date", "survey_date"), required="time"),
+    "year": Role(("year", "yr", "survey_year"), required="time"),
+    **CALENDAR_ROLES,
+    "region": optional("region", "sector"),
+    "cover": Role(tuple(_COVER.split()), required=False, has_unit=True),
+    BY_YEAR: by_year_role({"cover", "coral", "hard", "live"}),
+}
+_KINDS_OF_COVER = (
+    "group",
+    "species",
+    "genus",
+    "taxon",
+    "taxa",
+    "category",
+    "class",
+    "benthos",
+    "benthic",
+    "type",
+    "variable",
+    "substrate",
+    "morphology",
+    "form",
+)
+
+
+def read_cover(request: Request) -> pd.DataFrame:
+    """Return reef, year and cover_fraction. A survey's year is that of the last summer to end."""
+    surveys = pd.concat(
+        request.each(ROLES, lambda table: _with_more(table, _surveys(table, request.site)))
+    )
+    least = cast(CoverOptions, request.options).min_surveys
+    if (few := surveys.groupby("reef").cover.transform("size").to_numpy() < least).any():
+        if few.all():
+            raise InputError(
+                f"{request.label}: no reef has {least} surveys. Lower the key `min_surveys`."
+            )
+        names = surveys.reef[few].unique()
+        request.note(
+            f"left out {count(len(names), 'reef')} with under {least} surveys: {listed(names)}"
+        )
+        surveys = surveys[~few]
+    if surveys.reef.nunique() < 2:
+        surveys = surveys.drop(columns=["latitude", "longitude", "region"], errors="ignore")
+    how = {name: "first" if name == "region" else "mean" for name in surveys.columns[2:]}
+    seasons = surveys.groupby(["reef", "year"], as_index=False).agg(how)
+    if len(seasons) < len(surveys):
+        request.note(
+            f"averaged {count(len(surveys), 'survey')} into {count(len(seasons), 'season')}"
+        )
+    return seasons.astype({"year": int}).rename(columns={"cover": "cover_fraction"})
+
+
+def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    """Add the reefs' positions and regions, and what else the surveys counted."""
+    more = dict(positions(table).items()) if is_located(table) else {}
+    if table.has("region"):
+        more["region"] = table.names("region")
+    for name, values in read_covariates(table, [*frame, *more]).items():
+        if not pd.api.types.is_numeric_dtype(values) or not frame.index.is_unique:
+            table.note(f"'{name}' is not a number for each survey, so it is no covariate", True)
+            continue
+        if table.has(name):
+            table.refuse(values < 0, name, "is under 0", "Leave it blank if it stands for no data.")
+        more[name] = values
+    return frame.assign(**{name: values.loc[frame.index].array for name, values in more.items()})
+
+
+def _surveys(table: Table, site: Site) -> pd.DataFrame:
+    when = "date" if table.has("date") and "year" not in table.options.columns else "year"
+    options = cast(CoverOptions, table.options)
+    site = replace(site, stated_season=options.season or site.stated_season)
+    seasons, of_header = (
+        partial(_seasons, table, when, site),
+        partial(_season_of_header, table, site),
+    )
+    frame = read_series(table, "cover", _fractions, seasons, options, site, of_header)
+    if frame.index.is_unique:
+        refuse_mixed(table, [frame.reef, frame.year], _KINDS_OF_COVER)
+    if frame.index.is_unique and table.has("cover") and table.has(when):
+        return table.complete(frame, {"year": when, "cover": "cover"})
+    table.problems.stop_if_any()
+    table.tell_left_out(frame.index[frame.year.isna()].unique(), "with no time")
+    if blanks := int(frame.cover.isna().sum()):
+        table.note(f"passed over {count(blanks, 'blank cell')}, as reefs not surveyed that year")
+    if frame.dropna().empty:
+        raise InputError(f"{table.label}: has no value of cover. Check the key columns.cover.")
+    return frame.dropna()
+
+
+def _seasons(table: Table, role: str, site: Site) -> pd.Series:
+    if holds_dates(table, role):
+        (dates,) = read_dates(table, role)
+    elif role == "year" and table.has("month"):
+        dates = calendar_dates(table, role)
+    else:
+        return read_years(table, role)
+    return _summers(table, dates, positions(table), site)
+
+
+def _season_of_header(table: Table, site: Site, header: Header) -> float | None:
+    year = year_in(header)
+    parts = [word for word in header.words if word.isdigit() or month_number(word)]
+    is_season = year is not None and len(parts) == 2 and parts[0] == str(year - 1)
+    if len(parts) < 2 or is_season:
+        return year
+    days = parse_days([text := "-".join(parts)], table.options.date_order)
+    if text not in days.dates or days.doubt:
+        raise InputError(
+            f"{table.label}: the header '{header.text}' is not clearly a date. Set the key "
+            "`date_order`, or write it as 2016-03-31."
+        )
+    dates = (
+        pd.Series(pd.to_datetime([days.dates[text]]), table.rows[:1]).reindex(table.rows).ffill()
+    )
+    years = _summers(table, dates, positions(table), site).unique()
+    if len(years) > 1:
+        raise InputError(
+            f"{table.label}: at its reefs, the date '{header.text}' follows the summers of "
+            "different years. Give it a row for each survey, or choose reefs with the key `keep`."
+        )
+    return float(years[0])
+
+
+def _summers(table: Table, dates: pd.Series, places: pd.DataFrame, site: Site) -> pd.Series:
+    """Return the year of the last summer to end before each survey."""
+    years, told = pd.Series(float("nan"), dates.index), []
+    dates = dates.dropna()
+    # A reef's position is often written only once.
+    reefs = table.names("reef")
+    places = places.fillna(places.groupby(reefs).transform("first")).loc[dates.index]
+    for place, own in dates.groupby([places.latitude, places.longitude], dropna=False):
+        season = site.season(*(None if pd.isna(degrees) else degrees for degrees in place))
+        if season is None:
+            raise InputError(
+                f"{table.label}: which summer a date follows depends on the hemisphere. Set the "
+                "study's key `latitude`, or give the first and last hot month as the key `season`."
+            )
+        if len(doubtful := own[own.dt.month.isin(season.doubtful)]):
+            raise _either_way(table, doubtful, site)
+        years[own.index] = season.of_surveys(own)
+        told.append(_rule(season))
+    for text in dict.fromkeys(told):
+        table.note(text)
+    return years
+
+
+def _rule(season: Season) -> str:
+    month = month_name(season.hot[1] % 12 + 1)
+    text = f"a survey follows its summer from {month} on, and until then belongs to the one before"
+    return text + "; in a hot year, the daily record gives the day" * bool(season.heat_ends)
+
+
+def _either_way(table: Table, dates: pd.Series, site: Site) -> InputError:
+    cause = "the hemisphere does not tell which months are hot at this place"
+    if site.stated_season:
+        cause = "the key `season` spans too many months to tell which are hot"
+    return InputError(
+        f"{table.label}: the survey of {dates.iloc[0]:%Y-%m-%d} could be either before or after "
+        f"that year's heat, since {cause}. Give the first and last hot month as the key `season` "
+        "of [cover], such as season = [3, 5], or give the study a daily record of heat under [sst]."
+    )
+
+
+def _fractions(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
+    fractions = read_shares(table, roles)
+    for role, values in fractions.items():
+        remedy = "Correct it, or the key `unit`."
+        table.refuse((values < 0) | (values > 1), role, "is not a cover from 0 to 100%", remedy)
+    return fractions

@@ -1,0 +1,1 @@
+"""Records and projections of heat."""

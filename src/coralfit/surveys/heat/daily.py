@@ -1,0 +1,245 @@
+"""Daily or finer records of one place: NOAA's products, and loggers."""
+
+import re
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.notes import count, listed
+from coralfit.io.headers import Header, Role, optional, parse_header
+from coralfit.io.mixing import refuse_mixed
+from coralfit.io.options import HeatOptions, Site
+from coralfit.io.request import Request
+from coralfit.io.table import Table
+from coralfit.io.times import CALENDAR_ROLES, calendar_dates, read_dates
+from coralfit.io.units import TEMPERATURES
+from coralfit.surveys.reefs import (
+    REEF_ROLES,
+    has_position,
+    keep_the_reef,
+    nearest,
+    positions,
+    reef_names,
+)
+
+COLUMNS = ["sst_c", "hotspot_c", "dhw"]
+_NOT_THE_SEA = (
+    "air",
+    "anom",
+    "min",
+    "max",
+    "err",
+    "sd",
+    "std",
+    "dev",
+    "range",
+    "mask",
+    "trend",
+    "flag",
+    "qc",
+    "clim",
+)
+_SERIES = (
+    "depth",
+    "site",
+    "subsite",
+    "station",
+    "logger",
+    "sensor",
+    "serial",
+    "x",
+    "y",
+    "pixel",
+    "cell",
+    "zone",
+    "habitat",
+    "treatment",
+    "parameter",
+    "variable",
+)
+FILL_BEYOND = (-50, 900)
+"""No reading in any unit lies outside this."""
+_TO_CELSIUS = {"celsius": (0.0, 1.0), "fahrenheit": (32.0, 5 / 9), "kelvin": (273.15, 1.0)}
+_SEA_C, _LARGEST_DHW, _LARGEST_HOTSPOT = (-3.0, 42.0), 100.0, 20.0
+_STATION_KM = 300.0
+"""A virtual station stands for a region, and its position is that region's middle."""
+_STATION_FACTS = {
+    "latitude": r"Polygon Middle Latitude:\s*(-?\d+\.?\d*)",
+    "longitude": r"Polygon Middle Longitude:\s*(-?\d+\.?\d*)",
+    "mmm": r"Averaged Maximum Monthly Mean:\s*(\d+\.?\d*)",
+}
+
+
+def _is_temperature(header: Header) -> bool:
+    other = any(
+        word.startswith(_NOT_THE_SEA) or (len(word) == 4 and word.isdigit())
+        for word in header.without_remarks.words
+    )
+    return bool({"sst", "temp", "temperature", "wtemp", "wtmp"} & set(header.words)) and not other
+
+
+def _is_date(header: Header) -> bool:
+    return bool({"date", "datetime", "timestamp"} & set(header.words))
+
+
+_SST = ("sst", "sst_c", "crw_sst", "analysed_sst", "sea_surface_temperature", "sst_90th_hs")
+_DHW = "dhw max_dhw dhw_max crw_dhw degree_heating_week degree_heating_weeks dhw_from_90th_hs_1"
+ROLES = {
+    **REEF_ROLES,
+    "date": Role(("date", "date_time", "timestamp", "time"), required="time", test=_is_date),
+    "year": Role(("year", "yyyy", "yr", "yy"), required="time"),
+    **CALENDAR_ROLES,
+    "hotspot": optional(
+        "hotspot", "hotspot_c", "hotspots", "crw_hotspot", "90th_hs_0", has_unit=True
+    ),
+    "dhw": optional(*_DHW.split(), "annual_max_dhw", "dhw_c_weeks", has_unit=True),
+    "sst": Role(_SST, required=False, has_unit=True, test=_is_temperature),
+}
+
+
+@dataclass
+class Daily:
+    """COLUMNS by date, for the days that have any, and what the file says of its place."""
+
+    days: pd.DataFrame
+    latitude: float | None = None
+    mmm: float | None = None
+
+
+def read_days(table: Table, site: Site) -> Daily:
+    options = cast(HeatOptions, table.options)
+    roles = [role for role in ("sst", "hotspot", "dhw") if table.has(role)]
+    usable = table.numbers(roles[0]).between(*FILL_BEYOND)
+    keep_the_reef(table, options, site, usable)
+    places = reef_names(table).unique()
+    if len(places) > 1:
+        raise InputError(
+            f"{table.label}: holds {len(places):,} places ({listed(places, 5)}). Name one with the "
+            "key `reef`, or set the study's keys `latitude` and `longitude`."
+        )
+    readings = pd.DataFrame(
+        {
+            "date": _dates(table),
+            "sst_c": _temperatures(table, options),
+            "hotspot_c": _within(table, "hotspot", table.numbers("hotspot"), -40, _LARGEST_HOTSPOT),
+            "dhw": _within(table, "dhw", table.numbers("dhw"), 0, _LARGEST_DHW),
+        }
+    )
+    table.problems.stop_if_any()
+    table.leave_out(readings[COLUMNS].isna().all(axis=1), "with no reading")
+    table.leave_out(readings.date.loc[table.rows].isna(), "with no date")
+    refuse_mixed(table, [readings.date], _SERIES)
+    if table.has("reef_name") and table.names("reef_name").nunique() > 1:
+        raise InputError(
+            f"{table.label}: holds several places in '{table.header('reef_name')}'. Name one with "
+            "the key `reef`."
+        )
+    facts = _station(table, options, site)
+    latitudes = positions(table).latitude.dropna()
+    latitude = facts.get("latitude", latitudes.iloc[0] if len(latitudes) else None)
+    return Daily(_daily_means(table, readings.loc[table.rows]), latitude, facts.get("mmm"))
+
+
+def joined(request: Request, records: list[Daily]) -> pd.DataFrame:
+    """Return date and COLUMNS, with the place's latitude and MMM among the attributes."""
+    days = pd.concat([record.days for record in records])
+    if shared := int(days.index.duplicated().sum()):
+        request.note(
+            f"where files share a date ({count(shared, 'time')}), the first listed is used"
+        )
+    table = days.groupby(level=0).first().reset_index()
+    for fact in ("latitude", "mmm"):
+        known = (getattr(record, fact) for record in records)
+        table.attrs[fact] = next((value for value in known if value is not None), None)
+    return table
+
+
+def has_calendar(table: Table) -> bool:
+    return table.has("year") and (table.has("month") or table.has("day_of_year"))
+
+
+def _dates(table: Table) -> pd.Series:
+    if has_calendar(table) and (table.has("day") or not table.has("date")):
+        return calendar_dates(table, "year")
+    if not table.has("date"):
+        raise InputError(
+            f"{table.label}: has no dates. Name their column with the key columns.date, or give "
+            "columns.year, columns.month and columns.day."
+        )
+    return read_dates(table, "date")[0]
+
+
+def _temperatures(table: Table, options: HeatOptions) -> pd.Series:
+    values = table.numbers("sst")
+    if not table.has("sst"):
+        return values
+    header = table.header("sst")
+    letters = {unit[0]: unit for unit in TEMPERATURES}
+    parsed = parse_header(header)
+    # A length in this header is the logger's depth.
+    unit = options.unit if parsed.unit and parsed.unit not in TEMPERATURES else table.unit("sst")
+    unit = unit or next(filter(None, map(letters.get, parsed.words)), None)
+    if header.startswith(("SST@90th", "CRW_SST")):
+        unit = unit or "celsius"  # NOAA Coral Reef Watch defines its products so
+    if unit not in _TO_CELSIUS:
+        raise InputError(
+            f"{table.label}: the column '{header}' names no unit. Set the key `unit` to celsius, "
+            "fahrenheit or kelvin, or put the unit in the header."
+        )
+
+    def in_celsius(name: str) -> pd.Series:
+        zero, degree = _TO_CELSIUS[name]
+        return (values - zero) * degree
+
+    plausible = {name: in_celsius(name).between(*_SEA_C).sum() for name in _TO_CELSIUS}
+    likeliest = max(plausible, key=plausible.__getitem__)
+    if plausible[unit] < plausible[likeliest] / 2:
+        raise InputError(
+            f"{table.label}: '{header}' is said to be in {unit}, but no sea has such temperatures. "
+            f"If it is in {likeliest}, correct the header or the key `unit`."
+        )
+    if in_celsius(unit).median() < 5:
+        text = f"in {unit}, '{header}' is near freezing. Is it an anomaly, or in another unit?"
+        table.note(text, warning=True)
+    table.note(f"'{header}': read as sea temperature in {unit}")
+    return _within(table, "sst", in_celsius(unit), *_SEA_C)
+
+
+def _within(table: Table, role: str, values: pd.Series, least: float, most: float) -> pd.Series:
+    """Blank the values, such as -999, that stand for a missing reading."""
+    wrong = (values < least) | (values > most)
+    if wrong.any():
+        why = f"whose '{table.header(role)}' is impossible, and is taken as a gap"
+        table.tell_left_out(values.index[wrong], why, warning=True)
+    return values.mask(wrong)
+
+
+def _station(table: Table, options: HeatOptions, site: Site) -> dict[str, float]:
+    """Return what the head of a NOAA virtual-station file says."""
+    head = " ".join(table.preamble())
+    found = {name: re.search(pattern, head) for name, pattern in _STATION_FACTS.items()}
+    facts = {name: float(match[1]) for name, match in found.items() if match}
+    if {"latitude", "longitude"} <= set(facts):
+        text = "is a virtual station, whose heat is that of its region's warmer reefs"
+        if has_position(site):
+            latitudes, longitudes = np.array([[facts["latitude"]], [facts["longitude"]]])
+            _, km = nearest(table.label, latitudes, longitudes, site, options.max_km or _STATION_KM)
+            text += f"; its middle is {km:.0f} km away"
+        table.note(text)
+    return facts
+
+
+def _daily_means(table: Table, readings: pd.DataFrame) -> pd.DataFrame:
+    by_day = readings.groupby("date")
+    counts = by_day.size()
+    if counts.max() == 1:
+        return by_day.first()
+    usual = counts.rolling(15, center=True, min_periods=1).median()  # a logger's pace may change
+    table.note(f"averaged {count(len(readings), 'reading')} into {count(len(counts), 'day')}")
+    # A few hours' readings would give the day the temperature of noon or of night.
+    thin = readings.date.map(counts < usual / 2)
+    table.leave_out(thin, "on days with under half as many readings as those around them")
+    return readings[~thin].groupby("date").mean()

@@ -1,0 +1,181 @@
+"""Gridded heat in NetCDF, as a table of the one cell that the study wants."""
+
+import math
+import operator
+from collections.abc import Iterator
+from functools import reduce
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.notes import Note, listed
+from coralfit.io.files import limits
+from coralfit.io.headers import match_roles, parse_header
+from coralfit.io.options import HeatOptions, Site
+from coralfit.surveys.heat.daily import FILL_BEYOND, ROLES
+from coralfit.surveys.reefs import FURTHEST_KM, has_position, nearest
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_VALUES = ("sst", "hotspot", "dhw")
+_DAYS_PROBED = 5
+_KM_A_DEGREE = 111  # a little under the truth, so that a window misses no cell
+_CELLS_OF_A_SMALL_FILE = 10_000
+
+
+def read_netcdf(path: Path, options: HeatOptions, site: Site, notes: list[Note]) -> pd.DataFrame:
+    import xarray as xr  # slow to import
+
+    with path.open("rb") as stream:
+        engine = "scipy" if stream.read(3) == b"CDF" else "h5netcdf"
+    try:
+        # With indexes, every axis would be read before its length is checked.
+        with xr.open_dataset(
+            path, engine=engine, decode_timedelta=False, create_default_indexes=False
+        ) as dataset:
+            frame = _series(path.name, dataset, options, site, notes)
+    except InputError:
+        raise
+    except (OSError, ValueError, TypeError, KeyError, IndexError, OverflowError) as error:
+        raise InputError(
+            f"{path.name}: is not a readable NetCDF file ({str(error)[:200]}). Download it again, "
+            "or as CSV."
+        ) from error
+    frame.attrs["file"] = path.name
+    return frame
+
+
+def _series(
+    label: str, dataset: "xr.Dataset", options: HeatOptions, site: Site, notes: list[Note]
+) -> pd.DataFrame:
+    names = [str(name) for name in dataset.variables]
+    found = {
+        role: [names[at] for at in places]
+        for role, places in match_roles(names, ROLES, options.columns).items()
+    }
+    variables = [name for role in _VALUES for name in found.get(role, [])]
+    if not variables or "date" not in found:
+        raise InputError(
+            f"{label}: has no variable known as "
+            f"{'SST, HotSpot or DHW' if not variables else 'time'}. It has {listed(names, 30)}. "
+            f"Name it with the key columns.{'date' if variables else 'sst or columns.dhw'}."
+        )
+    time = dataset[found["date"][0]]
+    limits.check(label, time.size, "rows")
+    series = dataset[variables]
+    latitude = None
+    axes = [dataset[found[role][0]] for role in ("latitude", "longitude") if role in found]
+    known = {*time.dims, *(dim for axis in axes if len(axes) == 2 for dim in axis.dims)}
+    if extra := [dim for dim, size in series.sizes.items() if size > 1 and dim not in known]:
+        raise InputError(f"{label}: varies by {listed(extra)} too. Download one level of it.")
+    if len(axes) == 2:
+        north, east = axes
+        limits.check(label, max(north.size, east.size), "positions")
+        cell, latitude = _cell(label, series[variables[0]], time, north, east, options, site, notes)
+        series = series.isel(cell)
+
+    days = [str(day)[:10] for day in np.atleast_1d(time.values)]
+    frame = pd.DataFrame({"date": days, "latitude": latitude})
+    for role in (role for role in _VALUES if role in found):
+        if len(found[role]) > 1:
+            raise InputError(
+                f"{label}: {listed(found[role])} could each hold the {role}. Choose one with the "
+                f"key columns.{role}."
+            )
+        variable = series[found[role][0]]
+        said = str(variable.attrs.get("units", ""))
+        unit = parse_header(f"°{said}" if len(said) == 1 else said).unit
+        frame[f"{role} ({unit})" if unit and role == "sst" else role] = variable.values.ravel()
+        notes.append(Note(label, f"took the variable '{variable.name}' as {role}"))
+    return frame
+
+
+def _cell(
+    label: str,
+    values: "xr.DataArray",
+    time: "xr.DataArray",
+    north: "xr.DataArray",
+    east: "xr.DataArray",
+    options: HeatOptions,
+    site: Site,
+    notes: list[Note],
+) -> tuple[dict[str, int], float]:
+    """Return the index and the latitude of the nearest cell that has data: land has none."""
+    if north.size * east.size == 1 and not has_position(site):
+        return {}, float(north.values.ravel()[0])
+    limit_km = options.max_km or FURTHEST_KM
+    for radius_km, window in _windows(label, north, east, site, limit_km):
+        limits.check(label, math.prod(map(len, window.values())), "positions")
+        wet = _has_data(values.isel(window), time, list(window))
+        cells = np.argwhere(np.atleast_1d(wet.values))
+        if not len(cells):
+            continue
+        latitudes, longitudes = (
+            np.atleast_1d(axis.variable.isel(window, "ignore").set_dims(wet.sizes).values)[
+                tuple(cells.T)
+            ].astype(float)
+            for axis in (north, east)
+        )
+        at, km = nearest(label, latitudes, longitudes, site, math.inf)
+        if km <= radius_km or radius_km >= limit_km:
+            nearest(label, latitudes, longitudes, site, limit_km)
+            text = (
+                f"took the cell at {latitudes[at]:g}, {longitudes[at]:g}, which is {km:.1f} km away"
+            )
+            notes.append(Note(label, text))
+            places = zip(window, cells[at], strict=False)
+            return {dim: int(window[dim][place]) for dim, place in places}, float(latitudes[at])
+    raise InputError(
+        f"{label}: '{values.name}' has no data within {limit_km:g} km of the study's position. "
+        "Check `latitude` (negative in the south) and `longitude` (negative in the west), raise "
+        "the key `max_km`, or download a cell that is not land."
+    )
+
+
+def _windows(
+    label: str, north: "xr.DataArray", east: "xr.DataArray", site: Site, limit_km: float
+) -> Iterator[tuple[float, dict[str, np.ndarray]]]:
+    """Yield ever wider radii about the site, each with the places on every axis that cover it."""
+    sizes = {str(dim): size for axis in (north, east) for dim, size in axis.sizes.items()}
+    if math.prod(sizes.values()) <= _CELLS_OF_A_SMALL_FILE:
+        yield math.inf, {dim: np.arange(size) for dim, size in sizes.items()}
+        return
+    if site.latitude is None or site.longitude is None:
+        raise InputError(
+            f"{label}: holds many places. Set the study's keys `latitude` and `longitude`."
+        )
+    northwards = abs(north.variable - site.latitude)
+    eastwards = abs((east.variable - site.longitude + 180) % 360 - 180)
+    radius_km = 0.0
+    while radius_km < min(limit_km, 180 * _KM_A_DEGREE):
+        radius_km = min(max(4 * radius_km, FURTHEST_KM), limit_km)
+        degrees = radius_km / _KM_A_DEGREE
+        narrowing = math.cos(math.radians(min(abs(site.latitude) + degrees, 90)))
+        near = [northwards <= degrees, eastwards * narrowing <= degrees]
+        if set(north.dims) == set(east.dims):
+            near = [near[0] & near[1]]
+        window = {
+            str(dim): np.flatnonzero(mask.any([other for other in mask.dims if other != dim]))
+            for mask in near
+            for dim in mask.dims
+        }
+        if all(map(len, window.values())):
+            yield radius_km, window
+
+
+def _has_data(values: "xr.DataArray", time: "xr.DataArray", space: list[str]) -> "xr.Variable":
+    """Probe one day at a time: asked for together, all the days between them might be read."""
+
+    def on(day: int) -> "xr.Variable":
+        cells = values.variable.isel(
+            dict.fromkeys(set(time.dims) - set(space), day), "ignore"
+        ).load()
+        wet = (cells > FILL_BEYOND[0]) & (cells < FILL_BEYOND[1])
+        return wet.any([dim for dim in wet.dims if dim not in space]).transpose(*space)
+
+    days = np.unique(np.linspace(0, time.size - 1, _DAYS_PROBED).astype(int))
+    return reduce(operator.or_, map(on, days))

@@ -1,0 +1,215 @@
+"""The tidy tables of observed and projected heat."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import cast
+
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.notes import listed, spans
+from coralfit.io.files.opening import array_format
+from coralfit.io.headers import Role, optional
+from coralfit.io.options import HeatOptions, ProjectionOptions, ReefOptions, Site
+from coralfit.io.request import Part, Request
+from coralfit.io.table import Table
+from coralfit.io.times import calendar_years, holds_dates, read_dates
+from coralfit.surveys.heat import daily, many_reefs, reefmod
+from coralfit.surveys.heat.many_reefs import RUN
+from coralfit.surveys.heat.netcdf import read_netcdf
+from coralfit.surveys.reefs import REEF_ROLES, positions
+from coralfit.surveys.series import BY_YEAR, by_year_role, read_series
+
+SST_ROLES = daily.ROLES | {"sst": replace(daily.ROLES["sst"], required=True)}
+DHW_ROLES = daily.ROLES | {
+    "other_survival": optional("other_survival"),
+    BY_YEAR: by_year_role({"dhw"}),
+}
+PROJECTION_ROLES = {
+    "scenario": Role(("scenario", "ssp")),
+    "model": optional("model", "climate_model", "gcm"),
+    "run": optional("run", "member"),
+    "year": Role(("year", "date", "time"), required="time"),
+    "dhw": daily.ROLES["dhw"],
+    BY_YEAR: by_year_role({"dhw"}),
+    **REEF_ROLES,
+}
+_LARGEST_DHW, _RECORD_DHW = 500, 50
+
+
+def read_sst(request: Request) -> pd.DataFrame:
+    """Return date, sst_c, hotspot_c and dhw, for the days that have a reading."""
+    days = request.each(SST_ROLES, lambda t: daily.read_days(t, request.site), _tables(request))
+    return daily.joined(request, days)
+
+
+def read_dhw(request: Request) -> pd.DataFrame:
+    """Return year, dhw and other_survival, after `reef` if there are several. Unknown DHW is NaN.
+
+    A daily record is returned as `read_sst` does, to be turned into seasons.
+    """
+    found: list[daily.Daily | pd.DataFrame] = [
+        reefmod.observed(path, options, request.site, request.notes)
+        for path, options in _arrays(request)
+    ]
+    found += request.each(DHW_ROLES, lambda table: _heat(table, request.site), _tables(request))
+    days = [one for one in found if isinstance(one, daily.Daily)]
+    if days and len(days) < len(found):
+        raise InputError(
+            f"{request.label}: mix daily and yearly heat. Turn the daily files into years with "
+            "`coralfit read dhw`, and list the result in their place."
+        )
+    if days:
+        return daily.joined(request, days)
+
+    years = pd.concat(found, ignore_index=True).reindex(
+        columns=["reef", "year", "dhw", "other_survival"]
+    )
+    if years.reef[years.reef != ""].nunique() < 2:
+        years["reef"] = ""
+    _refuse_repeats(years, ["reef"], request.label)
+    every = years.groupby("reef", sort=False).year.agg(lambda y: list(range(y.min(), y.max() + 1)))
+    years = every.explode().astype(int).reset_index().merge(years, how="left")
+    if (unknown := years.dhw.isna()).any():
+        request.note(f"has no DHW for {spans(years.year[unknown])}, which stays unknown", True)
+    if (extreme := years.dhw > _RECORD_DHW).any():
+        text = (
+            f"the DHW of {spans(years.year[extreme])} is above {_RECORD_DHW}. Is it a fill value?"
+        )
+        request.note(text, warning=True)
+    years = years.fillna({"other_survival": 1.0})
+    return years if years.reef.nunique() > 1 else years.drop(columns="reef")
+
+
+def read_projection(request: Request) -> pd.DataFrame:
+    """Return scenario, model, run, year and dhw, with no year missing inside a run.
+
+    With `all_reefs`, return scenario, model, run, reef, latitude, longitude and a column a year.
+    """
+    tables = [part for part in request.parts if array_format(part.source) != "MATLAB"]
+    if cast(ProjectionOptions, request.options).all_reefs:
+        frames = [reefmod.climate_run_of_all(path, request.notes) for path, _ in _arrays(request)]
+        if rows := request.each(PROJECTION_ROLES, lambda table: _runs(table, None), tables):
+            frames.append(many_reefs.widened(pd.concat(rows), request.label))
+        return many_reefs.joined(frames, request.label)
+    frames = [
+        reefmod.climate_run(path, options, request.site, request.notes)
+        for path, options in _arrays(request)
+    ]
+    frames += request.each(PROJECTION_ROLES, lambda table: _runs(table, request.site), tables)
+    runs = pd.concat(frames, ignore_index=True)
+    _refuse_repeats(runs, RUN, request.label)
+    for (scenario, model, run), years in runs.groupby(RUN).year:
+        if missing := set(range(years.min(), years.max() + 1)) - set(years):
+            raise InputError(
+                f"{request.label}, scenario {scenario}, model {model}, run {run}: has no row for "
+                f"{spans(missing)}. Add those years: a gap is not taken as a cool year."
+            )
+    return runs
+
+
+def _arrays(request: Request) -> list[tuple[Path, ReefOptions]]:
+    parts = [part for part in request.parts if array_format(part.source) == "MATLAB"]
+    if any(part.options.keep or part.options.drop or part.options.columns for part in parts):
+        raise InputError(
+            f"{request.kind}: the keys keep, drop and columns do not apply to MATLAB files. Remove "
+            "them, and list the files that you want under `file`."
+        )
+    return [(cast(Path, part.source), cast(ReefOptions, part.options)) for part in parts]
+
+
+def _tables(request: Request) -> list[Part]:
+    parts = []
+    for part in request.parts:
+        kind = array_format(part.source)
+        if kind == "NetCDF":
+            path, options = cast(Path, part.source), cast(HeatOptions, part.options)
+            frame = read_netcdf(path, options, request.site, request.notes)
+            parts.append(Part(frame, options.model_copy(update={"columns": {}})))
+        elif kind is None or request.kind == "sst":
+            parts.append(part)
+    return parts
+
+
+def _is_daily(table: Table) -> bool:
+    """Return whether a table with dates has more than a row a year."""
+    if not (daily.has_calendar(table) or (table.has("date") and holds_dates(table, "date"))):
+        return False
+    years = table.cells("year") if table.has("year") else read_dates(table, "date")[0].dt.year
+    places = [table.cells(role) for role in ("reef", "latitude", "longitude")]
+    return bool(pd.concat([years, *places], axis=1).duplicated().any())
+
+
+def _heat(table: Table, site: Site) -> daily.Daily | pd.DataFrame:
+    if _is_daily(table):
+        if not any(map(table.has, ("sst", "hotspot", "dhw"))):
+            raise InputError(
+                f"{table.label}: has dates, but no column known as DHW or SST. Name it with the "
+                "key columns.dhw or columns.sst."
+            )
+        return daily.read_days(table, site)
+    years = partial(calendar_years, table, "year" if table.has("year") else "date")
+    frame = read_series(table, "dhw", _dhw, years, cast(ReefOptions, table.options), site)
+    survival = table.numbers("other_survival")
+    table.refuse((survival < 0) | (survival > 1), "other_survival", "is not from 0 to 1")
+    if table.has("other_survival") and survival.isna().any():
+        table.note("a blank other_survival is taken as 1: no other deaths in that year")
+    table.problems.stop_if_any()
+    return frame.astype({"year": int}).assign(other_survival=survival.loc[frame.index].to_numpy())
+
+
+def _dhw(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
+    columns = {role: table.numbers(role) for role in roles}
+    for role, values in columns.items():
+        wrong = (values < 0) | (values > _LARGEST_DHW)
+        remedy = "Correct it, or leave it blank if it stands for no data."
+        table.refuse(wrong, role, f"is not a DHW of 0 or more, up to {_LARGEST_DHW}", remedy)
+    return columns
+
+
+def _runs(table: Table, site: Site | None) -> pd.DataFrame:
+    """Return the rows of the site's reef, or with no site, those of every reef and where it is."""
+    years, options = partial(calendar_years, table, "year"), cast(ReefOptions, table.options)
+    frame = read_series(table, "dhw", _known_dhw, years, options, site or Site())
+    for role in filter(table.has, RUN):
+        if role == "scenario" or (table.text(role) != "").any():
+            table.refuse(table.text(role) == "", role, f"names no {role}")
+    table.problems.stop_if_any()
+    if site and frame.reef.nunique() > 1:
+        raise InputError(
+            f"{table.label}: holds several reefs ({listed(frame.reef.unique(), 5)}). Name one with "
+            "the key `reef`, or set all_reefs = true."
+        )
+    labels = pd.DataFrame({role: table.names(role).replace("", "1") for role in RUN})
+    letters = labels.scenario.str.lower().str.replace(r"[\W_]", "", regex=True)
+    if letters.nunique() < labels.scenario.nunique():
+        table.note(f"{listed(labels.scenario.unique())}: those spelt nearly alike are one scenario")
+        labels["scenario"] = labels.scenario.groupby(letters).transform("first")
+    rows = labels.loc[frame.index].assign(year=frame.year.to_numpy(int), dhw=frame.dhw.to_numpy())
+    if site:
+        return rows
+    return rows.assign(
+        reef=frame.reef.to_numpy(), **positions(table).loc[frame.index].to_dict("list")
+    )
+
+
+def _known_dhw(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
+    columns = _dhw(table, roles)
+    for role, values in columns.items():
+        remedy = "Every year needs one: a blank is not taken as a cool year."
+        table.refuse(values.isna(), role, "is not a DHW", remedy)
+    return columns
+
+
+def _refuse_repeats(frame: pd.DataFrame, by: list[str], label: str) -> None:
+    repeated = frame[frame.duplicated([*by, "year"])]
+    if len(repeated):
+        first = repeated[by].iloc[0]
+        place = "".join(f", {name} {value}" for name, value in first.items() if value)
+        years = repeated.year[(repeated[by] == first).all(axis=1)]
+        raise InputError(
+            f"{label}{place}: has several rows for {spans(years)}. Give one maximum for each year, "
+            "or choose one reef with the key `reef` or `keep`."
+        )

@@ -1,0 +1,83 @@
+"""How much a site warms under each scenario."""
+
+import re
+from typing import cast
+
+import pandas as pd
+
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.notes import count
+from coralfit.io.headers import Role, optional
+from coralfit.io.options import ReefOptions, Site
+from coralfit.io.request import Request
+from coralfit.io.table import Table
+from coralfit.surveys.heat.reefmod import scenario_name
+from coralfit.surveys.reefs import REEF_ROLES, keep_the_reef, reef_names
+
+ROLES = {
+    "scenario": Role(("scenario", "ssp")),
+    "period": Role(("period", "time_frame", "years", "year")),
+    "warming": Role(("warming", "anomaly", "mean_sst_20y_anomaly_ensemble"), has_unit=True),
+    "lower": optional("lower", "p10", "percentile_10_anomaly_ensemble", has_unit=True),
+    "upper": optional("upper", "p90", "percentile_90_anomaly_ensemble", has_unit=True),
+    **REEF_ROLES,
+}
+_PERIOD = r"^\s*([12]\d{3})(?:\.0|\s*(?:[-_–/ ]|to)\s*([12]\d{3}))?\s*$"
+_LARGEST_WARMING = 12
+
+
+def read_warming(request: Request) -> pd.DataFrame:
+    """Return scenario, period, warming, lower and upper, in °C. The last two are percentiles."""
+    rows = pd.concat(request.each(ROLES, lambda table: _rows(table, request.site)))
+    if repeats := int(rows.duplicated().sum()):
+        request.note(f"left out {count(repeats, 'row')} that only repeat others")
+    rows = rows.drop_duplicates().sort_values(["scenario", "period"], ignore_index=True)
+    middles = sum(years_of(rows.period))
+    if (clash := rows.assign(middle=middles).duplicated(["scenario", "middle"])).any():
+        first = rows[clash].iloc[0]
+        raise InputError(
+            f"{request.label}: has rows that differ for {first.scenario} in {first.period}. Choose "
+            "one set with the key `keep`, such as keep.data_ID."
+        )
+    return rows
+
+
+def years_of(periods: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Return the first and last year of each period, or NaN for what is none."""
+    first, last = (ends.astype(float) for _, ends in periods.str.extract(_PERIOD).items())
+    return first, last.fillna(first)
+
+
+def _rows(table: Table, site: Site) -> pd.DataFrame:
+    keep_the_reef(table, cast(ReefOptions, table.options), site, table.cells("warming") != "")
+    if len(places := reef_names(table).unique()) > 1:
+        alike = [name for name in places if site.name and site.name.lower() in name.lower()]
+        raise InputError(
+            f"{table.label}: holds {len(places):,} places. Name the nearest with the key "
+            f"warming.reef. {suggest('' if alike else site.name or '', alike or sorted(places))}"
+        )
+    first, last = years_of(table.text("period"))
+    table.refuse(~(first <= last), "period", "is not a year, or two such as 2041-2060")
+    table.refuse(table.text("scenario") == "", "scenario", "names no scenario")
+    values: dict[str, pd.Series] = {}
+    for role in ("warming", "lower", "upper"):
+        if not table.has(role):
+            values[role] = values["warming"]
+            table.note(f"has no column `{role}`, so warming is taken as certain on that side", True)
+            continue
+        if table.unit(role) not in (None, "celsius", "kelvin"):
+            raise InputError(f"{table.label}: '{table.header(role)}' is not in °C. Convert it.")
+        values[role] = table.numbers(role)
+        fault = f"is not a warming of up to {_LARGEST_WARMING} °C"
+        table.refuse(~(values[role].abs() <= _LARGEST_WARMING), role, fault)
+    table.problems.stop_if_any()
+    outside = (values["lower"] > values["warming"]) | (values["upper"] < values["warming"])
+    table.refuse(outside, "warming", "is not between the 10th and 90th percentiles")
+    names = table.names("scenario").map(_usual_name)
+    period = first.astype(int).astype(str) + "-" + last.astype(int).astype(str)
+    return pd.DataFrame({"scenario": names, "period": period, **values})
+
+
+def _usual_name(scenario: str) -> str:
+    digits = re.fullmatch(r"ssp(\d{3})", re.sub(r"[\W_]", "", scenario.lower()))
+    return scenario_name(digits[1]) if digits else scenario

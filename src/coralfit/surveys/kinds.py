@@ -1,0 +1,143 @@
+"""Reading any kind of table from its study keys."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from coralfit.core.errors import InputError, Problems
+from coralfit.core.files import sha256
+from coralfit.core.messenger import Messenger
+from coralfit.core.seasons import Season
+from coralfit.core.validation import validated
+from coralfit.io import registry
+from coralfit.io.files import limits
+from coralfit.io.options import Site, TableOptions
+from coralfit.io.request import Part, Request
+from coralfit.surveys.bleaching import read_bleaching
+from coralfit.surveys.colonies.colonies import read_colonies
+from coralfit.surveys.colonies.recruits import read_recruits
+from coralfit.surveys.cover import read_cover
+from coralfit.surveys.disturbance import read_disturbance
+from coralfit.surveys.experiment import read_experiment
+from coralfit.surveys.heat.records import read_dhw, read_projection, read_sst
+from coralfit.surveys.heat.warming import read_warming
+from coralfit.surveys.heritability import read_heritability
+from coralfit.surveys.ocean import read_ocean
+from coralfit.surveys.physiology import read_calcification, read_health
+from coralfit.surveys.recruit_size import read_recruit_size
+from coralfit.surveys.reproduction import read_fecundity, read_polyp_density, read_tiles
+from coralfit.surveys.size_distribution import read_sizes
+from coralfit.surveys.storms import read_shape_factors, read_storm_thresholds
+
+READERS: dict[str, Callable[[Request], pd.DataFrame]] = {
+    "colonies": read_colonies,
+    "recruits": read_recruits,
+    "recruit_size": read_recruit_size,
+    "fecundity": read_fecundity,
+    "polyp_density": read_polyp_density,
+    "tiles": read_tiles,
+    "bleaching": read_bleaching,
+    "sizes": read_sizes,
+    "shape_factor": read_shape_factors,
+    "storm_threshold": read_storm_thresholds,
+    "experiment": read_experiment,
+    "heritability": read_heritability,
+    "cover": read_cover,
+    "dhw": read_dhw,
+    "sst": read_sst,
+    "disturbance": read_disturbance,
+    "projection": read_projection,
+    "warming": read_warming,
+    "ocean": read_ocean,
+    "health": read_health,
+    "calcification": read_calcification,
+}
+
+
+@dataclass
+class Reading:
+    """A tidy table, and where it came from."""
+
+    table: pd.DataFrame
+    hashes: dict[str, str] = field(default_factory=dict)
+    credits: dict[str, str] = field(default_factory=dict)
+    has_recruits: bool = False
+    """Whether a survey of colonies found new ones."""
+    days: pd.DataFrame | None = None
+    """The daily heat that the table's seasons were made from."""
+    season: Season | None = None
+    """The season that those days show."""
+
+
+def read(
+    kind: str,
+    options: TableOptions,
+    site: Site,
+    messenger: Messenger,
+    frame: pd.DataFrame | None = None,
+) -> Reading:
+    """Read `frame` if there is one, and else the files that `options` names."""
+    reading = Reading(pd.DataFrame())
+    parts = _parts(kind, options, reading, messenger) if frame is None else [Part(frame, options)]
+    request = Request(kind, parts, options, site)
+    try:
+        reading.table = READERS[kind](request)
+        reading.has_recruits = reading.table.attrs.get("has_recruits", False)
+    except InputError:
+        messenger.tell(note for note in request.notes if note.warning)  # often the cause
+        raise
+    for caveat in dict.fromkeys(part.options.caveat for part in parts):
+        if caveat:
+            request.note(caveat, warning=True)
+    messenger.tell(request.notes)
+    return reading
+
+
+def _parts(kind: str, options: TableOptions, reading: Reading, messenger: Messenger) -> list[Part]:
+    if not options.file:
+        raise InputError(f"The section [{kind}] names no table. Set the key {kind}.file.")
+    parts, problems = [], Problems()
+    for entry in [options.file] if isinstance(options.file, str) else options.file:
+        with problems.collecting():
+            own = options if isinstance(entry, str) else _with_own_keys(kind, options, entry)
+            name = entry if isinstance(entry, str) else str(own.file)
+            parts += [Part(path, own) for path in _paths(kind, name, reading, messenger)]
+    problems.stop_if_any()
+    return parts
+
+
+def _with_own_keys(kind: str, options: TableOptions, entry: dict) -> TableOptions:
+    if not isinstance(entry.get("file"), str):
+        raise InputError(
+            f"{kind}.file: each {{ table }} in the list needs one path, as its `file`."
+        )
+    keys = options.model_dump(exclude_unset=True)
+    for key, value in entry.items():
+        both_tables = isinstance(value, dict) and isinstance(keys.get(key), dict)
+        keys[key] = keys[key] | value if both_tables else value
+    return validated(type(options), keys, f"{kind}.file, {Path(entry['file']).name}")
+
+
+def _paths(kind: str, name: str, reading: Reading, messenger: Messenger) -> list[Path]:
+    if name.startswith(registry.PREFIX):
+        paths = registry.fetch(name, messenger)
+        data_set, files = registry.look_up(name)
+        reading.credits[data_set.name] = data_set.credit
+        for file in files:
+            reading.hashes[f"{registry.PREFIX}{data_set.name}/{file.name}"] = file.sha256
+        return paths
+    path = Path(name)
+    if os.path.exists(path) and not path.is_file():
+        raise InputError(f"{name}: is a folder or a stream. Give the file of the {kind} table.")
+    try:
+        limits.check(path.name, path.stat().st_size / limits.BYTES_PER_MB, "MB")
+        reading.hashes[name] = sha256(path)
+    except OSError as error:
+        raise InputError(
+            f"{name}: cannot be read ({error.strerror}). Check the path given for the {kind} "
+            "table; in a study file it is relative to that file."
+        ) from error
+    return [path]

@@ -1,0 +1,145 @@
+"""Picking the study's reef from many, by name or by nearest position."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.errors import InputError, suggest
+from coralfit.io.headers import optional
+from coralfit.io.options import ReefOptions, Site
+from coralfit.io.table import Table
+
+REEF_ROLES = {
+    "reef": optional(
+        "reef_id",
+        "reef",
+        "reef_name",
+        "site",
+        "site_name",
+        "site_id",
+        "station",
+        "location",
+        "name",
+    ),
+    "reef_name": optional("reef_name", "reef", "site_name", "name"),
+    "latitude": optional("latitude", "lat"),
+    "longitude": optional("longitude", "lon", "long", "lng"),
+}
+FURTHEST_KM = 25.0
+_EARTH_RADIUS_KM = 6371
+
+
+def has_position(site: Site) -> bool:
+    return site.latitude is not None and site.longitude is not None
+
+
+def is_located(table: Table) -> bool:
+    return table.has("latitude") and table.has("longitude")
+
+
+def nearest(
+    label: str, latitudes: np.ndarray, longitudes: np.ndarray, site: Site, limit_km: float
+) -> tuple[int, float]:
+    """Return which position is nearest to the study's, and how many km away."""
+    if site.latitude is None or site.longitude is None:
+        raise InputError(
+            f"{label}: holds many places. Set the study's keys `latitude` and `longitude`."
+        )
+    km = _distances_km(latitudes, longitudes, site.latitude, site.longitude)
+    at = int(np.nanargmin(km))
+    if km[at] > limit_km:
+        raise InputError(
+            f"{label}: its nearest place with data is {km[at]:,.0f} km from the study's, and the "
+            f"limit is {limit_km:g} km. Check `latitude` (negative in the south) and `longitude` "
+            "(negative in the west), or raise the key `max_km`."
+        )
+    return at, float(km[at])
+
+
+def plain_name(name: str) -> str:
+    return " ".join(name.casefold().replace("_", " ").replace(".", " ").split())
+
+
+def same_name(wanted: str, names: Iterable[str]) -> list[str]:
+    return [name for name in names if plain_name(name) == plain_name(wanted)]
+
+
+def keep_the_reef(table: Table, options: ReefOptions, site: Site, usable: pd.Series) -> None:
+    """Leave out other reefs' rows, if the study says which is its own. `usable` rows have data."""
+    named = _keep_by_name(table, options, site)
+    if not is_located(table):
+        return
+    places, limit = positions(table), options.max_km or FURTHEST_KM
+    candidates = places[usable.loc[table.rows]].dropna().drop_duplicates()
+    if candidates.empty or not (named or has_position(site)):
+        return
+    north, east = candidates.to_numpy().T
+    if (
+        named
+        and not has_position(site)
+        and _distances_km(north, east, north[0], east[0]).max() <= limit
+    ):
+        return
+    at, km = nearest(table.label, north, east, site, limit)
+    name = table.names("reef")[candidates.index[at]]
+    apart = _distances_km(places.latitude, places.longitude, north[at], east[at])
+    called = f"'{name}' at " if name else ""
+    table.note(f"took {called}{north[at]:g}, {east[at]:g}, which is {km:.1f} km away")
+    # Two reefs may share a name, and one reef's position may wander a little.
+    other = (table.names("reef") != name) | (apart > limit) if name else ~(apart == 0)
+    table.leave_out(other, "of other places")
+
+
+def _keep_by_name(table: Table, options: ReefOptions, site: Site) -> bool:
+    columns = [table.names(role) for role in ("reef", "reef_name") if table.has(role)]
+    wanted = options.reef or site.name
+    for names in columns:
+        if wanted and (found := same_name(wanted, names.unique())):
+            table.leave_out(~names.isin(found), f"of reefs other than '{found[0]}'")
+            return True
+    if options.reef and columns:
+        hint = suggest(options.reef, pd.concat(columns).unique())
+        raise InputError(f"{table.label}: has no reef '{options.reef}'. {hint}")
+    return False
+
+
+def _distances_km(
+    latitudes: np.ndarray, longitudes: np.ndarray, latitude: float, longitude: float
+) -> np.ndarray:
+    north, east = np.radians(latitudes - latitude), np.radians(longitudes - longitude)
+    narrowing = np.cos(np.radians(latitude)) * np.cos(np.radians(latitudes))
+    haversine = np.sin(north / 2) ** 2 + narrowing * np.sin(east / 2) ** 2
+    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+
+
+def positions(table: Table) -> pd.DataFrame:
+    places = pd.DataFrame({role: table.numbers(role) for role in ("latitude", "longitude")})
+    table.refuse(places.latitude.abs() > 90, "latitude", "is not a latitude in degrees")
+    table.refuse(places.longitude.abs() > 360, "longitude", "is not a longitude in degrees")
+    table.problems.stop_if_any()
+    return places
+
+
+def reef_names(table: Table) -> pd.Series:
+    """Return each row's reef: its name, or its position where the table has several and no name."""
+    if table.has("reef") or not is_located(table):
+        return table.names("reef")
+    places = table.cells("latitude") + " " + table.cells("longitude")
+    return places if places.nunique() > 1 else table.names("reef")
+
+
+def places_of(surveys: pd.DataFrame | None) -> tuple[Site, ...]:
+    """Return each reef of a table that has several."""
+    if surveys is None or surveys.reef.nunique() < 2:
+        return ()
+    where = surveys.reindex(columns=["reef", "latitude", "longitude"]).groupby("reef").mean()
+    return sites_of(where.reset_index())
+
+
+def sites_of(places: pd.DataFrame) -> tuple[Site, ...]:
+    """Take the columns reef, latitude and longitude. A position may be blank."""
+    return tuple(
+        Site(name=name) if np.isnan(north + east) else Site(north, east, name)
+        for name, north, east in places.itertuples(index=False)
+    )

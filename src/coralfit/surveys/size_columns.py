@@ -1,0 +1,194 @@
+"""Which columns hold the size, and what measure of size they are."""
+
+from dataclasses import dataclass, replace
+
+from coralfit.core.errors import InputError
+from coralfit.core.notes import listed
+from coralfit.io.fields import SIZES, Field, census_label, log_in, parse_field
+from coralfit.io.headers import Header, Role, parse_header, wildcard_part
+from coralfit.io.numbers import is_blank
+from coralfit.io.options import SizeOptions
+from coralfit.io.table import Table
+from coralfit.io.units import SQUARE_METRES, words_of
+
+ELLIPSE = "length and width"
+_NAMEABLE = [q for q in SIZES if q != "other"]
+_PREFERRED = ("area", ELLIPSE, "diameter", "radius", "size", "length", "other", "height", "width")
+
+
+def _may_be_a_size(header: Header) -> bool:
+    field = parse_field(header)
+    return field is not None and field.quantity in ("", *SIZES)
+
+
+def size_roles(staged: bool, required: bool = True) -> dict[str, Role]:
+    """Return the roles by which a study may name sizes. `size` finds those that it does not."""
+    group = "size" if required else False
+    prefixes = ("", "next_") if staged else ("",)
+    nameable = [prefix + quantity for prefix in prefixes for quantity in _NAMEABLE]
+    roles = {role: Role(required=group, several=True) for role in nameable if role != "size"}
+    return {"size": Role(required=group, test=_may_be_a_size, several=True), **roles}
+
+
+@dataclass(frozen=True)
+class SizeColumns:
+    field: Field
+    places: tuple[int, ...]
+    """One column, or a length and a width."""
+
+
+def named_fields(table: Table, role: str, quantity: str, stage: str) -> dict[int, Field]:
+    """Return the columns that the study names for a role: one, or one for each census."""
+    names, places = table.options.columns.get(role), table.columns.get(role, [])
+    fields = {}
+    for number, at in enumerate(places if names else [], start=1):
+        header = [*table.headers, "", ""][at]
+        own = parse_field(parse_header(header))
+        census = own.census if own else ""
+        if len(places) == 1:
+            fields[at] = Field(quantity, stage, census)
+            continue
+        if isinstance(names, str) and "*" in names:
+            part = wildcard_part(names, header) or header
+            census = census_label(words_of(part)) or part
+        fields[at] = Field(quantity, "", census or str(number))
+    return fields
+
+
+def free_fields(table: Table) -> dict[int, Field]:
+    """Return what the headers say of the columns that no other role has taken."""
+    others = [
+        places
+        for role, places in table.columns.items()
+        if (role != "size" or role in table.options.columns) and "." not in role
+    ]
+    taken = {at for places in others for at in places}
+    parsed = {at: parse_field(parse_header(h)) for at, h in enumerate(table.headers) if h}
+    return {at: field for at, field in parsed.items() if field and at not in taken}
+
+
+def find_sizes(table: Table, options: SizeOptions) -> tuple[str, list[SizeColumns]]:
+    """Return the measure, and its columns at each census in the order of the file."""
+    fields = _candidates(table)
+    present = {field.quantity for field in fields.values()}
+    if len(present) > 1:
+        filled = {f.quantity for at, f in fields.items() if not is_blank(table.column_at(at)).all()}
+        present = filled or present
+    if "width" in present and present & {"length", "diameter", "size"}:
+        present.add(ELLIPSE)
+    held = _column_for(table, options, present)
+    first = held
+    if held == ELLIPSE:
+        first = next(q for q in ("length", "diameter", "size") if q in present)
+    mains = _by_census(table, fields, first, "size")
+    if first == "size" or len(mains) == 1:  # `size` may stand beside `next_area`, or the reverse
+        beside = {"size", "area", "diameter"} if first == "size" else {"size"}
+        staged = {at: f for at, f in fields.items() if f.quantity in beside and f.stage == "next"}
+        if len(mains) == len(staged) == 1 and "next" not in mains:
+            mains["next"] = next(iter(staged))
+    widths = _by_census(table, fields, "width", "width") if held == ELLIPSE else {}
+    _check_two_diameters(table, first, mains)
+
+    found = []
+    for when, at in mains.items():
+        places: tuple[int, ...] = (at,)
+        if held == ELLIPSE:
+            across = widths.get(when, widths.get(fields[at].census or when))
+            if across is None:
+                raise InputError(
+                    f"{table.label}: '{table.headers[at]}' has no width beside it. Name the widths "
+                    'with the key columns.width, or use lengths alone with measure = "diameter".'
+                )
+            places = (at, across)
+        found.append(SizeColumns(fields[at], places))
+    return options.measure or _measure(table, options, held, found[0].places[0]), found
+
+
+def _candidates(table: Table) -> dict[int, Field]:
+    named: dict[int, Field] = {}
+    for quantity in _NAMEABLE:
+        named |= named_fields(table, quantity, quantity, "first")
+        named |= named_fields(table, f"next_{quantity}", quantity, "next")
+    free = free_fields(table)
+    found = {at: field for at, field in free.items() if field.quantity in SIZES}
+    if not named:
+        bare = {at: replace(f, quantity="size") for at, f in free.items() if not f.quantity}
+        return found or bare
+
+    mains = [field for field in named.values() if field.quantity != "width"]
+    quantities, stages = {f.quantity for f in mains}, {f.stage for f in mains}
+
+    def completes(field: Field) -> bool:
+        if field.quantity == "width":
+            return "length" in quantities and len(mains) == len(named)
+        alike = field.quantity in quantities or "size" in quantities
+        missing_end = stages == {"next"} or (stages == {"first"} and field.stage == "next")
+        return not mains or (alike and missing_end)
+
+    return dict(sorted((named | {at: f for at, f in found.items() if completes(f)}).items()))
+
+
+def _column_for(table: Table, options: SizeOptions, present: set[str]) -> str:
+    """Return the quantity whose columns are to be read."""
+    wanted = options.measure
+    usable = (wanted,) if wanted == ELLIPSE else (wanted, "size", "length", "width")
+    held = next((q for q in (usable if wanted else _PREFERRED) if q in present), None)
+    if held is None and wanted == "other" and len(present) == 1:
+        return min(present)
+    if held is None:
+        raise InputError(
+            f"{table.label}: no column is known to hold the {wanted or 'size'}. The headers are "
+            f"{listed(filter(None, table.headers), 40)}. Name the right one with the key "
+            f"columns.{'length and columns.width' if wanted == ELLIPSE else 'size'}."
+        )
+    return held
+
+
+def _by_census(table: Table, fields: dict[int, Field], quantity: str, role: str) -> dict[str, int]:
+    places = [at for at, field in fields.items() if field.quantity == quantity]
+    raw = [at for at in places if not log_in(parse_header(table.headers[at]))]
+    raw_whens = {fields[at].when for at in raw}
+    found: dict[str, int] = {}
+    for at in places:
+        when = fields[at].when
+        if at not in raw and when in raw_whens:
+            continue
+        if when in found:
+            raise InputError(
+                f"{table.label}: {listed([table.headers[found[when]], table.headers[at]])} could "
+                f"each hold the {quantity}. Choose with the key columns.{role}; if they have one "
+                "name, change it in the file."
+            )
+        found[when] = at
+    return {
+        ("first" if when == "" and "first" not in found else when): at for when, at in found.items()
+    }
+
+
+def _check_two_diameters(table: Table, quantity: str, mains: dict[str, int]) -> None:
+    headers = [table.headers[at] for at in mains.values()]
+    bare = all(len(parse_header(header).words) == 2 for header in headers)
+    if quantity == "diameter" and set(mains) == {"1", "2"} and bare:
+        raise InputError(
+            f"{table.label}: {listed(headers)} could be two axes of a colony, or two censuses. "
+            "Name them as columns.length and columns.width, or as columns.diameter and "
+            "columns.next_diameter."
+        )
+
+
+def _measure(table: Table, options: SizeOptions, held: str, at: int) -> str:
+    if held not in ("size", "length", "width"):
+        return held
+    unit = parse_header(table.headers[at]).unit or options.unit
+    if held == "size" and unit in SQUARE_METRES:
+        return "area"
+    if held == "size" and unit is None:
+        raise InputError(
+            f"{table.label}: the column '{table.headers[at]}' names no unit or measure. For areas, "
+            "set the key `unit` to mm2, cm2 or m2. Otherwise set it to mm, cm or m, and the key "
+            "`measure` to diameter, radius or height."
+        )
+    raise InputError(
+        f"{table.label}: it is not clear what '{table.headers[at]}' measures. Set the key "
+        "`measure` to diameter, radius, height or other."
+    )

@@ -1,0 +1,46 @@
+"""The sizes of all the colonies in a census."""
+
+from typing import cast
+
+import pandas as pd
+
+from coralfit.core.size import AREA
+from coralfit.io.headers import optional, parse_header
+from coralfit.io.options import SizeOptions
+from coralfit.io.request import Request
+from coralfit.io.table import Table
+from coralfit.surveys.covariates import stacked, with_covariates
+from coralfit.surveys.size_columns import size_roles
+from coralfit.surveys.sizes import single_areas
+
+ROLES = {
+    "species": optional("species", "taxon"),
+    "count": optional("count", "n", "frequency", "freq", "colonies", "n_colonies", "abundance"),
+    **size_roles(staged=False),
+}
+_MOST_COLONIES = 5_000_000
+_DOUBTS = {
+    ("status", "fate", "alive", "dead", "survived"): "every row counts as a live colony",
+    ("year", "date", "census"): "its censuses are pooled, and a colony in several counts in each",
+}
+
+
+def read_sizes(request: Request) -> pd.DataFrame:
+    """Return area_m2 for each colony, with any species."""
+    return stacked(request.each(ROLES, _read))
+
+
+def _read(table: Table) -> pd.DataFrame:
+    areas, role = single_areas(table, cast(SizeOptions, table.options))
+    frame = pd.DataFrame({AREA: areas})
+    if table.has("species"):
+        frame["species"] = table.names("species")
+    frame["count"] = table.counts("count") if table.has("count") else 1
+    table.refuse(frame["count"].cumsum() > _MOST_COLONIES, "count", "makes too many colonies")
+    needed = {AREA: role} | ({"count": "count"} if table.has("count") else {})
+    frame = table.complete(with_covariates(table, frame), needed)
+    for at, header in table.unread().items():
+        for names, doubt in _DOUBTS.items():
+            if parse_header(header).key in names and table.column_at(at).nunique() > 1:
+                table.note(f"'{header}' is not read, so {doubt}. Choose rows with `keep`.", True)
+    return frame.loc[frame.index.repeat(frame.pop("count").astype(int))]

@@ -1,0 +1,189 @@
+"""Sizes in any measure and unit, as planar area in m² wherever they give one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.notes import listed, spans
+from coralfit.core.size import AREA, ellipse_area
+from coralfit.io.fields import log_in
+from coralfit.io.headers import parse_header
+from coralfit.io.options import SizeOptions
+from coralfit.io.table import Table
+from coralfit.io.units import METRES, SQUARE_METRES
+from coralfit.surveys.size_columns import ELLIPSE, find_sizes
+
+COLONY_M2 = (3e-6, 1e-2, 2.0)
+"""The least, a typical and the greatest plausible median area."""
+RECRUIT_M2 = (1e-7, 1e-4, 0.1)
+SAMPLE_M2 = (1e-5, 1e-2, 5.0)
+_GIANT_M2, _GIANT_TIMES_MEDIAN = 50.0, 2000
+_BASES = {"ln": math.e, "log10": 10.0, "log2": 2.0}
+_TIDY_NAMES = {"height": "height_m", "other": "other_size"}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How the numbers of one column become metres or square metres."""
+
+    unit: str | None
+    log: str | None
+
+    def convert(self, values: pd.Series | float) -> pd.Series:
+        with np.errstate(over="ignore"):
+            raw = _BASES[self.log] ** values if self.log else values
+        return raw * (METRES | SQUARE_METRES).get(self.unit or "", 1.0)
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """A table's measure of size, with the scale of each role that holds it."""
+
+    table: Table
+    measure: str
+    scales: dict[str, Scale]
+
+    @property
+    def tidy_name(self) -> str:
+        return _TIDY_NAMES.get(self.measure, AREA)
+
+    def from_numbers(self, numbers: dict[str, pd.Series]) -> pd.Series:
+        """Return sizes from the numbers of one role, or of a length and a width."""
+        lengths = []
+        for role, values in numbers.items():
+            scale = self.scales[role]
+            lengths.append(scale.convert(values))
+            remedy = (
+                "Remove the key `log` if the sizes are not logarithms."
+                if scale.log
+                else "If the sizes are logarithms, set the key `log`. If it stands for no size, "
+                "leave the cell blank, or give its meaning under `codes`."
+            )
+            possible = (lengths[-1] > 1e-15) & (lengths[-1] < 1e9)
+            self.table.refuse(values.notna() & ~possible, role, "is not a possible size", remedy)
+            lengths[-1] = lengths[-1].where(possible)
+        return self.combine(lengths)
+
+    def combine(self, lengths: list[pd.Series]) -> pd.Series:
+        if self.measure == "radius":
+            return ellipse_area(2 * lengths[0], 2 * lengths[0])
+        if self.measure in ("diameter", ELLIPSE):
+            return ellipse_area(lengths[0], lengths[-1])
+        return lengths[0]
+
+    def check(self, sizes: pd.Series, plausible: tuple[float, float, float] = COLONY_M2) -> None:
+        """Warn of a median, or of single sizes, that suggest a slip in the unit."""
+        sizes = sizes.dropna()
+        if self.measure == "other" or sizes.empty:
+            return
+        areas = ellipse_area(sizes, sizes) if self.measure == "height" else sizes
+        least, typical, greatest = plausible
+        median = float(areas.median())
+        role, scale = next(iter(self.scales.items()))
+        if not least <= median <= greatest:
+            shown = f"{sizes.median():.3g} {'m' if self.measure == 'height' else 'm²'}"
+            self.table.note(
+                f"the median of '{self.table.header(role)}' is {shown}, which is implausible. "
+                + _likely_slip(scale, typical / median),
+                warning=True,
+            )
+        elif len(giants := areas[areas > min(_GIANT_M2, _GIANT_TIMES_MEDIAN * median)]):
+            self.table.note(
+                f"implausibly large sizes, up to {giants.max():.3g} m², stand in these rows: "
+                f"{spans(self.table.numbered(giants.index))}. "
+                + _likely_slip(scale, median / giants.median()),
+                warning=True,
+            )
+
+
+def sizing_of(table: Table, measure: str, roles: Sequence[str]) -> Sizing:
+    """Settle each role's unit and logarithm. A header with no unit takes that of the others."""
+    named = {parse_header(table.header(role)).unit for role in roles} - {None}
+    shared = named.pop() if len(named) == 1 else None
+    scales = {role: Scale(_unit(table, role, measure, shared), _log(table, role)) for role in roles}
+    for scale in dict.fromkeys(scales.values()):
+        headers = listed(table.header(role) for role in roles if scales[role] == scale)
+        logged = f"{scale.log} of " if scale.log else ""
+        shape = {ELLIPSE: " of an ellipse", "diameter": " of a disc", "radius": " of a disc"}
+        what = "a size" if measure == "other" else measure + shape.get(measure, "")
+        unit = f" in {scale.unit}" if scale.unit else ", in its own unit"
+        table.note(f"{headers}: read as {logged}{what}{unit}")
+    return Sizing(table, measure, scales)
+
+
+def plain_areas(
+    table: Table, role: str, plausible: tuple[float, float, float] = SAMPLE_M2
+) -> pd.Series:
+    """Return a column that can only be an area."""
+    sizing = sizing_of(table, "area", [role])
+    areas = sizing.from_numbers({role: table.numbers(role)})
+    sizing.check(areas, plausible)
+    return areas
+
+
+def single_areas(
+    table: Table, options: SizeOptions, plausible: tuple[float, float, float] = COLONY_M2
+) -> tuple[pd.Series, str]:
+    """Return the areas of a table with one size in each row, and the role that gives them."""
+    measure, found = find_sizes(table, options)
+    if len(found) > 1 or measure in _TIDY_NAMES:
+        raise InputError(
+            f"{table.label}: needs one size in each row, as an area, a diameter, a radius, or a "
+            "length and a width. Name it with the key columns.size, and set the key `measure`."
+        )
+    roles = assign_roles(table, measure, found[0].places, "")
+    sizing = sizing_of(table, measure, roles)
+    areas = sizing.from_numbers({role: table.numbers(role) for role in roles})
+    sizing.check(areas, plausible)
+    return areas, roles[0]
+
+
+def assign_roles(table: Table, measure: str, places: tuple[int, ...], when: str) -> list[str]:
+    names = ("length", "width") if measure == ELLIPSE else (measure.replace("other", "size"),)
+    roles = [role_at(name, when) for name in names]
+    table.columns |= {role: [at] for role, at in zip(roles, places, strict=True)}
+    return roles
+
+
+def role_at(quantity: str, when: str) -> str:
+    if when in ("", "first", "previous"):
+        return quantity
+    return f"next_{quantity}" if when == "next" else f"{quantity} {when}"
+
+
+def _unit(table: Table, role: str, measure: str, shared: str | None) -> str | None:
+    if measure == "other":
+        return None
+    unit, allowed = table.unit(role, shared), SQUARE_METRES if measure == "area" else METRES
+    if unit not in allowed:
+        kind, usual = ("area", "mm2, cm2 or m2") if measure == "area" else ("length", "mm, cm or m")
+        fault = "names no unit" if unit is None else f"is said to be in {unit}, which is no unit"
+        raise InputError(
+            f"{table.label}: the column '{table.header(role)}' {fault} of {kind}. Set the key "
+            f"`unit` to {usual}, or put the unit in the header."
+        )
+    return unit
+
+
+def _log(table: Table, role: str) -> str | None:
+    header, stated = table.header(role), getattr(table.options, "log", None)
+    in_header = log_in(parse_header(header))
+    if in_header == "log" and not stated:
+        raise InputError(
+            f"{table.label}: the column '{header}' is a logarithm, but to which base? Set the key "
+            "`log` to ln, log10 or log2."
+        )
+    return table.agreed(role, "log", None if in_header == "log" else in_header, stated)
+
+
+def _likely_slip(scale: Scale, wanted_factor: float) -> str:
+    """Name the usual unit that would multiply the areas by most nearly `wanted_factor`."""
+    stem, square = (scale.unit or "").removesuffix("2"), "2" * (scale.unit in SQUARE_METRES)
+    others = [unit for unit in ("um", "mm", "cm", "m") if unit != stem]
+    best = min(others, key=lambda u: abs(math.log((METRES[u] / METRES[stem]) ** 2 / wanted_factor)))
+    logged = ", or are they not logarithms of this base" if scale.log else ""
+    return f"Are the sizes in {best}{square} rather than {scale.unit}{logged}?"

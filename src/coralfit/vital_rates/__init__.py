@@ -1,0 +1,1 @@
+"""Each rate, with its keys, formula and model."""

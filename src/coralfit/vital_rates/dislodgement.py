@@ -1,0 +1,114 @@
+"""Dislodgement by waves, after Madin et al. (2012).
+
+A colony is dislodged when its shape factor (CSF) reaches the year's threshold (DMT).
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import ndtr
+
+from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.quadrature import exponential_nodes
+
+YEAR_THRESHOLD = "year_threshold"
+"""Among one year's parameters: its lowest DMT, at today's strength and winds."""
+LOSSES = ("density", "growth")
+"""What a loss of calcification falls on."""
+FACTORS = ("growth_factor", "strength_factor", "wind_factor")
+"""The parameters that a scenario changes. Each is 1 today."""
+STRENGTHS = ("substrate_strength", "substrate_density", "skeleton_density")
+"""Today's threshold already holds these, so they act only through a change."""
+
+_SEAWATER_KG_PER_M3, _N_PER_MN = 1025.0, 1e6
+_STRENGTH_AT_0, _STRENGTH_SLOPE = 0.49, 2.24
+_SQUARE, _LINEAR, _CONSTANT = -0.0036, 0.2139, -0.0016
+PEAK_WIND = -_LINEAR / (2 * _SQUARE)
+# Nodes even in the log resolve the rare worst years.
+_HAZARDS, _WEIGHTS = exponential_nodes(-12, 3, 160)
+
+
+def outline_shape_factor(x: np.ndarray, y: np.ndarray, along: float, across: float) -> float:
+    """Return the CSF of a polygon, whose ∫y·w(y)dy is its first moment about the substrate."""
+    next_x, next_y = np.roll(x, -1), np.roll(y, -1)
+    moment = abs(((y + next_y) * (x * next_y - next_x * y)).sum()) / 6
+    return float(16 * moment / (np.pi * along**2 * across))
+
+
+def mean_log_shape(x: Array, p: Mapping[str, Array]) -> Array:
+    return p["csf_intercept"] + p["csf_slope"] * x
+
+
+def threshold_of(strength: Array, velocity: Array) -> Array:
+    """Return the DMT, for a strength in MN/m² and a water velocity in m/s."""
+    return strength * _N_PER_MN / (_SEAWATER_KG_PER_M3 * velocity**2)
+
+
+def velocity_of(wind: Array) -> Array:
+    """Return water velocity on the crest at Lizard Island, held at its peak in higher winds."""
+    held = np.minimum(wind, PEAK_WIND)
+    return _SQUARE * held**2 + _LINEAR * held + _CONSTANT
+
+
+def skeleton_strength(density: Array) -> Array:
+    """Return tensile strength in MN/m², for a density in g/cm³."""
+    return _STRENGTH_AT_0 * np.exp(_STRENGTH_SLOPE * density)
+
+
+def threshold_hazard(
+    threshold: Array, location: Array, scale: Array, xp: Namespace = NUMPY
+) -> Array:
+    """Return −ln P(DMT > threshold). The yearly lowest DMT is a Gumbel for minima, cut at 0."""
+    return xp.exp((threshold - location) / scale) - xp.exp(-location / scale)
+
+
+def threshold_at(hazard: Array, location: Array, scale: Array) -> Array:
+    """Undo `threshold_hazard`. A standard exponential hazard gives a random year."""
+    return scale * NUMPY.softplus(np.log(hazard) + location / scale)
+
+
+def weakest(p: Mapping[str, Array], skeleton: Array = 1.0, substrate: Array = 1.0) -> Array:
+    """Return the strength that limits, when each density is this share of today's."""
+    kept = skeleton_strength(p["substrate_density"] * substrate) / skeleton_strength(
+        p["substrate_density"]
+    )
+    return np.minimum(
+        skeleton_strength(p["skeleton_density"] * skeleton), p["substrate_strength"] * kept
+    )
+
+
+def _with_changes(threshold: Array, p: Mapping[str, float]) -> Array:
+    """Return what today's DMT becomes under `strength_factor` and `wind_factor`."""
+    if (wind_factor := p.get("wind_factor", 1.0)) != 1:
+        velocity = np.sqrt(threshold_of(weakest(p), 1.0) / threshold)
+        wind = PEAK_WIND - np.sqrt(np.maximum(velocity_of(PEAK_WIND) - velocity, 0) / -_SQUARE)
+        faster = velocity_of(wind * wind_factor) / velocity_of(wind)
+        threshold = threshold / faster**2
+    return threshold * p.get("strength_factor", 1.0)
+
+
+def share_past_peak(p: Mapping[str, Array]) -> Array:
+    """Return the share of years whose velocity is past the peak, where more wind adds nothing."""
+    at_peak = threshold_of(weakest(p), velocity_of(PEAK_WIND))
+    with np.errstate(over="ignore"):
+        return -np.expm1(-threshold_hazard(at_peak, p["dmt_location"], p["dmt_scale"]))
+
+
+def storm_survival(x: np.ndarray, p: Mapping[str, float]) -> np.ndarray:
+    """Return P(DMT > CSF): in the year that YEAR_THRESHOLD gives, or else over all years."""
+    if YEAR_THRESHOLD in p:
+        thresholds, weights = np.array([p[YEAR_THRESHOLD]]), np.ones(1)
+    else:
+        thresholds, weights = threshold_at(_HAZARDS, p["dmt_location"], p["dmt_scale"]), _WEIGHTS
+    margin = np.log(_with_changes(thresholds, p)) - mean_log_shape(x, p)[:, None]
+    return np.minimum(ndtr(margin / p["csf_sd"]) @ weights, 1.0)
+
+
+def under_change(
+    p: Mapping[str, Array], calcification: Array, loss: str, weakening: bool, strengthening: Array
+) -> dict[str, Array]:
+    """Return the parameters at this share of today's calcification, and with stronger winds."""
+    skeleton, growth = (calcification if loss == one else 1.0 for one in LOSSES)
+    strength = weakest(p, skeleton, calcification if weakening else 1.0) / weakest(p)
+    factors = zip(FACTORS, (growth, strength, 1 + strengthening), strict=True)
+    return {**p, **{name: p.get(name, 1.0) * factor for name, factor in factors}}

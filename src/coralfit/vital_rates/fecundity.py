@@ -1,0 +1,149 @@
+"""Maturity and eggs per polyp against size, with the colony as the unit."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.fit import Fit
+from coralfit.core.links import IDENTITY
+from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.panel import Panel
+from coralfit.core.size import SizeRange, diameter_cm, held
+from coralfit.inference import curves
+from coralfit.inference.effects import Rate, Target
+from coralfit.inference.likelihoods import BetaBinomial, Gamma, Likelihood
+from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.priors import Prior
+
+
+def mature_share(x: Array, p: Mapping[str, Array], xp: Namespace = NUMPY) -> Array:
+    return xp.expit(p["maturity_intercept"] + p["maturity_slope"] * x)
+
+
+def eggs_per_mature_polyp(x: Array, p: Mapping[str, Array], xp: Namespace = NUMPY) -> Array:
+    return xp.exp(p["eggs_intercept"] + p["eggs_slope"] * x)
+
+
+def eggs_per_colony(x: Array, p: Mapping[str, Array], trusted: SizeRange) -> Array:
+    return np.where(diameter_cm(x) < p["mature_diameter"], 0.0, eggs_if_adult(x, p, trusted))
+
+
+def eggs_if_adult(x: Array, p: Mapping[str, Array], trusted: SizeRange) -> Array:
+    """Return a colony's eggs, were there no `mature_diameter`."""
+    polyps = np.exp(x) * p["polyp_density"] * p["fertile_fraction"]
+    at = held(x, trusted)
+    return polyps * mature_share(at, p) * eggs_per_mature_polyp(at, p)
+
+
+def heat_egg_factor(dhw: Array, no_eggs_dhw: float, power: float) -> Array:
+    """Return the share of eggs still made in a hot year. The form is assumed."""
+    return np.maximum(0.0, 1 - (dhw / no_eggs_dhw) ** power)
+
+
+class FecundityModel(Model):
+    name = "fecundity"
+    description = (
+        "Polyps of one colony are not independent, so each colony is one observation. Its mature "
+        "polyps are beta-binomial, with a mean that is logistic in size. Its mean eggs per mature "
+        "polyp are gamma, with a mean that is log-linear in size."
+    )
+    supplies = ("maturity_intercept", "maturity_slope", "eggs_intercept", "eggs_slope")
+    reported = (
+        "maturity_intercept",
+        "maturity_slope",
+        "maturity_concentration",
+        "eggs_intercept",
+        "eggs_slope",
+        "eggs_cv",
+    )
+
+    def __init__(self, fecundity: pd.DataFrame, **shared: Any) -> None:
+        super().__init__(**shared)
+        self.use(fecundity, ["area_m2", "polyps", "mature", "eggs"])
+        breeding = self.rows[self.rows.mature > 0]
+        if breeding.empty:
+            raise InputError("fecundity: no polyp has eggs. Check the key columns.eggs.")
+        self.data = self.use_sizes(self.rows.area_m2) | {
+            "polyps": self.rows.polyps.to_numpy(np.int32),
+            "mature": self.rows.mature.to_numpy(np.int32),
+            "breeding": breeding.index.to_numpy(np.int32),
+            "mean_eggs": (breeding.eggs / breeding.mature).to_numpy(float),
+        }
+        priors = {
+            "maturity_at_mean_size": Prior("Normal", (0, 2.5), "logit of the mature share"),
+            "maturity_slope": Prior("Normal", (0, 2), "its change with one unit of ln area"),
+            "maturity_concentration": Prior(
+                "LogNormal", (1, 1.5), "low where colonies differ much"
+            ),
+            "eggs_at_mean_size": Prior("Normal", (math.log(10), 2), "ln eggs per mature polyp"),
+            "eggs_slope": Prior("Normal", (0, 0.5), "its change with one unit of ln area"),
+            "eggs_cv": Prior("LogNormal", (math.log(0.3), 1), "CV among colonies"),
+        }
+        if (self.rows.mature == self.rows.polyps).all():
+            self.note("every polyp has eggs, so the prior sets where maturity falls", warning=True)
+        self.set_priors(priors)
+
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        maturity = Target("maturity_at_mean_size", IDENTITY, "the logit of maturity", 1.0)
+        steepness = Target("maturity_slope", IDENTITY, "that logit's slope in ln area", 0.5)
+        eggs = Target("eggs_at_mean_size", IDENTITY, "ln eggs per mature polyp", 1.0)
+        slope = Target("eggs_slope", IDENTITY, "the slope of ln eggs in ln area", 0.1)
+        return (
+            Rate("maturity", maturity, steepness, "logit", ("maturity_slope",)),
+            Rate("eggs", eggs, slope),
+        )
+
+    @classmethod
+    def rows_of(cls, rows: pd.DataFrame, response: str) -> np.ndarray:
+        return np.flatnonzero((rows.mature > 0) | (response == "mature"))
+
+    @classmethod
+    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
+        return {
+            f"{rate}_intercept": free[f"{rate}_at_mean_size"]
+            - free[f"{rate}_slope"] * data["x_mean"]
+            for rate in ("maturity", "eggs")
+        }
+
+    def varying_rates(self) -> dict[str, str]:
+        return {"mature": "maturity", "mean_eggs": "eggs"}
+
+    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
+        share = mature_share(data["x"], p, xp)
+        eggs = eggs_per_mature_polyp(data["x"], p, xp)[..., data["breeding"]]
+        return {
+            "mature": BetaBinomial(data["polyps"], share, p["maturity_concentration"]),
+            "mean_eggs": Gamma(eggs, p["eggs_cv"]),
+        }
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        if response == "mature":
+            return "Share of polyps with eggs", values / rows.polyps.to_numpy()
+        return "Eggs per mature polyp", values
+
+    @classmethod
+    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
+        p, x, rows = curves.columns(fit), curves.size_grid(fit), fit.data
+        breeding = rows[rows.mature > 0]
+        shares = curves.by_size(rows, rows.mature / rows.polyps)
+        eggs = curves.by_size(breeding, breeding.eggs / breeding.mature)
+        return [
+            Panel(
+                title,
+                curves.AREA_LABEL,
+                label,
+                curves.curve(curves.cm2(x), rate(x, p), interval),
+                points,
+                curves.binned(points),
+            )
+            for title, label, rate, points in (
+                ("Maturity", "Share of polyps with eggs", mature_share, shares),
+                ("Eggs", "Eggs per mature polyp", eggs_per_mature_polyp, eggs),
+            )
+        ]

@@ -1,0 +1,109 @@
+"""Growth with partial mortality, as one likelihood that drops no colony."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.links import IDENTITY, LOG
+from coralfit.core.namespace import Array, Namespace
+from coralfit.core.size import AREA, measure_of
+from coralfit.inference.effects import Rate, Target
+from coralfit.inference.model import Settings, Values
+from coralfit.inference.priors import Prior
+from coralfit.vital_rates.growth import formula as growth
+from coralfit.vital_rates.growth.next_size import NextSize
+from coralfit.vital_rates.growth.rows import AnyGrowthModel
+from coralfit.vital_rates.parameters import GROWTH_FORMS
+
+_RADIAL = (math.log(0.02), 1.5)
+
+
+def need_areas(colonies: pd.DataFrame) -> None:
+    if measure_of(colonies) != AREA:
+        raise InputError(
+            "colonies: growth with partial mortality needs sizes that give an area. For this "
+            'measure, set growth.form = "normal".'
+        )
+
+
+class GrowthModel(AnyGrowthModel):
+    supplies = GROWTH_FORMS["partial-mortality"]
+
+    def __init__(
+        self,
+        colonies: pd.DataFrame,
+        radial: str = "constant",
+        noise: str = "measurement",
+        largest_radial_change: float | None = None,
+        **shared: Any,
+    ) -> None:
+        super().__init__(**shared)
+        need_areas(colonies)
+        self.use_growth(self.measured(colonies, largest_radial_change))
+        self.settings = {"form": "partial-mortality", "radial": radial, "noise": noise}
+        by_size = ", which changes with size" if radial == "by-size" else ""
+        error = "is real growth" if noise == "real" else "the simulator leaves out as measurement"
+        self.description = (
+            f"A colony extends its radius by radial_growth{by_size}, then loses a share L of that "
+            "area, with logit L normal about a line in size. Its next size has normal error "
+            f"(growth_noise), which {error}."
+        )
+        if "years" in self.data:
+            self.description += " The mean and variance of the loss grow with the interval."
+        priors = {"radial_growth": Prior("LogNormal", _RADIAL, "m a year")}
+        if by_size:
+            priors = {
+                "radial_growth_at_mean_size": priors["radial_growth"],
+                "radial_slope": Prior("Normal", (0, 0.3), "change in its log with ln area"),
+            }
+            self.also_supplies += ("radial_slope",)
+        priors |= {
+            "loss_at_mean_size": Prior("Normal", (-1, 2), "mean logit L at the mean size"),
+            "loss_slope": Prior("Normal", (0, 1), "its change with one unit of ln area"),
+            "loss_sd": Prior("LogNormal", (0, 0.7), "SD of logit L"),
+            # Noise trades against radial_growth along a line, which the log scale would bend.
+            "growth_noise": Prior(
+                "LogNormal", (math.log(0.1), 0.7), "SD of ln area", linear_above=0.03
+            ),
+        }
+        self.reported = (*self.supplies, *self.also_supplies, "growth_noise")
+        if noise == "real":
+            self.also_supplies += ("growth_noise",)
+        self.set_priors(priors)
+
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        loss = Target("loss_at_mean_size", IDENTITY, "mean logit L", 0.7)
+        slope = Target("loss_slope", IDENTITY, "the slope of logit L in ln area", 0.3)
+        return (
+            Rate("radial_growth", Target("radial_growth", LOG, "ln radial growth", 0.5)),
+            Rate("loss", loss, slope, "spread", ("loss_sd",)),
+        )
+
+    @classmethod
+    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
+        found = {"loss_intercept": free["loss_at_mean_size"] - free["loss_slope"] * data["x_mean"]}
+        if settings["radial"] == "by-size":
+            at_mean = free["radial_growth_at_mean_size"]
+            found["radial_growth"] = growth.at_pivot(
+                at_mean, free["radial_slope"], data["x_mean"], xp
+            )
+        return found
+
+    def varying_rates(self) -> dict[str, str]:
+        return {"next_size": "loss"}
+
+    def as_sampled(self, p: Values, data: Values) -> Values:
+        return {"radial_growth_at_mean_size": growth.radial_extension(data["x_mean"], p)}
+
+    @classmethod
+    def next_size(
+        cls, x: Array, years: Array, p: Values, settings: Settings, xp: Namespace
+    ) -> NextSize:
+        mean, sd = growth.mean_loss_logit(x, p), p["loss_sd"]
+        largest = growth.reach(x, growth.radial_extension(x, p, xp), mean, sd, years, xp)
+        noise, years = p.get("growth_noise", 0.0), 1.0 if years is None else years
+        real = settings.get("noise") == "real"
+        return NextSize(largest, mean, sd, noise * years**0.5 if real else noise, years)

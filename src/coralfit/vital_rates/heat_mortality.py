@@ -1,0 +1,133 @@
+"""Heat tolerance, from what a bleaching did to cover or to colonies."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.core.errors import InputError
+from coralfit.core.fit import Fit
+from coralfit.core.links import LOG
+from coralfit.core.namespace import Namespace
+from coralfit.core.notes import Note, count
+from coralfit.core.panel import Panel
+from coralfit.core.size import AREA
+from coralfit.inference import curves
+from coralfit.inference.effects import Rate, Target
+from coralfit.inference.likelihoods import Bernoulli, CensoredNormal, Likelihood, Normal
+from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.priors import Prior
+from coralfit.vital_rates import heat_curve
+from coralfit.vital_rates.survival import log_survival
+from coralfit.vital_rates.tolerance import heat_line, log_heat_survival
+
+_MOST_UNSEEN = 0.1
+"""The largest share of the cover that a survey could miss altogether. Assumed."""
+
+
+def _ratios(rows: pd.DataFrame) -> np.ndarray:
+    """Return cover after over cover before. A total loss stands just under the least one seen."""
+    ratios = 1 + rows.cover_change_fraction.to_numpy(float)
+    return np.maximum(ratios, 0.99 * ratios[ratios > 0].min(initial=_MOST_UNSEEN))
+
+
+class HeatMortalityModel(Model):
+    name = "heat_mortality"
+    supplies = heat_curve.SUPPLIES
+
+    def __init__(self, bleaching: pd.DataFrame, root: float = 2.0, **shared: Any) -> None:
+        super().__init__(**shared)
+        self.reported = heat_curve.REPORTED
+        by_cover = "cover_change_fraction" in bleaching
+        self.settings = {"form": "cover" if by_cover else "fates", "root": root}
+        own_priors = self._use_cover(bleaching) if by_cover else self._use_fates(bleaching)
+        self.reported += tuple(own_priors)
+        heat_curve.add_to(self, root)
+        self.set_priors(heat_curve.PRIORS | own_priors)
+
+    def _use_cover(self, table: pd.DataFrame) -> dict[str, Prior]:
+        lost = table.cover_change_fraction <= -1
+        if lost.all():
+            raise InputError(
+                "bleaching: every row lost all its cover. Give colonies' fates instead."
+            )
+        self.use(table, ["dhw", "cover_change_fraction"])
+        self.data = {"log_change": np.log(_ratios(self.rows))}
+        self.description = (
+            "The log of cover after a bleaching over cover before it is normal about "
+            "heat_intercept − heat_slope·DHW."
+        )
+        if total := int((self.rows.cover_change_fraction <= -1).sum()):
+            limit = self.data["log_change"].min()
+            self.data["log_limit"] = np.full(len(self.rows), limit)
+            self.description += " A total loss is censored."
+            self.note(
+                f"{count(total, 'row')} lost all cover, which is assumed to mean that less than "
+                f"{np.exp(limit):.1%} of it was left"
+            )
+        return {"change_sd": Prior("LogNormal", (math.log(0.4), 0.7), "SD of that log ratio")}
+
+    def _use_fates(self, table: pd.DataFrame) -> dict[str, Prior]:
+        sized = AREA in table
+        self.use(table, ["dhw", "survived"], [AREA] if sized else [])
+        self.data = self.use_sizes(self.rows[AREA]) if sized else {}
+        self.data["survived"] = self.rows.survived.to_numpy(np.int32)
+        self.description = (
+            "A colony survives heat with probability min(1, exp(heat_intercept − heat_slope·DHW)). "
+            "It must survive other causes too, which are fitted so that heat is not blamed for "
+            "them."
+        )
+        if self.rows.survived.nunique() == 1:
+            self.note("every colony had one fate, so the priors set tolerance", warning=True)
+        priors = {"background_logit": Prior("Normal", (2, 1.5), "logit of survival without heat")}
+        if sized:
+            priors["background_slope"] = Prior("Normal", (0, 1), "its change with one SD of size")
+        return priors
+
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        return (Rate("heat", Target("heat_slope", LOG, "ln heat_slope", 0.5)),)
+
+    @classmethod
+    def summarise(cls, p: Values, settings: Settings) -> Values:
+        return heat_curve.moments(p, settings["root"])
+
+    def varying_rates(self) -> dict[str, str]:
+        return {"log_change" if "log_change" in self.data else "survived": "heat"}
+
+    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
+        curve = (data["dhw"], p["heat_intercept"], p["heat_slope"])
+        if "log_limit" in data:
+            censored = CensoredNormal(heat_line(*curve), p["change_sd"], data["log_limit"])
+            return {"log_change": censored}
+        if "log_change" in data:
+            return {"log_change": Normal(heat_line(*curve), p["change_sd"])}
+        size = (data["x"] - data["x_mean"]) / data["x_sd"] if "x" in data else 0.0
+        background = [p["background_logit"], p.get("background_slope", 0.0)]
+        log_p = log_survival(size, background, xp=xp) + log_heat_survival(*curve)
+        return {"survived": Bernoulli(log_p)}
+
+    def after_sampling(
+        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
+    ) -> dict[str, xr.DataArray]:
+        if "x" in self.data:
+            notes.append(heat_curve.check_size(self, predicted["survived"]))
+        return {}
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        return "Share surviving" if response == "survived" else "ln(cover after/before)", values
+
+    @classmethod
+    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
+        p, rows = curves.columns(fit), fit.data
+        if "survived" in rows:
+            usual = np.exp(log_survival(0.0, [p["background_logit"]]))
+            return [heat_curve.survival_panel(fit, usual, interval)]
+        dhw = heat_curve.dhw_grid(fit)
+        ratio = np.exp(heat_line(dhw, p["heat_intercept"], p["heat_slope"]))
+        points = pd.DataFrame({"x": rows.dhw, "y": _ratios(rows)})
+        labels = ("Heat mortality", "DHW (°C weeks)", "Cover after, over cover before")
+        return [Panel(*labels, curves.curve(dhw, ratio, interval), points, log_y=True, log_x=False)]

@@ -1,0 +1,1 @@
+"""The meta-analysis of heritability."""

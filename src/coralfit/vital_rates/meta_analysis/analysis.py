@@ -1,0 +1,156 @@
+"""The tables that follow from a fitted meta-analysis."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.fit import Fit
+from coralfit.core.intervals import DEFAULT_INTERVAL, band, checked_interval
+from coralfit.core.seeds import generator
+from coralfit.vital_rates.meta_analysis import coefficients
+from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
+from coralfit.vital_rates.meta_analysis.form import Form
+from coralfit.vital_rates.meta_analysis.margins import At, By, Grid
+from coralfit.vital_rates.meta_analysis.moderators import informed, row_space
+from coralfit.vital_rates.meta_analysis.problem import Problem
+from coralfit.vital_rates.meta_analysis.refits import EGGER, UNITS, fail_safe_number
+from coralfit.vital_rates.meta_analysis.reml import RemlFit
+
+
+class MetaAnalysis:
+    """The means, contrasts, heterogeneity and checks of a `heritability` fit, as DataFrames."""
+
+    def __init__(self, fit: Fit, interval: float = DEFAULT_INTERVAL) -> None:
+        if not isinstance(fit, Fit) or fit.model != "heritability":
+            raise InputError(
+                "A meta-analysis needs a fit of the heritability model. Make one with "
+                'build_model("heritability", ...).sample(), or open one with load_fit.'
+            )
+        self.fit, self.interval, details = fit, checked_interval(interval), fit.details
+        form = Form.of(details["settings"]["formula"], details["settings"].get("random"))
+        rows = fit.data.reset_index(drop=True)
+        self.problem = Problem(rows, form, Scale(**details.get("scale", {})))
+        self._betas = coefficients.stacked(self.problem.moderators, fit.draws)
+        self._variances = {level: fit.draws(f"{level}_sd") ** 2 for level in form.levels}
+        self._total = sum(self._variances.values(), np.zeros(len(self._betas)))
+
+    @property
+    def has_checks(self) -> bool:
+        return "influence" in self.fit.datatree
+
+    def estimates(self) -> pd.DataFrame:
+        """Return the rows fitted, with where each SE came from, and the mean and residual on y."""
+        fitted = self.problem.regression.design @ self._betas.mean(axis=0)
+        return self.problem.rows.assign(fitted=fitted, residual=self.problem.rows.y - fitted)
+
+    def means(self, by: By = None, at: At = None) -> pd.DataFrame:
+        """Return marginal means as h², and the interval of a true value in a new study."""
+        means = Grid(self.problem.moderators, at).means(by)
+        y, to_h2 = self._betas @ means.weights.T, self.problem.scale.to_h2
+        rng = generator(self.fit.details["sampling"]["seed"], "new study")
+        new = self.problem.scale.new_population(y, self._total[:, None], rng)
+        predicted, known = band(new, self.interval), ~np.isnan(y[0])
+        return means.labels.assign(
+            **band(to_h2(y), self.interval),
+            predicted_lower=predicted["lower"],
+            predicted_upper=predicted["upper"],
+            predicted_outside=np.where(known, ((new < 0) | (new > 1)).mean(axis=0), np.nan),
+        )
+
+    def contrasts(self, by: str = "trait", within: By = None, at: At = None) -> pd.DataFrame:
+        """Return the difference in h² of each pair of levels, and any ratio that they have."""
+        pairs, others = Grid(self.problem.moderators, at).pairs(by, within)
+        first, second = (
+            self.problem.scale.to_h2(self._betas @ w.T) for w in (pairs.weights, others)
+        )
+        positive = np.minimum(*(band(h2, self.interval)["lower"] for h2 in (first, second))) > 0
+        # A mean at or under 0 has no ratio, so it counts as the least or the greatest.
+        ratio = np.where(positive, np.maximum(first, 1e-9) / np.maximum(second, 1e-9), np.nan)
+        ratios = band(ratio, self.interval)
+        return pairs.labels.assign(
+            **band(first - second, self.interval),
+            chance_higher=np.where(np.isnan(first[0]), np.nan, (first > second).mean(axis=0)),
+            ratio=ratios["median"],
+            ratio_lower=ratios["lower"],
+            ratio_upper=ratios["upper"],
+        )
+
+    def heterogeneity(self) -> pd.DataFrame:
+        """Return the variance and I² of each level, and the share that the moderators explain."""
+        rows = self.problem.regression
+        levels = self._variances | ({"total": self._total} if self._variances else {})
+        found = {f"{level}_variance": draws for level, draws in levels.items()}
+        found |= rows.i2(self._variances)
+        if levels and rows.design.shape[1] > 1:
+            if self.has_checks:
+                null = np.resize(self._stored("reruns").null_variance.values, len(self._total))
+                found["pseudo_r2"] = np.maximum(0, 1 - self._total / null)
+            explained = (self._betas @ rows.design.T).var(axis=1)
+            found["marginal_r2"] = explained / (explained + self._total)
+        return self._summary(found)
+
+    def influence(self, by: str = "estimate") -> pd.DataFrame:
+        """Return how far the fit moves without each estimate, or each study."""
+        if by not in UNITS:
+            raise InputError(f"There is no influence by '{by}'. {suggest(str(by), UNITS)}")
+        stored, rows, to_h2 = self._stored("influence"), self.problem.rows, self.problem.scale.to_h2
+        labels = rows[["study", "trait", "type", "h2"]]
+        if by == "study":
+            labels = rows.groupby("study").size().reset_index(name="estimates")
+        without = to_h2(stored[f"{by}_target"].values)
+        columns = ("cook", "influential", "coefficients_lost")
+        return labels.assign(
+            **{name: stored[f"{by}_{name}"].values for name in columns},
+            mean_without=without,
+            change=without - to_h2(float(stored.target_mean)),
+        )
+
+    def bias(self) -> pd.DataFrame:
+        """Return the fail-safe numbers, and on the log scale the slopes of Egger's regression."""
+        stored, rows = self._stored("reruns"), self.problem.regression
+        slopes = {name: stored[name].values for name in EGGER if name in stored}
+        scale = self.problem.scale
+        nulls = {"fail_safe": scale.to_effect(0.0)} | ({"fail_safe_y": 0.0} if scale.log else {})
+        numbers = {name: fail_safe_number(rows.y - y, rows.variance) for name, y in nulls.items()}
+        numbers["fail_safe_threshold"] = 5 * self.problem.rows.study.nunique() + 10
+        table = self._summary(slopes).assign(
+            chance_positive=[(s > 0).mean() for s in slopes.values()]
+        )
+        counts = pd.DataFrame({"quantity": list(numbers), "median": list(numbers.values())})
+        return pd.concat([table, counts], ignore_index=True)
+
+    def without_imputed(self, by: By = None, at: At = None) -> pd.DataFrame:
+        """Return the marginal means of a refit without imputed SEs, beside those of this fit."""
+        means = Grid(self.problem.moderators, at).means(by)
+        stored, reported = self._stored("reruns"), ~self.problem.rows.imputed.to_numpy()
+        betas = stored.without_imputed.values if "without_imputed" in stored else self._betas
+        known = informed(means.weights, row_space(self.problem.regression.design[reported]))
+        again = np.where(known, self.problem.scale.to_h2(betas @ means.weights.T), np.nan)
+        table = means.labels.assign(**band(again, self.interval))
+        table["with_imputed"] = self.means(by, at)["median"]
+        return table.assign(change=table["median"] - table.with_imputed)
+
+    def reml(self, method: str = "reml", knapp_hartung: bool = False) -> RemlFit:
+        """Return the same model by REML or ML."""
+        return RemlFit(self.problem, method, knapp_hartung)
+
+    def _stored(self, group: str) -> xr.Dataset:
+        if not self.has_checks:
+            raise InputError(
+                "This heritability fit was saved without its refits, which the check needs. Fit "
+                "its table again."
+            )
+        return self.fit.datatree[group].to_dataset()
+
+    def _summary(self, draws: dict[str, np.ndarray]) -> pd.DataFrame:
+        rows = [{"quantity": name} | band(values, self.interval) for name, values in draws.items()]
+        table = pd.DataFrame(rows, columns=["quantity", "median", "lower", "upper"])
+        return table.astype(dict.fromkeys(table.columns[1:], float))
+
+    def __repr__(self) -> str:
+        rows = self.problem.rows
+        head = f"Meta-analysis of {len(rows)} estimates from {rows.study.nunique()} studies"
+        tables = (self.means().drop(columns="averaged_over"), self.heterogeneity())
+        texts = (table.to_string(index=False, float_format="{:.3g}".format) for table in tables)
+        return "\n".join([f"{head}: {self.fit.form}", *texts])

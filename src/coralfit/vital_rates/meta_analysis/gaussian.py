@@ -1,0 +1,71 @@
+"""The algebra of y ~ Normal(Xβ + group + estimate, SE), with both effects integrated out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coralfit.core.namespace import Array
+
+
+@dataclass(frozen=True)
+class Moments:
+    """All that the likelihood needs of some rows, by group variance and estimate variance.
+
+    Those of rows that share no group add up.
+    """
+
+    cross: np.ndarray
+    """[X y]ᵀ V⁻¹ [X y]."""
+    log_normaliser: np.ndarray
+    """ln |2πV|."""
+
+    def __sub__(self, other: "Moments") -> "Moments":
+        return Moments(self.cross - other.cross, self.log_normaliser - other.log_normaliser)
+
+
+@dataclass(frozen=True)
+class Regression:
+    design: np.ndarray
+    y: np.ndarray
+    variance: np.ndarray
+    """Of sampling."""
+    groups: np.ndarray
+    """A code for each row."""
+
+    def of_rows(self, rows: np.ndarray) -> "Regression":
+        return Regression(self.design[rows], self.y[rows], self.variance[rows], self.groups[rows])
+
+    def without_moderators(self) -> "Regression":
+        return replace(self, design=np.ones((len(self.y), 1)))
+
+    def moments(self, group_variance: np.ndarray, estimate_variance: np.ndarray) -> Moments:
+        """Return the moments for every pair of these two vectors' values."""
+        order = np.argsort(self.groups, kind="stable")
+        starts = np.unique(self.groups[order], return_index=True)[1]
+        columns = np.column_stack([self.design, self.y])[order]
+        weights = 1 / (self.variance[order] + estimate_variance[:, None])
+        weighted = weights[:, :, None] * columns
+        sums = np.add.reduceat(weighted, starts, axis=1)
+        inflation = 1 + group_variance[:, None, None] * np.add.reduceat(weights, starts, axis=1)
+        shrinkage = group_variance[:, None, None] / inflation
+        shared = np.stack([(sums.mT * one[:, None]) @ sums for one in shrinkage])
+        log_normaliser = np.log(inflation).sum(axis=-1) - np.log(weights / (2 * np.pi)).sum(axis=-1)
+        return Moments(weighted.mT @ columns - shared, log_normaliser)
+
+    def i2(self, variances: Mapping[str, Array]) -> dict[str, Array]:
+        """Return I² by level, as Nakagawa and Santos (2012) do, and then in all as metafor does."""
+        if not variances:
+            return {}
+        total = sum(variances.values())
+        whole = total + self.without_moderators()._typical_variance()
+        found = {f"i2_{level}": v / whole for level, v in {**variances, "total": total}.items()}
+        return found | {"i2_residual": total / (total + self._typical_variance())}
+
+    def _typical_variance(self) -> float:
+        """Return the sampling variance that I² is set against (Higgins and Thompson 2002)."""
+        rows, coefficients = self.design.shape
+        if rows <= coefficients:
+            return np.nan
+        basis = np.linalg.qr(self.design / np.sqrt(self.variance)[:, None])[0]
+        return float((rows - coefficients) / ((1 - (basis**2).sum(axis=1)) / self.variance).sum())

@@ -1,0 +1,128 @@
+"""Marginal means, as combinations of a meta-regression's coefficients."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.distributions import is_number
+from coralfit.core.errors import InputError, suggest
+from coralfit.inference.groups import spelt
+from coralfit.vital_rates.meta_analysis.moderators import Moderators, cell_label
+
+By = str | Sequence[str] | None
+At = Mapping[str, Any] | None
+"""A value, or a list of them, by moderator."""
+
+
+@dataclass(frozen=True)
+class Combinations:
+    labels: pd.DataFrame
+    weights: np.ndarray
+    """Shape (label, coefficient). A row is NaN where the estimates do not inform it."""
+
+
+class Grid:
+    """Every cell of the categories, with quantities at their medians. `at` chooses others."""
+
+    def __init__(self, moderators: Moderators, at: At = None) -> None:
+        self.moderators = moderators
+        self.values = moderators.levels | {n: [v] for n, v in moderators.medians.items()}
+        for name, wanted in (at or {}).items():
+            self._check(name)
+            each = list(wanted) if np.ndim(wanted) else [wanted]
+            self.values[name] = list(dict.fromkeys(self._value(name, one) for one in each))
+            if not each:
+                raise InputError(f"at.{name}: is an empty list. Give a value.")
+        cells = list(product(*self.values.values()))
+        self.cells = pd.DataFrame(cells, columns=list(self.values), index=range(len(cells)))
+        try:
+            self.design, self.informed = moderators.at(self.cells)
+        except InputError as error:
+            raise InputError(
+                f"the formula has no value at {dict(at or {})}. Choose values like the table's."
+            ) from error
+
+    def names(self, by: By) -> list[str]:
+        if by is None:
+            return [n for n, v in self.values.items() if n in self.moderators.levels or len(v) > 1]
+        names = [by] if isinstance(by, str) else list(dict.fromkeys(by))
+        for name in names:
+            self._check(name)
+        return names
+
+    def means(self, by: By) -> Combinations:
+        """Return a mean for each level of `by`, with equal weight on each of its informed cells."""
+        names, labels, weights = self.names(by), [], []
+        for level, places in self._split(names, self.cells):
+            used = places[self.informed[places]]
+            labels.append(
+                level
+                | {"estimates": self._count(level), "averaged_over": self._averaged(used, names)}
+            )
+            weights.append(self._average(used))
+        return Combinations(pd.DataFrame(labels), np.array(weights))
+
+    def pairs(self, by: str, within: By) -> tuple[Combinations, np.ndarray]:
+        """Return the two means of each pair of levels, over the cells that both have."""
+        outer = [name for name in self.names(within or []) if name != by]
+        if len(self.values[self.names([by])[0]]) < 2:
+            raise InputError(
+                f"{by} has one value here. Give two or more, as at={{'{by}': [a, b]}}."
+            )
+        labels, weights = [], []
+        for level, places in self._split(outer, self.cells):
+            own = [cells for _, cells in self._split([by], self.cells.loc[places])]
+            for (a, first), (b, second) in combinations(zip(self.values[by], own, strict=True), 2):
+                both = self.informed[first] & self.informed[second]
+                averaged = self._averaged(first[both], [by, *outer])
+                labels.append(level | {"level": b, "against": a, "averaged_over": averaged})
+                weights.append([self._average(second[both]), self._average(first[both])])
+        first_means, second_means = np.array(weights).swapaxes(0, 1)
+        return Combinations(pd.DataFrame(labels), first_means), second_means
+
+    def _check(self, name: str) -> None:
+        if name not in self.values:
+            hint = suggest(str(name), self.values) if self.values else "Add it to the formula."
+            raise InputError(f"'{name}' is no moderator of this model. {hint}")
+
+    def _value(self, name: str, wanted: Any) -> Any:
+        wanted = wanted.item() if isinstance(wanted, np.generic) else wanted
+        if name in self.moderators.medians:
+            if not is_number(wanted):
+                raise InputError(f"at.{name}: is a quantity in the table. Give a number.")
+            return float(wanted)
+        levels = {spelt(level): level for level in self.moderators.levels[name]}
+        if spelt(wanted) not in levels:
+            raise InputError(
+                f"at.{name}: no estimate has '{wanted}'. {suggest(str(wanted), levels)}"
+            )
+        return levels[spelt(wanted)]
+
+    def _split(
+        self, names: list[str], cells: pd.DataFrame
+    ) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
+        for level, own in cells.groupby(names, sort=False) if names else [((), cells)]:
+            yield dict(zip(names, level, strict=True)), own.index.to_numpy()
+
+    def _average(self, places: np.ndarray) -> np.ndarray:
+        if not len(places):
+            return np.full(self.design.shape[1], np.nan)
+        return self.design[places].mean(axis=0)
+
+    def _averaged(self, places: np.ndarray, names: list[str]) -> str:
+        cells = self.cells.loc[places].drop(columns=names)
+        return "; ".join(
+            f"{name}: {', '.join(cell_label([value]) for value in values.unique())}"
+            for name, values in cells.items()
+            if len(values)
+        )
+
+    def _count(self, level: Mapping[str, Any]) -> int:
+        rows = self.moderators.rows
+        for name in self.moderators.levels:
+            rows = rows[rows[name].isin([level[name]] if name in level else self.values[name])]
+        return len(rows)

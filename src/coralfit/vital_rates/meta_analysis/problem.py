@@ -1,0 +1,129 @@
+"""From a table of estimates to the meta-regression that every method fits."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.notes import Note, count, listed
+from coralfit.inference.formula import level_names
+from coralfit.inference.groups import among
+from coralfit.vital_rates.meta_analysis.effect_sizes import Scale, effect_sizes
+from coralfit.vital_rates.meta_analysis.errors import at_trait_means, with_imputed
+from coralfit.vital_rates.meta_analysis.form import Form
+from coralfit.vital_rates.meta_analysis.gaussian import Regression
+from coralfit.vital_rates.meta_analysis.moderators import Moderators, cell_label
+
+SOURCE = "heritability model"
+OF_ONE_FORM = "heritability fit"
+"""The source of notes that a run labels with their form's number."""
+FROM_EXPERIMENT = "from_experiment"
+_KEPT = ("study", "trait", "type", "h2", "y", "se_y", "imputed", "se_h2", "se_source")
+
+
+@dataclass(frozen=True)
+class Problem:
+    rows: pd.DataFrame
+    form: Form
+    scale: Scale
+    centred: bool = True
+
+    @cached_property
+    def moderators(self) -> Moderators:
+        return Moderators(self.form.terms, self.rows, self.centred)
+
+    @cached_property
+    def regression(self) -> Regression:
+        rows, group = self.rows, self.form.group
+        groups = pd.factorize(rows[group], sort=True)[0] if group else np.arange(len(rows))
+        variance = rows.se_y.to_numpy(float) ** 2
+        return Regression(self.moderators.matrix, rows.y.to_numpy(float), variance, groups)
+
+    def notes(self) -> list[Note]:
+        """Return all that the estimates cannot tell of this form."""
+        try:
+            moderators = self.moderators
+        except InputError as error:
+            raise InputError(f"heritability.{error}") from error
+        found = [*moderators.findings, *((text, True) for text in self.form.doubts(self.rows))]
+        if self.form.levels and len(self.rows) <= moderators.matrix.shape[1]:
+            found.append(
+                ("there is a coefficient for each estimate, so none is left for SDs", True)
+            )
+        for term in moderators.terms:
+            if (names := moderators.categories_of(term)) and "study" not in names:
+                studies = self.rows.groupby(names).study.nunique()
+                if alone := [cell_label(np.atleast_1d(c)) for c in studies.index[studies == 1]]:
+                    text = f"only one study has {term} = {listed(alone, 40)}"
+                    found.append((f"{text}, so that study's own effect is in its mean", False))
+        return [Note(OF_ONE_FORM, text, warning) for text, warning in found]
+
+
+def prepare(
+    estimates: pd.DataFrame,
+    scale: Scale,
+    needed: Sequence[str],
+    impute: bool,
+    leave_out: Mapping[str, Any],
+    notes: list[Note],
+) -> pd.DataFrame:
+    """Return the rows to fit. SEs are settled first, so that every subset has the same ones."""
+    rows = effect_sizes(estimates, scale)
+    if not scale.log:
+        # An own experiment's posterior SD decides how far its value is shrunk, so it stays.
+        published = ~(rows.imputed | rows.get(FROM_EXPERIMENT, False))
+        rows.loc[published, "se_y"] = at_trait_means(rows[published])
+    for name in dict.fromkeys([*needed, *leave_out]):
+        if name not in rows or _blank(rows[name]).all():
+            raise InputError(
+                f"heritability: the model needs each estimate's {name}, and its table gives none. "
+                f"Name that column with the key columns.{name}, or change the model's keys."
+            )
+    unwanted = {f"with no {name}": _blank(rows[name]) for name in needed}
+    unwanted = {
+        f"by leave_out.{name}": _named(rows, name, values) for name, values in leave_out.items()
+    } | unwanted
+    if not impute:
+        unwanted = {"with no usable SE or interval": rows.imputed} | unwanted
+    elif rows.imputed.any():
+        rows, rule = with_imputed(rows, scale)
+        text = (
+            f"imputed the SE of {count(int(rows.imputed.sum()), 'estimate')} with no usable SE or "
+            f"interval, as {rule}: {_by_study(rows[rows.imputed])}"
+        )
+        notes.append(Note(SOURCE, text))
+    for why, marked in unwanted.items():
+        if len(lost := rows[marked[rows.index]]):
+            text = f"left out {count(len(lost), 'estimate')} {why}: {_by_study(lost)}"
+            notes.append(Note(SOURCE, text, warning=why.startswith("with")))
+            rows = rows.drop(lost.index)
+        if rows.empty:
+            raise InputError(
+                f"heritability: no estimates are left after leaving out those {why}. Check the "
+                "table and the model's keys."
+            )
+    return rows[list(dict.fromkeys([*_KEPT, *needed, *rows.filter([FROM_EXPERIMENT])]))]
+
+
+def _blank(values: pd.Series) -> pd.Series:
+    return values.isna() | (values == "")
+
+
+def _named(rows: pd.DataFrame, name: str, values: Any) -> pd.Series:
+    found = pd.Series(False, rows.index)
+    for value in values if isinstance(values, list) else [values]:
+        if not (own := among(rows, name, value)).any():
+            hint = suggest(str(value), level_names(rows[name]).unique())
+            raise InputError(f"heritability.leave_out.{name}: no estimate has '{value}'. {hint}")
+        found |= own
+    return found
+
+
+def _by_study(rows: pd.DataFrame, most: int = 12) -> str:
+    counts = rows.groupby("study", sort=False).size()
+    text = ", ".join(f"{number} of '{study}'" for study, number in counts[:most].items())
+    return text + (f" and {counts[most:].sum():,} more" if len(counts) > most else "")

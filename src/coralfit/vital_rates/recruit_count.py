@@ -1,0 +1,239 @@
+"""Recruitment from counts of new colonies, where nobody counted eggs."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.core.errors import InputError
+from coralfit.core.fit import Fit
+from coralfit.core.links import LOG
+from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.notes import Note, count, listed
+from coralfit.core.panel import Panel
+from coralfit.inference import curves
+from coralfit.inference.effects import Rate, Target
+from coralfit.inference.formula import variables_of
+from coralfit.inference.groups import changes_for, role_of
+from coralfit.inference.likelihoods import Likelihood, NegativeBinomial
+from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.priors import Prior
+from coralfit.vital_rates.parameters import RECRUITMENT_FORMS
+
+_SEARCH = ["site", "plot", "start"]
+_PER = {"closed": "m² of parent", "open": "m² of free reef"}
+_LEAST_FREE = 0.05
+
+
+class RecruitCountModel(Model):
+    name = "recruit_count"
+    supplies = ()
+    enough_rows = 5
+    years_always_differ = True
+
+    def __init__(self, recruits: pd.DataFrame, form: str | None = None, **shared: Any) -> None:
+        super().__init__(**shared)
+        form = form or usual_form(recruits)
+        searches = _searches(recruits, variables_of(self.formula))
+        effort = self._free_share(searches) * searches.years
+        named, total = searches.recruits.sum(), recruits.recruits.sum()
+        if 0 < named < total:
+            effort *= named / total  # a search names only this share of what it finds
+            self.note(
+                f"has {count(int(total - named), 'recruit')} with no species, which are assumed to "
+                "be of each species in the same shares as the others",
+                warning=True,
+            )
+        elif named < total:
+            raise InputError(
+                "recruits: no recruit has a species, so their rates cannot be told apart. Name "
+                "that column with the key columns.species, or take species out of the formula."
+            )
+        searches["exposure"] = effort * self._area(searches, form)
+        searches["even_exposure"] = searches.exposure
+        if form == "closed":
+            searches["even_exposure"] = _spread_evenly(searches, effort, self.formula)
+        if (barren := searches.even_exposure == 0).any():
+            text = (
+                f"left out {count(int(barren.sum()), 'search', 'searches')} of a group that has no "
+                f"parents at all, and so {count(int(searches.recruits[barren].sum()), 'recruit')}"
+            )
+            self.note(text, warning=bool(searches.recruits[barren].any()))
+        species = [name for name in recruits.get("species", pd.Series()).unique() if name]
+        if len(species) > 1 and "species" not in variables_of(self.formula):
+            self.note(
+                f"adds up the recruits of {listed(species)}. To tell them apart, add (1|species) "
+                "to its formula.",
+                warning=True,
+            )
+        columns = ["start", "years", "exposure", "even_exposure", "recruits"]
+        self.use(searches[searches.even_exposure > 0], columns)
+        self.data = {
+            "exposure": self.rows.exposure.to_numpy(float),
+            "recruits": self.rows.recruits.to_numpy(np.int32),
+        }
+        if not self.rows.recruits.any():
+            self.note("no recruit was found, so the prior sets how low the rate is", warning=True)
+        self.settings = {"form": form}
+        self.also_supplies = (rate,) = RECRUITMENT_FORMS[form]
+        self.reported = (rate, "recruit_dispersion")
+        self.description = (
+            f"The recruits of a plot and interval are negative binomial, about {rate} a year for "
+            f"each {_PER[form]}. Only the share of the plot that is free of the taxon takes them."
+        )
+        median = 5 if form == "closed" else 1
+        priors = {
+            rate: Prior("LogNormal", (math.log(median), 2.5), f"a year per {_PER[form]}"),
+            "recruit_dispersion": Prior("LogNormal", (1, 1.5), "low where plots differ much"),
+        }
+        if not np.allclose(self.rows.exposure, self.rows.even_exposure):
+            self.data["even_exposure"] = self.rows.even_exposure.to_numpy(float)
+            priors["local_share"] = Prior("Beta", (1, 1), "share that follows the site's parents")
+            self.reported += ("local_share",)
+            self.description += (
+                " A share, local_share, follows the parents of its own site and census. The rest "
+                "follows their mean over the survey."
+            )
+        self.set_priors(priors)
+        self._means = [e for e in self.effects.effects if role_of(e, {}) in ("averaged", "yearly")]
+        self.reported += (f"mean_{rate}",) * bool(self._means)
+
+    def _free_share(self, searches: pd.DataFrame) -> pd.Series:
+        taken = searches.groupby(_SEARCH, dropna=False).parent_area_m2.transform("sum", min_count=1)
+        free = 1 - taken / searches.plot_area_m2
+        if free.isna().any():
+            self.note("a plot whose area or cover is unknown is assumed to be all free space")
+        if (free < _LEAST_FREE).any():
+            self.note(
+                f"colonies cover more than {1 - _LEAST_FREE:.0%} of some plots, which are assumed "
+                f"to be {_LEAST_FREE:.0%} free. Check plot_area_m2 and the unit of size.",
+                warning=True,
+            )
+        return free.fillna(1).clip(lower=_LEAST_FREE)
+
+    def _area(self, searches: pd.DataFrame, form: str) -> pd.Series:
+        """Return the m² that each search's recruits come from."""
+        name = "parent_area_m2" if form == "closed" else "plot_area_m2"
+        known = searches[name] > 0 if form == "open" else searches[name].notna()
+        if not (searches[name] > 0).any():
+            remedy = "Read them from the colony survey, or name columns.parent_area"
+            raise InputError(
+                f"recruits: {form} recruitment needs the {name.removesuffix('_area_m2')}s' area. "
+                f"{remedy if form == 'closed' else 'Set the key plot_area_m2'}, or change "
+                "model.recruitment."
+            )
+        if not known.all():
+            few = count(int((~known).sum()), "search", "searches")
+            self.note(f"left out {few} with no {name}", warning=True)
+        if form == "open":
+            return searches.plot_area_m2
+        # Larvae mix, so a plot gets its share of all that the site's plots spawned.
+        areas = searches.plot_area_m2 if searches.plot_area_m2.notna().all() else 1.0
+        table = searches.assign(share=known * areas, census=np.floor(searches.start))
+        sites = table.groupby(["site", "census", "species"], dropna=False)
+        share = (table.share / sites.share.transform("sum")).where(known)
+        return sites.parent_area_m2.transform("sum") * share
+
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        (rate,) = RECRUITMENT_FORMS[settings["form"]]
+        return (Rate("recruit_count", Target(rate, LOG, "the log of recruitment", 1.0)),)
+
+    def varying_rates(self) -> dict[str, str]:
+        return {"recruits": "recruit_count"}
+
+    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
+        mean = p[self.reported[0]] * _exposure(p, data)
+        return {"recruits": NegativeBinomial(mean, p["recruit_dispersion"])}
+
+    @classmethod
+    def row_weights(cls, p: Values, rows: pd.DataFrame) -> np.ndarray:
+        exposures = {
+            name: column.to_numpy() for name, column in rows.filter(like="exposure").items()
+        }
+        return np.asarray(_exposure(p, exposures) + 0 * p["recruit_dispersion"])
+
+    def after_sampling(
+        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
+    ) -> dict[str, xr.DataArray]:
+        p = self.parameters(p, self.data, NUMPY, by_row=False)
+        if "local_share" in p and (most := np.quantile(p["local_share"], 0.95)) < 0.5:
+            text = (
+                f"at most {most:.0%} of recruits follow the parents of their own site and year. So "
+                "recruit_rate holds for the surveyed region as a whole, at the cover that it had. "
+                'If the larvae come from beyond it, set recruit_count.form = "open".'
+            )
+            notes.append(Note(f"{self.name} fit", text, warning=True))
+        if not self._means:
+            return {}
+        # The rate itself is that of a middling year or plot, which can be far below the mean.
+        rate, weights = self.reported[0], self.row_weights(p, self.rows)
+        drawn = {f"{one.name}_effect": one.values(p) for one in self._means}
+        changes, sds = changes_for(self._means, drawn.__getitem__, self.rows, {}, 0, weights)
+        level = self.changed(p, changes, {}, {})[rate]
+        mean = level * np.exp(sum(sd**2 / 2 for sd in sds.values()))
+        return {f"mean_{rate}": xr.DataArray(mean[:, 0], dims="sample")}
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        return "Recruits in a search", values
+
+    @classmethod
+    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
+        rows, form = fit.data, fit.details["settings"]["form"]
+        rate = curves.columns(fit)[RECRUITMENT_FORMS[form][0]]
+        exposure = rows.get("even_exposure", rows.exposure)  # a search may have no parents
+        points = pd.DataFrame({"x": "searches", "y": rows.recruits / exposure})
+        fitted, label = (
+            curves.curve(["searches"], rate, interval),
+            f"Recruits a year per {_PER[form]}",
+        )
+        return [Panel("Counted recruits", "", label, fitted, points)]
+
+
+def _exposure(p: Values, data: Values) -> Array:
+    if "local_share" not in p:
+        return data["exposure"]
+    return p["local_share"] * data["exposure"] + (1 - p["local_share"]) * data["even_exposure"]
+
+
+def _spread_evenly(
+    searches: pd.DataFrame, effort: pd.Series, formula: str | Mapping[str, str] | None
+) -> pd.Series:
+    """Return each search's exposure if the parents' cover were the same everywhere and always.
+
+    The total is kept within each group that has a rate of its own. So that rate is the group's
+    recruits over its parents, however little the counts follow them.
+    """
+    if searches.plot_area_m2.notna().all():
+        effort = effort * searches.plot_area_m2
+    named = [n for n in variables_of(formula) if n in searches and n not in ("plot", "year")]
+    groups = [searches[n] for n in named if not pd.api.types.is_numeric_dtype(searches[n])]
+    both = pd.DataFrame({"effort": effort, "exposure": searches.exposure}).dropna()
+    totals = both.groupby(groups or [searches.species], dropna=False).transform("sum")
+    return both.effort * totals.exposure / totals.effort
+
+
+def usual_form(recruits: pd.DataFrame) -> str:
+    return "closed" if (recruits.parent_area_m2 > 0).any() else "open"
+
+
+def _searches(recruits: pd.DataFrame, variables: list[str]) -> pd.DataFrame:
+    """Return a row for each search, and where species are fitted apart, for each of them."""
+    rows = recruits.assign(**{name: "" for name in ("site", "species") if name not in recruits})
+    others = [name for name in variables if name in rows and name not in (*_SEARCH, "species")]
+    constant = dict.fromkeys(["years", "plot_area_m2", *others], "first")
+    searches = rows.groupby(_SEARCH, dropna=False, sort=False).agg(constant).reset_index()
+    by_species = rows.groupby([*_SEARCH, "species"], dropna=False, sort=False)
+    found = by_species.agg({"recruits": "sum", "parent_area_m2": "max"}).reset_index()
+    totals = found.groupby(_SEARCH, dropna=False, sort=False)[["recruits", "parent_area_m2"]]
+    totals = totals.sum(min_count=1).reset_index()
+    if "species" not in variables:
+        return searches.merge(totals, on=_SEARCH).assign(species="")
+    species = pd.DataFrame({"species": [name for name in rows.species.unique() if name] or [""]})
+    searches["none"] = totals.parent_area_m2 * 0
+    every = searches.merge(species, "cross").merge(found, "left", [*_SEARCH, "species"])
+    return every.fillna({"recruits": 0, "parent_area_m2": every.none}).drop(columns="none")

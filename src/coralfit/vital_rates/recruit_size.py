@@ -1,0 +1,80 @@
+"""The diameters of recruits."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.fit import Fit
+from coralfit.core.links import LOG
+from coralfit.core.namespace import Namespace
+from coralfit.core.notes import count
+from coralfit.core.panel import Panel
+from coralfit.inference import curves
+from coralfit.inference.effects import Rate, Target
+from coralfit.inference.likelihoods import Likelihood, PositiveSample, positive_mean
+from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.priors import Prior
+from coralfit.vital_rates.parameters import RECRUIT_SIZE
+
+_SUMMARY = ["diameter_mean_cm", "diameter_sd_cm", "n"]
+_FEWEST = 10
+
+
+class RecruitSizeModel(Model):
+    name = "recruit_size"
+    description = (
+        "A recruit's diameter is normal, cut at 0 as it is in the simulator. The cut makes the "
+        "mean of the recruits themselves (mean_recruit_diameter) larger than that of the normal."
+    )
+    supplies = RECRUIT_SIZE
+    reported = (*RECRUIT_SIZE, "mean_recruit_diameter")
+    enough_rows = 0
+
+    def __init__(self, summaries: pd.DataFrame, **shared: Any) -> None:
+        super().__init__(**shared)
+        self.use(summaries, _SUMMARY)
+        diameter, sd, number = (self.rows[name].to_numpy(float) for name in _SUMMARY)
+        self.data = {"diameter": diameter, "sample_sd": sd, "count": number}
+        if number.sum() > 1 and np.ptp(diameter) < 1e-9 and not sd.any():
+            raise InputError(
+                "recruits: all have one size, so their spread cannot be fitted. Set "
+                "parameters.recruit_diameter_mean and parameters.recruit_diameter_sd."
+            )
+        if number.sum() < _FEWEST:
+            few = count(int(number.sum()), "recruit")
+            self.note(f"has only {few}, so its priors matter", warning=True)
+        self.set_priors(
+            {
+                "recruit_diameter_mean": Prior("LogNormal", (math.log(2), 1), "cm"),
+                "recruit_diameter_sd": Prior("LogNormal", (0, 1), "cm"),
+            }
+        )
+
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        return (Rate("recruit_size", Target(RECRUIT_SIZE[0], LOG, "ln mean diameter", 0.3)),)
+
+    @classmethod
+    def summarise(cls, p: Values, settings: Settings) -> Values:
+        return {"mean_recruit_diameter": positive_mean(*(p[name] for name in RECRUIT_SIZE))}
+
+    def varying_rates(self) -> dict[str, str]:
+        return {"diameter": "recruit_size"}
+
+    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
+        mean, sd = (p[name] for name in RECRUIT_SIZE)
+        return {"diameter": PositiveSample(mean, sd, data["count"], data["sample_sd"])}
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        return "Recruit diameter (cm)", values
+
+    @classmethod
+    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
+        p = curves.columns(fit)
+        fitted = curves.curve("recruits", p["mean_recruit_diameter"], interval)
+        points = pd.DataFrame({"x": "recruits", "y": fit.data.diameter_mean_cm})
+        return [Panel("Recruit size", "", "Diameter (cm)", fitted, points)]

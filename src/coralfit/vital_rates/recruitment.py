@@ -1,0 +1,174 @@
+"""Settler survival against settler density."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.core.fit import Fit
+from coralfit.core.links import LOGIT
+from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.notes import Note
+from coralfit.core.panel import Panel
+from coralfit.inference import curves
+from coralfit.inference.effects import Rate, Target
+from coralfit.inference.likelihoods import BetaBinomial, Binomial, Likelihood
+from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.priors import Prior
+
+DensityDependence = Literal["beverton-holt", "ricker", "none"]
+FORMS: tuple[str, ...] = get_args(DensityDependence)
+BEVERTON_HOLT, RICKER = FORMS.index("beverton-holt"), FORMS.index("ricker")
+
+
+def settler_survival(form: int, density: Array, survival: Array, crowding: Array, xp: Any) -> Array:
+    """Return p(d) for `density` settlers per m², in the form `FORMS[form]`.
+
+    The engine compiles this same function, with the NumPy module as `xp`.
+    """
+    if form == BEVERTON_HOLT:
+        return survival / (1 + crowding * density)
+    if form == RICKER:
+        return survival * xp.exp(-crowding * density)
+    return survival + 0 * density
+
+
+def as_settlers(p: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the parameters with counted recruits in the terms of eggs and settlers.
+
+    A colony's area stands for its eggs, and every settler is a recruit if it finds free space.
+    """
+    if "recruit_rate" not in p and "recruit_supply" not in p:
+        return dict(p)
+    none = 0 * p.get("recruit_rate", p.get("recruit_supply"))
+    return {
+        **p,
+        "settlement": p.get("recruit_rate", none),
+        "larval_supply": p.get("recruit_supply", none),
+        "recruit_survival": none + 1,
+        "recruit_crowding": none,
+    }
+
+
+def _survival(form: str, density: Array, p: Values, xp: Namespace) -> Array:
+    crowding = p.get("recruit_crowding", 0.0)
+    return settler_survival(FORMS.index(form), density, p["recruit_survival"], crowding, xp)
+
+
+class RecruitmentModel(Model):
+    name = "recruitment"
+    supplies = ("recruit_survival", "recruit_crowding")
+
+    def __init__(
+        self,
+        tiles: pd.DataFrame,
+        density_dependence: str = "beverton-holt",
+        overdispersion: bool = True,
+        **shared: Any,
+    ) -> None:
+        super().__init__(**shared)
+        self.use(tiles, ["area_m2", "settlers", "survivors"])
+        self.form, self.overdispersion = density_dependence, overdispersion
+        density = (self.rows.settlers / self.rows.area_m2).to_numpy(float)
+        self.data = {
+            "density": density,
+            "mean_density": np.array(density.mean()),
+            "settlers": self.rows.settlers.to_numpy(np.int32),
+            "survivors": self.rows.survivors.to_numpy(np.int32),
+        }
+        self.description = (
+            f"Each tile's survivors are {'beta-binomial' if overdispersion else 'binomial'} out of "
+            f"its settlers. Density dependence: {self.form}."
+        )
+        self.settings = {"density_dependence": self.form, "overdispersion": overdispersion}
+        self.reported = ("recruit_survival",)
+        if self.form == "none":
+            priors = {"recruit_survival": Prior("Beta", (1, 1), "survival at any density")}
+            self.constants = {"recruit_crowding": 0.0}
+        else:
+            # Survival without crowding and crowding itself lie along a bent ridge. These do not.
+            priors = {
+                "typical_survival": Prior("Beta", (1, 1), "survival at the mean settler density"),
+                "crowding_share": Prior("Beta", (1, 2), "crowding's share of the death rate there"),
+            }
+            self.reported += ("recruit_crowding",)
+            if np.ptp(density) < 0.01 * density.mean():
+                self.note("all tiles have one density, so crowding is its prior", warning=True)
+        if overdispersion:
+            priors["tile_concentration"] = Prior("LogNormal", (3, 1.5), "low if tiles differ much")
+            self.reported += ("tile_concentration",)
+        if not self.rows.survivors.any():
+            self.note("no settler survived, so the prior sets how low survival is", warning=True)
+        self.set_priors(priors)
+
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        level = Target("recruit_survival", LOGIT, "the logit of recruit_survival", 1.0)
+        return (Rate("recruit_survival", level, averaging="logit"),)
+
+    @classmethod
+    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
+        form = settings["density_dependence"]
+        if form == "none":
+            return {}
+        death_rate = -xp.log(free["typical_survival"])
+        by_crowding = free["crowding_share"] * death_rate
+        relative = by_crowding if form == "ricker" else xp.expm1(by_crowding)
+        return {
+            "recruit_survival": xp.exp(by_crowding - death_rate),
+            "recruit_crowding": relative / data["mean_density"],
+        }
+
+    def as_sampled(self, p: Values, data: Values) -> Values:
+        typical = _survival(self.form, data["mean_density"], p, NUMPY)
+        share = 1 - np.log(p["recruit_survival"]) / np.log(typical)
+        return {"typical_survival": typical, "crowding_share": share}
+
+    def varying_rates(self) -> dict[str, str]:
+        return {"survivors": "recruit_survival"}
+
+    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
+        survival = _survival(self.form, data["density"], p, xp)
+        if self.overdispersion:
+            return {"survivors": BetaBinomial(data["settlers"], survival, p["tile_concentration"])}
+        return {"survivors": Binomial(data["settlers"], survival)}
+
+    def after_sampling(
+        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
+    ) -> dict[str, xr.DataArray]:
+        settlers, p = self.data["settlers"], self.parameters(p, self.data, NUMPY)
+        expected = settlers * _survival(self.form, self.data["density"], p, NUMPY)
+
+        def scatter(survivors: np.ndarray) -> np.ndarray:
+            variance = expected * (1 - expected / settlers) + 1e-9
+            return ((survivors - expected) ** 2 / variance).sum(axis=1)
+
+        as_wide = np.mean(scatter(predicted["survivors"]) >= scatter(self.data["survivors"]))
+        if as_wide < 0.01 and not self.overdispersion:
+            text = (
+                "tiles differ more than a binomial allows, so the intervals are too narrow. Remove "
+                "recruitment.overdispersion = false."
+            )
+            notes.append(Note("recruitment fit", text, warning=True))
+        return {}
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        return "Share of settlers surviving", values / rows.settlers.to_numpy()
+
+    @classmethod
+    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
+        rows, form = fit.data, fit.details["settings"]["density_dependence"]
+        points = pd.DataFrame(
+            {"x": rows.settlers / rows.area_m2, "y": rows.survivors / rows.settlers}
+        )
+        density = np.geomspace(0.95 * points.x.min(), 1.05 * points.x.max(), 60)
+        fitted = curves.curve(
+            density, _survival(form, density, curves.columns(fit), NUMPY), interval
+        )
+        means = curves.binned(points, rows.settlers, bins=6)
+        return [
+            Panel("Settler survival", "Settlers per m²", "Share surviving", fitted, points, means)
+        ]

@@ -1,0 +1,102 @@
+"""The lowest dislodgement threshold of each year."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coralfit.core.errors import InputError
+from coralfit.core.fit import Fit
+from coralfit.core.links import LOG
+from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.panel import Panel
+from coralfit.inference import curves
+from coralfit.inference.effects import Rate, Target
+from coralfit.inference.likelihoods import Likelihood, observe_custom
+from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.priors import Prior
+from coralfit.vital_rates.dislodgement import threshold_at, threshold_hazard
+
+
+@dataclass(frozen=True)
+class LowestThreshold:
+    location: Array
+    scale: Array
+
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
+        with np.errstate(over="ignore"):
+            hazard = threshold_hazard(observed, self.location, self.scale, xp)
+        return (observed - self.location) / self.scale - xp.log(self.scale) - hazard
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        observe_custom(self, pm, name, observed, lambda rows, value: rows.log_density(value, xp))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        shape = np.broadcast(self.location, self.scale).shape
+        return threshold_at(rng.standard_exponential(shape), self.location, self.scale)
+
+
+class StormThresholdModel(Model):
+    name = "storm_threshold"
+    description = (
+        "Each year's lowest dislodgement threshold is a Gumbel for minima, cut at 0, with the mode "
+        "dmt_location and the scale dmt_scale."
+    )
+    supplies = reported = ("dmt_location", "dmt_scale")
+    checked_labels = ("site",)
+
+    def __init__(self, years: pd.DataFrame, **shared: Any) -> None:
+        super().__init__(**shared)
+        self.use(years, ["dmt", *years.columns.intersection(["year"])])
+        if self.rows.dmt.nunique() < 2:
+            raise InputError(
+                "storm_threshold: every year has one threshold, so its spread cannot be fitted. "
+                "Add years, or set parameters.dmt_location and parameters.dmt_scale."
+            )
+        self.data = {"dmt": self.rows.dmt.to_numpy(float), "largest": np.array(self.rows.dmt.max())}
+        if "strength" in years and years.strength.nunique(dropna=False) == 1:
+            self.constants = {"substrate_strength": float(years.strength.iloc[0])}
+            self.also_supplies = ("substrate_strength",)
+        # Relative to the largest threshold, so that the sampler starts where the density is finite.
+        self.set_priors(
+            {
+                "dmt_mode_share": Prior(
+                    "LogNormal", (math.log(0.6), 1), "of the largest threshold"
+                ),
+                "dmt_scale_share": Prior(
+                    "LogNormal", (math.log(0.3), 1), "of the largest threshold"
+                ),
+            }
+        )
+
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        return (Rate("dmt", Target("dmt_mode_share", LOG, "ln dmt_location", 0.5)),)
+
+    @classmethod
+    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
+        return {
+            "dmt_location": free["dmt_mode_share"] * data["largest"],
+            "dmt_scale": free["dmt_scale_share"] * data["largest"],
+        }
+
+    def varying_rates(self) -> dict[str, str]:
+        return {"dmt": "dmt"}
+
+    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
+        return {"dmt": LowestThreshold(p["dmt_location"] + 0 * data["dmt"], p["dmt_scale"])}
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        return "A year's lowest threshold", values
+
+    @classmethod
+    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
+        p, seen = curves.columns(fit), np.sort(fit.data.dmt.to_numpy())
+        grid = np.linspace(0, 1.05 * seen[-1], 60)
+        below = -np.expm1(-threshold_hazard(grid, p["dmt_location"], p["dmt_scale"]))
+        points = pd.DataFrame({"x": seen, "y": (np.arange(len(seen)) + 0.5) / len(seen)})
+        labels = ("Storms", "Dislodgement threshold", "Share of years that fall below it")
+        return [Panel(*labels, curves.curve(grid, below, interval), points, log_x=False)]
