@@ -1,9 +1,7 @@
 """All the keys of a study file: those that every analysis shares, and each one's own."""
 
-from pydantic import create_model
-
 from coralfit import analyses
 from coralfit.analyses.keys import Study
 
 _OWN = [module.Keys for module in reversed(analyses.modules("keys"))]
-StudyKeys: type[Study] = create_model("Study", __base__=(*_OWN, Study))
+StudyKeys: type[Study] = type("Study", (*_OWN, Study), {"__module__": __name__})
