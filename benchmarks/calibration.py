@@ -22,9 +22,9 @@ from coralfit.core.namespace import NUMPY
 from coralfit.core.seeds import generator
 from coralfit.inference import predictive
 from coralfit.inference.assemble import converged_draws
+from coralfit.inference.definition import Run
 from coralfit.inference.likelihoods import PositiveSample
 from coralfit.inference.options import SamplingOptions
-from coralfit.inference.sampler import Run
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import simulated_genetics as genetics

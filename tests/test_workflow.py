@@ -14,8 +14,8 @@ from coralfit.core.comparison import stacking_weights
 from coralfit.core.messenger import Messenger
 from coralfit.core.size import SizeRange
 from coralfit.inference.assemble import converged_draws
+from coralfit.inference.definition import Draws, Run
 from coralfit.inference.options import SamplingOptions
-from coralfit.inference.sampler import Draws, Run
 from coralfit.population.kernel import Structure
 
 

@@ -11,42 +11,20 @@ from coralfit.core.errors import InputError
 from coralfit.core.intervals import DEFAULT_INTERVAL
 from coralfit.core.section import Section, Text
 from coralfit.inference.formula import usual_name
-from coralfit.inference.options import (
-    BreedingOptions,
-    FitOptions,
-    FormOptions,
-    OneOrMore,
-)
+from coralfit.inference.options import OneOrMore
 from coralfit.io.options import (
-    ShareOptions,
     Site,
-    SurveyOptions,
 )
+from coralfit.vital_rates.catalogue import TABLE_OF
 from coralfit.vital_rates.recruitment import DensityDependence
 
 FORMAT_VERSION = 1
 Spawning = Literal["after-growth", "before-growth"]
-MODELS_OF = {
-    "colonies": ("survival", "growth"),
-    "recruits": ("recruit_count", "recruit_size"),
-    "recruit_size": ("recruit_size",),
-    "fecundity": ("fecundity",),
-    "polyp_density": ("polyp_density",),
-    "tiles": ("recruitment",),
-    "bleaching": ("heat_mortality",),
-    "shape_factor": ("shape_factor",),
-    "storm_threshold": ("storm_threshold",),
-}
-"""By kind of table: the models with formulas that can read it."""
 _OF_A_POPULATION = (
-    *MODELS_OF,
-    *("borrow", "fixed", "fits", "parameters", "sizes", "experiment", "heritability", "cover"),
+    *TABLE_OF.values(),
+    *("borrow", "fixed", "fits", "parameters", "sizes", "cover"),
     *("demography", "storms", "grid", "uncertainty", "restoration"),
 )
-
-
-def each_of(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
 
 
 class ModelOptions(Section):
@@ -146,28 +124,6 @@ class Study(Section):
     def only_compares(self) -> bool:
         """Whether the study has no one population of its own, beside those that it compares."""
         return bool(self.compared) and self.compared not in self.group and not self.simulates
-
-    def fit_options(self, model: str) -> FitOptions:
-        section = getattr(self, model)
-        return section if isinstance(section, FitOptions) else FitOptions()
-
-    def form_options(self, model: str) -> FormOptions:
-        section = getattr(self, model)
-        return section if isinstance(section, FormOptions) else FormOptions()
-
-    def settings_of(self, model: str) -> dict[str, Any]:
-        """Return the arguments that a statistical model takes from the study, or lists of them."""
-        section = getattr(self, model) or FitOptions()
-        if model == "heritability":
-            return section.model_dump(
-                exclude={*ShareOptions.model_fields, "choose", "compare_by", "experiments"}
-            )
-        if model == "experiment":
-            return section.model_dump(include={*BreedingOptions.model_fields, "labels"})
-        settings = section.model_dump(exclude={*SurveyOptions.model_fields, "strength", "choose"})
-        if model == "recruitment":
-            return {"density_dependence": self.model.density_dependence, **settings}
-        return settings
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from coralfit.analyses.fits.keys import keys_of
 from coralfit.core.comparison import compare_fits, numbered
 from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note, printable
@@ -33,7 +34,7 @@ def fit_and_print(
     best = name
     if len(fits) > 1:
         notes: list[Note] = []
-        comparison = compare_fits(fits, study.form_options(name).compare_by, notes)
+        comparison = compare_fits(fits, keys_of(study, name).compare_by, notes)
         messenger.tell(notes)
         lines = comparison.to_string(index=False, float_format="{:.2f}".format).splitlines()
         print(*map(printable, lines), sep="\n", file=sys.stderr)

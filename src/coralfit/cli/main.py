@@ -135,9 +135,7 @@ def fit(
         str,
         typer.Argument(
             metavar="MODEL",
-            help="survival, growth, fecundity, polyp_density, recruitment, recruit_count, "
-            "recruit_size, heat_mortality, shape_factor, storm_threshold, experiment or "
-            "heritability.",
+            help="Such as survival, growth or heritability. A wrong name lists them all.",
         ),
     ],
     files: Files,
@@ -206,9 +204,7 @@ def read(
         str,
         typer.Argument(
             metavar="KIND",
-            help="colonies, recruits, recruit_size, fecundity, polyp_density, tiles, bleaching, "
-            "sizes, shape_factor, storm_threshold, experiment, heritability, cover, dhw, sst, "
-            "disturbance, projection, warming, ocean, health or calcification.",
+            help="Such as colonies, recruits, cover, dhw or sst. A wrong name lists them all.",
         ),
     ],
     files: Files,

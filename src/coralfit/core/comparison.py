@@ -1,10 +1,10 @@
 """Which of several fits best predicts rows that it has not seen."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+import scipy
 
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.fit import Fit
@@ -49,7 +49,9 @@ def stacking_weights(log_densities: np.ndarray) -> np.ndarray:
         return weights.sum() - np.log(mixed).mean(), 1 - (densities / mixed[:, None]).mean(axis=0)
 
     start, precise = np.full(forms, 1 / forms), {"ftol": 1e-14, "gtol": 1e-9}
-    best = optimize.minimize(cost, start, jac=True, bounds=[(1e-12, 1)] * forms, options=precise).x
+    best = scipy.optimize.minimize(
+        cost, start, jac=True, bounds=[(1e-12, 1)] * forms, options=precise
+    ).x
     return np.asarray((best / best.sum()).round(8))
 
 
@@ -118,25 +120,23 @@ def _check_comparable(fits: Mapping[str, Fit], by: str) -> None:
             if by == "study" or fit.model in ("heritability", "experiment"):
                 remedy = 'Compare by "loo"; only a meta-analysis leaves out studies.'
             raise InputError(f"'{label}' was not fitted with each {by} left out. {remedy}")
-        own, other = (one.datatree["observed_data"].to_dataset() for one in (fit, first))
-        if fit.model != first.model or set(own) != set(other):
+        observed, of_first = (f.datatree["observed_data"].to_dataset() for f in (fit, first))
+        if fit.model != first.model or set(observed) != set(of_first):
             raise InputError(
                 f"'{first_label}' and '{label}' model different responses, so their scores cannot "
                 "be compared. Compare forms of one model."
             )
-        if not same_rows(fit.data, first.data) or not own.equals(other):
+        derived = fit.details["derived_columns"]
+        if not same_rows(fit.data, first.data, derived) or not observed.equals(of_first):
             raise InputError(
                 f"'{first_label}' ({len(first.data):,} rows) and '{label}' ({len(fit.data):,}) "
                 "were not fitted to the same rows, so their scores cannot be compared. Give both "
                 "one table, with no blanks in any covariate"
-                + (", and the same offset, z and quantile." if "y" in own else ".")
+                + (", and the same offset, z and quantile." if "y" in observed else ".")
             )
 
 
-def same_rows(one: pd.DataFrame, other: pd.DataFrame) -> bool:
-    # Counted recruits' even_exposure follows from the formula, and is no datum.
-    shared = one.columns.intersection(other.columns).drop("even_exposure", errors="ignore")
-    return len(one) == len(other) and all(
-        one[name].reset_index(drop=True).equals(other[name].reset_index(drop=True))
-        for name in shared
-    )
+def same_rows(first: pd.DataFrame, second: pd.DataFrame, derived: Sequence[str]) -> bool:
+    """Compare the columns that both have, but not those that are `derived` from a formula."""
+    shared = first.columns.intersection(second.columns).difference(derived)
+    return first[shared].reset_index(drop=True).equals(second[shared].reset_index(drop=True))

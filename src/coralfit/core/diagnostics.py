@@ -1,12 +1,14 @@
 """Whether the sampler can be trusted, and importance sampling. The only module that knows ArviZ."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 import xarray as xr
+
+from coralfit.core.notes import count, joined
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -120,15 +122,24 @@ class Diagnostics:
     @property
     def problems(self) -> list[str]:
         """Return the checks that failed. A statistic that could not be computed fails."""
-        found = []
+        failed = []
         if not self.r_hat <= MAX_R_HAT:
-            found.append(f"R-hat is {self.r_hat:.3f} (at most {MAX_R_HAT} passes)")
+            failed.append(f"R-hat is {self.r_hat:.3f}, and should be at most {MAX_R_HAT}")
         for name, ess in (("bulk", self.ess_bulk), ("tail", self.ess_tail)):
             if not ess >= MIN_ESS:
-                found.append(f"{name} ESS is {ess:.0f} (at least {MIN_ESS} passes)")
+                failed.append(f"{name} ESS is {ess:.0f}, and should be at least {MIN_ESS}")
         if self.divergences:
-            found.append(f"divergent transitions: {self.divergences} (none passes)")
-        return found
+            divergent = count(self.divergences, "divergent transition")
+            failed.append(f"it had {divergent}, and there should be none")
+        return failed
+
+    @property
+    def remedies(self) -> str:
+        """Say which keys are likely to mend the problems."""
+        keys = ["sampling.target_accept (to 0.99, say)"] if self.divergences else []
+        if not replace(self, divergences=0).passed:
+            keys += ["sampling.draws", "sampling.tune"]
+        return f"Raise {joined(keys)}."
 
     @property
     def passed(self) -> bool:

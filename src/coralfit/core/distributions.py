@@ -6,18 +6,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from coralfit.core.bounds import Bounds
 from coralfit.core.errors import InputError, suggest
 
+# SciPy imports `stats` at its first use. That is slow, and reading a table has no need of it.
 FAMILIES: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
-    "normal": (("mean", "sd"), stats.norm),
-    "halfnormal": (("sd",), lambda sd: stats.halfnorm(scale=sd)),
-    "lognormal": (("median", "log_sd"), lambda median, sd: stats.lognorm(sd, scale=median)),
-    "uniform": (("lower", "upper"), lambda lower, upper: stats.uniform(lower, upper - lower)),
-    "loguniform": (("lower", "upper"), stats.loguniform),
-    "beta": (("alpha", "beta"), stats.beta),
+    "normal": (("mean", "sd"), lambda mean, sd: scipy.stats.norm(mean, sd)),
+    "halfnormal": (("sd",), lambda sd: scipy.stats.halfnorm(scale=sd)),
+    "lognormal": (("median", "log_sd"), lambda median, sd: scipy.stats.lognorm(sd, scale=median)),
+    "uniform": (("lower", "upper"), lambda low, high: scipy.stats.uniform(low, high - low)),
+    "loguniform": (("lower", "upper"), lambda low, high: scipy.stats.loguniform(low, high)),
+    "beta": (("alpha", "beta"), lambda alpha, beta: scipy.stats.beta(alpha, beta)),
 }
 """The names of each family's numbers, and what makes its SciPy distribution from them."""
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from coralfit.core import cards, storage
 from coralfit.core.diagnostics import Diagnostics
+from coralfit.core.format_1 import upgraded_fit_details
 from coralfit.core.intervals import DEFAULT_INTERVAL, band, band_words
 from coralfit.core.notes import Note, count
 
@@ -64,7 +65,7 @@ class Fit:
         chosen = details["settings"] | (
             {"formula": details["formula"]} if details["formula"] else {}
         )
-        for rate, labels in details.get("added_effects", {}).items():
+        for rate, labels in details["added_effects"].items():
             chosen[f"added to {rate}"] = " + ".join(f"(1|{label})" for label in labels)
         words = {k: str(v).lower() if isinstance(v, bool) else v for k, v in chosen.items()}
         return ", ".join(f"{key} = {value}" for key, value in words.items())
@@ -95,12 +96,12 @@ class Fit:
         return [replace(n, source=f"{label} fit") if n.source == own else n for n in self.notes]
 
     def draws(self, name: str) -> np.ndarray:
-        """Return a variable with its chains end to end. Position i is one joint draw."""
+        """Return the variable `name` with its chains end to end. Position i is one joint draw."""
         values = self.posterior[name].values
         return values.reshape(-1, *values.shape[2:])
 
     def summary(self, interval: float = DEFAULT_INTERVAL) -> pd.DataFrame:
-        """Return this fit's rows of parameters.csv."""
+        """Return this fit's rows of parameters.csv. `interval` is the share between their ends."""
         rows = []
         for name in self.details["reported"]:
             variable = self.posterior[name]
@@ -118,7 +119,7 @@ class Fit:
         return pd.concat(rows, ignore_index=True)[SUMMARY_COLUMNS]
 
     def save(self, path: str | Path) -> None:
-        """Write the fit as NetCDF. `coralfit.load_fit` and a study's `fits` read it."""
+        """Write the fit to `path` as NetCDF. `coralfit.load_fit` and a study's `fits` read it."""
         storage.save(self.datatree, Path(path), "fit")
 
     def __repr__(self) -> str:
@@ -152,5 +153,5 @@ class Fit:
 
 
 def load_fit(path: str | Path) -> Fit:
-    """Open a fit that `Fit.save`, `coralfit fit --out` or a run wrote."""
-    return Fit(storage.load(Path(path), "fit"))
+    """Open the fit at `path`, which `Fit.save`, `coralfit fit --out` or a run wrote."""
+    return Fit(upgraded_fit_details(storage.load(Path(path), "fit")))

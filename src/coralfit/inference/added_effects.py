@@ -4,23 +4,15 @@ Rows that share one of those are not independent, and a fit that took them to be
 The choice is made before sampling, so that a study's plan knows every parameter.
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
-from coralfit.inference.effects import WITHIN_A_POPULATION, Effect
+from coralfit.inference.definition import Definition
+from coralfit.inference.effects import WITHIN_A_POPULATION, Added, Effect
 from coralfit.inference.formula import group_labels
-
-if TYPE_CHECKING:
-    from coralfit.inference.model import Model
-
-Added = Mapping[str, list[str]]
-"""By rate, the columns whose groups get an effect."""
 
 LABELS = ("year", "site", "plot")
 ENOUGH_YEARS = 3
@@ -29,14 +21,16 @@ _CHANCE, _CHANCE_OF_TWO = 0.1, 0.01
 _PREDICTORS = ("x", "years", "dhw", "density", "exposure", "even_exposure")
 
 
-def effects_to_add(model: Model, stated: list[Effect]) -> Added:
+def effects_to_add(model: Definition, stated: list[Effect]) -> Added:
     added = {}
-    for response, rate in model.varying_rates().items():
-        own = [effect for effect in stated if effect.rate.name == rate]
-        named = {name for effect in own for name in effect.term.variables}
-        at = model.rows_of(model.rows, response)
+    for rate in model.rates(model.settings):
+        if rate.response is None:
+            continue
+        of_rate = [effect for effect in stated if effect.rate.name == rate.name]
+        named = {name for effect in of_rate for name in effect.term.variables}
+        at = model.rows_of(model.rows, rate.response)
         rows = model.rows.iloc[at].reset_index(drop=True)
-        left, labels = _residuals(model, response, rows, at, own), []
+        left, labels = _residuals(model, rate.response, rows, at, of_rate), []
         for label in (label for label in LABELS if label in rows and label not in named):
             levels = rows[label].replace("", np.nan).nunique()
             groups = group_labels(rows, (label,))
@@ -47,12 +41,12 @@ def effects_to_add(model: Model, stated: list[Effect]) -> Added:
                 labels.append(label)
                 left = _within(left, [groups])
         if labels:
-            added[rate] = labels
+            added[rate.name] = labels
     return added
 
 
 def _residuals(
-    model: Model, response: str, rows: pd.DataFrame, at: np.ndarray, effects: list[Effect]
+    model: Definition, response: str, rows: pd.DataFrame, at: np.ndarray, effects: list[Effect]
 ) -> pd.Series:
     """Return what least squares leaves of a response, after the terms that the model has."""
     values = model.shown(rows, response, model.data[response].astype(float))[1]
@@ -78,4 +72,4 @@ def _chance(values: pd.Series, groups: pd.Series) -> float:
     if total < 1e-18:
         return 1.0
     within = float((_within(values, [groups]) ** 2).sum()) / total
-    return float(stats.beta.cdf(within, (len(values) - count) / 2, (count - 1) / 2))
+    return float(scipy.stats.beta.cdf(within, (len(values) - count) / 2, (count - 1) / 2))

@@ -1,11 +1,9 @@
 """From a model to a Fit: sampling, then everything that follows from the draws."""
 
-from __future__ import annotations
-
 import json
 from collections import defaultdict
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,21 +20,18 @@ from coralfit.core.notes import Note
 from coralfit.core.seeds import generator
 from coralfit.core.versions import versions
 from coralfit.inference import checks, predictive
+from coralfit.inference.definition import Definition, Draws, Run
 from coralfit.inference.effects import WITHIN_A_POPULATION, Effect, as_changes
 from coralfit.inference.groups import role_of
 from coralfit.inference.options import SamplingOptions
 from coralfit.inference.predictive import Arrays, by_chain
-from coralfit.inference.sampler import Draws, Run
-
-if TYPE_CHECKING:
-    from coralfit.inference.model import Model
 
 _PRIOR_DRAWS = 500
 _CAUTIOUS = 0.99
 
 
 def fit_model(
-    model: Model,
+    model: Definition,
     options: SamplingOptions,
     seed: int,
     messenger: Messenger,
@@ -62,8 +57,7 @@ def fit_model(
     if problems := diagnostics.problems:
         text = (
             f"FAILED its diagnostics, so do not rely on it or on what follows from it: "
-            f"{'; '.join(problems)}. Raise sampling.draws and sampling.tune, or for divergences "
-            "sampling.target_accept (to 0.99, say)."
+            f"{'; '.join(problems)}. {diagnostics.remedies}"
         )
         notes.insert(0, Note(f"{model.name} fit", text, warning=True))
 
@@ -78,11 +72,11 @@ def fit_model(
         "log_likelihood": by_chain(log_likelihood, chains),
         "posterior_predictive": by_chain(predicted, chains),
     }
-    found: dict[str, Any] = {"checks": checks.predictive_checks(model, predicted, notes)}
+    checked: dict[str, Any] = {"checks": checks.predictive_checks(model, predicted, notes)}
     if model.priors:
         scalars = [name for name in reported if posterior[name].ndim == 2]
         groups |= predictive.prior_groups(model, _PRIOR_DRAWS, seed)
-        found["sensitivity"] = checks.prior_sensitivity(
+        checked["sensitivity"] = checks.prior_sensitivity(
             model, draws, posterior[scalars], groups["prior"], notes
         )
         with threadpool_limits(1, "blas"):  # its rounding changes with its thread count
@@ -90,19 +84,22 @@ def fit_model(
         if "held_out" not in groups:
             groups["held_out"] = _held_out(model, log_likelihood, options, run, notes)
 
-    details = _details(model) | found
-    details |= {
-        "reported": reported,
-        "sampling": options.model_dump() | {"seed": seed},
-        "packages": versions("pymc", "nutpie"),
-        "notes": [asdict(note) for note in notes],
-    }
+    details = (
+        model.details
+        | checked
+        | {
+            "reported": reported,
+            "sampling": options.model_dump() | {"seed": seed},
+            "packages": versions("pymc", "nutpie"),
+            "notes": [asdict(note) for note in notes],
+        }
+    )
     root = xr.Dataset(attrs={"model": model.name, "details": json.dumps(details)})
     return Fit(xr.DataTree.from_dict({"/": root} | {n: g.drop_attrs() for n, g in groups.items()}))
 
 
 def converged_draws(
-    model: Model, options: SamplingOptions, run: Run, notes: list[Note]
+    model: Definition, options: SamplingOptions, run: Run, notes: list[Note]
 ) -> tuple[Draws, SamplingOptions]:
     """Sample, and again while that fails in a way whose remedy is untried.
 
@@ -114,44 +111,30 @@ def converged_draws(
     scalars = by_chain(predictive.typical(model, draws.free), options.chains)
     for name, effect in model.effects.labelled(draws.free).items():
         scalars[name] = by_chain({name: effect.values}, options.chains)[name]
-    _, found = _diagnose(model, scalars, draws)
+    _, diagnostics = _diagnose(model, scalars, draws)
     remedies: dict[str, float] = {}
-    if found.divergences:
+    if diagnostics.divergences:
         remedies |= {"target_accept": _CAUTIOUS}
-    if not replace(found, divergences=0).passed:
+    if not replace(diagnostics, divergences=0).passed:
         remedies |= {"draws": 3 * options.draws, "tune": 2 * options.tune}
     remedies = {key: v for key, v in remedies.items() if key not in options.model_fields_set}
     if not remedies.keys() & {"target_accept", "draws"}:
         return draws, options
     changed = ", ".join(f"{key} = {value:g}" for key, value in remedies.items())
-    text = f"was sampled again with {changed}, since before that: {'; '.join(found.problems)}"
+    problems = "; ".join(diagnostics.problems)
+    text = f"was sampled again with {changed}, since the first try failed its checks: {problems}"
     notes.append(Note(f"{model.name} fit", text))
     return converged_draws(model, options.model_copy(update=remedies), run, notes)
 
 
-def _diagnose(model: Model, variables: xr.Dataset, draws: Draws) -> tuple[xr.Dataset, Diagnostics]:
+def _diagnose(
+    model: Definition, variables: xr.Dataset, draws: Draws
+) -> tuple[xr.Dataset, Diagnostics]:
     statistics = convergence(variables, independent=model.method != "NUTS")
     return statistics, Diagnostics.worst_of(statistics, draws.statistics["diverging"])
 
 
-def _details(model: Model) -> dict[str, Any]:
-    return {
-        "description": model.description,
-        "method": model.method,
-        "settings": model.settings,
-        "formula": model.formula,
-        "added_effects": model.effects.added,
-        "priors": {name: str(prior) for name, prior in model.priors.items()},
-        "prior_variables": model.prior_variables,
-        "sampled": model.sampled,
-        "centres": {name: float(v) for name, v in model.data.items() if v.ndim == 0},
-        "constants": model.constants,
-        "also_supplies": model.also_supplies,
-        **model.more_details,
-    }
-
-
-def _by_group(model: Model, free: Arrays) -> dict[str, xr.DataArray]:
+def _by_group(model: Definition, free: Arrays) -> dict[str, xr.DataArray]:
     """Return the public parameters of each species or site, with all other effects at 0."""
     by_dimension: dict[str, list[Effect]] = defaultdict(list)
     for effect in model.effects.effects:
@@ -161,7 +144,7 @@ def _by_group(model: Model, free: Arrays) -> dict[str, xr.DataArray]:
             and len(effect.term.parts) == 1
         ):
             by_dimension[effect.dimension].append(effect)
-    typical, found = predictive.typical(model, free), {}
+    typical, by_group = predictive.typical(model, free), {}
     sampled = {name: typical[name][:, None] for name in model.sampled}
     for dimension, effects in by_dimension.items():
         changes = as_changes({effect.target: effect.values(free) for effect in effects}, NUMPY)
@@ -172,11 +155,11 @@ def _by_group(model: Model, free: Arrays) -> dict[str, xr.DataArray]:
                 labelled = xr.DataArray(
                     p[name], {dimension: effects[0].labels}, ("sample", dimension)
                 )
-                found[f"{name}{BY_GROUP}{dimension}"] = labelled
-    return found
+                by_group[f"{name}{BY_GROUP}{dimension}"] = labelled
+    return by_group
 
 
-def _reported_effects(model: Model, extras: dict[str, xr.DataArray]) -> list[str]:
+def _reported_effects(model: Definition, extras: dict[str, xr.DataArray]) -> list[str]:
     effects = model.effects.effects
     return [
         *(f"{effect.name}_sd" for effect in effects if effect.term.grouped),
@@ -190,7 +173,7 @@ def _reported_effects(model: Model, extras: dict[str, xr.DataArray]) -> list[str
     ]
 
 
-def _summed_by_row(model: Model, by_response: Arrays) -> np.ndarray:
+def _summed_by_row(model: Definition, by_response: Arrays) -> np.ndarray:
     total = np.zeros((len(next(iter(by_response.values()))), len(model.rows)))
     for name, values in by_response.items():
         total[:, model.rows_of(model.rows, name)] += values
@@ -198,7 +181,7 @@ def _summed_by_row(model: Model, by_response: Arrays) -> np.ndarray:
 
 
 def _held_out(
-    model: Model, log_likelihood: Arrays, options: SamplingOptions, run: Run, notes: list[Note]
+    model: Definition, log_likelihood: Arrays, options: SamplingOptions, run: Run, notes: list[Note]
 ) -> xr.Dataset:
     """Return each row's log density given the other rows, and if asked, given the other years."""
     by_row = _summed_by_row(model, log_likelihood)
@@ -217,7 +200,12 @@ def _held_out(
 
 
 def refit_without(
-    model: Model, rows: np.ndarray, options: SamplingOptions, run: Run, what: str, notes: list[Note]
+    model: Definition,
+    rows: np.ndarray,
+    options: SamplingOptions,
+    run: Run,
+    what: str,
+    notes: list[Note],
 ) -> tuple[Arrays, Arrays]:
     """Return `pointwise` of a fit that ignores these rows. Their groups are then new ones."""
     rng = generator(run.seed, f"{model.name} without {what}")

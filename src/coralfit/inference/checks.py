@@ -1,15 +1,13 @@
 """Whether a fit reproduces its data, and whether its priors decided it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import stats
 
 from coralfit.core.diagnostics import power_sensitivity
 from coralfit.core.fit import SURPRISING
@@ -17,11 +15,8 @@ from coralfit.core.notes import Note
 from coralfit.core.panel import Panel
 from coralfit.core.size import MEASURES
 from coralfit.inference import curves
+from coralfit.inference.definition import Definition, Draws
 from coralfit.inference.formula import group_labels, variables_of
-
-if TYPE_CHECKING:
-    from coralfit.inference.model import Model
-    from coralfit.inference.sampler import Draws
 
 SENSITIVE = 0.05
 """The threshold of Kallioinen et al. (2024)."""
@@ -45,7 +40,11 @@ def tail_chance(replicated: np.ndarray, observed: Any) -> float:
 
 
 def _shown(
-    model: type[Model], rows: pd.DataFrame, response: str, observed: np.ndarray, draws: np.ndarray
+    model: type[Definition],
+    rows: pd.DataFrame,
+    response: str,
+    observed: np.ndarray,
+    draws: np.ndarray,
 ) -> tuple[pd.DataFrame, str, np.ndarray, np.ndarray]:
     own = rows.iloc[model.rows_of(rows, response)].reset_index(drop=True)
     label, seen = model.shown(own, response, observed.astype(float))
@@ -54,7 +53,7 @@ def _shown(
 
 
 def predictive_checks(
-    model: Model, predicted: dict[str, np.ndarray], notes: list[Note]
+    model: Definition, predicted: dict[str, np.ndarray], notes: list[Note]
 ) -> list[dict[str, Any]]:
     """Return each check's tail chance. One that fails also has its `miss`, in words."""
     found = []
@@ -112,7 +111,7 @@ def _among_groups(
 
 
 def prior_sensitivity(
-    model: Model, draws: Draws, posterior: xr.Dataset, prior: xr.Dataset, notes: list[Note]
+    model: Definition, draws: Draws, posterior: xr.Dataset, prior: xr.Dataset, notes: list[Note]
 ) -> list[dict[str, Any]]:
     """Return how far each parameter moves when the priors, or the data, count a little more."""
     densities = {name: p.log_density(draws.free[name]) for name, p in model.priors.items()}
@@ -126,7 +125,7 @@ def prior_sensitivity(
             weak_data = by_data[name] < max(SENSITIVE, by_prior[name])
             # More data barely move an SD among groups, however much the groups have narrowed it.
             if name in prior:
-                weak_data &= stats.iqr(posterior[name]) > stats.iqr(prior[name]) / 2
+                weak_data &= scipy.stats.iqr(posterior[name]) > scipy.stats.iqr(prior[name]) / 2
             verdict = "the prior decides" if weak_data else "prior and data both matter"
         found.append(
             {
@@ -139,15 +138,16 @@ def prior_sensitivity(
     for verdict, warning in (("the prior decides", True), ("prior and data both matter", False)):
         if names := [row["parameter"] for row in found if row["verdict"] == verdict]:
             text = (
-                f"by power-scaling, {verdict} for {', '.join(map(str, names))}. Check that the "
-                f"priors suit this coral, or set {model.name}.priors."
+                f"{verdict} for {', '.join(map(str, names))}, as a test of sensitivity "
+                f"(power-scaling) shows. Check that the priors suit this coral, or set "
+                f"{model.name}.priors."
             )
             notes.append(Note(f"{model.name} fit", text, warning and names != [_ONLY_BOUNDED]))
     return found
 
 
 def check_panels(
-    model: type[Model], rows: pd.DataFrame, tree: xr.DataTree, kind: str, interval: float
+    model: type[Definition], rows: pd.DataFrame, tree: xr.DataTree, kind: str, interval: float
 ) -> list[Panel]:
     """Return, for each response, the data beside the band of data sets replicated by the model."""
     panels, title = [], f"{kind.capitalize()} predictive check"

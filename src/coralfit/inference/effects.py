@@ -18,6 +18,8 @@ from coralfit.inference.priors import Prior
 
 Changes = dict[str, list[Callable[[Array], Array]]]
 """What to do to each parameter, in order."""
+Added = Mapping[str, list[str]]
+"""By rate, the columns whose groups get an effect beside those of the formula."""
 WITHIN_A_POPULATION = {"plot", "colony"}
 
 
@@ -43,6 +45,14 @@ class Rate:
     """How effects within a population enter its mean curve."""
     others: tuple[str, ...] = ()
     """For `logit`, the curve's other coefficients. For `spread`, the SD that takes the effects."""
+    response: str | None = None
+    """The response whose differences among years, sites and plots this rate takes unasked."""
+    yearly: bool = False
+    """Whether each simulated year has its own effect: so, where a parameter declares `year_sd`."""
+
+    @property
+    def year_sd(self) -> str:
+        return f"{self.name}_year_sd"
 
 
 @dataclass(frozen=True)
@@ -82,10 +92,10 @@ class Effects:
         rates: Sequence[Rate],
         formula: str | Mapping[str, str] | None,
         rows: pd.DataFrame,
-        added: Mapping[str, Sequence[str]] | None = None,
+        added: Added | None = None,
     ) -> None:
-        """`added` has, by rate, more columns whose groups get an effect."""
         self.effects: list[Effect] = []
+        self.added = added or {}
         self.priors: dict[str, Prior] = {}
         self.data: dict[str, np.ndarray] = {}
         self.left_out: dict[str, str] = {}
@@ -102,17 +112,9 @@ class Effects:
             for target, on_slope in ((rate.level, False), (rate.slope, True)):
                 if target:
                     self._add(rate, target, [t for t in terms if t.on_slope == on_slope], rows)
-            for label in (added or {}).get(rate.name, ()):
+            for label in self.added.get(rate.name, ()):
                 self._add(rate, rate.level, list(parse(f"(1|{label})")), rows)
                 self.effects[-1] = replace(self.effects[-1], added=True)
-
-    @property
-    def added(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {}
-        for effect in self.effects:
-            if effect.added:
-                found.setdefault(effect.rate.name, []).extend(effect.term.parts)
-        return found
 
     def _informed(self, term: Term, rows: pd.DataFrame) -> bool:
         if term.grouped:

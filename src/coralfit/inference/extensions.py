@@ -11,7 +11,6 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from coralfit.core.links import Link
 from coralfit.core.namespace import Namespace
 from coralfit.core.source import code_digest
-from coralfit.vital_rates.growth.next_size import log_density_and_slopes
 
 
 class OnLink(Transform):
@@ -32,16 +31,24 @@ class OnLink(Transform):
         return self.link.log_slope(value, self.xp)
 
 
-class _NextSizeDensity(Op):
-    """`log_density_and_slopes`. Only the first column of its output may be used."""
+class CompiledDensity(Op):
+    """A compiled function that gives each row's log density, and then its slope in each column."""
 
-    __props__ = ()
+    __props__ = ("function",)
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def of(self, first: Any, *others: Any) -> Any:
+        """Return the log densities of the rows that have these columns."""
+        columns = [first, *(pt.broadcast_to(other, first.shape) for other in others)]
+        return self(pt.stack(columns, axis=1))[:, 0]
 
     def make_node(self, rows: Any) -> Apply:
         return Apply(self, [rows], [pt.dmatrix()])
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[Any]) -> None:
-        outputs[0][0] = log_density_and_slopes(inputs[0])
+        outputs[0][0] = self.function(inputs[0])
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         return [outputs[0][:, 1:] * cotangents[0][:, 0, None]]
@@ -50,11 +57,6 @@ class _NextSizeDensity(Op):
         L_op = pullback
 
 
-@register_funcify_and_cache_key(_NextSizeDensity)
-def _for_numba(op: Op, **options: Any) -> tuple[Callable[..., Any], str]:
-    return log_density_and_slopes, f"coralfit_next_size_{code_digest(__name__)}"
-
-
-def next_size_density(shortfall: Any, *others: Any) -> Any:
-    columns = [shortfall, *(pt.broadcast_to(other, shortfall.shape) for other in others)]
-    return _NextSizeDensity()(pt.stack(columns, axis=1))[:, 0]
+@register_funcify_and_cache_key(CompiledDensity)
+def _for_numba(op: CompiledDensity, **options: Any) -> tuple[Callable[..., Any], str]:
+    return op.function, f"coralfit_{op.function.__name__}_{code_digest(op.function.__module__)}"

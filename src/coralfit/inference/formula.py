@@ -1,7 +1,8 @@
 """Formulas such as `depth + (1|species) + (1|year)`, as groups and columns of covariates."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -205,3 +206,16 @@ class Design:
                 f"formula '{self._text}': these rows cannot tell its terms apart, since one "
                 "follows from the others. Remove one, or pool a category with (1|column)."
             )
+
+
+def with_terms(formula: object, *terms: str) -> str:
+    return " + ".join(filter(str.strip, [str(formula or ""), *terms]))
+
+
+@contextmanager
+def under_key(section: str) -> Iterator[None]:
+    """Put a model's section before the key that a mistake in its formula names."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{section}.{error}") from error

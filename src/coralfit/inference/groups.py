@@ -18,11 +18,12 @@ from coralfit.inference.effects import (
     Target,
     as_changes,
 )
-from coralfit.inference.formula import Design, group_labels, level_names
-from coralfit.vital_rates.variation import YEAR_SDS
+from coralfit.inference.formula import Design, level_names
 
 Group = Mapping[str, Any]
 """The study's section [group]: a level, "new" or a number, by column."""
+DrawsOf = Callable[[str], np.ndarray]
+"""Gives a variable's draws, as rows, from its name."""
 NEW = "new"
 # The mean of expit(a + Normal(0, v)) is close to expit(a/√(1 + c·v)) (Zeger et al. 1988).
 _FLATTENING = (16 * np.sqrt(3) / (15 * np.pi)) ** 2
@@ -44,7 +45,7 @@ def role_of(effect: Effect, group: Group) -> str:
     if open_parts & WITHIN_A_POPULATION:
         return "averaged"
     if "year" in open_parts:
-        return "yearly" if f"{effect.rate.name}_year_sd" in YEAR_SDS else "averaged"
+        return "yearly" if effect.rate.yearly else "averaged"
     # Nobody asked for a new site, so the sites stay a sample of one population.
     return "averaged" if effect.added and open_parts else "one"
 
@@ -60,27 +61,10 @@ def chosen_level(effect: Effect, group: Group) -> int | None:
     return None
 
 
-def changes_for(
-    effects: list[Effect],
-    draws: Callable[[str], np.ndarray],
-    rows: pd.DataFrame,
-    group: Group,
-    seed: int,
-    weights: np.ndarray | None = None,
+def group_changes(
+    effects: list[Effect], draws: DrawsOf, rows: pd.DataFrame, group: Group, seed: int
 ) -> tuple[Changes, dict[str, np.ndarray]]:
-    """Return what turns the fitted parameters into the group's, and its SDs among years.
-
-    With `weights`, by draw and row, a log rate is averaged over the groups seen.
-    """
-    if weights is not None:
-        within = [one for one in effects if role_of(one, group) in ("averaged", "yearly")]
-        others = [one for one in effects if not any(one is own for own in within)]
-        changes, sds = changes_for(others, draws, rows, group, seed)
-        if within:
-            shift, sds = _over_groups_seen(within, draws, rows, group, seed, weights)
-            for name, more in as_changes({within[0].target: shift}, NUMPY).items():
-                changes.setdefault(name, []).extend(more)
-        return changes, sds
+    """Return what turns the fitted parameters into the group's, and its SDs among years."""
     shifts: dict[Target, Array] = defaultdict(int)
     variances: dict[str, dict[Rate, Array]] = {r: defaultdict(int) for r in ("averaged", "yearly")}
     for effect in effects:
@@ -103,56 +87,18 @@ def changes_for(
             changes.setdefault(name, []).append(change)
         if rate.averaging == "logit" and rate in year_sds:
             year_sds[rate] = year_sds[rate] * _flattening(variance)
-    return changes, {f"{rate.name}_year_sd": sd for rate, sd in year_sds.items()}
-
-
-def _over_groups_seen(
-    effects: list[Effect],
-    draws: Callable[[str], np.ndarray],
-    rows: pd.DataFrame,
-    group: Group,
-    seed: int,
-    weights: np.ndarray,
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Return the shift of a log rate, and the year SD, that keep the groups' mean and variance.
-
-    Groups with no recruits widen a fitted SD so far that a lognormal's own mean, exp(sd²/2), can be
-    several times the mean seen. A Bayesian bootstrap of the groups gives this mean its doubt.
-    """
-    resampled, every, yearly, years = weights, 0.0, 0.0, 0
-    for effect in effects:
-        values = draws(f"{effect.name}_effect")
-        at, count = (
-            pd.factorize(group_labels(rows, effect.term.parts), sort=True)[0],
-            values.shape[1],
-        )
-        # With this shape, the mean of few groups has its usual standard error.
-        shape = max(1 - 2 / count, 0.25)
-        counted = generator(seed, f"groups {effect.name}").gamma(shape, size=values.shape) + 1e-12
-        resampled, every = resampled * counted[:, at], every + values[:, at]
-        if role_of(effect, group) == "yearly":
-            yearly, years = yearly + values[:, at], max(years, count)
-
-    def mean(values: Array, weights: np.ndarray) -> np.ndarray:
-        return np.asarray(np.average(values, 1, weights, keepdims=True))
-
-    shift = np.log(mean(np.exp(every), resampled))
-    if not years:
-        return shift, {}
-    spread = mean(np.exp(2 * yearly), weights) / mean(np.exp(yearly), weights) ** 2 - 1
-    variance = np.log1p(np.maximum(spread, 0) * years / (years - 1))
-    return shift - variance / 2, {f"{effects[0].rate.name}_year_sd": np.sqrt(variance)}
+    return changes, {rate.year_sd: sd for rate, sd in year_sds.items()}
 
 
 def covariates_of(group: Group, design: Design, rows: pd.DataFrame) -> np.ndarray:
     """Return the group's row of a design. A category that the rows lack stays at the reference."""
-    found = {}
+    chosen = {}
     for name in group.keys() & design.reference.keys():
         if not isinstance(design.reference[name], str):
-            found[name] = group[name]
+            chosen[name] = group[name]
         elif (same := among(rows, name, group[name])).any():
-            found[name] = rows[name][same].iloc[0]
-    return design.at(found)
+            chosen[name] = rows[name][same].iloc[0]
+    return design.at(chosen)
 
 
 def _flattening(variance: Array) -> Array:

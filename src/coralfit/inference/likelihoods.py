@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from coralfit.core.namespace import NUMPY, Array, Namespace
 
@@ -40,6 +41,13 @@ def observe_custom(
     )
 
 
+class Custom:
+    """The base of a likelihood that PyMC lacks, whose `log_density` takes a namespace too."""
+
+    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        observe_custom(self, pm, name, observed, lambda rows, value: rows.log_density(value, xp))
+
+
 @dataclass(frozen=True)
 class Bernoulli:
     log_p: Array
@@ -64,7 +72,7 @@ class Binomial:
         pm.Binomial(name, n=self.trials, p=self.mean, observed=observed, shape=observed.shape)
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
-        return stats.binom.logpmf(observed, self.trials, self.mean)
+        return scipy.stats.binom.logpmf(observed, self.trials, self.mean)
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.binomial(self.trials, self.mean)
@@ -90,7 +98,7 @@ class BetaBinomial:
         )
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
-        return stats.betabinom.logpmf(observed, self.trials, *self.shapes)
+        return scipy.stats.betabinom.logpmf(observed, self.trials, *self.shapes)
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.binomial(self.trials, rng.beta(*self.shapes))
@@ -105,7 +113,7 @@ class Normal:
         pm.Normal(name, mu=self.mean, sigma=self.sd, observed=observed, shape=observed.shape)
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
-        return stats.norm.logpdf(observed, self.mean, self.sd)
+        return scipy.stats.norm.logpdf(observed, self.mean, self.sd)
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.normal(self.mean, self.sd)
@@ -116,7 +124,7 @@ class Normal:
 
 
 @dataclass(frozen=True)
-class CensoredNormal:
+class CensoredNormal(Custom):
     """A normal whose values under `limit` are all recorded as `limit`."""
 
     mean: Array
@@ -127,9 +135,6 @@ class CensoredNormal:
         z, censored = (observed - self.mean) / self.sd, 1.0 * (observed <= self.limit)
         below = xp.log(xp.erfc(-z / 2**0.5) / 2 + 1e-300)
         return censored * below - (1 - censored) * (z**2 / 2 + xp.log((2 * np.pi) ** 0.5 * self.sd))
-
-    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
-        observe_custom(self, pm, name, observed, lambda rows, value: rows.log_density(value, xp))
 
     def draw(self, rng: np.random.Generator) -> Array:
         return np.maximum(rng.normal(self.mean, self.sd), self.limit)
@@ -150,7 +155,7 @@ class Gamma:
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
         shape, scale = self.shape_and_scale
-        return stats.gamma.logpdf(observed, shape, scale=scale)
+        return scipy.stats.gamma.logpdf(observed, shape, scale=scale)
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.gamma(*self.shape_and_scale)
@@ -167,7 +172,9 @@ class NegativeBinomial:
         )
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
-        return stats.nbinom.logpmf(observed, self.shape, self.shape / (self.shape + self.mean))
+        return scipy.stats.nbinom.logpmf(
+            observed, self.shape, self.shape / (self.shape + self.mean)
+        )
 
     def draw(self, rng: np.random.Generator) -> Array:
         rate = rng.gamma(self.shape, self.mean / self.shape)
@@ -175,7 +182,7 @@ class NegativeBinomial:
 
 
 @dataclass(frozen=True)
-class PositiveSample:
+class PositiveSample(Custom):
     """The mean of `count` values from a normal cut at 0, whose own SD was `sample_sd`.
 
     Those three are all that the values say of the normal, so a summary loses nothing.
@@ -192,9 +199,6 @@ class PositiveSample:
         normaliser = xp.log((2 * np.pi) ** 0.5 * self.sd * above_zero)
         return -squares / (2 * self.sd**2) - self.count * normaliser
 
-    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
-        observe_custom(self, pm, name, observed, lambda rows, value: rows.log_density(value, xp))
-
     def draw(self, rng: np.random.Generator) -> Array:
         """Draw one value, and bring it towards the mean as far as `count` values would be."""
         levels = rng.random(np.broadcast(self.mean, self.sd, self.count).shape)
@@ -204,4 +208,4 @@ class PositiveSample:
 
 
 def positive_mean(mean: Array, sd: Array) -> Array:
-    return mean + sd * stats.norm.pdf(mean / sd) / special.ndtr(mean / sd)
+    return mean + sd * scipy.stats.norm.pdf(mean / sd) / special.ndtr(mean / sd)

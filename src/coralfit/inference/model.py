@@ -1,8 +1,8 @@
-"""What every statistical model provides."""
+"""What a model declares of itself, and how it is built on a table and sampled."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,50 +11,44 @@ import xarray as xr
 
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
+from coralfit.core.links import Link
 from coralfit.core.messenger import Messenger
-from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.notes import Note, count
 from coralfit.core.panel import Panel
+from coralfit.core.size import measure_of
 from coralfit.core.validation import validated
 from coralfit.inference import assemble, predictive, sampler, saved_prior
 from coralfit.inference.added_effects import effects_to_add
-from coralfit.inference.effects import Changes, Effects, Rate
-from coralfit.inference.formula import variables_of
-from coralfit.inference.groups import Group, changes_for
-from coralfit.inference.likelihoods import Likelihood
-from coralfit.inference.options import SamplingOptions
+from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.definition import Definition, Draws, Run, Settings, Values
+from coralfit.inference.effects import Added, Changes, Effect, Effects, Rate
+from coralfit.inference.formula import under_key, variables_of
+from coralfit.inference.groups import DrawsOf, Group, group_changes
+from coralfit.inference.options import FitOptions, ModelKeys, SamplingOptions
 from coralfit.inference.priors import Prior, overridden
-from coralfit.inference.recentring import Ridge
-
-Values = Mapping[str, Array]
-Settings = Mapping[str, Any]
-
-_RESPONSES = {"survived", "next_area_m2", "mature", "eggs", "survivors", "recruits", "csf", "dmt"}
 
 
-class Model(ABC):
+class Model(Definition):
     """A model with its data and priors, before any sampling. Print it to see them."""
 
-    name: ClassVar[str]
+    table: ClassVar[TableKind]
+    keys: ClassVar[type[ModelKeys]] = FitOptions
+    """The keys of its section in a study. They are the arguments that it is built with."""
+    other_keys: ClassVar[Mapping[str, str]] = {}
+    """By argument, any further study key that it takes."""
+    declared: ClassVar[Mapping[str, Parameter]] = {}
+    """The simulator's parameters that it brings."""
     supplies: ClassVar[tuple[str, ...]]
-    """The simulator's parameters that every form of the model estimates."""
+    """The simulator's parameters that it estimates, whatever its settings."""
+    variant: ClassVar[str | None] = None
+    """The value of the key `form` that chooses this class, among several of one name."""
     enough_rows: ClassVar[int] = 20
-    method: ClassVar[str] = "NUTS"
-    checked_labels: ClassVar[tuple[str, ...]] = ("year", "species", "site", "plot")
-    """Columns whose groups should differ no more than the model allows."""
-    years_always_differ: ClassVar[bool] = False
-    """Whether enough years get an effect even where the rows show no difference among them."""
-    effects_are_simulated: ClassVar[bool] = True
-    """Whether what it gives the simulator depends on the study's [group]."""
+    derived_columns: ClassVar[tuple[str, ...]] = ()
+    """The columns of `rows` that follow from the formula, and so may differ among rival forms."""
+
     description: str
-    rows: pd.DataFrame
-    """The rows of the tidy table that the model uses."""
     table_index: pd.Index
-    """Where those rows stand in that table."""
-    data: dict[str, np.ndarray]
-    """The arrays that the likelihood reads, the responses among them."""
-    priors: dict[str, Prior]
-    reported: tuple[str, ...]
+    """Where `rows` stand in the tidy table."""
     arguments: Mapping[str, Any]
     """What it was built with, beside its table."""
 
@@ -70,78 +64,50 @@ class Model(ABC):
     ) -> None:
         """With `as_written`, the model adds no effect to its formula."""
         self._as_written = as_written
-        self.notes: list[Note] = []
-        self.settings: dict[str, Any] = {}
+        self.notes, self.settings = [], {}
         self.more_details: dict[str, Any] = {}
         self.constants: dict[str, float] = {}
         """Parameters that this form of the model holds at one value."""
         self.also_supplies: tuple[str, ...] = ()
-        self.ridge: Ridge | None = None
-        self.saved: saved_prior.SavedPrior | None = None
         self.prior_variables: list[str] = []
         """Those in the formula of the saved fit that is the prior."""
         self.formula, self.compare_by = formula, compare_by
         self._overrides = priors or {}
         self._prior_fit = (prior_fit, prior_widening, prior_group or {})
 
-    @classmethod
-    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
-        """Return the parts of the model that a formula acts on."""
-        return ()
+    @property
+    def details(self) -> dict[str, Any]:
+        return {
+            "description": self.description,
+            "method": self.method,
+            "settings": self.settings,
+            "formula": self.formula,
+            "added_effects": self.effects.added,
+            "derived_columns": self.derived_columns,
+            "priors": {name: str(prior) for name, prior in self.priors.items()},
+            "prior_variables": self.prior_variables,
+            "sampled": self.sampled,
+            "centres": {name: float(v) for name, v in self.data.items() if v.ndim == 0},
+            "constants": self.constants,
+            "also_supplies": self.also_supplies,
+            **self.more_details,
+        }
 
-    def varying_rates(self) -> dict[str, str]:
-        """Return, by response, the rate that takes its differences among years, sites and plots."""
-        return {}
-
     @classmethod
-    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
-        """Return the public parameters that are not sampled directly."""
-        return {}
-
-    @classmethod
-    def summarise(cls, p: Values, settings: Settings) -> Values:
-        """Return the public parameters that no likelihood needs."""
-        return {}
+    def lack_in(cls, table: pd.DataFrame) -> str | None:
+        """Say why a study passes over this model, where its table serves only another."""
+        return None
 
     def as_sampled(self, p: Values, data: Values) -> Values:
         """Undo `derive`, where effects shift the parameters that it gives."""
         return {}
-
-    @abstractmethod
-    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
-        """Return the distribution of each response in `data`."""
 
     @classmethod
     @abstractmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
         """Return each fitted relation with its data."""
 
-    @classmethod
-    @abstractmethod
-    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
-        """Return a response as predictive checks judge it, and its label. `rows` are its own."""
-
-    @classmethod
-    def rows_of(cls, rows: pd.DataFrame, response: str) -> np.ndarray:
-        """Return which rows have this response."""
-        return np.arange(len(rows))
-
-    def after_sampling(
-        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
-    ) -> dict[str, xr.DataArray]:
-        """Return more variables, along `sample`, and add to `notes` what the draws show."""
-        return {}
-
-    def own_groups(self, rng: np.random.Generator, notes: list[Note]) -> dict[str, xr.Dataset]:
-        """Return more groups for the fit. A `held_out` among them replaces importance sampling."""
-        return {}
-
-    @property
-    def compiled_form(self) -> object:
-        """What decides the compiled code, beside the priors and the data's names."""
-        return self.settings
-
-    def draw(self, options: SamplingOptions, run: sampler.Run) -> sampler.Draws:
+    def draw(self, options: SamplingOptions, run: Run) -> Draws:
         return sampler.sample(self, options, run)
 
     def to_pymc(self) -> Any:
@@ -149,45 +115,34 @@ class Model(ABC):
         return sampler.build(self)
 
     def prior_predictive(self, draws: int = 500, seed: int = 1) -> xr.DataTree:
-        """Return draws of the priors, and the data that they predict. ArviZ reads the result."""
+        """Return `draws` of the priors, and the data that they predict. ArviZ reads the result.
+
+        The same `seed` gives the same draws.
+        """
         return xr.DataTree.from_dict(predictive.prior_groups(self, draws, seed))
 
     def sample(self, seed: int = 1, quiet: bool = False, **sampling: float) -> Fit:
-        """Sample with nutpie. `sampling` takes draws, tune, chains and target_accept."""
+        """Sample with nutpie. The same `seed` gives the same draws.
+
+        With `quiet`, only warnings are shown. `sampling` takes the keys of a study's [sampling]:
+        draws, tune, chains and target_accept.
+        """
         messenger = Messenger(quiet)
         options = validated(SamplingOptions, sampling, "sample()")
         fit = assemble.fit_model(self, options, seed, messenger)
         messenger.tell(fit.notes)
         return fit
 
-    def parameters(
-        self, free: Values, data: Values, xp: Namespace, by_row: bool = True
-    ) -> dict[str, Array]:
-        """Return every parameter: each row's own, or else those of a group with no effects."""
-        p = {**free, **(self.saved.unpack(free, data, xp) if self.saved else {})}
-        changes = self.effects.by_row(p, data, xp) if by_row else {}
-        return self.changed(p, changes, data, self.settings, xp)
-
     @classmethod
-    def changed(
-        cls, free: Values, changes: Changes, data: Values, settings: Settings, xp: Namespace = NUMPY
-    ) -> dict[str, Array]:
-        def change(values: Values) -> dict[str, Array]:
-            return {n: reduce(lambda v, f: f(v), changes.get(n, ()), v) for n, v in values.items()}
-
-        p = change(free)
-        return p | change(cls.derive(p, data, settings, xp))
+    def _rates(cls, settings: Settings) -> list[Rate]:
+        year_sds = {parameter.year_sd for parameter in cls.declared.values()}
+        return [replace(rate, yearly=rate.year_sd in year_sds) for rate in cls.rates(settings)]
 
     @classmethod
     def effects_of(cls, fit: Fit) -> Effects:
         details = fit.details
-        rates = cls.rates(details["settings"])
-        return Effects(rates, details["formula"], fit.data, details.get("added_effects"))
-
-    @classmethod
-    def row_weights(cls, p: Values, rows: pd.DataFrame) -> np.ndarray | None:
-        """Return each row's part in the population's mean, where that is taken from the rows."""
-        return None
+        rates = cls._rates(details["settings"])
+        return Effects(rates, details["formula"], fit.data, details["added_effects"])
 
     @classmethod
     def population(cls, fit: Fit, group: Group, seed: int) -> dict[str, np.ndarray]:
@@ -201,13 +156,25 @@ class Model(ABC):
         p = {str(name): draws(str(name)) for name, v in fit.posterior.items() if v.ndim == 2}
         p = {name: values for name, values in p.items() if not name.endswith("_year_sd")}
         if cls.effects_are_simulated and (effects := cls.effects_of(fit).effects):
-            weights = cls.row_weights(p, fit.data)
-            changes, yearly = changes_for(effects, draws, fit.data, group, seed, weights)
+            changes, yearly = cls.changes_for(effects, draws, fit.data, group, seed, p)
             free = {name: p[name] for name in details["sampled"]}
             p |= cls.changed(free, changes, details["centres"], details["settings"]) | yearly
             p |= cls.summarise(p, details["settings"])
         shape = next(iter(p.values())).shape
         return p | {name: np.full(shape, value) for name, value in details["constants"].items()}
+
+    @classmethod
+    def changes_for(
+        cls,
+        effects: list[Effect],
+        draws: DrawsOf,
+        rows: pd.DataFrame,
+        group: Group,
+        seed: int,
+        p: Values,
+    ) -> tuple[Changes, dict[str, np.ndarray]]:
+        """Return what turns the fitted parameters `p` into the group's, and its SDs among years."""
+        return group_changes(effects, draws, rows, group, seed)
 
     def note(self, text: str, warning: bool = False) -> None:
         self.notes.append(Note(f"{self.name} model", text, warning))
@@ -216,9 +183,9 @@ class Model(ABC):
         """Keep these columns of the rows to be fitted, with their labels and covariates."""
         if "start" in table and "year" not in table:
             table = table.assign(year=np.floor(table.start))
-        if responses := _RESPONSES.intersection(variables_of(self.formula)):
+        if outcomes := set(self.table.outcomes) & set(variables_of(self.formula)):
             raise InputError(
-                f"{self.name}.formula: {min(responses)} is an outcome, and cannot also predict "
+                f"{self.name}.formula: {min(outcomes)} is an outcome, and cannot also predict "
                 "one. Remove it."
             )
         needed = [*variables_of(self.formula), *needed]
@@ -256,14 +223,17 @@ class Model(ABC):
         spread = 1.0 if one_size else x.std()
         return {"x": x, "x_mean": np.array(x.mean()), "x_sd": np.array(spread)}
 
+    def effects_in(
+        self, formula: str | Mapping[str, str] | None, added: Added | None = None
+    ) -> Effects:
+        with under_key(self.name):
+            return Effects(self._rates(self.settings), formula, self.rows, added)
+
     def set_priors(self, priors: dict[str, Prior]) -> None:
         """Finish the model: add its formula's effects, and apply what the user said of priors."""
-        try:
-            self.effects = Effects(self.rates(self.settings), self.formula, self.rows)
-        except InputError as error:
-            raise InputError(f"{self.name}.{error}") from error
+        self.effects = self.effects_in(self.formula)
         if not self._as_written and (added := effects_to_add(self, self.effects.effects)):
-            self.effects = Effects(self.rates(self.settings), self.formula, self.rows, added)
+            self.effects = self.effects_in(self.formula, added)
             for rate, labels in added.items():
                 self.note(
                     f"has added {' + '.join(f'(1|{label})' for label in labels)} to the formula of "
@@ -284,9 +254,55 @@ class Model(ABC):
         self.priors = overridden(priors | self.effects.priors, self._overrides, place)
         if self._prior_fit[0]:
             links = {n: priors[n].link for n in self.sampled if n not in self._overrides}
-            saved_prior.give_to(self, self._prior_fit[0], *self._prior_fit[1:], links)
+            self._use_as_prior(self._prior_fit[0], *self._prior_fit[1:], links)
+
+    def _use_as_prior(
+        self, fit: Fit, widening: float, group: Group, links: dict[str, Link]
+    ) -> None:
+        """Put the saved posterior in place of the priors on the parameters in `links`."""
+        details = fit.details
+        same = (fit.model, _form(details["settings"])) == (self.name, _form(self.settings))
+        if not same or measure_of(fit.data) != measure_of(self.rows):
+            raise InputError(
+                f"{self.name}.prior_fit: is a {fit.model} fit with {details['settings']} and sizes "
+                f"as {measure_of(fit.data)}, but this model has {self.settings} and "
+                f"{measure_of(self.rows)}. Give both the same form."
+            )
+        if not fit.diagnostics.passed:
+            self.note("its prior is a fit that failed its diagnostics", warning=True)
+        if fit.data.equals(self.rows):
+            self.note("its prior was fitted to these same rows, so they count twice", warning=True)
+        links = {name: link for name, link in links.items() if name in details["sampled"]}
+        if not links:
+            raise InputError(
+                f"{self.name}.prior_fit: the key `priors` replaces all of it, so nothing of the "
+                "saved fit would be used. Remove one of the two keys."
+            )
+        # This model's own effects lead from its level to the group, so its prior must not.
+        modelled = variables_of(self.formula)
+        level = {name: value for name, value in group.items() if name not in modelled}
+        for effect in self.effects.effects:
+            level |= effect.design.reference if effect.design else {}
+        self.prior_variables = variables_of(details["formula"])
+        draws = self.population(fit, level, 0)
+        draws |= self.as_sampled(draws, details["centres"])
+        self.saved = saved_prior.SavedPrior.of(draws, links, widening)
+        # The saved parameters mean what they do only about the saved centres.
+        self.data |= {name: np.array(v) for name, v in details["centres"].items()} | self.saved.data
+        kept = {name: prior for name, prior in self.priors.items() if name not in links}
+        self.priors = {saved_prior.NAME: self.saved.prior} | kept
+        self.note(
+            f"its prior is a saved fit to {count(len(fit.data), 'row')}, with the SDs multiplied "
+            f"by an assumed {widening:g}",
+            warning=True,
+        )
 
     def __repr__(self) -> str:
         priors = "".join(f"\n  {name} ~ {prior}" for name, prior in self.priors.items())
         head = f"{self.name} model of {len(self.rows)} rows\n{self.description}"
         return f"{head}\nPriors:{priors or ' none'}"
+
+
+def _form(settings: Settings) -> dict[str, object]:
+    """Leave out the settings that only add parameters, and so change the meaning of none."""
+    return {key: v for key, v in settings.items() if key not in ("heat", "root", "overdispersion")}

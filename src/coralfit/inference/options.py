@@ -1,10 +1,14 @@
 """The study keys of the sampler and of the statistical models."""
 
-from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+from collections.abc import Mapping
+from itertools import product
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias, TypeVar
 
+import pandas as pd
 from pydantic import Field
 
-from coralfit.core.section import Section, Text
+from coralfit.core.section import Section
+from coralfit.inference.formula import variables_of
 
 Form = TypeVar("Form")
 OneOrMore: TypeAlias = Form | Annotated[list[Form], Field(min_length=1)]
@@ -18,11 +22,30 @@ class SamplingOptions(Section):
     target_accept: float = Field(0.9, gt=0, lt=1)
 
 
-class PriorOptions(Section):
+def each_of(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+class ModelKeys(Section):
+    """The keys of any model."""
+
+    not_arguments: ClassVar[set[str]] = {"choose"}
+    """The keys that the study acts on, and that the model is not built with."""
+
     priors: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    formula: Any = None
+
+    def columns_needed(self) -> list[str]:
+        """Return the columns that must be read from its table, beside the usual ones."""
+        return [name for formula in each_of(self.formula) for name in variables_of(formula)]
+
+    def each_form(self, arguments: Mapping[str, Any], table: pd.DataFrame) -> list[dict[str, Any]]:
+        """Return the arguments of each form: one for every choice from those that are lists."""
+        choices = product(*map(each_of, arguments.values()))
+        return [dict(zip(arguments, values, strict=True)) for values in choices]
 
 
-class FormOptions(PriorOptions):
+class FormOptions(ModelKeys):
     """The keys of a model whose forms can be compared."""
 
     compare_by: str = "loo"
@@ -35,32 +58,5 @@ class FitOptions(FormOptions):
     prior_widening: float = Field(2.0, ge=1, le=100)
     compare_by: Literal["loo", "year"] = "loo"
 
-
-class SurvivalOptions(FitOptions):
-    degree: OneOrMore[Annotated[int, Field(ge=1, le=3)]] = 2
-    heat: bool | dict[str, Annotated[float, Field(ge=0)]] | None = None
-    """Unless it is set, a study takes each interval's DHW from its own record."""
-
-
-class GrowthOptions(FitOptions):
-    form: OneOrMore[Literal["partial-mortality", "two-step", "normal"]] | None = None
-    radial: OneOrMore[Literal["constant", "by-size"]] = "constant"
-    spread: OneOrMore[Literal["constant", "by-size"]] = "constant"
-    noise: Literal["measurement", "real"] = "measurement"
-    largest_radial_change: float | None = Field(None, gt=0)
-
-
-class RecruitCountOptions(FitOptions):
-    form: Literal["closed", "open"] | None = None
-
-
-class RecruitmentOptions(FitOptions):
-    overdispersion: OneOrMore[bool] = True
-
-
-class BreedingOptions(PriorOptions):
-    trait: Text | None = None
-    formula: str | None = None
-    response: Literal["normal", "binary"] | None = None
-    relationship: Literal["full-sibs", "half-sibs"] | None = None
-    parental_effects: bool = True
+    def columns_needed(self) -> list[str]:
+        return super().columns_needed() + ["year"] * (self.compare_by == "year")

@@ -1,9 +1,6 @@
 """What a model's draws predict for its rows, and how likely they make them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -12,16 +9,18 @@ from coralfit.core.errors import InputError
 from coralfit.core.namespace import NUMPY
 from coralfit.core.seeds import generator
 from coralfit.core.threads import in_threads
-
-if TYPE_CHECKING:
-    from coralfit.inference.model import Model
+from coralfit.inference.definition import Definition
 
 Arrays = dict[str, np.ndarray]
 _DRAWS_PER_BLOCK = 100
 
 
 def pointwise(
-    model: Model, free: Arrays, rng: np.random.Generator, threads: int | None, scored: bool = True
+    model: Definition,
+    free: Arrays,
+    rng: np.random.Generator,
+    threads: int | None,
+    scored: bool = True,
 ) -> tuple[Arrays, Arrays]:
     """Return each response's log-likelihood, if `scored`, and a prediction, by draw and row."""
 
@@ -61,7 +60,7 @@ def by_chain(arrays: Mapping[str, np.ndarray], chains: int) -> xr.Dataset:
     return dataset.assign_coords({dim: np.arange(dataset.sizes[dim]) for dim in ("chain", "draw")})
 
 
-def typical(model: Model, free: Arrays) -> Arrays:
+def typical(model: Definition, free: Arrays) -> Arrays:
     """Return the scalar parameters of a group with no effects."""
     p = model.parameters(free, model.data, NUMPY, by_row=False)
     p |= model.summarise(p, model.settings)
@@ -69,11 +68,11 @@ def typical(model: Model, free: Arrays) -> Arrays:
     return {name: values[:, 0] for name, values in p.items() if name not in vectors}
 
 
-def observed(model: Model, responses: Mapping[str, object]) -> xr.Dataset:
+def observed(model: Definition, responses: Mapping[str, object]) -> xr.Dataset:
     return xr.Dataset({name: (f"{name}_row", model.data[name]) for name in responses})
 
 
-def prior_groups(model: Model, draws: int, seed: int) -> dict[str, xr.Dataset]:
+def prior_groups(model: Definition, draws: int, seed: int) -> dict[str, xr.Dataset]:
     if not model.priors:
         raise InputError(
             f"This {model.name} model has no priors, so it predicts nothing from them."

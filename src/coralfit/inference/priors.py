@@ -101,3 +101,12 @@ def overridden(
             cut_to=bounds,
         )
     return found
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """Says that the data fix little but `scaled` / (`along` + `offset`), which is then sampled."""
+
+    scaled: str
+    along: str
+    offset: float

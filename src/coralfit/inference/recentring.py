@@ -7,41 +7,27 @@ shift. This is a change of variables: a poor approximation costs time, and leave
 it is.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from coralfit.core.links import LOG
 from coralfit.core.namespace import Array, Namespace
+from coralfit.inference.definition import Definition
 from coralfit.inference.effects import Effect
-
-if TYPE_CHECKING:
-    from coralfit.inference.model import Model
+from coralfit.inference.priors import Ridge
 
 Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _MOST_GROUPS = 500  # with more than this, each has little data
 _STEP = 1e-4
 
 
-@dataclass(frozen=True)
-class Ridge:
-    """Says that the data fix little but `scaled` / (`along` + `offset`), which is then sampled."""
-
-    scaled: str
-    along: str
-    offset: float
-
-
-def _pooled(model: Model) -> list[Effect]:
+def _pooled(model: Definition) -> list[Effect]:
     return [effect for effect in model.effects.effects if effect.term.grouped]
 
 
-def _level_of(effect: Effect, model: Model) -> str | None:
+def _level_of(effect: Effect, model: Definition) -> str | None:
     """Return the sampled parameter that the effect shifts one for one, if there is one."""
     for name in (effect.target.parameter, f"{effect.target.parameter}_at_mean_size"):
         if name in model.priors and model.priors[name].link == effect.target.link:
@@ -49,7 +35,7 @@ def _level_of(effect: Effect, model: Model) -> str | None:
     return None
 
 
-def uninformed(model: Model) -> dict[str, np.ndarray]:
+def uninformed(model: Definition) -> dict[str, np.ndarray]:
     guide = {
         f"{effect.name}_{part}": np.zeros(len(effect.labels))
         for effect in _pooled(model)
@@ -60,7 +46,7 @@ def uninformed(model: Model) -> dict[str, np.ndarray]:
     return guide
 
 
-def _suits(ridge: Ridge, model: Model) -> bool:
+def _suits(ridge: Ridge, model: Definition) -> bool:
     """A study's own priors can take the two parameters off the scales that the ridge needs."""
     if not {ridge.scaled, ridge.along} <= model.priors.keys():
         return False
@@ -68,7 +54,7 @@ def _suits(ridge: Ridge, model: Model) -> bool:
 
 
 def recentred(
-    model: Model, parts: Mapping[str, Array], guide: Mapping[str, Array], xp: Namespace
+    model: Definition, parts: Mapping[str, Array], guide: Mapping[str, Array], xp: Namespace
 ) -> tuple[dict[str, Array], Array]:
     """Return the model's variables, on their links, from the sampler's, and the log Jacobian."""
 
@@ -95,7 +81,7 @@ def recentred(
 
 
 def approximate(
-    model: Model, density: Density, start: np.ndarray, places: Mapping[str, np.ndarray]
+    model: Definition, density: Density, start: np.ndarray, places: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Return what the data say of each group, from the peak of the density with the SDs held."""
     guide = uninformed(model)
@@ -109,7 +95,7 @@ def approximate(
         value, slope = density(point)
         return (-value, -slope) if np.isfinite([value, *slope]).all() else (1e30, 0 * point)
 
-    peak = optimize.minimize(cost, start, jac=True, bounds=bounds, method="L-BFGS-B").x
+    peak = scipy.optimize.minimize(cost, start, jac=True, bounds=bounds, method="L-BFGS-B").x
     many = (places[f"{e.name}_z"] for e in _pooled(model) if len(e.labels) > _MOST_GROUPS)
     free = np.setdiff1d(np.arange(len(start)), np.concatenate([held, *many]))
     slope = cost(peak)[1]

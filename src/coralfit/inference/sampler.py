@@ -1,17 +1,14 @@
 """Building and sampling PyMC models. With `extensions`, it alone knows PyMC's versions."""
 
-from __future__ import annotations
-
 import logging
 import math
 import shutil
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from inspect import signature
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,37 +16,15 @@ import xarray as xr
 from coralfit.core.diagnostics import import_arviz
 from coralfit.core.errors import InputError
 from coralfit.core.jit import name_compiled_code_uniquely
-from coralfit.core.messenger import Messenger
 from coralfit.core.namespace import NUMPY, Namespace
 from coralfit.core.threads import thread_count
 from coralfit.inference import recentring
+from coralfit.inference.definition import Definition, Draws, Run
 from coralfit.inference.options import SamplingOptions
 from coralfit.inference.priors import Prior
 
-if TYPE_CHECKING:
-    from coralfit.inference.model import Model
-
 _KEPT_STATISTICS = ["diverging", "energy", "depth", "n_steps", "step_size", "logp"]
 _compiled: dict[str, tuple[Callable[..., Any], list[str]]] = {}
-
-
-@dataclass(frozen=True)
-class Run:
-    seed: int
-    messenger: Messenger
-    threads: int | None = None
-    held_out: np.ndarray | None = None
-    """Marks the rows that the likelihood is to ignore."""
-
-    def weights(self, rows: int) -> np.ndarray:
-        return np.ones(rows) if self.held_out is None else 1.0 - self.held_out
-
-
-@dataclass(frozen=True)
-class Draws:
-    free: dict[str, np.ndarray]
-    """By (draw, element), with the chains end to end."""
-    statistics: xr.Dataset
 
 
 @cache
@@ -68,13 +43,13 @@ def _pymc() -> tuple[ModuleType, Namespace]:
     return pymc, Namespace(*functions, lambda vector, at: vector[at])
 
 
-def _inputs(model: Model) -> dict[str, np.ndarray]:
+def _inputs(model: Definition) -> dict[str, np.ndarray]:
     """Return all that can change without compiling again: the data, and the vectors' lengths."""
     lengths = {f"{n}_length": np.array(p.length) for n, p in model.priors.items() if p.length}
     return model.data | lengths
 
 
-def build(model: Model, check_bounds: bool = True) -> Any:
+def build(model: Definition, check_bounds: bool = True) -> Any:
     pm, xp = _pymc()
     with pm.Model(check_bounds=check_bounds) as built:
         data = {name: pm.Data(f"{name}_data", values) for name, values in _inputs(model).items()}
@@ -114,12 +89,12 @@ def _free_variable(pm: ModuleType, xp: Namespace, name: str, prior: Prior, lengt
     return family(name, *prior.arguments, **shared)
 
 
-def _in_order(model: Model) -> list[tuple[str, Prior]]:
+def _in_order(model: Definition) -> list[tuple[str, Prior]]:
     """Return the priors as the sampler's point holds them. Scalars first keep their places."""
     return sorted(model.priors.items(), key=lambda item: item[1].length is not None)
 
 
-def _compile(model: Model) -> tuple[Callable[..., Any], list[str]]:
+def _compile(model: Definition) -> tuple[Callable[..., Any], list[str]]:
     """Return the log density and its gradient, from a point, the inputs and the rows' weights.
 
     nutpie's own compiler fixes every length and keeps nothing on disk. This function takes any
@@ -165,7 +140,7 @@ def _compile(model: Model) -> tuple[Callable[..., Any], list[str]]:
     return function.vm.jit_fn, [variable.dtype for variable in inputs.values()]
 
 
-def log_density(model: Model, run: Run, guide: dict[str, np.ndarray]) -> recentring.Density:
+def log_density(model: Definition, run: Run, guide: dict[str, np.ndarray]) -> recentring.Density:
     """Return the function that is sampled. Each form is compiled once, and given new data."""
     inputs, order = _inputs(model), _in_order(model)
     priors = [(n, p.distribution, p.arguments, p.link, bool(p.length)) for n, p in order]
@@ -199,13 +174,13 @@ def log_density(model: Model, run: Run, guide: dict[str, np.ndarray]) -> recentr
     return bind()
 
 
-def _centre(model: Model) -> np.ndarray:
+def _centre(model: Definition) -> np.ndarray:
     return np.concatenate(
         [p.link.forward(p.quantile(np.full(p.length or 1, 0.5))) for _, p in _in_order(model)]
     )
 
 
-def sample(model: Model, options: SamplingOptions, run: Run) -> Draws:
+def sample(model: Definition, options: SamplingOptions, run: Run) -> Draws:
     centre, order = _centre(model), _in_order(model)
     ends = np.cumsum([prior.length or 1 for _, prior in order])
     places = dict(zip(dict(order), np.split(np.arange(len(centre)), ends[:-1]), strict=True))

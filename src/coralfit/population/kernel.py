@@ -17,7 +17,8 @@ from coralfit.population.normal import tabled_tail
 from coralfit.vital_rates.dislodgement import YEAR_THRESHOLD, storm_survival
 from coralfit.vital_rates.fecundity import eggs_if_adult
 from coralfit.vital_rates.growth import formula as growth
-from coralfit.vital_rates.parameters import RECRUIT_SIZE, names_of
+from coralfit.vital_rates.parameters import names_of
+from coralfit.vital_rates.recruit_size import RECRUIT_SIZE
 from coralfit.vital_rates.survival import yearly_survival
 
 KERNEL_PARAMETERS = (

@@ -18,8 +18,9 @@ from coralfit.drivers.runs import ClimateRuns
 from coralfit.drivers.scenarios import pick_scenarios
 from coralfit.io.options import Site
 from coralfit.study.sections import needed_columns, read_section
-from coralfit.surveys.kinds import READERS, Reading
+from coralfit.surveys.kinds import Reading
 from coralfit.surveys.reefs import places_of, sites_of
+from coralfit.vital_rates.catalogue import READERS
 
 
 def read_inputs(

@@ -13,7 +13,7 @@ from coralfit.core.validation import validated
 from coralfit.io import registry
 from coralfit.study.keys import StudyKeys
 from coralfit.study.overrides import assign, plain
-from coralfit.surveys.kinds import READERS
+from coralfit.vital_rates.catalogue import READERS
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -5,16 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from coralfit.analyses.keys import MODELS_OF, Study, each_of, site_of
+from coralfit.analyses.fits.keys import keys_of
+from coralfit.analyses.keys import Study, site_of
 from coralfit.core.errors import InputError
 from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note, spans
 from coralfit.core.seasons import Season
 from coralfit.core.spreadsheet import rounded
 from coralfit.drivers.daily_heat import DailyHeat
-from coralfit.inference.formula import variables_of
+from coralfit.inference.formula import under_key
 from coralfit.io.options import Site
 from coralfit.surveys.kinds import Reading, read
+from coralfit.vital_rates.catalogue import READERS, TABLE_OF
 
 
 def read_section(
@@ -32,7 +34,7 @@ def read_section(
     """
     site = replace(site_of(study), places=places, recorded_season=season)
     options = _with_covariates(kind, study)
-    reading = read(kind, options, site, messenger, frame)
+    reading = read(kind, READERS[kind], options, site, messenger, frame)
     if kind in ("dhw", "sst") and "date" in reading.table:
         heat, reading.days = DailyHeat(kind, reading.table, options, site), reading.table
         try:
@@ -58,23 +60,15 @@ def _with_covariates(kind: str, study: Study) -> Any:
 
 
 def needed_columns(kind: str, study: Study) -> list[str]:
-    if kind == "heritability" and study.heritability:
-        return [*study.heritability.needed, *study.heritability.leave_out]
-    if kind == "experiment" and study.experiment:
-        try:
-            return variables_of(study.experiment.formula)
-        except InputError as error:
-            raise InputError(f"experiment.{error}") from error
+    """Return the columns that the study's models need of a table, beside its usual ones."""
     if kind == "sizes":
         return [*study.group, *filter(None, [study.compared])]
-    names = ["dhw"] if kind == "colonies" and study.survival.heat is True else []
-    for model in MODELS_OF.get(kind, ()):
-        options = study.fit_options(model)
-        try:
-            names += [name for one in each_of(options.formula) for name in variables_of(one)]
-        except InputError as error:
-            raise InputError(f"{model}.{error}") from error
-        names += ["year"] * (options.compare_by == "year")
+    names = []
+    for model, table in TABLE_OF.items():
+        # Counted recruits give their sizes too.
+        if table == kind or (kind, table) == ("recruits", "recruit_size"):
+            with under_key(model):
+                names += keys_of(study, model).columns_needed()
     return names
 
 

@@ -1,38 +1,38 @@
 """One table or one model, outside a full study."""
 
 import os
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import pandas as pd
 
+from coralfit.analyses.fits.fitted_parameters import FittedParameters, check_group
+from coralfit.analyses.fits.forms import build_models
+from coralfit.analyses.fits.meta import likelihood_fits
 from coralfit.analyses.keys import Study
 from coralfit.core.errors import InputError, suggest
+from coralfit.core.fit import Fit
 from coralfit.core.messenger import Messenger
+from coralfit.inference.model import Model
 from coralfit.study.loading import load_study
 from coralfit.study.overrides import in_sections
 from coralfit.study.sections import read_section
-from coralfit.surveys.kinds import READERS
-
-if TYPE_CHECKING:
-    from coralfit.core.fit import Fit
-    from coralfit.inference.model import Model
-    from coralfit.vital_rates.meta_analysis.reml import RemlFit
+from coralfit.vital_rates.catalogue import MODELS, READERS, TABLE_OF
+from coralfit.vital_rates.meta_analysis.reml import RemlFit
 
 PathName: TypeAlias = str | os.PathLike[str]
 TableSource: TypeAlias = PathName | Sequence[PathName | Mapping[str, Any]] | pd.DataFrame
 
-_MORE_SECTIONS = {
-    "recruitment": ["model.density_dependence"],
-    "survival": ["parameters.tolerance_root"],
-    "heat_mortality": ["parameters.tolerance_root"],
-}
+
+def _choices(word: str, known: Collection[str]) -> str:
+    """Offer the nearest name, and list them all, since a command's help gives only a few."""
+    return " ".join(dict.fromkeys([suggest(word, known), suggest("", known)]))
 
 
 def name_table(kind: str, source: TableSource) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Return the overrides and the DataFrames that put `source` in a study as its `kind` table."""
     if kind not in READERS:
-        raise InputError(f"There is no kind of table '{kind}'. {suggest(kind, READERS)}")
+        raise InputError(f"There is no kind of table '{kind}'. {_choices(kind, READERS)}")
     if isinstance(source, pd.DataFrame):
         return {kind: {}}, {kind: source}
     return {f"{kind}.file": source}, {}
@@ -51,7 +51,11 @@ def one_table(
 
 
 def read_table(kind: str, source: TableSource, *, quiet: bool = False, **keys: Any) -> pd.DataFrame:
-    """Return the tidy table of a file or DataFrame. `keys` are those of its section in a study."""
+    """Return the tidy table of `source`, which is a file, a list of files or a DataFrame.
+
+    `kind` names its section in a study, such as "colonies", and `keys` are those of that section.
+    With `quiet`, only warnings are shown.
+    """
     return one_table(kind, source, keys, Messenger(quiet))[1]
 
 
@@ -61,24 +65,19 @@ def models_of_table(
     keys: Mapping[str, Any],
     messenger: Messenger,
     more_sections: Sequence[str] = (),
-) -> tuple[Study, list["Model"]]:
+) -> tuple[Study, list[Model]]:
     """Return a model for each form that `keys` list."""
-    # Reading alone should not wait for these.
-    from coralfit.analyses.fits.fitted_parameters import Offer, check_group
-    from coralfit.analyses.fits.forms import build_models
-    from coralfit.core.fit import Fit
-    from coralfit.vital_rates.catalogue import MODELS, TABLE_OF
 
     if name not in MODELS:
-        raise InputError(f"There is no model '{name}'. {suggest(name, MODELS)}")
+        raise InputError(f"There is no model '{name}'. {_choices(name, MODELS)}")
     keys = dict(keys)
     prior = keys.pop("prior_fit") if isinstance(keys.get("prior_fit"), Fit) else None
-    experiments = _take_experiments(keys) if name == "heritability" else []
-    sections = [name, *_MORE_SECTIONS.get(name, []), "group", *more_sections]
+    experiments = _take_experiments(keys) if "experiments" in MODELS[name].keys.model_fields else []
+    sections = [name, *MODELS[name].other_keys.values(), "group", *more_sections]
     study, table = one_table(TABLE_OF[name], source, keys, messenger, sections)
     models = build_models(name, study, table, prior_fit=prior, experiments=experiments)
     if prior := models[0].arguments.get("prior_fit"):
-        for note in check_group(study.group, [Offer.of(prior, study.group)]):
+        for note in check_group(study.group, [FittedParameters.of(prior, study.group)]):
             models[0].note(f"its prior {note.text.replace('is simulated', 'is')}", note.warning)
     elif study.group:
         raise InputError(
@@ -90,9 +89,8 @@ def models_of_table(
 
 def reml_of_table(
     source: TableSource, keys: Mapping[str, Any], method: Mapping[str, Any], messenger: Messenger
-) -> tuple[Study, list["RemlFit"]]:
+) -> tuple[Study, list[RemlFit]]:
     """Return a meta-analysis by likelihood for each form that `keys` list."""
-    from coralfit.analyses.fits.meta import likelihood_fits
 
     keys = {"scale": "log", **keys}  # as Bairos-Novak et al. (2021) fit it
     experiments = _take_experiments(keys)
@@ -102,9 +100,8 @@ def reml_of_table(
     return study, fits
 
 
-def _take_experiments(keys: dict[str, Any]) -> list["Fit"]:
+def _take_experiments(keys: dict[str, Any]) -> list[Fit]:
     """Remove and return the experiments that are given as fits, and leave those that are paths."""
-    from coralfit.core.fit import Fit
 
     given = keys.pop("experiments", [])
     each = list(given) if isinstance(given, list | tuple) else [given]

@@ -16,35 +16,16 @@ from coralfit.io import registry
 from coralfit.io.files import limits
 from coralfit.io.options import Site, TableOptions
 from coralfit.io.request import Part, Request
-from coralfit.surveys.bleaching import read_bleaching
-from coralfit.surveys.colonies.colonies import read_colonies
-from coralfit.surveys.colonies.recruits import read_recruits
 from coralfit.surveys.cover import read_cover
 from coralfit.surveys.disturbance import read_disturbance
-from coralfit.surveys.experiment import read_experiment
 from coralfit.surveys.heat.records import read_dhw, read_projection, read_sst
 from coralfit.surveys.heat.warming import read_warming
-from coralfit.surveys.heritability import read_heritability
 from coralfit.surveys.ocean import read_ocean
 from coralfit.surveys.physiology import read_calcification, read_health
-from coralfit.surveys.recruit_size import read_recruit_size
-from coralfit.surveys.reproduction import read_fecundity, read_polyp_density, read_tiles
 from coralfit.surveys.size_distribution import read_sizes
-from coralfit.surveys.storms import read_shape_factors, read_storm_thresholds
 
-READERS: dict[str, Callable[[Request], pd.DataFrame]] = {
-    "colonies": read_colonies,
-    "recruits": read_recruits,
-    "recruit_size": read_recruit_size,
-    "fecundity": read_fecundity,
-    "polyp_density": read_polyp_density,
-    "tiles": read_tiles,
-    "bleaching": read_bleaching,
+OTHER_READERS: dict[str, Callable[[Request], pd.DataFrame]] = {
     "sizes": read_sizes,
-    "shape_factor": read_shape_factors,
-    "storm_threshold": read_storm_thresholds,
-    "experiment": read_experiment,
-    "heritability": read_heritability,
     "cover": read_cover,
     "dhw": read_dhw,
     "sst": read_sst,
@@ -55,6 +36,7 @@ READERS: dict[str, Callable[[Request], pd.DataFrame]] = {
     "health": read_health,
     "calcification": read_calcification,
 }
+"""The kinds of table that no model of a vital rate declares."""
 
 
 @dataclass
@@ -74,6 +56,7 @@ class Reading:
 
 def read(
     kind: str,
+    reader: Callable[[Request], pd.DataFrame],
     options: TableOptions,
     site: Site,
     messenger: Messenger,
@@ -84,7 +67,7 @@ def read(
     parts = _parts(kind, options, reading, messenger) if frame is None else [Part(frame, options)]
     request = Request(kind, parts, options, site)
     try:
-        reading.table = READERS[kind](request)
+        reading.table = reader(request)
         reading.has_recruits = reading.table.attrs.get("has_recruits", False)
     except InputError:
         messenger.tell(note for note in request.notes if note.warning)  # often the cause

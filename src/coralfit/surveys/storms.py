@@ -9,6 +9,7 @@ import pandas as pd
 from coralfit.core.errors import InputError
 from coralfit.core.notes import count, listed
 from coralfit.core.size import AREA
+from coralfit.core.waves import PEAK_WIND, outline_shape_factor, threshold_of, velocity_of
 from coralfit.io.fields import log_in
 from coralfit.io.headers import Header, Role, optional, parse_header
 from coralfit.io.options import ThresholdOptions
@@ -18,12 +19,6 @@ from coralfit.io.times import calendar_years
 from coralfit.io.units import METRES
 from coralfit.surveys.covariates import stacked, with_covariates
 from coralfit.surveys.sizes import COLONY_M2, plain_areas
-from coralfit.vital_rates.dislodgement import (
-    PEAK_WIND,
-    outline_shape_factor,
-    threshold_of,
-    velocity_of,
-)
 
 SHAPE_ROLES = {
     "area": Role(("area", "planar_area", "colony_area"), has_unit=True),

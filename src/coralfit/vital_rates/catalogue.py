@@ -1,9 +1,15 @@
-"""The models by name, each with the kind of table that it fits."""
+"""The one list of the vital rates. All that is known of a model follows from its class."""
+
+from collections.abc import Mapping
 
 from coralfit.core.fit import Fit
+from coralfit.inference.declarations import Parameter
 from coralfit.inference.model import Model
+from coralfit.surveys.kinds import OTHER_READERS
+from coralfit.vital_rates import dislodgement, fecundity, tolerance, unfitted
 from coralfit.vital_rates.breeding.model import ExperimentModel
 from coralfit.vital_rates.fecundity import FecundityModel
+from coralfit.vital_rates.growth import formula as growth
 from coralfit.vital_rates.growth.normal import NormalGrowthModel
 from coralfit.vital_rates.growth.partial_mortality import GrowthModel
 from coralfit.vital_rates.growth.two_step import TwoStepModel
@@ -17,35 +23,40 @@ from coralfit.vital_rates.shape_factor import ShapeFactorModel
 from coralfit.vital_rates.storm_threshold import StormThresholdModel
 from coralfit.vital_rates.survival import SurvivalModel
 
-MODELS: dict[str, type[Model]] = {
-    model.name: model
-    for model in (
-        SurvivalModel,
-        GrowthModel,
-        FecundityModel,
-        PolypDensityModel,
-        RecruitmentModel,
-        RecruitCountModel,
-        RecruitSizeModel,
-        HeatMortalityModel,
-        ShapeFactorModel,
-        StormThresholdModel,
-        ExperimentModel,
-        HeritabilityModel,
-    )
-}
-TABLE_OF = {name: name for name in MODELS} | {
-    "survival": "colonies",
-    "growth": "colonies",
-    "recruitment": "tiles",
-    "recruit_count": "recruits",
-    "heat_mortality": "bleaching",
-}
-_GROWTH: dict[str | None, type[Model]] = {"normal": NormalGrowthModel, "two-step": TwoStepModel}
+CATALOGUE: tuple[type[Model] | Mapping[str, Parameter], ...] = (
+    SurvivalModel,
+    GrowthModel,
+    NormalGrowthModel,
+    TwoStepModel,
+    growth.UNFITTED,
+    FecundityModel,
+    PolypDensityModel,
+    fecundity.UNFITTED,
+    RecruitSizeModel.declared,  # tables show these before settlement, though they are fitted later
+    RecruitmentModel,
+    RecruitCountModel,
+    RecruitSizeModel,
+    unfitted.OF_FRAGMENTS,
+    HeatMortalityModel,
+    ShapeFactorModel,
+    StormThresholdModel,
+    dislodgement.UNFITTED,
+    tolerance.OF_HEAT,
+    ExperimentModel,
+    HeritabilityModel,
+    unfitted.OF_COVER,
+)
+"""The models and the other parameters, in the order in which they are fitted and shown."""
+
+CLASSES = [entry for entry in CATALOGUE if isinstance(entry, type)]
+MODELS = {model.name: next(c for c in CLASSES if c.name == model.name) for model in CLASSES}
+"""By name. Where a model has a class for each form, this is the first."""
+TABLE_OF = {name: model.table.name for name, model in MODELS.items()}
+READERS = {model.table.name: model.table.read for model in CLASSES} | OTHER_READERS
 
 
 def model_class(name: str, form: str | None) -> type[Model]:
-    return _GROWTH.get(form, GrowthModel) if name == "growth" else MODELS[name]
+    return next((c for c in CLASSES if (c.name, c.variant) == (name, form)), MODELS[name])
 
 
 def class_of(fit: Fit) -> type[Model]:

@@ -4,13 +4,27 @@ A colony is dislodged when its shape factor (CSF) reaches the year's threshold (
 """
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
 
+from coralfit.core.bounds import FRACTION, POSITIVE, Bounds
 from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.quadrature import exponential_nodes
+from coralfit.core.waves import PEAK_WIND, threshold_of, velocity_of, wind_of
+from coralfit.inference.declarations import Parameter
 
+_DENSITY, _WINDS = Bounds("from 0 to aragonite's 2.94", 0, 2.94), Bounds("from 0.5 to 3", 0.5, 3)
+_of_storms = partial(Parameter, "storms", optional=True)
+UNFITTED = {
+    "skeleton_density": _of_storms(_DENSITY, "density of skeleton today, g/cm³"),
+    "substrate_density": _of_storms(_DENSITY, "density of substrate today, g/cm³"),
+    "substrate_strength": _of_storms(POSITIVE, "strength of substrate today, MN/m²"),
+    "strength_factor": _of_storms(POSITIVE, "multiplies the strength that limits"),
+    "wind_factor": _of_storms(_WINDS, "multiplies each year's highest wind"),
+    "storm_strengthening": _of_storms(FRACTION, "rise in the highest winds by 2100"),
+}
 YEAR_THRESHOLD = "year_threshold"
 """Among one year's parameters: its lowest DMT, at today's strength and winds."""
 LOSSES = ("density", "growth")
@@ -20,34 +34,13 @@ FACTORS = ("growth_factor", "strength_factor", "wind_factor")
 STRENGTHS = ("substrate_strength", "substrate_density", "skeleton_density")
 """Today's threshold already holds these, so they act only through a change."""
 
-_SEAWATER_KG_PER_M3, _N_PER_MN = 1025.0, 1e6
 _STRENGTH_AT_0, _STRENGTH_SLOPE = 0.49, 2.24
-_SQUARE, _LINEAR, _CONSTANT = -0.0036, 0.2139, -0.0016
-PEAK_WIND = -_LINEAR / (2 * _SQUARE)
 # Nodes even in the log resolve the rare worst years.
 _HAZARDS, _WEIGHTS = exponential_nodes(-12, 3, 160)
 
 
-def outline_shape_factor(x: np.ndarray, y: np.ndarray, along: float, across: float) -> float:
-    """Return the CSF of a polygon, whose ∫y·w(y)dy is its first moment about the substrate."""
-    next_x, next_y = np.roll(x, -1), np.roll(y, -1)
-    moment = abs(((y + next_y) * (x * next_y - next_x * y)).sum()) / 6
-    return float(16 * moment / (np.pi * along**2 * across))
-
-
 def mean_log_shape(x: Array, p: Mapping[str, Array]) -> Array:
     return p["csf_intercept"] + p["csf_slope"] * x
-
-
-def threshold_of(strength: Array, velocity: Array) -> Array:
-    """Return the DMT, for a strength in MN/m² and a water velocity in m/s."""
-    return strength * _N_PER_MN / (_SEAWATER_KG_PER_M3 * velocity**2)
-
-
-def velocity_of(wind: Array) -> Array:
-    """Return water velocity on the crest at Lizard Island, held at its peak in higher winds."""
-    held = np.minimum(wind, PEAK_WIND)
-    return _SQUARE * held**2 + _LINEAR * held + _CONSTANT
 
 
 def skeleton_strength(density: Array) -> Array:
@@ -80,8 +73,7 @@ def weakest(p: Mapping[str, Array], skeleton: Array = 1.0, substrate: Array = 1.
 def _with_changes(threshold: Array, p: Mapping[str, float]) -> Array:
     """Return what today's DMT becomes under `strength_factor` and `wind_factor`."""
     if (wind_factor := p.get("wind_factor", 1.0)) != 1:
-        velocity = np.sqrt(threshold_of(weakest(p), 1.0) / threshold)
-        wind = PEAK_WIND - np.sqrt(np.maximum(velocity_of(PEAK_WIND) - velocity, 0) / -_SQUARE)
+        wind = wind_of(np.sqrt(threshold_of(weakest(p), 1.0) / threshold))
         faster = velocity_of(wind * wind_factor) / velocity_of(wind)
         threshold = threshold / faster**2
     return threshold * p.get("strength_factor", 1.0)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from coralfit.core.bounds import FRACTION, NON_NEGATIVE, REAL
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import IDENTITY
@@ -14,10 +15,23 @@ from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.panel import Panel
 from coralfit.core.size import SizeRange, diameter_cm, held
 from coralfit.inference import curves
+from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import BetaBinomial, Gamma, Likelihood
-from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.model import Model
 from coralfit.inference.priors import Prior
+from coralfit.io.options import SizeOptions
+from coralfit.surveys.reproduction import read_fecundity
+
+UNFITTED = {
+    "fertile_fraction": Parameter(
+        "fecundity", FRACTION, "share of a colony that can be fertile", width=1.0
+    ),
+    "mature_diameter": Parameter(
+        "fecundity", NON_NEGATIVE, "smallest breeding diameter, cm", width=0.2
+    ),
+}
 
 
 def mature_share(x: Array, p: Mapping[str, Array], xp: Namespace = NUMPY) -> Array:
@@ -51,7 +65,38 @@ class FecundityModel(Model):
         "polyps are beta-binomial, with a mean that is logistic in size. Its mean eggs per mature "
         "polyp are gamma, with a mean that is log-linear in size."
     )
-    supplies = ("maturity_intercept", "maturity_slope", "eggs_intercept", "eggs_slope")
+    table = TableKind("fecundity", SizeOptions, read_fecundity, ("mature", "eggs"))
+    declared: ClassVar = {
+        "maturity_intercept": Parameter(
+            "fecundity",
+            REAL,
+            "logit of mature polyps' share: constant",
+            width=0.75,
+            year_sd="maturity_year_sd",
+        ),
+        "maturity_slope": Parameter(
+            "fecundity",
+            REAL,
+            "logit of mature polyps' share: size",
+            width=0.4,
+            intercept="maturity_intercept",
+        ),
+        "eggs_intercept": Parameter(
+            "fecundity",
+            REAL,
+            "ln eggs per mature polyp: constant",
+            width=0.3,
+            year_sd="eggs_year_sd",
+        ),
+        "eggs_slope": Parameter(
+            "fecundity",
+            REAL,
+            "ln eggs per mature polyp: size",
+            width=0.05,
+            intercept="eggs_intercept",
+        ),
+    }
+    supplies = tuple(declared)
     reported = (
         "maturity_intercept",
         "maturity_slope",
@@ -94,8 +139,8 @@ class FecundityModel(Model):
         eggs = Target("eggs_at_mean_size", IDENTITY, "ln eggs per mature polyp", 1.0)
         slope = Target("eggs_slope", IDENTITY, "the slope of ln eggs in ln area", 0.1)
         return (
-            Rate("maturity", maturity, steepness, "logit", ("maturity_slope",)),
-            Rate("eggs", eggs, slope),
+            Rate("maturity", maturity, steepness, "logit", ("maturity_slope",), "mature"),
+            Rate("eggs", eggs, slope, response="mean_eggs"),
         )
 
     @classmethod
@@ -109,9 +154,6 @@ class FecundityModel(Model):
             - free[f"{rate}_slope"] * data["x_mean"]
             for rate in ("maturity", "eggs")
         }
-
-    def varying_rates(self) -> dict[str, str]:
-        return {"mature": "maturity", "mean_eggs": "eggs"}
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         share = mature_share(data["x"], p, xp)

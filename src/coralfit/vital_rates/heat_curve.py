@@ -12,8 +12,7 @@ from coralfit.core.notes import Note, count
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
 from coralfit.inference.model import Model
-from coralfit.inference.priors import Prior
-from coralfit.inference.recentring import Ridge
+from coralfit.inference.priors import Prior, Ridge
 from coralfit.vital_rates.tolerance import log_heat_survival, tolerance_moments
 
 PRIORS = {
@@ -23,6 +22,7 @@ PRIORS = {
     ),
     "heat_slope": Prior("LogNormal", (math.log(0.2), 1), "fall in ln survival with one DHW"),
 }
+KEYS = {"root": "parameters.tolerance_root"}
 SUPPLIES = ("tolerance_mean", "tolerance_variance", "tolerance_root")
 REPORTED = (*PRIORS, *SUPPLIES[:2])
 MILD_DHW = 3.5

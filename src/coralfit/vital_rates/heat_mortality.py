@@ -15,10 +15,14 @@ from coralfit.core.notes import Note, count
 from coralfit.core.panel import Panel
 from coralfit.core.size import AREA
 from coralfit.inference import curves
+from coralfit.inference.declarations import TableKind
+from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Bernoulli, CensoredNormal, Likelihood, Normal
-from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.model import Model
 from coralfit.inference.priors import Prior
+from coralfit.io.options import BleachingOptions
+from coralfit.surveys.bleaching import read_bleaching
 from coralfit.vital_rates import heat_curve
 from coralfit.vital_rates.survival import log_survival
 from coralfit.vital_rates.tolerance import heat_line, log_heat_survival
@@ -35,6 +39,8 @@ def _ratios(rows: pd.DataFrame) -> np.ndarray:
 
 class HeatMortalityModel(Model):
     name = "heat_mortality"
+    table = TableKind("bleaching", BleachingOptions, read_bleaching, ("survived",))
+    other_keys = heat_curve.KEYS
     supplies = heat_curve.SUPPLIES
 
     def __init__(self, bleaching: pd.DataFrame, root: float = 2.0, **shared: Any) -> None:
@@ -88,14 +94,12 @@ class HeatMortalityModel(Model):
 
     @classmethod
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
-        return (Rate("heat", Target("heat_slope", LOG, "ln heat_slope", 0.5)),)
+        response = "log_change" if settings["form"] == "cover" else "survived"
+        return (Rate("heat", Target("heat_slope", LOG, "ln heat_slope", 0.5), response=response),)
 
     @classmethod
     def summarise(cls, p: Values, settings: Settings) -> Values:
         return heat_curve.moments(p, settings["root"])
-
-    def varying_rates(self) -> dict[str, str]:
-        return {"log_change" if "log_change" in self.data else "survived": "heat"}
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         curve = (data["dhw"], p["heat_intercept"], p["heat_slope"])

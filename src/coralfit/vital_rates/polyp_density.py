@@ -1,20 +1,25 @@
 """Polyps per m² of colony."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from coralfit.core.bounds import POSITIVE
 from coralfit.core.fit import Fit
 from coralfit.core.links import LOG
 from coralfit.core.namespace import Namespace
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
+from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Gamma, Likelihood
-from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.model import Model
 from coralfit.inference.priors import Prior
+from coralfit.io.options import AreaOptions
+from coralfit.surveys.reproduction import read_polyp_density
 
 _M2_PER_CM2 = 1e-4
 
@@ -22,6 +27,16 @@ _M2_PER_CM2 = 1e-4
 class PolypDensityModel(Model):
     name = "polyp_density"
     description = "Each sample's polyps per m² are gamma about the population's mean."
+    table = TableKind("polyp_density", AreaOptions, read_polyp_density)
+    declared: ClassVar = {
+        "polyp_density": Parameter(
+            "fecundity",
+            POSITIVE,
+            "polyps per m² of colony",
+            width=0.3,
+            year_sd="polyp_density_year_sd",
+        ),
+    }
     supplies = ("polyp_density",)
     reported = ("polyp_density", "polyp_density_cv")
     enough_rows = 5
@@ -38,10 +53,8 @@ class PolypDensityModel(Model):
 
     @classmethod
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
-        return (Rate("polyp_density", Target("polyp_density", LOG, "ln polyp density", 1.0)),)
-
-    def varying_rates(self) -> dict[str, str]:
-        return {"density": "polyp_density"}
+        level = Target("polyp_density", LOG, "ln polyp density", 1.0)
+        return (Rate("polyp_density", level, response="density"),)
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         by_row = p["polyp_density"] + 0 * data["density"]

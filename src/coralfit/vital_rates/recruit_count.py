@@ -2,34 +2,64 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from coralfit.core.bounds import NON_NEGATIVE
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import LOG
 from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.notes import Note, count, listed
 from coralfit.core.panel import Panel
+from coralfit.core.seeds import generator
 from coralfit.inference import curves
-from coralfit.inference.effects import Rate, Target
-from coralfit.inference.formula import variables_of
-from coralfit.inference.groups import changes_for, role_of
+from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.definition import Settings, Values
+from coralfit.inference.effects import Changes, Effect, Rate, Target
+from coralfit.inference.formula import group_labels, variables_of
+from coralfit.inference.groups import DrawsOf, Group, group_changes, role_of
 from coralfit.inference.likelihoods import Likelihood, NegativeBinomial
-from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.model import Model
+from coralfit.inference.options import FitOptions
 from coralfit.inference.priors import Prior
-from coralfit.vital_rates.parameters import RECRUITMENT_FORMS
+from coralfit.io.options import SurveyOptions
+from coralfit.surveys.colonies.recruits import read_recruits
 
+RATE_OF = {"closed": "recruit_rate", "open": "recruit_supply"}
 _SEARCH = ["site", "plot", "start"]
 _PER = {"closed": "m² of parent", "open": "m² of free reef"}
 _LEAST_FREE = 0.05
 
 
+class RecruitCountOptions(FitOptions):
+    form: Literal["closed", "open"] | None = None
+
+
 class RecruitCountModel(Model):
     name = "recruit_count"
+    table = TableKind("recruits", SurveyOptions, read_recruits, ("recruits",))
+    keys = RecruitCountOptions
+    declared: ClassVar = {
+        "recruit_rate": Parameter(
+            "recruitment",
+            NON_NEGATIVE,
+            "recruits a year per m² of parent",
+            year_sd="recruit_count_year_sd",
+        ),
+        "recruit_supply": Parameter(
+            "recruitment", NON_NEGATIVE, "recruits a year per m² of free reef"
+        ),
+        "parent_diameter": Parameter(
+            "recruitment", NON_NEGATIVE, "parents are larger than this, cm", optional=True
+        ),
+    }
+    response_label = "Recruits in a search"
+    derived_columns = ("even_exposure",)
     supplies = ()
     enough_rows = 5
     years_always_differ = True
@@ -78,7 +108,7 @@ class RecruitCountModel(Model):
         if not self.rows.recruits.any():
             self.note("no recruit was found, so the prior sets how low the rate is", warning=True)
         self.settings = {"form": form}
-        self.also_supplies = (rate,) = RECRUITMENT_FORMS[form]
+        self.also_supplies = (rate,) = (RATE_OF[form],)
         self.reported = (rate, "recruit_dispersion")
         self.description = (
             f"The recruits of a plot and interval are negative binomial, about {rate} a year for "
@@ -98,7 +128,7 @@ class RecruitCountModel(Model):
                 "follows their mean over the survey."
             )
         self.set_priors(priors)
-        self._means = [e for e in self.effects.effects if role_of(e, {}) in ("averaged", "yearly")]
+        self._means = [e for e in self.effects.effects if _is_averaged(e, {})]
         self.reported += (f"mean_{rate}",) * bool(self._means)
 
     def _free_share(self, searches: pd.DataFrame) -> pd.Series:
@@ -139,22 +169,33 @@ class RecruitCountModel(Model):
 
     @classmethod
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
-        (rate,) = RECRUITMENT_FORMS[settings["form"]]
-        return (Rate("recruit_count", Target(rate, LOG, "the log of recruitment", 1.0)),)
-
-    def varying_rates(self) -> dict[str, str]:
-        return {"recruits": "recruit_count"}
+        level = Target(RATE_OF[settings["form"]], LOG, "the log of recruitment", 1.0)
+        return (Rate("recruit_count", level, response="recruits"),)
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         mean = p[self.reported[0]] * _exposure(p, data)
         return {"recruits": NegativeBinomial(mean, p["recruit_dispersion"])}
 
     @classmethod
-    def row_weights(cls, p: Values, rows: pd.DataFrame) -> np.ndarray:
-        exposures = {
-            name: column.to_numpy() for name, column in rows.filter(like="exposure").items()
-        }
-        return np.asarray(_exposure(p, exposures) + 0 * p["recruit_dispersion"])
+    def changes_for(
+        cls,
+        effects: list[Effect],
+        draws: DrawsOf,
+        rows: pd.DataFrame,
+        group: Group,
+        seed: int,
+        p: Values,
+    ) -> tuple[Changes, dict[str, np.ndarray]]:
+        """Average over the years and plots that were seen, and not over their distribution."""
+        others = [effect for effect in effects if not _is_averaged(effect, group)]
+        changes, year_sds = group_changes(others, draws, rows, group, seed)
+        if within := [effect for effect in effects if _is_averaged(effect, group)]:
+            exposures = {name: rows[name].to_numpy() for name in ("exposure", "even_exposure")}
+            weights = _exposure(p, exposures) + 0 * p["recruit_dispersion"]
+            shift, year_sds = _over_groups_seen(within, draws, rows, group, seed, weights)
+            rate = within[0].target.parameter
+            changes.setdefault(rate, []).append(partial(LOG.shift, by=shift))
+        return changes, year_sds
 
     def after_sampling(
         self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
@@ -170,34 +211,66 @@ class RecruitCountModel(Model):
         if not self._means:
             return {}
         # The rate itself is that of a middling year or plot, which can be far below the mean.
-        rate, weights = self.reported[0], self.row_weights(p, self.rows)
-        drawn = {f"{one.name}_effect": one.values(p) for one in self._means}
-        changes, sds = changes_for(self._means, drawn.__getitem__, self.rows, {}, 0, weights)
+        rate = self.reported[0]
+        drawn = {f"{effect.name}_effect": effect.values(p) for effect in self._means}
+        changes, sds = self.changes_for(self._means, drawn.__getitem__, self.rows, {}, 0, p)
         level = self.changed(p, changes, {}, {})[rate]
         mean = level * np.exp(sum(sd**2 / 2 for sd in sds.values()))
         return {f"mean_{rate}": xr.DataArray(mean[:, 0], dims="sample")}
 
     @classmethod
-    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
-        return "Recruits in a search", values
-
-    @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
         rows, form = fit.data, fit.details["settings"]["form"]
-        rate = curves.columns(fit)[RECRUITMENT_FORMS[form][0]]
-        exposure = rows.get("even_exposure", rows.exposure)  # a search may have no parents
-        points = pd.DataFrame({"x": "searches", "y": rows.recruits / exposure})
-        fitted, label = (
-            curves.curve(["searches"], rate, interval),
-            f"Recruits a year per {_PER[form]}",
-        )
-        return [Panel("Counted recruits", "", label, fitted, points)]
+        rate = curves.columns(fit)[RATE_OF[form]]
+        # A search may have no parents, and so no exposure of its own.
+        points = pd.DataFrame({"x": "searches", "y": rows.recruits / rows.even_exposure})
+        fitted = curves.curve(["searches"], rate, interval)
+        return [Panel("Counted recruits", "", f"Recruits a year per {_PER[form]}", fitted, points)]
 
 
 def _exposure(p: Values, data: Values) -> Array:
     if "local_share" not in p:
         return data["exposure"]
     return p["local_share"] * data["exposure"] + (1 - p["local_share"]) * data["even_exposure"]
+
+
+def _is_averaged(effect: Effect, group: Group) -> bool:
+    return role_of(effect, group) in ("averaged", "yearly")
+
+
+def _over_groups_seen(
+    effects: list[Effect],
+    draws: DrawsOf,
+    rows: pd.DataFrame,
+    group: Group,
+    seed: int,
+    weights: np.ndarray,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return the shift of a log rate, and the year SD, that keep the groups' mean and variance.
+
+    Groups with no recruits widen a fitted SD so far that a lognormal's own mean, exp(sd²/2), can be
+    several times the mean seen. A Bayesian bootstrap of the groups gives this mean its doubt.
+    """
+    resampled, every, yearly, years = weights, np.zeros(()), np.zeros(()), 0
+    for effect in effects:
+        values = draws(f"{effect.name}_effect")
+        of_row = pd.factorize(group_labels(rows, effect.term.parts), sort=True)[0]
+        # With this shape, the mean of few groups has its usual standard error.
+        shape = max(1 - 2 / len(effect.labels), 0.25)
+        counted = generator(seed, f"groups {effect.name}").gamma(shape, size=values.shape) + 1e-12
+        resampled, every = resampled * counted[:, of_row], every + values[:, of_row]
+        if role_of(effect, group) == "yearly":
+            yearly, years = yearly + values[:, of_row], max(years, len(effect.labels))
+
+    def mean(values: Array, weights: np.ndarray) -> np.ndarray:
+        return np.asarray(np.average(values, 1, weights, keepdims=True))
+
+    shift = np.log(mean(np.exp(every), resampled))
+    if not years:
+        return shift, {}
+    spread = mean(np.exp(2 * yearly), weights) / mean(np.exp(yearly), weights) ** 2 - 1
+    variance = np.log1p(np.maximum(spread, 0) * years / (years - 1))
+    return shift - variance / 2, {effects[0].rate.year_sd: np.sqrt(variance)}
 
 
 def _spread_evenly(

@@ -1,11 +1,12 @@
 """The diameters of recruits."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from coralfit.core.bounds import POSITIVE
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import LOG
@@ -13,12 +14,16 @@ from coralfit.core.namespace import Namespace
 from coralfit.core.notes import count
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
+from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Likelihood, PositiveSample, positive_mean
-from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.model import Model
 from coralfit.inference.priors import Prior
-from coralfit.vital_rates.parameters import RECRUIT_SIZE
+from coralfit.io.options import SurveyOptions
+from coralfit.surveys.recruit_size import read_recruit_size
 
+RECRUIT_SIZE = ("recruit_diameter_mean", "recruit_diameter_sd")
 _SUMMARY = ["diameter_mean_cm", "diameter_sd_cm", "n"]
 _FEWEST = 10
 
@@ -29,6 +34,20 @@ class RecruitSizeModel(Model):
         "A recruit's diameter is normal, cut at 0 as it is in the simulator. The cut makes the "
         "mean of the recruits themselves (mean_recruit_diameter) larger than that of the normal."
     )
+    table = TableKind("recruit_size", SurveyOptions, read_recruit_size)
+    declared: ClassVar = {
+        "recruit_diameter_mean": Parameter(
+            "recruitment",
+            POSITIVE,
+            "mean recruit diameter, cm",
+            width=0.3,
+            year_sd="recruit_size_year_sd",
+        ),
+        "recruit_diameter_sd": Parameter(
+            "recruitment", POSITIVE, "SD of recruit diameter, cm", width=0.3
+        ),
+    }
+    response_label = "Recruit diameter (cm)"
     supplies = RECRUIT_SIZE
     reported = (*RECRUIT_SIZE, "mean_recruit_diameter")
     enough_rows = 0
@@ -55,22 +74,16 @@ class RecruitSizeModel(Model):
 
     @classmethod
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
-        return (Rate("recruit_size", Target(RECRUIT_SIZE[0], LOG, "ln mean diameter", 0.3)),)
+        level = Target("recruit_diameter_mean", LOG, "ln mean diameter", 0.3)
+        return (Rate("recruit_size", level, response="diameter"),)
 
     @classmethod
     def summarise(cls, p: Values, settings: Settings) -> Values:
         return {"mean_recruit_diameter": positive_mean(*(p[name] for name in RECRUIT_SIZE))}
 
-    def varying_rates(self) -> dict[str, str]:
-        return {"diameter": "recruit_size"}
-
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         mean, sd = (p[name] for name in RECRUIT_SIZE)
         return {"diameter": PositiveSample(mean, sd, data["count"], data["sample_sd"])}
-
-    @classmethod
-    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
-        return "Recruit diameter (cm)", values
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:

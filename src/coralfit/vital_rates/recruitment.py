@@ -1,22 +1,28 @@
 """Settler survival against settler density."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, get_args
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from coralfit.core.bounds import FRACTION, NON_NEGATIVE
 from coralfit.core.fit import Fit
 from coralfit.core.links import LOGIT
 from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.notes import Note
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
+from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import BetaBinomial, Binomial, Likelihood
-from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.model import Model
+from coralfit.inference.options import FitOptions, OneOrMore
 from coralfit.inference.priors import Prior
+from coralfit.io.options import AreaOptions
+from coralfit.surveys.reproduction import read_tiles
 
 DensityDependence = Literal["beverton-holt", "ricker", "none"]
 FORMS: tuple[str, ...] = get_args(DensityDependence)
@@ -57,8 +63,30 @@ def _survival(form: str, density: Array, p: Values, xp: Namespace) -> Array:
     return settler_survival(FORMS.index(form), density, p["recruit_survival"], crowding, xp)
 
 
+class RecruitmentOptions(FitOptions):
+    overdispersion: OneOrMore[bool] = True
+
+
 class RecruitmentModel(Model):
     name = "recruitment"
+    table = TableKind("tiles", AreaOptions, read_tiles, ("survivors",))
+    keys = RecruitmentOptions
+    other_keys: ClassVar = {"density_dependence": "model.density_dependence"}
+    # Tiles say nothing of the first and the last, which give the density of settlers.
+    declared: ClassVar = {
+        "settlement": Parameter("recruitment", FRACTION, "share of eggs that settle", width=1.5),
+        "recruit_survival": Parameter(
+            "recruitment",
+            FRACTION,
+            "settler survival without crowding",
+            width=1.0,
+            year_sd="recruit_survival_year_sd",
+        ),
+        "recruit_crowding": Parameter(
+            "recruitment", NON_NEGATIVE, "crowding, m² per settler", width=1.0
+        ),
+        "larval_supply": Parameter("recruitment", NON_NEGATIVE, "settlers per m² from elsewhere"),
+    }
     supplies = ("recruit_survival", "recruit_crowding")
 
     def __init__(
@@ -106,7 +134,7 @@ class RecruitmentModel(Model):
     @classmethod
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
         level = Target("recruit_survival", LOGIT, "the logit of recruit_survival", 1.0)
-        return (Rate("recruit_survival", level, averaging="logit"),)
+        return (Rate("recruit_survival", level, averaging="logit", response="survivors"),)
 
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
@@ -125,9 +153,6 @@ class RecruitmentModel(Model):
         typical = _survival(self.form, data["mean_density"], p, NUMPY)
         share = 1 - np.log(p["recruit_survival"]) / np.log(typical)
         return {"typical_survival": typical, "crowding_share": share}
-
-    def varying_rates(self) -> dict[str, str]:
-        return {"survivors": "recruit_survival"}
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         survival = _survival(self.form, data["density"], p, xp)

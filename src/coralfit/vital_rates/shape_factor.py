@@ -1,21 +1,26 @@
 """The colony shape factor against area."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from coralfit.core.bounds import POSITIVE, REAL
 from coralfit.core.fit import Fit
 from coralfit.core.links import IDENTITY
 from coralfit.core.namespace import Namespace
 from coralfit.core.panel import Panel
 from coralfit.core.size import AREA
 from coralfit.inference import curves
+from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Likelihood, Normal
-from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.model import Model
 from coralfit.inference.priors import Prior
+from coralfit.io.options import AreaOptions
+from coralfit.surveys.storms import read_shape_factors
 from coralfit.vital_rates.dislodgement import mean_log_shape
 
 
@@ -25,7 +30,14 @@ class ShapeFactorModel(Model):
         "The log of a colony's shape factor is normal about csf_intercept + csf_slope·x, with SD "
         "csf_sd: a power law of its area."
     )
-    supplies = reported = ("csf_intercept", "csf_slope", "csf_sd")
+    table = TableKind("shape_factor", AreaOptions, read_shape_factors, ("csf",))
+    declared: ClassVar = {
+        "csf_intercept": Parameter("storms", REAL, "ln shape factor: constant", optional=True),
+        "csf_slope": Parameter("storms", REAL, "ln shape factor: size", optional=True),
+        "csf_sd": Parameter("storms", POSITIVE, "ln shape factor: SD", optional=True),
+    }
+    response_label = "ln shape factor"
+    supplies = reported = tuple(declared)
 
     def __init__(self, colonies: pd.DataFrame, **shared: Any) -> None:
         super().__init__(**shared)
@@ -44,21 +56,14 @@ class ShapeFactorModel(Model):
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
         level = Target("csf_at_mean_size", IDENTITY, "ln CSF", 1.5)
         slope = Target("csf_slope", IDENTITY, "the power of area", 0.5)
-        return (Rate("csf", level, slope, "spread", ("csf_sd",)),)
+        return (Rate("csf", level, slope, "spread", ("csf_sd",), "log_csf"),)
 
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
         return {"csf_intercept": free["csf_at_mean_size"] - free["csf_slope"] * data["x_mean"]}
 
-    def varying_rates(self) -> dict[str, str]:
-        return {"log_csf": "csf"}
-
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         return {"log_csf": Normal(mean_log_shape(data["x"], p), p["csf_sd"])}
-
-    @classmethod
-    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
-        return "ln shape factor", values
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:

@@ -2,26 +2,31 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from coralfit.core.bounds import POSITIVE
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import LOG
 from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
+from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
-from coralfit.inference.likelihoods import Likelihood, observe_custom
-from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.likelihoods import Custom, Likelihood
+from coralfit.inference.model import Model
 from coralfit.inference.priors import Prior
+from coralfit.io.options import ThresholdOptions
+from coralfit.surveys.storms import read_storm_thresholds
 from coralfit.vital_rates.dislodgement import threshold_at, threshold_hazard
 
 
 @dataclass(frozen=True)
-class LowestThreshold:
+class LowestThreshold(Custom):
     location: Array
     scale: Array
 
@@ -29,9 +34,6 @@ class LowestThreshold:
         with np.errstate(over="ignore"):
             hazard = threshold_hazard(observed, self.location, self.scale, xp)
         return (observed - self.location) / self.scale - xp.log(self.scale) - hazard
-
-    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
-        observe_custom(self, pm, name, observed, lambda rows, value: rows.log_density(value, xp))
 
     def draw(self, rng: np.random.Generator) -> Array:
         shape = np.broadcast(self.location, self.scale).shape
@@ -44,7 +46,17 @@ class StormThresholdModel(Model):
         "Each year's lowest dislodgement threshold is a Gumbel for minima, cut at 0, with the mode "
         "dmt_location and the scale dmt_scale."
     )
-    supplies = reported = ("dmt_location", "dmt_scale")
+    table = TableKind("storm_threshold", ThresholdOptions, read_storm_thresholds, ("dmt",))
+    declared: ClassVar = {
+        "dmt_location": Parameter(
+            "storms", POSITIVE, "yearly lowest threshold today: Gumbel mode", optional=True
+        ),
+        "dmt_scale": Parameter(
+            "storms", POSITIVE, "yearly lowest threshold today: Gumbel scale", optional=True
+        ),
+    }
+    response_label = "A year's lowest threshold"
+    supplies = reported = tuple(declared)
     checked_labels = ("site",)
 
     def __init__(self, years: pd.DataFrame, **shared: Any) -> None:
@@ -60,20 +72,15 @@ class StormThresholdModel(Model):
             self.constants = {"substrate_strength": float(years.strength.iloc[0])}
             self.also_supplies = ("substrate_strength",)
         # Relative to the largest threshold, so that the sampler starts where the density is finite.
-        self.set_priors(
-            {
-                "dmt_mode_share": Prior(
-                    "LogNormal", (math.log(0.6), 1), "of the largest threshold"
-                ),
-                "dmt_scale_share": Prior(
-                    "LogNormal", (math.log(0.3), 1), "of the largest threshold"
-                ),
-            }
+        mode, scale = (
+            Prior("LogNormal", (math.log(share), 1), "of the largest threshold")
+            for share in (0.6, 0.3)
         )
+        self.set_priors({"dmt_mode_share": mode, "dmt_scale_share": scale})
 
     @classmethod
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
-        return (Rate("dmt", Target("dmt_mode_share", LOG, "ln dmt_location", 0.5)),)
+        return (Rate("dmt", Target("dmt_mode_share", LOG, "ln dmt_location", 0.5), response="dmt"),)
 
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
@@ -82,15 +89,8 @@ class StormThresholdModel(Model):
             "dmt_scale": free["dmt_scale_share"] * data["largest"],
         }
 
-    def varying_rates(self) -> dict[str, str]:
-        return {"dmt": "dmt"}
-
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         return {"dmt": LowestThreshold(p["dmt_location"] + 0 * data["dmt"], p["dmt_scale"])}
-
-    @classmethod
-    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
-        return "A year's lowest threshold", values
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:

@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import comb
-from typing import Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import Field
 
+from coralfit.core.bounds import REAL
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import IDENTITY
@@ -17,10 +19,15 @@ from coralfit.core.notes import Note, count, spans
 from coralfit.core.panel import Panel
 from coralfit.core.size import MEASURES, SizeRange, measure_of
 from coralfit.inference import curves
+from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Bernoulli, Likelihood
-from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.model import Model
+from coralfit.inference.options import FitOptions, OneOrMore
 from coralfit.inference.priors import Prior
+from coralfit.io.options import SurveyOptions
+from coralfit.surveys.colonies.colonies import read_colonies
 from coralfit.vital_rates import heat_curve
 from coralfit.vital_rates.tolerance import log_heat_survival
 
@@ -57,10 +64,38 @@ _PRIORS = {
 }
 _YEAR_SD = "survival_year_sd"
 _DISASTER_SURVIVAL, _DISASTER_ROWS = 0.2, 20
+COLONIES = TableKind("colonies", SurveyOptions, read_colonies, ("survived", "next_area_m2"))
+
+
+class SurvivalOptions(FitOptions):
+    degree: OneOrMore[Annotated[int, Field(ge=1, le=3)]] = 2
+    heat: bool | dict[str, Annotated[float, Field(ge=0)]] | None = None
+    """Unless it is set, a study takes each interval's DHW from its own record."""
+
+    def columns_needed(self) -> list[str]:
+        return ["dhw"] * (self.heat is True) + super().columns_needed()
 
 
 class SurvivalModel(Model):
     name = "survival"
+    table = COLONIES
+    keys = SurvivalOptions
+    other_keys = heat_curve.KEYS
+    declared: ClassVar = {
+        "survival_b0": Parameter(
+            "survival",
+            REAL,
+            "logit of yearly survival: constant",
+            width=0.5,
+            year_sd="survival_year_sd",
+        ),
+        "survival_b1": Parameter(
+            "survival", REAL, "logit of yearly survival: size", width=0.2, intercept="survival_b0"
+        ),
+        "survival_b2": Parameter("survival", REAL, "logit of yearly survival: size²"),
+        "survival_b3": Parameter("survival", REAL, "logit of yearly survival: size³"),
+    }
+    response_label = "Share surviving"
     supplies = COEFFICIENTS
     years_always_differ = True
 
@@ -68,7 +103,7 @@ class SurvivalModel(Model):
         self,
         colonies: pd.DataFrame,
         degree: int = 2,
-        heat: bool | Mapping[str, float] = False,
+        heat: bool | Mapping[str, float] | None = None,
         root: float = 2.0,
         **shared: Any,
     ) -> None:
@@ -82,7 +117,9 @@ class SurvivalModel(Model):
         if not known.all():
             self.note(f"left out {count(int((~known).sum()), 'interval')} with no fate")
         size, fated = measure_of(colonies), colonies[known]
-        if isinstance(heat, Mapping):
+        if heat is None and "heat_dhw" in fated:  # from the study's own record
+            heat, fated = True, fated.assign(dhw=fated.heat_dhw)
+        elif isinstance(heat, Mapping):
             fated = fated.assign(dhw=_dhw_by_year(fated.start, heat))
         self.use(fated, ["start", "years", size, "survived"], ["dhw"] if heat else [])
         self.data = self.use_sizes(self.rows[size]) | {
@@ -105,6 +142,10 @@ class SurvivalModel(Model):
         if heat and _YEAR_SD in self.priors and _YEAR_SD not in self._overrides:
             # Under a wider prior the years stand in for the bleaching, which then counts twice.
             self.priors[_YEAR_SD] = replace(self.priors[_YEAR_SD], arguments=(0.5,))
+
+    @classmethod
+    def lack_in(cls, table: pd.DataFrame) -> str | None:
+        return "no row has a fate" if table.survived.isna().all() else None
 
     def _add_heat(self, root: float) -> None:
         if not pd.api.types.is_numeric_dtype(self.rows.dhw) or (self.rows.dhw < 0).any():
@@ -138,7 +179,7 @@ class SurvivalModel(Model):
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
         level = Target("standardised_b0", IDENTITY, "the logit of survival", 1.0)
         slope = Target("standardised_b1", IDENTITY, "that logit's slope in standardised size", 0.5)
-        return (Rate("survival", level, slope, "logit", tuple(_PRIORS)[1:]),)
+        return (Rate("survival", level, slope, "logit", tuple(_PRIORS)[1:], "survived"),)
 
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
@@ -156,9 +197,6 @@ class SurvivalModel(Model):
     def summarise(cls, p: Values, settings: Settings) -> Values:
         return heat_curve.moments(p, settings["root"]) if settings.get("heat") else {}
 
-    def varying_rates(self) -> dict[str, str]:
-        return {"survived": "survival"}
-
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         coefficients = [p[name] for name in COEFFICIENTS[: self.settings["degree"] + 1]]
         log_p = log_survival(data["x"], coefficients, data["years"], xp)
@@ -172,10 +210,6 @@ class SurvivalModel(Model):
         if "dhw" in self.data:
             notes.append(heat_curve.check_size(self, predicted["survived"]))
         return {}
-
-    @classmethod
-    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
-        return "Share surviving", values
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:

@@ -5,26 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from coralfit.core.links import IDENTITY, LOG, LOGIT, Link
+from coralfit.core.links import LOGIT
 from coralfit.core.seeds import generator
+from coralfit.vital_rates.parameters import SHIFTED
 
-OF_COLONIES: dict[str, tuple[str, Link]] = {
-    "survival_year_sd": ("survival_b0", IDENTITY),
-    "radial_growth_year_sd": ("radial_growth", LOG),
-    "loss_year_sd": ("loss_intercept", IDENTITY),
-    "growth_year_sd": ("growth_b0", IDENTITY),
-    "maturity_year_sd": ("maturity_intercept", IDENTITY),
-    "eggs_year_sd": ("eggs_intercept", IDENTITY),
-    "polyp_density_year_sd": ("polyp_density", LOG),
-    "recruit_size_year_sd": ("recruit_diameter_mean", LOG),
-}
-"""By the name of its SD: the parameter that a year's effect shifts, and on which scale."""
-OF_RECRUITMENT = {
-    "recruit_survival_year_sd": ("recruit_survival", LOGIT),
-    "recruit_count_year_sd": ("recruit_rate", LOG),
-}
-SHIFTED = OF_COLONIES | OF_RECRUITMENT
 YEAR_SDS = tuple(SHIFTED)
+OF_RECRUITMENT = ("recruit_survival_year_sd", "recruit_count_year_sd")
+OF_COLONIES = {name: shifts for name, shifts in SHIFTED.items() if name not in OF_RECRUITMENT}
+"""The effects that change a year's kernel."""
 
 
 def mean_factor(p: Mapping[str, float], *names: str) -> float:

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from coralfit.core.bounds import REAL
-from coralfit.vital_rates.parameters import PARAMETERS, RECRUIT_SIZE
+from coralfit.vital_rates.parameters import PARAMETERS
+from coralfit.vital_rates.recruit_size import RECRUIT_SIZE
 from coralfit.vital_rates.variation import OF_COLONIES
 
 _BY_NAME = {"settlement": "settlement", "heritability": "heritability"}

@@ -12,7 +12,7 @@ from coralfit.analyses.experiments.axes import Axis, Times, always_fixed, axes_o
 from coralfit.analyses.experiments.keys import EVOLUTION, MODEL_OPTIONS, VARIABLES, GridOptions
 from coralfit.analyses.fits.plan import Plan
 from coralfit.analyses.inputs import Inputs
-from coralfit.analyses.keys import ModelOptions, Study, each_of
+from coralfit.analyses.keys import ModelOptions, Study
 from coralfit.analyses.restoration.works import NOTHING
 from coralfit.core.bounds import Bounds
 from coralfit.core.distributions import is_number
@@ -20,6 +20,7 @@ from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import Note, spans
 from coralfit.core.validation import validated
 from coralfit.drivers.scenarios import scenario_among
+from coralfit.inference.options import each_of
 from coralfit.population.experiment import cover_variable
 from coralfit.population.low_density.fitted_rates import LIFE_CYCLE_PARAMETERS
 from coralfit.population.mesh import Mesh

@@ -14,8 +14,8 @@ from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, spans
 from coralfit.core.seeds import generator
 from coralfit.core.store import Stages, fingerprint
+from coralfit.inference.definition import Run
 from coralfit.inference.model import Model
-from coralfit.inference.sampler import Run
 
 _FEWEST_ROWS = 10
 

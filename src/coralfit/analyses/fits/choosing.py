@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from coralfit.analyses.fits.keys import keys_of
 from coralfit.analyses.keys import Study
 from coralfit.core.comparison import compare_fits
 from coralfit.core.fit import Fit
@@ -45,7 +46,7 @@ def choose(
     if len(labels) == 1:
         return Choice(None, {labels[0]: 1.0})
     model = fits[labels[0]].model
-    options = study.form_options(model)
+    options = keys_of(study, model)
     table = compare_fits({label: fits[label] for label in labels}, options.compare_by, notes)
     eligible = _giving_narrow_sense(labels, fits, notes) if model == "heritability" else labels
     among = table.set_index("fit").loc[lambda rows: rows.index.isin(eligible)]

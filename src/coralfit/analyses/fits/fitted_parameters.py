@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -19,7 +19,7 @@ from coralfit.vital_rates.catalogue import class_of
 
 
 @dataclass(frozen=True)
-class Offer:
+class FittedParameters:
     model: str
     settings: Mapping[str, Any]
     constants: Mapping[str, float]
@@ -30,28 +30,23 @@ class Offer:
     prior_variables: list[str]
 
     @classmethod
-    def of(cls, source: Model | Fit, group: Group) -> "Offer":
+    def of(cls, source: Model | Fit, group: Group) -> Self:
         if isinstance(source, Fit):
-            kind, rows, own = class_of(source), source.data, source.details
-            effects = kind.effects_of(source).effects
+            kind = class_of(source)
+            rows, effects = source.data, kind.effects_of(source).effects
         else:
-            kind, rows, own, effects = (
-                type(source),
-                source.rows,
-                vars(source),
-                source.effects.effects,
-            )
-        effects = effects if kind.effects_are_simulated else []
-        yearly = [f"{e.rate.name}_year_sd" for e in effects if role_of(e, group) == "yearly"]
-        parameters = (*kind.supplies, *own["also_supplies"], *yearly)
-        variables = variables_of(own["formula"]) if kind.effects_are_simulated else []
+            kind, rows, effects = type(source), source.rows, source.effects.effects
+        details, effects = source.details, effects if kind.effects_are_simulated else []
+        yearly = [effect.rate.year_sd for effect in effects if role_of(effect, group) == "yearly"]
+        parameters = (*kind.supplies, *details["also_supplies"], *yearly)
+        variables = variables_of(details["formula"]) if kind.effects_are_simulated else []
         variables += [effect.term.parts[0] for effect in effects if effect.added]
         variables += ["site"] * ("plot" in variables and "site" in rows)  # it tells plots apart
-        form = (kind.name, own["settings"], own["constants"])
-        return cls(*form, parameters, effects, rows, variables, own["prior_variables"])
+        form = (kind.name, details["settings"], details["constants"])
+        return cls(*form, parameters, effects, rows, variables, details["prior_variables"])
 
 
-def check_group(group: Group, offers: list[Offer]) -> list[Note]:
+def check_group(group: Group, offers: list[FittedParameters]) -> list[Note]:
     """Refuse a group that no fit knows, and say which group each fit will give."""
     names = {name for offer in offers for name in (*offer.variables, *offer.prior_variables)}
     for name, value in group.items():
@@ -74,7 +69,7 @@ def check_group(group: Group, offers: list[Offer]) -> list[Note]:
     return notes
 
 
-def _check_level(name: str, value: Any, offers: list[Offer]) -> None:
+def _check_level(name: str, value: Any, offers: list[FittedParameters]) -> None:
     for offer in offers:
         for design in (e.design for e in offer.effects if e.design and name in e.design.reference):
             if is_number(design.reference[name]):
@@ -96,7 +91,7 @@ def _check_level(name: str, value: Any, offers: list[Offer]) -> None:
         )
 
 
-def _notes(group: Group, offer: Offer, effect: Effect) -> Iterable[Note]:
+def _notes(group: Group, offer: FittedParameters, effect: Effect) -> Iterable[Note]:
     role, parts = role_of(effect, group), ":".join(effect.term.parts)
     source = f"{offer.model} model"
     if effect.design:

@@ -22,11 +22,11 @@ def obtain_fits(plan: Plan, inputs: Inputs, study: Study, stages: Stages) -> dic
             model, study.sampling, study.seed, stages.messenger, study.threads
         ).datatree
 
-    fits = {}
+    fits = dict(plan.saved)
     for label, fit in plan.saved.items():
         draws = {name: variable.values for name, variable in fit.posterior.items()}
         key = fit.datatree.attrs.get("stage_key") or fingerprint(draws, fit.details)
-        fits[label] = Fit(stages.get(f"fits/{label}", "fit", key, fit.datatree.copy))
+        stages.get(f"fits/{label}", "fit", key, fit.datatree.copy)
         stages.messenger.tell(fit.notes_as(label))
     rebuilt: dict[str, Model] = {}
     for label, model in plan.models.items():

@@ -13,9 +13,9 @@ from coralfit.core.notes import Note
 from coralfit.core.size import measure_of
 from coralfit.inference import curves
 from coralfit.inference.assemble import refit_without
+from coralfit.inference.definition import Run
 from coralfit.inference.model import Model
 from coralfit.inference.options import SamplingOptions
-from coralfit.inference.sampler import Run
 
 _CLASSES = 7
 _SURPRISING = 0.05

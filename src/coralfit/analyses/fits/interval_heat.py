@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
@@ -53,10 +53,10 @@ def with_heat(colonies: pd.DataFrame, record: pd.DataFrame, notes: list[Note]) -
 
 
 def check_saved_fits(fits: Iterable[Fit], record: pd.DataFrame, notes: list[Note]) -> None:
-    """Refuse a saved survival fit that holds the deaths of a bleaching in this record."""
+    """Refuse any of these survival fits that holds the deaths of a bleaching in this record."""
     dated = record.fillna({"last": record.year + 0.5})
     for fit in fits:
-        if fit.model != "survival" or fit.details["settings"].get("heat"):
+        if fit.details["settings"].get("heat"):
             continue
         rows = fit.data
         if rows.start.isna().all() or not (hot := _heat_met(rows, dated, []).dhw >= MILD_DHW).any():
@@ -78,7 +78,7 @@ def _died_more(rows: pd.DataFrame, marked: pd.Series) -> bool:
         return False
     own, others = rows[marked], rows[~marked]
     expected = (2 / 3 * others.survived.mean() ** (1 / others.years.mean())) ** own.years.mean()
-    return bool(stats.binom.cdf(own.survived.sum(), len(own), expected) < _SURE)
+    return bool(scipy.stats.binom.cdf(own.survived.sum(), len(own), expected) < _SURE)
 
 
 def _check_unknown(rows: pd.DataFrame, unknown: pd.Series, notes: list[Note]) -> None:

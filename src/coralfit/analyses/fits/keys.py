@@ -1,63 +1,18 @@
-"""The study keys of the models, and of the tables that they fit."""
+"""The study keys of the models and of their tables, as the catalogue declares them."""
 
-from itertools import product
+from typing import Any
 
-from pydantic import Field
+from pydantic import Field, create_model
 
-from coralfit.analyses.keys import each_of
-from coralfit.core.errors import InputError
+from coralfit.analyses.keys import Study
 from coralfit.core.section import Section
-from coralfit.inference.options import (
-    BreedingOptions,
-    FitOptions,
-    GrowthOptions,
-    RecruitCountOptions,
-    RecruitmentOptions,
-    SamplingOptions,
-    SurvivalOptions,
-)
-from coralfit.io.options import (
-    AreaOptions,
-    BleachingOptions,
-    EstimateOptions,
-    SizeOptions,
-    SurveyOptions,
-    TableOptions,
-    ThresholdOptions,
-)
-from coralfit.vital_rates.meta_analysis.form import Form
-from coralfit.vital_rates.meta_analysis.options import MetaOptions
-
-
-class FecundityOptions(SizeOptions, FitOptions):
-    pass
-
-
-class PolypDensityOptions(AreaOptions, FitOptions):
-    pass
-
-
-class RecruitSizeOptions(SurveyOptions, FitOptions):
-    pass
+from coralfit.inference.options import SamplingOptions
+from coralfit.io.options import SizeOptions
+from coralfit.vital_rates.catalogue import MODELS
 
 
 class CheckOptions(Section):
     census: bool | int = True
-
-
-class HeritabilityOptions(EstimateOptions, MetaOptions):
-    @property
-    def needed(self) -> list[str]:
-        """The columns that any of its forms needs."""
-        try:
-            forms = [Form.of(*one) for one in product(each_of(self.formula), each_of(self.random))]
-        except InputError as error:
-            raise InputError(f"heritability.{error}") from error
-        return list(dict.fromkeys(name for form in forms for name in form.columns))
-
-
-class ExperimentOptions(TableOptions, BreedingOptions):
-    pass
 
 
 class SizeFitOptions(SizeOptions):
@@ -65,32 +20,31 @@ class SizeFitOptions(SizeOptions):
     smallest_diameter: float | None = Field(None, gt=0)
 
 
-class ShapeFactorOptions(AreaOptions, FitOptions):
-    pass
+def _sections() -> dict[str, Any]:
+    """Return each section's type and default. A model shares that of a table of its own name."""
+    sections: dict[str, Any] = {}
+    for name, model in MODELS.items():
+        table: Any = model.table.keys
+        if model.table.name == name:
+            title = f"{name.title().replace('_', '')}Options"
+            table = create_model(title, __base__=(table, model.keys))
+        else:
+            sections[name] = (model.keys, Field(default_factory=model.keys))
+        sections[model.table.name] = (table | None, None)
+    return sections
 
 
-class StormThresholdOptions(ThresholdOptions, FitOptions):
-    pass
+Keys = create_model(
+    "Keys",
+    __base__=Section,
+    fits=(str | list[str], Field(default_factory=list)),
+    **_sections(),
+    sizes=(SizeFitOptions | None, None),
+    checks=(CheckOptions, CheckOptions()),
+    sampling=(SamplingOptions, SamplingOptions()),
+)
 
 
-class Keys(Section):
-    fits: str | list[str] = Field(default_factory=list)
-    colonies: SurveyOptions | None = None
-    recruits: SurveyOptions | None = None
-    recruit_size: RecruitSizeOptions | None = None
-    fecundity: FecundityOptions | None = None
-    polyp_density: PolypDensityOptions | None = None
-    tiles: AreaOptions | None = None
-    bleaching: BleachingOptions | None = None
-    sizes: SizeFitOptions | None = None
-    shape_factor: ShapeFactorOptions | None = None
-    storm_threshold: StormThresholdOptions | None = None
-    experiment: ExperimentOptions | None = None
-    heritability: HeritabilityOptions | None = None
-    survival: SurvivalOptions = SurvivalOptions()
-    growth: GrowthOptions = GrowthOptions()
-    recruitment: RecruitmentOptions = RecruitmentOptions()
-    recruit_count: RecruitCountOptions = RecruitCountOptions()
-    heat_mortality: FitOptions = FitOptions()
-    checks: CheckOptions = CheckOptions()
-    sampling: SamplingOptions = SamplingOptions()
+def keys_of(study: Study, model: str) -> Any:
+    """Return a model's section of the study, or its usual keys where the study has none."""
+    return getattr(study, model) or MODELS[model].keys()

@@ -3,40 +3,40 @@
 from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
-from coralfit.analyses.fits.keys import HeritabilityOptions
 from coralfit.analyses.fits.saved import saved_fit
-from coralfit.analyses.keys import Study, each_of
+from coralfit.analyses.keys import Study
 from coralfit.core.fit import Fit
 from coralfit.core.notes import Note
 from coralfit.inference.model import Model
+from coralfit.inference.options import each_of
 from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
 from coralfit.vital_rates.meta_analysis.experiments import joined
 from coralfit.vital_rates.meta_analysis.form import Form
+from coralfit.vital_rates.meta_analysis.options import MetaOptions
 from coralfit.vital_rates.meta_analysis.problem import Problem, prepare
 from coralfit.vital_rates.meta_analysis.reml import RemlFit
 
 
 def with_experiments(
-    study: Study, table: pd.DataFrame, given: Sequence[Fit | Model], notes: list[Note]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the estimates with every experiment, and the columns that any of the forms needs."""
-    options = cast(HeritabilityOptions, study.heritability)
-    saved = [saved_fit("experiment", Path(path)) for path in each_of(options.experiments)]
-    return joined(table, [*saved, *given], options.needed, notes), options.needed
+    keys: MetaOptions, table: pd.DataFrame, given: Sequence[Fit | Model], notes: list[Note]
+) -> pd.DataFrame:
+    """Return the estimates with a row for each experiment, whether saved or given."""
+    saved = [saved_fit("experiment", Path(path)) for path in each_of(keys.experiments)]
+    return joined(table, [*saved, *given], keys.needed, notes)
 
 
 def likelihood_fits(
     study: Study, table: pd.DataFrame, experiments: Sequence[Fit], method: Mapping[str, Any]
 ) -> list[RemlFit]:
     """Return a fit of each form that the keys list, all on the same rows."""
-    options, notes = cast(HeritabilityOptions, study.heritability), list[Note]()
-    table, needed = with_experiments(study, table, experiments, notes)
+    options, notes = study.heritability, list[Note]()
+    table = with_experiments(options, table, experiments, notes)
     scale = Scale(options.offset, options.z, options.quantile, log=options.scale == "log")
-    rows = prepare(table, scale, needed, options.impute, options.leave_out, notes)
+    rows = prepare(table, scale, options.needed, options.impute, options.leave_out, notes)
     problems = (
         Problem(rows.reset_index(drop=True), Form.of(formula, random), scale, centred=False)
         for formula, random in product(each_of(options.formula), each_of(options.random))

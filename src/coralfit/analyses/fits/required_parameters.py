@@ -2,60 +2,57 @@
 
 from collections.abc import Collection, Mapping
 
-from coralfit.analyses.fits.fitted_parameters import Offer
-from coralfit.analyses.fits.sources import STORM_ORIGIN, Source, require
+from coralfit.analyses.fits.fitted_parameters import FittedParameters
+from coralfit.analyses.fits.sources import STORM_ORIGIN, Source
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, spans
 from coralfit.core.size import AREA, MEASURES
+from coralfit.vital_rates.catalogue import MODELS
 from coralfit.vital_rates.dislodgement import STRENGTHS
 from coralfit.vital_rates.parameters import (
     GROWTH_FORMS,
-    OPTIONAL,
     PARAMETERS,
-    RECRUIT_SIZE,
     RECRUITMENT_FORMS,
     names_of,
     of_other_forms,
 )
+from coralfit.vital_rates.recruit_size import RECRUIT_SIZE
 from coralfit.vital_rates.survival import disasters
 from coralfit.vital_rates.variation import YEAR_SDS
 
+_RECRUITMENT_KEYS = "model.recruitment or recruit_count.form"
 
-def without_other_forms(
-    available: Mapping[str, Source],
-    own: Collection[str],
-    growth: Collection[str],
-    recruitment: str,
-    place: str,
-) -> tuple[dict[str, Source], list[str]]:
-    """Return what these forms use of `available`, and all that they could use.
 
-    A parameter of another form is refused if it is the study's `own`, and not a published one.
-    """
+def of_these_forms(
+    given: Collection[str], growth: list[str], recruitment: str, place: str
+) -> list[str]:
+    """Return all that these forms could use. Refuse what the study has `given` for another."""
     unneeded = set[str]()
     for family, forms, what, key in (
         (GROWTH_FORMS, growth, "growth", "growth.form"),
-        (
-            RECRUITMENT_FORMS,
-            [recruitment],
-            "recruitment",
-            "model.recruitment or recruit_count.form",
-        ),
+        (RECRUITMENT_FORMS, [recruitment], "recruitment", _RECRUITMENT_KEYS),
     ):
         unneeded |= of_other_forms(family, forms)
-        if idle := sorted(unneeded & set(own)):
+        if idle := sorted(unneeded & set(given)):
             raise InputError(
                 f"{place}: {what} is of the form '{' or '.join(forms)}', which has no "
                 f"{', '.join(idle)}. Change the key {key}, or remove the fit or the entries that "
                 "give them."
             )
-    possible = [name for name in PARAMETERS if name not in unneeded]
-    return {name: available[name] for name in possible if name in available}, possible
+    return [name for name in PARAMETERS if name not in unneeded]
 
 
-def for_simulating(available: Mapping[str, Source], possible: list[str], place: str) -> list[str]:
-    require(available, [name for name in possible if name not in OPTIONAL], place)
-    return possible
+def _missing(available: Collection[str], names: list[str]) -> list[str]:
+    return [name for name in names if name not in available and not PARAMETERS[name].optional]
+
+
+def require(available: Collection[str], possible: list[str], place: str) -> None:
+    if missing := _missing(available, possible):
+        raise InputError(
+            f"{place}: simulating needs {', '.join(missing)}, which nothing in the study gives. "
+            "Add tables to fit them to, set them under [parameters], or borrow the published "
+            'values for corymbose Acropora with borrow = "published-lizard".'
+        )
 
 
 def for_growth_rate(
@@ -66,12 +63,9 @@ def for_growth_rate(
     notes: list[Note],
 ) -> list[str]:
     """Return the parameters of as much of the life cycle as the study has."""
-    transition = [
-        name
-        for name in names_of("survival", "growth", "fragmentation", "storms")
-        if name in possible
-    ]
-    if any(name not in available for name in transition if name not in OPTIONAL):
+    transition = names_of("survival", "growth", "fragmentation", "storms")
+    transition = [n for n in transition if n in possible and n != "storm_strengthening"]
+    if _missing(available, transition):
         notes.append(Note("growth rate", "needs both survival and growth, so it is left out"))
         return []
     births = [*RECRUITMENT_FORMS[recruitment], *RECRUIT_SIZE]
@@ -79,7 +73,8 @@ def for_growth_rate(
     if measure == AREA and not missing:
         supply = available.get("larval_supply")
         outside = ["larval_supply"] if supply and supply.value != 0 else []
-        return [*transition, *births, *outside, "parent_diameter", *YEAR_SDS]
+        extras = [n for n in (*outside, "parent_diameter", *YEAR_SDS) if n in possible]
+        return [*transition, *births, *extras]
     lacking = ", ".join(missing) if measure == AREA else "areas"
     text = f"is that of a population with no recruits, for lack of {lacking}"
     notes.append(Note("growth rate", text, warning=True))
@@ -87,20 +82,27 @@ def for_growth_rate(
     return [*transition, *(RECRUIT_SIZE if sized else ())]
 
 
+def check_whole(available: Collection[str], place: str) -> None:
+    """Refuse part of a rate that a study can do without."""
+    rates = {name: m.supplies for name, m in MODELS.items() if not _missing((), [*m.supplies])}
+    for rate, names in (rates | {"fragmentation": tuple(names_of("fragmentation"))}).items():
+        missing = [name for name in names if name not in available]
+        if 0 < len(missing) < len(names):
+            raise InputError(
+                f"{place}: {rate} also needs {', '.join(missing)}. Give all of its parameters."
+            )
+
+
 def check_breaking(given: Collection[str], stormy: bool, measure: str, place: str) -> None:
-    """Refuse part of a fragmentation, and storms or fragments where size is no area."""
-    names = names_of("fragmentation")
-    missing = [name for name in names if name not in given]
-    if 0 < len(missing) < len(names):
-        raise InputError(f"{place}: fragmentation also needs {', '.join(missing)}. Give all four.")
-    if measure != AREA and (stormy or not missing):
+    """Refuse storms or fragments where size is no area."""
+    if measure != AREA and (stormy or set(names_of("fragmentation")) <= set(given)):
         what = "storms need" if stormy else "fragmentation needs"
         raise InputError(f"{place}: {what} sizes that give an area. Change `measure`.")
 
 
 def check_crowding_form(
     sources: Mapping[str, Source],
-    rivals: Mapping[str, list[Offer]],
+    rivals: Mapping[str, list[FittedParameters]],
     forms: list[str],
     place: str,
     notes: list[Note],
@@ -109,7 +111,9 @@ def check_crowding_form(
     if (source := sources.get("recruit_crowding")) is None:
         return
     fitted = (
-        {one.settings["density_dependence"] for one in rivals[source.fit]} if source.fit else set()
+        {form.settings["density_dependence"] for form in rivals[source.fit]}
+        if source.fit
+        else set()
     )
     if not fitted <= set(forms):
         raise InputError(
@@ -128,7 +132,7 @@ def check_crowding_form(
 
 
 def check_tolerance_scale(
-    sources: Mapping[str, Source], rivals: Mapping[str, list[Offer]], place: str
+    sources: Mapping[str, Source], rivals: Mapping[str, list[FittedParameters]], place: str
 ) -> None:
     for name in ("tolerance_mean", "tolerance_variance"):
         if name in sources and (first := sources[name].fit):
@@ -140,7 +144,9 @@ def check_tolerance_scale(
                 )
 
 
-def check_storms_count_once(sources: Mapping[str, Source], offers: Mapping[str, Offer]) -> None:
+def check_storms_count_once(
+    sources: Mapping[str, Source], offers: Mapping[str, FittedParameters]
+) -> None:
     """Refuse to put the storm model on top of a survival that was fitted to a disaster."""
     label = sources["survival_b0"].fit if "dmt_scale" in sources else None
     if label and len(years := disasters(offers[label].rows).index.astype(int).tolist()):
@@ -160,17 +166,19 @@ def storm_notes(sources: Mapping[str, Source]) -> list[Note]:
             "count twice: leave out the storm years with colonies.skip_years."
         )
         notes.append(Note("storms", text, warning=True))
-    own = [name for name in STRENGTHS if sources[name].origin != STORM_ORIGIN]
-    if own and sources["dmt_location"].origin == STORM_ORIGIN:
+    changed = [name for name in STRENGTHS if sources[name].origin != STORM_ORIGIN]
+    if changed and sources["dmt_location"].origin == STORM_ORIGIN:
         text = (
             "does not move today's thresholds, which are still the assumed ones. Add "
             "[storm_threshold], or set dmt_location and dmt_scale to match."
         )
-        notes.append(Note(", ".join(own), text, warning=True))
+        notes.append(Note(", ".join(changed), text, warning=True))
     return notes
 
 
-def size_note(measure: str) -> Note:
+def why_not_simulated(measure: str) -> Note:
+    if measure == AREA:
+        return Note("study", "has no table of heat, so nothing is simulated")
     text = (
         f"is {MEASURES[measure]}. Cover, eggs and the published values need an area, so they are "
         "left out, with any hindcast and projection."
@@ -178,7 +186,9 @@ def size_note(measure: str) -> Note:
     return Note("size", text, warning=True)
 
 
-def experiment_notes(sources: Mapping[str, Source], offers: Mapping[str, Offer]) -> list[Note]:
+def experiment_notes(
+    sources: Mapping[str, Source], offers: Mapping[str, FittedParameters]
+) -> list[Note]:
     """Say what the simulator takes from an experiment, and of any that it has no use for."""
     label = sources["heritability"].fit if "heritability" in sources else None
     if label is None:
@@ -189,7 +199,7 @@ def experiment_notes(sources: Mapping[str, Source], offers: Mapping[str, Offer])
             text += ". Clones give the broad sense, which is an upper bound on the narrow sense."
         return [Note("heritability", text, warning=broad)]
     texts = []
-    if offers[label].settings.get("scale", "log") == "log":
+    if offers[label].settings["scale"] == "log":
         texts.append(
             "comes from a meta-analysis on the log scale, which can be 0.04 too high. Fit its "
             'table again with scale = "h2", the default.'

@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from coralfit.analyses.inputs import Inputs
-from coralfit.analyses.keys import Study, each_of
+from coralfit.analyses.keys import Study
 from coralfit.core.files import sha256
 from coralfit.core.fit import Fit, load_fit
 from coralfit.core.notes import Note
 from coralfit.core.result import load_result
+from coralfit.inference.options import each_of
 
 
 def saved_fit(model: str, path: Path) -> Fit:

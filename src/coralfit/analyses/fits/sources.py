@@ -1,6 +1,6 @@
 """Where each parameter comes from. No biological parameter has a silent default."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -144,15 +144,6 @@ def provenance(sources: Mapping[str, Source]) -> list[Note]:
     if assumed := [name for name, source in sources.items() if source.status == "assumed"]:
         notes.append(Note("assumed, not measured", ", ".join(assumed), warning=True))
     return notes
-
-
-def require(sources: Mapping[str, Source], needed: Collection[str], place: str) -> None:
-    if missing := [name for name in needed if name not in sources]:
-        raise InputError(
-            f"{place}: simulating needs {', '.join(missing)}, which nothing in the study gives. "
-            "Add tables to fit them to, set them under [parameters], or borrow the published "
-            'values for corymbose Acropora with borrow = "published-lizard".'
-        )
 
 
 def _only(entry: Any, key: str) -> bool:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from coralfit.analyses.fits.borrowing import INTERCEPT_OF
 from coralfit.analyses.fits.choosing import Choice
 from coralfit.analyses.fits.plan import Plan
 from coralfit.analyses.fits.sources import Source
@@ -21,12 +20,13 @@ from coralfit.core.size import (
     measure_of,
     size_of_diameter,
 )
+from coralfit.inference.declarations import Process
 from coralfit.inference.groups import Group, among
 from coralfit.population.kernel import Structure
 from coralfit.population.mesh import Mesh
 from coralfit.vital_rates.catalogue import class_of
 from coralfit.vital_rates.growth.rows import common_interval
-from coralfit.vital_rates.parameters import GROWTH_FORMS, Process, names_of, of_other_forms
+from coralfit.vital_rates.parameters import GROWTH_FORMS, PARAMETERS, names_of, of_other_forms
 from coralfit.vital_rates.recruitment import FORMS
 
 
@@ -60,10 +60,9 @@ def draw_parameters(
                 draws[name][mine] = population[name][np.resize(order, count)[mine], 0]
             if choice.comparison is not None:
                 _mark_form(draws, mine, fit.model, offer.settings)
-    for slope, intercept in INTERCEPT_OF.items():
-        if all(
-            name in sources and sources[name].status == "borrowed" for name in (slope, intercept)
-        ):
+    borrowed = [name for name, source in sources.items() if source.status == "borrowed"]
+    for slope in borrowed:
+        if (intercept := PARAMETERS[slope].intercept) and intercept in borrowed:
             draws[intercept] -= (draws[slope] - sources[slope].value) * PIVOT_SIZE
     return draws
 

@@ -18,9 +18,9 @@ from coralfit.population.low_density.stochastic import (
 from coralfit.population.mesh import Mesh
 from coralfit.vital_rates.dislodgement import STRENGTHS, YEAR_THRESHOLD, threshold_at
 from coralfit.vital_rates.fecundity import mature_share
-from coralfit.vital_rates.parameters import PARAMETERS
+from coralfit.vital_rates.parameters import PARAMETERS, SHIFTED
 from coralfit.vital_rates.recruitment import as_settlers
-from coralfit.vital_rates.variation import SHIFTED, by_year, mean_factor, shifted
+from coralfit.vital_rates.variation import by_year, mean_factor, shifted
 
 _OF_RECRUITS = ("settlement", "recruit_survival", "recruit_rate")
 LIFE_CYCLE_PARAMETERS = (*KERNEL_PARAMETERS, *_OF_RECRUITS, "larval_supply", "recruit_supply")

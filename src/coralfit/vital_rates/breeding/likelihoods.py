@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.inference.likelihoods import observe_custom
@@ -45,7 +46,7 @@ class RelatedNormal:
         residual, across = observed - self.mean, self.directions.T
         precision = 1 / self.usual + self._extra @ across**2
         pull = residual / self.usual + (self._extra * (residual @ self.directions)) @ across
-        return stats.norm.logpdf(pull / precision, 0, precision**-0.5)
+        return scipy.stats.norm.logpdf(pull / precision, 0, precision**-0.5)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         noise = rng.standard_normal(self.mean.shape)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,18 @@ from coralfit.core.links import IDENTITY
 from coralfit.core.namespace import Namespace
 from coralfit.core.notes import count
 from coralfit.core.panel import Panel
+from coralfit.core.section import Text
 from coralfit.inference import curves
-from coralfit.inference.effects import Effects, Rate, Target
-from coralfit.inference.formula import Term, group_labels, parse, variables_of
+from coralfit.inference.declarations import TableKind
+from coralfit.inference.definition import Settings, Values
+from coralfit.inference.effects import Rate, Target
+from coralfit.inference.formula import Term, group_labels, parse, variables_of, with_terms
 from coralfit.inference.likelihoods import Likelihood
-from coralfit.inference.model import Model, Settings, Values
+from coralfit.inference.model import Model
+from coralfit.inference.options import ModelKeys
 from coralfit.inference.priors import Prior
+from coralfit.io.options import TableOptions
+from coralfit.surveys.experiment import read_experiment
 from coralfit.vital_rates.breeding import design, environment
 from coralfit.vital_rates.breeding.likelihoods import RelatedNormal, Threshold
 from coralfit.vital_rates.breeding.pedigree import Relatives, parents_of, relate
@@ -26,8 +32,19 @@ from coralfit.vital_rates.breeding.pedigree import Relatives, parents_of, relate
 _GROUP_SD = re.compile(r"value_(.+)_sd")
 
 
+class BreedingOptions(ModelKeys):
+    trait: Text | None = None
+    formula: str | None = None
+    response: Literal["normal", "binary"] | None = None
+    relationship: Literal["full-sibs", "half-sibs"] | None = None
+    parental_effects: bool = True
+
+
 class ExperimentModel(Model):
     name = "experiment"
+    table = TableKind("experiment", TableOptions, read_experiment, ("value", "trials"))
+    keys = BreedingOptions
+    other_keys: ClassVar = {"labels": "experiment.labels"}
     supplies = ("heritability",)
     effects_are_simulated = False
 
@@ -43,8 +60,6 @@ class ExperimentModel(Model):
         priors: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(formula, priors)
-        if outcomes := {"value", "trials"}.intersection(variables_of(formula)):
-            raise InputError(f"experiment.formula: {min(outcomes)} is the outcome. Remove it.")
         table = design.as_pedigree(table, relationship, self.notes)
         measured = table[table.value.notna()]
         clones = (measured[["sire", "dam"]] == "").all(axis=None)
@@ -126,30 +141,22 @@ class ExperimentModel(Model):
     def _terms(self) -> list[Term]:
         return [term for term in parse(str(self.formula or "")) if term.grouped]
 
-    def _formula_with(self, term: str) -> str:
-        return " + ".join(filter(str.strip, [str(self.formula or ""), term]))
-
     def _add_term(self, term: str, why: str) -> None:
         if term not in map(str, self._terms()):
-            self.formula = self._formula_with(term)
+            self.formula = with_terms(self.formula, term)
             self.note(f"added {term}, since {why}")
 
     def _add_if_separable(self, candidate: environment.Candidate, relatives: Relatives) -> bool:
         """Add a term unless the formula has its like. Return False if it would hide the genes."""
-        own, counted = self.rows[candidate.column], bool((self.rows.trials > 1).any())
+        levels, counted = self.rows[candidate.column], bool((self.rows.trials > 1).any())
         groups = (group_labels(self.rows, term.parts) for term in self._terms())
         if (
             candidate.column in variables_of(self.formula)
-            or any(environment.same_groups(own, other) for other in groups)
-            or (own.is_unique and not counted and candidate.term != "temperature")
+            or any(environment.same_groups(levels, other) for other in groups)
+            or (levels.is_unique and not counted and candidate.term != "temperature")
         ):
             return True
-        try:
-            effects = Effects(
-                self.rates(self.settings), self._formula_with(candidate.term), self.rows
-            )
-        except InputError as error:
-            raise InputError(f"{self.name}.{error}") from error
+        effects = self.effects_in(with_terms(self.formula, candidate.term))
         if separable := design.is_separable(relatives, effects, counted):
             self._add_term(candidate.term, candidate.why)
         return separable

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from coralfit.core.jit import fast_compiled
 from coralfit.core.namespace import NUMPY, Array, Namespace
@@ -100,10 +100,11 @@ class NextSize:
         )
 
     def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
-        from coralfit.inference.extensions import next_size_density
+        from coralfit.inference.extensions import CompiledDensity
 
         def log_density(size: NextSize, value: Array) -> Array:
-            return next_size_density(*size._columns(value)) - xp.log(size.years) / 2
+            scaled = CompiledDensity(log_density_and_slopes).of(*size._columns(value))
+            return scaled - xp.log(size.years) / 2
 
         observe_custom(self, pm, name, observed, log_density)
 
@@ -115,7 +116,9 @@ class NextSize:
         else:  # a colony that lost nothing then has no density
             lost = np.where(columns[0] > 1e-12, columns[0], np.nan)
             logit = growth.loss_logit(np.exp(lost), np)
-            scaled = stats.norm.logpdf(logit, self.loss_mean, self.loss_sd) + NUMPY.softplus(-logit)
+            scaled = scipy.stats.norm.logpdf(logit, self.loss_mean, self.loss_sd) + NUMPY.softplus(
+                -logit
+            )
         return np.asarray(scaled - np.log(self.years) / 2)
 
     def draw(self, rng: np.random.Generator) -> Array:

@@ -1,24 +1,36 @@
 """Growth as a normal regression of next size on size. It suits any measure and any interval."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
+from coralfit.core.bounds import POSITIVE, REAL
 from coralfit.core.links import IDENTITY, LOG
 from coralfit.core.namespace import Array, Namespace
 from coralfit.core.size import MEASURES, measure_of
+from coralfit.inference.declarations import Parameter
+from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Normal
-from coralfit.inference.model import Settings, Values
 from coralfit.inference.priors import Prior
 from coralfit.vital_rates.growth.formula import at_pivot, normal_moments, step_sd
 from coralfit.vital_rates.growth.rows import AnyGrowthModel
-from coralfit.vital_rates.parameters import GROWTH_FORMS
 
 
 class NormalGrowthModel(AnyGrowthModel):
-    supplies = GROWTH_FORMS["normal"]
+    variant = "normal"
+    declared: ClassVar = {
+        "growth_b0": Parameter(
+            "growth", REAL, "mean next size in normal growth: constant", year_sd="growth_year_sd"
+        ),
+        "growth_b1": Parameter("growth", POSITIVE, "mean next size in normal growth: size"),
+        "growth_sd": Parameter("growth", POSITIVE, "SD of next size in normal growth"),
+        "growth_sd_slope": Parameter(
+            "growth", REAL, "change in the log of that SD with size", optional=True
+        ),
+    }
+    supplies = ("growth_b0", "growth_b1", "growth_sd")
 
     def __init__(
         self,
@@ -35,7 +47,7 @@ class NormalGrowthModel(AnyGrowthModel):
             f"growth_b1·x, with SD growth_sd{by_size}. Over any other interval it has the mean and "
             "variance of that step repeated."
         )
-        self.settings = {"form": "normal", "spread": spread}
+        self.settings = {"form": self.variant, "spread": spread}
         priors = {
             "change_at_mean_size": Prior("Normal", (0, 1), "a year's change in x at the mean size"),
             "growth_b1": Prior("LogNormal", (math.log(0.9), 0.3), "slope of next size on size"),
@@ -52,20 +64,17 @@ class NormalGrowthModel(AnyGrowthModel):
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
         level = Target("change_at_mean_size", IDENTITY, "a year's change in x", 0.3)
         slope = Target("growth_b1", LOG, "ln growth_b1", 0.1)
-        return (Rate("growth", level, slope, "spread", ("growth_sd",)),)
+        return (Rate("growth", level, slope, "spread", ("growth_sd",), "next_size"),)
 
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
-        found = {
+        derived = {
             "growth_b0": free["change_at_mean_size"] + (1 - free["growth_b1"]) * data["x_mean"]
         }
         if settings["spread"] == "by-size":
             at_mean = free["growth_sd_at_mean_size"]
-            found["growth_sd"] = at_pivot(at_mean, free["growth_sd_slope"], data["x_mean"], xp)
-        return found
-
-    def varying_rates(self) -> dict[str, str]:
-        return {"next_size": "growth"}
+            derived["growth_sd"] = at_pivot(at_mean, free["growth_sd_slope"], data["x_mean"], xp)
+        return derived
 
     def as_sampled(self, p: Values, data: Values) -> Values:
         return {"growth_sd_at_mean_size": step_sd(data["x_mean"], p)}

@@ -1,21 +1,22 @@
 """Growth with partial mortality, as one likelihood that drops no colony."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
+from coralfit.core.bounds import NON_NEGATIVE, POSITIVE, REAL
 from coralfit.core.errors import InputError
 from coralfit.core.links import IDENTITY, LOG
 from coralfit.core.namespace import Array, Namespace
 from coralfit.core.size import AREA, measure_of
+from coralfit.inference.declarations import Parameter
+from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
-from coralfit.inference.model import Settings, Values
 from coralfit.inference.priors import Prior
 from coralfit.vital_rates.growth import formula as growth
 from coralfit.vital_rates.growth.next_size import NextSize
 from coralfit.vital_rates.growth.rows import AnyGrowthModel
-from coralfit.vital_rates.parameters import GROWTH_FORMS
 
 _RADIAL = (math.log(0.02), 1.5)
 
@@ -29,7 +30,38 @@ def need_areas(colonies: pd.DataFrame) -> None:
 
 
 class GrowthModel(AnyGrowthModel):
-    supplies = GROWTH_FORMS["partial-mortality"]
+    variant = "partial-mortality"
+    declared: ClassVar = {
+        "radial_growth": Parameter(
+            "growth",
+            NON_NEGATIVE,
+            "radial extension, m a year",
+            width=0.4,
+            year_sd="radial_growth_year_sd",
+        ),
+        "radial_slope": Parameter(
+            "growth", REAL, "change in ln radial extension with size", optional=True
+        ),
+        "loss_intercept": Parameter(
+            "growth",
+            REAL,
+            "logit of the share of area lost: constant",
+            width=0.5,
+            year_sd="loss_year_sd",
+        ),
+        "loss_slope": Parameter(
+            "growth",
+            REAL,
+            "logit of the share of area lost: size",
+            width=0.15,
+            intercept="loss_intercept",
+        ),
+        "loss_sd": Parameter("growth", POSITIVE, "logit of the share of area lost: SD", width=0.2),
+        "growth_noise": Parameter(
+            "growth", NON_NEGATIVE, "SD of real growth beside the loss", optional=True
+        ),
+    }
+    supplies = ("radial_growth", "loss_intercept", "loss_slope", "loss_sd")
 
     def __init__(
         self,
@@ -42,7 +74,7 @@ class GrowthModel(AnyGrowthModel):
         super().__init__(**shared)
         need_areas(colonies)
         self.use_growth(self.measured(colonies, largest_radial_change))
-        self.settings = {"form": "partial-mortality", "radial": radial, "noise": noise}
+        self.settings = {"form": self.variant, "radial": radial, "noise": noise}
         by_size = ", which changes with size" if radial == "by-size" else ""
         error = "is real growth" if noise == "real" else "the simulator leaves out as measurement"
         self.description = (
@@ -79,21 +111,20 @@ class GrowthModel(AnyGrowthModel):
         slope = Target("loss_slope", IDENTITY, "the slope of logit L in ln area", 0.3)
         return (
             Rate("radial_growth", Target("radial_growth", LOG, "ln radial growth", 0.5)),
-            Rate("loss", loss, slope, "spread", ("loss_sd",)),
+            Rate("loss", loss, slope, "spread", ("loss_sd",), "next_size"),
         )
 
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
-        found = {"loss_intercept": free["loss_at_mean_size"] - free["loss_slope"] * data["x_mean"]}
+        derived = {
+            "loss_intercept": free["loss_at_mean_size"] - free["loss_slope"] * data["x_mean"]
+        }
         if settings["radial"] == "by-size":
             at_mean = free["radial_growth_at_mean_size"]
-            found["radial_growth"] = growth.at_pivot(
+            derived["radial_growth"] = growth.at_pivot(
                 at_mean, free["radial_slope"], data["x_mean"], xp
             )
-        return found
-
-    def varying_rates(self) -> dict[str, str]:
-        return {"next_size": "loss"}
+        return derived
 
     def as_sampled(self, p: Values, data: Values) -> Values:
         return {"radial_growth_at_mean_size": growth.radial_extension(data["x_mean"], p)}

@@ -15,15 +15,11 @@ from coralfit.core.panel import Panel
 from coralfit.core.seeds import generator
 from coralfit.core.size import measure_of
 from coralfit.inference import curves
+from coralfit.inference.definition import Settings, Values
 from coralfit.inference.likelihoods import Likelihood
-from coralfit.inference.model import Model, Settings, Values
-
-ALIKE = 0.15
-"""Intervals within this share of one another count as equal."""
-
-
-def is_about(years: pd.Series, length: float) -> pd.Series:
-    return (years / length - 1).abs() <= ALIKE + 1e-9
+from coralfit.inference.model import Model
+from coralfit.vital_rates.growth.options import GrowthOptions, is_about
+from coralfit.vital_rates.survival import COLONIES
 
 
 def common_interval(years: pd.Series) -> float | None:
@@ -34,6 +30,12 @@ def common_interval(years: pd.Series) -> float | None:
 
 class AnyGrowthModel(Model):
     name = "growth"
+    table = COLONIES
+    keys = GrowthOptions
+
+    @classmethod
+    def lack_in(cls, table: pd.DataFrame) -> str | None:
+        return "no row has a next size" if table[f"next_{measure_of(table)}"].isna().all() else None
 
     def measured(self, colonies: pd.DataFrame, largest_radial_change: float | None) -> pd.DataFrame:
         size = measure_of(colonies)

@@ -10,13 +10,13 @@ from coralfit.core.errors import InputError
 from coralfit.core.namespace import Array, Namespace
 from coralfit.core.notes import Note, count
 from coralfit.core.size import PIVOT_SIZE
-from coralfit.inference.model import Settings, Values
+from coralfit.inference.definition import Draws, Run, Settings, Values
 from coralfit.inference.options import SamplingOptions
-from coralfit.inference.sampler import Draws, Run
 from coralfit.vital_rates.growth import formula as growth
 from coralfit.vital_rates.growth.next_size import NextSize
+from coralfit.vital_rates.growth.options import is_about
 from coralfit.vital_rates.growth.partial_mortality import GrowthModel, need_areas
-from coralfit.vital_rates.growth.rows import AnyGrowthModel, is_about, radial_change
+from coralfit.vital_rates.growth.rows import AnyGrowthModel, radial_change
 
 QUANTILE = 0.95
 LEAST_LOSS = 0.001
@@ -27,6 +27,7 @@ _USE_ONE_LIKELIHOOD = 'Set growth.form = "partial-mortality".'
 
 
 class TwoStepModel(AnyGrowthModel):
+    variant = "two-step"
     supplies = GrowthModel.supplies
     method = "Bayesian bootstrap"
     enough_rows = 0
@@ -61,7 +62,7 @@ class TwoStepModel(AnyGrowthModel):
         if len(self.rows) < 40:
             text = f"has only {count(len(self.rows), 'row')}, which say little of a 95% quantile"
             self.note(f"{text}, so its intervals are much too narrow", warning=True)
-        self.settings = {"form": "two-step", "radial": radial}
+        self.settings = {"form": self.variant, "radial": radial}
         self.also_supplies = ("radial_slope",) if radial == "by-size" else ()
         self.reported = (*self.supplies, *self.also_supplies)
         self.description = (

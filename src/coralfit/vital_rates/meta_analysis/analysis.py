@@ -28,9 +28,9 @@ class MetaAnalysis:
                 'build_model("heritability", ...).sample(), or open one with load_fit.'
             )
         self.fit, self.interval, details = fit, checked_interval(interval), fit.details
-        form = Form.of(details["settings"]["formula"], details["settings"].get("random"))
+        form = Form.of(details["settings"]["formula"], details["settings"]["random"])
         rows = fit.data.reset_index(drop=True)
-        self.problem = Problem(rows, form, Scale(**details.get("scale", {})))
+        self.problem = Problem(rows, form, Scale(**details["scale"]))
         self._betas = coefficients.stacked(self.problem.moderators, fit.draws)
         self._variances = {level: fit.draws(f"{level}_sd") ** 2 for level in form.levels}
         self._total = sum(self._variances.values(), np.zeros(len(self._betas)))

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.optimize import linprog
+import scipy
 
 from coralfit.core.errors import InputError
 from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
@@ -35,8 +34,10 @@ def quantile_line(x: np.ndarray, y: np.ndarray, quantile: float) -> tuple[float,
     """Return the intercept and slope of a quantile regression, solved as a linear programme."""
     n = len(x)
     cost = np.concatenate([[0, 0], np.full(n, quantile), np.full(n, 1 - quantile)])
-    constraints = sparse.hstack([np.column_stack([np.ones(n), x]), sparse.eye(n), -sparse.eye(n)])
-    solution = linprog(
+    constraints = scipy.sparse.hstack(
+        [np.column_stack([np.ones(n), x]), scipy.sparse.eye(n), -scipy.sparse.eye(n)]
+    )
+    solution = scipy.optimize.linprog(
         cost, A_eq=constraints, b_eq=y, bounds=[(None, None)] * 2 + [(0, None)] * 2 * n
     )
     return float(solution.x[0]), float(solution.x[1])

@@ -1,6 +1,6 @@
 """Adding a user's own experiments to the meta-analysis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -44,16 +44,13 @@ def joined(
 
 
 def _row(experiment: Fit | Model, needed: Sequence[str], notes: list[Note]) -> dict[str, Any]:
-    details: Mapping[str, Any]
-    if isinstance(experiment, Model):
-        details, draws = experiment.more_details | {"settings": experiment.settings}, _STAND_IN
-    elif experiment.model == "experiment":
-        details, draws = experiment.details, experiment.draws("heritability")
-    else:
+    if isinstance(experiment, Fit) and experiment.model != "experiment":
         raise InputError(
             f"heritability.experiments: holds a {experiment.model} fit. Give fits of the "
             "experiment model."
         )
+    details = experiment.details
+    draws = experiment.draws("heritability") if isinstance(experiment, Fit) else _STAND_IN
     if not details["trait"]:
         raise InputError(
             "experiment.trait: an experiment that joins the meta-analysis needs the kind of its "

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from coralfit.core.namespace import Array, Namespace
 from coralfit.inference.likelihoods import observe_custom
@@ -63,7 +63,7 @@ class GroupedNormal:
         of_others = precision[..., self.group] - 1 / self.variance
         pull = (effect * precision)[..., self.group] - (observed - self.mean) / self.variance
         spread = np.sqrt(self.variance + 1 / of_others)
-        return stats.norm.logpdf(observed, self.mean + pull / of_others, spread)
+        return scipy.stats.norm.logpdf(observed, self.mean + pull / of_others, spread)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         shape = (*self.mean.shape[:-1], len(self.starts))

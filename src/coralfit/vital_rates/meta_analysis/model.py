@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,12 @@ from coralfit.core.fit import BY_GROUP, Fit
 from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.notes import Note, listed
 from coralfit.core.panel import Panel
+from coralfit.inference.declarations import TableKind
+from coralfit.inference.definition import Values
 from coralfit.inference.likelihoods import Likelihood, Normal
-from coralfit.inference.model import Model, Values
+from coralfit.inference.model import Model
+from coralfit.io.options import EstimateOptions
+from coralfit.surveys.heritability import read_heritability
 from coralfit.vital_rates.meta_analysis import coefficients, panels, refits
 from coralfit.vital_rates.meta_analysis.coefficients import is_scalar, name_of
 from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
@@ -22,6 +26,7 @@ from coralfit.vital_rates.meta_analysis.form import Form
 from coralfit.vital_rates.meta_analysis.likelihood import GroupedNormal, grouping
 from coralfit.vital_rates.meta_analysis.margins import Grid
 from coralfit.vital_rates.meta_analysis.moderators import cell_label
+from coralfit.vital_rates.meta_analysis.options import MetaOptions
 from coralfit.vital_rates.meta_analysis.problem import FROM_EXPERIMENT, Problem, prepare
 from coralfit.vital_rates.meta_analysis.target import choose_target, within_range
 
@@ -34,6 +39,9 @@ _PREDICTED = {
 
 class HeritabilityModel(Model):
     name = "heritability"
+    table = TableKind("heritability", EstimateOptions, read_heritability)
+    keys = MetaOptions
+    other_keys: ClassVar = {"offset": "heritability.offset"}
     supplies = ("heritability",)
     checked_labels = ()
 

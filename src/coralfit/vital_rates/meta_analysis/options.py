@@ -1,17 +1,21 @@
 """The study keys of the heritability meta-analysis."""
 
-from typing import Literal
+from itertools import product, starmap
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from coralfit.core.section import Text
-from coralfit.inference.options import FormOptions, OneOrMore
+from coralfit.inference.options import FormOptions, OneOrMore, each_of
+from coralfit.vital_rates.meta_analysis.form import Form
 
 Random = Literal["study/estimate", "estimate", "study", "species/estimate", "species", "none"]
 _Level = str | int | float
 
 
 class MetaOptions(FormOptions):
+    not_arguments: ClassVar = {"choose", "compare_by", "experiments"}
+
     trait: Text = "bleaching"
     formula: OneOrMore[Text] = "trait + type"
     random: OneOrMore[Random] | None = None
@@ -24,3 +28,12 @@ class MetaOptions(FormOptions):
     leave_out: dict[str, OneOrMore[_Level]] = Field(default_factory=dict)
     experiments: str | list[str] = Field(default_factory=list)
     compare_by: Literal["loo", "study"] = "loo"
+
+    @property
+    def needed(self) -> list[str]:
+        """The columns that any of its forms needs."""
+        forms = starmap(Form.of, product(each_of(self.formula), each_of(self.random)))
+        return list(dict.fromkeys(name for form in forms for name in form.columns))
+
+    def columns_needed(self) -> list[str]:
+        return [*self.needed, *self.leave_out]

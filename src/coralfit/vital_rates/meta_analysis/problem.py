@@ -10,7 +10,7 @@ import pandas as pd
 
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import Note, count, listed
-from coralfit.inference.formula import level_names
+from coralfit.inference.formula import level_names, under_key
 from coralfit.inference.groups import among
 from coralfit.vital_rates.meta_analysis.effect_sizes import Scale, effect_sizes
 from coralfit.vital_rates.meta_analysis.errors import at_trait_means, with_imputed
@@ -45,10 +45,8 @@ class Problem:
 
     def notes(self) -> list[Note]:
         """Return all that the estimates cannot tell of this form."""
-        try:
+        with under_key("heritability"):
             moderators = self.moderators
-        except InputError as error:
-            raise InputError(f"heritability.{error}") from error
         found = [*moderators.findings, *((text, True) for text in self.form.doubts(self.rows))]
         if self.form.levels and len(self.rows) <= moderators.matrix.shape[1]:
             found.append(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 from scipy.special import logsumexp
 
 from coralfit.inference.priors import Prior
@@ -68,7 +68,9 @@ class Posterior:
     def __init__(self, moments: Moments, priors: Priors, axes: tuple[_Axis, _Axis]) -> None:
         self._priors, self._axes = priors, axes
         # The 1 in the corner keeps a perfect fit positive definite, and is part of the constant.
-        self._bordered = moments.cross + block_diag(np.linalg.inv(priors.covariance), 1)
+        self._bordered = moments.cross + scipy.linalg.block_diag(
+            np.linalg.inv(priors.covariance), 1
+        )
         pivots = np.diagonal(np.linalg.cholesky(self._bordered), axis1=-2, axis2=-1)
         deviance = moments.log_normaliser + 2 * np.log(pivots[..., :-1]).sum(axis=-1)
         log_mass = axes[0].log_mass[:, None] + axes[1].log_mass

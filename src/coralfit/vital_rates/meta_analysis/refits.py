@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import stats
-from scipy.linalg import block_diag
 
 from coralfit.core.notes import Note, listed
 from coralfit.vital_rates.meta_analysis.moderators import informed, row_space
@@ -33,7 +32,7 @@ def leave_each_out(problem: Problem, priors: Priors, target: np.ndarray) -> dict
         return {
             "score": whole.posterior.log_evidence - rest.log_evidence,
             "cook": cook,
-            "influential": cook > stats.chi2.median(max(len(space), 1)),
+            "influential": cook > scipy.stats.chi2.median(max(len(space), 1)),
             "coefficients_lost": design.shape[1] - len(space),
             "target": target @ rest.mean if informed(target, space) else np.nan,
         }
@@ -77,7 +76,7 @@ def reruns(problem: Problem, priors: Priors, null: Priors, rng: np.random.Genera
             continue
         design = np.column_stack([rows.design, se - se.mean()])
         if np.ptp(se) > 1e-9 and len(row_space(design)) > len(row_space(rows.design)):
-            covariance = block_diag(priors.covariance, 4 / se.var())
+            covariance = scipy.linalg.block_diag(priors.covariance, 4 / se.var())
             weak = replace(priors, means=np.append(priors.means, 0), covariance=covariance)
             wider = Quadrature(replace(rows, design=design), weak)
             found[name] = ("sample", wider.posterior.draw(_DRAWS, rng)[0][:, -1])
@@ -87,7 +86,7 @@ def reruns(problem: Problem, priors: Priors, null: Priors, rng: np.random.Genera
 def fail_safe_number(y: np.ndarray, variance: np.ndarray) -> int:
     """Return how many estimates of 0, of the mean weight, would make p 0.05 (Rosenberg 2005)."""
     weights = 1 / variance
-    needed = (weights @ y / stats.norm.isf(0.025)) ** 2 - weights.sum()
+    needed = (weights @ y / scipy.stats.norm.isf(0.025)) ** 2 - weights.sum()
     return int(np.ceil(max(0, needed / weights.mean())))
 
 

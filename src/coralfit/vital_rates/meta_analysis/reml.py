@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+import scipy
 
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.intervals import DEFAULT_INTERVAL, checked_interval
@@ -47,7 +47,7 @@ def _best_variances(rows: Regression, free: tuple[bool, bool], restricted: bool)
 
     simplex = start + np.vstack([np.zeros(2), np.eye(2)]) * (0.01 + 0.2 * start.max())
     options = {"xatol": 1e-7, "fatol": 1e-9, "initial_simplex": simplex, "maxiter": 2000}
-    best = optimize.minimize(cost, start, method="Nelder-Mead", options=options)
+    best = scipy.optimize.minimize(cost, start, method="Nelder-Mead", options=options)
     return (best.x**2 * free).round(12)
 
 
@@ -89,7 +89,7 @@ class RemlFit:
         table = self._combined(np.eye(len(self._estimate)), interval)
         table.insert(0, "term", self._problem.moderators.column_names)
         t = table.estimate / table.se
-        return table.assign(t=t, p=2 * stats.t.sf(t.abs(), self._df))
+        return table.assign(t=t, p=2 * scipy.stats.t.sf(t.abs(), self._df))
 
     def means(
         self, by: By = None, at: At = None, interval: float = DEFAULT_INTERVAL
@@ -120,7 +120,7 @@ class RemlFit:
             "aicc": 2 * parameters * size / (size - parameters - 1) - 2 * log_likelihood,
             "q_e": q_e,
             "df": self._df,
-            "q_e_p": float(stats.chi2.sf(q_e, self._df)),
+            "q_e_p": float(scipy.stats.chi2.sf(q_e, self._df)),
             **{f"{level}_variance": variance for level, variance in variances.items()},
             **rows.i2(variances),
             "pseudo_r2": float(max(0, 1 - total / null)) if null else np.nan,
@@ -128,7 +128,7 @@ class RemlFit:
 
     def _combined(self, weights: np.ndarray, interval: float) -> pd.DataFrame:
         estimate, se = weights @ self._estimate, np.linalg.norm(weights @ self._root, axis=1)
-        half = se * stats.t.ppf((1 + checked_interval(interval)) / 2, self._df)
+        half = se * scipy.stats.t.ppf((1 + checked_interval(interval)) / 2, self._df)
         ends = {"lower": estimate - half, "upper": estimate + half}
         return pd.DataFrame({"estimate": estimate, "se": se, **ends})
 

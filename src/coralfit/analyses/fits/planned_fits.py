@@ -1,0 +1,202 @@
+"""Which saved fits a study takes, and which models it will sample."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+
+import pandas as pd
+
+from coralfit.analyses.fits.choosing import choose
+from coralfit.analyses.fits.fitted_parameters import FittedParameters
+from coralfit.analyses.fits.forms import build_models
+from coralfit.analyses.fits.interval_heat import with_heat
+from coralfit.analyses.fits.keys import keys_of
+from coralfit.analyses.fits.saved import open_fits
+from coralfit.analyses.fits.size_fitting import SizePlan
+from coralfit.analyses.fits.sources import Source
+from coralfit.analyses.inputs import Inputs
+from coralfit.analyses.keys import LoadedStudy, Study
+from coralfit.core.comparison import numbered
+from coralfit.core.errors import InputError, Problems
+from coralfit.core.fit import Fit
+from coralfit.core.notes import Note, listed
+from coralfit.inference.groups import Group
+from coralfit.inference.model import Model
+from coralfit.inference.options import each_of
+from coralfit.surveys.recruit_size import one_by_one
+from coralfit.vital_rates.catalogue import MODELS, TABLE_OF, model_class
+from coralfit.vital_rates.parameters import RECRUITMENT_FORMS, of_other_forms
+
+_TO_CHANGE = "To change that, set model.recruitment ="
+
+
+@dataclass
+class PlannedFits:
+    models: dict[str, Model] = field(default_factory=dict)
+    """To be sampled, by label."""
+    saved: dict[str, Fit] = field(default_factory=dict)
+    """Fitted before, by label. A label is the model's name, numbered if it recurs."""
+    offers: dict[str, FittedParameters] = field(default_factory=dict)
+    """What each of those can give the simulator."""
+    rivals: dict[str, list[str]] = field(default_factory=dict)
+    """The labels of forms to be compared, under the first, which is the one that sources name."""
+    awaiting: dict[str, str] = field(default_factory=dict)
+    """The label of the experiment whose posterior each of these meta-analyses is still to get."""
+    recruitment: str = "eggs"
+    size_fit: SizePlan | None = None
+
+    def take_saved(
+        self, study: LoadedStudy, given: Sequence[Fit], inputs: Inputs
+    ) -> dict[str, Source]:
+        """Keep the fits given and those of the key `fits`, and return what they supply."""
+        opened = (fit for path in each_of(study.keys.fits) for fit in open_fits(Path(path), inputs))
+        kept = {self._keep(fit, study.keys.group): fit.model for fit in [*given, *opened]}
+        sources: dict[str, Source] = {}
+        for model in (name for name in MODELS if name in kept.values()):
+            labels = [label for label in kept if kept[label] == model]
+            try:
+                choose(labels, self.saved, study.keys, [])
+            except InputError as error:
+                raise InputError(
+                    f"{study.place}: `fits` holds two {model} fits that cannot be weighed, so give "
+                    f"only one. {error}"
+                ) from error
+            sources |= self._supplied(labels, f"a saved {model} fit")
+        return sources
+
+    def take_single_parameters(
+        self, stated: dict[str, Source], study: LoadedStudy, inputs: Inputs
+    ) -> None:
+        """Replace the path in each `{ fit = ... }` by the label of the fit that it holds."""
+        group = study.keys.group
+        for name, path in [(name, source.fit) for name, source in stated.items() if source.fit]:
+            fits = open_fits(Path(path), inputs)
+            fits = [fit for fit in fits if name in FittedParameters.of(fit, group).parameters]
+            if len(fits) != 1:
+                raise InputError(
+                    f"{study.place}: parameters.{name}: {path} has "
+                    f"{'more than one' if fits else 'no'} fit that estimates it. Name another file."
+                )
+            label = self._keep(fits[0], group)
+            stated[name] = self._supplied([label], f"a saved {fits[0].model} fit")[name]
+
+    def add_models(
+        self,
+        study: Study,
+        inputs: Inputs,
+        growth: list[str],
+        stated: Collection[str],
+        saved: dict[str, Source],
+        record: pd.DataFrame | None,
+        notes: list[Note],
+    ) -> dict[str, Source]:
+        """Build every model that has a table and is needed, and return what they will supply."""
+        fitted, problems = dict[str, Source](), Problems()
+        forms = {
+            "growth": each_of(study.growth.form or growth),
+            "recruit_count": [self.recruitment],
+        }
+        for name, table in self._tables_by_model(inputs, notes).items():
+            kind = model_class(name, growth[0])
+            earlier: dict[str, Fit | Model] = {**self.saved, **self.models}
+            experiments = {k: v for k, v in earlier.items() if self.offers[k].model == "experiment"}
+            # A saved experiment joins the meta-analysis, and does not stand in for it.
+            joining = name == "heritability" and name not in (f.model for f in self.saved.values())
+            if why := self._why_not(kind, stated, () if joining else saved) or kind.lack_in(table):
+                notes.append(Note(f"{name} model", f"was not fitted to its table, since {why}"))
+                continue
+            with problems.collecting():
+                if name == "survival" and study.survival.heat is None and record is not None:
+                    table = with_heat(table, record, notes)
+                joined = list(experiments.values())
+                models = build_models(name, study, table, forms.get(name, ()), experiments=joined)
+                labels = [self._add(model, study.group) for model in models]
+                if name == "heritability":
+                    unsampled = experiments.keys() & self.models.keys()
+                    self.awaiting = {label: first for label in labels for first in unsampled}
+                    saved.pop("heritability", None)  # a saved experiment's, which has now joined
+                for key in ("prior_fit", "experiments"):  # the run records where these came from
+                    for path in each_of(getattr(keys_of(study, name), key, None) or []):
+                        open_fits(Path(path), inputs)
+                sources = self._supplied(labels, f"the {name} fit")
+                if "tolerance_mean" in sources.keys() & fitted.keys():
+                    text = "gives heat tolerance, in place of the survival model's estimate"
+                    notes.append(Note(f"{name} model", text, warning=True))
+                fitted |= sources
+        problems.stop_if_any()
+        notes += _unused_keys(study, inputs.tables)
+        return fitted
+
+    def _tables_by_model(self, inputs: Inputs, notes: list[Note]) -> dict[str, pd.DataFrame]:
+        tables = dict(inputs.tables)
+        if inputs.found_recruits is not None:
+            if self.recruitment == "eggs":
+                del tables["recruits"]
+            else:
+                notes += inputs.found_recruits
+        if "recruits" in tables and "recruit_size" not in tables:
+            sizes = one_by_one(tables["recruits"], notes)
+            if sizes.diameter_mean_cm.nunique() > 1:
+                tables["recruit_size"] = sizes
+        return {name: tables[kind] for name, kind in TABLE_OF.items() if kind in tables}
+
+    def _why_not(
+        self, kind: type[Model], stated: Collection[str], saved: Collection[str]
+    ) -> str | None:
+        """Say why the study has no need of a model."""
+        if kind.name == "recruit_count":
+            if self.recruitment == "partly open":
+                return "the study gives both recruit_rate and recruit_supply"
+            if self.recruitment == "closed" and self.size_fit:
+                return "recruit_rate is fitted to [sizes]"
+            if self.recruitment == "eggs":
+                return f'recruitment comes from eggs. {_TO_CHANGE} "counted".'
+        estimated = set(kind.supplies or RECRUITMENT_FORMS[self.recruitment]) - {"tolerance_root"}
+        if estimated <= of_other_forms(RECRUITMENT_FORMS, [self.recruitment]):
+            return f'recruits are counted. {_TO_CHANGE} "eggs".'
+        if estimated <= set(stated):
+            return "[parameters] sets all that it gives"
+        return "a saved fit is used" if estimated <= set(saved) else None
+
+    def _free_label(self, model: str) -> str:
+        labels = (numbered(model, n) for n in count(1))
+        return next(label for label in labels if label not in self.offers)
+
+    def _add(self, model: Model, group: Group) -> str:
+        label = self._free_label(model.name)
+        self.models[label], self.offers[label] = model, FittedParameters.of(model, group)
+        return label
+
+    def _keep(self, fit: Fit, group: Group) -> str:
+        same = (label for label, kept in self.saved.items() if kept.posterior.equals(fit.posterior))
+        label = next(same, None) or self._free_label(fit.model)
+        self.saved[label], self.offers[label] = fit, FittedParameters.of(fit, group)
+        return label
+
+    def _supplied(self, labels: list[str], what: str) -> dict[str, Source]:
+        """Return the sources of all that these forms of one model give."""
+        self.rivals.setdefault(labels[0], labels)
+        offers = [self.offers[label] for label in labels]
+        forms = f", in {len(labels)} forms" if len(labels) > 1 else ""
+        origin, sources = f"{what} to {len(offers[0].rows):,} rows{forms}", {}
+        for name in (name for offer in offers for name in offer.parameters):
+            value, *others = {offer.constants.get(name) for offer in offers}
+            if value is None or others:
+                sources[name] = Source("fitted", origin, fit=labels[0])
+            else:
+                sources[name] = Source(
+                    "fixed", f"held by the form of {origin}", value, fit=labels[0]
+                )
+        return sources
+
+
+def _unused_keys(study: Study, tables: Collection[str]) -> Iterator[Note]:
+    for name, table in TABLE_OF.items():
+        if table == name or table in tables:
+            continue
+        # A saved fit has a use for these, and for heat = false.
+        stated = keys_of(study, name).model_fields_set - {"form", "choose", "compare_by"}
+        if stated := stated - ({"heat"} if study.survival.heat is False else set()):
+            text = f"has no [{table}] to fit, so nothing uses {listed(sorted(stated))}"
+            yield Note(f"{name} model", text, warning=True)

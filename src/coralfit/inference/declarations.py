@@ -1,0 +1,54 @@
+"""The terms in which a model declares its table, and its parameters of the simulator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from coralfit.core.bounds import FRACTION, REAL, Bounds
+from coralfit.core.links import IDENTITY, LOG, LOGIT, Link
+from coralfit.io.options import TableOptions
+from coralfit.io.request import Request
+
+Process = Literal[
+    "survival",
+    "growth",
+    "fecundity",
+    "recruitment",
+    "heat",
+    "start",
+    "survey",
+    "variation",
+    "storms",
+    "fragmentation",
+]
+
+
+@dataclass(frozen=True)
+class TableKind:
+    name: str
+    """That of its section in a study."""
+    keys: type[TableOptions]
+    read: Callable[[Request], pd.DataFrame]
+    outcomes: tuple[str, ...] = ()
+    """The columns of the tidy table that no formula may predict from."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    process: Process
+    bounds: Bounds
+    meaning: str
+    width: float | None = None
+    """The assumed SD, on its `link`, about a value borrowed from another reef. None holds it."""
+    year_sd: str | None = None
+    """The name of the SD of a year's effect on it, if years can differ: RATE_year_sd."""
+    optional: bool = False
+    """Whether a study can do without it, and so without what it describes."""
+    intercept: str | None = None
+    """For a slope in size, its line's constant. A borrowed line turns about a middling size."""
+
+    @property
+    def link(self) -> Link:
+        return {REAL: IDENTITY, FRACTION: LOGIT}.get(self.bounds, LOG)

@@ -1,0 +1,141 @@
+"""What a model says of its data. Sampling and the checks need no more of it than this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from coralfit.core.messenger import Messenger
+from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.notes import Note
+from coralfit.inference.effects import Changes, Effects, Rate
+from coralfit.inference.likelihoods import Likelihood
+from coralfit.inference.options import SamplingOptions
+from coralfit.inference.priors import Prior, Ridge
+from coralfit.inference.saved_prior import SavedPrior
+
+Values = Mapping[str, Array]
+Settings = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    seed: int
+    messenger: Messenger
+    threads: int | None = None
+    held_out: np.ndarray | None = None
+    """Marks the rows that the likelihood is to ignore."""
+
+    def weights(self, rows: int) -> np.ndarray:
+        return np.ones(rows) if self.held_out is None else 1.0 - self.held_out
+
+
+@dataclass(frozen=True)
+class Draws:
+    free: dict[str, np.ndarray]
+    """By (draw, element), with the chains end to end."""
+    statistics: xr.Dataset
+
+
+class Definition(ABC):
+    name: ClassVar[str]
+    method: ClassVar[str] = "NUTS"
+    response_label: ClassVar[str]
+    """What the predictive checks call the response."""
+    checked_labels: ClassVar[tuple[str, ...]] = ("year", "species", "site", "plot")
+    """Columns whose groups should differ no more than the model allows."""
+    years_always_differ: ClassVar[bool] = False
+    """Whether enough years get an effect even where the rows show no difference among them."""
+    effects_are_simulated: ClassVar[bool] = True
+    """Whether what it gives the simulator depends on the study's [group]."""
+
+    rows: pd.DataFrame
+    """The rows of the tidy table that the model uses."""
+    data: dict[str, np.ndarray]
+    """The arrays that the likelihood reads, the responses among them."""
+    settings: dict[str, Any]
+    formula: str | Mapping[str, str] | None
+    effects: Effects
+    priors: dict[str, Prior]
+    sampled: tuple[str, ...]
+    """The single numbers that have a prior, without those of the formula's effects."""
+    reported: tuple[str, ...]
+    compare_by: str
+    notes: list[Note]
+    ridge: Ridge | None = None
+    saved: SavedPrior | None = None
+
+    @property
+    @abstractmethod
+    def details(self) -> dict[str, Any]:
+        """What a fit records of its model."""
+
+    @abstractmethod
+    def draw(self, options: SamplingOptions, run: Run) -> Draws: ...
+
+    @abstractmethod
+    def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
+        """Return the distribution of each response in `data`."""
+
+    @classmethod
+    def rates(cls, settings: Settings) -> tuple[Rate, ...]:
+        """Return the parts of the model that a formula acts on."""
+        return ()
+
+    @classmethod
+    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
+        """Return the public parameters that are not sampled directly."""
+        return {}
+
+    @classmethod
+    def summarise(cls, p: Values, settings: Settings) -> Values:
+        """Return the public parameters that no likelihood needs."""
+        return {}
+
+    @classmethod
+    def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
+        """Return a label, and a response as the predictive checks judge it. `rows` are its own."""
+        return cls.response_label, values
+
+    @classmethod
+    def rows_of(cls, rows: pd.DataFrame, response: str) -> np.ndarray:
+        """Return which rows have this response."""
+        return np.arange(len(rows))
+
+    def after_sampling(
+        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
+    ) -> dict[str, xr.DataArray]:
+        """Return more variables, along `sample`, and add to `notes` what the draws show."""
+        return {}
+
+    def own_groups(self, rng: np.random.Generator, notes: list[Note]) -> dict[str, xr.Dataset]:
+        """Return more groups for the fit. A `held_out` among them replaces importance sampling."""
+        return {}
+
+    @property
+    def compiled_form(self) -> object:
+        """What decides the compiled code, beside the priors and the data's names."""
+        return self.settings
+
+    def parameters(
+        self, free: Values, data: Values, xp: Namespace, by_row: bool = True
+    ) -> dict[str, Array]:
+        """Return every parameter: each row's own, or else those of a group with no effects."""
+        p = {**free, **(self.saved.unpack(free, data, xp) if self.saved else {})}
+        changes = self.effects.by_row(p, data, xp) if by_row else {}
+        return self.changed(p, changes, data, self.settings, xp)
+
+    @classmethod
+    def changed(
+        cls, free: Values, changes: Changes, data: Values, settings: Settings, xp: Namespace = NUMPY
+    ) -> dict[str, Array]:
+        def change(values: Values) -> dict[str, Array]:
+            return {n: reduce(lambda v, f: f(v), changes.get(n, ()), v) for n, v in values.items()}
+
+        p = change(free)
+        return p | change(cls.derive(p, data, settings, xp))
