@@ -1,32 +1,26 @@
-"""A chunk's arrays in one scratch file: a line of JSON that lists them, their bytes, and a CRC.
+"""A chunk's arrays in one scratch file: a .npy of one record, and then a CRC, which .npy lacks.
 
 HDF5 took as long over a chunk's many small arrays as the runs did, and .npz cannot give a slice.
 """
 
-import json
-import math
+import io
 import zlib
 from pathlib import Path
 
 import numpy as np
 
-from coralfit.analyses.experiments.job import Arrays
 from coralfit.core.files import replacing
 
-_CHECKSUM_BYTES = 4
 
-
-def save(path: Path, arrays: Arrays) -> None:
-    index = {key: [values.dtype.str, values.shape] for key, values in arrays.items()}
-    data = b"".join(
-        [json.dumps(index).encode(), b"\n", *(one.tobytes() for one in arrays.values())]
-    )
+def save(path: Path, arrays: dict[str, np.ndarray]) -> None:
+    fields = [(key, values.dtype, values.shape) for key, values in arrays.items()]
+    np.save(data := io.BytesIO(), np.array(tuple(arrays.values()), fields))
     with replacing(path) as scratch:
-        scratch.write_bytes(data + _checksum(data))
+        scratch.write_bytes(data.getvalue() + _checksum(data.getvalue()))
 
 
 def _checksum(data: bytes) -> bytes:
-    return zlib.crc32(data).to_bytes(_CHECKSUM_BYTES)
+    return zlib.crc32(data).to_bytes(4)
 
 
 def is_whole(path: Path) -> bool:
@@ -35,23 +29,16 @@ def is_whole(path: Path) -> bool:
         data = path.read_bytes()
     except OSError:
         return False
-    body, checksum = data[:-_CHECKSUM_BYTES], data[-_CHECKSUM_BYTES:]
-    return bool(body) and _checksum(body) == checksum
+    return len(data) > 4 and _checksum(data[:-4]) == data[-4:]
 
 
 class Checkpoint:
     def __init__(self, path: Path) -> None:
-        with path.open("rb") as file:
-            index, start = json.loads(file.readline()), file.tell()
-        self.path, self.shapes = path, {key: shape for key, (_, shape) in index.items()}
-        self._places: dict[str, tuple[np.dtype, int]] = {}
-        for key, (kind, shape) in index.items():
-            self._places[key] = (np.dtype(kind), start)
-            start += np.dtype(kind).itemsize * math.prod(shape)
+        record = np.load(path, mmap_mode="r", max_header_size=10**6)
+        self.path, self._fields, self._offset = path, record.dtype, record.offset
+        self.shapes = {key: record.dtype[key].shape for key in record.dtype.names}
 
     def read(self, key: str, part: slice = slice(None)) -> np.ndarray:
         """Return an array, or a part of its first axis."""
-        (kind, start), (length, *rest) = self._places[key], self.shapes[key]
-        (first, end, _), each = part.indices(length), math.prod(rest)
-        offset = start + first * each * kind.itemsize
-        return np.fromfile(self.path, kind, (end - first) * each, offset=offset).reshape(-1, *rest)
+        # Mapped afresh, since maps that stay open would hold every chunk in memory.
+        return np.array(np.memmap(self.path, self._fields, "r", self._offset, ())[key][part])

@@ -26,11 +26,9 @@ class Stream:
         return self.folder / f"{part.number}.{block}.chunk"
 
     def _summary_file(self, part: Part) -> Path:
-        return (
-            self._chunk_file(part, 0)
-            if len(self.blocks) == 1
-            else self.folder / f"{part.number}.chunk"
-        )
+        if len(self.blocks) == 1:
+            return self._chunk_file(part, 0)
+        return self.folder / f"{part.number}.chunk"
 
     def _left(self) -> Iterator[tuple[Part, list[int]]]:
         """Yield each part that lacks a file, with the blocks that it still needs."""
@@ -44,13 +42,13 @@ class Stream:
                     yield part, blocks
 
     def runs_left(self) -> int:
-        return sum(self.job.runs_of(part, self.blocks[n]) for part, own in self.left for n in own)
+        return sum(self.job.runs_of(part, self.blocks[n]) for part, due in self.left for n in due)
 
     def run(self, workers: Workers, progress: Advance) -> None:
-        chunks = (self.job.chunk(part, self.blocks[n]) for part, own in self.left for n in own)
+        chunks = (self.job.chunk(part, self.blocks[n]) for part, due in self.left for n in due)
         with closing(workers.each(chunks)) as results:
-            for part, own in self.left:
-                for number in own:
+            for part, due in self.left:
+                for number in due:
                     save(self._chunk_file(part, number), next(results))
                     progress(self.job.runs_of(part, self.blocks[number]))
                 if len(self.blocks) > 1:
@@ -58,18 +56,18 @@ class Stream:
 
     def _summarise(self, part: Part) -> None:
         """Summarise a few years at a time, since exact quantiles need every run of one."""
-        job, found = self.job, Arrays()
+        job, summaries = self.job, Arrays()
         files = [self._chunk_file(part, number) for number in range(len(self.blocks))]
         saved = list(map(Checkpoint, files))
         runs = sum(job.runs_of(part, block) for block in self.blocks)
         step = max(_VALUES_AT_A_TIME // runs, 1)
         for name in job.recording.dimensions:
             key, pieces = f"{name}/runs", []
-            for at in range(0, saved[0].shapes[key][0], step):
-                each = [one.read(key, slice(at, at + step)) for one in saved]
+            for first in range(0, saved[0].shapes[key][0], step):
+                each = [chunk.read(key, slice(first, first + step)) for chunk in saved]
                 pieces.append(job.recording.summaries(job.design, name, np.concatenate(each, -1)))
-            found |= {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
-        save(self._summary_file(part), found)
+            summaries |= {k: np.concatenate([piece[k] for piece in pieces]) for k in pieces[0]}
+        save(self._summary_file(part), summaries)
         for file in () if job.recording.keep_runs else files:
             file.unlink()
 
@@ -88,8 +86,8 @@ class Stream:
             if part.reefs.stop == job.reefs:
                 for name, total in sums.items():
                     for kind, summary in job.design.summarise(name, total / job.reefs).items():
-                        own = np.moveaxis(summary, 0, -1)
-                        store.write_summary(name, f"{REGION}_{kind}", part.place, own)
+                        values = np.moveaxis(summary, 0, -1)
+                        store.write_summary(name, f"{REGION}_{kind}", part.place, values)
                 sums = Arrays()
 
     def _write_runs(self, store: Store, file: Path, place: dict, block: Block) -> None:
