@@ -5,6 +5,7 @@ import csv
 import datetime
 import gzip
 import io
+import lzma
 import shutil
 import warnings
 import zipfile
@@ -59,6 +60,8 @@ SAVED = {
     "byte-order mark": TEXT.encode("utf-8-sig"),
     "utf-16": TEXT.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": TEXT.encode("utf-16-le"),
+    "utf-16 big-endian": TEXT.encode("utf-16-be"),
+    "utf-32": TEXT.encode("utf-32"),
     "windows": TEXT.replace("\n", "\r\n").encode("cp1252"),
     "bare cr": TEXT.replace("\n", "\r").encode(),
     "semicolons": FRAME.to_csv(index=False, sep=";", decimal=",").encode(),
@@ -94,6 +97,7 @@ SAVED = {
     .encode(),
     "gzip": gzip.compress(TEXT.encode()),
     "bzip2": bz2.compress(TEXT.encode()),
+    "xz": lzma.compress(TEXT.encode()),
 }
 
 
@@ -101,6 +105,27 @@ SAVED = {
 def test_text_saved_in_any_way_gives_one_table(way, tmp_path):
     (tmp_path / "colonies.txt").write_bytes(SAVED[way])
     assert_is_the_sample(read(tmp_path / "colonies.txt"))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("utf-8", ["±0.3", "½", "石垣島"]),
+        ("cp1252", ["°", "µ", "Lève", "±0.3"]),
+        ("mac_roman", ["Curaçao", "Lève"]),
+    ],
+)
+def test_one_odd_letter_in_a_short_file_is_kept(encoding, names, tmp_path):
+    for name in names:
+        text = f"id|area|next area|survived\n{name}|1|2|1\n"
+        (tmp_path / "not packed.gz").write_bytes(text.encode(encoding))
+        assert list(read(tmp_path / "not packed.gz", unit="cm2").colony) == [name]
+
+
+def test_a_guessed_encoding_is_told_with_a_letter_to_check(tmp_path, capsys):
+    (tmp_path / "a.csv").write_bytes(TEXT.replace("²", "2").encode("mac_roman"))
+    coralfit.read_table("colonies", tmp_path / "a.csv")
+    assert "Windows-1252. If 'Ž' in row 2" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "ods", "xls", "rds", "RData", "frame"])
@@ -182,6 +207,7 @@ def test_each_file_may_have_keys_of_its_own(tmp_path):
         (b"\xd0\xcf\x11\xe0 cut short", "not a readable workbook"),
         (b"RDX3\nX\n\0\0", "not a readable R file"),
         (b"\x89PNG\0\0", "is not a table"),
+        (b"id,area\na,\0,\n\n", "is not a table"),
         (b"CDF\x01", "NetCDF"),
     ],
 )

@@ -122,6 +122,8 @@ def test_text_that_would_be_cut_off_is_made_smaller_with_a_warning(tmp_path, cap
     assert "points, to fit" in capsys.readouterr().err
     coralfit.save_figure(ax, tmp_path / "tiny.pdf", 40)
     assert "still does not fit" in capsys.readouterr().err
+    labels = [ax.xaxis.label, *ax.get_xticklabels(), *ax.get_yticklabels()]
+    assert {label.get_fontsize() for label in labels} == {pyplot.rcParams["font.size"]}
 
 
 @pytest.mark.parametrize(
@@ -156,7 +158,7 @@ def test_an_index_is_kept_unless_it_only_numbers_the_rows():
     )
     lines = coralfit.export_table(table, format="latex").splitlines()
     assert lines[2:5:2] == [r"index & n $\geq$ 1 & on \\", r"2015 & 3 & 2015-03-01 \\"]
-    assert coralfit.export_table(table, index=False).startswith("| n ≥ 1 |")
+    assert coralfit.export_table(table, index=False).split("|")[1].strip() == "n ≥ 1"
 
 
 def test_latex_escapes_the_text():

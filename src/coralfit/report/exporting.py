@@ -51,12 +51,22 @@ def export_table(
             "as `format`, or a path that ends in .csv, .md or .tex."
         )
     if not (isinstance(digits, int) and digits > 0):
-        raise InputError(f"export_table: digits is {digits!r}. Give a whole number from 1.")
+        raise InputError(f"export_table: `digits` must be a whole number above 0, not {digits!r}.")
     if index is None:
         index = any(table.index.names) or not table.index.equals(pd.RangeIndex(len(table)))
     table = table.reset_index(drop=not index, allow_duplicates=True)
     table = table.set_axis([_heading(name) for name in table.columns], axis=1)
-    text = to_csv(table) if format == "csv" else _LAYOUTS[str(format)](table, digits)
+    sides = ["right" if dtype.kind in "fiu" else "left" for dtype in table.dtypes]
+    if format == "csv":
+        text = to_csv(table)
+    elif format == "markdown":
+        shown = _as_shown(table, digits, markdown_text)
+        text = shown.to_markdown(index=False, colalign=sides, disable_numparse=True) + "\n"
+    else:
+        shown = _as_shown(table, digits, _latex_text)
+        # Some versions of pandas cut a long table short.
+        with pd.option_context("styler.render.max_elements", table.size + 1):
+            text = shown.to_latex(index=False, column_format="".join(side[0] for side in sides))
     if target:
         write_text(target, text)
     return text
@@ -64,6 +74,15 @@ def export_table(
 
 def markdown_text(text: str) -> str:
     return _MARKDOWN_MARKS.sub(r"\\\g<0>", printable(text))
+
+
+def _latex_text(text: str) -> str:
+    return re.sub(r"^-(?=\d)", "−", printable(text)).translate(_IN_LATEX)
+
+
+def _as_shown(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> pd.DataFrame:
+    columns = [list(map(escape, _cells(column, digits))) for _, column in table.items()]
+    return pd.DataFrame(zip(*columns, strict=True), columns=list(map(escape, table.columns)))
 
 
 def _heading(name: object) -> str:
@@ -85,31 +104,3 @@ def _cells(column: pd.Series, digits: int) -> list[str]:
     return [
         "" if blank else cell(value) for value, blank in zip(column, column.isna(), strict=True)
     ]
-
-
-def _rows(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> list[list[str]]:
-    body = zip(*(_cells(column, digits) for _, column in table.items()), strict=True)
-    return [list(map(escape, row)) for row in (table.columns, *body)]
-
-
-def _numeric(table: pd.DataFrame) -> list[bool]:
-    return [dtype.kind in "fiu" for dtype in table.dtypes]
-
-
-def _markdown(table: pd.DataFrame, digits: int) -> str:
-    head, *body = _rows(table, digits, markdown_text)
-    rule = ["--:" if numeric else "---" for numeric in _numeric(table)]
-    return "".join(f"| {' | '.join(row)} |\n" for row in (head, rule, *body))
-
-
-def _latex(table: pd.DataFrame, digits: int) -> str:
-    def escape(text: str) -> str:
-        return re.sub(r"^-(?=\d)", "−", printable(text)).translate(_IN_LATEX)
-
-    head, *body = (" & ".join(row) + r" \\" for row in _rows(table, digits, escape))
-    columns = "".join("r" if numeric else "l" for numeric in _numeric(table))
-    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
-
-
-_LAYOUTS = {"markdown": _markdown, "latex": _latex}

@@ -1,16 +1,15 @@
 """Telling a file's format from its first bytes, since its name often misleads."""
 
-import bz2
-import gzip
 import io
-import lzma
 import zipfile
 import zlib
-from collections.abc import Callable
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
+from xopen import xopen
 
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note
@@ -21,11 +20,6 @@ from coralfit.io.files.text import Judge, read_text
 
 Source: TypeAlias = Path | pd.DataFrame
 
-_PACKED: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ": lzma.open,
-    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
-}
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
 _ARRAYS = {b"CDF\x01": "NetCDF", b"CDF\x02": "NetCDF", b"\x89HDF": "NetCDF", b"MATLAB ": "MATLAB"}
@@ -51,9 +45,10 @@ def read_grids(source: Source, sheet: Wanted, judge: Judge, notes: list[Note]) -
         return [from_frame(Origin(source.attrs.get("file", name)), source, 0)]
     if arrays := array_format(source):
         raise InputError(
-            f"{name}: is a {arrays} file, which this kind of table cannot be. Give a CSV."
+            f"{name}: is a {arrays} file, and this kind of table cannot be read from one. Save the "
+            "table as .csv."
         )
-    raw = _unpacked(name, source.read_bytes())
+    raw = _unpacked(name, source)
     if member := _member(name, raw, sheet):
         name, raw, sheet = f"{name}, {sheet}", member, None
     if raw.startswith(_WORKBOOK):
@@ -79,16 +74,14 @@ def _member(name: str, raw: bytes, sheet: Wanted) -> bytes | None:
         return None  # it is then read as a workbook, whose reader says what is wrong
 
 
-def _unpacked(name: str, raw: bytes) -> bytes:
-    unpack = next((opener for magic, opener in _PACKED.items() if raw.startswith(magic)), None)
-    if unpack is None:
-        return raw
-    blocks: list[bytes] = []
+def _unpacked(name: str, path: Path) -> bytes:
+    packed = io.BytesIO(path.read_bytes())  # given a path, xopen would trust its ending
     try:
-        with unpack(io.BytesIO(raw)) as stream:
-            while block := stream.read(limits.BYTES_PER_MB):
-                blocks.append(block)
-                limits.check(name, len(blocks), "MB")
-    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        with xopen(packed, "rb", threads=0) as stream:
+            # In blocks, since one read would set aside memory for the whole limit.
+            blocks = iter(partial(stream.read, limits.BYTES_PER_MB), b"")
+            raw = b"".join(islice(blocks, limits.LIMITS["MB"] + 1))
+    except Exception as error:  # each decompressor raises its own kinds
         raise InputError(f"{name}: is damaged ({error}). Save or copy it again.") from error
-    return b"".join(blocks)
+    limits.check(name, len(raw) / limits.BYTES_PER_MB, "MB")
+    return raw

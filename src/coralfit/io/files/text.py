@@ -1,8 +1,8 @@
 """Delimited text, in any usual encoding and with any usual separator."""
 
-import codecs
 import csv
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+from charset_normalizer import CharsetMatch, from_bytes
 
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, spans
@@ -19,6 +20,11 @@ from coralfit.io.files.grid import WHITESPACE, Grid, Origin, from_rows
 Judge = Callable[[Grid], tuple[bool, int]]
 """Whether a grid has the columns that are needed, and how many of its headers are known."""
 
+# The lowest rank that fits is taken. One ° or é is too little for the library's own ranking, which
+# takes some UTF-8 for Windows-1252, and that for Mac Roman. It does tell the byte order of UTF-16.
+_UNMARKED = {"utf_16_le": 3, "utf_16_be": 3}
+_ENCODINGS = {"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1, "mac_roman": 2} | _UNMARKED
+_GUESSES = {"cp1252": "Windows-1252", "mac_roman": "Mac Roman"}
 _SEPARATORS = "\t;,|"
 _LINES_SAMPLED = 300
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -29,7 +35,7 @@ def read_text(name: str, raw: bytes, judge: Judge, notes: list[Note]) -> Grid:
     limits.check(name, max(raw.count(b"\n"), raw.count(b"\r")), "rows")
 
     def lines() -> Iterator[str]:
-        return io.TextIOWrapper(io.BytesIO(raw), encoding, errors="replace", newline=None)
+        return io.TextIOWrapper(io.BytesIO(raw), encoding, newline=None)
 
     sample = list(islice(lines(), _LINES_SAMPLED))
     if "".join(sample[:3]).lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
@@ -39,22 +45,27 @@ def read_text(name: str, raw: bytes, judge: Judge, notes: list[Note]) -> Grid:
 
 
 def _encoding(name: str, raw: bytes, notes: list[Note]) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for encoding, halves in (("utf-16-le", raw[1:40:2]), ("utf-16-be", raw[:40:2])):
-        if halves.count(0) > 15 and raw[:40].count(0) <= 20:
-            return encoding
-    if b"\0" in raw or raw.startswith(b"%PDF"):
+    # Tables are not prose, so no reading is ruled out for looking odd.
+    matches = from_bytes(raw, cp_isolation=list(_ENCODINGS), threshold=math.inf)
+    readable = filter(_is_text, matches)
+    match = min(readable, key=lambda match: _ENCODINGS[match.encoding], default=None)
+    if match is None or raw.startswith(b"%PDF"):
         raise InputError(f"{name}: is not a table. Save it as .csv (UTF-8) or .xlsx.")
-    try:
-        if not raw.isascii():
-            raw.decode("utf-8")
-    except UnicodeDecodeError:
-        notes.append(Note(name, "is not UTF-8, so it was read as Windows-1252"))
-        return "cp1252"
-    return "utf-8-sig"
+    if (guess := _GUESSES.get(match.encoding)) and (odd := re.search(r"[^\0-\x7f]", str(match))):
+        row = 1 + max(raw.count(ending, 0, odd.start()) for ending in b"\n\r")
+        text = (
+            f"is not UTF-8, so it was read as {guess}. If '{odd[0]}' in row {row} should be "
+            "another character, save the file as CSV UTF-8."
+        )
+        notes.append(Note(name, text))
+    return "utf_8_sig" if match.encoding == "utf_8" else match.encoding
+
+
+def _is_text(match: CharsetMatch) -> bool:
+    text = str(match)
+    # Almost any bytes pass for UTF-16 that has no mark, but then they give no line breaks.
+    has_lines = "\n" in text or "\r" in text
+    return "\0" not in text and (has_lines or match.encoding not in _UNMARKED)
 
 
 def _separator(name: str, sample: list[str], judge: Judge) -> str:
@@ -118,7 +129,7 @@ def _split(origin: Origin, lines: Iterator[str], notes: list[Note]) -> Grid:
     numbers, spread = ends[:-1] + 1, np.diff(ends) > 1
     if spread.any():
         # Two stray quotation marks would hide every row between them.
-        text = f"a quoted cell runs over several lines from each of these: {spans(numbers[spread])}"
+        text = f"a quoted cell runs over several lines in these rows: {spans(numbers[spread])}"
         hides_rows = any(
             "\n" in cell and cell.count(origin.separator or ",") >= grid.lengths[row] - 1
             for row in np.flatnonzero(spread)[:1000]
