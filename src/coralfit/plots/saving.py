@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import pairwise
 from pathlib import Path
+from typing import Final
 
 import matplotlib
 import numpy as np
@@ -23,6 +24,7 @@ from coralfit.core.notes import Note
 WIDTHS_MM = {"single": 85.0, "one-and-a-half": 130.0, "double": 175.0}
 _METADATA = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 _EDITABLE_TEXT: dict = {"pdf.fonttype": 42, "svg.fonttype": "none", "savefig.bbox": None}
+_TICKS: Final = ("major", "minor")
 _MM_PER_INCH, _DPI = 25.4, 600
 _LEAST_POINTS, _STEP_POINTS = 5.0, 0.5
 _SLACK_INCHES = 0.02
@@ -88,7 +90,8 @@ def _resized(figure: Figure, width: float, height: float, text_scale: float) -> 
         for text, (size, wrap) in texts.items():
             undo.callback(text.set, fontsize=size, wrap=wrap)
         for axis in figure.findobj(Axis):  # it makes and drops tick labels as its length changes
-            for which, ticks in (("major", axis.majorTicks), ("minor", axis.minorTicks)):
+            for which in _TICKS:
+                ticks = axis.majorTicks if which == "major" else axis.minorTicks
                 size = float(ticks[0].label1.get_fontsize())
                 undo.callback(axis.set_tick_params, which, labelsize=size)
                 axis.set_tick_params(which, labelsize=size * text_scale)
