@@ -155,7 +155,7 @@ def test_doubtful_sheets_are_told(capsys):
     told = capsys.readouterr().err
     assert model.settings["type"] == "broad"
     assert "'treatment' varies" in told
-    assert "hide all heritability: 7." in told
+    assert "far from the rest in row 7," in told
 
 
 @pytest.mark.parametrize("formula", ["(1|dam)", "(1|family)"])

@@ -207,7 +207,7 @@ def test_the_default_thresholds_are_those_of_adapted_range_and_a_cut_period_is_t
         ("health", {"total": [100], "healthy": 40, "bleached": 20}, "is not the sum"),
         ("health", {"total": [9], "mildly bleached": 3, "bleached": 1}, "'mildly bleached' is not"),
         ("calcification", {"year": [2001], "calcification (g/cm2/yr)": -9.99}, "is below 0"),
-        ("calcification", {"year": [2001], "calcification anomaly (g/cm2/yr)": 1}, "is no rate"),
+        ("calcification", {"year": [2001], "calcification anomaly (g/cm2/yr)": 1}, "anomalies"),
     ],
 )
 def test_a_doubtful_table_is_refused(kind, table, message):

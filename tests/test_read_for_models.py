@@ -56,7 +56,7 @@ def test_a_slip_among_a_covariates_numbers_is_told(read, capsys):
         "tiles", "area_m2,settlers,survivors,depth\n1,5,1,2\n1,5,1,3\n1,5,1,4m", covariates="depth"
     )
     assert list(table.depth) == ["2", "3", "4m"]
-    assert "correct these rows: 4" in capsys.readouterr().err
+    assert "correct row 4" in capsys.readouterr().err
 
 
 def test_polyps_keep_their_colonys_covariates(read):

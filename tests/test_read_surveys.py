@@ -215,7 +215,7 @@ def test_every_way_of_writing_a_fate(text, keys, read):
         ("id,size,next size | a,1,2", "names no unit or measure"),
         ("id,length_cm,next_length_cm | a,1,2", "key `measure`"),
         ("id,log_area_cm2,next_log_area_cm2 | a,1,2", "which base"),
-        ("id,area_cm,next_area_cm | a,1,2", "no unit of area"),
+        ("id,area_cm,next_area_cm | a,1,2", "not a unit of area"),
         ("id,year,diam1,diam2 | a,2013,1,2", "two axes of a colony, or two censuses"),
         ("id,year,area_cm2 | a,2013,5 | b,2013,6", "no next size or fate"),
         (
@@ -358,7 +358,7 @@ def test_pieces_are_summed_by_their_group(text, keys, expected, read):
         (
             "x,,100,split | y,,9,fused",
             {},
-            "left out 2 intervals ending in fission or fusion, from: 4-5",
+            "left out 2 intervals ending in fission or fusion: rows 4-5",
         ),
         (
             "x,g,20,65 | y,g,30,",
@@ -466,7 +466,7 @@ def test_other_laboratories_habits(text, keys, read):
         ("id,month,area_cm2,status | a,0,9,alive | a,6,,dead", "columns.census"),
         (f"{PAIRED},interval | a,2013,10,12,6", "may be the interval"),
         ("id,parent,year,area_cm2 | a,,2013,9 | b,a,2014,5 | b,a,2015,6", "columns.parent"),
-        ("id,split from,year,area_cm2 | a,z,2013,9 | a,z,2014,5", "is no colony's ID"),
+        ("id,split from,year,area_cm2 | a,z,2013,9 | a,z,2014,5", "is not the ID of any colony"),
         ("ID;Datum;Fläche;Status | a;01.05.2010;1;alive | a;13.05.2011;2;alive", "'Fläche'"),
     ],
 )
@@ -490,8 +490,8 @@ def test_deaths_that_would_be_lost_are_warned_of(read, capsys):
     text = "id,year,sp,area_cm2,notes | a,2013,x,9, | a,2014,x,9, | b,2013,x,9, | b,2014,x,,dead"
     read(text + " | c,2013,x,9, | c,2014,rubble,D,", keep={"sp": "x"}, quiet=True)
     told = capsys.readouterr().err
-    assert "'notes' was not read, but says dead where no death was: 5" in told
-    assert "biases survival if deaths are among them: 7" in told
+    assert "'notes' was not read, but it says dead in row 5" in told
+    assert "biases survival if deaths are among them. See row 7" in told
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,7 @@ def test_every_row_left_out_is_told(cli, tmp_path):
     assert list(done.table.colony) == ["a", "b"]
     for told in (
         "with no area_cm2: 4",
-        "not found is not dead: 5",
+        "may still be alive: row 5",
         "by drop.year: 6",
         "assumed to be 1 year",
     ):

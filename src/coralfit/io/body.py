@@ -27,7 +27,7 @@ def find_body(layout: Layout, tell: Tell) -> tuple[Layout, np.ndarray]:
     grid = layout.grid
     rows = np.flatnonzero(grid.filled())
     if len(above := rows[rows < layout.header_rows[0]]):
-        tell(f"passed over the rows above the header: {spans(grid.numbers[above])}", False)
+        tell(f"passed over {grid.in_rows(above)}, above the header", False)
     rows = rows[rows > layout.header_rows[-1]]
     rows = _without_prose(layout, rows, tell)
     if len(rows) and (units := _units_row(layout, rows[0])):
@@ -73,8 +73,8 @@ def _without_prose(layout: Layout, rows: np.ndarray, tell: Tell) -> np.ndarray:
             numbers = spans(grid.numbers[rows[marked]])
             tell(f"left out {count(int(marked.sum()), 'row')} {what}: {numbers}", warning)
     if 0 < (hashed & data).sum() < data.sum() / 2:
-        numbers = spans(grid.numbers[rows[hashed & data]])
-        tell(f"rows that start with # but no space were read as data: {numbers}", True)
+        where = grid.in_rows(rows[hashed & data])
+        tell(f"read {where} as data and not as comment, since no space follows the #", True)
     return rows[data]
 
 
@@ -124,8 +124,8 @@ def _lined_up(layout: Layout, rows: np.ndarray, tell: Tell) -> Layout:
     odd = (lengths > width) | (lengths < named_width)
     if 0 < odd.sum() <= len(rows) / 2:
         tell(
-            "some rows have more or fewer separators than the others, so check that no cell is "
-            f"missing or split in them: {spans(grid.numbers[rows[odd]])}",
+            f"there are more or fewer separators in {grid.in_rows(rows[odd])} than in the others. "
+            "Check that no cell is missing or split there.",
             True,
         )
     return layout
@@ -143,7 +143,7 @@ def _without_doubled_tabs(layout: Layout, rows: np.ndarray, tell: Tell) -> Layou
         closing = is_data & full & (grid.filled(len(names)) > 0)
     if not closing.any():
         return layout
-    tell(f"doubled tabs were read as one in: {spans(grid.numbers[closing])}", False)
+    tell(f"doubled tabs were read as one in {grid.in_rows(np.flatnonzero(closing))}", False)
     shift = np.cumsum([not cell for cell in [*layout.header, "x", "x"]])
     columns = {r: [at - int(shift[at]) for at in places] for r, places in layout.columns.items()}
     return replace(layout, grid=grid.closed_up(closing), header=names, columns=columns)

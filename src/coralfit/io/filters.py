@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from coralfit.core.errors import InputError, suggest
+from coralfit.core.errors import suggest
 from coralfit.io.dates import decimal_years, parse_days
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import Condition, Range
@@ -58,9 +58,9 @@ def _within(table: Table, role: str, wanted: Range) -> pd.Series:
         if isinstance(bound, str):
             day = parse_days([bound], "ymd").dates.get(bound)
             if day is None or dates is None:
-                raise InputError(
-                    f"{table.label}: {role} cannot be bounded by '{bound}'. Give a number, or for "
-                    "a column of dates a date such as 2016-03-31."
+                raise table.mistake(
+                    f"{role} cannot be bounded by '{bound}'. Give a number, or for a column of "
+                    "dates a date such as 2016-03-31."
                 )
             inside &= sign * (dates - pd.Timestamp(day)).dt.days >= 0
         elif bound is not None:

@@ -84,17 +84,17 @@ def match_roles(
     header: Sequence[str], roles: Mapping[str, Role], named: Names
 ) -> dict[str, list[int]]:
     """Return the columns of each role. One named as "" has none."""
-    found = {role: _named_places(header, names, roles[role]) for role, names in named.items()}
+    columns = {role: _named_places(header, names, roles[role]) for role, names in named.items()}
     # A column that is part of an ID, such as the site, still has its own role.
-    own = [places for role, places in found.items() if role != "colony" or len(places) == 1]
-    taken = {at for places in own for at in places}
+    exclusive = [places for role, places in columns.items() if role != "colony" or len(places) == 1]
+    taken = {at for places in exclusive for at in places}
     free = {at: parse_header(cell) for at, cell in enumerate(header) if cell and at not in taken}
     for role, spec in roles.items():
         if role not in named and (spec.headers or spec.test):
-            found[role] = spec.find(free)
-            for at in found[role]:
+            columns[role] = spec.find(free)
+            for at in columns[role]:
                 del free[at]
-    return {role: places for role, places in found.items() if places}
+    return {role: places for role, places in columns.items() if places}
 
 
 def _named_places(header: Sequence[str], names: str | list[str], role: Role) -> list[int]:

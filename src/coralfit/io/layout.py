@@ -47,8 +47,8 @@ def best_layout(grid: Grid, roles: Mapping[str, Role], named: Names) -> Layout |
     for rows, header in _candidates(grid):
         numbers = _count_numbers(header)
         filled = sum(map(bool, header))
-        found = best is not None and not best.missing and best.score[1] > 1
-        if found and numbers and best and 2 * filled >= sum(map(bool, best.header)):
+        has_header = best is not None and not best.missing and best.score[1] > 1
+        if best and has_header and numbers and 2 * filled >= sum(map(bool, best.header)):
             break  # the data have begun
         columns = match_roles([*header, *_pseudo_headers(header, named)], roles, named)
         layout = Layout(grid, rows, header, columns, _missing(columns, roles, named))
@@ -74,13 +74,13 @@ def find_layouts(
         chosen = [layout for layout in chosen if layout.has_numbers] or chosen
         if len(chosen) > 1 and wanted is None:
             raise InputError(
-                f"{file}: the sheets {listed(one.grid.origin.sheet for one in chosen)} could each "
+                f"{file}: the sheets {listed(c.grid.origin.sheet for c in chosen)} could each "
                 'be meant. Name one or several with the key `sheet`, or all with sheet = "*".'
             )
         chosen = chosen or [max(layouts, key=lambda layout: layout.score)]
     for layout in chosen:
         _check(layout, roles, named)
-    if others := [one.grid for one in layouts if not any(one is own for own in chosen)]:
+    if others := [layout.grid for layout in layouts if not any(layout is c for c in chosen)]:
         names = listed(grid.origin.sheet for grid in others)
         like_data = any(_count_numbers(grid.cells[:2000].to_pylist()) for grid in others)
         text = f"passed over the sheets {names}, which lack the columns needed"
@@ -121,8 +121,8 @@ def _stacked(upper: list[str], lower: list[str]) -> list[str]:
 def _pseudo_headers(header: list[str], named: Names) -> list[str]:
     said = {name for names in named.values() for name in np.atleast_1d(names) if name}
     said |= {part.strip() for name in said for part in name.split(",")}
-    own = {cell.casefold() for cell in header}
-    return [name if name in said and name not in own else "" for name in SHEET_AND_FILE]
+    real = {cell.casefold() for cell in header}
+    return [name if name in said and name not in real else "" for name in SHEET_AND_FILE]
 
 
 def _missing(columns: Mapping[str, object], roles: Mapping[str, Role], named: Names) -> list[str]:

@@ -4,7 +4,6 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import listed
 from coralfit.io.headers import parse_header
 from coralfit.io.table import Table
@@ -20,8 +19,8 @@ def refuse_mixed(table: Table, moments: list[pd.Series], words: Collection[str])
         labels = cells.nunique() <= max(20, len(cells) / 100)
         by_moment = cells[cells != ""].groupby([moment.loc[table.rows] for moment in moments])
         if labels and (by_moment.nunique() > 1).mean() > 0.2:
-            raise InputError(
-                f"{table.label}: its rows are of different series, by '{name}' "
+            raise table.mistake(
+                f"its rows are of different series, by '{name}' "
                 f'({listed(cells.unique(), 6)}). Choose one with the key keep."{name}", or list '
                 "there all that should be averaged."
             )

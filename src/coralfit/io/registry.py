@@ -50,24 +50,16 @@ class DataSet:
 @cache
 def data_sets() -> dict[str, DataSet]:
     registry = tomllib.loads(bundled("data", "registry.toml").read_text(encoding="utf-8"))
-    return {
-        name: DataSet(
-            name,
-            entry["about"],
-            entry["citation"],
-            entry["licence"],
-            tuple(
-                DataFile(
-                    file["path"].rpartition("/")[2],
-                    entry["address"] + quote(file["path"]),
-                    file["bytes"],
-                    file["sha256"],
-                )
-                for file in entry["files"]
-            ),
-        )
-        for name, entry in registry["sets"].items()
-    }
+    sets = {}
+    for name, entry in registry["sets"].items():
+        files = tuple(_listed_file(entry["address"], file) for file in entry["files"])
+        sets[name] = DataSet(name, entry["about"], entry["citation"], entry["licence"], files)
+    return sets
+
+
+def _listed_file(address: str, entry: dict) -> DataFile:
+    name = entry["path"].rpartition("/")[2]
+    return DataFile(name, address + quote(entry["path"]), entry["bytes"], entry["sha256"])
 
 
 def look_up(reference: str) -> tuple[DataSet, list[DataFile]]:

@@ -17,7 +17,7 @@ from coralfit.io.layout import Layout, best_layout, find_layouts
 from coralfit.io.options import Site, TableOptions
 from coralfit.io.table import Table
 
-Found = TypeVar("Found")
+Reading = TypeVar("Reading")
 
 
 @dataclass(frozen=True)
@@ -53,20 +53,20 @@ class Request:
     def each(
         self,
         roles: Mapping[str, Role],
-        read: Callable[[Table], Found],
+        read: Callable[[Table], Reading],
         parts: list[Part] | None = None,
-    ) -> list[Found]:
+    ) -> list[Reading]:
         """Return `read` of every file and sheet, or raise with the mistakes of them all."""
-        found, problems = [], Problems()
+        readings, problems = [], Problems()
         for part in self.parts if parts is None else parts:
             with problems.collecting():
                 layouts = self._layouts(part, roles)
                 while layouts:
                     with problems.collecting():
-                        found.append(self._read(layouts.pop(0), part, read))
+                        readings.append(self._read(layouts.pop(0), part, read))
             pa.default_memory_pool().release_unused()  # Arrow would keep what the cells took
         problems.stop_if_any()
-        return found
+        return readings
 
     def _layouts(self, part: Part, roles: Mapping[str, Role]) -> list[Layout]:
         named, sheet = part.options.columns, part.options.sheet
@@ -83,13 +83,13 @@ class Request:
         grids = read_grids(part.source, sheet, judge, self.notes)
         return find_layouts(grids, roles, named, sheet, self.notes)
 
-    def _read(self, layout: Layout, part: Part, read: Callable[[Table], Found]) -> Found:
+    def _read(self, layout: Layout, part: Part, read: Callable[[Table], Reading]) -> Reading:
         first_note = len(self.notes)
         table = Table(layout, part.options, self.notes)
         with table.problems.collecting():
             apply_filters(table)
-            found = read(table)
+            reading = read(table)
         table.problems.stop_if_any()
         self.notes.insert(first_note, Note(table.label, table.describe_columns()))
         table.close()
-        return found
+        return reading

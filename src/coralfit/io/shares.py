@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import listed
 from coralfit.io.headers import parse_header
 from coralfit.io.numbers import is_blank
@@ -62,23 +61,19 @@ def _settle(
         or values.median() > 2 * largest
         or (not usually and (values > largest).sum() > max(1, len(values) / 10))
     ):
-        return _per_cent(table, header, values, largest, signed)
+        if not signed and values.between(0, largest, inclusive="neither").mean() > 0.25:
+            table.note(
+                f"'{header}' is read as per cent, but many of its values are under {largest:g}. "
+                "If those are fractions, correct them. If not, set the key `unit` to percent.",
+                warning=True,
+            )
+        return "percent"
     elif usually or not values.any():
         return usually or "fraction"
     elif small:
         reason = "names no unit, and its values could be either"
     else:
         reason = f"names no unit, and only a few of its values are above {largest:g}"
-    raise InputError(
-        f"{table.label}: the column '{header}' {reason}. Set the key `unit` to percent or fraction."
+    raise table.mistake(
+        f"the column '{header}' {reason}. Set the key `unit` to percent or fraction."
     )
-
-
-def _per_cent(table: Table, header: str, values: pd.Series, largest: float, signed: bool) -> str:
-    if not signed and values.between(0, largest, inclusive="neither").mean() > 0.25:
-        table.note(
-            f"'{header}' is read as per cent, but many of its values are under {largest:g}. If "
-            "those are fractions, correct them. If not, set the key `unit` to percent.",
-            warning=True,
-        )
-    return "percent"

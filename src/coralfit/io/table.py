@@ -59,7 +59,9 @@ class Table:
         places = position(self.headers, name)
         if len(places) != 1:
             hint = suggest(name, filter(None, self.headers))
-            raise InputError(f"{self.label}: '{name}' under `{key}` names no one column. {hint}")
+            raise self.mistake(
+                f"'{name}' under `{key}` is not the header of exactly one column. {hint}"
+            )
         return places[0]
 
     def has(self, role: str) -> bool:
@@ -77,6 +79,17 @@ class Table:
     def numbered(self, rows: pd.Index | np.ndarray) -> np.ndarray:
         """Return the numbers that these rows have in the file."""
         return self._grid.numbers[np.asarray(rows, int)]
+
+    def in_rows(self, rows: pd.Index | np.ndarray) -> str:
+        return self._grid.in_rows(rows)
+
+    def mistake(self, text: str) -> InputError:
+        return InputError(f"{self.label}: {text}")
+
+    def need(self, why: str, *roles: str) -> None:
+        """Refuse a table that lacks one of these columns."""
+        if role := next((role for role in roles if not self.has(role)), None):
+            raise self.mistake(f"{why}. Name the missing column with the key columns.{role}.")
 
     def note(self, text: str, warning: bool = False) -> None:
         self.notes.append(Note(self.label, text, warning))
@@ -131,23 +144,20 @@ class Table:
 
     def numbers_among(self, role: str, cells: pd.Series) -> pd.Series:
         """Return a column's numbers, with NaN for any other cell."""
-        found = parse_numbers(
-            cells, self.options.decimal, self.origin.separator, lambda: self._marks
-        )
-        if found.doubtful is not None:
-            remedy = (
-                'Set the key `decimal` to "," or ".", and use that mark all through the column.'
-            )
-            self.refuse(found.doubtful, role, "may mark decimals or thousands", remedy)
-        elif found.mark == ",":
+        stated, separator = self.options.decimal, self.origin.separator
+        parsed = parse_numbers(cells, stated, separator, lambda: self._marks)
+        if parsed.doubtful is not None:
+            remedy = 'Set the key `decimal` to "," or ".", and keep to that mark in the column.'
+            self.refuse(parsed.doubtful, role, "may mark decimals or thousands", remedy)
+        elif parsed.mark == ",":
             self.note(f"'{self.header(role)}' has decimal commas")
-        return found.values
+        return parsed.values
 
     def counts(self, role: str) -> pd.Series:
         if self.has(role) and parse_header(self.header(role)).unit:
-            raise InputError(
-                f"{self.label}: the column '{self.header(role)}' is a share or a density, and the "
-                f"model needs a count of {role}. Name such a column with the key columns.{role}."
+            raise self.mistake(
+                f"the column '{self.header(role)}' is a share or a density, and the model needs a "
+                f"count of {role}. Name such a column with the key columns.{role}."
             )
         values = self.numbers(role)
         self.refuse((values < 0) | (values % 1 > 0), role, "is not a whole number of 0 or more")
@@ -162,22 +172,23 @@ class Table:
     def agreed(self, role: str, key: str, in_header: str | None, stated: str | None) -> str | None:
         """Return what the column's header or the study's `key` says, refusing if they differ."""
         if in_header and stated and in_header != stated:
-            raise InputError(
-                f"{self.label}: the header '{self.header(role)}' says {in_header}, but the key "
-                f"`{key}` says {stated}. Correct one of them."
+            raise self.mistake(
+                f"the header '{self.header(role)}' says {in_header}, but the key `{key}` says "
+                f"{stated}. Correct one of them."
             )
         return in_header or stated
 
-    def spelt_unit(self, role: str, spellings: Mapping[str, str], stated: str | None) -> str:
-        """Return a compound unit from the header or the study. `spellings` are patterns by unit."""
+    def conversion(self, role: str, units: Mapping[str, tuple[float, str]], read_as: str) -> float:
+        """Return the factor of a compound unit. `units` holds each one's factor and pattern."""
         header = self.header(role)
-        named = next((u for u, one in spellings.items() if re.search(one, header.lower())), None)
-        if not (unit := self.agreed(role, "unit", named, stated)):
-            raise InputError(
-                f"{self.label}: the column '{header}' names no unit that is known. Set the key "
-                f"`unit` to one of {', '.join(spellings)}, or put it in the header."
+        named = next((u for u in units if re.search(units[u][1], header.lower())), None)
+        if not (unit := self.agreed(role, "unit", named, getattr(self.options, "unit", None))):
+            raise self.mistake(
+                f"the column '{header}' names no unit that is known. Set the key `unit` to one of "
+                f"{', '.join(units)}, or put it in the header."
             )
-        return unit
+        self.note(f"'{header}': read as {read_as}, in {unit}")
+        return units[unit][0]
 
     def refuse(
         self, wrong: pd.Series, role: str, fault: str, remedy: str = "Correct it in the file."
@@ -199,27 +210,26 @@ class Table:
 
     def tell_left_out(self, rows: pd.Index | np.ndarray, why: str, warning: bool = False) -> None:
         if len(rows):
-            self.note(
-                f"left out {count(len(rows), 'row')} {why}: {spans(self.numbered(rows))}", warning
-            )
+            numbers = spans(self.numbered(rows))
+            self.note(f"left out {count(len(rows), 'row')} {why}: {numbers}", warning)
 
     def leave_out(self, unwanted: pd.Series, why: str) -> None:
         rows = unwanted.index[np.asarray(unwanted, bool)]
         self.tell_left_out(rows, why)
         self.rows = self.rows[~np.isin(self.rows, rows)]
         if not len(self.rows):
-            raise InputError(
-                f"{self.label}: no rows are left after leaving out those {why}. Check the file, "
-                "and the keys `keep` and `drop`."
+            raise self.mistake(
+                f"no rows are left after leaving out those {why}. Check the file, and the keys "
+                "`keep` and `drop`."
             )
 
     def complete(self, frame: pd.DataFrame, needed: Mapping[str, str]) -> pd.DataFrame:
         """Return `frame` without the rows that lack a `needed` column, given as column: role."""
         self.problems.stop_if_any()
         for column, role in needed.items():
-            blank = frame[column].isna()
-            self.leave_out(blank, f"with no {self.header(role)}")
-            frame = frame[~blank]
+            if (blank := frame[column].isna()).any():
+                self.leave_out(blank, f"with no {self.header(role)}")
+                frame = frame[~blank]
         return frame
 
     def unread(self) -> dict[int, str]:

@@ -100,9 +100,7 @@ def _parsed(table: Table, columns: dict[str, pd.Series], order: str | None) -> l
     headers = " ".join(table.header(role) for role in columns).lower()
     order = order or next((o for o, hint in _HINTS.items() if re.search(hint, headers)), None)
     coded = {role: pd.factorize(cells) for role, cells in columns.items()}
-    days = parse_days(
-        dict.fromkeys(t for _, texts in coded.values() for t in texts.tolist()), order
-    )
+    days = parse_days((text for _, texts in coded.values() for text in texts.tolist()), order)
     for remark in days.remarks:
         table.note(remark)
     parsed = []

@@ -53,10 +53,9 @@ def _read(table: Table) -> pd.DataFrame:
     elif role := next(filter(table.has, _FATES), ""):
         response, frame = "survived", frame.assign(**_colonies(table, role))
     else:
-        raise InputError(
-            f"{table.label}: needs a change in cover, the cover before and after, or colonies' "
-            "fates. Name them with columns.change, columns.before and columns.after, or "
-            "columns.survived."
+        raise table.mistake(
+            "needs a change in cover, the cover before and after, or colonies' fates. Name them "
+            "with columns.change, columns.before and columns.after, or columns.survived."
         )
     return table.complete(with_covariates(table, frame), {"dhw": "dhw", response: role})
 
@@ -67,7 +66,7 @@ def _change(table: Table) -> tuple[pd.Series, str]:
         for role, cover in covers.items():
             table.refuse((cover < 0) | (cover > 1), role, "is not a cover from 0 to 100%")
         remedy = "Leave the row out with the key `drop`."
-        table.refuse(covers["before"] == 0, "before", "leaves nothing to lose", remedy)
+        table.refuse(covers["before"] == 0, "before", "leaves no cover to lose", remedy)
         return covers["after"] / covers["before"] - 1, "after"
     change = read_shares(table, ["change"])["change"]
     table.refuse(change < -1, "change", "is a loss of more than all the cover")
@@ -85,8 +84,8 @@ def _colonies(table: Table, role: str) -> dict[str, pd.Series]:
     said = observer.fates(Census(roles={role: role}))
     observer.finish()
     alive = said.alive | said["not measured"]
-    found = {"survived": alive.astype(float).where(alive | said.dead)}
+    columns = {"survived": alive.astype(float).where(alive | said.dead)}
     named = any(map(table.has, size_roles(staged=False)))
     if named or any(field.quantity in SIZES for field in free_fields(table).values()):
-        found[AREA] = single_areas(table, options)[0]
-    return found
+        columns[AREA] = single_areas(table, options)[0]
+    return columns

@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterable
 
 import pandas as pd
 
-from coralfit.core.errors import InputError, suggest
-from coralfit.core.notes import spans
+from coralfit.core.errors import suggest
 from coralfit.io.headers import Role, parse_header, position
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import TableOptions
@@ -22,18 +21,18 @@ def covariate_names(options: TableOptions) -> list[str]:
 
 def read_covariates(table: Table, known: Collection[str] = ()) -> dict[str, pd.Series]:
     """Return each covariate but those `known`, as numbers or else as text."""
-    found = {}
+    covariates = {}
     for name in covariate_names(table.options):
         if name in known:
             continue
         if _find(table, name):
-            found[name] = covariate_values(table, name)
+            covariates[name] = covariate_values(table, name)
         elif name in table.options.labels:
-            found[name] = label_column(table, name)
+            covariates[name] = label_column(table, name)
         else:
             hint = suggest(name, filter(None, table.headers))
             table.note(f"has no column for '{name}' (key columns.{name}). {hint}")
-    return found
+    return covariates
 
 
 def label_column(table: Table, name: str) -> pd.Series:
@@ -48,9 +47,8 @@ def _find(table: Table, name: str) -> bool:
         headers = {at: parse_header(text) for at, text in enumerate(table.headers) if text}
         places = position(table.headers, name) or role.find(headers)
         if len(places) > 1:
-            raise InputError(
-                f"{table.label}: several columns could hold '{name}'. Choose one with the key "
-                f"columns.{name}."
+            raise table.mistake(
+                f"several columns could hold '{name}'. Choose one with the key columns.{name}."
             )
         if places:
             table.columns[name] = places
@@ -68,7 +66,7 @@ def covariate_values(table: Table, name: str) -> pd.Series:
     if numbers.count() > words.sum() and numbers.nunique() > cells[words].nunique():
         table.note(
             f"'{table.header(name)}' is read as categories, since it has words among its numbers. "
-            f"If it is a quantity, correct these rows: {spans(table.numbered(words.index[words]))}",
+            f"If it is a quantity, correct {table.in_rows(words.index[words])}.",
             warning=True,
         )
     return table.names(name)
@@ -91,5 +89,4 @@ def stacked(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 
 def with_covariates(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    found = read_covariates(table, frame.columns)
-    return frame.assign(**found)
+    return frame.assign(**read_covariates(table, frame.columns))

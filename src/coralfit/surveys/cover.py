@@ -36,28 +36,15 @@ ROLES = {
     BY_YEAR: by_year_role({"cover", "coral", "hard", "live"}),
 }
 _KINDS_OF_COVER = (
-    "group",
-    "species",
-    "genus",
-    "taxon",
-    "taxa",
-    "category",
-    "class",
-    "benthos",
-    "benthic",
-    "type",
-    "variable",
-    "substrate",
-    "morphology",
-    "form",
+    "group species genus taxon taxa category class benthos benthic type variable substrate "
+    "morphology form"
 )
 
 
 def read_cover(request: Request) -> pd.DataFrame:
     """Return reef, year and cover_fraction. A survey's year is that of the last summer to end."""
-    surveys = pd.concat(
-        request.each(ROLES, lambda table: _with_more(table, _surveys(table, request.site)))
-    )
+    tables = request.each(ROLES, lambda table: _with_more(table, _surveys(table, request.site)))
+    surveys = pd.concat(tables)
     least = cast(CoverOptions, request.options).min_surveys
     if (few := surveys.groupby("reef").cover.transform("size").to_numpy() < least).any():
         if few.all():
@@ -87,7 +74,7 @@ def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
         more["region"] = table.names("region")
     for name, values in read_covariates(table, [*frame, *more]).items():
         if not pd.api.types.is_numeric_dtype(values) or not frame.index.is_unique:
-            table.note(f"'{name}' is not a number for each survey, so it is no covariate", True)
+            table.note(f"'{name}' was not kept, since it is not one number for each survey", True)
             continue
         if table.has(name):
             table.refuse(values < 0, name, "is under 0", "Leave it blank if it stands for no data.")
@@ -99,13 +86,11 @@ def _surveys(table: Table, site: Site) -> pd.DataFrame:
     when = "date" if table.has("date") and "year" not in table.options.columns else "year"
     options = cast(CoverOptions, table.options)
     site = replace(site, stated_season=options.season or site.stated_season)
-    seasons, of_header = (
-        partial(_seasons, table, when, site),
-        partial(_season_of_header, table, site),
-    )
+    seasons = partial(_seasons, table, when, site)
+    of_header = partial(_season_of_header, table, site)
     frame = read_series(table, "cover", _fractions, seasons, options, site, of_header)
     if frame.index.is_unique:
-        refuse_mixed(table, [frame.reef, frame.year], _KINDS_OF_COVER)
+        refuse_mixed(table, [frame.reef, frame.year], _KINDS_OF_COVER.split())
     if frame.index.is_unique and table.has("cover") and table.has(when):
         return table.complete(frame, {"year": when, "cover": "cover"})
     table.problems.stop_if_any()
@@ -113,7 +98,7 @@ def _surveys(table: Table, site: Site) -> pd.DataFrame:
     if blanks := int(frame.cover.isna().sum()):
         table.note(f"passed over {count(blanks, 'blank cell')}, as reefs not surveyed that year")
     if frame.dropna().empty:
-        raise InputError(f"{table.label}: has no value of cover. Check the key columns.cover.")
+        raise table.mistake("has no value of cover. Check the key columns.cover.")
     return frame.dropna()
 
 
@@ -135,18 +120,16 @@ def _season_of_header(table: Table, site: Site, header: Header) -> float | None:
         return year
     days = parse_days([text := "-".join(parts)], table.options.date_order)
     if text not in days.dates or days.doubt:
-        raise InputError(
-            f"{table.label}: the header '{header.text}' is not clearly a date. Set the key "
-            "`date_order`, or write it as 2016-03-31."
+        raise table.mistake(
+            f"the header '{header.text}' is not clearly a date. Set the key `date_order`, or write "
+            "it as 2016-03-31."
         )
-    dates = (
-        pd.Series(pd.to_datetime([days.dates[text]]), table.rows[:1]).reindex(table.rows).ffill()
-    )
+    dates = pd.Series(pd.Timestamp(days.dates[text]), table.rows)
     years = _summers(table, dates, positions(table), site).unique()
     if len(years) > 1:
-        raise InputError(
-            f"{table.label}: at its reefs, the date '{header.text}' follows the summers of "
-            "different years. Give it a row for each survey, or choose reefs with the key `keep`."
+        raise table.mistake(
+            f"at its reefs, the date '{header.text}' follows the summers of different years. Give "
+            "it a row for each survey, or choose reefs with the key `keep`."
         )
     return float(years[0])
 
@@ -158,16 +141,16 @@ def _summers(table: Table, dates: pd.Series, places: pd.DataFrame, site: Site) -
     # A reef's position is often written only once.
     reefs = table.names("reef")
     places = places.fillna(places.groupby(reefs).transform("first")).loc[dates.index]
-    for place, own in dates.groupby([places.latitude, places.longitude], dropna=False):
+    for place, surveyed in dates.groupby([places.latitude, places.longitude], dropna=False):
         season = site.season(*(None if pd.isna(degrees) else degrees for degrees in place))
         if season is None:
-            raise InputError(
-                f"{table.label}: which summer a date follows depends on the hemisphere. Set the "
-                "study's key `latitude`, or give the first and last hot month as the key `season`."
+            raise table.mistake(
+                "which summer a date follows depends on the hemisphere. Set the study's key "
+                "`latitude`, or give the first and last hot month as the key `season`."
             )
-        if len(doubtful := own[own.dt.month.isin(season.doubtful)]):
+        if len(doubtful := surveyed[surveyed.dt.month.isin(season.doubtful)]):
             raise _either_way(table, doubtful, site)
-        years[own.index] = season.of_surveys(own)
+        years[surveyed.index] = season.of_surveys(surveyed)
         told.append(_rule(season))
     for text in dict.fromkeys(told):
         table.note(text)
@@ -184,10 +167,10 @@ def _either_way(table: Table, dates: pd.Series, site: Site) -> InputError:
     cause = "the hemisphere does not tell which months are hot at this place"
     if site.stated_season:
         cause = "the key `season` spans too many months to tell which are hot"
-    return InputError(
-        f"{table.label}: the survey of {dates.iloc[0]:%Y-%m-%d} could be either before or after "
-        f"that year's heat, since {cause}. Give the first and last hot month as the key `season` "
-        "of [cover], such as season = [3, 5], or give the study a daily record of heat under [sst]."
+    return table.mistake(
+        f"the survey of {dates.iloc[0]:%Y-%m-%d} could be either before or after that year's heat, "
+        f"since {cause}. Give the first and last hot month as the key `season` of [cover], such as "
+        "season = [3, 5], or give the study a daily record of heat under [sst]."
     )
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from coralfit.core.errors import InputError
-from coralfit.core.notes import listed, spans
+from coralfit.core.notes import listed
 from coralfit.io.headers import Role, optional, parse_header
 from coralfit.io.numbers import is_blank
 from coralfit.io.request import Request
@@ -52,7 +52,7 @@ def _read(table: Table) -> pd.DataFrame:
     measured = frame.value.notna()
     links = (frame.individual != "") & (frame[["sire", "dam"]] != "").any(axis=1)
     if not (table.has("value") or links.any()):
-        raise InputError(f"{table.label}: {_NO_VALUES}")
+        raise table.mistake(f"{_NO_VALUES}")
     if frame.trials.notna().any():
         table.refuse(measured & ~(frame.trials > 0), "trials", "is not a number above 0")
         if table.has("value"):
@@ -73,15 +73,15 @@ def _read(table: Table) -> pd.DataFrame:
     table.leave_out(unrelated & measured, "with no individual, parent or family")
     table.leave_out(~measured & ~links, "with neither a value nor parents to record")
     if table.has("value") and len(unmeasured := frame.index[links & ~measured]):
-        table.note(
-            f"these rows have no value, and give only parents: {spans(table.numbered(unmeasured))}"
-        )
+        table.note(f"there is no value in {table.in_rows(unmeasured)}, so only parents were read")
     return frame.loc[table.rows]
 
 
 def _conditions(table: Table, measured: pd.Series, unnamed: set[str]) -> dict[str, pd.Series]:
     """Return the treatments, tanks and the like that vary, and that no formula names."""
-    found = {name: covariate_values(table, name) for name in sorted(unnamed) if table.has(name)}
+    conditions = {
+        name: covariate_values(table, name) for name in sorted(unnamed) if table.has(name)
+    }
     for at, header in table.unread().items():
         words, cells = set(parse_header(header).words) - _NUMBERING, table.column_at(at)[measured]
         if not _DIVIDING & words or cells.nunique() < 2:
@@ -95,13 +95,13 @@ def _conditions(table: Table, measured: pd.Series, unnamed: set[str]) -> dict[st
             table.note(f"'{header}' varies, and the model ignores it. {remedy}", warning=True)
             continue
         table.columns[name] = [at]
-        found[name] = covariate_values(table, name)
+        conditions[name] = covariate_values(table, name)
         table.note(
             f"'{header}' varies and is in no formula, so the model takes it as each row's {name}. "
             f'If it is not that, set columns.{name} = "".',
             warning=True,
         )
-    return found
+    return conditions
 
 
 def _kin(table: Table) -> pd.DataFrame:
@@ -134,9 +134,9 @@ def _values(table: Table) -> pd.Series:
             table.note(f"read {listed(words[ones].unique())} as 1, and any other word as 0")
             return ones.astype(float).reindex(cells.index)
     if len(words) and words.str.isalpha().all():
-        raise InputError(
-            f"{table.label}: the column '{table.header('value')}' holds the words "
-            f"{listed(words.unique())}. Give numbers, or code two outcomes as 0 and 1."
+        raise table.mistake(
+            f"the column '{table.header('value')}' holds the words {listed(words.unique())}. Give "
+            "numbers, or code two outcomes as 0 and 1."
         )
     return table.numbers("value")
 
@@ -147,15 +147,15 @@ def _check_values(table: Table, values: pd.Series) -> None:
     header = table.header("value")
     counts = _COUNTS & set(parse_header(header).words) and (values % 1 == 0).all()
     if counts and "trials" not in table.options.columns:
-        raise InputError(
-            f"{table.label}: '{header}' looks like a count, and no column says out of how many. "
+        raise table.mistake(
+            f"'{header}' looks like a count, and no column says out of how many. "
             'Name one with columns.trials, or set columns.trials = "" to fit it as a normal trait.'
         )
     spread = values.quantile(0.75) - values.quantile(0.25)
     if len(far := values.index[(values - values.median()).abs() > _FAR_OUT * (spread or 0.5)]):
         table.note(
-            f"'{header}' lies far from the rest in these rows, which can hide all heritability: "
-            f"{spans(table.numbered(far))}. Look for a fill value or a slip.",
+            f"'{header}' lies far from the rest in {table.in_rows(far)}, which can hide all "
+            "heritability. Look for a fill value or a typing error.",
             warning=True,
         )
 
@@ -170,6 +170,5 @@ def _check_parents(table: Table, frame: pd.DataFrame) -> None:
         other = known[role] != known.groupby("individual")[role].transform("first")
         table.refuse(other, "individual", f"has another {role} in an earlier row", remedy)
         if role != "family":
-            table.refuse(
-                known[role] == known.individual, "individual", f"is its own {role}", remedy
-            )
+            own_parent = known[role] == known.individual
+            table.refuse(own_parent, "individual", f"is its own {role}", remedy)

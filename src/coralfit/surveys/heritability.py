@@ -4,7 +4,6 @@ from typing import Protocol, cast
 
 import pandas as pd
 
-from coralfit.core.notes import spans
 from coralfit.io.headers import Role, optional, parse_header
 from coralfit.io.request import Request
 from coralfit.io.shares import read_shares
@@ -47,17 +46,20 @@ def read_heritability(request: Request) -> pd.DataFrame:
 
 
 def _moderators(table: Table) -> dict[str, pd.Series]:
-    found = {}
+    moderators = {}
     for name, role in _MODERATORS.items():
         free = {at: parse_header(text) for at, text in table.unread().items()}
         if name not in table.options.columns and len(places := role.find(free)) == 1:
             table.columns[name] = places
         if table.has(name):
-            found[name] = covariate_values(table, name)
-            if parse_header(table.header(name)).unit == "fahrenheit" and found[name].dtype == float:
+            moderators[name] = covariate_values(table, name)
+            if (
+                parse_header(table.header(name)).unit == "fahrenheit"
+                and moderators[name].dtype == float
+            ):
                 table.note(f"'{table.header(name)}' is converted to a difference in °C")
-                found[name] /= 1.8
-    return found
+                moderators[name] /= 1.8
+    return moderators
 
 
 def _estimates(table: Table) -> pd.DataFrame:
@@ -96,17 +98,13 @@ def _estimates(table: Table) -> pd.DataFrame:
         remedy = "Name the columns with the key columns.se, or columns.lower and columns.upper."
         table.note(f"no estimate has a standard error or an interval. {remedy}", warning=True)
     for end, other in (("lower", "upper"), ("upper", "lower")):
-        table.refuse(
-            frame[end].notna() & frame[other].isna(), end, "is only one end of an interval"
-        )
+        alone = frame[end].notna() & frame[other].isna()
+        table.refuse(alone, end, "is only one end of an interval")
     table.refuse(frame.lower >= frame.upper, "lower", "is not below the upper end")
     width = frame.upper - frame.lower
     fault = "is too close to the upper end for a 95% interval"
     remedy = "Correct both ends, or leave them blank to have the SE imputed."
     table.refuse((width > 0) & (width < 4 * _LEAST_SE), "lower", fault, remedy)
     if len(outside := frame.index[(frame.h2 < frame.lower) | (frame.h2 > frame.upper)]):
-        rows = spans(table.numbered(outside))
-        table.note(
-            f"the estimate lies outside its own interval in these rows: {rows}", warning=True
-        )
+        table.note(f"the estimate lies outside its own interval in {table.in_rows(outside)}", True)
     return frame

@@ -42,7 +42,9 @@ def read_ocean(request: Request) -> pd.DataFrame:
             "twice. Keep one row for each scenario and year."
         )
     if tidy.isna().any(axis=None):
-        raise InputError(f"{request.label}: its tables differ in their columns. Give all the same.")
+        raise InputError(
+            f"{request.label}: its tables have different columns. Give each of them the same ones."
+        )
     return tidy.sort_values(["scenario", "year"], ignore_index=True)
 
 

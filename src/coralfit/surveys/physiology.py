@@ -5,12 +5,11 @@ from typing import cast
 
 import pandas as pd
 
-from coralfit.core.errors import InputError
-from coralfit.core.notes import count, listed, spans
+from coralfit.core.notes import count, listed
 from coralfit.io.dates import new_years_days
 from coralfit.io.headers import Header, Role, optional, parse_header
 from coralfit.io.numbers import is_blank
-from coralfit.io.options import CalcificationOptions, HealthOptions
+from coralfit.io.options import HealthOptions
 from coralfit.io.request import Request
 from coralfit.io.table import Table
 from coralfit.io.times import read_dates, read_years
@@ -62,8 +61,8 @@ _MOST_PLAUSIBLE = 30.0
 
 def _one_species(table: Table) -> None:
     if len(names := [name for name in table.names("species").unique() if name]) > 1:
-        raise InputError(
-            f"{table.label}: has {listed(names)}, and each has its own species constant. Choose "
+        raise table.mistake(
+            f"has {listed(names)}, and each has its own species constant. Choose "
             f'one with the key keep."{table.header("species")}", or pool them with '
             'columns.species = "".'
         )
@@ -86,15 +85,15 @@ def _health(table: Table) -> pd.DataFrame:
 def _counted(table: Table, dates: pd.Series) -> pd.DataFrame:
     frame = pd.DataFrame({"date": dates, **{state: table.counts(state) for state in _WORDS}})
     if not (table.has("healthy") or table.has("total")):
-        raise InputError(
-            f"{table.label}: needs the number of healthy colonies, or of all. Name that column "
-            "with the key columns.healthy or columns.total."
+        raise table.mistake(
+            "needs the number of healthy colonies, or of all. Name that column with the key "
+            "columns.healthy or columns.total."
         )
     for header in table.unread().values():
         if re.search("bleach|pale|dead", header.lower()):
-            raise InputError(
-                f"{table.label}: the column '{header}' is not read, so its colonies would be lost. "
-                "Add it into one column each of healthy, pale, bleached and dead, or rename it."
+            raise table.mistake(
+                f"the column '{header}' is not read, so its colonies would be lost. Add it into "
+                "one column each of healthy, pale, bleached and dead, or rename it."
             )
     if table.has("healthy") and table.has("total"):
         differs = (table.counts("total") - frame[list(_WORDS)].sum(axis=1)).abs() > 0
@@ -102,10 +101,8 @@ def _counted(table: Table, dates: pd.Series) -> pd.DataFrame:
     if not table.has("healthy"):
         frame["healthy"] = table.counts("total") - frame[list(_WORDS)].sum(axis=1)
         table.refuse(frame.healthy < 0, "total", "is less than the colonies in its row's states")
-    needed = {"date": "date", "bleached": "bleached"}
-    frame = table.complete(
-        frame, needed | {"healthy": "healthy" if table.has("healthy") else "total"}
-    )
+    healthy = "healthy" if table.has("healthy") else "total"
+    frame = table.complete(frame, {"date": "date", "bleached": "bleached", "healthy": healthy})
     totals = frame[list(_WORDS)].sum(axis=1)
     table.leave_out(totals == 0, "with no colonies")
     if len(frame) > 2 and (totals == 100).all():
@@ -123,11 +120,12 @@ def _one_by_one(table: Table, dates: pd.Series) -> pd.DataFrame:
     cells = table.cells("state")
     states = cells.map(lambda cell: meanings.get(parse_header(cell).key))
     remedy = f"Give its meaning under `codes`, as one of {', '.join(_WORDS)}."
-    table.refuse(states.isna() & ~is_blank(cells), "state", "is no state of health", remedy)
+    table.refuse(
+        states.isna() & ~is_blank(cells), "state", "is not a known state of health", remedy
+    )
     rows = pd.DataFrame({"date": dates, "survey": table.text("survey"), "state": states})
     rows["count"] = table.counts("count") if table.has("count") else 1
-    needed = {"date": "date", "state": "state"} | ({"count": "count"} if table.has("count") else {})
-    rows = table.complete(rows, needed)
+    rows = table.complete(rows, {"date": "date", "state": "state", "count": "count"})
     wide = rows.pivot_table("count", ["date", "survey"], "state", "sum", fill_value=0)
     table.note(f"counted {count(len(rows), 'row')} into {count(len(wide), 'survey')}")
     wide = wide[wide.sum(axis=1) > 0].reindex(columns=list(_WORDS)).rename_axis(columns=None)
@@ -142,11 +140,11 @@ def read_calcification(request: Request) -> pd.DataFrame:
 def _rates(table: Table) -> pd.DataFrame:
     _one_species(table)
     if "anom" in (header := table.header("calcification")).lower():
-        raise InputError(f"{table.label}: '{header}' is no rate. Give the rates themselves.")
-    rates = table.numbers("calcification") * _per_unit(table)
-    table.refuse(
-        rates.abs() > _MOST_PLAUSIBLE, "calcification", "is implausible", "Check the unit."
-    )
+        raise table.mistake(f"the column '{header}' holds anomalies. Give the rates themselves.")
+    rates = table.numbers("calcification")
+    rates *= table.conversion("calcification", _RATE_UNITS, "calcification of live coral")
+    implausible = rates.abs() > _MOST_PLAUSIBLE
+    table.refuse(implausible, "calcification", "is implausible", "Check the unit.")
     if table.has("start") and table.has("end"):
         (start, end), when = read_dates(table, "start", "end"), ("start", "end")
         table.refuse(end <= start, "end", "is not after the start")
@@ -156,21 +154,14 @@ def _rates(table: Table) -> pd.DataFrame:
         start, end = new_years_days(years), new_years_days(years + 1)
         table.note("each band is taken to be that of its calendar year")
     else:
-        raise InputError(
-            f"{table.label}: has a start but no end. Name it with the key columns.end."
+        raise table.mistake(
+            "has a column of start dates, but none of end dates. Name that with the key "
+            "columns.end."
         )
     frame = pd.DataFrame({"colony": table.text("colony"), "start": start, "end": end})
     if (again := frame.duplicated() & (frame.colony != "") & start.notna()).any():
-        rows = spans(table.numbered(again.index[again]))
-        table.note(f"a colony's period recurs, and counts each time, in these rows: {rows}", True)
+        rows = table.in_rows(again.index[again])
+        table.note(f"a colony's period recurs in {rows}, and counts each time", warning=True)
     frame["calcification_g_cm2_yr"] = rates
     needed = {"start": when[0], "end": when[1], "calcification_g_cm2_yr": "calcification"}
     return table.complete(frame, needed)
-
-
-def _per_unit(table: Table) -> float:
-    spellings = {unit: spelt for unit, (_, spelt) in _RATE_UNITS.items()}
-    stated = cast(CalcificationOptions, table.options).unit
-    unit = table.spelt_unit("calcification", spellings, stated)
-    table.note(f"'{table.header('calcification')}': read as calcification of live coral, in {unit}")
-    return _RATE_UNITS[unit][0]

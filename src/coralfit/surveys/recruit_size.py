@@ -27,9 +27,9 @@ ROLES = {
 
 def read_recruit_size(request: Request) -> pd.DataFrame:
     """Return diameter_mean_cm, diameter_sd_cm and n. A single recruit has an SD of 0."""
-    found = request.each(ROLES, lambda table: _read(table, request))
-    frames = [one for one in found if isinstance(one, pd.DataFrame)]
-    if sheets := [one for one in found if isinstance(one, Sheet)]:
+    readings = request.each(ROLES, lambda table: _read(table, request))
+    frames = [reading for reading in readings if isinstance(reading, pd.DataFrame)]
+    if sheets := [reading for reading in readings if isinstance(reading, Sheet)]:
         frames.append(one_by_one(recruits.from_survey(request, sheets), request.notes))
     if (tidy := stacked(frames)).empty:
         raise InputError(
@@ -59,28 +59,21 @@ def _read(table: Table, request: Request) -> Sheet | pd.DataFrame:
         text = f"'{table.header('size')}' has no SD beside it, so each row is read as one recruit"
         table.note(text, warning=table.has("recruits"))
     areas, role = single_areas(table, cast(SurveyOptions, table.options), RECRUIT_M2)
-    frame = pd.DataFrame({AREA: areas, "recruits": 1})
-    needed = {AREA: role}
-    if table.has("recruits"):
-        frame["recruits"], needed["recruits"] = table.counts("recruits"), "recruits"
-    frame = table.complete(with_covariates(table, frame), needed)
+    counts = table.counts("recruits") if table.has("recruits") else 1
+    frame = with_covariates(table, pd.DataFrame({AREA: areas, "recruits": counts}))
+    frame = table.complete(frame, {AREA: role, "recruits": "recruits"})
     return one_by_one(frame.astype({"recruits": int}), table.notes)
 
 
 def _summaries(table: Table) -> pd.DataFrame:
-    for role in ("mean", "recruits"):
-        if not table.has(role):
-            raise InputError(
-                f"{table.label}: an SD needs its mean and its number of recruits. Name the "
-                f"missing column with the key columns.{role}."
-            )
+    table.need("an SD needs its mean and its number of recruits", "mean", "recruits")
     shared = parse_header(table.header("mean")).unit or parse_header(table.header("sd")).unit
     values = {}
     for name, role in list(_SUMMARY.items())[:2]:
         if (unit := table.unit(role, shared)) not in METRES:
-            raise InputError(
-                f"{table.label}: the column '{table.header(role)}' names no unit of length, which "
-                "a diameter needs. Set the key `unit` to mm or cm, or put the unit in the header."
+            raise table.mistake(
+                f"the column '{table.header(role)}' names no unit of length, which a diameter "
+                "needs. Set the key `unit` to mm or cm, or put the unit in the header."
             )
         values[name] = table.numbers(role) * METRES[str(unit)] * 100
         table.note(f"'{table.header(role)}': read as the {role} of diameters in {unit}")

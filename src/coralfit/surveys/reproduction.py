@@ -4,7 +4,6 @@ from typing import cast
 
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import count, listed
 from coralfit.io.headers import Header, Role, optional
 from coralfit.io.options import SizeOptions
@@ -65,20 +64,16 @@ def _egg_counts(table: Table) -> pd.DataFrame:
     if (frame.groupby("colony").site.nunique() > 1).any():
         table.note("IDs recur in different sites, so each is joined to its site")
         frame["colony"] = (frame.site + "/" + frame.colony).mask(frame.colony == "", "")
-    own = frame[frame.colony != ""].groupby("colony").area_m2
-    only = own.transform("first").where(own.transform("nunique") == 1)
+    by_colony = frame[frame.colony != ""].groupby("colony").area_m2
+    only = by_colony.transform("first").where(by_colony.transform("nunique") == 1)
     if (frame.area_m2.isna() & only.notna()).any():
-        table.note("a blank size is the one that stands in the colony's other rows")
+        table.note("where a size is blank, it was taken from the colony's other rows")
     frame = frame.assign(area_m2=frame.area_m2.fillna(only)).drop(columns="site")
     frame = table.complete(with_covariates(table, frame), {"area_m2": size, "eggs": "eggs"})
     if len(places) > 1:
         return frame.astype({"polyps": int, "mature": int, "eggs": int})
     if table.has("polyps"):
-        if not table.has("mature"):
-            raise InputError(
-                f"{table.label}: counts polyps by colony, so it needs the number with eggs too. "
-                "Name that column with the key columns.mature."
-            )
+        table.need("counts polyps by colony, so it needs the number with eggs too", "mature")
         frame = table.complete(frame, {"polyps": "polyps", "mature": "mature"})
         table.refuse(frame.polyps == 0, "polyps", "is not a number of polyps above 0")
         table.refuse(frame.mature > frame.polyps, "mature", "is more than the polyps examined")
@@ -87,10 +82,9 @@ def _egg_counts(table: Table) -> pd.DataFrame:
         return frame.astype({"polyps": int, "mature": int, "eggs": int})
 
     if not table.has("colony"):
-        raise InputError(
-            f"{table.label}: has a row for each polyp, so it needs their colonies. Name that "
-            "column with the key columns.colony. If a row is a colony, name columns.polyps and "
-            "columns.mature."
+        raise table.mistake(
+            "has a row for each polyp, so it needs their colonies. Name that column with the key "
+            "columns.colony. If a row is a colony, name columns.polyps and columns.mature."
         )
     table.refuse(frame.colony == "", "colony", "does not say which colony the polyp is from")
     if frame.colony.is_unique or frame.eggs.median() > _MOST_EGGS_IN_A_POLYP:

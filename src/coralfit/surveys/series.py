@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from coralfit.core.errors import InputError, suggest
+from coralfit.core.errors import suggest
 from coralfit.core.notes import listed
 from coralfit.io.dates import month_number
 from coralfit.io.headers import Header, Role, parse_header
@@ -61,17 +61,14 @@ def read_series(
         reefs, frames = reef_names(table), []
         for role, values in read_values(table, list(years)).items():
             if (year := year_of(parse_header(years[role]))) is None:
-                raise InputError(
-                    f"{table.label}: the header '{years[role]}' names no year. Correct the key "
-                    f"columns.{BY_YEAR}."
+                raise table.mistake(
+                    f"the header '{years[role]}' names no year. Correct the key columns.{BY_YEAR}."
                 )
             frames.append(pd.DataFrame({"reef": reefs, "year": float(year), value: values}))
         return pd.concat(frames).sort_index(kind="stable")
 
-    reefs, when = (
-        _columns_as_roles(table, value, _reef_columns(table, value, options, site)),
-        read_years(),
-    )
+    reefs = _columns_as_roles(table, value, _reef_columns(table, value, options, site))
+    when = read_years()
     return pd.concat(
         pd.DataFrame({"reef": reefs[role], "year": when, value: values})
         for role, values in read_values(table, list(reefs)).items()
@@ -82,7 +79,7 @@ def _columns_as_roles(table: Table, value: str, places: list[int]) -> dict[str, 
     """Give each column a role, and return their headers by role."""
     headers = {f"{value} {table.headers[at]}": table.headers[at] for at in places}
     if len(headers) < len(places):
-        raise InputError(f"{table.label}: two of its columns have one header. Rename one.")
+        raise table.mistake("two of its columns have one header. Rename one.")
     table.columns |= {role: [at] for role, at in zip(headers, places, strict=True)}
     return headers
 
@@ -91,14 +88,14 @@ def _reef_columns(table: Table, value: str, options: ReefOptions, site: Site) ->
     taken = {at for role, places in table.columns.items() if role != BY_YEAR for at in places}
     free = {at: name for at, name in enumerate(table.headers) if name and at not in taken}
     wanted = options.reef or site.name
-    if found := same_name(wanted or "", free.values()):
-        return [at for at, name in free.items() if name in found]
+    if matches := same_name(wanted or "", free.values()):
+        return [at for at, name in free.items() if name in matches]
     if options.reef and free:
         hint = suggest(options.reef, free.values())
-        raise InputError(f"{table.label}: has no column for the reef '{options.reef}'. {hint}")
+        raise table.mistake(f"has no column for the reef '{options.reef}'. {hint}")
     if len(free) < 2 or table.has("reef"):
-        raise InputError(
-            f"{table.label}: no column is headed '{value}'. The headers are "
+        raise table.mistake(
+            f"no column is headed '{value}'. The headers are "
             f"{listed(filter(None, table.headers), 40)}. Name the right one with the key "
             f"columns.{value}."
         )

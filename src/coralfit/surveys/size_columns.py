@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import listed
 from coralfit.io.fields import SIZES, Field, census_label, log_in, parse_field
 from coralfit.io.headers import Header, Role, parse_header, wildcard_part
@@ -13,6 +12,7 @@ from coralfit.io.units import SQUARE_METRES, words_of
 
 ELLIPSE = "length and width"
 _NAMEABLE = [q for q in SIZES if q != "other"]
+_LONG_AXES = ("length", "diameter", "size")
 _PREFERRED = ("area", ELLIPSE, "diameter", "radius", "size", "length", "other", "height", "width")
 
 
@@ -43,8 +43,8 @@ def named_fields(table: Table, role: str, quantity: str, stage: str) -> dict[int
     fields = {}
     for number, at in enumerate(places if names else [], start=1):
         header = [*table.headers, "", ""][at]
-        own = parse_field(parse_header(header))
-        census = own.census if own else ""
+        field = parse_field(parse_header(header))
+        census = field.census if field else ""
         if len(places) == 1:
             fields[at] = Field(quantity, stage, census)
             continue
@@ -74,12 +74,10 @@ def find_sizes(table: Table, options: SizeOptions) -> tuple[str, list[SizeColumn
     if len(present) > 1:
         filled = {f.quantity for at, f in fields.items() if not is_blank(table.column_at(at)).all()}
         present = filled or present
-    if "width" in present and present & {"length", "diameter", "size"}:
+    if "width" in present and present & set(_LONG_AXES):
         present.add(ELLIPSE)
     held = _column_for(table, options, present)
-    first = held
-    if held == ELLIPSE:
-        first = next(q for q in ("length", "diameter", "size") if q in present)
+    first = next(q for q in _LONG_AXES if q in present) if held == ELLIPSE else held
     mains = _by_census(table, fields, first, "size")
     if first == "size" or len(mains) == 1:  # `size` may stand beside `next_area`, or the reverse
         beside = {"size", "area", "diameter"} if first == "size" else {"size"}
@@ -89,19 +87,19 @@ def find_sizes(table: Table, options: SizeOptions) -> tuple[str, list[SizeColumn
     widths = _by_census(table, fields, "width", "width") if held == ELLIPSE else {}
     _check_two_diameters(table, first, mains)
 
-    found = []
+    sizes = []
     for when, at in mains.items():
         places: tuple[int, ...] = (at,)
         if held == ELLIPSE:
             across = widths.get(when, widths.get(fields[at].census or when))
             if across is None:
-                raise InputError(
-                    f"{table.label}: '{table.headers[at]}' has no width beside it. Name the widths "
+                raise table.mistake(
+                    f"'{table.headers[at]}' has no width beside it. Name the widths "
                     'with the key columns.width, or use lengths alone with measure = "diameter".'
                 )
             places = (at, across)
-        found.append(SizeColumns(fields[at], places))
-    return options.measure or _measure(table, options, held, found[0].places[0]), found
+        sizes.append(SizeColumns(fields[at], places))
+    return options.measure or _measure(table, options, held, sizes[0].places[0]), sizes
 
 
 def _candidates(table: Table) -> dict[int, Field]:
@@ -110,10 +108,10 @@ def _candidates(table: Table) -> dict[int, Field]:
         named |= named_fields(table, quantity, quantity, "first")
         named |= named_fields(table, f"next_{quantity}", quantity, "next")
     free = free_fields(table)
-    found = {at: field for at, field in free.items() if field.quantity in SIZES}
+    unnamed = {at: field for at, field in free.items() if field.quantity in SIZES}
     if not named:
         bare = {at: replace(f, quantity="size") for at, f in free.items() if not f.quantity}
-        return found or bare
+        return unnamed or bare
 
     mains = [field for field in named.values() if field.quantity != "width"]
     quantities, stages = {f.quantity for f in mains}, {f.stage for f in mains}
@@ -125,7 +123,7 @@ def _candidates(table: Table) -> dict[int, Field]:
         missing_end = stages == {"next"} or (stages == {"first"} and field.stage == "next")
         return not mains or (alike and missing_end)
 
-    return dict(sorted((named | {at: f for at, f in found.items() if completes(f)}).items()))
+    return dict(sorted((named | {at: f for at, f in unnamed.items() if completes(f)}).items()))
 
 
 def _column_for(table: Table, options: SizeOptions, present: set[str]) -> str:
@@ -136,8 +134,8 @@ def _column_for(table: Table, options: SizeOptions, present: set[str]) -> str:
     if held is None and wanted == "other" and len(present) == 1:
         return min(present)
     if held is None:
-        raise InputError(
-            f"{table.label}: no column is known to hold the {wanted or 'size'}. The headers are "
+        raise table.mistake(
+            f"no column is known to hold the {wanted or 'size'}. The headers are "
             f"{listed(filter(None, table.headers), 40)}. Name the right one with the key "
             f"columns.{'length and columns.width' if wanted == ELLIPSE else 'size'}."
         )
@@ -148,20 +146,21 @@ def _by_census(table: Table, fields: dict[int, Field], quantity: str, role: str)
     places = [at for at, field in fields.items() if field.quantity == quantity]
     raw = [at for at in places if not log_in(parse_header(table.headers[at]))]
     raw_whens = {fields[at].when for at in raw}
-    found: dict[str, int] = {}
+    by_census: dict[str, int] = {}
     for at in places:
         when = fields[at].when
         if at not in raw and when in raw_whens:
             continue
-        if when in found:
-            raise InputError(
-                f"{table.label}: {listed([table.headers[found[when]], table.headers[at]])} could "
-                f"each hold the {quantity}. Choose with the key columns.{role}; if they have one "
-                "name, change it in the file."
+        if when in by_census:
+            raise table.mistake(
+                f"{listed([table.headers[by_census[when]], table.headers[at]])} could each hold "
+                f"the {quantity}. Choose with the key columns.{role}; if they have one name, "
+                "change it in the file."
             )
-        found[when] = at
+        by_census[when] = at
     return {
-        ("first" if when == "" and "first" not in found else when): at for when, at in found.items()
+        ("first" if when == "" and "first" not in by_census else when): at
+        for when, at in by_census.items()
     }
 
 
@@ -169,10 +168,9 @@ def _check_two_diameters(table: Table, quantity: str, mains: dict[str, int]) -> 
     headers = [table.headers[at] for at in mains.values()]
     bare = all(len(parse_header(header).words) == 2 for header in headers)
     if quantity == "diameter" and set(mains) == {"1", "2"} and bare:
-        raise InputError(
-            f"{table.label}: {listed(headers)} could be two axes of a colony, or two censuses. "
-            "Name them as columns.length and columns.width, or as columns.diameter and "
-            "columns.next_diameter."
+        raise table.mistake(
+            f"{listed(headers)} could be two axes of a colony, or two censuses. Name them as "
+            "columns.length and columns.width, or as columns.diameter and columns.next_diameter."
         )
 
 
@@ -183,12 +181,12 @@ def _measure(table: Table, options: SizeOptions, held: str, at: int) -> str:
     if held == "size" and unit in SQUARE_METRES:
         return "area"
     if held == "size" and unit is None:
-        raise InputError(
-            f"{table.label}: the column '{table.headers[at]}' names no unit or measure. For areas, "
-            "set the key `unit` to mm2, cm2 or m2. Otherwise set it to mm, cm or m, and the key "
-            "`measure` to diameter, radius or height."
+        raise table.mistake(
+            f"the column '{table.headers[at]}' names no unit or measure. For areas, set the key "
+            "`unit` to mm2, cm2 or m2. Otherwise set it to mm, cm or m, and the key `measure` to "
+            "diameter, radius or height."
         )
-    raise InputError(
-        f"{table.label}: it is not clear what '{table.headers[at]}' measures. Set the key "
-        "`measure` to diameter, radius, height or other."
+    raise table.mistake(
+        f"it is not clear what '{table.headers[at]}' measures. Set the key `measure` to diameter, "
+        "radius, height or other."
     )

@@ -36,9 +36,12 @@ def _read(table: Table) -> pd.DataFrame:
     if table.has("species"):
         frame["species"] = table.names("species")
     frame["count"] = table.counts("count") if table.has("count") else 1
-    table.refuse(frame["count"].cumsum() > _MOST_COLONIES, "count", "makes too many colonies")
-    needed = {AREA: role} | ({"count": "count"} if table.has("count") else {})
-    frame = table.complete(with_covariates(table, frame), needed)
+    table.refuse(
+        frame["count"].cumsum() > _MOST_COLONIES,
+        "count",
+        "brings the total to over 5 million colonies",
+    )
+    frame = table.complete(with_covariates(table, frame), {AREA: role, "count": "count"})
     for at, header in table.unread().items():
         for names, doubt in _DOUBTS.items():
             if parse_header(header).key in names and table.column_at(at).nunique() > 1:

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from coralfit.core.errors import InputError
-from coralfit.core.notes import listed, spans
+from coralfit.core.notes import listed
 from coralfit.core.size import AREA, ellipse_area
 from coralfit.io.fields import log_in
 from coralfit.io.headers import parse_header
@@ -93,8 +92,8 @@ class Sizing:
             )
         elif len(giants := areas[areas > min(_GIANT_M2, _GIANT_TIMES_MEDIAN * median)]):
             self.table.note(
-                f"implausibly large sizes, up to {giants.max():.3g} m², stand in these rows: "
-                f"{spans(self.table.numbered(giants.index))}. "
+                f"there are implausibly large sizes, up to {giants.max():.3g} m², in "
+                f"{self.table.in_rows(giants.index)}. "
                 + _likely_slip(scale, median / giants.median()),
                 warning=True,
             )
@@ -129,13 +128,13 @@ def single_areas(
     table: Table, options: SizeOptions, plausible: tuple[float, float, float] = COLONY_M2
 ) -> tuple[pd.Series, str]:
     """Return the areas of a table with one size in each row, and the role that gives them."""
-    measure, found = find_sizes(table, options)
-    if len(found) > 1 or measure in _TIDY_NAMES:
-        raise InputError(
-            f"{table.label}: needs one size in each row, as an area, a diameter, a radius, or a "
-            "length and a width. Name it with the key columns.size, and set the key `measure`."
+    measure, sizes = find_sizes(table, options)
+    if len(sizes) > 1 or measure in _TIDY_NAMES:
+        raise table.mistake(
+            "needs one size in each row, as an area, a diameter, a radius, or a length and a "
+            "width. Name it with the key columns.size, and set the key `measure`."
         )
-    roles = assign_roles(table, measure, found[0].places, "")
+    roles = assign_roles(table, measure, sizes[0].places, "")
     sizing = sizing_of(table, measure, roles)
     areas = sizing.from_numbers({role: table.numbers(role) for role in roles})
     sizing.check(areas, plausible)
@@ -161,10 +160,10 @@ def _unit(table: Table, role: str, measure: str, shared: str | None) -> str | No
     unit, allowed = table.unit(role, shared), SQUARE_METRES if measure == "area" else METRES
     if unit not in allowed:
         kind, usual = ("area", "mm2, cm2 or m2") if measure == "area" else ("length", "mm, cm or m")
-        fault = "names no unit" if unit is None else f"is said to be in {unit}, which is no unit"
-        raise InputError(
-            f"{table.label}: the column '{table.header(role)}' {fault} of {kind}. Set the key "
-            f"`unit` to {usual}, or put the unit in the header."
+        fault = "names no unit" if unit is None else f"is said to be in {unit}, which is not a unit"
+        raise table.mistake(
+            f"the column '{table.header(role)}' {fault} of {kind}. Set the key `unit` to {usual}, "
+            "or put the unit in the header."
         )
     return unit
 
@@ -173,9 +172,9 @@ def _log(table: Table, role: str) -> str | None:
     header, stated = table.header(role), getattr(table.options, "log", None)
     in_header = log_in(parse_header(header))
     if in_header == "log" and not stated:
-        raise InputError(
-            f"{table.label}: the column '{header}' is a logarithm, but to which base? Set the key "
-            "`log` to ln, log10 or log2."
+        raise table.mistake(
+            f"the column '{header}' is a logarithm, but to which base? Set the key `log` to ln, "
+            "log10 or log2."
         )
     return table.agreed(role, "log", None if in_header == "log" else in_header, stated)
 
@@ -187,3 +186,11 @@ def _likely_slip(scale: Scale, wanted_factor: float) -> str:
     best = min(others, key=lambda u: abs(math.log((METRES[u] / METRES[stem]) ** 2 / wanted_factor)))
     logged = ", or are they not logarithms of this base" if scale.log else ""
     return f"Are the sizes in {best}{square} rather than {scale.unit}{logged}?"
+
+
+def ground_areas(table: Table, role: str, remedy: str) -> pd.Series:
+    """Return areas in m² by their header's unit, since the key `unit` is that of the colonies."""
+    header = table.header(role)
+    if (unit := parse_header(header).unit) not in SQUARE_METRES:
+        raise table.mistake(f"the column '{header}' names no unit of area. {remedy}")
+    return table.numbers(role) * SQUARE_METRES[unit]

@@ -102,20 +102,15 @@ def _shapes(table: Table) -> pd.DataFrame:
 
 def _refuse_logs(table: Table, role: str) -> None:
     if log_in(parse_header(table.header(role))):
-        raise InputError(
-            f"{table.label}: the column '{table.header(role)}' is a logarithm. Give the values "
-            "themselves."
+        raise table.mistake(
+            f"the column '{table.header(role)}' is a logarithm. Give the values themselves."
         )
 
 
 def _from_outlines(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     across = "x" if table.has("x") else "width"
-    for role in ("colony", across, "base_along", "base_across"):
-        if not table.has(role):
-            raise InputError(
-                f"{table.label}: outlines need the columns colony, y, x or width, base_along and "
-                f"base_across. Name the missing one with the key columns.{role}."
-            )
+    why = "outlines need the columns colony, y, x or width, base_along and base_across"
+    table.need(why, "colony", across, "base_along", "base_across")
     lengths = _lengths(table, ["height", across, "base_along", "base_across"])
     frame = with_covariates(table, frame.assign(colony=table.text("colony")))
     table.refuse(frame.colony == "", "colony", "names no colony", "Set the key `fill_down`.")
@@ -154,9 +149,9 @@ def _lengths(table: Table, roles: list[str]) -> pd.DataFrame:
     if not any(units.values()):
         table.note(f"{listed(map(table.header, roles))} are taken to share one unit of length")
     elif odd := [role for role, unit in units.items() if unit not in METRES]:
-        raise InputError(
-            f"{table.label}: the column '{table.header(odd[0])}' names no unit of length, though "
-            "others of the outline do. Put the unit in every header."
+        raise table.mistake(
+            f"the column '{table.header(odd[0])}' names no unit of length, though others of the "
+            "outline do. Put the unit in every header."
         )
     return pd.DataFrame({r: table.numbers(r) * METRES.get(u or "", 1) for r, u in units.items()})
 
@@ -172,23 +167,23 @@ def _thresholds(table: Table) -> pd.DataFrame:
     role = next((role for role in roles if role in options.columns), roles[0])
     _refuse_logs(table, role)
     if role == "dmt" and _is_a_speed(table.header(role)):
-        raise InputError(
-            f"{table.label}: the column '{table.header(role)}' is a speed, and no threshold. Name "
-            "it with the key columns.wind or columns.velocity."
+        raise table.mistake(
+            f"the column '{table.header(role)}' is a speed, not a threshold. Name it with the key "
+            "columns.wind or columns.velocity."
         )
     values = table.numbers(role)
     table.refuse(values <= 0, role, "is not a number above 0")
     frame, strength = pd.DataFrame({"dmt": values}), options.strength
     if strength is None and table.has("strength"):
         strength = table.numbers("strength")
-        table.refuse(~((strength > 0) & (strength <= 1000)), "strength", "is no strength in MN/m²")
+        table.refuse(~strength.between(0, 1000, "right"), "strength", "is not a strength in MN/m²")
     if role != "dmt":
         if strength is None:
-            raise InputError(
-                f"{table.label}: a {role} gives a threshold only with the strength that holds the "
-                "colonies. Set the key `strength`, in MN/m²."
+            raise table.mistake(
+                f"a {role} gives a threshold only with the strength that holds the colonies. Set "
+                "the key `strength`, in MN/m²."
             )
-        speed = values * _metres_a_second(table, role, options.unit)
+        speed = values * table.conversion(role, _SPEEDS, f"each year's highest {role}")
         table.refuse(speed > _MOST_PLAUSIBLE[role], role, "is implausibly fast", "Check the unit.")
         if role == "wind":
             table.refuse(
@@ -218,9 +213,3 @@ def _about_winds(past_peak: int) -> str:
 
 def _is_a_speed(header: str) -> bool:
     return any(re.search(spelt, header.lower()) for _, spelt in _SPEEDS.values())
-
-
-def _metres_a_second(table: Table, role: str, stated: str | None) -> float:
-    unit = table.spelt_unit(role, {name: spelt for name, (_, spelt) in _SPEEDS.items()}, stated)
-    table.note(f"'{table.header(role)}': read as each year's highest {role}, in {unit}")
-    return _SPEEDS[unit][0]

@@ -3,6 +3,7 @@
 import datetime
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -12,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from coralfit.core.notes import spans
 from coralfit.io.files import limits
 
 WHITESPACE = " "
@@ -58,6 +60,11 @@ class Grid:
         """Return how many cells of each row hold anything, after the first `skipping`."""
         first = self.starts + np.minimum(skipping, self.lengths)
         return self._filled_before[self.starts + self.lengths] - self._filled_before[first]
+
+    def in_rows(self, rows: Iterable[int]) -> str:
+        """Return 'row 2' or 'rows 2-5, 9', by the numbers that these rows have in the file."""
+        numbers = np.unique(self.numbers[np.asarray(rows)])
+        return f"row{'s' * (len(numbers) > 1)} {spans(numbers)}"
 
     def row(self, index: int) -> list[str]:
         return self.cells.slice(self.starts[index], self.lengths[index]).to_pylist()
@@ -119,15 +126,10 @@ def cell_text(value: object) -> str:
 
 
 def _column_text(column: pd.Series) -> pa.Array:
-    try:
-        plain = column.dtype.kind in "fiuM" or isinstance(column.dtype, pd.StringDtype)
-        values = (
-            pa.array(column.astype("str") if column.dtype.kind == "M" else column)
-            if plain
-            else None
-        )
-    except (pa.ArrowException, TypeError, UnicodeError):
-        values = None
+    values = None
+    if column.dtype.kind in "fiuM" or isinstance(column.dtype, pd.StringDtype):
+        with suppress(pa.ArrowException, TypeError, UnicodeError):
+            values = pa.array(column.astype("str") if column.dtype.kind == "M" else column)
     if values is None:
         texts = [cell_text(value).encode(errors="replace") for value in column]
         values = pa.array(texts, pa.string())

@@ -23,12 +23,9 @@ def read_r(name: str, raw: bytes, wanted: Wanted, notes: list[Note]) -> list[Gri
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            parsed = rdata.parser.parse_data(raw, extension=".rda" if raw[:1] == b"R" else ".rds")
-            objects = (
-                _workspace(parsed, name, notes)
-                if raw[:1] == b"R"
-                else _convert(parsed, parsed.object)
-            )
+            is_rda = raw.startswith(b"R")
+            parsed = rdata.parser.parse_data(raw, extension=".rda" if is_rda else ".rds")
+            objects = _workspace(parsed, name, notes) if is_rda else _convert(parsed, parsed.object)
         except Exception as error:  # the parser raises many kinds for a damaged file
             raise InputError(
                 f"{name}: is not a readable R file ({error}). Save the data frame alone with "

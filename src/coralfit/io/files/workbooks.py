@@ -15,6 +15,7 @@ from coralfit.io.files import limits, ods
 from coralfit.io.files.grid import Grid, Origin, cell_text, from_rows
 from coralfit.io.files.sheets import EVERY, Wanted, choose_sheets
 
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
 _FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
 _FILLED_ROW = re.compile(rb'\br="[A-Z]+(\d+)"[^>]*(?<!/)>')
 
@@ -30,14 +31,7 @@ def read_workbook(name: str, raw: bytes, wanted: Wanted, notes: list[Note]) -> l
             notes.append(Note(name, f"passed over the hidden sheets {listed(hidden)}"))
             chosen = [sheet for sheet in chosen if sheet not in hidden]
         return [_grid(Origin(name, sheet), book.get_sheet_by_name(sheet)) for sheet in chosen]
-    except (
-        CalamineError,
-        ExpatError,
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        RuntimeError,
-    ) as error:
+    except (CalamineError, ExpatError, *_ZIP_ERRORS) as error:
         raise InputError(
             f"{name}: is not a readable workbook ({error}). Save it again as .xlsx or .csv, with "
             "no password. Unpack a zip archive first."

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import listed
 from coralfit.io.fields import FATES, MARKS, TIMES, Field
 from coralfit.io.headers import Header, Role, optional
@@ -17,13 +16,12 @@ _IDS = (
     "colony_number colony_tag id individual individual_id ind coral coral_no"
 )
 _PLOTS = "plot plot_id quadrat quadrat_id quad plot_no plot_number quadrat_no"
+_SITES = ("site", "site_id", "site_name", "reef", "reef_name", "location")
 INTERVAL_WORDS = {"interval", "dt", "duration", "elapsed", "elap"}
 _BY_CENSUS = (*FATES, *MARKS, *TIMES)
 PLACE_ROLES = {
     "species": optional("species", "taxon", "species_name", "species_code", "spp", "sp", "genus"),
-    "site": Role(
-        ("site", "site_id", "site_name", "reef", "reef_name", "location"), False, several=True
-    ),
+    "site": Role(_SITES, required=False, several=True),
     "plot": Role(tuple(_PLOTS.split()), required=False, several=True),
     "transect": optional("transect", "transect_id", "transect_no"),
     "plot_area": optional(
@@ -88,27 +86,28 @@ class SurveyColumns:
 def find_columns(table: Table, options: SurveyOptions) -> SurveyColumns:
     others = other_fields(table)
     measure, sizes = find_sizes(table, options)
-    if len(sizes) == 2 and {one.field.stage for one in sizes} != {""}:
-        sizes.sort(key=lambda one: ["previous", "first", "", "next"].index(one.field.stage))
-    paired = len(sizes) == 2 and not all(one.field.census and not one.field.stage for one in sizes)
+    if len(sizes) == 2 and {size.field.stage for size in sizes} != {""}:
+        sizes.sort(key=lambda size: ["previous", "first", "", "next"].index(size.field.stage))
+    paired = len(sizes) == 2 and not all(
+        size.field.census and not size.field.stage for size in sizes
+    )
     if paired and not sizes[0].field.stage and not sizes[1].field.stage:
-        sizes.sort(key=lambda one: bool(one.field.census))
-    if len(sizes) > 2 and not all(one.field.census for one in sizes):
-        raise InputError(
-            f"{table.label}: it is not clear how "
-            f"{listed(table.headers[s.places[0]] for s in sizes)} follow one another. List them in "
-            "order with the key columns.size, or name two as columns.size and columns.next_size."
+        sizes.sort(key=lambda size: bool(size.field.census))
+    if len(sizes) > 2 and not all(size.field.census for size in sizes):
+        raise table.mistake(
+            f"it is not clear how {listed(table.headers[s.places[0]] for s in sizes)} follow one "
+            "another. List them in order with the key columns.size, or name two as columns.size "
+            "and columns.next_size."
         )
     censuses = []
-    for number, one in enumerate(sizes):
-        when = one.field.census if len(sizes) > 1 else ""
+    for number, size in enumerate(sizes):
+        when = size.field.census if len(sizes) > 1 else ""
         if paired:
             when = ("first", "next")[number]
-        censuses.append(Census(one.field.census, assign_roles(table, measure, one.places, when)))
+        censuses.append(Census(size.field.census, assign_roles(table, measure, size.places, when)))
     sizing = sizing_of(table, measure, [role for census in censuses for role in census.sizes])
-    columns = SurveyColumns(
-        sizing, censuses, Census(), paired and sizes[0].field.stage == "previous"
-    )
+    looks_back = paired and sizes[0].field.stage == "previous"
+    columns = SurveyColumns(sizing, censuses, Census(), looks_back)
     for at, other in _lined_up(table, others, censuses).items():
         _place(table, columns, at, other)
     return columns
@@ -127,12 +126,12 @@ def other_fields(table: Table) -> dict[int, Field]:
         said |= {"survived", "died", "status"}
     timed = any(f.quantity in TIMES and f.stage != "next" for f in named.values())
     free = {}
-    for at, found in free_fields(table).items():
-        is_end = found.quantity in TIMES and found.stage == "next"
-        superseded = "end" in said if is_end else found.quantity in said
-        superseded |= timed and found.quantity in TIMES and not is_end
-        if found.quantity in _BY_CENSUS and not superseded:
-            free[at] = found
+    for at, header in free_fields(table).items():
+        is_end = header.quantity in TIMES and header.stage == "next"
+        superseded = "end" in said if is_end else header.quantity in said
+        superseded |= timed and header.quantity in TIMES and not is_end
+        if header.quantity in _BY_CENSUS and not superseded:
+            free[at] = header
     return named | free
 
 
@@ -140,8 +139,8 @@ def _lined_up(table: Table, fields: dict[int, Field], censuses: list[Census]) ->
     """Give a census to each of several columns of one kind, where their headers do not."""
     labels, lined_up = [census.label for census in censuses], dict(fields)
     for quantity in _BY_CENSUS:
-        places = [at for at, found in fields.items() if found.quantity == quantity]
-        own = [fields[at].census for at in places]
+        places = [at for at, header in fields.items() if header.quantity == quantity]
+        headed = [fields[at].census for at in places]
         named = len(table.columns.get(quantity, [])) > 1
         if named and len(censuses) == 1 and quantity in TIMES:  # such as a year and a season
             lined_up = {at: f for at, f in lined_up.items() if at not in places}
@@ -149,50 +148,46 @@ def _lined_up(table: Table, fields: dict[int, Field], censuses: list[Census]) ->
             lined_up[places[0]] = Field("census")
         elif len(labels) > 1 and all(labels) and len(places) in (len(labels), len(labels) - 1):
             # A fate for every census but the last is the fate by the next one.
-            by_the_next = quantity in ("survived", "died") and own == labels[:-1]
+            by_the_next = quantity in ("survived", "died") and headed == labels[:-1]
             unlabelled = len(places) > 1 and not any(fields[at].when for at in places)
-            if by_the_next or unlabelled or (named and not set(own) <= set(labels)):
+            if by_the_next or unlabelled or (named and not set(headed) <= set(labels)):
                 ends = labels[-len(places) :]
                 lined_up |= {at: Field(quantity, "", c) for at, c in zip(places, ends, strict=True)}
-        elif named and not set(own) <= set(labels):
-            raise InputError(
-                f"{table.label}: columns.{quantity} names {len(places)} columns for "
-                f"{len(labels)} censuses. List one for each census, or for each but the first."
+        elif named and not set(headed) <= set(labels):
+            raise table.mistake(
+                f"columns.{quantity} names {len(places)} columns for {len(labels)} censuses. List "
+                "one for each census, or for each but the first."
             )
     return lined_up
 
 
-def _place(table: Table, columns: SurveyColumns, at: int, found: Field) -> None:
+def _place(table: Table, columns: SurveyColumns, at: int, header: Field) -> None:
     censuses, home = columns.censuses, columns.loose
     by_label = {census.label: census for census in censuses if census.label}
-    when = found.census or found.stage
-    if found.census in by_label:
-        home = by_label[found.census]
-    elif found.stage == "next" and len(censuses) == 1:
+    when = header.census or header.stage
+    if header.census in by_label:
+        home = by_label[header.census]
+    elif header.stage == "next" and len(censuses) == 1:
         home = Census()
         censuses.append(home)
-    elif found.stage and len(censuses) == 2:
-        home = censuses[found.stage == "next" or (found.stage == "first" and columns.looks_back)]
-    elif found.census and len(censuses) == 1 and found.quantity in FATES:
-        home = Census(found.census)
+    elif header.stage and len(censuses) == 2:
+        home = censuses[header.stage == "next" or (header.stage == "first" and columns.looks_back)]
+    elif header.census and header.quantity in FATES and len(censuses) in (1, len(by_label)):
+        home = Census(header.census)  # a census at which fates alone were recorded
         censuses.append(home)
-    elif found.census and found.quantity in FATES and len(by_label) == len(censuses):
-        home = Census(found.census)  # a census at which fates alone were recorded
-        censuses.append(home)
-    elif found.census:
+    elif header.census:
         return
-    role = role_at(
-        found.quantity, when if when != "first" or found.quantity in TIMES else "at first"
-    )
+    when = "at first" if when == "first" and header.quantity not in TIMES else when
+    role = role_at(header.quantity, when)
     role = "end" if role == "next_start" else role
-    if found.quantity in home.roles:
-        rival = table.header(home.roles[found.quantity])
-        raise InputError(
-            f"{table.label}: {listed([rival, table.headers[at]])} could each hold the "
-            f"{found.quantity}. Choose one with the key columns.{found.quantity}."
+    if header.quantity in home.roles:
+        rival = table.header(home.roles[header.quantity])
+        raise table.mistake(
+            f"{listed([rival, table.headers[at]])} could each hold the {header.quantity}. Choose "
+            f"one with the key columns.{header.quantity}."
         )
     if any(role in census.roles.values() for census in (*censuses, columns.loose)):
         role += " again"
     joined = role == "census" and at in table.columns.get(role, [])
     table.columns[role] = table.columns[role] if joined else [at]
-    home.roles[found.quantity] = role
+    home.roles[header.quantity] = role

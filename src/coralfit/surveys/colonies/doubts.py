@@ -13,7 +13,7 @@ _SLIP_OF_A_CENSUS, _SLIP_OF_A_ROW = 20.0, 80.0
 
 def doubt_intervals(survey: Survey) -> None:
     rows, note = survey.intervals, survey.records.request.note
-    rows = rows.assign(census=census_numbers(rows.start.to_numpy(), rows.years.to_numpy()))
+    rows = rows.assign(census=census_numbers(rows.start, rows.years))
     by_census = rows.groupby("census")
     starts = by_census.start.median()
     if len(deathless := starts[by_census.survived.min() == 1]):
@@ -44,9 +44,7 @@ def doubt_recruits(survey: Survey, counting: bool) -> None:
     if recruits.empty:
         note("no census has a recruit. Were new colonies looked for?", warning=counting)
         return
-    census = pd.Series(
-        census_numbers(visits.start.to_numpy(), visits.years.to_numpy()), visits.index
-    )
+    census = pd.Series(census_numbers(visits.start, visits.years), visits.index)
     starts = visits.start.groupby(census).median()
     if len(barren := starts.drop(census[recruits.visit].unique())):
         note(f"no recruit arrived in {_named(barren)}. Were new colonies looked for?", True)

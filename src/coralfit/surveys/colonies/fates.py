@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from coralfit.core.errors import InputError
-from coralfit.core.notes import listed, spans
+from coralfit.core.notes import listed
 from coralfit.io.fields import TIMES
 from coralfit.io.headers import parse_header
 from coralfit.io.numbers import is_blank
@@ -107,7 +107,7 @@ class Observer:
         if unusable.any():
             self.table.note(
                 f"ignored '{self.table.header(census.sizes[0])}' for colonies that are dead, not "
-                f"found or not measured: {spans(self.table.numbered(unusable.index[unusable]))}"
+                f"found or not measured, in {self.table.in_rows(unusable.index[unusable])}"
             )
         present = any_number | living | changed | said.recruit
         state = np.select([said["not found"], dead, present], [NOT_FOUND, DEAD, ALIVE], BLANK)
@@ -121,7 +121,7 @@ class Observer:
             others = list(self._unknown)[1:]
             more = f" Also unknown: {listed(others, 30)}." if others else ""
             raise InputError(
-                f"{self.table.label}, row {self.table.numbered(np.array([row]))[0]}, column "
+                f"{self.table.label}, {self.table.in_rows([row])}, column "
                 f"'{self.table.header(role)}': '{code[:60]}' is not a known fate, code or size."
                 f"{more} Correct each, or give its meaning with the key `codes`, such as "
                 f'codes."{code[:20]}" = "...". The meanings are {", ".join(_USUAL)}. A remark '
@@ -140,22 +140,18 @@ class Observer:
             return cells.mask(cells.str.contains(r"\d\d"), "dead")
         if quantity in ("died", "survived") and header.unit == "percent":
             shares = self.table.numbers_among(role, cells.str.removesuffix("%"))
-            self.table.note(
-                f"'{header.text}' is a share of the colony, which is dead only if all is"
-            )
+            text = "is a share of each colony, so a colony counts as dead only if all of it died"
+            self.table.note(f"'{header.text}' {text}")
             whole = shares == (100 if quantity == "died" else 0)
             return cells.mask(shares.between(0, 100), "alive").mask(whole, "dead")
         return cells
 
     def _without_remarks(
-        self,
-        role: str,
-        unit: str | None,
-        cells: pd.Series,
-        values: pd.Series,
-        codes: dict[str, str],
+        self, role: str, unit: str | None, codes: dict[str, str]
     ) -> tuple[pd.Series, pd.Series]:
-        """Split a cell such as `22 (bleached)` into its number and a code. Return both."""
+        """Return a column's numbers and codes. A cell such as `22 (bleached)` gives both."""
+        cells = self.table.cells(role)
+        values = self.table.numbers_among(role, cells)
         words = cells.mask(values.notna(), "")
         split = {}
         for text in words.unique().tolist():
@@ -165,9 +161,7 @@ class Observer:
         if not split:
             return values, words
         remarked = words.isin(list(split))
-        numbers, remarks = (
-            words.map({t: parts[at] for t, parts in split.items()}) for at in (0, 1)
-        )
+        numbers, remarks = (words.map({text: split[text][n] for text in split}) for n in (0, 1))
         values = self.table.numbers_among(role, cells.mask(remarked, numbers))
         return values, words.mask(remarked & values.notna(), remarks)
 
@@ -190,17 +184,15 @@ class Observer:
         self, role: str, scale: Scale, explained: pd.Series
     ) -> tuple[pd.Series, pd.DataFrame]:
         """Return a column's sizes as numbers, and what its other cells say."""
-        cells, logged = self.table.cells(role), scale.log
-        values = self.table.numbers_among(role, cells)
         # A status may be coded 1 or 2, which are also sizes. Only impossible sizes can be codes.
         codes = {c: m for c, m in self._codes.items() if not re.fullmatch(r"-?[\d.]+", c)}
-        values, cells = self._without_remarks(role, scale.unit, cells, values, codes)
+        values, cells = self._without_remarks(role, scale.unit, codes)
         for code, meaning in self._codes.items():
-            if _SENTINEL.fullmatch(code) and not (logged and -50 < float(code) < 0):
+            if _SENTINEL.fullmatch(code) and not (scale.log and -50 < float(code) < 0):
                 coded = values == float(code)
                 cells, values, codes[code] = cells.mask(coded, code), values.mask(coded), meaning
         zero = self.options.zero or (None if explained.any() else self._codes.get("0"))
-        if zero or not logged:
+        if zero or not scale.log:
             zeros = values == 0
             values, explained = values.mask(zeros), explained | (cells != "")
             if zero:

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from coralfit.core.notes import spans
 from coralfit.io.numbers import among, is_blank
 from coralfit.io.table import Table
 from coralfit.surveys.colonies.columns import SurveyColumns
@@ -40,17 +39,16 @@ def restore_unlabelled(
     if (cut := ~only_blanks & among(_colonies(table), kept).to_numpy()).any():
         table.note(
             "`keep` or `drop` left out some rows of colonies that are otherwise kept, which biases "
-            f"survival if deaths are among them: {spans(table.numbered(table.rows[cut]))}",
+            f"survival if deaths are among them. See {table.in_rows(table.rows[cut])}.",
             warning=True,
         )
-    known = among(table.cells("colony"), kept_ids) | (
-        one_of_several & (table.cells("colony") != "")
-    )
+    ids = table.cells("colony")
+    known = among(ids, kept_ids) | (one_of_several & (ids != ""))
     restored = table.rows[only_blanks & known.to_numpy()]
     table.rows = np.union1d(kept_rows, restored)
     if len(restored):
-        numbers = spans(table.numbered(restored))
-        table.note(f"put back, for the colonies that are kept, rows left out by a blank: {numbers}")
+        why = "only a blank cell failed `keep`, and the colony's other rows are kept"
+        table.note(f"put back {table.in_rows(restored)}, since {why}")
     return restored
 
 

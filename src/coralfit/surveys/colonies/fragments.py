@@ -8,8 +8,8 @@ from coralfit.surveys.colonies.fates import ALIVE, BLANK, DEAD, NOT_FOUND
 from coralfit.surveys.colonies.records import Records
 
 _VANISHED = (
-    "the piece in {row} is then blank, and is assumed to have split or fused into the others. If "
-    "it was lost, write not found"
+    "the piece in {row} is blank afterwards, so it is assumed to have split or fused into the "
+    "others. If it was lost, write not found"
 )
 
 
@@ -33,10 +33,9 @@ def merge_sightings(seen: pd.DataFrame, records: Records, rule: str | None) -> p
     same = [*key, "size", "state"]
     first_table = pieces.groupby(same, dropna=False).table.transform("min")
     blank = (pieces.state == BLANK) & (pieces.groupby(key).state.transform("max") > BLANK)
-    repeats = (
-        (pieces.table != first_table) | blank | ((pieces.state == BLANK) & pieces.duplicated(key))
-    )
-    records.frame.loc[pieces.record[pieces.table != first_table], "merged"] = True
+    copied = pieces.table != first_table
+    repeats = copied | blank | ((pieces.state == BLANK) & pieces.duplicated(key))
+    records.frame.loc[pieces.record[copied], "merged"] = True
     pieces = pieces[~repeats]
     several = pieces.duplicated(key, keep=False)
     if rule is None:
@@ -90,8 +89,8 @@ def _overlooked(living: pd.DataFrame, wholes: pd.MultiIndex, records: Records) -
     lives = living.groupby(["history", "piece"]).time.agg(["min", "max"]).reset_index()
     due = wholes.to_frame(index=False).merge(lives)
     due = due[(due.time > due["min"]) & (due.time < due["max"])]
-    found = due.merge(living[["history", "piece", "time"]], how="left", indicator=True)
-    absent = found.loc[found["_merge"] == "left_only", ["history", "time"]]
+    matched = due.merge(living[["history", "piece", "time"]], how="left", indicator=True)
+    absent = matched.loc[matched["_merge"] == "left_only", ["history", "time"]]
     return wholes.isin(pd.MultiIndex.from_frame(absent))
 
 
@@ -139,10 +138,8 @@ def merge_transitions(rows: pd.DataFrame, records: Records, rule: str | None) ->
         unmeasured=alive & pieces.next_size.isna() & ~pieces.changed,
     )
     wholes = pieces.groupby(key, dropna=False)
-    sums, any_of = (
-        wholes[["size", "next_size"]].sum(min_count=1),
-        wholes[["alive", "lost", "unmeasured", "fate_known"]].any(),
-    )
+    sums = wholes[["size", "next_size"]].sum(min_count=1)
+    any_of = wholes[["alive", "lost", "unmeasured", "fate_known"]].any()
     dead = wholes.state.max() == DEAD
     merged = wholes.first().assign(
         size=sums["size"],

@@ -23,14 +23,17 @@ class Histories:
 
 
 def follow_sightings(sheets: dict[int, Sheet], records: Records) -> Histories:
-    seen = merge_sightings(gather_sightings(sheets, records), records, _rule(sheets))
+    rule = next((s.options.fragments for s in sheets.values() if s.options.fragments), None)
+    seen = merge_sightings(gather_sightings(sheets, records), records, rule)
     visits = _visits(seen)
     measured, dead = (seen.record[rows] for rows in (seen["size"].notna(), seen.state == DEAD))
     seen = _known_sightings(seen, records)
     intervals = _link(seen, visits.reset_index().groupby("plot").census.max(), records)
     recruits = _recruits(seen, visits, sheets, records)
     used = [intervals.record, intervals.pop("end_record"), recruits.record]
-    _tell_unused(used, measured, dead, sheets, records)
+    unused = np.isin(records.frame.table, list(sheets)) & ~records.frame.merged.to_numpy()
+    unused[np.concatenate(used)] = False
+    _tell_unused(unused, measured, dead, records)
     return Histories(intervals, recruits, visits.reset_index(drop=True).dropna(subset="start"))
 
 
@@ -51,10 +54,6 @@ def _known_sightings(seen: pd.DataFrame, records: Records) -> pd.DataFrame:
     )
     first_death = lived & ~lives_on & (before == place - 1)
     return seen.take(order[alive | first_death]).reset_index(drop=True)
-
-
-def _rule(sheets: dict[int, Sheet]) -> str | None:
-    return next((s.options.fragments for s in sheets.values() if s.options.fragments), None)
 
 
 def _visits(seen: pd.DataFrame) -> pd.DataFrame:
@@ -79,7 +78,7 @@ def _link(known: pd.DataFrame, last_census: pd.Series, records: Records) -> pd.D
     records.tell(known.record[given_up], text)
     starts = np.flatnonzero(measured & found_again)
     changed = known.changed.to_numpy()[starts + 1]
-    records.tell(record[starts[changed]], "left out {interval} ending in fission or fusion, from")
+    records.tell(record[starts[changed]], "left out {interval} ending in fission or fusion")
     starts = starts[~changed]
     ends = starts + 1
     columns = {
@@ -95,19 +94,16 @@ def _link(known: pd.DataFrame, last_census: pd.Series, records: Records) -> pd.D
 
 
 def tell_lost(records: Records, lost: pd.Series, deaths: int) -> None:
-    many = len(lost) > max(deaths, 4)
-    records.tell(
-        lost,
-        "left out the last interval of {colony|colonies} with no fate and no next size, since not "
-        "found is not dead"
-        + (
+    text = (
+        "left out the last interval of {colony|colonies} with no fate and no next size, since a "
+        "colony that was not found may still be alive"
+    )
+    if many := len(lost) > max(deaths, 4):
+        text += (
             '. They outnumber the known deaths: if they died, set blank = "dead", or survival will '
             "be too high"
-            if many
-            else ""
-        ),
-        warning=many,
-    )
+        )
+    records.tell(lost, text, warning=many)
 
 
 def _recruits(
@@ -130,18 +126,10 @@ def _recruits(
 
 
 def _tell_unused(
-    used: list[pd.Series],
-    with_size: pd.Series,
-    with_death: pd.Series,
-    sheets: dict[int, Sheet],
-    records: Records,
+    unused: np.ndarray, with_size: pd.Series, with_death: pd.Series, records: Records
 ) -> None:
-    """Each Series lists records."""
-    frame = records.frame
-    unused = np.isin(frame.table, list(sheets)) & ~frame.merged.to_numpy()
-    for some in used:
-        unused[some] = False
-    measured, dead = np.zeros((2, len(frame)), bool)
+    """`unused` marks records, and each Series lists them."""
+    measured, dead = np.zeros((2, len(unused)), bool)
     measured[with_size], dead[with_death] = True, True
     for rows, why in (
         (measured, "whose size neither starts nor ends an interval"),

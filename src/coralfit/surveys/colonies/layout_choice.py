@@ -1,6 +1,5 @@
 """Telling what a row of a survey is."""
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import listed
 from coralfit.io.options import SurveyOptions
 from coralfit.io.table import Table
@@ -29,9 +28,9 @@ def choose_layout(
         fits = {"wide": len(censuses) > 1, "transitions": len(censuses) < 3}
         if not fits.get(options.layout, len(censuses) == 1):
             headers = listed(table.header(role) for c in censuses for role in c.sizes)
-            raise InputError(
-                f"{table.label}: its sizes ({headers}) do not suit the layout '{options.layout}'. "
-                "Change the key `layout`, or name the sizes under `columns`."
+            raise table.mistake(
+                f"its sizes ({headers}) do not suit the layout '{options.layout}'. Change the key "
+                "`layout`, or name the sizes under `columns`."
             )
         return options.layout
     if len(censuses) > 1:
@@ -46,8 +45,8 @@ def choose_layout(
         return _meaning_of_a_fate(table, columns, observer, recurring, has_interval)
     if recurring:
         return "long"
-    raise InputError(
-        f"{table.label}: has one size for each colony, and no next size or fate. Name them with "
+    raise table.mistake(
+        "has one size for each colony, and no next size or fate. Name them with "
         "the keys columns.next_size and columns.survived. If each row is one census of a colony, "
         'name columns.colony and columns.date. For sizes alone, set layout = "sizes".'
     )
@@ -72,8 +71,8 @@ def _meaning_of_a_fate(
     if sized.mean() >= 0.9 and (likely or alone.mean() > 0.5):
         return "transitions"
     fate = table.header(next(iter(columns.loose.fates.values())))
-    raise InputError(
-        f"{table.label}: dead colonies have sizes, so '{fate}' could be a colony's state at the "
+    raise table.mistake(
+        f"dead colonies have sizes, so '{fate}' could be a colony's state at the "
         'row\'s own census, or its fate by the next. For the first, set layout = "long" and '
         'sizes_of_dead = "ignore". For the second, set layout = "transitions".'
     )

@@ -1,12 +1,11 @@
 """One table of a survey, as sightings of colonies or as their intervals."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import listed
 from coralfit.io.fields import TIMES
 from coralfit.io.options import SurveyOptions
@@ -32,7 +31,7 @@ class Sheet:
     layout: str
     records: pd.DataFrame
     seen: pd.DataFrame
-    breaks: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    breaks: np.ndarray
     """The times of censuses that `keep` or `drop` left out. No interval may span one."""
 
 
@@ -43,11 +42,9 @@ def read_sheet(table: Table, one_of_several: bool, for_recruits: bool) -> Sheet:
     observer, clock = Observer(table, options), Clock(table, options)
     layout = choose_layout(table, options, columns, observer, one_of_several)
     table.note(f"each row is {LAYOUT_WORDS[layout]}")
-    spare = (
-        restore_unlabelled(table, columns, wanted, one_of_several)
-        if layout == "long"
-        else wanted[:0]
-    )
+    spare = wanted[:0]
+    if layout == "long":
+        spare = restore_unlabelled(table, columns, wanted, one_of_several)
     clock.gives_lengths = layout == "transitions" and any(map(table.has, INTERVAL_ROLES))
     breaks = np.zeros(0) if layout == "wide" else dropped_times(table, columns, clock)
     read = {"long": _long, "wide": _wide}.get(layout, _transitions)
@@ -71,8 +68,8 @@ def _long(table: Table, columns: SurveyColumns, observer: Observer, clock: Clock
     time = clock.of_names() if times is None else times
     if time is None or not table.has("colony"):
         needed = "date, columns.year or columns.census" if table.has("colony") else "colony"
-        raise InputError(
-            f"{table.label}: rows that are each one census of a colony need its ID and the "
+        raise table.mistake(
+            f"rows that are each one census of a colony need its ID and the "
             f"census's time. Name the column with the key columns.{needed}. "
             'If each row is a colony and its later fate, set layout = "transitions".'
         )
@@ -92,20 +89,19 @@ def _wide(table: Table, columns: SurveyColumns, observer: Observer, clock: Clock
     labels = [census.label or str(number) for number, census in enumerate(censuses, start=1)]
     all_dated = all(times is not None for times in by_row)
     by_label = [np.nan] * len(labels) if all_dated else clock.of_labels(labels)
-    for census, own, common in zip(censuses, by_row, by_label, strict=True):
+    for census, dates, common in zip(censuses, by_row, by_label, strict=True):
         seen = observer.observe(census, columns.sizing)
         if (seen.state == BLANK).all() and not observer.has_unknown:
             table.note(f"passed over the census '{census.label}', whose cells are all blank", True)
             continue
-        use_own = own is not None and (all_dated or abs(own.median() - common) < 1)
-        frames.append(
-            seen.assign(time=own.fillna(own.median()) if own is not None and use_own else common)
-        )
+        usable = dates is not None and (all_dated or abs(dates.median() - common) < 1)
+        time = dates.fillna(dates.median()) if dates is not None and usable else common
+        frames.append(seen.assign(time=time))
     if not frames:
-        raise InputError(f"{table.label}: every size is blank. Check the keys under `columns`.")
+        raise table.mistake("every size is blank. Check the keys under `columns`.")
     if columns.loose.times:
         headers = listed(map(table.header, columns.loose.times.values()))
-        table.note(f"{headers} belongs to no one census, and was not used")
+        table.note(f"{headers} was not used, since it does not belong to a single census")
     seen = pd.concat(frames)
     said = observer.fates(columns.loose)
     if (changed := said.fission | said.fusion).any():
@@ -190,9 +186,9 @@ def _span(
     if start is None and (stated or labelled):
         began, ended = clock.of_labels([first.label, last.label])
         if ended <= began:
-            raise InputError(
-                f"{table.label}: its second census is not after its first. Name them with the keys "
-                "columns.size and columns.next_size, or correct the key `censuses`."
+            raise table.mistake(
+                "its second census is not after its first. Name them with the keys columns.size "
+                "and columns.next_size, or correct the key `censuses`."
             )
         if years is None and options.years:
             table.note("the key `years` gives the interval, in place of the headers")

@@ -5,13 +5,12 @@ import pandas as pd
 
 from coralfit.core.errors import InputError
 from coralfit.core.notes import count, listed, spans
-from coralfit.io.headers import parse_header
 from coralfit.io.numbers import among, is_blank
 from coralfit.io.options import SurveyOptions
 from coralfit.io.request import Request
 from coralfit.io.table import Table
-from coralfit.io.units import SQUARE_METRES
 from coralfit.surveys.covariates import label_column, read_covariates, stacked
+from coralfit.surveys.sizes import ground_areas
 
 LABELS = ("species", "site", "plot")
 _OWN_COLUMNS = (*LABELS, "colony", "year", "start", "years")
@@ -51,15 +50,10 @@ def _plot_areas(table: Table, options: SurveyOptions, records: pd.DataFrame) -> 
         return first.fillna(others[0]).fillna(others[1])
     if stated or not table.has("plot_area") or is_blank(table.cells("plot_area")).all():
         return stated or np.nan
-    unit = parse_header(table.header("plot_area")).unit
-    if unit not in SQUARE_METRES:
-        raise InputError(
-            f"{table.label}: the column '{table.header('plot_area')}' names no unit of area. Put "
-            "one in the header, or give the areas with the key `plot_area_m2`."
-        )
-    values = table.numbers("plot_area")
-    table.refuse(values <= 0, "plot_area", "is not an area above 0")
-    return values * SQUARE_METRES[unit]
+    remedy = "Put one in the header, or give the areas with the key `plot_area_m2`."
+    areas = ground_areas(table, "plot_area", remedy)
+    table.refuse(areas <= 0, "plot_area", "is not an area above 0")
+    return areas
 
 
 class Records:
@@ -68,8 +62,7 @@ class Records:
     def __init__(self, request: Request, tables: list[Table], frames: list[pd.DataFrame]) -> None:
         self.request, self.tables = request, tables
         self.offsets = np.cumsum([0, *map(len, frames)])
-        frame = stacked(f.assign(table=n) for n, f in enumerate(frames))
-        self.frame = frame
+        self.frame = frame = stacked(f.assign(table=n) for n, f in enumerate(frames))
         frame["named"], frame["merged"] = frame.colony != "", False
         self._name_the_unnamed()
         self._merge_spellings()
@@ -92,10 +85,11 @@ class Records:
         records = np.asarray(records, int)
         owners, rows = self.column("table", records), self.column("row", records)
         for number in np.unique(owners):
-            table, own = self.tables[number], rows[owners == number]
+            table, its_rows = self.tables[number], rows[owners == number]
             noun = text[text.index("{") + 1 : text.index("}")]
-            said = text.replace(f"{{{noun}}}", count(len(own), *noun.split("|")))
-            table.note(f"{said}: {spans(table.numbered(own))}", warning)
+            said = text.replace(f"{{{noun}}}", count(len(its_rows), *noun.split("|")))
+            where = spans(table.numbered(its_rows)) if noun == "row" else table.in_rows(its_rows)
+            table.note(f"{said}: {where}", warning)
 
     def _name_the_unnamed(self) -> None:
         frame = self.frame
@@ -115,11 +109,8 @@ class Records:
             return
         together = frame.assign(lower=lower).groupby(["lower", "table", "moment"], dropna=False)
         distinct = lower[together.colony.transform("nunique") > 1]
-        first = (
-            frame.colony.groupby(lower)
-            .transform("first")
-            .mask(among(lower, distinct), frame.colony)
-        )
+        first = frame.colony.groupby(lower).transform("first")
+        first = first.mask(among(lower, distinct), frame.colony)
         if (changed := first != frame.colony).any():
             spellings = listed(frame.colony[changed].unique())
             self.request.note(f"IDs that differ only by letter case are one colony: {spellings}")
@@ -134,10 +125,7 @@ class Records:
         frame = self.frame
         for label in ("plot", "site"):
             placed = frame[label] != ""
-            if not placed.any():
-                continue
-            own = frame[["colony", label]][placed].drop_duplicates()
-            if own.colony.is_unique:
+            if frame.loc[placed, ["colony", label]].drop_duplicates().colony.is_unique:
                 continue
             if not placed.all():
                 raise InputError(
@@ -168,11 +156,11 @@ class Records:
         frame = self.frame
         for name, values in covariates_in(frame).items():
             by_colony = values.mask(values == "").groupby(frame.who)
-            own = by_colony.transform("first")
-            fillable = (values.isna() | (values == "")) & own.notna()
+            known = by_colony.transform("first")
+            fillable = (values.isna() | (values == "")) & known.notna()
             if fillable.any() and by_colony.nunique().max() == 1 and name != "dhw":
-                self.request.note(f"a blank {name} is the one in the colony's other rows")
-                frame[_COVARIATE + name] = values.mask(fillable, own)
+                self.request.note(f"each blank {name} was taken from its colony's other rows")
+                frame[_COVARIATE + name] = values.mask(fillable, known)
 
     def _follow_groups(self) -> None:
         """Give the pieces of a colony that split or fused one ID."""
@@ -190,8 +178,8 @@ class Records:
         if children.any() and (orphans := children & ~among(frame.parent, frame.colony)).any():
             first = int(orphans.idxmax())
             raise InputError(
-                f"{self.place(first)}: its parent '{frame.parent[first][:60]}' is no colony's ID. "
-                "Correct it, or if the column names groups, give it as columns.group."
+                f"{self.place(first)}: its parent '{frame.parent[first][:60]}' is not the ID of "
+                "any colony. Correct it, or if the column names groups, give it as columns.group."
             )
         if children.any():
             parents = dict(zip(frame.colony[children], frame.parent[children], strict=True))

@@ -15,7 +15,6 @@ from coralfit.io.numbers import is_blank
 from coralfit.io.options import SurveyOptions
 from coralfit.io.request import Request
 from coralfit.io.table import Table
-from coralfit.io.units import SQUARE_METRES
 from coralfit.surveys.colonies import columns
 from coralfit.surveys.colonies.doubts import doubt_recruits
 from coralfit.surveys.colonies.fates import Observer
@@ -28,7 +27,7 @@ from coralfit.surveys.colonies.when import Clock
 from coralfit.surveys.covariates import stacked
 from coralfit.surveys.series import year_in
 from coralfit.surveys.size_columns import free_fields, size_roles
-from coralfit.surveys.sizes import RECRUIT_M2, single_areas
+from coralfit.surveys.sizes import RECRUIT_M2, ground_areas, single_areas
 
 _COUNTS = ("recruits", "n_recruits", "recruit_count", "number_of_recruits", "count", "n", "number")
 
@@ -45,9 +44,9 @@ COLUMNS = ["plot", "start", "years", "plot_area_m2", "recruits", AREA, "colony"]
 
 def read_recruits(request: Request) -> pd.DataFrame:
     """Return a row for each recruit or count, and one of 0 for each search that found none."""
-    found = request.each(ROLES, lambda table: _read(table, request))
-    frames = [one for one in found if isinstance(one, pd.DataFrame)]
-    if sheets := [one for one in found if isinstance(one, Sheet)]:
+    readings = request.each(ROLES, lambda table: _read(table, request))
+    frames = [reading for reading in readings if isinstance(reading, pd.DataFrame)]
+    if sheets := [reading for reading in readings if isinstance(reading, Sheet)]:
         frames.append(from_survey(request, sheets))
     tidy = stacked(frames).astype({"recruits": int})
     if (unknown := tidy.plot_area_m2.isna()).any():
@@ -72,19 +71,19 @@ def _read(table: Table, request: Request) -> Sheet | pd.DataFrame:
 
 
 def _tidy(rows: pd.DataFrame) -> pd.DataFrame:
-    own = rows[[*COLUMNS, "species", "site", "parent_area_m2"]]
-    return own.assign(**{n: v for n, v in covariates_in(rows).items() if n not in own})
+    tidy = rows[[*COLUMNS, "species", "site", "parent_area_m2"]]
+    return tidy.assign(**{n: v for n, v in covariates_in(rows).items() if n not in tidy})
 
 
 def is_survey(table: Table, request: Request) -> bool:
     options = cast(SurveyOptions, table.options)
     fields = free_fields(table).values()
-    years = any(not found.quantity for found in fields)
+    years = any(not field.quantity for field in fields)
     by_plot = not table.has("colony") and any(table.has(r) for r in ("plot", "transect", "site"))
     if years and by_plot and not (options.unit or options.layout or table.has("recruits")):
-        raise InputError(
-            f"{table.label}: the columns headed by years could be counts of recruits or sizes of "
-            "colonies. For counts, list them in the key columns.recruits. For sizes, set `unit`."
+        raise table.mistake(
+            "the columns headed by years could be counts of recruits or sizes of colonies. For "
+            "counts, list them in the key columns.recruits. For sizes, set `unit`."
         )
     named = {role for role, names in options.columns.items() if names}
     censuses = {f.when for f in fields if f.quantity in ("", *SIZES)}
@@ -113,9 +112,9 @@ def from_survey(request: Request, sheets: list[Sheet]) -> pd.DataFrame:
         request.note("the size is not an area, so recruits are counted without their sizes")
     frame, visits, recruits = survey.records.frame, survey.visits, survey.recruits
     areas = frame.groupby("where").plot_area_m2.median()
-    found = recruits.assign(species=frame.species.take(recruits.record).array, recruits=1)
+    arrivals = recruits.assign(species=frame.species.take(recruits.record).array, recruits=1)
     parents = parent_areas(survey)
-    which = found.merge(parents, "outer", ["visit", "species"], suffixes=("", "_of_parent"))
+    which = arrivals.merge(parents, "outer", ["visit", "species"], suffixes=("", "_of_parent"))
     which["record"] = which.record.fillna(which.record_of_parent)
     empty = visits.index.difference(which.visit)
     none = pd.DataFrame({"record": visits.record[empty], "visit": empty, "species": ""})
@@ -141,10 +140,10 @@ def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
     """Read a table in which each row is one recruit, or a count of them."""
     others = {at: f for at, f in columns.other_fields(table).items() if not f.when or f.stage}
     census = columns.Census()
-    for at, found in others.items():
-        if found.quantity != "census" or options.censuses or "census" in options.columns:
-            table.columns[found.quantity] = [at]
-            census.roles[found.quantity] = found.quantity
+    for at, field in others.items():
+        if field.quantity != "census" or options.censuses or "census" in options.columns:
+            table.columns[field.quantity] = [at]
+            census.roles[field.quantity] = field.quantity
     counted = table.columns.get("recruits", [])
     by_year = {at: year_in(parse_header(table.headers[at])) for at in counted}
     wanted = with_other_species(table)
@@ -168,9 +167,8 @@ def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
     if len(counted) > 1:
         frame = _counts_by_year(table, frame, by_year)
     elif counted:
-        frame = table.complete(
-            frame.assign(recruits=table.counts("recruits")), {"recruits": "recruits"}
-        )
+        frame["recruits"] = table.counts("recruits")
+        frame = table.complete(frame, {"recruits": "recruits"})
     else:
         table.note("each row is one recruit, so a plot with none is not counted")
     if "recruit" in census.roles:
@@ -181,11 +179,11 @@ def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
     frame = frame[frame.index.isin(table.rows)]
     if counted and not measured and not table.has("colony"):
         frame = _with_repeats_apart(table, frame)
-    search, own = ["site", "plot", "start"], frame.index.isin(wanted)
-    none = frame[~own].assign(recruits=0, area_m2=np.nan, colony="", species="")
+    search, is_wanted = ["site", "plot", "start"], frame.index.isin(wanted)
+    none = frame[~is_wanted].assign(recruits=0, area_m2=np.nan, colony="", species="")
     none["parent_area_m2"] *= 0
-    both = pd.concat([frame[own], none])
-    return both[~both.duplicated(search) | (np.arange(len(both)) < own.sum())]
+    both = pd.concat([frame[is_wanted], none])
+    return both[~both.duplicated(search) | (np.arange(len(both)) < is_wanted.sum())]
 
 
 def _with_repeats_apart(table: Table, counts: pd.DataFrame) -> pd.DataFrame:
@@ -205,14 +203,9 @@ def _with_repeats_apart(table: Table, counts: pd.DataFrame) -> pd.DataFrame:
 def _parents(table: Table) -> pd.Series | float:
     if not table.has("parent_area"):
         return np.nan
-    areas = table.numbers("parent_area")
+    areas = ground_areas(table, "parent_area", "Put one in the header, as in parent_area_m2.")
     table.refuse(areas < 0, "parent_area", "is not an area of 0 or more")
-    if (unit := parse_header(table.header("parent_area")).unit) not in SQUARE_METRES:
-        raise InputError(
-            f"{table.label}: the column '{table.header('parent_area')}' names no unit of area. Put "
-            "one in the header, as in parent_area_m2."
-        )
-    return areas * SQUARE_METRES[str(unit)]
+    return areas
 
 
 def _counts_by_year(
@@ -221,12 +214,12 @@ def _counts_by_year(
     frames = []
     for at, year in years.items():
         if year is None:
-            raise InputError(
-                f"{table.label}: '{table.headers[at]}' names no year. Give columns.recruits one "
-                "column, or one for each year."
+            raise table.mistake(
+                f"'{table.headers[at]}' names no year. Give columns.recruits one column, or one "
+                "for each year."
             )
         table.columns[role := f"recruits {year}"] = [at]
         frames.append(frame.assign(start=year - frame.years, recruits=table.counts(role)))
     table.problems.stop_if_any()
-    table.note("a year is when its recruits were counted, and a blank is a plot not searched")
+    table.note("each header's year is when recruits were counted, and a blank means no search")
     return pd.concat(frames).dropna(subset="recruits").sort_index(kind="stable")

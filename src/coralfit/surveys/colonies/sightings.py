@@ -19,9 +19,7 @@ def gather_sightings(sheets: dict[int, Sheet], records: Records) -> pd.DataFrame
     """
     seen = _gather(sheets, records)
     if any(sheet.layout == "long" for sheet in sheets.values()):
-        _check_censuses(
-            seen[["history", "plot", "census"]].sort_values(["history", "census"]), sheets, records
-        )
+        _check_censuses(seen, sheets, records)
     return _with_blanks_read(seen, sheets, records)
 
 
@@ -46,7 +44,7 @@ def _gather(sheets: dict[int, Sheet], records: Records) -> pd.DataFrame:
     order = np.lexsort((seen.time, seen.history))
     same_colony = np.diff(seen.history.to_numpy()[order]) == 0
     gaps = np.diff(seen.time.to_numpy()[order])[same_colony]
-    seen["census"] = census_numbers(seen.time.to_numpy(), gaps)
+    seen["census"] = census_numbers(seen.time, gaps)
     seen["stretch"] = stretch.astype(np.int16)
     # A wide table has a cell for every plot at every census, whether it was searched or not.
     wide = [number for number, sheet in sheets.items() if sheet.layout == "wide"]
@@ -103,30 +101,30 @@ def _due(seen: pd.DataFrame, records: Records) -> pd.DataFrame:
     """
     sites = pd.factorize(records.frame.site)[0][seen.record]
     seen = seen.assign(site=sites * (int(seen.stretch.max()) + 1) + seen.stretch)
-    waiting = seen.loc[
-        seen.state == ALIVE, ["record", "history", "plot", "site", "stretch", "census"]
-    ]
-    found = []
+    columns = ["record", "history", "plot", "site", "stretch", "census"]
+    waiting = seen.loc[seen.state == ALIVE, columns]
+    by_place = []
     for place in ("plot", "site"):
         visits = seen[seen.searched].groupby([place, "census"], as_index=False).time.median()
         following = visits.groupby(place)[["census", "time"]].shift(-1)
         visits = visits.assign(next_census=following.census, time=following.time)
         joined = waiting.merge(visits, how="left")
-        found.append(joined.dropna(subset="time"))
-        waiting = joined.loc[joined.time.isna(), waiting.columns]
+        by_place.append(joined.dropna(subset="time"))
+        waiting = joined.loc[joined.time.isna(), columns]
     records.tell(
-        found[1].record.unique(),
+        by_place[1].record.unique(),
         "the plot of {colony|colonies} has no later row, and is assumed to have been searched with "
         "the others. If it was given up, add a row that says not found",
         warning=True,
     )
-    due = pd.concat(found)
+    due = pd.concat(by_place)
     due["census"] = due.pop("next_census").astype(int)
     return due.drop(columns="site").drop_duplicates(["history", "census"])
 
 
-def _check_censuses(known: pd.DataFrame, sheets: dict[int, Sheet], records: Records) -> None:
+def _check_censuses(seen: pd.DataFrame, sheets: dict[int, Sheet], records: Records) -> None:
     """Doubt a plot whose colonies are each visited at their own time of year."""
+    known = seen[["history", "plot", "census"]].sort_values(["history", "census"])
     visit = known.groupby("plot").census.rank(method="dense")
     steps = visit.diff()[known.history == known.history.shift()]
     if len(steps) < _ENOUGH_STEPS or steps.median() <= 1:

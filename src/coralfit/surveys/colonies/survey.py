@@ -74,16 +74,14 @@ def _joined(rows: pd.DataFrame, records: Records) -> pd.DataFrame:
         least, most = groups[column].min(), groups[column].max()
         clash |= ~np.isclose(least, most, _AGREEMENT, 0, equal_nan=True)
     if clash.any():
-        own = rows[shared][groups.ngroup() == clash.to_numpy().argmax()]
+        clashing = rows.record[shared][groups.ngroup() == clash.to_numpy().argmax()]
         raise InputError(
-            f"{' and '.join(map(records.place, own.record))}: disagree on the size, interval or "
-            f"fate of the colony '{records.frame.colony[own.record.iloc[0]][:60]}'. Correct one. "
+            f"{' and '.join(map(records.place, clashing))}: disagree on the size, interval or "
+            f"fate of the colony '{records.frame.colony[clashing.iloc[0]][:60]}'. Correct one. "
             'If they are different colonies, add "sheet" or "file" to the list in columns.colony.'
         )
-    text = (
-        f"joined rows of different tables by colony and start into {count(len(joined), 'interval')}"
-    )
-    records.request.note(text)
+    made = count(len(joined), "interval")
+    records.request.note(f"joined rows of different tables by colony and start into {made}")
     every = pd.concat([rows[~shared], joined.reset_index()])
     return every.sort_values(["record", "start"], ignore_index=True)
 
@@ -105,7 +103,7 @@ def _refuse_overlaps(rows: pd.DataFrame, records: Records) -> None:
 def _with_next_rows(rows: pd.DataFrame, sheets: list[Sheet], records: Records) -> pd.DataFrame:
     """Where no column gives next sizes, take each from the colony's row that starts then."""
     ends = rows.assign(who=records.column("who", rows.record), end=rows.start + rows.years)
-    ends = ends[(ends.survived == 1) & ends.end.notna()].sort_values("end")
+    ends = ends[(ends.survived == 1) & ends.end.notna()].sort_values("end")[["who", "end", "years"]]
     starts = [
         sheet.seen[["start", "size"]].assign(who=records.column("who", sheet.seen.record + offset))
         for sheet, offset in zip(sheets, records.offsets, strict=False)
@@ -115,15 +113,10 @@ def _with_next_rows(rows: pd.DataFrame, sheets: list[Sheet], records: Records) -
         return rows
     later = pd.concat(starts).dropna().sort_values("start")
     later = later[~later.duplicated(["who", "start"], keep=False)]
-    found = pd.merge_asof(
-        ends[["who", "end", "years"]],
-        later,
-        left_on="end",
-        right_on="start",
-        by="who",
-        direction="nearest",
-    ).set_axis(ends.index)
-    sizes = found["size"].where((found.start - found.end).abs() < 0.1 * found.years)
+    later["end"] = later.start
+    nearest = pd.merge_asof(ends, later, "end", by="who", direction="nearest")
+    on_time = (nearest.start - nearest.end).abs() < 0.1 * nearest.years
+    sizes = nearest["size"].where(on_time).set_axis(ends.index)
     if sizes.notna().any():
         records.request.note("a survivor's next size is that of its row for the next interval")
     return rows.assign(next_size=sizes)
@@ -143,10 +136,8 @@ def _leave_out_years(survey: Survey, sheets: list[Sheet]) -> None:
     survey.records.tell(survey.intervals.record[unwanted], "left out {interval} by skip_years")
     if any(sheet.options.skip_years for sheet in sheets) and not unwanted.any():
         survey.records.request.note("skip_years: no interval starts in those years", warning=True)
-    survey.intervals, survey.visits = (
-        survey.intervals[~unwanted],
-        survey.visits[~skipped(survey.visits)],
-    )
+    survey.intervals = survey.intervals[~unwanted]
+    survey.visits = survey.visits[~skipped(survey.visits)]
     survey.recruits = survey.recruits[survey.recruits.visit.isin(survey.visits.index)]
 
 

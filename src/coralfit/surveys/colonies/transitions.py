@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.surveys.colonies.fates import ALIVE, DEAD
 from coralfit.surveys.colonies.fragments import merge_transitions
 from coralfit.surveys.colonies.histories import Histories, tell_lost
@@ -50,10 +49,10 @@ def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories
     records.tell(rows.record[rows.years.isna() & ~lost], "left out {row} with no interval", True)
     rows = rows[~lost & ~rows.changed & rows.years.notna()]
     if rows.fate_known.any():
-        text = "{row} with a next size but no fate serve growth, not survival"
+        text = "{row} with a next size but no fate are used for growth, and not for survival"
         records.tell(rows.record[~rows.fate_known], text)
     elif len(rows):
-        sheet.table.note("gives no fates and may hold only survivors, so it serves growth alone")
+        sheet.table.note("has no fates and may hold only survivors, so it gives growth alone")
     intervals = rows.assign(survived=(rows.state == ALIVE).astype(float).where(rows.fate_known))
     return Histories(intervals, recruits.rename(columns={"next_size": "size"}), visits)
 
@@ -87,10 +86,9 @@ def _with_lengths(rows: pd.DataFrame, sheet: Sheet, records: Records) -> pd.Data
         return rows.assign(years=rows.years.fillna(usual))
     gaps = rows.sort_values(["who", "start"]).groupby("who").start.diff().dropna()
     if len(gaps) and abs(gaps.median() - 1) > _YEAR_TOLERANCE:
-        raise InputError(
-            f"{sheet.table.label}: no column gives the interval, and a colony's rows start "
-            f"{gaps.median():.3g} years apart. Set the key `years`, or name columns.years or "
-            "columns.end."
+        raise sheet.table.mistake(
+            f"no column gives the interval, and a colony's rows start {gaps.median():.3g} years "
+            "apart. Set the key `years`, or name columns.years or columns.end."
         )
     starts = np.unique(np.floor([*rows.start.dropna(), *sheet.breaks]))
     uneven = bool(len(gaps) and (np.diff(starts) > 1).any())
@@ -100,7 +98,7 @@ def _with_lengths(rows: pd.DataFrame, sheet: Sheet, records: Records) -> pd.Data
 
 
 def _visit_numbers(rows: pd.DataFrame, records: Records) -> np.ndarray:
-    census = census_numbers((rows.start + rows.years).to_numpy(), rows.years.to_numpy())
+    census = census_numbers(rows.start + rows.years, rows.years)
     return records.column("where", rows.record) * (census.max() + 1) + census
 
 
@@ -109,34 +107,23 @@ def _bridged(rows: pd.DataFrame, breaks: np.ndarray, records: Records) -> pd.Dat
     unseen = rows[(rows.state < ALIVE) & rows["size"].notna() & rows.start.notna()]
     if unseen.empty or not rows.fate_known.any():
         return rows
-    own = rows[rows.who.isin(unseen.who)]
-    at_start = own[own.first_state == ALIVE].assign(state=ALIVE, changed=False)
-    at_end = own[own.state >= ALIVE]
-    events = pd.concat(
-        [
-            at_start.assign(time=at_start.start, next_size=at_start["size"]),
-            at_end.assign(time=at_end.start + at_end.years),
-        ]
-    )[["who", "time", "state", "next_size", "changed"]].dropna(subset="time")
+    theirs = rows[rows.who.isin(unseen.who)]
+    at_start = theirs[theirs.first_state == ALIVE].assign(state=ALIVE, changed=False)
+    at_end = theirs[theirs.state >= ALIVE]
+    at_start = at_start.assign(time=at_start.start, next_size=at_start["size"])
+    events = pd.concat([at_start, at_end.assign(time=at_end.start + at_end.years)])
+    events = events[["who", "time", "state", "next_size", "changed"]].dropna(subset="time")
     asked = unseen[["who", "start"]].assign(after=unseen.start + _SAME_TIME).sort_values("after")
-    found = pd.merge_asof(
-        asked,
-        events.sort_values("time"),
-        left_on="after",
-        right_on="time",
-        by="who",
-        direction="forward",
-    ).set_axis(asked.index)
-    found = found.dropna(subset="time")
+    events = events.assign(after=events.time).sort_values("time")
+    sighted = pd.merge_asof(asked, events, "after", by="who", direction="forward")
+    sighted = sighted.set_axis(asked.index).dropna(subset="time")
     # The deaths of an interval that was left out are gone, so its survivors must go too.
-    crossed = np.searchsorted(breaks, found.time - _SAME_TIME) > np.searchsorted(
-        breaks, found.start
-    )
-    found = found[~crossed]
+    began, ended = np.searchsorted(breaks, [sighted.start, sighted.time - _SAME_TIME])
+    sighted = sighted[ended <= began]
     rows = rows.copy()
-    rows.loc[found.index, "years"] = found.time - found.start
+    rows.loc[sighted.index, "years"] = sighted.time - sighted.start
     for name in ("state", "next_size", "changed"):
-        rows.loc[found.index, name] = found[name].astype(rows[name].dtype)
-    rows.loc[found.index, "fate_known"] = True
-    records.tell(rows.record[found.index], "ran {interval} on to the colony's next sighting")
+        rows.loc[sighted.index, name] = sighted[name].astype(rows[name].dtype)
+    rows.loc[sighted.index, "fate_known"] = True
+    records.tell(rows.record[sighted.index], "extended {interval} to the colony's next sighting")
     return rows

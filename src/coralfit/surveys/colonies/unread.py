@@ -5,8 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from coralfit.core.errors import InputError
-from coralfit.core.notes import listed, spans
+from coralfit.core.notes import listed
 from coralfit.io.fields import SIZES, parse_field
 from coralfit.io.headers import parse_header
 from coralfit.io.numbers import among
@@ -37,8 +36,9 @@ def check_unread(
         says_dead = cells.index[cells.str.lower().isin(["dead", "died"])]
         if len(rows := np.setdiff1d(says_dead, died)):
             table.note(
-                f"'{name}' was not read, but says dead where no death was: "
-                f"{spans(table.numbered(rows))}. If it holds fates, name it as columns.status.",
+                f"the column '{name}' was not read, but it says dead in {table.in_rows(rows)}, "
+                "where no other column records a death. If it holds fates, name it with the key "
+                "columns.status.",
                 warning=True,
             )
     if odd and len(columns.censuses) > 1:
@@ -49,7 +49,7 @@ def check_unread(
 def _ask(table: Table, roles: Collection[str], name: str, doubt: str) -> None:
     keys = [f"columns.{role}" for role in roles]
     if not any(role in table.options.columns for role in roles):
-        raise InputError(
-            f"{table.label}: the column '{name}' {doubt}. Name it with the key "
+        raise table.mistake(
+            f"the column '{name}' {doubt}. Name it with the key "
             f'{" or ".join(keys)}, or pass it over with {keys[0]} = "".'
         )

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import listed
 from coralfit.io.dates import as_decimal_year, decimal_years, parse_days
 from coralfit.io.fields import TIMES, census_label
@@ -37,9 +36,9 @@ class Clock:
         stated = self.options.censuses
         if isinstance(stated, list):
             if len(stated) != len(labels):
-                raise InputError(
-                    f"{self.table.label}: has {len(labels)} censuses, but the key `censuses` lists "
-                    f"{len(stated)}. Give a year or a date for each, in order."
+                raise self.table.mistake(
+                    f"has {len(labels)} censuses, but the key `censuses` lists {len(stated)}. Give "
+                    "a year or a date for each, in order."
                 )
             return [self._stated(when) for when in stated]
         names = [_name(label) for label in labels]
@@ -47,11 +46,9 @@ class Clock:
             times = {_name(label): self._stated(when) for label, when in stated.items()}
         else:
             times = self._read(names)
-        if unknown := [
-            label for label, name in zip(labels, names, strict=True) if name not in times
-        ]:
-            raise InputError(
-                f"{self.table.label}: it is not clear when the censuses {listed(unknown)} were. "
+        if unknown := [label for label in labels if _name(label) not in times]:
+            raise self.table.mistake(
+                f"it is not clear when the censuses {listed(unknown)} were. "
                 f'Give each a year or a date with the key `censuses`: censuses."{unknown[0][:30]}" '
                 '= "2016-03-31". If the column names no census, set columns.census = "".'
             )
@@ -78,10 +75,9 @@ class Clock:
         for name in filter(None, (origin.sheet, origin.file.partition(".")[0])):
             years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", name)
             known = isinstance(stated, dict) and _name(name) in map(_name, stated)
-            if known or census_label(words_of(name)) or len(years) == 1:
-                (time,) = self.of_labels(
-                    [name if known or census_label(words_of(name)) else years[0]]
-                )
+            is_a_label = known or census_label(words_of(name))
+            if is_a_label or len(years) == 1:
+                (time,) = self.of_labels([name] if is_a_label else years)
                 self.table.note(f"the name '{name}' puts its census at {time:g}")
                 return time
         return None
@@ -138,8 +134,8 @@ class Clock:
 
     def _in_order(self, labels: list[str]) -> list[str]:
         if not all(_name(label).isdigit() for label in labels):
-            raise InputError(
-                f"{self.table.label}: the order of the censuses {listed(labels)} is not known. "
+            raise self.table.mistake(
+                f"the order of the censuses {listed(labels)} is not known. "
                 f'Give the key `censuses` by name, as censuses."{labels[0][:30]}" = 2016.'
             )
         return sorted(labels, key=lambda label: int(_name(label)))
@@ -150,9 +146,8 @@ class Clock:
         if other is None or times.notna().all():
             return times
         filled = times.fillna(times.groupby(self.table.cells(other)).transform("median"))
-        self.table.note(
-            f"a blank date is the median of those with its '{self.table.header(other)}'"
-        )
+        header = self.table.header(other)
+        self.table.note(f"a blank date is taken as the median date of rows with its '{header}'")
         return filled
 
     def _stated(self, when: float | str) -> float:
@@ -160,9 +155,9 @@ class Clock:
             return float(when)
         days = parse_days([when], self.options.date_order)
         if when not in days.dates or days.doubt:
-            raise InputError(
-                f"{self.table.label}: the key `censuses` holds '{when}', which is not clearly a "
-                "date. Give a year, or a date such as 2016-03-31."
+            raise self.table.mistake(
+                f"the key `censuses` holds '{when}', which is not clearly a date. Give a year, or "
+                "a date such as 2016-03-31."
             )
         return as_decimal_year(days.dates[when])
 
@@ -182,16 +177,16 @@ class Clock:
             return dict(zip(names, numbers * (self.options.years or 1.0), strict=True))
         days = parse_days(names, self.options.date_order)
         if days.doubt:
-            raise InputError(
-                f"{self.table.label}: the day and month of the census '{days.doubt[0]}' could be "
-                f"swapped. Set the key `date_order` to {' or '.join(days.doubt[1])}."
+            raise self.table.mistake(
+                f"the day and month of the census '{days.doubt[0]}' could be swapped. Set the key "
+                f"`date_order` to {' or '.join(days.doubt[1])}."
             )
         for remark in days.remarks:
             self.table.note(remark)
         return {name: as_decimal_year(date) for name, date in days.dates.items()}
 
 
-def census_numbers(times: np.ndarray, intervals: np.ndarray) -> np.ndarray:
+def census_numbers(times: pd.Series, intervals: pd.Series | np.ndarray) -> np.ndarray:
     """Number the censuses. One may last weeks, but not half of a short interval."""
     usual = intervals[intervals > 0]
     longest = min(_LONGEST_CENSUS_YEARS, np.quantile(usual, 0.1) / 2) if len(usual) else 0.1

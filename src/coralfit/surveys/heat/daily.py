@@ -7,7 +7,6 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import count, listed
 from coralfit.io.headers import Header, Role, optional, parse_header
 from coralfit.io.mixing import refuse_mixed
@@ -26,39 +25,10 @@ from coralfit.surveys.reefs import (
 )
 
 COLUMNS = ["sst_c", "hotspot_c", "dhw"]
-_NOT_THE_SEA = (
-    "air",
-    "anom",
-    "min",
-    "max",
-    "err",
-    "sd",
-    "std",
-    "dev",
-    "range",
-    "mask",
-    "trend",
-    "flag",
-    "qc",
-    "clim",
-)
+_NOT_THE_SEA = "air anom min max err sd std dev range mask trend flag qc clim"
 _SERIES = (
-    "depth",
-    "site",
-    "subsite",
-    "station",
-    "logger",
-    "sensor",
-    "serial",
-    "x",
-    "y",
-    "pixel",
-    "cell",
-    "zone",
-    "habitat",
-    "treatment",
-    "parameter",
-    "variable",
+    "depth site subsite station logger sensor serial x y pixel cell zone habitat treatment "
+    "parameter variable"
 )
 FILL_BEYOND = (-50, 900)
 """No reading in any unit lies outside this."""
@@ -75,7 +45,7 @@ _STATION_FACTS = {
 
 def _is_temperature(header: Header) -> bool:
     other = any(
-        word.startswith(_NOT_THE_SEA) or (len(word) == 4 and word.isdigit())
+        word.startswith(tuple(_NOT_THE_SEA.split())) or (len(word) == 4 and word.isdigit())
         for word in header.without_remarks.words
     )
     return bool({"sst", "temp", "temperature", "wtemp", "wtmp"} & set(header.words)) and not other
@@ -116,9 +86,9 @@ def read_days(table: Table, site: Site) -> Daily:
     keep_the_reef(table, options, site, usable)
     places = reef_names(table).unique()
     if len(places) > 1:
-        raise InputError(
-            f"{table.label}: holds {len(places):,} places ({listed(places, 5)}). Name one with the "
-            "key `reef`, or set the study's keys `latitude` and `longitude`."
+        raise table.mistake(
+            f"holds {len(places):,} places ({listed(places, 5)}). Name one with the key `reef`, or "
+            "set the study's keys `latitude` and `longitude`."
         )
     readings = pd.DataFrame(
         {
@@ -131,11 +101,10 @@ def read_days(table: Table, site: Site) -> Daily:
     table.problems.stop_if_any()
     table.leave_out(readings[COLUMNS].isna().all(axis=1), "with no reading")
     table.leave_out(readings.date.loc[table.rows].isna(), "with no date")
-    refuse_mixed(table, [readings.date], _SERIES)
+    refuse_mixed(table, [readings.date], _SERIES.split())
     if table.has("reef_name") and table.names("reef_name").nunique() > 1:
-        raise InputError(
-            f"{table.label}: holds several places in '{table.header('reef_name')}'. Name one with "
-            "the key `reef`."
+        raise table.mistake(
+            f"holds several places in '{table.header('reef_name')}'. Name one with the key `reef`."
         )
     facts = _station(table, options, site)
     latitudes = positions(table).latitude.dropna()
@@ -165,9 +134,9 @@ def _dates(table: Table) -> pd.Series:
     if has_calendar(table) and (table.has("day") or not table.has("date")):
         return calendar_dates(table, "year")
     if not table.has("date"):
-        raise InputError(
-            f"{table.label}: has no dates. Name their column with the key columns.date, or give "
-            "columns.year, columns.month and columns.day."
+        raise table.mistake(
+            "has no dates. Name their column with the key columns.date, or give columns.year, "
+            "columns.month and columns.day."
         )
     return read_dates(table, "date")[0]
 
@@ -185,9 +154,9 @@ def _temperatures(table: Table, options: HeatOptions) -> pd.Series:
     if header.startswith(("SST@90th", "CRW_SST")):
         unit = unit or "celsius"  # NOAA Coral Reef Watch defines its products so
     if unit not in _TO_CELSIUS:
-        raise InputError(
-            f"{table.label}: the column '{header}' names no unit. Set the key `unit` to celsius, "
-            "fahrenheit or kelvin, or put the unit in the header."
+        raise table.mistake(
+            f"the column '{header}' names no unit. Set the key `unit` to celsius, fahrenheit or "
+            "kelvin, or put the unit in the header."
         )
 
     def in_celsius(name: str) -> pd.Series:
@@ -197,9 +166,9 @@ def _temperatures(table: Table, options: HeatOptions) -> pd.Series:
     plausible = {name: in_celsius(name).between(*_SEA_C).sum() for name in _TO_CELSIUS}
     likeliest = max(plausible, key=plausible.__getitem__)
     if plausible[unit] < plausible[likeliest] / 2:
-        raise InputError(
-            f"{table.label}: '{header}' is said to be in {unit}, but no sea has such temperatures. "
-            f"If it is in {likeliest}, correct the header or the key `unit`."
+        raise table.mistake(
+            f"'{header}' is said to be in {unit}, but no sea has such temperatures. If it is in "
+            f"{likeliest}, correct the header or the key `unit`."
         )
     if in_celsius(unit).median() < 5:
         text = f"in {unit}, '{header}' is near freezing. Is it an anomaly, or in another unit?"
@@ -220,8 +189,8 @@ def _within(table: Table, role: str, values: pd.Series, least: float, most: floa
 def _station(table: Table, options: HeatOptions, site: Site) -> dict[str, float]:
     """Return what the head of a NOAA virtual-station file says."""
     head = " ".join(table.preamble())
-    found = {name: re.search(pattern, head) for name, pattern in _STATION_FACTS.items()}
-    facts = {name: float(match[1]) for name, match in found.items() if match}
+    matches = {name: re.search(pattern, head) for name, pattern in _STATION_FACTS.items()}
+    facts = {name: float(match[1]) for name, match in matches.items() if match}
     if {"latitude", "longitude"} <= set(facts):
         text = "is a virtual station, whose heat is that of its region's warmer reefs"
         if has_position(site):

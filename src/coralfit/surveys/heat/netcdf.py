@@ -53,22 +53,22 @@ def _series(
     label: str, dataset: "xr.Dataset", options: HeatOptions, site: Site, notes: list[Note]
 ) -> pd.DataFrame:
     names = [str(name) for name in dataset.variables]
-    found = {
+    by_role = {
         role: [names[at] for at in places]
         for role, places in match_roles(names, ROLES, options.columns).items()
     }
-    variables = [name for role in _VALUES for name in found.get(role, [])]
-    if not variables or "date" not in found:
+    variables = [name for role in _VALUES for name in by_role.get(role, [])]
+    if not variables or "date" not in by_role:
         raise InputError(
             f"{label}: has no variable known as "
             f"{'SST, HotSpot or DHW' if not variables else 'time'}. It has {listed(names, 30)}. "
             f"Name it with the key columns.{'date' if variables else 'sst or columns.dhw'}."
         )
-    time = dataset[found["date"][0]]
+    time = dataset[by_role["date"][0]]
     limits.check(label, time.size, "rows")
     series = dataset[variables]
     latitude = None
-    axes = [dataset[found[role][0]] for role in ("latitude", "longitude") if role in found]
+    axes = [dataset[by_role[role][0]] for role in ("latitude", "longitude") if role in by_role]
     known = {*time.dims, *(dim for axis in axes if len(axes) == 2 for dim in axis.dims)}
     if extra := [dim for dim, size in series.sizes.items() if size > 1 and dim not in known]:
         raise InputError(f"{label}: varies by {listed(extra)} too. Download one level of it.")
@@ -80,13 +80,13 @@ def _series(
 
     days = [str(day)[:10] for day in np.atleast_1d(time.values)]
     frame = pd.DataFrame({"date": days, "latitude": latitude})
-    for role in (role for role in _VALUES if role in found):
-        if len(found[role]) > 1:
+    for role in (role for role in _VALUES if role in by_role):
+        if len(by_role[role]) > 1:
             raise InputError(
-                f"{label}: {listed(found[role])} could each hold the {role}. Choose one with the "
+                f"{label}: {listed(by_role[role])} could each hold the {role}. Choose one with the "
                 f"key columns.{role}."
             )
-        variable = series[found[role][0]]
+        variable = series[by_role[role][0]]
         said = str(variable.attrs.get("units", ""))
         unit = parse_header(f"°{said}" if len(said) == 1 else said).unit
         frame[f"{role} ({unit})" if unit and role == "sst" else role] = variable.values.ravel()

@@ -52,9 +52,9 @@ def _rows(table: Table, site: Site) -> pd.DataFrame:
     keep_the_reef(table, cast(ReefOptions, table.options), site, table.cells("warming") != "")
     if len(places := reef_names(table).unique()) > 1:
         alike = [name for name in places if site.name and site.name.lower() in name.lower()]
-        raise InputError(
-            f"{table.label}: holds {len(places):,} places. Name the nearest with the key "
-            f"warming.reef. {suggest('' if alike else site.name or '', alike or sorted(places))}"
+        raise table.mistake(
+            f"holds {len(places):,} places. Name the nearest with the key warming.reef. "
+            f"{suggest('' if alike else site.name or '', alike or sorted(places))}"
         )
     first, last = years_of(table.text("period"))
     table.refuse(~(first <= last), "period", "is not a year, or two such as 2041-2060")
@@ -66,7 +66,7 @@ def _rows(table: Table, site: Site) -> pd.DataFrame:
             table.note(f"has no column `{role}`, so warming is taken as certain on that side", True)
             continue
         if table.unit(role) not in (None, "celsius", "kelvin"):
-            raise InputError(f"{table.label}: '{table.header(role)}' is not in °C. Convert it.")
+            raise table.mistake(f"'{table.header(role)}' is not in °C. Convert it.")
         values[role] = table.numbers(role)
         fault = f"is not a warming of up to {_LARGEST_WARMING} °C"
         table.refuse(~(values[role].abs() <= _LARGEST_WARMING), role, fault)
