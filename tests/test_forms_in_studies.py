@@ -130,7 +130,7 @@ def test_a_census_held_out_is_predicted_unless_its_year_was_unlike_the_rest(tmp_
     ("keys", "message"),
     [
         ({"model.density_dependence": FORMS}, "only fits to [tiles] can weigh"),
-        ({"growth.form": ["normal", "partial-mortality"]}, "nothing can weigh"),
+        ({"growth.form": ["normal", "partial-mortality"]}, "no fits to compare"),
         ({"model.recruitment": "counted"}, "has no recruits"),
         ({"parameters": {"recruit_rate": 1, "settlement": 0.1}}, "has no settlement"),
         ({"checks.census": 2011}, "cannot be held out"),

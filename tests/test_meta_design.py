@@ -168,7 +168,7 @@ def test_the_random_structure_may_stand_in_the_formula(terms, random):
         ({"formula": "trait + log(warming - 1)"}, "has no value in some rows"),
         ({"formula": "trait + stage", "at": {"stage": "adlt"}}, "Did you mean 'adult'"),
         ({"formula": "trait + warming", "at": {"warming": "hot"}}, "Give a number"),
-        ({"at": {"stage": "adult"}}, "'stage' is no moderator"),
+        ({"at": {"stage": "adult"}}, "'stage' is not a moderator"),
         ({"leave_out": {"trait": "groth"}}, "Did you mean 'growth'"),
         ({"predict": "experiment"}, "needs exactly one experiment"),
         ({"priors": {"trait_effect": LOG_PRIOR}}, 'set scale = "log"'),

@@ -176,8 +176,8 @@ def test_effects_within_a_population_widen_its_growth():
     [
         ("(1|reefs)", "columns.reefs"),
         ("depth +", "cannot be read"),
-        ("survived ~ depth", "the model's own"),
-        ("__import__('os')", "is no function"),
+        ("survived ~ depth", "the model supplies the response"),
+        ("__import__('os')", "is not an allowed function"),
         ("(x|year)", r"Write \(1\|year\)"),
         ("(depth|species)", "cannot be fitted"),
         ("species + (1|species)", "repeats"),

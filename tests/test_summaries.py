@@ -52,7 +52,7 @@ def test_each_kind_of_bad_sampling_fails():
     assert problems(good) == ""
     assert "R-hat" in problems(good + np.array([[0], [0], [0], [1]]))
     assert "bulk ESS" in problems(np.repeat(good[:, :50], 20, axis=1))
-    assert problems(good, divergences=1).startswith("divergent")
+    assert problems(good, divergences=1).startswith("it had 1 divergent transition,")
     assert not Diagnostics(np.nan, 1000, 1000, 0, 4, 1000).passed
 
 

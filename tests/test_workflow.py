@@ -198,11 +198,11 @@ def separated(table):
         ("survival", colonies(12), "only 12 rows"),
         ("survival", colonies(60, area_m2=0.02), "the prior decides"),
         ("growth", colonies(12, shift=30), "only 12 rows"),
-        ("growth", colonies(40, area_m2=0.02), "one size"),
-        ("recruitment", simulated.tiles(20).assign(settlers=90), "one density"),
+        ("growth", colonies(40, area_m2=0.02), "the same size"),
+        ("recruitment", simulated.tiles(20).assign(settlers=90), "the same density"),
         ("recruitment", simulated.tiles(20).assign(survivors=0), "no settler survived"),
         ("recruit_count", simulated.plots("open", 8).assign(recruits=0), "no recruit was found"),
-        ("heat_mortality", simulated.cover_changes(20).assign(DHW=6), "one DHW"),
+        ("heat_mortality", simulated.cover_changes(20).assign(DHW=6), "the same DHW"),
     ],
 )
 def test_awkward_data_give_a_usable_fit_and_a_warning(name, table, warning):
@@ -225,7 +225,7 @@ def test_awkward_data_give_a_usable_fit_and_a_warning(name, table, warning):
         ("survival", colonies(), {"heat": {"2011": 3}}, "start in 2010"),
         ("survival", colonies(), {"heat": True}, "columns.dhw"),
         ("survival", colonies(), {"degree": [1, 2]}, "coralfit.compare"),
-        ("recruit_size", pd.DataFrame({"diameter_cm": [2, 2]}), {}, "one size"),
+        ("recruit_size", pd.DataFrame({"diameter_cm": [2, 2]}), {}, "the same size"),
         ("recruit_count", pd.DataFrame({"plot": ["A"], "recruits": [3]}), {}, "plot_area_m2"),
     ],
 )

@@ -5,11 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from coralfit.analyses.keys import Study
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note, printable
 from coralfit.core.spreadsheet import to_csv
 from coralfit.study.single import reml_of_table
+from coralfit.vital_rates.meta_analysis.reml import RemlFit
 
 _TABLES = ("coefficients", "means", "statistics")
 
@@ -18,7 +20,7 @@ def fit_and_print(
     files: list[str], keys: dict[str, Any], method: dict[str, Any], show: str | None, quiet: bool
 ) -> None:
     if show not in (None, *_TABLES):
-        raise InputError(f"--show {show}: is no table. {suggest(str(show), _TABLES)}")
+        raise InputError(f"--show {show}: there is no such table. {suggest(str(show), _TABLES)}")
     messenger = Messenger(quiet)
     study, fits = reml_of_table(files, keys, method, messenger)
     fits.sort(key=lambda fit: fit.statistics["aicc"])
@@ -35,23 +37,7 @@ def fit_and_print(
     show = show or ("statistics" if len(fits) > 1 else "coefficients")
     table = statistics
     if show != "statistics":
-        at = study.heritability.at if study.heritability else {}
-        idle = set(study.heritability.needed if study.heritability else ())
-        table = pd.concat(
-            (
-                fit.means(
-                    at={
-                        n: v
-                        for n, v in at.items()
-                        if n not in idle or n in fit.statistics["formula"]
-                    },
-                    interval=study.interval,
-                )
-                if show == "means"
-                else fit.coefficients(study.interval)
-            ).assign(formula=fit.statistics["formula"], random=fit.statistics["random"])
-            for fit in fits
-        )
+        table = pd.concat(_table_of(fit, show, study) for fit in fits)
         last = list(table)[list(table).index("estimates" if show == "means" else "term") :]
         last = last[: last.index("random") + 1]
         table = table[[*table.columns.difference(last, sort=False), *last]]
@@ -59,3 +45,12 @@ def fit_and_print(
     if show != "statistics" and not quiet:
         lines = statistics.T.to_string(header=False, float_format="{:.5g}".format).splitlines()
         print(*map(printable, lines), sep="\n", file=sys.stderr)
+
+
+def _table_of(fit: RemlFit, show: str, study: Study) -> pd.DataFrame:
+    keys, form = study.heritability, {name: fit.statistics[name] for name in ("formula", "random")}
+    if show == "coefficients":
+        return fit.coefficients(study.interval).assign(**form)
+    # A value may be meant for a rival form.
+    at = {n: v for n, v in keys.at.items() if n not in keys.needed or n in form["formula"]}
+    return fit.means(at=at, interval=study.interval).assign(**form)

@@ -56,7 +56,9 @@ def family_of(entry: Mapping[str, Any]) -> str:
 def parse_distribution(entry: Mapping[str, Any], bounds: Bounds, place: str) -> Distribution:
     family = family_of(entry)
     if family not in FAMILIES:
-        raise InputError(f"{place}: '{family}' is no distribution. {suggest(family, FAMILIES)}")
+        raise InputError(
+            f"{place}: '{family}' is not a known distribution. {suggest(family, FAMILIES)}"
+        )
     names, make = FAMILIES[family]
     if set(entry) != {"distribution", *names} or not all(is_number(entry[n]) for n in names):
         numbers = ", ".join(f"{name} = ..." for name in names)
@@ -73,5 +75,8 @@ def parse_distribution(entry: Mapping[str, Any], bounds: Bounds, place: str) -> 
             "on a log scale, and lower must be below upper."
         )
     if distribution.share_cut > 0.9:
-        raise InputError(f"{place}: must be {bounds.words}, but {words} rarely is. Move it there.")
+        raise InputError(
+            f"{place}: must be {bounds.words}, but {words} rarely is. Give a distribution that "
+            "lies mostly in that range."
+        )
     return distribution

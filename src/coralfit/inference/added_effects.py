@@ -28,9 +28,9 @@ def effects_to_add(model: Definition, stated: list[Effect]) -> Added:
             continue
         of_rate = [effect for effect in stated if effect.rate.name == rate.name]
         named = {name for effect in of_rate for name in effect.term.variables}
-        at = model.rows_of(model.rows, rate.response)
-        rows = model.rows.iloc[at].reset_index(drop=True)
-        left, labels = _residuals(model, rate.response, rows, at, of_rate), []
+        places = model.rows_of(model.rows, rate.response)
+        rows = model.rows.iloc[places].reset_index(drop=True)
+        left, labels = _residuals(model, rate.response, rows, places, of_rate), []
         for label in (label for label in LABELS if label in rows and label not in named):
             levels = rows[label].replace("", np.nan).nunique()
             groups = group_labels(rows, (label,))
@@ -46,13 +46,13 @@ def effects_to_add(model: Definition, stated: list[Effect]) -> Added:
 
 
 def _residuals(
-    model: Definition, response: str, rows: pd.DataFrame, at: np.ndarray, effects: list[Effect]
+    model: Definition, response: str, rows: pd.DataFrame, places: np.ndarray, effects: list[Effect]
 ) -> pd.Series:
     """Return what least squares leaves of a response, after the terms that the model has."""
     values = model.shown(rows, response, model.data[response].astype(float))[1]
-    columns = [model.data[name][at] for name in _PREDICTORS if name in model.data]
-    columns += [model.data["x"][at] ** 2] if "x" in model.data else []
-    columns += [one for e in effects if e.design for one in e.design.matrix[at].T]
+    columns = [model.data[name][places] for name in _PREDICTORS if name in model.data]
+    columns += [model.data["x"][places] ** 2] if "x" in model.data else []
+    columns += [column for e in effects if e.design for column in e.design.matrix[places].T]
     known = np.column_stack([np.ones(len(rows)), *columns])
     left = pd.Series(values - known @ np.linalg.lstsq(known, values, rcond=None)[0])
     # Colonies and plots lie within the groups to be tested, whose differences they would hide.

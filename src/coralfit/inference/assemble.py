@@ -94,8 +94,8 @@ def fit_model(
             "notes": [asdict(note) for note in notes],
         }
     )
-    root = xr.Dataset(attrs={"model": model.name, "details": json.dumps(details)})
-    return Fit(xr.DataTree.from_dict({"/": root} | {n: g.drop_attrs() for n, g in groups.items()}))
+    top = xr.Dataset(attrs={"model": model.name, "details": json.dumps(details)})
+    return Fit(xr.DataTree.from_dict({"/": top} | {n: g.drop_attrs() for n, g in groups.items()}))
 
 
 def converged_draws(

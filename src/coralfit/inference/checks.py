@@ -46,46 +46,46 @@ def _shown(
     observed: np.ndarray,
     draws: np.ndarray,
 ) -> tuple[pd.DataFrame, str, np.ndarray, np.ndarray]:
-    own = rows.iloc[model.rows_of(rows, response)].reset_index(drop=True)
-    label, seen = model.shown(own, response, observed.astype(float))
+    its_rows = rows.iloc[model.rows_of(rows, response)].reset_index(drop=True)
+    label, seen = model.shown(its_rows, response, observed.astype(float))
     thinned = draws[:: max(1, len(draws) // _MOST_DRAWS)].astype(float)
-    return own, label, seen, model.shown(own, response, thinned)[1]
+    return its_rows, label, seen, model.shown(its_rows, response, thinned)[1]
 
 
 def predictive_checks(
     model: Definition, predicted: dict[str, np.ndarray], notes: list[Note]
 ) -> list[dict[str, Any]]:
     """Return each check's tail chance. One that fails also has its `miss`, in words."""
-    found = []
+    checks = []
     for response, draws in predicted.items():
         rows, label, seen, replicated = _shown(
             type(model), model.rows, response, model.data[response], draws
         )
-        own: list[dict[str, Any]] = []
+        of_response: list[dict[str, Any]] = []
         for name in ["mean"] if response == "survived" else _STATISTICS:
             expected, observed = _STATISTICS[name](replicated), float(_STATISTICS[name](seen))
-            own.append({"statistic": name, "chance": tail_chance(expected, observed)})
-            if own[-1]["chance"] < SURPRISING:
-                own[-1]["miss"] = _miss(name, label, float(np.median(expected)), observed)
-                text = f"fails a predictive check: {own[-1]['miss']}. Compare other forms."
+            of_response.append({"statistic": name, "chance": tail_chance(expected, observed)})
+            if of_response[-1]["chance"] < SURPRISING:
+                of_response[-1]["miss"] = _miss(name, label, float(np.median(expected)), observed)
+                text = f"fails a predictive check: {of_response[-1]['miss']}. Compare other forms."
                 notes.append(Note(f"{model.name} fit", text, warning=True))
         modelled = {*variables_of(model.formula), *chain(*model.effects.added.values())}
         differing = _among_groups(rows.filter(model.checked_labels), seen, replicated)
         for name, (chance, excess) in differing.items():
-            own.append({"statistic": f"differences by {name}", "chance": chance})
+            of_response.append({"statistic": f"differences by {name}", "chance": chance})
             if chance >= SURPRISING or name in modelled:
                 continue
             miss = f"'{label}' differs by {name} {excess:.1f} times as much as the model expects"
             if name == "species":  # they are no sample of anything, so their mix is a fair result
                 text = f"describes these species as one: {miss}. Choose one with group.species."
             else:
-                own[-1]["miss"] = miss
+                of_response[-1]["miss"] = miss
                 remedy = f"Add (1|{name}) to {model.name}.formula."
                 remedy = remedy if model.priors else "Choose a form that takes a formula."
                 text = f"{miss}, so its intervals are too narrow. {remedy}"
             notes.append(Note(f"{model.name} fit", text, warning=True))
-        found += [{"response": response, **check} for check in own]
-    return found
+        checks += [{"response": response, **check} for check in of_response]
+    return checks
 
 
 def _miss(statistic: str, label: str, expected: float, observed: float) -> str:
@@ -118,7 +118,7 @@ def prior_sensitivity(
     beliefs = sum(p.belief(draws.free[name]) for name, p in model.priors.items() if not p.latent)
     likelihood = draws.statistics["logp"].values.ravel() - sum(densities.values())
     by_prior, by_data = (power_sensitivity(posterior, np.asarray(d)) for d in (beliefs, likelihood))
-    found = []
+    verdicts = []
     for name in by_prior:
         verdict = "the data decide"
         if by_prior[name] >= SENSITIVE:
@@ -127,7 +127,7 @@ def prior_sensitivity(
             if name in prior:
                 weak_data &= scipy.stats.iqr(posterior[name]) > scipy.stats.iqr(prior[name]) / 2
             verdict = "the prior decides" if weak_data else "prior and data both matter"
-        found.append(
+        verdicts.append(
             {
                 "parameter": name,
                 "prior": by_prior[name],
@@ -136,14 +136,14 @@ def prior_sensitivity(
             }
         )
     for verdict, warning in (("the prior decides", True), ("prior and data both matter", False)):
-        if names := [row["parameter"] for row in found if row["verdict"] == verdict]:
+        if names := [row["parameter"] for row in verdicts if row["verdict"] == verdict]:
             text = (
                 f"{verdict} for {', '.join(map(str, names))}, as a test of sensitivity "
                 f"(power-scaling) shows. Check that the priors suit this coral, or set "
                 f"{model.name}.priors."
             )
             notes.append(Note(f"{model.name} fit", text, warning and names != [_ONLY_BOUNDED]))
-    return found
+    return verdicts
 
 
 def check_panels(
@@ -153,19 +153,19 @@ def check_panels(
     panels, title = [], f"{kind.capitalize()} predictive check"
     for response, draws in tree[f"{kind}_predictive"].to_dataset().items():
         observed = tree["observed_data"].to_dataset()[response].values
-        own, label, seen, replicated = _shown(
+        its_rows, label, seen, replicated = _shown(
             model, rows, str(response), observed, draws.values.reshape(-1, len(observed))
         )
         both = np.vstack([seen, replicated])
         if response == "survived":
-            sized = bool(set(MEASURES) & set(own))
-            along = curves.by_size(own, own.survived).x if sized else own.dhw
-            bins = pd.qcut(along, min(8, 1 + len(own) // 10), labels=False, duplicates="drop")
+            sized = bool(set(MEASURES) & set(its_rows))
+            along = curves.by_size(its_rows, its_rows.survived).x if sized else its_rows.dhw
+            bins = pd.qcut(along, min(8, 1 + len(its_rows) // 10), labels=False, duplicates="drop")
             bins = bins.fillna(0).to_numpy()
             x, summary = along.groupby(bins).median(), pd.DataFrame(both.T).groupby(bins).mean().T
-            x_label = curves.size_axis(own).label if sized else "DHW"
+            x_label = curves.size_axis(its_rows).label if sized else "DHW"
         else:
-            x = np.linspace(2, 98, min(25, max(len(own), 2)))
+            x = np.linspace(2, 98, min(25, max(len(its_rows), 2)))
             summary = pd.DataFrame(np.percentile(both, x, axis=1).T)
             x_label, sized = "Percentile of the rows", False
         fitted = curves.curve(np.asarray(x), summary.to_numpy()[1:], interval)

@@ -59,28 +59,28 @@ def parse(formula: str) -> tuple[Term, ...]:
         return InputError(f"formula '{formula}': {fault}")
 
     if "`" in formula:
-        raise refuse("give a column with an awkward header a name, with the key columns.NAME.")
+        raise refuse("backticks are not read. Give that column a name with the key columns.NAME.")
     if "^" in formula:
         raise refuse("write a power with **, as in I(depth ** 2).")
     if re.search(r"\bC\s*\(", _AS_CATEGORY.sub("", formula)):
         raise refuse("C takes one column, as in C(depth). The table's first level is the base.")
     for called in re.findall(r"([\w.]+)\s*\(", formula):
         if called not in _ALLOWED:
-            raise refuse(f"'{called}' is no function here. {suggest(called, _ALLOWED)}")
+            raise refuse(f"'{called}' is not an allowed function. {suggest(called, _ALLOWED)}")
     try:
         described = formulae.model_description(formula.strip().removeprefix("~"))
         common, grouped = described.common_terms, described.group_terms
     except Exception as error:  # its scanner, parser and resolver each have their own
         raise refuse(f"cannot be read ({error}). {_HOW}") from error
     if described.response or "Intercept" not in [term.name for term in common]:
-        raise refuse(f"the response and the constant are the model's own. {_HOW}")
+        raise refuse(f"the model supplies the response and the constant itself. {_HOW}")
 
     terms = []
     for term in common:
         parts = [part for part in getattr(term, "components", ()) if part.name != SIZE]
         variables = sorted({name for part in parts for name in part.var_names if name})
         if SIZE in variables:
-            raise refuse("the shape in size is the model's own. Use x only as in x:depth.")
+            raise refuse("the model already has its curve in size. Use x only as in x:depth.")
         if parts:
             names = tuple(str(part.name) for part in parts)
             terms.append(Term(names, tuple(variables), False, len(parts) < len(term.components)))

@@ -21,9 +21,9 @@ from coralfit.inference import assemble, predictive, sampler, saved_prior
 from coralfit.inference.added_effects import effects_to_add
 from coralfit.inference.declarations import Parameter, TableKind
 from coralfit.inference.definition import Definition, Draws, Run, Settings, Values
-from coralfit.inference.effects import Added, Changes, Effect, Effects, Rate
+from coralfit.inference.effects import Added, Effects, Rate
 from coralfit.inference.formula import under_key, variables_of
-from coralfit.inference.groups import DrawsOf, Group, group_changes
+from coralfit.inference.groups import Group, group_changes
 from coralfit.inference.options import FitOptions, ModelKeys, SamplingOptions
 from coralfit.inference.priors import Prior, overridden
 
@@ -45,6 +45,7 @@ class Model(Definition):
     enough_rows: ClassVar[int] = 20
     derived_columns: ClassVar[tuple[str, ...]] = ()
     """The columns of `rows` that follow from the formula, and so may differ among rival forms."""
+    changes_for = staticmethod(group_changes)
 
     description: str
     table_index: pd.Index
@@ -156,25 +157,12 @@ class Model(Definition):
         p = {str(name): draws(str(name)) for name, v in fit.posterior.items() if v.ndim == 2}
         p = {name: values for name, values in p.items() if not name.endswith("_year_sd")}
         if cls.effects_are_simulated and (effects := cls.effects_of(fit).effects):
-            changes, yearly = cls.changes_for(effects, draws, fit.data, group, seed, p)
+            changes, yearly = cls.changes_for(effects, draws, fit.data, group, seed)
             free = {name: p[name] for name in details["sampled"]}
             p |= cls.changed(free, changes, details["centres"], details["settings"]) | yearly
             p |= cls.summarise(p, details["settings"])
         shape = next(iter(p.values())).shape
         return p | {name: np.full(shape, value) for name, value in details["constants"].items()}
-
-    @classmethod
-    def changes_for(
-        cls,
-        effects: list[Effect],
-        draws: DrawsOf,
-        rows: pd.DataFrame,
-        group: Group,
-        seed: int,
-        p: Values,
-    ) -> tuple[Changes, dict[str, np.ndarray]]:
-        """Return what turns the fitted parameters `p` into the group's, and its SDs among years."""
-        return group_changes(effects, draws, rows, group, seed)
 
     def note(self, text: str, warning: bool = False) -> None:
         self.notes.append(Note(f"{self.name} model", text, warning))
@@ -217,9 +205,8 @@ class Model(Definition):
         x = np.log(sizes.to_numpy(float))
         one_size = np.ptp(x) < 1e-9
         if one_size:
-            self.note(
-                "all colonies have one size, so the effect of size is its prior", warning=True
-            )
+            text = "all colonies have the same size, so only the prior sets the effect of size"
+            self.note(text, warning=True)
         spread = 1.0 if one_size else x.std()
         return {"x": x, "x_mean": np.array(x.mean()), "x_sd": np.array(spread)}
 

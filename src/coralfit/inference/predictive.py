@@ -27,9 +27,9 @@ def pointwise(
     def block(piece: tuple[int, np.random.Generator]) -> tuple[Arrays, Arrays]:
         first, stream = piece
         some = {name: values[first : first + _DRAWS_PER_BLOCK] for name, values in free.items()}
-        found = model.likelihoods(model.parameters(some, model.data, NUMPY), model.data, NUMPY)
-        scores = {n: rows.log_density(model.data[n]) for n, rows in found.items() if scored}
-        return scores, {name: _compact(rows.draw(stream)) for name, rows in found.items()}
+        responses = model.likelihoods(model.parameters(some, model.data, NUMPY), model.data, NUMPY)
+        scores = {n: rows.log_density(model.data[n]) for n, rows in responses.items() if scored}
+        return scores, {name: _compact(rows.draw(stream)) for name, rows in responses.items()}
 
     firsts = range(0, len(next(iter(free.values()))), _DRAWS_PER_BLOCK)
     blocks = list(in_threads(block, zip(firsts, rng.spawn(len(firsts)), strict=True), threads))

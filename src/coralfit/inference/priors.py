@@ -77,13 +77,13 @@ def overridden(
     priors: Mapping[str, Prior], entries: Mapping[str, Any], place: str
 ) -> dict[str, Prior]:
     """Return the priors, with those replaced that the key `priors` names."""
-    found = dict(priors)
+    changed = dict(priors)
     for name, entry in entries.items():
-        own = [known for known, prior in priors.items() if not prior.latent]
-        if name not in own:
+        settable = [known for known, prior in priors.items() if not prior.latent]
+        if name not in settable:
             raise InputError(
                 f"{place}.{name}: the model has no prior of that name. Its priors are on "
-                f"{', '.join(own)}. {suggest(name, own)}"
+                f"{', '.join(settable)}. {suggest(name, settable)}"
             )
         bounds = _ALLOWED.get(priors[name].distribution, REAL)
         parse_distribution({"distribution": "", **entry}, bounds, f"{place}.{name}")
@@ -93,14 +93,14 @@ def overridden(
             arguments[0] = math.log(arguments[0])
         elif distribution.endswith("Uniform"):
             arguments = list(np.clip(arguments, bounds.lower, bounds.upper))
-        found[name] = replace(
+        changed[name] = replace(
             priors[name],
             distribution=distribution,
             arguments=tuple(map(float, arguments)),
             scale=f"{priors[name].scale} (set by the user)",
             cut_to=bounds,
         )
-    return found
+    return changed
 
 
 @dataclass(frozen=True)

@@ -61,23 +61,23 @@ def recentred(
     def mean(values: Array) -> Array:
         return xp.element(values.mean(axis=-1, keepdims=True), 0)
 
-    found, log_jacobian = dict(parts), 0.0
+    variables, log_jacobian = dict(parts), 0.0
     for effect in _pooled(model):
         name = effect.name
         sd = model.priors[f"{name}_sd"].link.backward(parts[f"{name}_sd"], xp)
         narrowing = (1 + guide[f"{name}_precision"] * sd**2) ** 0.5
         centre = mean(parts[f"{name}_z"])
-        own = (parts[f"{name}_z"] - centre + guide[f"{name}_pull"] * sd / narrowing) / narrowing
-        found[f"{name}_z"] = own - mean(own) + centre
+        scores = (parts[f"{name}_z"] - centre + guide[f"{name}_pull"] * sd / narrowing) / narrowing
+        variables[f"{name}_z"] = scores - mean(scores) + centre
         total = xp.element(xp.log(narrowing).sum(axis=-1, keepdims=True), 0)
         log_jacobian = log_jacobian + xp.log(mean(narrowing)) - total
         if level := _level_of(effect, model):
-            found[level] = found[level] - sd * centre
+            variables[level] = variables[level] - sd * centre
     if (ridge := model.ridge) and "ridge" in guide:  # a shear, whose Jacobian is 1
         along = model.priors[ridge.along].link.backward(parts[ridge.along], xp)
         offset = xp.element(guide["ridge"], 0)
-        found[ridge.scaled] = found[ridge.scaled] + xp.log((along + offset) / (1 + offset))
-    return found, log_jacobian
+        variables[ridge.scaled] = variables[ridge.scaled] + xp.log((along + offset) / (1 + offset))
+    return variables, log_jacobian
 
 
 def approximate(
@@ -102,12 +102,12 @@ def approximate(
     rows = [cost(peak + _STEP * (np.arange(len(peak)) == at))[1] - slope for at in free]
     curvature = np.array(rows)[:, free] / _STEP
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-    root = vectors / np.sqrt(np.maximum(values, 0.01))
+    covariance_root = vectors / np.sqrt(np.maximum(values, 0.01))
     for effect in effects:
         name, at = effect.name, places[f"{effect.name}_z"]
         sd = model.priors[f"{name}_sd"].link.backward(start[places[f"{name}_sd"]])
-        own = root[np.searchsorted(free, at)]
-        variance = ((own - own.mean(axis=0)) ** 2).sum(axis=1) * len(at) / (len(at) - 1)
+        of_groups = covariance_root[np.searchsorted(free, at)]
+        variance = ((of_groups - of_groups.mean(axis=0)) ** 2).sum(axis=1) * len(at) / (len(at) - 1)
         variance = np.minimum(variance, 1)
         guide[f"{name}_precision"] = (1 / variance - 1) / sd**2
         guide[f"{name}_pull"] = (peak[at] - peak[at].mean()) / (variance * sd)

@@ -19,14 +19,14 @@ class SavedPrior:
 
     links: dict[str, Link]
     mean: np.ndarray
-    root: np.ndarray
+    cholesky: np.ndarray
     """Standard normals times this have the prior's covariance."""
     prior: Prior
 
     @classmethod
     def of(cls, draws: Mapping[str, np.ndarray], links: dict[str, Link], widening: float) -> Self:
         free = np.hstack([link.forward(draws[name]) for name, link in links.items()])
-        root = widening * np.linalg.cholesky(np.atleast_2d(np.cov(free.T))).T
+        cholesky = widening * np.linalg.cholesky(np.atleast_2d(np.cov(free.T))).T
         ranges = []
         for (name, link), mean, sd in zip(links.items(), free.mean(0), free.std(0), strict=True):
             lower, upper = link.backward(mean + widening * sd * np.array([-1.645, 1.645]))
@@ -36,12 +36,12 @@ class SavedPrior:
             f"which puts 90% of {', '.join(ranges)}. In its own SDs"
         )
         return cls(
-            links, free.mean(axis=0), root.copy(), Prior("Normal", (0, 1), scale, len(links))
+            links, free.mean(axis=0), cholesky.copy(), Prior("Normal", (0, 1), scale, len(links))
         )
 
     @property
     def data(self) -> dict[str, np.ndarray]:
-        return {f"{NAME}_mean": self.mean, f"{NAME}_root": self.root}
+        return {f"{NAME}_mean": self.mean, f"{NAME}_root": self.cholesky}
 
     def unpack(
         self, free: Mapping[str, Array], data: Mapping[str, Array], xp: Namespace

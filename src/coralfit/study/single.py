@@ -8,7 +8,6 @@ import pandas as pd
 
 from coralfit.analyses.fits.fitted_parameters import FittedParameters, check_group
 from coralfit.analyses.fits.forms import build_models
-from coralfit.analyses.fits.meta import likelihood_fits
 from coralfit.analyses.keys import Study
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.fit import Fit
@@ -91,6 +90,8 @@ def reml_of_table(
     source: TableSource, keys: Mapping[str, Any], method: Mapping[str, Any], messenger: Messenger
 ) -> tuple[Study, list[RemlFit]]:
     """Return a meta-analysis by likelihood for each form that `keys` list."""
+
+    from coralfit.analyses.fits.meta import likelihood_fits
 
     keys = {"scale": "log", **keys}  # as Bairos-Novak et al. (2021) fit it
     experiments = _take_experiments(keys)

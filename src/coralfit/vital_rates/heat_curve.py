@@ -47,7 +47,7 @@ def add_to(model: Model, root: float) -> None:
         mild, harsh = ((fates[rows].sum() + 0.5) / (rows.sum() + 1) for rows in (~hot, hot))
         model.ridge = Ridge("heat_slope", "heat_intercept", max(math.log(mild / harsh), 0.1))
     if dhw.nunique() == 1:
-        text = "every row has one DHW, so the priors set how survival changes with heat"
+        text = "all rows have the same DHW, so the priors set how survival changes with heat"
         model.note(text, warning=True)
     elif dhw.max() < MILD_DHW:
         text = f"no DHW is above {dhw.max():g}, so tolerance of real heat is extrapolated"

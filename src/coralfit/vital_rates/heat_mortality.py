@@ -86,7 +86,7 @@ class HeatMortalityModel(Model):
             "them."
         )
         if self.rows.survived.nunique() == 1:
-            self.note("every colony had one fate, so the priors set tolerance", warning=True)
+            self.note("all colonies had the same fate, so the priors set tolerance", warning=True)
         priors = {"background_logit": Prior("Normal", (2, 1.5), "logit of survival without heat")}
         if sized:
             priors["background_slope"] = Prior("Normal", (0, 1), "its change with one SD of size")

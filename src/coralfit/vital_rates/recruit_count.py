@@ -119,7 +119,7 @@ class RecruitCountModel(Model):
             rate: Prior("LogNormal", (math.log(median), 2.5), f"a year per {_PER[form]}"),
             "recruit_dispersion": Prior("LogNormal", (1, 1.5), "low where plots differ much"),
         }
-        if not np.allclose(self.rows.exposure, self.rows.even_exposure):
+        if _is_uneven(self.rows):
             self.data["even_exposure"] = self.rows.even_exposure.to_numpy(float)
             priors["local_share"] = Prior("Beta", (1, 1), "share that follows the site's parents")
             self.reported += ("local_share",)
@@ -176,25 +176,16 @@ class RecruitCountModel(Model):
         mean = p[self.reported[0]] * _exposure(p, data)
         return {"recruits": NegativeBinomial(mean, p["recruit_dispersion"])}
 
-    @classmethod
+    @staticmethod
     def changes_for(
-        cls,
-        effects: list[Effect],
-        draws: DrawsOf,
-        rows: pd.DataFrame,
-        group: Group,
-        seed: int,
-        p: Values,
+        effects: list[Effect], draws: DrawsOf, rows: pd.DataFrame, group: Group, seed: int
     ) -> tuple[Changes, dict[str, np.ndarray]]:
         """Average over the years and plots that were seen, and not over their distribution."""
         others = [effect for effect in effects if not _is_averaged(effect, group)]
         changes, year_sds = group_changes(others, draws, rows, group, seed)
         if within := [effect for effect in effects if _is_averaged(effect, group)]:
-            exposures = {name: rows[name].to_numpy() for name in ("exposure", "even_exposure")}
-            weights = _exposure(p, exposures) + 0 * p["recruit_dispersion"]
-            shift, year_sds = _over_groups_seen(within, draws, rows, group, seed, weights)
-            rate = within[0].target.parameter
-            changes.setdefault(rate, []).append(partial(LOG.shift, by=shift))
+            shift, year_sds = _over_groups_seen(within, draws, rows, group, seed)
+            changes.setdefault(within[0].target.parameter, []).append(partial(LOG.shift, by=shift))
         return changes, year_sds
 
     def after_sampling(
@@ -212,8 +203,8 @@ class RecruitCountModel(Model):
             return {}
         # The rate itself is that of a middling year or plot, which can be far below the mean.
         rate = self.reported[0]
-        drawn = {f"{effect.name}_effect": effect.values(p) for effect in self._means}
-        changes, sds = self.changes_for(self._means, drawn.__getitem__, self.rows, {}, 0, p)
+        drawn = p | {f"{effect.name}_effect": effect.values(p) for effect in self._means}
+        changes, sds = self.changes_for(self._means, drawn.__getitem__, self.rows, {}, 0)
         level = self.changed(p, changes, {}, {})[rate]
         mean = level * np.exp(sum(sd**2 / 2 for sd in sds.values()))
         return {f"mean_{rate}": xr.DataArray(mean[:, 0], dims="sample")}
@@ -234,23 +225,25 @@ def _exposure(p: Values, data: Values) -> Array:
     return p["local_share"] * data["exposure"] + (1 - p["local_share"]) * data["even_exposure"]
 
 
+def _is_uneven(rows: pd.DataFrame) -> bool:
+    return not np.allclose(rows.exposure, rows.even_exposure)
+
+
 def _is_averaged(effect: Effect, group: Group) -> bool:
     return role_of(effect, group) in ("averaged", "yearly")
 
 
 def _over_groups_seen(
-    effects: list[Effect],
-    draws: DrawsOf,
-    rows: pd.DataFrame,
-    group: Group,
-    seed: int,
-    weights: np.ndarray,
+    effects: list[Effect], draws: DrawsOf, rows: pd.DataFrame, group: Group, seed: int
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return the shift of a log rate, and the year SD, that keep the groups' mean and variance.
 
     Groups with no recruits widen a fitted SD so far that a lognormal's own mean, exp(sd²/2), can be
     several times the mean seen. A Bayesian bootstrap of the groups gives this mean its doubt.
     """
+    p = {"local_share": draws("local_share")} if _is_uneven(rows) else {}
+    exposures = {name: rows[name].to_numpy() for name in ("exposure", "even_exposure")}
+    weights = _exposure(p, exposures) + 0 * draws("recruit_dispersion")
     resampled, every, yearly, years = weights, np.zeros(()), np.zeros(()), 0
     for effect in effects:
         values = draws(f"{effect.name}_effect")

@@ -59,7 +59,7 @@ class RecruitSizeModel(Model):
         self.data = {"diameter": diameter, "sample_sd": sd, "count": number}
         if number.sum() > 1 and np.ptp(diameter) < 1e-9 and not sd.any():
             raise InputError(
-                "recruits: all have one size, so their spread cannot be fitted. Set "
+                "recruits: all have the same size, so their spread cannot be fitted. Set "
                 "parameters.recruit_diameter_mean and parameters.recruit_diameter_sd."
             )
         if number.sum() < _FEWEST:

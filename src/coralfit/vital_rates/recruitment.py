@@ -123,7 +123,8 @@ class RecruitmentModel(Model):
             }
             self.reported += ("recruit_crowding",)
             if np.ptp(density) < 0.01 * density.mean():
-                self.note("all tiles have one density, so crowding is its prior", warning=True)
+                text = "all tiles have the same density, so only the prior sets crowding"
+                self.note(text, warning=True)
         if overdispersion:
             priors["tile_concentration"] = Prior("LogNormal", (3, 1.5), "low if tiles differ much")
             self.reported += ("tile_concentration",)

@@ -64,8 +64,8 @@ class StormThresholdModel(Model):
         self.use(years, ["dmt", *years.columns.intersection(["year"])])
         if self.rows.dmt.nunique() < 2:
             raise InputError(
-                "storm_threshold: every year has one threshold, so its spread cannot be fitted. "
-                "Add years, or set parameters.dmt_location and parameters.dmt_scale."
+                "storm_threshold: all years have the same threshold, so its spread cannot be "
+                "fitted. Add years, or set parameters.dmt_location and parameters.dmt_scale."
             )
         self.data = {"dmt": self.rows.dmt.to_numpy(float), "largest": np.array(self.rows.dmt.max())}
         if "strength" in years and years.strength.nunique(dropna=False) == 1:

@@ -1,23 +1,31 @@
 """The stage that tests survival and growth on a census held out."""
 
 import json
+from collections.abc import Callable
+from dataclasses import asdict
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from coralfit.analyses.fits.forms import build_one, fingerprint_of
-from coralfit.analyses.fits.held_out_census import predict_census
 from coralfit.analyses.keys import Study
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, spans
 from coralfit.core.seeds import generator
+from coralfit.core.size import measure_of
 from coralfit.core.store import Stages, fingerprint
+from coralfit.inference import curves
+from coralfit.inference.assemble import refit_without
 from coralfit.inference.definition import Run
 from coralfit.inference.model import Model
+from coralfit.inference.options import SamplingOptions
 
 _FEWEST_ROWS = 10
+_CLASSES = 7
+_SURPRISING = 0.05
 
 
 def census_year(study: Study, models: dict[str, Model], notes: list[Note]) -> int | None:
@@ -38,7 +46,7 @@ def census_year(study: Study, models: dict[str, Model], notes: list[Note]) -> in
             f"fitted, with {_FEWEST_ROWS} intervals that start in it and as many others. {choices}."
         )
     if not usable:
-        notes.append(Note("held-out census", "there is none, since no year can be spared"))
+        notes.append(Note("held-out census", "was skipped, since no year can be spared"))
         return None
     return usable[-1] if wanted is True else wanted
 
@@ -59,3 +67,71 @@ def check_census(
     census = stages.simulation("census", key, compute)
     stages.messenger.tell(Note(**note) for note in json.loads(census.attrs["notes"]))
     return census
+
+
+def predict_census(
+    colonies: pd.DataFrame,
+    year: int,
+    survival: Model,
+    build_growth: Callable[[pd.DataFrame], Model],
+    options: SamplingOptions,
+    run: Run,
+) -> xr.Dataset:
+    """Count the dead, and the living by size, after the intervals that start in `year`."""
+    size = measure_of(colonies)
+    began = np.floor(colonies.start) == year
+    middle = (colonies.start + colonies.years / 2)[began].median()
+    ignored = began | ((colonies.start < middle) & (colonies.start + colonies.years > middle))
+    # Every held-out colony needs a row of growth to be predicted. Its value is never read.
+    later = colonies[f"next_{size}"]
+    growth = build_growth(colonies.assign(**{f"next_{size}": later.mask(began, colonies[size])}))
+    rows = colonies.index[began].intersection(survival.table_index).intersection(growth.table_index)
+
+    notes: list[Note] = []
+    predicted = []
+    for model, response in ((survival, "survived"), (growth, "next_size")):
+        held_out = ignored[model.table_index].to_numpy()
+        draws = refit_without(model, held_out, options, run, f"the year {year}", notes)[1][response]
+        predicted.append(draws[:, model.table_index.get_indexer(rows)])
+    total = min(map(len, predicted))
+    alive, sizes = (draws[:total] for draws in predicted)
+
+    edges = np.unique(np.quantile(np.log(colonies[size]), np.arange(1, _CLASSES) / _CLASSES))
+    survived, seen = colonies.survived[rows] == 1, np.log(later[rows])
+    observed = _counts(survived.to_numpy()[None], seen.to_numpy()[None], edges)[0]
+    # Survivors that were not measured are in no class, so as many are taken from the prediction.
+    measured = seen[survived].notna().mean() if survived.any() else 1.0
+    unseen = np.random.default_rng(run.seed).random(sizes.shape) > measured
+    counts = _counts(alive == 1, np.where(unseen, np.nan, sizes), edges)
+
+    expected = counts.mean(axis=0)
+    misfit = ((np.vstack([observed, counts]) - expected) ** 2 / (expected + 0.5)).sum(axis=1)
+    chance = float(np.mean(misfit[1:] >= misfit[0]))
+    if chance < _SURPRISING:
+        text = (
+            f"survival and growth, fitted without the intervals from {year}, did not predict the "
+            f"sizes and deaths that ended them (tail chance {max(chance, 0.001):.3f} or less). "
+            "That year was unlike the others. If a storm or a bleaching struck in it, leave it out "
+            "with colonies.skip_years."
+        )
+        notes.append(Note("held-out census", text, warning=True))
+    axis = curves.size_axis(colonies)
+    ends = [f"{float(f'{edge:.3g}'):,g}" for edge in axis.of(edges)]
+    between = (f"{low} to {high}" for low, high in pairwise(ends))
+    return xr.Dataset(
+        {"predicted": (("draw", "size_class"), counts), "observed": ("size_class", observed)},
+        {"size_class": ["dead", f"under {ends[0]}", *between, f"over {ends[-1]}"]},
+        {
+            "year": year,
+            "colonies": len(rows),
+            "chance": chance,
+            "size": axis.label,
+            "notes": json.dumps([asdict(note) for note in notes]),
+        },
+    )
+
+
+def _counts(alive: np.ndarray, sizes: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Return each row's dead, followed by its measured survivors in each size class."""
+    place = np.where(np.isnan(sizes), -1, np.digitize(sizes, edges) + 1) * alive
+    return np.stack([(place == at).sum(axis=1) for at in range(len(edges) + 2)], axis=1)

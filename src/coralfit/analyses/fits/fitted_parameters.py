@@ -113,9 +113,9 @@ def _notes(group: Group, offer: FittedParameters, effect: Effect) -> Iterable[No
     elif chosen_level(effect, group) is None:
         asked = any(spelt(group.get(name, "")) == NEW for name in effect.term.parts)
         unchosen = [name for name in effect.term.parts if name not in group]
-        why = (
-            f"The key group.{unchosen[0]} chooses one." if unchosen else "It has no rows of yours."
-        )
+        why = "Its table has no rows of the one that the study chose."
+        if unchosen:
+            why = f"The key group.{unchosen[0]} chooses one."
         if "plot" in effect.term.parts and "site" in offer.rows and "site" not in group:
             why = "If that plot's name recurs at several sites, set group.site too."
         elif unchosen and unchosen[0] not in ("species", "site"):

@@ -84,7 +84,7 @@ def make_plan(
     if len(growth) > 1 and len(plan.rivals.get("growth", ())) < 2:
         raise InputError(
             f"{study.place}: growth.form lists several forms, but growth is not fitted here, so "
-            "nothing can weigh them. Give one form."
+            "there are no fits to compare them by. Give one form."
         )
     for name in stated.keys() & fitted.keys():
         if stated[name].fit != fitted[name].fit and fitted[name].value is None:

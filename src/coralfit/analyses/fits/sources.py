@@ -1,16 +1,19 @@
 """Where each parameter comes from. No biological parameter has a silent default."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+import scipy
+from scipy import special
 
-from coralfit.analyses.fits.borrowing import wide_prior
 from coralfit.analyses.keys import LoadedStudy, Study
-from coralfit.core.bounds import Bounds
+from coralfit.core.bounds import FRACTION, REAL, Bounds
 from coralfit.core.distributions import Distribution, is_number, parse_distribution
 from coralfit.core.errors import InputError, suggest
+from coralfit.core.namespace import Array
 from coralfit.core.notes import Note
 from coralfit.vital_rates.dislodgement import FACTORS
 from coralfit.vital_rates.parameters import PARAMETERS
@@ -167,14 +170,43 @@ def stated_root(study: Study, place: str = "the keys set") -> float | None:
 def _published(name: str, place: str) -> PublishedSet:
     if name not in published_sets():
         raise InputError(
-            f"{place}: '{name}' is no published set. {suggest(name, published_sets())}"
+            f"{place}: '{name}' is not a published set. {suggest(name, published_sets())}"
         )
     return published_sets()[name]
 
 
 def _from_published(name: str, published: PublishedSet, root: float | None, widen: bool) -> Source:
     values = published.values(root)
-    prior = wide_prior(name, values) if widen else None
+    prior = _wide_prior(name, values) if widen else None
     if name in published.assumed:
         return Source("assumed", "no measured value is published", values[name], prior)
     return Source("borrowed" if widen else "fixed", published.origin_of(name), values[name], prior)
+
+
+@dataclass(frozen=True)
+class _LogitNormal:
+    median: float
+    sd: float
+
+    def cdf(self, x: Array) -> Array:
+        return special.ndtr((special.logit(x) - special.logit(self.median)) / self.sd)
+
+    def sf(self, x: Array) -> Array:
+        return 1 - self.cdf(x)
+
+    def ppf(self, levels: np.ndarray) -> np.ndarray:
+        return special.expit(special.logit(self.median) + self.sd * special.ndtri(levels))
+
+
+def _wide_prior(name: str, published: Mapping[str, float]) -> Distribution | None:
+    """Return a prior whose median is the published value, or None where that value is held."""
+    value, bounds, sd = published[name], PARAMETERS[name].bounds, PARAMETERS[name].width
+    if name == "tolerance_mean":  # in founders' SDs, so that it suits any tolerance scale
+        sd = 0.5 * math.sqrt(published["tolerance_variance"])
+    if sd is None:
+        return None
+    if bounds == REAL:
+        return Distribution(f"normal, SD {sd:.2g}", scipy.stats.norm(value, sd), bounds)
+    if bounds == FRACTION:
+        return Distribution(f"logit-normal, SD {sd:g}", _LogitNormal(value, sd), bounds)
+    return Distribution(f"lognormal, log SD {sd:g}", scipy.stats.lognorm(sd, scale=value), bounds)

@@ -111,8 +111,10 @@ def build_structure(
     mesh = replace(mesh, splits_bins=not study.fixed)
     measured, step = None, options.time_step
     if fitted_rows:
-        own = [_sizes(rows, study.group) for rows in fitted_rows]
-        measured = SizeRange(float(max(map(min, own))), float(min(map(max, own))), fitted=True)
+        by_fit = [_sizes(rows, study.group) for rows in fitted_rows]
+        measured = SizeRange(
+            float(max(map(min, by_fit))), float(min(map(max, by_fit))), fitted=True
+        )
         step = step or common_interval(pd.concat(fitted_rows).years)
     first_sizes = _sizes(tables[0], study.group) if tables else None
     ranges = (trusted("survival"), trusted("growth"), trusted("fecundity"))

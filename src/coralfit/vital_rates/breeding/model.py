@@ -207,13 +207,13 @@ class ExperimentModel(Model):
 
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
-        own = free.get("standardised_sd", 1.0) ** 2
-        total = own + sum(sd**2 for name, sd in free.items() if _GROUP_SD.fullmatch(name))
-        genetic, spread = free["genetic_share"] * own, data.get("spread", 1.0)
+        unshared = free.get("standardised_sd", 1.0) ** 2
+        total = unshared + sum(sd**2 for name, sd in free.items() if _GROUP_SD.fullmatch(name))
+        genetic, spread = free["genetic_share"] * unshared, data.get("spread", 1.0)
         return {
             "heritability": genetic / total,
             "genetic_variance": genetic * spread**2,
-            "residual_variance": (own - genetic) * spread**2,
+            "residual_variance": (unshared - genetic) * spread**2,
             "mean": data.get("centre", 0.0) + spread * free["standardised_mean"],
         }
 
@@ -241,11 +241,11 @@ class ExperimentModel(Model):
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
         share, heritability = fit.draws("genetic_share"), fit.draws("heritability")
-        own = fit.draws("standardised_sd") ** 2 if "standardised_sd" in fit.posterior else 1.0
+        unshared = fit.draws("standardised_sd") ** 2 if "standardised_sd" in fit.posterior else 1.0
         shares = {"Residual": heritability * (1 - share) / share}
         for name in map(str, fit.posterior):
             if group := _GROUP_SD.fullmatch(name):
-                shares[group[1]] = fit.draws(name) ** 2 * heritability / (share * own)
+                shares[group[1]] = fit.draws(name) ** 2 * heritability / (share * unshared)
         shares[f"Genetic ({fit.details['settings']['type']} sense)"] = heritability
         fitted = curves.curve(list(shares), np.column_stack(list(shares.values())), interval)
         nothing = pd.DataFrame({"x": [], "y": []})

@@ -32,15 +32,9 @@ class NormalGrowthModel(AnyGrowthModel):
     }
     supplies = ("growth_b0", "growth_b1", "growth_sd")
 
-    def __init__(
-        self,
-        colonies: pd.DataFrame,
-        spread: str = "constant",
-        largest_radial_change: float | None = None,
-        **shared: Any,
-    ) -> None:
+    def __init__(self, colonies: pd.DataFrame, spread: str = "constant", **shared: Any) -> None:
         super().__init__(**shared)
-        self.use_growth(self.measured(colonies, largest_radial_change))
+        self.use_growth(self.measured(colonies))
         by_size = ", whose log is a line in size" if spread == "by-size" else ""
         self.description = (
             f"A year on, x = ln({MEASURES[measure_of(colonies)]}) is normal about growth_b0 + "

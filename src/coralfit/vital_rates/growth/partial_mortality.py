@@ -68,12 +68,11 @@ class GrowthModel(AnyGrowthModel):
         colonies: pd.DataFrame,
         radial: str = "constant",
         noise: str = "measurement",
-        largest_radial_change: float | None = None,
         **shared: Any,
     ) -> None:
         super().__init__(**shared)
         need_areas(colonies)
-        self.use_growth(self.measured(colonies, largest_radial_change))
+        self.use_growth(self.measured(colonies))
         self.settings = {"form": self.variant, "radial": radial, "noise": noise}
         by_size = ", which changes with size" if radial == "by-size" else ""
         error = "is real growth" if noise == "real" else "the simulator leaves out as measurement"

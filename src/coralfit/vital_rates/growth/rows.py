@@ -37,13 +37,17 @@ class AnyGrowthModel(Model):
     def lack_in(cls, table: pd.DataFrame) -> str | None:
         return "no row has a next size" if table[f"next_{measure_of(table)}"].isna().all() else None
 
-    def measured(self, colonies: pd.DataFrame, largest_radial_change: float | None) -> pd.DataFrame:
+    def __init__(self, largest_radial_change: float | None = None, **shared: Any) -> None:
+        super().__init__(**shared)
+        self._largest_change = largest_radial_change
+
+    def measured(self, colonies: pd.DataFrame) -> pd.DataFrame:
         size = measure_of(colonies)
         rows = colonies[colonies[f"next_{size}"].notna()]
         if unmeasured := int(((colonies.survived == 1) & colonies[f"next_{size}"].isna()).sum()):
             self.note(f"left out {count(unmeasured, 'survivor')} with no next size")
-        if largest_radial_change is not None:
-            beyond = radial_change(rows) >= largest_radial_change
+        if self._largest_change is not None:
+            beyond = radial_change(rows) >= self._largest_change
             self.note(f"left out {count(int(beyond.sum()), 'row')} by largest_radial_change")
             rows = rows[~beyond]
         if rows.empty:

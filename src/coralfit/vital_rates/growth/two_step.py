@@ -32,22 +32,16 @@ class TwoStepModel(AnyGrowthModel):
     method = "Bayesian bootstrap"
     enough_rows = 0
 
-    def __init__(
-        self,
-        colonies: pd.DataFrame,
-        radial: str = "constant",
-        largest_radial_change: float | None = None,
-        **shared: Any,
-    ) -> None:
+    def __init__(self, colonies: pd.DataFrame, radial: str = "constant", **shared: Any) -> None:
         for key in ("formula", "priors", "prior_fit"):
             if shared.get(key):
                 raise InputError(
                     f"growth.{key}: two-step growth is a bootstrap, which has no priors and no "
                     f"effects. {_USE_ONE_LIKELIHOOD}"
                 )
-        super().__init__()
+        super().__init__(shared.get("largest_radial_change"))
         need_areas(colonies)
-        rows = self.measured(colonies, largest_radial_change)
+        rows = self.measured(colonies)
         self.interval = float(rows.years.quantile(0.5, interpolation="lower"))
         if not (alike := is_about(rows.years, self.interval)).all():
             others = count(int((~alike).sum()), "interval")
@@ -75,7 +69,7 @@ class TwoStepModel(AnyGrowthModel):
 
     def to_pymc(self) -> Any:
         raise InputError(
-            f"Two-step growth is a bootstrap, and no PyMC model. {_USE_ONE_LIKELIHOOD}"
+            f"Two-step growth is a bootstrap, so it has no PyMC model. {_USE_ONE_LIKELIHOOD}"
         )
 
     @classmethod

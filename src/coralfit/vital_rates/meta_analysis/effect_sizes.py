@@ -12,7 +12,7 @@ _EDGE = 1e-3
 
 @dataclass(frozen=True)
 class Scale:
-    """The defaults are those of Bairos-Novak et al. (2021), and of saved fits that state none."""
+    """The defaults are those of Bairos-Novak et al. (2021)."""
 
     offset: float = 0.2
     z: float = 1.984

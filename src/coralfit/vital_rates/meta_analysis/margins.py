@@ -87,7 +87,7 @@ class Grid:
     def _check(self, name: str) -> None:
         if name not in self.values:
             hint = suggest(str(name), self.values) if self.values else "Add it to the formula."
-            raise InputError(f"'{name}' is no moderator of this model. {hint}")
+            raise InputError(f"'{name}' is not a moderator of this model. {hint}")
 
     def _value(self, name: str, wanted: Any) -> Any:
         wanted = wanted.item() if isinstance(wanted, np.generic) else wanted
