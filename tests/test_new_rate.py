@@ -24,7 +24,9 @@ assert "disease also needs disease_b1" in problem
 
 
 def test_a_new_rate_is_planned_from_its_module_and_a_line_in_the_catalogue(tmp_path):
-    package = shutil.copytree(ROOT / "src" / "coralfit", tmp_path / "coralfit", symlinks=False)
+    (tmp_path / "data").mkdir()
+    package = shutil.copytree(ROOT / "src" / "coralfit", tmp_path / "src" / "coralfit")
+    shutil.copy(ROOT / "data" / "published.toml", tmp_path / "data")
     shutil.copy(ROOT / "tests" / "cases" / "disease.py", package / "vital_rates")
     catalogue = package / "vital_rates" / "catalogue.py"
     text = catalogue.read_text(encoding="utf-8")
@@ -32,5 +34,5 @@ def test_a_new_rate_is_planned_from_its_module_and_a_line_in_the_catalogue(tmp_p
     imported = "from coralfit.vital_rates.disease import DiseaseModel\n"
     catalogue.write_text(imported + text, encoding="utf-8")
     # The copy's digest would leave a folder in the user's cache of compiled code.
-    own = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "compiled")}
+    own = {"PYTHONPATH": str(package.parent), "NUMBA_CACHE_DIR": str(tmp_path / "compiled")}
     subprocess.run([sys.executable, "-c", STUDY], env=os.environ | own, check=True)

@@ -110,7 +110,8 @@ def _heat_record(
 ) -> pd.DataFrame | None:
     """Return when the heat on record fell, if a survival fit could hold its deaths."""
     saved = [fit for fit in plan.saved.values() if fit.model == "survival"]
-    matters = (saved or "colonies" in inputs.tables) and study.survival.heat is not False
+    heat = study.survival.heat
+    matters = (saved and heat is not False) or ("colonies" in inputs.tables and heat is None)
     if not (matters and "dhw" in observed[1].tables):
         return None
     record = heat_dates(*observed)
