@@ -1,6 +1,6 @@
 """A made-up vital rate, as docs/code.md adds one: surviving a disease, by size."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from coralfit.core.links import IDENTITY
 from coralfit.core.namespace import NUMPY
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.declarations import Parameter, TableKind, of_process
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Bernoulli
 from coralfit.inference.model import Model
@@ -39,12 +39,13 @@ class DiseaseModel(Model):
     name = "disease"
     description = "The logit of surviving a year's disease is a line in size."
     table = TableKind("lesions", AreaOptions, read_lesions, ("survived",))
-    declared: ClassVar = {
-        "disease_b0": Parameter(
-            "survival", REAL, "logit of surviving disease", year_sd="disease_year_sd", optional=True
+    declared = of_process(
+        "survival",
+        disease_b0=Parameter(
+            REAL, "logit of surviving disease", year_sd="disease_year_sd", optional=True
         ),
-        "disease_b1": Parameter("survival", REAL, "its change with size", optional=True),
-    }
+        disease_b1=Parameter(REAL, "its change with size", optional=True),
+    )
     supplies = reported = tuple(declared)
     response_label = "Share surviving disease"
 

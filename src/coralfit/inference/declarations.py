@@ -1,7 +1,7 @@
 """The terms in which a model declares its table, and its parameters of the simulator."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import pandas as pd
@@ -37,7 +37,6 @@ class TableKind:
 
 @dataclass(frozen=True)
 class Parameter:
-    process: Process
     bounds: Bounds
     meaning: str
     width: float | None = None
@@ -48,7 +47,13 @@ class Parameter:
     """Whether a study can do without it, and so without what it describes."""
     intercept: str | None = None
     """For a slope in size, its line's constant. A borrowed line turns about a middling size."""
+    process: Process = "variation"
+    """Set by `of_process`, for all but the SDs among years."""
 
     @property
     def link(self) -> Link:
         return {REAL: IDENTITY, FRACTION: LOGIT}.get(self.bounds, LOG)
+
+
+def of_process(process: Process, **parameters: Parameter) -> dict[str, Parameter]:
+    return {name: replace(parameter, process=process) for name, parameter in parameters.items()}

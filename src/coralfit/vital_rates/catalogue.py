@@ -44,7 +44,8 @@ CATALOGUE: tuple[type[Model] | Mapping[str, Parameter], ...] = (
     tolerance.OF_HEAT,
     ExperimentModel,
     HeritabilityModel,
-    unfitted.OF_COVER,
+    unfitted.OF_START,
+    unfitted.OF_SURVEY,
 )
 """The models and the other parameters, in the order in which they are fitted and shown."""
 

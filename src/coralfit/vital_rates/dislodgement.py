@@ -4,7 +4,6 @@ A colony is dislodged when its shape factor (CSF) reaches the year's threshold (
 """
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,18 +12,18 @@ from coralfit.core.bounds import FRACTION, POSITIVE, Bounds
 from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.quadrature import exponential_nodes
 from coralfit.core.waves import PEAK_WIND, threshold_of, velocity_of, wind_of
-from coralfit.inference.declarations import Parameter
+from coralfit.inference.declarations import Parameter, of_process
 
 _DENSITY, _WINDS = Bounds("from 0 to aragonite's 2.94", 0, 2.94), Bounds("from 0.5 to 3", 0.5, 3)
-_of_storms = partial(Parameter, "storms", optional=True)
-UNFITTED = {
-    "skeleton_density": _of_storms(_DENSITY, "density of skeleton today, g/cm³"),
-    "substrate_density": _of_storms(_DENSITY, "density of substrate today, g/cm³"),
-    "substrate_strength": _of_storms(POSITIVE, "strength of substrate today, MN/m²"),
-    "strength_factor": _of_storms(POSITIVE, "multiplies the strength that limits"),
-    "wind_factor": _of_storms(_WINDS, "multiplies each year's highest wind"),
-    "storm_strengthening": _of_storms(FRACTION, "rise in the highest winds by 2100"),
-}
+UNFITTED = of_process(
+    "storms",
+    skeleton_density=Parameter(_DENSITY, "density of skeleton today, g/cm³", optional=True),
+    substrate_density=Parameter(_DENSITY, "density of substrate today, g/cm³", optional=True),
+    substrate_strength=Parameter(POSITIVE, "strength of substrate today, MN/m²", optional=True),
+    strength_factor=Parameter(POSITIVE, "multiplies the strength that limits", optional=True),
+    wind_factor=Parameter(_WINDS, "multiplies each year's highest wind", optional=True),
+    storm_strengthening=Parameter(FRACTION, "rise in the highest winds by 2100", optional=True),
+)
 YEAR_THRESHOLD = "year_threshold"
 """Among one year's parameters: its lowest DMT, at today's strength and winds."""
 LOSSES = ("density", "growth")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.panel import Panel
 from coralfit.core.size import SizeRange, diameter_cm, held
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.declarations import Parameter, TableKind, of_process
 from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import BetaBinomial, Gamma, Likelihood
@@ -24,14 +24,11 @@ from coralfit.inference.priors import Prior
 from coralfit.io.options import SizeOptions
 from coralfit.surveys.reproduction import read_fecundity
 
-UNFITTED = {
-    "fertile_fraction": Parameter(
-        "fecundity", FRACTION, "share of a colony that can be fertile", width=1.0
-    ),
-    "mature_diameter": Parameter(
-        "fecundity", NON_NEGATIVE, "smallest breeding diameter, cm", width=0.2
-    ),
-}
+UNFITTED = of_process(
+    "fecundity",
+    fertile_fraction=Parameter(FRACTION, "share of a colony that can be fertile", width=1.0),
+    mature_diameter=Parameter(NON_NEGATIVE, "smallest breeding diameter, cm", width=0.2),
+)
 
 
 def mature_share(x: Array, p: Mapping[str, Array], xp: Namespace = NUMPY) -> Array:
@@ -66,36 +63,21 @@ class FecundityModel(Model):
         "polyp are gamma, with a mean that is log-linear in size."
     )
     table = TableKind("fecundity", SizeOptions, read_fecundity, ("mature", "eggs"))
-    declared: ClassVar = {
-        "maturity_intercept": Parameter(
-            "fecundity",
-            REAL,
-            "logit of mature polyps' share: constant",
-            width=0.75,
-            year_sd="maturity_year_sd",
+    declared = of_process(
+        "fecundity",
+        maturity_intercept=Parameter(
+            REAL, "logit of mature polyps' share: constant", width=0.75, year_sd="maturity_year_sd"
         ),
-        "maturity_slope": Parameter(
-            "fecundity",
-            REAL,
-            "logit of mature polyps' share: size",
-            width=0.4,
-            intercept="maturity_intercept",
+        maturity_slope=Parameter(
+            REAL, "logit of mature polyps' share: size", width=0.4, intercept="maturity_intercept"
         ),
-        "eggs_intercept": Parameter(
-            "fecundity",
-            REAL,
-            "ln eggs per mature polyp: constant",
-            width=0.3,
-            year_sd="eggs_year_sd",
+        eggs_intercept=Parameter(
+            REAL, "ln eggs per mature polyp: constant", width=0.3, year_sd="eggs_year_sd"
         ),
-        "eggs_slope": Parameter(
-            "fecundity",
-            REAL,
-            "ln eggs per mature polyp: size",
-            width=0.05,
-            intercept="eggs_intercept",
+        eggs_slope=Parameter(
+            REAL, "ln eggs per mature polyp: size", width=0.05, intercept="eggs_intercept"
         ),
-    }
+    )
     supplies = tuple(declared)
     reported = (
         "maturity_intercept",

@@ -14,7 +14,7 @@ _DECLARED = {
 SHIFTED = {p.year_sd: (name, p.link) for name, p in _DECLARED.items() if p.year_sd}
 """By the name of its SD: the parameter that a year's effect shifts, and on which scale."""
 PARAMETERS = _DECLARED | {
-    year_sd: Parameter("variation", NON_NEGATIVE, f"SD of a year's effect on {what}", optional=True)
+    year_sd: Parameter(NON_NEGATIVE, f"SD of a year's effect on {what}", optional=True)
     for year_sd, (name, _) in SHIFTED.items()
     # That effect moves a supply of recruits too.
     for what in ["counted recruits" if name == "recruit_rate" else name]

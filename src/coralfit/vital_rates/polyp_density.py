@@ -1,7 +1,7 @@
 """Polyps per m² of colony."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from coralfit.core.links import LOG
 from coralfit.core.namespace import Namespace
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.declarations import Parameter, TableKind, of_process
 from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Gamma, Likelihood
@@ -28,15 +28,12 @@ class PolypDensityModel(Model):
     name = "polyp_density"
     description = "Each sample's polyps per m² are gamma about the population's mean."
     table = TableKind("polyp_density", AreaOptions, read_polyp_density)
-    declared: ClassVar = {
-        "polyp_density": Parameter(
-            "fecundity",
-            POSITIVE,
-            "polyps per m² of colony",
-            width=0.3,
-            year_sd="polyp_density_year_sd",
+    declared = of_process(
+        "fecundity",
+        polyp_density=Parameter(
+            POSITIVE, "polyps per m² of colony", width=0.3, year_sd="polyp_density_year_sd"
         ),
-    }
+    )
     supplies = ("polyp_density",)
     reported = ("polyp_density", "polyp_density_cv")
     enough_rows = 5

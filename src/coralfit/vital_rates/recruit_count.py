@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from coralfit.core.notes import Note, count, listed
 from coralfit.core.panel import Panel
 from coralfit.core.seeds import generator
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.declarations import Parameter, TableKind, of_process
 from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Changes, Effect, Rate, Target
 from coralfit.inference.formula import group_labels, variables_of
@@ -44,20 +44,14 @@ class RecruitCountModel(Model):
     name = "recruit_count"
     table = TableKind("recruits", SurveyOptions, read_recruits, ("recruits",))
     keys = RecruitCountOptions
-    declared: ClassVar = {
-        "recruit_rate": Parameter(
-            "recruitment",
-            NON_NEGATIVE,
-            "recruits a year per m² of parent",
-            year_sd="recruit_count_year_sd",
+    declared = of_process(
+        "recruitment",
+        recruit_rate=Parameter(
+            NON_NEGATIVE, "recruits a year per m² of parent", year_sd="recruit_count_year_sd"
         ),
-        "recruit_supply": Parameter(
-            "recruitment", NON_NEGATIVE, "recruits a year per m² of free reef"
-        ),
-        "parent_diameter": Parameter(
-            "recruitment", NON_NEGATIVE, "parents are larger than this, cm", optional=True
-        ),
-    }
+        recruit_supply=Parameter(NON_NEGATIVE, "recruits a year per m² of free reef"),
+        parent_diameter=Parameter(NON_NEGATIVE, "parents are larger than this, cm", optional=True),
+    )
     response_label = "Recruits in a search"
     derived_columns = ("even_exposure",)
     supplies = ()

@@ -1,7 +1,7 @@
 """The diameters of recruits."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from coralfit.core.namespace import Namespace
 from coralfit.core.notes import count
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.declarations import Parameter, TableKind, of_process
 from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Likelihood, PositiveSample, positive_mean
@@ -35,18 +35,13 @@ class RecruitSizeModel(Model):
         "mean of the recruits themselves (mean_recruit_diameter) larger than that of the normal."
     )
     table = TableKind("recruit_size", SurveyOptions, read_recruit_size)
-    declared: ClassVar = {
-        "recruit_diameter_mean": Parameter(
-            "recruitment",
-            POSITIVE,
-            "mean recruit diameter, cm",
-            width=0.3,
-            year_sd="recruit_size_year_sd",
+    declared = of_process(
+        "recruitment",
+        recruit_diameter_mean=Parameter(
+            POSITIVE, "mean recruit diameter, cm", width=0.3, year_sd="recruit_size_year_sd"
         ),
-        "recruit_diameter_sd": Parameter(
-            "recruitment", POSITIVE, "SD of recruit diameter, cm", width=0.3
-        ),
-    }
+        recruit_diameter_sd=Parameter(POSITIVE, "SD of recruit diameter, cm", width=0.3),
+    )
     response_label = "Recruit diameter (cm)"
     supplies = RECRUIT_SIZE
     reported = (*RECRUIT_SIZE, "mean_recruit_diameter")

@@ -14,7 +14,7 @@ from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.notes import Note
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.declarations import Parameter, TableKind, of_process
 from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import BetaBinomial, Binomial, Likelihood
@@ -73,20 +73,18 @@ class RecruitmentModel(Model):
     keys = RecruitmentOptions
     other_keys: ClassVar = {"density_dependence": "model.density_dependence"}
     # Tiles say nothing of the first and the last, which give the density of settlers.
-    declared: ClassVar = {
-        "settlement": Parameter("recruitment", FRACTION, "share of eggs that settle", width=1.5),
-        "recruit_survival": Parameter(
-            "recruitment",
+    declared = of_process(
+        "recruitment",
+        settlement=Parameter(FRACTION, "share of eggs that settle", width=1.5),
+        recruit_survival=Parameter(
             FRACTION,
             "settler survival without crowding",
             width=1.0,
             year_sd="recruit_survival_year_sd",
         ),
-        "recruit_crowding": Parameter(
-            "recruitment", NON_NEGATIVE, "crowding, m² per settler", width=1.0
-        ),
-        "larval_supply": Parameter("recruitment", NON_NEGATIVE, "settlers per m² from elsewhere"),
-    }
+        recruit_crowding=Parameter(NON_NEGATIVE, "crowding, m² per settler", width=1.0),
+        larval_supply=Parameter(NON_NEGATIVE, "settlers per m² from elsewhere"),
+    )
     supplies = ("recruit_survival", "recruit_crowding")
 
     def __init__(

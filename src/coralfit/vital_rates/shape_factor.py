@@ -1,7 +1,7 @@
 """The colony shape factor against area."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from coralfit.core.namespace import Namespace
 from coralfit.core.panel import Panel
 from coralfit.core.size import AREA
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.declarations import Parameter, TableKind, of_process
 from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Likelihood, Normal
@@ -31,11 +31,12 @@ class ShapeFactorModel(Model):
         "csf_sd: a power law of its area."
     )
     table = TableKind("shape_factor", AreaOptions, read_shape_factors, ("csf",))
-    declared: ClassVar = {
-        "csf_intercept": Parameter("storms", REAL, "ln shape factor: constant", optional=True),
-        "csf_slope": Parameter("storms", REAL, "ln shape factor: size", optional=True),
-        "csf_sd": Parameter("storms", POSITIVE, "ln shape factor: SD", optional=True),
-    }
+    declared = of_process(
+        "storms",
+        csf_intercept=Parameter(REAL, "ln shape factor: constant", optional=True),
+        csf_slope=Parameter(REAL, "ln shape factor: size", optional=True),
+        csf_sd=Parameter(POSITIVE, "ln shape factor: SD", optional=True),
+    )
     response_label = "ln shape factor"
     supplies = reported = tuple(declared)
 

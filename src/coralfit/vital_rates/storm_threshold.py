@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from coralfit.core.links import LOG
 from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.declarations import Parameter, TableKind, of_process
 from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Custom, Likelihood
@@ -47,14 +47,13 @@ class StormThresholdModel(Model):
         "dmt_location and the scale dmt_scale."
     )
     table = TableKind("storm_threshold", ThresholdOptions, read_storm_thresholds, ("dmt",))
-    declared: ClassVar = {
-        "dmt_location": Parameter(
-            "storms", POSITIVE, "yearly lowest threshold today: Gumbel mode", optional=True
+    declared = of_process(
+        "storms",
+        dmt_location=Parameter(
+            POSITIVE, "yearly lowest threshold today: Gumbel mode", optional=True
         ),
-        "dmt_scale": Parameter(
-            "storms", POSITIVE, "yearly lowest threshold today: Gumbel scale", optional=True
-        ),
-    }
+        dmt_scale=Parameter(POSITIVE, "yearly lowest threshold today: Gumbel scale", optional=True),
+    )
     response_label = "A year's lowest threshold"
     supplies = reported = tuple(declared)
     checked_labels = ("site",)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import comb
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from coralfit.core.notes import Note, count, spans
 from coralfit.core.panel import Panel
 from coralfit.core.size import MEASURES, SizeRange, measure_of
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind
+from coralfit.inference.declarations import Parameter, TableKind, of_process
 from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Bernoulli, Likelihood
@@ -81,20 +81,17 @@ class SurvivalModel(Model):
     table = COLONIES
     keys = SurvivalOptions
     other_keys = heat_curve.KEYS
-    declared: ClassVar = {
-        "survival_b0": Parameter(
-            "survival",
-            REAL,
-            "logit of yearly survival: constant",
-            width=0.5,
-            year_sd="survival_year_sd",
+    declared = of_process(
+        "survival",
+        survival_b0=Parameter(
+            REAL, "logit of yearly survival: constant", width=0.5, year_sd="survival_year_sd"
         ),
-        "survival_b1": Parameter(
-            "survival", REAL, "logit of yearly survival: size", width=0.2, intercept="survival_b0"
+        survival_b1=Parameter(
+            REAL, "logit of yearly survival: size", width=0.2, intercept="survival_b0"
         ),
-        "survival_b2": Parameter("survival", REAL, "logit of yearly survival: size²"),
-        "survival_b3": Parameter("survival", REAL, "logit of yearly survival: size³"),
-    }
+        survival_b2=Parameter(REAL, "logit of yearly survival: size²"),
+        survival_b3=Parameter(REAL, "logit of yearly survival: size³"),
+    )
     response_label = "Share surviving"
     supplies = COEFFICIENTS
     years_always_differ = True

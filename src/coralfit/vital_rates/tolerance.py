@@ -6,21 +6,16 @@ from scipy.special import ndtri
 from coralfit.core.bounds import FRACTION, NON_NEGATIVE, POSITIVE, REAL
 from coralfit.core.namespace import Array
 from coralfit.core.quadrature import exponential_nodes
-from coralfit.inference.declarations import Parameter
+from coralfit.inference.declarations import Parameter, of_process
 
-OF_HEAT = {
-    "larval_tolerance_mean": Parameter(
-        "heat", REAL, "mean tolerance of larvae from elsewhere", optional=True
-    ),
-    "heritability": Parameter(
-        "heat", FRACTION, "narrow-sense heritability of heat tolerance", width=0.75
-    ),
-    "tolerance_mean": Parameter("heat", REAL, "mean heat tolerance at the start"),
-    "tolerance_variance": Parameter(
-        "heat", POSITIVE, "variance of heat tolerance at the start", width=0.3
-    ),
-    "tolerance_root": Parameter("heat", NON_NEGATIVE, "tolerance is this root of DHW (0: ln DHW)"),
-}
+OF_HEAT = of_process(
+    "heat",
+    larval_tolerance_mean=Parameter(REAL, "mean tolerance of larvae from elsewhere", optional=True),
+    heritability=Parameter(FRACTION, "narrow-sense heritability of heat tolerance", width=0.75),
+    tolerance_mean=Parameter(REAL, "mean heat tolerance at the start"),
+    tolerance_variance=Parameter(POSITIVE, "variance of heat tolerance at the start", width=0.3),
+    tolerance_root=Parameter(NON_NEGATIVE, "tolerance is this root of DHW (0: ln DHW)"),
+)
 """Two models can each give the heritability, and two others the moments of tolerance."""
 LOG_SCALE = 0.0
 """The `tolerance_root` that stands for the log scale."""

@@ -13,13 +13,12 @@ import numpy as np
 from coralfit.core.bounds import NON_NEGATIVE
 from coralfit.core.namespace import NUMPY, Array, Namespace
 from coralfit.core.size import PIVOT_SIZE
-from coralfit.inference.declarations import Parameter
+from coralfit.inference.declarations import Parameter, of_process
 
-UNFITTED = {
-    "growth_factor": Parameter(
-        "growth", NON_NEGATIVE, "multiplies the area added each year", optional=True
-    ),
-}
+UNFITTED = of_process(
+    "growth",
+    growth_factor=Parameter(NON_NEGATIVE, "multiplies the area added each year", optional=True),
+)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 

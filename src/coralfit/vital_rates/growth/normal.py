@@ -1,7 +1,7 @@
 """Growth as a normal regression of next size on size. It suits any measure and any interval."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 
@@ -9,7 +9,7 @@ from coralfit.core.bounds import POSITIVE, REAL
 from coralfit.core.links import IDENTITY, LOG
 from coralfit.core.namespace import Array, Namespace
 from coralfit.core.size import MEASURES, measure_of
-from coralfit.inference.declarations import Parameter
+from coralfit.inference.declarations import Parameter, of_process
 from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.likelihoods import Normal
@@ -20,16 +20,15 @@ from coralfit.vital_rates.growth.rows import AnyGrowthModel
 
 class NormalGrowthModel(AnyGrowthModel):
     variant = "normal"
-    declared: ClassVar = {
-        "growth_b0": Parameter(
-            "growth", REAL, "mean next size in normal growth: constant", year_sd="growth_year_sd"
+    declared = of_process(
+        "growth",
+        growth_b0=Parameter(
+            REAL, "mean next size in normal growth: constant", year_sd="growth_year_sd"
         ),
-        "growth_b1": Parameter("growth", POSITIVE, "mean next size in normal growth: size"),
-        "growth_sd": Parameter("growth", POSITIVE, "SD of next size in normal growth"),
-        "growth_sd_slope": Parameter(
-            "growth", REAL, "change in the log of that SD with size", optional=True
-        ),
-    }
+        growth_b1=Parameter(POSITIVE, "mean next size in normal growth: size"),
+        growth_sd=Parameter(POSITIVE, "SD of next size in normal growth"),
+        growth_sd_slope=Parameter(REAL, "change in the log of that SD with size", optional=True),
+    )
     supplies = ("growth_b0", "growth_b1", "growth_sd")
 
     def __init__(self, colonies: pd.DataFrame, spread: str = "constant", **shared: Any) -> None:

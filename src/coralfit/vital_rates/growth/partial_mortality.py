@@ -1,7 +1,7 @@
 """Growth with partial mortality, as one likelihood that drops no colony."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ from coralfit.core.errors import InputError
 from coralfit.core.links import IDENTITY, LOG
 from coralfit.core.namespace import Array, Namespace
 from coralfit.core.size import AREA, measure_of
-from coralfit.inference.declarations import Parameter
+from coralfit.inference.declarations import Parameter, of_process
 from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.priors import Prior
@@ -31,36 +31,21 @@ def need_areas(colonies: pd.DataFrame) -> None:
 
 class GrowthModel(AnyGrowthModel):
     variant = "partial-mortality"
-    declared: ClassVar = {
-        "radial_growth": Parameter(
-            "growth",
-            NON_NEGATIVE,
-            "radial extension, m a year",
-            width=0.4,
-            year_sd="radial_growth_year_sd",
+    declared = of_process(
+        "growth",
+        radial_growth=Parameter(
+            NON_NEGATIVE, "radial extension, m a year", width=0.4, year_sd="radial_growth_year_sd"
         ),
-        "radial_slope": Parameter(
-            "growth", REAL, "change in ln radial extension with size", optional=True
+        radial_slope=Parameter(REAL, "change in ln radial extension with size", optional=True),
+        loss_intercept=Parameter(
+            REAL, "logit of the share of area lost: constant", width=0.5, year_sd="loss_year_sd"
         ),
-        "loss_intercept": Parameter(
-            "growth",
-            REAL,
-            "logit of the share of area lost: constant",
-            width=0.5,
-            year_sd="loss_year_sd",
+        loss_slope=Parameter(
+            REAL, "logit of the share of area lost: size", width=0.15, intercept="loss_intercept"
         ),
-        "loss_slope": Parameter(
-            "growth",
-            REAL,
-            "logit of the share of area lost: size",
-            width=0.15,
-            intercept="loss_intercept",
-        ),
-        "loss_sd": Parameter("growth", POSITIVE, "logit of the share of area lost: SD", width=0.2),
-        "growth_noise": Parameter(
-            "growth", NON_NEGATIVE, "SD of real growth beside the loss", optional=True
-        ),
-    }
+        loss_sd=Parameter(POSITIVE, "logit of the share of area lost: SD", width=0.2),
+        growth_noise=Parameter(NON_NEGATIVE, "SD of real growth beside the loss", optional=True),
+    )
     supplies = ("radial_growth", "loss_intercept", "loss_slope", "loss_sd")
 
     def __init__(
