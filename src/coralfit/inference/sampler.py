@@ -15,7 +15,6 @@ import xarray as xr
 
 from coralfit.core.diagnostics import import_arviz
 from coralfit.core.errors import InputError
-from coralfit.core.jit import name_compiled_code_uniquely
 from coralfit.core.namespace import NUMPY, Namespace
 from coralfit.core.threads import thread_count
 from coralfit.inference import recentring
@@ -29,6 +28,8 @@ _compiled: dict[str, tuple[Callable[..., Any], list[str]]] = {}
 
 @cache
 def _pymc() -> tuple[ModuleType, Namespace]:
+    from coralfit.core.jit import name_compiled_code_uniquely
+
     import_arviz()
     name_compiled_code_uniquely()
     if not shutil.which("g++"):

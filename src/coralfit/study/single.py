@@ -6,8 +6,6 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from coralfit.analyses.fits.fitted_parameters import FittedParameters, check_group
-from coralfit.analyses.fits.forms import build_models
 from coralfit.analyses.keys import Study
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.fit import Fit
@@ -66,6 +64,9 @@ def models_of_table(
     more_sections: Sequence[str] = (),
 ) -> tuple[Study, list[Model]]:
     """Return a model for each form that `keys` list."""
+    # Reading alone should not wait for these.
+    from coralfit.analyses.fits.fitted_parameters import FittedParameters, check_group
+    from coralfit.analyses.fits.forms import build_models
 
     if name not in MODELS:
         raise InputError(f"There is no model '{name}'. {_choices(name, MODELS)}")

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from coralfit.core.section import Section
-from coralfit.drivers.daily.adaptation import Method
-from coralfit.drivers.daily.responses import OmegaResponse
+from coralfit.drivers.daily.responses import Method, OmegaResponse
 from coralfit.inference.ensembles.keys import EnsembleOptions
 from coralfit.io.options import CalcificationOptions, HealthOptions
 

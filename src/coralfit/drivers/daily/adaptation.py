@@ -1,16 +1,15 @@
 """The range of temperatures that a site's corals are adapted to, from its past SST."""
 
 from collections.abc import Mapping
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from coralfit.core.threads import in_threads
 from coralfit.drivers.daily import model as daily
-from coralfit.drivers.daily.responses import light
+from coralfit.drivers.daily.responses import Method, light
 
-Method = Literal["mmm", "optimised", "percentiles", "climatology"]
 METHODS: tuple[str, ...] = get_args(Method)
 MARGIN = 1.25
 """°C from the maximum monthly mean to t_high. It is assumed, and was chosen on one reef."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from coralfit.core.namespace import Array
 
+Method = Literal["mmm", "optimised", "percentiles", "climatology"]
+"""The ways to find the range of temperatures that a coral is adapted to."""
 OmegaResponse = Literal["linear", "plateau"]
 MOST_LATITUDE = 66.0
 USUAL_OMEGA = 3.5

@@ -15,7 +15,7 @@ from coralfit.inference.definition import Settings, Values
 from coralfit.inference.effects import Rate, Target
 from coralfit.inference.priors import Prior
 from coralfit.vital_rates.growth import formula as growth
-from coralfit.vital_rates.growth.next_size import NextSize
+from coralfit.vital_rates.growth.likelihood import NextSize
 from coralfit.vital_rates.growth.rows import AnyGrowthModel
 
 _RADIAL = (math.log(0.02), 1.5)
