@@ -8,7 +8,7 @@ from helpers import write
 from reports import report_text
 
 import coralfit
-from coralfit.analyses.calibration.report import _reefs_figure
+from coralfit.analyses.hindcast.plots import reefs_figure
 
 MANAGER = """
 title = "A simulated reef in the north"
@@ -179,7 +179,7 @@ def test_forms_are_compared_one_change_at_a_time(tmp_path):
         .get_title("left")
         .startswith("simulated 03")
     )
-    for panel in _reefs_figure(result).axes:
+    for panel in reefs_figure(result).axes:
         assert panel.dataLim.ymax <= panel.get_ylim()[1]  # no band is cut off
 
 

@@ -6,44 +6,45 @@ import numpy as np
 import pandas as pd
 import pytest
 import simulated_cover
-from helpers import as_draws, published
+from drawn_heat import monitored
+from helpers import as_draws, experiment_of, published
 from particle_filter import particle_filter
 from scipy import integrate, stats
 
 from coralfit.analyses.calibration import mixture, skill, validation
 from coralfit.analyses.calibration.losses import Stress
 from coralfit.analyses.calibration.predict import forecast, step_by_step
-from coralfit.analyses.calibration.state_space import Engine, StateSpace
-from coralfit.analyses.calibration.surveys import monitoring_of, regions_of
+from coralfit.analyses.calibration.state_space import StateSpace, VitalDraws
+from coralfit.analyses.calibration.surveys import regions_of
 from coralfit.core.links import IDENTITY
-from coralfit.core.messenger import Messenger
+from coralfit.drivers.drivers import Drivers
+from coralfit.drivers.heat import ObservedHeat
 from coralfit.inference.ensembles import sampler as ensembles
 from coralfit.inference.ensembles.keys import EnsembleOptions
 from coralfit.inference.ensembles.space import Space, tabled, tabled_from_draws
 from coralfit.population import profiles
+from coralfit.population.biology import Options
 from coralfit.population.kernel import Structure, build_kernel
 from coralfit.population.mesh import Mesh
-from coralfit.population.population import Options
-from coralfit.study.inputs import read_inputs
-from coralfit.study.loading import load_study
 
 TRUTH = published(**simulated_cover.BIOLOGY) | simulated_cover.NOISE | {"vital_draw": 0}
+
+
+COARSE = Structure(Mesh(bins=simulated_cover.BINS))
 
 
 @pytest.fixture(scope="module")
 def model():
     tables = simulated_cover.monitored_reefs(4, 25)[0]
-    tables["dhw"] = tables["dhw"].assign(other_survival=1.0)
-    tables["disturbance"] = tables["disturbance"].melt(["reef", "year"], var_name="covariate")
-    data = monitoring_of(tables, "", [])
-    kernel = build_kernel(TRUTH, Structure(Mesh(bins=simulated_cover.BINS)))
-    engine, every = Engine(profiles.by_age(kernel, 40), Options(), 2.0), data.until(3000)
-    return StateSpace(data, engine, 10, every, every)
+    data = monitored({"cover": {}, "dhw": {}, "disturbance": {"name": "storms"}}, tables)[0]
+    profile, every = profiles.by_age(build_kernel(TRUTH, COARSE), 40), data.until(3000)
+    population = VitalDraws(profile, np.zeros((1, 1, 1), int), Drivers(), Options(), 2.0)
+    return StateSpace(data, population, 10, every, every)
 
 
 @pytest.mark.slow
 def test_the_filter_agrees_with_a_particle_filter(model):
-    found = model.filtered(as_draws(TRUTH)).years[0]
+    found = model.filtered(as_draws(TRUTH), np.full(4, 25)).years[0]
     # With 8,000 particles, their own error would be 0.07 a survey.
     slow = np.array([particle_filter(model, reef, TRUTH, 60_000) for reef in range(4)])
     seen = model.data.surveyed
@@ -61,7 +62,12 @@ def test_a_forecast_agrees_with_a_particle_filter(model):
     blind = replace(
         model, data=replace(model.data, cover=np.where(early, model.data.cover, np.nan))
     )
-    found = forecast(model.seeing(early), as_draws(TRUTH, 3000), 1).mean(axis=0)
+    data, p = model.data, as_draws(TRUTH, 3000)
+    heat = ObservedHeat(data.reefs, data.years, data.dhw, data.other_survival)
+    record = replace(
+        experiment_of(p, [0], COARSE, burn_in=10), record=heat, heat=heat.as_scenario()
+    )
+    found = forecast(model.seeing(early), p, record).mean(axis=0)
     slow = np.array([particle_filter(blind, reef, TRUTH, 8000)[1] for reef in range(4)])
     # Error on the root of cover adds its variance to a survey's mean.
     np.testing.assert_allclose(found[~early], slow[~early] + TRUTH["survey_error"] ** 2, rtol=0.08)
@@ -71,7 +77,7 @@ def test_a_forecast_agrees_with_a_particle_filter(model):
 def test_the_belief_stays_a_covariance_where_cover_and_ceiling_are_confounded(model):
     p = TRUTH | {"ceiling_sd": 1, "process_sd": 0.02, "shock_chance": 0.5, "shock_loss": 0.02}
     p |= {"settlement": 3e-4, "storms_effect": 0, "storms_risk": 3}
-    belief = model.filtered(as_draws(p)).years["belief"]
+    belief = model.filtered(as_draws(p), np.full(4, 25)).years["belief"]
     variances = belief[..., mixture.COVER_VAR] * belief[..., mixture.CEILING_VAR]
     assert (belief[..., mixture.COVARIANCE] ** 2 <= variances).all()
 
@@ -207,9 +213,7 @@ def test_a_difference_is_judged_by_resampling_reefs():
 
 @pytest.mark.slow
 def test_the_baselines_on_the_great_barrier_reef_are_the_reference_ones(real_data):
-    keys = load_study("gbr-hindcast").keys
-    tables = read_inputs(keys, {}, Messenger(quiet=True), ("cover", "dhw", "disturbance")).tables
-    data = monitoring_of(tables, "", [])
+    data, surveys = monitored("gbr-hindcast", {})
     assert (data.cover.shape, data.surveyed.sum()) == ((70, 39), 1258)
     assert list(data.years[np.isnan(data.yearly["cyclones"]).all(axis=0)]) == list(
         range(2017, 2024)
@@ -225,7 +229,7 @@ def test_the_baselines_on_the_great_barrier_reef_are_the_reference_ones(real_dat
         ("forecast", "reef-mean", 203, 0.1357),
     ):
         assert (found.n[test, name], found.rmse[test, name]) == (n, pytest.approx(rmse, abs=5e-5))
-    regions = regions_of(tables["cover"])
+    regions = regions_of(surveys)
     first, second = (set(regions[~fold.learn[:, 0]]) for fold in validation.by_reef(data, regions))
     assert (len(first), len(second), first & second) == (6, 5, set())
 
@@ -236,7 +240,7 @@ def test_reefs_whose_names_differ_only_in_spelling_keep_their_own_surveys_and_he
         "cover": rows[["reef", "year"]].assign(cover_fraction=[0.1, 0.2, 0.3]),
         "dhw": rows.assign(reef=["A_1", "a 1", "b"], dhw=[1.0, 2, 3]),
     }
-    data = monitoring_of(tables, "", [])
+    data = monitored({"cover": {}, "dhw": {}}, tables)[0]
     assert data.reefs.tolist() == ["A_1", "B", "a 1"]
     assert data.cover.ravel().tolist() == [0.1, 0.3, 0.2]
     assert data.dhw.ravel().tolist() == [1, 3, 2]

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from dense_model import vital_rates
-from helpers import analyse, as_draws, published
+from helpers import analyse, as_draws, free_run, published
 from scipy import optimize, stats
 
+from coralfit.drivers.storms import Storms
 from coralfit.population.fragments import Breakage
 from coralfit.population.kernel import Structure
 from coralfit.population.low_density.analysis import Depth, analyse_draws, compare_draws
@@ -15,7 +17,6 @@ from coralfit.population.low_density.eigen import Factors, leading, second_modul
 from coralfit.population.low_density.fitted_rates import FittedRates
 from coralfit.population.low_density.size_fit import SizeClasses, draw_recruitment
 from coralfit.population.mesh import Mesh
-from coralfit.population.population import Options, Population
 
 BINS = 120
 COARSE = Structure(Mesh(bins=BINS))
@@ -156,8 +157,10 @@ def test_small_contributions_are_each_process_alone():
 
 
 def simulated_cover(p, years, structure=COARSE, draws=1):
-    population = Population.prepare(as_draws(p, draws), structure, years)
-    return population.simulate(np.arange(years), np.zeros(years), Options("none"))
+    storms = [Storms([pd.Series([1.0])], {})] * ("dmt_scale" in p)
+    return free_run(
+        as_draws(p, draws), np.zeros(years), structure, influences=storms, density_dependence="none"
+    )
 
 
 @pytest.mark.parametrize("spawns_first", [False, True])

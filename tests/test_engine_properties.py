@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 import xarray as xr
 from dense_model import vital_rates
-from helpers import as_draws, engine_run, published
+from helpers import as_draws, engine_run, free_run, published
 from hypothesis import given
 from hypothesis import strategies as st
 
+from coralfit.drivers.drivers import Drivers
 from coralfit.population import profiles
-from coralfit.population.engine import Forcing, advance, found, make_rules
+from coralfit.population.biology import Biology, Options
 from coralfit.population.kernel import Parts, Structure, build_kernel
 from coralfit.population.mesh import Mesh
-from coralfit.population.population import Options, Population
-from coralfit.population.state import State
+from coralfit.population.simulate import simulate
 from coralfit.vital_rates.recruitment import FORMS
 
 COARSE = Structure(Mesh(bins=50))
-FIRST = np.zeros(1, int)
+FIRST = np.zeros((1, 1, 1), int)
 
 fractions = st.sampled_from([0.0, 1.0]) | st.floats(0, 1)
 heat = st.lists(st.sampled_from([0.0, 100.0]) | st.floats(0, 30), min_size=1, max_size=40)
@@ -88,50 +88,70 @@ def test_numbers_depend_neither_on_threads_nor_on_the_other_draws():
         "settlement": rng.random(count),
     }
     draws, dhw = as_draws(published(**rates), count), rng.gamma(2, 2, (count, 30))
-    one, two = (
-        Population.prepare(draws, COARSE, 30, threads).simulate(
-            np.arange(30), dhw, Options(), threads=threads
-        )
-        for threads in (1, 2)
-    )
+    one, two = (free_run(draws, dhw, COARSE, threads) for threads in (1, 2))
     xr.testing.assert_identical(one, two)
     alone = engine_run({name: values[417] for name, values in draws.items()}, dhw[417], bins=50)
     np.testing.assert_array_equal(alone.total_cover, one.total_cover[417])
 
 
 def test_burn_in_is_years_without_heat():
-    population = Population.prepare(as_draws(published()), COARSE, 8)
-    run = population.simulate(np.arange(3), np.array([5.0, 0, 7]), Options(), burn_in=5)
+    run = free_run(as_draws(published()), [5.0, 0, 7], COARSE, burn_in=5)
     whole = engine_run(published(), [0] * 5 + [5, 0, 7], bins=50)
     np.testing.assert_array_equal(run.total_cover[0], whole.total_cover[5:])
 
 
 def start(profile, **changes):
     p = as_draws(published(**changes))
-    rules = make_rules(p, "beverton-holt", eroding=True)
-    state = found(p, rules, profile, FIRST)
-    return state, lambda on, cuts: advance(on, rules, profile, FIRST, Forcing(np.array([cuts])))[
-        :, 0
-    ]
+    biology = Biology.of(p, Options(eroding=True), profile, FIRST)
+
+    def go(state, cuts):
+        first = state.populations["year"].item()
+        drivers = Drivers(np.reshape(cuts, (1, 1, 1, -1)))
+        return simulate(state, biology, drivers, range(first, first + len(cuts)))[:, 0, 0, 0]
+
+    return biology.founders(p, 1), go
 
 
-def test_a_saved_or_copied_state_resumes_exactly(tmp_path):
+def test_a_copied_state_resumes_exactly():
     cuts = [1.0, 2.5, 0.5, 3.0, 2.0, 3.2]
     state, go = start(profiles.by_age(build_kernel(published(), COARSE), 6))
-    whole = go(state.copy(), cuts)
+    whole = go(state.of_runs([0]), cuts)
     go(state, cuts[:3])
-    state.save(tmp_path / "state.npz")
-    np.testing.assert_array_equal(go(State.load(tmp_path / "state.npz"), cuts[3:]), whole[:, 3:])
+    np.testing.assert_array_equal(go(state.of_runs([0]), cuts[3:]), whole[:, 3:])
     with pytest.raises(ValueError, match="profiles end"):
         go(state, cuts)
 
 
-def test_rescaling_scales_next_years_cover():
-    state, go = start(profiles.by_age(build_kernel(published(), COARSE), 3))
-    go(state, [1.0, 2.0])
-    halved = state.copy()
-    halved.rescale(0.5)
-    assert go(halved, [0.0])[0] == pytest.approx(go(state, [0.0])[0] / 2)
+def test_reefs_run_together_as_they_do_alone_even_if_one_joins_late():
+    cuts, p = np.array([[1.0, 2.5, 0.5, 3.0], [2.2, 0.0, 2.9, 1.0]]), as_draws(published())
+    profile = profiles.by_age(build_kernel(published(), COARSE), 4)
+    biology, (ahead, go) = Biology.of(p, Options(eroding=True), profile, FIRST), start(profile)
+    alone = [go(ahead.of_runs([0]), own) for own in cuts]
+    go(ahead, cuts[1, :2])
+    state = biology.founders(p, 2)
+    state.reserve(ahead.cohorts.shape[-1] - 1)
+    state.populations[:, 1:], state.cohorts[:, 1:] = ahead.populations, ahead.cohorts
+    together = simulate(state, biology, Drivers(cuts[None, :, None]), range(4))[:, 0, :, 0]
+    np.testing.assert_array_equal(together[:, 0], alone[0])
+    np.testing.assert_array_equal(together[:, 1, 2:], alone[1][:, 2:])
+    assert np.isnan(together[:, 1, :2]).all()
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"settlement": 1, "recruit_crowding": 0, "survival_b0": 9}]
+)
+def test_one_taxon_split_in_two_fills_a_reef_as_the_whole_does(changes):
+    """The second case reaches the caps on adults and on recruits."""
+    cuts, p = [1.0, 2.5, 0.5, 0.0, 0.0, 3.0], as_draws(published(**changes, initial_cover=0.9))
+    profile = profiles.by_age(build_kernel(published(**changes), COARSE), 6)
+    state, go = start(profile, **changes, initial_cover=0.9)
+    whole, one = go(state, cuts), Biology.of(p, Options(eroding=True), profile, FIRST)
+    two = Biology(one.rules.repeat(2, axis=1), profile, FIRST.repeat(2, axis=2))
+    state = two.founders(p | {"initial_cover": np.array([[0.3, 0.6]])}, 1)
+    parts = simulate(state, two, Drivers(np.reshape(cuts, (1, 1, 1, -1))), range(6))[:, 0, 0]
+    np.testing.assert_allclose(parts[[0, 1, 4]].sum(axis=1), whole[[0, 1, 4]], atol=1e-9)
+    np.testing.assert_allclose(parts[0, 1], 2 * parts[0, 0])
+    assert (whole[0].max() == 1) == bool(changes)
 
 
 def test_an_added_cohort_keeps_its_own_sizes_and_tolerance():

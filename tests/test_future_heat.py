@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from drawn_heat import future_of
+from drawn_heat import each_draw, future_of
 from small_grids import run, study
 
 import coralfit
+from coralfit.analyses.heat.words import heat_caveat
 from coralfit.drivers.heat_model import Design, Sampler, as_dhw
 from coralfit.drivers.runs import ClimateRuns, RunHeat
-from coralfit.report.summary import heat_caveat
 
 LIZARD = {"latitude": -14.68, "longitude": 145.47}
 YEARS = np.arange(2000, 2080)
@@ -21,7 +21,7 @@ def series(model, dhw, scenario="one", run="1"):
 
 def heat_of(tables, draws=2000, **keys):
     heat, _, told = future_of(tables, **keys)
-    return told, heat.by_draw(draws).dhw
+    return told, each_draw(heat, draws)
 
 
 def test_a_draw_keeps_its_model_where_the_scenario_has_it():

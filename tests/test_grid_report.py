@@ -4,7 +4,7 @@ import pytest
 from small_grids import PAST, climate_runs, run, study
 
 import coralfit
-from coralfit.report.summary import findings
+from coralfit.report.parts import findings
 
 ODD = "=$x^$ <b>"
 

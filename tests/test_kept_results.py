@@ -17,7 +17,7 @@ from reports import report_text
 
 import coralfit
 from coralfit.analyses.experiments import checkpoint, store
-from coralfit.analyses.projection.simulating import Simulator
+from coralfit.analyses.projection.stage import Projection
 from coralfit.core import handover, storage
 
 CASES = ROOT / "tests" / "cases" / "faults"
@@ -141,7 +141,7 @@ def test_ctrl_c_leaves_the_last_result_and_the_run_resumes(last, step, monkeypat
         if step == "report":
             patch.setattr("coralfit.report.page.write_report", interrupt)
         else:
-            patch.setattr(Simulator, "projection", interrupt)
+            patch.setattr(Projection, "_projected", interrupt)
         with pytest.raises(KeyboardInterrupt):
             run(**changes)
     assert contents() == before
@@ -154,7 +154,7 @@ def test_ctrl_c_leaves_the_last_result_and_the_run_resumes(last, step, monkeypat
 def test_an_interrupted_runs_stages_do_not_get_into_another_result(last, monkeypatch):
     before = contents()
     with monkeypatch.context() as patch:
-        patch.setattr(Simulator, "projection", interrupt)
+        patch.setattr(Projection, "_projected", interrupt)
         with pytest.raises(KeyboardInterrupt):
             run(overrides={"draws": 20})
     assert computed(run()) == set()
@@ -182,8 +182,8 @@ def test_ctrl_c_while_a_grid_is_stored_ends_cleanly_and_keeps_its_runs(last, cli
 
 WAITING = """
 import sys, coralfit
-from coralfit.analyses.projection.simulating import Simulator
-Simulator.hindcast = lambda *arguments: (print("waiting", flush=True), input())
+from coralfit.analyses.hindcast.stage import Hindcast
+Hindcast.run = lambda *arguments: (print("waiting", flush=True), input())
 coralfit.run(*sys.argv[1:], overrides={"draws": 20}, quiet=True)
 """
 

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import as_draws, published
+from helpers import as_draws, free_run, published
 from reports import report_text
 from scipy import stats
 from stiff_model import stiff_run
 from test_physiology import seasons
 
 import coralfit
+from coralfit.drivers.drivers import DrawnDrivers, Drivers
 from coralfit.population.kernel import Structure
 from coralfit.population.mesh import Mesh
-from coralfit.population.population import Options, Population
 
 SST = seasons(12)
 DAYS = SST.rename_axis("date").rename("sst_c").reset_index()
@@ -118,9 +118,9 @@ def test_simulated_surveys_and_cores_give_back_their_parameters(seeds, tmp_path)
 
 def test_a_share_of_deaths_kills_that_share_of_the_founders_and_selects():
     p, deaths = published(settlement=0), np.array([[0, 0.3, 0.2, 0.5]])
-    population = Population.prepare(as_draws(p), Structure(Mesh(bins=60)), 4)
-    calm = population.simulate(np.arange(4), np.zeros(4), Options())
-    hit = population.simulate(np.arange(4), np.full(4, 20.0), Options(), deaths=deaths)
+    coarse, daily = Structure(Mesh(bins=60)), DrawnDrivers((Drivers(deaths=deaths[None, None]),))
+    calm = free_run(as_draws(p), np.zeros(4), coarse)
+    hit = free_run(as_draws(p), np.full(4, 20.0), coarse, influences=[daily])
     np.testing.assert_allclose(hit.adult_cover / calm.adult_cover, [[1, 0.7, 0.7, 0.5]], rtol=1e-6)
     gain = 0.3 * np.sqrt(0.48) * stats.norm.pdf(0) / 0.5
     assert hit.mean_genotype[0, -1].item() == pytest.approx(1.9 + gain)

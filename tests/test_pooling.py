@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import simulated
-from helpers import as_draws, published
+from helpers import as_draws, free_run, published
 from reports import report_text
 from scipy.special import expit
 from simulated import colonies, said
@@ -14,7 +14,6 @@ from coralfit.core.namespace import NUMPY
 from coralfit.inference import recentring
 from coralfit.population.kernel import Structure
 from coralfit.population.mesh import Mesh
-from coralfit.population.population import Options, Population
 from coralfit.vital_rates.catalogue import class_of
 from coralfit.vital_rates.variation import year_effects
 
@@ -132,8 +131,8 @@ def test_year_effects_multiply_cover_as_their_survival_does():
     p = published(survival_b0=1.0, survival_b1=0, survival_b2=0, settlement=0, initial_cover=0.01)
 
     def cover(**more):
-        population = Population.prepare(as_draws(p | more, 3), Structure(Mesh(bins=60)), 8, seed=4)
-        return population.simulate(np.arange(8), np.zeros(8), Options()).adult_cover.values
+        run = free_run(as_draws(p | more, 3), np.zeros(8), Structure(Mesh(bins=60)), seed=4)
+        return run.adult_cover.values
 
     effects = np.array([year_effects("survival_year_sd", 0.7, 8, 4, draw) for draw in range(3)])
     expected = np.cumprod(expit(1 + effects) / expit(1), axis=1)

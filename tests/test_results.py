@@ -12,8 +12,8 @@ from helpers import write
 from reports import report_text
 
 import coralfit
+from coralfit.analyses.projection.stage import Projection
 from coralfit.core.files import replacing
-from coralfit.study import pipeline
 from coralfit.study.loading import load_study
 
 
@@ -112,7 +112,7 @@ def test_an_interrupted_run_is_not_taken_for_a_result(run, tmp_path, monkeypatch
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(pipeline.Simulator, "projection", interrupt)
+        patch.setattr(Projection, "_projected", interrupt)
         with pytest.raises(KeyboardInterrupt):
             run()
     with pytest.raises(coralfit.InputError, match="did not finish"):

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from drawn_heat import monitored
 
 import coralfit
-from coralfit.analyses.calibration.surveys import monitoring_of
 from coralfit.analyses.fits.heat_dates import heat_dates
 from coralfit.analyses.heat.plan import daily_heat
 from coralfit.core.messenger import Messenger
@@ -197,7 +197,7 @@ def test_a_bare_list_of_storms_is_not_taken_as_every_years():
         "disturbance": pd.DataFrame({"year": [2011, 2014], "value": 9}),
     }
     with pytest.raises(coralfit.InputError, match="either calm or unknown"):
-        monitoring_of(read(frames)[1].tables, "reef", [])
+        monitored({kind: {} for kind in frames}, frames)
 
 
 @pytest.mark.parametrize(

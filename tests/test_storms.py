@@ -3,17 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import as_draws, published
+from helpers import as_draws, free_run, published
 from scipy import integrate, stats
 
 import coralfit
 from coralfit.drivers.calcification import calcification
 from coralfit.drivers.carbonate import aragonite_saturation
-from coralfit.drivers.storms import Climate, Year
-from coralfit.population import profiles
-from coralfit.population.kernel import Parts, Structure, build_kernel
+from coralfit.drivers.storms import Storms
+from coralfit.population.kernel import Parts, Structure
 from coralfit.population.mesh import Mesh
-from coralfit.population.population import Options, Population
 from coralfit.study.loading import load_study
 from coralfit.vital_rates import dislodgement as storms
 from coralfit.vital_rates.storm_threshold import LowestThreshold
@@ -150,15 +148,16 @@ def test_slower_growth_adds_that_share_of_the_area(form):
     assert less / whole == pytest.approx(0.6, rel=0.03)
 
 
-def run(p, dhw, climate=None, draws=1):
-    population = Population.prepare(as_draws(p, draws), COARSE, len(dhw), climate=climate)
-    return population.simulate(np.arange(len(dhw)), np.array(dhw, float), Options("none"))
+def run(p, dhw, observed=None, draws=1):
+    """Without `observed` thresholds by year, storms take their mean toll."""
+    storms = [] if observed is None else [Storms([pd.Series([1.0])], observed)]
+    return free_run(as_draws(p, draws), dhw, COARSE, influences=storms, density_dependence="none")
 
 
 def test_a_storm_and_heat_act_together_and_only_heat_selects():
-    p, climate = published(settlement=0, **STORMS), Climate((Year(threshold=20.0),))
+    p = published(settlement=0, **STORMS)
     p |= {"csf_slope": 0.0, "csf_intercept": np.log(20)}
-    hot, both = run(published(settlement=0), [6]), run(p, [6], climate)
+    hot, both = run(published(settlement=0), [6]), run(p, [6], {0: 20.0})
     assert both.adult_cover.item() == pytest.approx(hot.adult_cover.item() / 2)
     assert both.mean_genotype.item() == pytest.approx(hot.mean_genotype.item())
     assert both.mean_genotype.item() > 2
@@ -166,13 +165,8 @@ def test_a_storm_and_heat_act_together_and_only_heat_selects():
 
 def test_random_storms_take_the_mean_kernels_toll_on_average():
     p = published(settlement=3e-4, initial_cover=1e-5, **STORMS)
-    cover = run(p, [0] * 6, draws=400).adult_cover.values[:, -1]
-    kernel = build_kernel(p, COARSE)
-    mean = profiles.by_age(kernel, 6)
-    expected = Population(as_draws(p), mean, np.zeros(1, int))
-    expected = (
-        expected.simulate(np.arange(6), np.zeros(6), Options("none")).adult_cover[0, -1].item()
-    )
+    cover = run(p, [0] * 6, {}, draws=400).adult_cover.values[:, -1]
+    expected = run(p, [0] * 6).adult_cover[0, -1].item()
     assert cover.mean() == pytest.approx(expected, abs=3 * stats.sem(cover))
     calm = run(published(settlement=3e-4, initial_cover=1e-5), [0] * 6).adult_cover[0, -1]
     assert calm - expected > 10 * stats.sem(cover) > 0.02 * expected

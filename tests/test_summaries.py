@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from drawn_heat import each_draw
 from scipy import stats
 
 from coralfit.core.diagnostics import Diagnostics, convergence
@@ -68,7 +69,7 @@ def climate_runs():
 
 def test_a_model_with_more_runs_gets_no_more_weight():
     runs = ClimateRuns.of_table(climate_runs())
-    heat = RunHeat(["SSP1-2.6", "SSP5-8.5"], runs.years, 1, runs).by_draw(600).dhw
+    heat = each_draw(RunHeat(["SSP1-2.6", "SSP5-8.5"], runs.years, 1, runs), 600)
     cool, hot = heat.sel(scenario="SSP1-2.6"), heat.sel(scenario="SSP5-8.5")
     assert np.unique(cool[:, 0], return_counts=True)[1] == pytest.approx(
         [300, 100, 100, 100], abs=3

@@ -7,7 +7,7 @@ from reports import report_text
 from small_grids import BINS, run, study
 
 import coralfit
-from coralfit.report.summary import findings
+from coralfit.report.parts import findings
 
 PRIORS = {
     "settlement": {"distribution": "loguniform", "lower": 3e-4, "upper": 0.03},

@@ -8,20 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from coralfit.analyses.demography.ipm import IPM
-    from coralfit.analyses.demography.plots import plot_demography, plot_storms
+    from coralfit.analyses.demography.plots import plot_demography
     from coralfit.analyses.experiments.plots import plot_grid, plot_map, plot_uncertainty
+    from coralfit.analyses.fits.plots import plot_census, plot_check, plot_fit
     from coralfit.analyses.heritability.plots import (
         plot_forest,
         plot_funnel,
         plot_influence,
         plot_orchard,
     )
+    from coralfit.analyses.hindcast.plots import plot_hindcast
     from coralfit.analyses.physiology.in_python import (
         adapted_range,
         simplified_calcification,
         simulate_physiology,
     )
     from coralfit.analyses.physiology.plots import plot_physiology
+    from coralfit.analyses.projection.plots import plot_projection
+    from coralfit.analyses.storms.plots import plot_storms
     from coralfit.api import (
         build_model,
         check,
@@ -39,13 +43,6 @@ if TYPE_CHECKING:
     from coralfit.plots.tables import table_of
     from coralfit.report.exporting import export_table
     from coralfit.report.page import write_report
-    from coralfit.report.plotting import (
-        plot_census,
-        plot_check,
-        plot_fit,
-        plot_hindcast,
-        plot_projection,
-    )
     from coralfit.report.result import Result, load_result
     from coralfit.study.single import read_table
     from coralfit.vital_rates.meta_analysis.analysis import MetaAnalysis
@@ -113,18 +110,15 @@ _HOMES = {
     "plots.saving": ("save_figure",),
     "plots.tables": ("table_of",),
     "core.fit": ("Fit", "load_fit"),
-    "analyses.demography.plots": ("plot_demography", "plot_storms"),
+    "analyses.demography.plots": ("plot_demography",),
+    "analyses.storms.plots": ("plot_storms",),
     "report.exporting": ("export_table",),
     "analyses.experiments.plots": ("plot_grid", "plot_map", "plot_uncertainty"),
     "analyses.heritability.plots": ("plot_forest", "plot_funnel", "plot_influence", "plot_orchard"),
     "report.page": ("write_report",),
-    "report.plotting": (
-        "plot_census",
-        "plot_check",
-        "plot_fit",
-        "plot_hindcast",
-        "plot_projection",
-    ),
+    "analyses.fits.plots": ("plot_census", "plot_check", "plot_fit"),
+    "analyses.hindcast.plots": ("plot_hindcast",),
+    "analyses.projection.plots": ("plot_projection",),
     "analyses.physiology.plots": ("plot_physiology",),
     "report.result": ("Result", "load_result"),
     "analyses.physiology.in_python": (

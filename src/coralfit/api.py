@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +10,22 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from coralfit.analyses.experiments.workers import Scheduler, workers_of
+from coralfit.analyses.experiments.workers import Scheduler, client_of
 from coralfit.analyses.keys import LoadedStudy
+from coralfit.analyses.stage import Run
 from coralfit.core.comparison import compare_fits, numbered
 from coralfit.core.errors import InputError, Problems
 from coralfit.core.fit import Fit
 from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note
+from coralfit.core.store import Store
 from coralfit.inference.model import Model
 from coralfit.io import registry
 from coralfit.report.result import Result, load_result
-from coralfit.study.check import check_study
 from coralfit.study.folder import ResultFolder
-from coralfit.study.inputs import own_record
+from coralfit.study.inputs import own_record, read_inputs
 from coralfit.study.loading import StudySource, load_study
-from coralfit.study.pipeline import run_study, simulate_study
+from coralfit.study.pipeline import only_to_simulate, plan_stages, run_stages, simulate_stages
 from coralfit.study.single import TableSource, models_of_table, name_table, reml_of_table
 from coralfit.surveys.storms import shape_factor_of
 from coralfit.vital_rates.meta_analysis.reml import RemlFit
@@ -59,8 +59,9 @@ def run(
     loaded, frames = _load(study, changes, tables or {}, quick)
     messenger = Messenger(quiet)
     with ResultFolder(None if out is None else Path(out).expanduser(), loaded, messenger) as folder:
-        with workers_of(scheduler, loaded.keys.threads) as workers:
-            finished = run_study(loaded, folder, frames, fits, messenger, workers)
+        with client_of(scheduler) as client:
+            planned = _planned(loaded, frames, fits, Store(folder, messenger), scheduler=client)
+            finished = run_stages(planned, folder)
         with messenger.task("write the report"):
             write_report(finished)
         folder.hand_over(finished)
@@ -79,14 +80,16 @@ def simulate(
     """Run a study's population through the years of a `year,dhw` table, with no burn-in.
 
     The result is by draw and year, with each draw's parameters as coordinates. It has one draw if
-    every parameter is fixed. The other arguments are those of `run`.
+    every parameter is fixed. A `reef,year,dhw` table of several reefs gives a result by reef and
+    taxon too. The other arguments are those of `run`.
     """
     heat_tables = {**(tables or {}), "dhw": dhw}
     loaded, frames = _load(study, overrides or {}, heat_tables, without=["dhw", "sst"])
     messenger = Messenger(quiet)
     own, own_frames = _load(study, overrides or {}, tables or {})
-    observed = own_record(own.keys, own_frames, messenger)
-    return simulate_study(loaded, frames, fits, messenger, observed)
+    met, store = own_record(own.keys, own_frames, messenger), Store(None, messenger)
+    loaded = only_to_simulate(loaded, messenger)
+    return simulate_stages(_planned(loaded, frames, fits, store, colonies_met=met))
 
 
 def check(
@@ -98,8 +101,11 @@ def check(
     quiet: bool = False,
 ) -> list[str]:
     """Return every mistake found in a study and its tables. Nothing is sampled or written."""
-    load = partial(_load, study, overrides or {}, tables or {}, False, ())
-    return check_study(load, fits, Messenger(quiet))
+    problems = Problems()
+    with problems.collecting():
+        loaded, frames = _load(study, overrides or {}, tables or {}, problems=problems)
+        _planned(loaded, frames, fits, Store(None, Messenger(quiet)), problems)
+    return problems.found
 
 
 def build_model(name: str, source: TableSource, *, quiet: bool = False, **keys: Any) -> Model:
@@ -165,6 +171,22 @@ def shape_factor(x: ArrayLike, y: ArrayLike, base_along: float, base_across: flo
 def fetch(name: str, *, quiet: bool = False) -> list[Path]:
     """Return the paths of a public data set, `SET` or `SET/FILE`, downloading it if need be."""
     return registry.fetch(name, Messenger(quiet))
+
+
+def _planned(
+    study: LoadedStudy,
+    frames: Mapping[str, pd.DataFrame],
+    fits: Sequence[Fit],
+    store: Store,
+    problems: Problems | None = None,
+    **more: Any,
+) -> Run:
+    """Read the tables and plan the stages, or raise every mistake that was found."""
+    problems, messenger, any_reefs = problems or Problems(), store.messenger, "colonies_met" in more
+    inputs = read_inputs(study.keys, frames, messenger, collected=problems, any_reefs=any_reefs)
+    plan_stages(planned := Run(study, inputs, fits, messenger, store, **more), problems)
+    problems.stop_if_any()
+    return planned
 
 
 def _load(

@@ -3,7 +3,9 @@
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
+from typing import TypeVar
 
+Kind = TypeVar("Kind")
 ANALYSES = (
     "heat",
     "fits",
@@ -25,3 +27,9 @@ def modules(name: str) -> list[ModuleType]:
     """Return each analysis's `keys`, `stage` or `report`. A command imports only those it needs."""
     paths = (f"{__name__}.{analysis}.{name}" for analysis in ANALYSES)
     return [import_module(path) for path in paths if find_spec(path)]
+
+
+def defined(base: type[Kind], name: str) -> list[type[Kind]]:
+    """Return the subclass of `base` that each analysis defines in its module of this name."""
+    each = [module.__name__ for module in modules(name)]
+    return [kind for module in each for kind in base.__subclasses__() if kind.__module__ == module]

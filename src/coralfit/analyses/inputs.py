@@ -1,10 +1,9 @@
-"""A study's tables, as they were read."""
+"""A study's tables as they were read. No stage changes them."""
 
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from coralfit.analyses.heat.plan import Future, Past, Reefs
 from coralfit.core.notes import Note
 from coralfit.core.seasons import Season
 from coralfit.io.options import Site
@@ -23,9 +22,11 @@ class Inputs:
     """The heat season that the daily record shows."""
     places: tuple[Site, ...] = ()
     """Each reef, where the study has several."""
-    reefs: Reefs | None = None
-    """Where every reef of the climate runs is projected."""
-    past: Past | None = None
-    future: Future | None = None
+    surveyed: tuple[Site, ...] = ()
+    """Those of them that [cover] names."""
     found_recruits: list[Note] | None = None
     """Where the recruits were taken from the colony survey: what to say if they are used."""
+    unread: set[str] = field(default_factory=set)
+    """The kinds of table that had a mistake."""
+    keys_are_sound: bool = True
+    """False where wrong keys were left out, so that the rest could be checked."""

@@ -183,14 +183,16 @@ def reml(
 @app.command()
 def simulate(
     study: StudyName,
-    dhw: Annotated[str, typer.Option(metavar="FILE", help="A table with columns year and dhw.")],
+    dhw: Annotated[
+        str, typer.Option(metavar="FILE", help="A table of year and dhw, and any reef.")
+    ],
     assignments: Assignments = None,
     quiet: Quiet = False,
 ) -> None:
     """Run a study through years of heat, with no burn-in, and print CSV."""
+    from coralfit.analyses.hindcast.tables import wide_by_year
     from coralfit.core.spreadsheet import to_csv
     from coralfit.study.overrides import parse_assignments
-    from coralfit.study.tables import wide_by_year
 
     overrides = parse_assignments(assignments or [])
     simulated = coralfit.simulate(study, dhw, overrides=overrides, quiet=quiet)

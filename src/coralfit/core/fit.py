@@ -154,4 +154,4 @@ class Fit:
 
 def load_fit(path: str | Path) -> Fit:
     """Open the fit at `path`, which `Fit.save`, `coralfit fit --out` or a run wrote."""
-    return Fit(upgraded_fit_details(storage.load(Path(path), "fit")))
+    return Fit(upgraded_fit_details(storage.load(Path(path), "fit"), SURPRISING))

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from coralfit.core import handover, storage
+from coralfit.core import format_1, handover, storage
 from coralfit.core.errors import InputError
 from coralfit.core.files import sha256
 from coralfit.core.fit import Fit, load_fit
@@ -85,7 +85,7 @@ class Result:
         return {stem: self.checked_path(name) for stem, name in self._names(part).items()}
 
     def checked_path(self, name: str) -> Path:
-        """Return the path of a file that is as the run wrote it. Format 1 has no checksums."""
+        """Return the path of a file that is as the run wrote it."""
         if self._unfinished:
             return (
                 self._unfinished / name
@@ -147,7 +147,7 @@ def read_record(folder: Path) -> dict[str, Any] | None:
         return None
     if record["format_version"] > FORMAT_VERSION:
         raise InputError(f"{folder}: was written by a newer coralfit. Upgrade coralfit to use it.")
-    return record
+    return format_1.upgraded_record(record)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

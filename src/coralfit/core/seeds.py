@@ -18,11 +18,16 @@ def generator(seed: int, purpose: str, draw: int = 0, reef: int = 0) -> np.rando
 
 
 def by_draw(
-    seed: int, purpose: str, draws: np.ndarray, make: Callable[[np.random.Generator], np.ndarray]
+    seed: int,
+    purpose: str,
+    draws: np.ndarray,
+    make: Callable[[np.random.Generator], np.ndarray],
+    reef: int = 0,
 ) -> np.ndarray:
     """Return the random numbers of these draws, whichever others are asked for with them.
 
     `make` gives those of PAGE draws along its first axis, since a stream for each would be slow.
     """
     pages, at = np.unique(draws // PAGE, return_inverse=True)
-    return np.array([make(generator(seed, purpose, int(page))) for page in pages])[at, draws % PAGE]
+    made = [make(generator(seed, purpose, int(page), reef)) for page in pages]
+    return np.array(made)[at, draws % PAGE]

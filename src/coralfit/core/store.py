@@ -1,48 +1,51 @@
 """Reusing a stage whose inputs, settings, seed and code are unchanged."""
 
-import dataclasses
-import hashlib
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from coralfit.core import storage
+from coralfit.core.fingerprint import fingerprint
 from coralfit.core.messenger import Messenger
-from coralfit.study.folder import ResultFolder
+from coralfit.core.source import code_digest
+
+CHECKPOINTS = "checkpoints"
 
 
-def fingerprint(*parts: Any) -> str:
-    """Return a digest of arrays, tables and plain values, nested in any way."""
-    return hashlib.sha256(b"\0".join(map(_as_bytes, parts))).hexdigest()
+class Folder(Protocol):
+    """What a store needs of the result folder."""
+
+    path: Path
+
+    @property
+    def unfinished(self) -> Path: ...
+    def stored_stages(self, name: str) -> Iterator[Path]: ...
+    def reuse(self, name: str, path: Path) -> None: ...
+    def new_stage(self, name: str) -> Path: ...
+    def seal(self, name: str) -> None: ...
 
 
-def _as_bytes(part: Any) -> bytes:
-    if isinstance(part, np.ndarray):
-        return f"{part.dtype}{part.shape}".encode() + part.tobytes()
-    if isinstance(part, pd.DataFrame):
-        return str(part.to_csv(index=False)).encode()
-    if dataclasses.is_dataclass(part):
-        part = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
-    if isinstance(part, Mapping):
-        part = list(part.items())
-    return (fingerprint(*part) if isinstance(part, list | tuple) else repr(part)).encode()
-
-
-class Stages:
+class Store:
     """Each stage is one NetCDF file that carries the fingerprint of what made it.
 
     With no result folder, every stage is computed and nothing is kept.
     """
 
-    def __init__(self, results: ResultFolder | None, messenger: Messenger) -> None:
+    def __init__(self, results: Folder | None, messenger: Messenger) -> None:
         self._results, self.messenger = results, messenger
-        self.folder = results.path if results else None
         self.log: dict[str, dict[str, Any]] = {}
+
+    @property
+    def folder(self) -> Path | None:
+        return self._results.path if self._results else None
+
+    @property
+    def unfinished(self) -> Path | None:
+        """Where a stage writes any file of its own."""
+        return self._results.unfinished if self._results else None
 
     def get(
         self, name: str, kind: str, key: str, compute: Callable[[], xr.DataTree]
@@ -61,8 +64,11 @@ class Stages:
         self._record(name, key, bool(stored), started)
         return tree
 
-    def simulation(self, name: str, key: str, compute: Callable[[], xr.Dataset]) -> xr.Dataset:
-        """Return the stage simulations/`name`.nc, or compute and store it."""
+    def simulation(
+        self, name: str, compute: Callable[[], xr.Dataset], *depends_on: Any
+    ) -> xr.Dataset:
+        """Return simulations/`name`.nc, or compute and store it if its inputs have changed."""
+        key = fingerprint(code_digest(), *depends_on)
         tree = self.get(f"simulations/{name}", "simulation", key, lambda: xr.DataTree(compute()))
         return tree.to_dataset()
 

@@ -2,11 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
-import xarray as xr
 
 from coralfit.core.seeds import generator
 
@@ -29,6 +28,7 @@ class FutureHeat(ABC):
         "weather": ("weather",),
     }
     """Its independent sources of uncertainty, and the draw numbers that each one sets."""
+    is_record: ClassVar[bool] = False
 
     @abstractmethod
     def dhw(self, reef: int, climate: np.ndarray, weather: np.ndarray) -> np.ndarray:
@@ -45,37 +45,21 @@ class FutureHeat(ABC):
     def places(self, climate: np.ndarray) -> np.ndarray:
         return climate_places(self.seed, climate)
 
-    def by_draw(self, count: int) -> xr.Dataset:
-        draws = np.arange(count)
-        return xr.Dataset(
-            {
-                "dhw": (("scenario", "draw", "year"), self.dhw(0, draws, draws)),
-                "climate_run": (("scenario", "draw"), self.names(draws)),
-            },
-            {"scenario": self.scenarios, "draw": draws, "year": self.years},
-        )
-
-
-@dataclass(frozen=True)
-class NoHeat(FutureHeat):
-    groups: ClassVar[dict[str, tuple[str, ...]]] = {}
-
-    def dhw(self, reef: int, climate: np.ndarray, weather: np.ndarray) -> np.ndarray:
-        return np.zeros((1, len(climate), len(self.years)))
-
-    def names(self, climate: np.ndarray) -> np.ndarray:
-        return np.full((1, len(climate)), "none")
-
 
 @dataclass(frozen=True)
 class DrawnHeat(FutureHeat):
-    """The heat that the draws of a saved projection met."""
+    """Heat that is already known: the record's, none at all, or that of a saved run's draws."""
 
-    drawn: xr.DataArray
-    """By scenario, draw and year, with `climate_run` as a coordinate."""
+    drawn: np.ndarray
+    """By (reef, scenario, draw, year). With one draw, every run meets it."""
+
+    groups: ClassVar[dict[str, tuple[str, ...]]] = {}
 
     def dhw(self, reef: int, climate: np.ndarray, weather: np.ndarray) -> np.ndarray:
-        return np.asarray(self.drawn.sel(scenario=self.scenarios).values[:, climate], float)
+        return np.asarray(self.drawn[reef][:, climate % self.drawn.shape[2]], float)
 
     def names(self, climate: np.ndarray) -> np.ndarray:
-        return np.asarray(self.drawn.climate_run.sel(scenario=self.scenarios).values[:, climate])
+        return np.full((len(self.scenarios), len(climate)), "none")
+
+    def of_reefs(self, reefs: slice) -> Self:
+        return replace(self, drawn=self.drawn[reefs])

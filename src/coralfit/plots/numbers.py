@@ -43,8 +43,14 @@ def index(share: float) -> str:
     return _with_decimals(100 * share, 0)
 
 
-def years(waited: float) -> str:
-    return "never" if math.isinf(waited) else _with_decimals(waited, 0)
+def recovery(years: Any) -> str:
+    """Say how long runs take to recover. A run that never fell short has 0."""
+
+    def words(waited: float) -> str:
+        return "never" if math.isinf(waited) else f"{waited:.0f}" if waited else "no fall"
+
+    median, lower, upper = (words(years[key]) for key in ("median", "lower", "upper"))
+    return median if lower == upper else f"{median}; from {lower} to {upper}"
 
 
 def _with_decimals(value: float | None, decimals: int) -> str:

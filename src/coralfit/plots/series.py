@@ -1,4 +1,4 @@
-"""Bands through time, from the rows of hindcast.csv or projection.csv."""
+"""Bands through time, from the rows of hindcast.csv or projection.csv, and bands over size."""
 
 import numpy as np
 import pandas as pd
@@ -80,3 +80,17 @@ def _by_year(ax: Axes, title: str, variable: str) -> Axes:
         ax.update_datalim(np.array([[0, 0]]), updatex=False)
         ax.autoscale_view()
     return finish(ax, title, "Year", LABELS[variable])
+
+
+def draw_by_size(rows: pd.DataFrame, ax: Axes, title: str, labels: tuple[str, str]) -> Axes:
+    """Draw each group's median against `x`, with its band unless there are many."""
+    each = list(rows.groupby("group", sort=False))
+    for at, (name, own) in enumerate(each):
+        colour, dash = line_style(at)
+        if len(each) < 4:
+            ax.fill_between(own.x, own.lower, own.upper, color=colour, alpha=0.2, lw=0)
+        ax.plot(own.x, own["median"], dash, color=colour, label=legend_text(name))
+    ax.set_xscale("log")
+    if len(each) > 1:
+        add_legend(ax)
+    return showing(finish(ax, title, *labels), rows.rename(columns={"x": labels[0]}))

@@ -1,145 +1,298 @@
-"""From draw numbers and a cell's changes to what the runs show."""
+"""From draw numbers and a cell's changes to what the runs show. Every analysis simulates by this.
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any
+A hindcast or a projection is a grid of one cell, and its twin without evolution is one cell more.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any, Protocol
 
 import numpy as np
+import xarray as xr
 
-from coralfit.analyses.experiments.axes import Changes, Times
-from coralfit.analyses.restoration.keys import Restoration
-from coralfit.analyses.restoration.works import Works
+from coralfit.core.messenger import Advance
+from coralfit.core.seeds import PAGE
+from coralfit.core.threads import in_threads
+from coralfit.drivers.drivers import (
+    CHANCE,
+    Batch,
+    Draws,
+    Drivers,
+    Influence,
+    Picks,
+    by_run,
+)
 from coralfit.drivers.future import FutureHeat
-from coralfit.drivers.storms import Climate
-from coralfit.population.batch import Batch, Origin, Outset
-from coralfit.population.engine import make_rules
-from coralfit.population.outcomes import QUASI_EXTINCT_COVER, outcomes
-from coralfit.population.population import Draws, Options
-from coralfit.population.profiles import CLASSES
-from coralfit.population.sizes import Sizes
-from coralfit.population.state import State
+from coralfit.drivers.heat import ObservedHeat, heat_drivers, tolerance_root
+from coralfit.population.biology import Biology, Options
+from coralfit.population.changes import EVOLUTION, Changes, Times
+from coralfit.population.initial_state import InitialState, Start
+from coralfit.population.simulate import Intervention, simulate
+from coralfit.population.sizes import Sizes, year_sds
+from coralfit.population.survey import reef_cover
 from coralfit.population.year import VARIABLES
-from coralfit.vital_rates.recruitment import as_settlers
-from coralfit.vital_rates.tolerance import critical_dhw
+from coralfit.vital_rates.tolerance import critical_dhw, heat_threshold
 from coralfit.vital_rates.variation import recruit_factors
 
-Picks = Mapping[str, np.ndarray]
-"""Each run's draw number for every group of parameters, "climate", "weather" and "noise"."""
-BY_SIZE = ("colonies_by_size", "genotype_by_size")
-_CALIBRATED_COVER = "reef_cover"
-
-
-def cover_variable(calibrated: bool) -> str:
-    return _CALIBRATED_COVER if calibrated else "adult_cover"
+Results = dict[str, np.ndarray]
+"""Each variable by (scenario, run, reef), and then by year if it has one."""
+UNITS = {
+    "adult_cover": "fraction",
+    "total_cover": "fraction",
+    "survey_cover": "fraction",
+    "reef_cover": "fraction",
+    "mean_genotype": "tolerance scale",
+    "genetic_variance": "tolerance scale squared",
+    "recruits": "colonies per m2",
+    "tolerance_dhw": "degree C weeks",
+    "dhw": "degree C weeks",
+}
+BY_YEAR = (*VARIABLES, "tolerance_dhw", "dhw")
+"""What every run shows."""
+RUNS_PER_BATCH = 500  # few enough for the engine's arrays to stay in the processor's cache
+_COSTLY_RUNS = 10  # where each has a kernel for every year
 
 
 @dataclass(frozen=True)
-class World:
-    draws: Draws
-    """With the centre of each group as a last draw."""
-    group_of: Mapping[str, str]
-    """Of the parameters that are uncertain."""
-    model: Mapping[str, Any]
-    """The model options that a cell may change."""
+class Runs:
+    """A batch, ready to meet any reef's heat in the scenarios that share its drivers."""
+
+    batch: Batch
+    options: Options
+    biology: Biology
+    drivers: Drivers
     sizes: Sizes
-    origin: Origin
-    heat: FutureHeat
-    plans: Mapping[str, Restoration]
-    cover: str
-    """The variable that outcomes are read from."""
-    size_years: list[int]
-    recovery_share: float
-    recovery_cover: float | None
-    climates: Sequence[Climate] = ()
-    """Storms and calcification: the same in every scenario, or one for each."""
+
+
+@dataclass(frozen=True)
+class Outset:
+    """The runs of some reefs as they stand before the years that are kept, once a scenario."""
+
+    p: Draws
+    biology: Biology
+    sizes: Sizes
+    ceiling: np.ndarray
+    years: np.ndarray
+    steps: range
+    """The years that are kept, and the same as steps since the burn-in began."""
+
+    def steps_of(self, years: Collection[int]) -> set[int]:
+        return {self.steps.start + year - int(self.years[0]) for year in years}
+
+
+class Plan(Protocol):
+    """Something to do or to count in the years that are kept."""
 
     @property
-    def count(self) -> int:
-        """The number of posterior draws."""
-        return len(self.draws["heritability"]) - 1
+    def accounts(self) -> Sequence[str]:
+        """The results that it adds."""
 
-    def of_reefs(self, reefs: slice) -> "World":
-        return replace(self, origin=self.origin.of_reefs(reefs), heat=self.heat.of_reefs(reefs))
+    @property
+    def outplants(self) -> Sequence[tuple[float, float]]:
+        """The sizes of any colonies that it adds, as `Sizes` takes them."""
 
-    def run(
-        self, changes: Changes, picks: Picks, plan: str, reefs: int
-    ) -> Iterator[dict[str, np.ndarray]]:
-        """Yield each reef's results. Their first axis is the runs, once for each scenario."""
-        batch, years = self._batch(changes, picks), len(self.heat.years)
-        copies = len(self.heat.scenarios) // max(len(self.climates), 1)
-        rows = np.tile(np.arange(len(batch.which)), copies)
-        in_every_scenario = batch.repeated(rows)
-        for reef in range(reefs):
-            outset = self.origin.outset(batch, reef, years).repeated(rows)
-            dhw = self.heat.dhw(reef, picks["climate"], picks["weather"]).reshape(-1, years)
-            yield self._project(in_every_scenario, outset, dhw, plan)
+    def intervention(self, outset: Outset) -> Intervention: ...
 
-    def _batch(self, changes: Changes, picks: Picks) -> Batch:
-        noise = picks["noise"]
+
+@dataclass(frozen=True)
+class Experiment:
+    draws: Draws
+    group_of: Mapping[str, str]
+    """Of each parameter that is uncertain: the group whose draw number it takes."""
+    model: Mapping[str, Any]
+    """The model options, which a cell may change."""
+    seed: int
+    sizes: Sizes
+    record: ObservedHeat
+    """The runs meet its DHW until `heat` begins, and its other survival while it lasts."""
+    heat: FutureHeat
+    """That of the years that are kept."""
+    initial: InitialState = field(default_factory=InitialState)
+    influences: Sequence[Influence] = ()
+
+    @property
+    def cover(self) -> str:
+        return self.initial.cover
+
+    @property
+    def years_differ(self) -> bool:
+        """Whether each year may have a kernel of its own, which makes a draw far more costly."""
+        return bool(self.influences or year_sds(self.draws))
+
+    def of_reefs(self, reefs: slice) -> "Experiment":
+        parts = {
+            name: getattr(self, name).of_reefs(reefs) for name in ("record", "heat", "initial")
+        }
+        return replace(self, **parts)
+
+    def paired(self, draws: np.ndarray) -> Picks:
+        """Return the picks by which each of these draws has its own heat and chance."""
+        return dict.fromkeys([*self.group_of.values(), *CHANCE], draws)
+
+    def alike(self) -> list[list[int]]:
+        """Return the scenarios, in groups that share all their drivers but DHW."""
+        every = list(range(len(self.heat.scenarios)))
+        apart = any(influence.by_scenario for influence in self.influences)
+        return [[scenario] for scenario in every] if apart else [every]
+
+    def batch(self, changes: Changes, picks: Picks) -> Batch:
+        noise, years = picks["noise"], self.heat.years
         p = {
             name: values[picks[self.group_of[name]] if name in self.group_of else 0 * noise]
             for name, values in self.draws.items()
         }
-        model = {key: changes.get(key, value) for key, value in self.model.items()}
-        for name in changes.keys() - model.keys():
+        for name in changes.keys() - self.model.keys() - {EVOLUTION}:
             value = changes[name]
             p[name] = value.of(p[name]) if isinstance(value, Times) else np.full(len(noise), value)
         if "density_dependence" in changes:
             p.pop("density_dependence", None)  # each draw's own form
-        if not model["evolution"]:
+        if not changes.get(EVOLUTION, True):
             p["heritability"] = 0 * p["heritability"]
-        years = model["burn_in"] + self.origin.span(len(self.heat.years))
-        sizes = replace(self.sizes.on_bins(model["bins"]), years=years)
-        climates = [replace(one, burn_in=model["burn_in"]) for one in self.climates]
-        under = [replace(sizes, climate=one) for one in climates] or [sizes]
-        each = [one.profiles(p, noise) for one in under]
-        options, factors = Options.of(model), recruit_factors(p, years, self.sizes.seed, noise)
-        rules = make_rules(as_settlers(p), options.density_dependence, options.eroding)
-        batch = Batch(p, noise, options, model["burn_in"], rules, *each[0], factors)
-        return batch.under_each(each) if len(each) > 1 else batch
+        every = np.concatenate([self.record.years[self.record.years < years[0]], years])
+        burn_in = changes.get("burn_in", self.model["burn_in"])
+        return Batch(p, picks, self.seed, burn_in, every, 0 if self.heat.is_record else len(years))
 
-    def _project(
-        self, batch: Batch, outset: Outset, dhw: np.ndarray, plan: str
-    ) -> dict[str, np.ndarray]:
-        years, state = self.heat.years, outset.state
-        planting = [name for name, one in self.plans.items() if one.outplants]
-        kind = 1 + planting.index(plan) if plan in planting else 0
-        works = Works(self.plans[plan], kind, batch, outset)
-        dhw = works.shaded(dhw, years)
+    def influenced(self, batch: Batch, scenario: int) -> Drivers:
+        each = (influence.drivers(batch, scenario) for influence in self.influences)
+        return reduce(Drivers.__and__, each, Drivers())
 
-        # The engine runs on by itself between the years in which something is added or counted.
-        ends = {year + 1 for year in (*works.seeding, *self.size_years, years[-1])}
-        stops = np.array(sorted({years[0], *works.planting, *works.seeding, *ends})) - years[0]
-        outputs, by_size = np.empty((len(VARIABLES), *dhw.shape)), []
-        state.reserve(len(years) + len(works.planting) + len(works.seeding))
-        for first, end in pairwise(stops):
-            works.begin(years[first])
-            now = slice(first, end)
-            outputs[..., now] = batch.advance(state, dhw[:, now], outset.other_survival[:, now])
-            works.end(years[end - 1], outputs[..., end - 1])
-            if years[end - 1] in self.size_years:
-                by_size.append(_by_size(batch, state))
+    def prepare(self, changes: Changes, picks: Picks, scenario: int = 0) -> Runs:
+        batch, model = self.batch(changes, picks), {**self.model, **changes}
+        drivers, options = self.influenced(batch, scenario), Options.of(model)
+        if (
+            factors := recruit_factors(batch.p, batch.steps, self.seed, picks["noise"])
+        ) is not None:
+            drivers &= Drivers(recruits=by_run(factors))
+        sizes = self.sizes.on_bins(model["bins"])
+        biology = Biology.of(batch.p, options, *sizes.profiles(batch, drivers))
+        return Runs(batch, options, biology, drivers, sizes)
 
-        found = dict(zip(VARIABLES, outputs, strict=True)) | {"dhw": dhw} | works.accounts()
-        found["tolerance_dhw"] = critical_dhw(found["mean_genotype"], batch.root)
-        if self.cover == _CALIBRATED_COVER:
-            found[self.cover] = np.minimum(found["adult_cover"] * outset.ceiling[:, None], 1)
-        found["quasi_extinct"] = found[self.cover] < QUASI_EXTINCT_COVER
-        before = np.minimum(outset.adult_cover * outset.ceiling, 1)
-        target = self.recovery_share * before
-        if self.recovery_cover:
-            target[:] = self.recovery_cover
-        if by_size:
-            found |= zip(BY_SIZE, np.concatenate(by_size, axis=-1), strict=True)
-        return found | outcomes(found[self.cover], found["quasi_extinct"], target)
+    def start(self, runs: Runs, reefs: slice) -> Start:
+        """Return these reefs as they stand before the years that are kept, with all drivers."""
+        batch, record, biology = runs.batch, self.record.of_reefs(reefs), runs.biology
+        shape = (1, len(record.reefs), 1, batch.steps)
+        dhw, survival = np.zeros(shape), np.ones(shape)
+        seasons = slice(batch.burn_in, batch.burn_in + len(record.years))
+        dhw[0, :, 0, seasons] = record.dhw[:, : len(batch.years)]
+        survival[0, :, 0, seasons] = record.other_survival[:, : len(batch.years)]
+        drivers = runs.drivers.select(reefs=reefs) & Drivers(other_survival=survival)
+        recorded = drivers & heat_drivers(dhw, drivers.deaths, batch.p, runs.options.heat_limit)
+        biology = biology.select(reefs=reefs)
+        start = self.initial.of_reefs(reefs).start(batch, biology, recorded, len(record.reefs))
+        cover, before = start.adult_cover, batch.steps - len(self.heat.years)
+        if before:
+            earlier = (recorded & start.drivers).select(years=slice(before))
+            last = simulate(start.state, biology, earlier, range(before))[0, ..., -1]
+            cover = np.where(np.isnan(last), cover, last)
+        return Start(start.state, cover, start.ceiling, drivers & start.drivers)
+
+    def project(
+        self, runs: Runs, start: Start, reefs: slice, scenarios: list[int], plans: Sequence[Plan]
+    ) -> Results:
+        """Run on from `start`, which is left as it is."""
+        batch, years, picks = runs.batch, self.heat.years, runs.batch.picks
+        numbers = range(len(self.record.reefs))[reefs]
+        each = [self.heat.dhw(n, picks["climate"], picks["weather"])[scenarios] for n in numbers]
+        dhw = np.stack(each, axis=2).reshape(-1, len(numbers), 1, len(years))
+        rows = np.tile(np.arange(len(picks["noise"])), len(scenarios))
+        p = {name: values[rows] for name, values in batch.p.items()}
+        steps = range(batch.steps - len(years), batch.steps)
+        biology, ceiling = runs.biology.select(rows, reefs), start.ceiling[rows]
+        outset = Outset(p, biology, runs.sizes, ceiling, years, steps)
+        interventions = [plan.intervention(outset) for plan in plans]
+
+        drivers, root = (
+            start.drivers.select(rows, years=slice(steps.start, None)),
+            tolerance_root(p),
+        )
+        for one in interventions:
+            dhw, drivers = one.heat(dhw), drivers & one.drivers()
+        heat = heat_drivers(dhw, drivers.deaths, p, runs.options.heat_limit)
+        for one in interventions if np.ndim(drivers.deaths) else ():
+            heat = _as_felt(heat, one, root)
+        outputs = simulate(start.state.of_runs(rows), biology, drivers & heat, steps, interventions)
+
+        results = dict(zip(VARIABLES, outputs, strict=True))
+        results |= {"tolerance_dhw": critical_dhw(results["mean_genotype"], root), "dhw": dhw}
+        if self.cover not in results:
+            results[self.cover] = reef_cover(results["adult_cover"], ceiling[..., None])
+        results |= {
+            "ceiling": ceiling,
+            "cover_before": reef_cover(start.adult_cover[rows], ceiling),
+        }
+        for one in interventions:
+            results |= one.results()
+        # A study has one taxon, so its results need no axis for that.
+        shape = (len(scenarios), -1, len(numbers))
+        return {name: v[:, :, 0].reshape(*shape, *v.shape[3:]) for name, v in results.items()}
+
+    def run(
+        self, changes: Changes, picks: Picks, plans: Sequence[Plan] = ()
+    ) -> Iterator[tuple[list[int], slice, Results]]:
+        """Yield the results of some scenarios and reefs at a time."""
+        for scenarios in self.alike():
+            runs = self.prepare(changes, picks, scenarios[0])
+            step = max(RUNS_PER_BATCH // (len(scenarios) * len(picks["noise"])), 1)
+            for reefs in (slice(at, at + step) for at in range(0, len(self.record.reefs), step)):
+                start = self.start(runs, reefs)
+                yield scenarios, reefs, self.project(runs, start, reefs, scenarios, plans)
+
+    def every_draw(
+        self,
+        count: int,
+        cells: Sequence[tuple[Changes, Mapping[str, str]]],
+        threads: int | None = None,
+        progress: Advance | None = None,
+    ) -> xr.Dataset:
+        """Run the first `count` draws, and return them by (scenario, draw, reef, year).
+
+        Each cell has its changes, and the variables to keep under the names that they are to have.
+        """
+        heat, reefs = self.heat, self.record.reefs
+        shape, axes = (len(heat.scenarios), count, len(reefs)), ("scenario", "draw", "reef", "year")
+        kept = {
+            name: np.empty(
+                (*shape, len(heat.years)) if variable in UNITS else shape,
+                "f4" if len(reefs) > 1 and count > 1 else float,
+            )
+            for _, names in cells
+            for variable, name in names.items()
+        }
+
+        def run(draws: slice) -> int:
+            picks = self.paired(np.arange(count)[draws])
+            for changes, names in cells:
+                for scenarios, some, results in self.run(changes, picks):
+                    for variable, name in names.items():
+                        kept[name][scenarios, draws, some] = results[variable]
+            return len(picks["noise"])
+
+        # Threads share the building of profiles, so even a few draws are split among them.
+        step = int(np.clip(count // (8 * PAGE) * PAGE, PAGE, RUNS_PER_BATCH))
+        if self.years_differ:
+            step = min(_COSTLY_RUNS, 1 + count // 4)
+        for done in in_threads(
+            run, [slice(at, at + step) for at in range(0, count, step)], threads
+        ):
+            if progress:
+                progress(done)
+        units = {name: UNITS.get(v, "fraction") for _, names in cells for v, name in names.items()}
+        return xr.Dataset(
+            {name: (axes[: v.ndim], v, {"units": units[name]}) for name, v in kept.items()},
+            {
+                "scenario": heat.scenarios,
+                "draw": np.arange(count),
+                "reef": reefs,
+                "year": heat.years,
+            },
+        )
 
 
-def _by_size(batch: Batch, state: State) -> np.ndarray:
-    """Return BY_SIZE by (variable, run, class)."""
-    numbers, rows = batch.by_cohort(state)
-    total, weighted = (
-        np.einsum("rs,rsc->rc", weight, rows[..., CLASSES])
-        for weight in (numbers, numbers * state.cohorts["mean"])
+def _as_felt(heat: Drivers, intervention: Intervention, root: float) -> Drivers:
+    """Shade the daily model's threshold, by way of the DHW that would kill as many."""
+    alike = critical_dhw(heat.threshold, root)
+    felt = intervention.heat(alike)
+    return replace(
+        heat, threshold=np.where(felt == alike, heat.threshold, heat_threshold(felt, root))
     )
-    return np.array([total, np.divide(weighted, total, out=np.nan * total, where=total > 0)])

@@ -1,6 +1,7 @@
 """What a run comes to, over all its years."""
 
 from collections.abc import Container
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,22 +24,8 @@ def true_cover(variables: Container[object]) -> str:
     return "reef_cover" if "reef_cover" in variables else "adult_cover"
 
 
-def outcomes(cover: np.ndarray, low: np.ndarray, target: np.ndarray) -> dict[str, np.ndarray]:
-    """Return OUTCOMES by run. `cover` and `low`, for quasi-extinct, are by run and year."""
-    waited = years_to_recover(cover, np.maximum(target, QUASI_EXTINCT_COVER))
-    return {
-        "final_cover": cover[:, -1],
-        "late_cover": cover[:, -LATE_YEARS:].mean(axis=1),
-        "mean_cover": cover.mean(axis=1),
-        "lowest_cover": cover.min(axis=1),
-        **quasi_extinction(low),
-        "recovered": waited < np.inf,
-        "years_to_recover": waited,
-    }
-
-
 def quasi_extinction(low: np.ndarray) -> dict[str, np.ndarray]:
-    return {"quasi_extinction_risk": low.mean(axis=1), "quasi_extinct_at_end": low[:, -1]}
+    return {"quasi_extinction_risk": low.mean(axis=-1), "quasi_extinct_at_end": low[..., -1]}
 
 
 def years_to_recover(cover: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -46,7 +33,37 @@ def years_to_recover(cover: np.ndarray, target: np.ndarray) -> np.ndarray:
 
     It is 0 where cover never falls under the target, and infinite where the spell outlasts the run.
     """
-    years, enough = np.arange(cover.shape[1]), cover >= target[:, None]
-    waited = years - np.maximum.accumulate(np.where(enough, years, -1), axis=1)
-    longest = (waited[:, :-1] * enough[:, 1:]).max(axis=1, initial=0)
-    return np.where(waited[:, -1] > longest, np.inf, longest)
+    years, enough = np.arange(cover.shape[-1]), cover >= target[..., None]
+    waited = years - np.maximum.accumulate(np.where(enough, years, -1), axis=-1)
+    longest = (waited[..., :-1] * enough[..., 1:]).max(axis=-1, initial=0)
+    return np.where(waited[..., -1] > longest, np.inf, longest)
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """The cover to get back to: a share of what a run had at first, or else a fixed one."""
+
+    share: float = 0.8
+    cover: float | None = None
+
+
+def with_outcomes(
+    results: dict[str, np.ndarray], variable: str, recovery: Recovery
+) -> dict[str, np.ndarray]:
+    """Return an experiment's results with OUTCOMES, which are read from `variable`."""
+    cover = results[variable]
+    low, target = (
+        cover < QUASI_EXTINCT_COVER,
+        recovery.cover or recovery.share * results["cover_before"],
+    )
+    waited = years_to_recover(cover, np.maximum(target, QUASI_EXTINCT_COVER))
+    return results | {
+        "quasi_extinct": low,
+        "final_cover": cover[..., -1],
+        "late_cover": cover[..., -LATE_YEARS:].mean(axis=-1),
+        "mean_cover": cover.mean(axis=-1),
+        "lowest_cover": cover.min(axis=-1),
+        **quasi_extinction(low),
+        "recovered": waited < np.inf,
+        "years_to_recover": waited,
+    }

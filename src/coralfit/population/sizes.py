@@ -1,101 +1,102 @@
-"""The profiles of a batch of draws. They cost far more than a run, so each process keeps them."""
+"""The profiles of a batch of runs. They cost far more than a run, so each process keeps them."""
 
+import math
+import random
 import threading
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Sequence
-from concurrent.futures import Future
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from cachetools import LRUCache, cached
 
+from coralfit.core.fingerprint import fingerprint
 from coralfit.core.size import size_of_diameter
 from coralfit.core.threads import in_threads
-from coralfit.drivers.storms import Climate
-from coralfit.population.kernel import Structure
-from coralfit.population.population import Draws, profile_parameters, profiles_of
+from coralfit.drivers.drivers import Batch, Draws, Drivers
+from coralfit.population import profiles
+from coralfit.population.kernel import KERNEL_PARAMETERS, Structure, build_kernel, yearly_kernels
 from coralfit.population.profiles import Profiles
+from coralfit.vital_rates.dislodgement import YEAR_THRESHOLD
+from coralfit.vital_rates.growth.formula import at_pace
+from coralfit.vital_rates.variation import OF_COLONIES, yearly_parameters
 
 _KEPT_BYTES = 256e6
 _EXACT_SD = 1e-9
 
 
-class _Kept:
-    """The latest profiles. Threads that want the same ones share the work of building them."""
-
-    def __init__(self) -> None:
-        self._lock, self._bytes = threading.Lock(), 0
-        self._building: dict[Hashable, Future[Profiles]] = {}
-        self._built: OrderedDict[Hashable, Future[Profiles]] = OrderedDict()
-
-    def claim(self, key: Hashable, build: Callable[[], Profiles]) -> Future[Profiles]:
-        with self._lock:
-            if known := self._built.get(key) or self._building.get(key):
-                return known
-            future = self._building[key] = Future()
-        try:
-            future.set_result(build())
-        except BaseException as error:
-            future.set_exception(error)
-        with self._lock:
-            del self._building[key]
-            self._bytes += future.result().table.nbytes
-            self._built[key] = future
-            while self._bytes > _KEPT_BYTES:
-                self._bytes -= self._built.popitem(last=False)[1].result().table.nbytes
-        return future
+@cached(
+    LRUCache(_KEPT_BYTES, lambda kept: kept.table.nbytes),
+    lambda key, build: key,
+    condition=threading.Condition(),
+)
+def _kept(key: tuple[str, bytes], build: Callable[[], Profiles]) -> Profiles:
+    return build()
 
 
-KEPT = _Kept()
+def year_sds(draws: Draws) -> list[str]:
+    """Return the year effects that give each year a kernel of its own."""
+    return [name for name in OF_COLONIES if np.any(draws.get(name, 0))]
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """All that profiles depend on, beside the vital rates."""
+    """All that profiles depend on, beside the vital rates and the drivers."""
 
     structure: Structure
-    years: int
-    seed: int
+    longest: int = 0
+    """The steps of the study's longest run. Profiles by age last so long, for all to share."""
     outplants: Sequence[tuple[float, float]] = ()
     """The mean and SD of the diameters of each further kind of cohort, in cm."""
     class_ends: Sequence[float] = ()
     """The diameters that part size classes. Each class adds a column to the profiles."""
-    climate: Climate | None = None
+    held: dict[str, Profiles] | None = field(default=None, repr=False)
+    """Given a dict, it keeps each batch's profiles there, however large they are."""
 
     def on_bins(self, bins: int) -> "Sizes":
         mesh = replace(self.structure.mesh, bins=bins)
         return replace(self, structure=replace(self.structure, mesh=mesh))
 
-    def profiles(self, p: Draws, noise: np.ndarray) -> tuple[Profiles, np.ndarray]:
-        """Return the distinct profiles of these runs, and which of them each run has."""
-        names, varying = profile_parameters(p)
-        rows = np.column_stack([*(p[name] for name in names), noise * varying])
-        mesh, measured = self.structure.mesh, self.structure.measured_sizes
-        shared = repr((names, self, None if measured is None else measured.tobytes()))
-        others = [mesh.recruit_sizes(mean, sd or _EXACT_SD) for mean, sd in self.outplants]
-        classes = self._classes()
-
-        def claimed(row: np.ndarray) -> Future[Profiles]:
-            rates = dict(zip(names, row[:-1].tolist(), strict=True))
-            chance = (self.seed, int(row[-1])) if varying else None
-            return KEPT.claim(
-                (shared, row.tobytes()),
-                lambda: profiles_of(
-                    rates, self.structure, self.years, chance, others, classes, self.climate
-                ),
-            )
-
+    def profiles(self, batch: Batch, drivers: Drivers) -> tuple[Profiles, np.ndarray]:
+        """Return the distinct profiles, and which each has by (run, reef or 1, taxon)."""
+        p, driven, varying = batch.p, drivers.of_kernels, year_sds(batch.p)
+        names = [*(name for name in KERNEL_PARAMETERS if name in p), *varying]
+        steps = batch.steps if driven or varying else max(batch.steps, self.longest)
+        by_run = [batch.picks["noise"] * bool(varying), *(p[name] for name in names)]
+        parts = [np.column_stack(by_run)[:, None, None], *driven.values()]
+        shape = np.broadcast_shapes(*(part.shape[:3] for part in parts))
+        rows = np.concatenate([np.broadcast_to(v, (*shape, v.shape[3])) for v in parts], axis=3)
         places: dict[bytes, int] = {}
-        which = np.array([places.setdefault(row.tobytes(), len(places)) for row in rows])
-        futures = [claimed(row) for row in rows[np.unique(which, return_index=True)[1]]]
-        return Profiles.stack([future.result() for future in futures]), which
+        rows = rows.reshape(-1, rows.shape[3])
+        profile_of = [places.setdefault(row.tobytes(), len(places)) for row in rows]
+        shared = fingerprint(names, list(driven), steps, batch.seed, replace(self, held=None))
 
-    def _classes(self) -> np.ndarray | None:
-        """Return the share of each bin that lies in each class."""
-        if not self.class_ends:
-            return None
+        def build(row: bytes) -> Profiles:
+            noise, rates, by_year = np.split(np.frombuffer(row), [1, 1 + len(names)])
+            own = dict(zip(names, rates.tolist(), strict=True))
+            if not (driven or varying):
+                return profiles.by_age(build_kernel(own, self.structure), steps, *self._columns())
+            yearly = yearly_parameters(own, steps, batch.seed, int(noise[0]))
+            for name, values in zip(driven, by_year.reshape(-1, steps).tolist(), strict=True):
+                yearly = [_driven(*each, name) for each in zip(yearly, values, strict=True)]
+            return profiles.by_year(yearly_kernels(yearly, self.structure), steps, *self._columns())
+
+        if self.held is None:
+            # In an order of its own, a thread seldom waits for one that another is building.
+            order = random.sample(list(places), len(places))
+            built = {row: _kept((shared, row), partial(build, row)) for row in order}
+            return Profiles.stack([built[row] for row in places]), np.reshape(profile_of, shape)
+        if (key := fingerprint(shared, rows)) not in self.held:
+            self.held[key] = Profiles.stack(list(in_threads(build, places)))
+        return self.held[key], np.reshape(profile_of, shape)
+
+    def _columns(self) -> tuple[list[np.ndarray], np.ndarray | None]:
+        """Return the outplants' sizes, and the share of each bin that lies in each class."""
+        mesh = self.structure.mesh
+        others = [mesh.recruit_sizes(mean, sd or _EXACT_SD) for mean, sd in self.outplants]
         ends = np.array([-np.inf, *size_of_diameter(np.array(self.class_ends)), np.inf])
-        return self.structure.mesh.shares_between(ends)
+        return others, mesh.shares_between(ends) if self.class_ends else None
 
     @property
     def class_names(self) -> list[str]:
@@ -104,20 +105,10 @@ class Sizes:
         return [f"under {ends[0]:g} cm", *between, f"over {ends[-1]:g} cm"]
 
 
-@dataclass(frozen=True)
-class HeldSizes(Sizes):
-    """For batches that all have the same draws of the vital rates, however large their profiles."""
-
-    held: dict[Climate | None, tuple[Profiles, np.ndarray]] = field(
-        default_factory=dict, repr=False
-    )
-
-    def profiles(self, p: Draws, noise: np.ndarray) -> tuple[Profiles, np.ndarray]:
-        def of_draw(at: int) -> Profiles:
-            own = {name: values[[at]] for name, values in p.items()}
-            return Sizes.profiles(self, own, noise[[at]])[0]
-
-        if self.climate not in self.held:
-            each = np.arange(len(noise))
-            self.held[self.climate] = Profiles.stack(list(in_threads(of_draw, each.tolist()))), each
-        return self.held[self.climate]
+def _driven(p: dict[str, float], value: float, driver: str) -> dict[str, float]:
+    """Return one year's parameters under one of the drivers."""
+    if driver == "pace":
+        return at_pace(p, value)
+    if driver == "dislodgement":
+        return p if math.isnan(value) else p | {YEAR_THRESHOLD: value}
+    return p | {driver: p.get(driver, 1.0) * value}

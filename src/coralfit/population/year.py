@@ -1,4 +1,4 @@
-"""One year of the evolving, density-dependent population, in cohort form. All of it is compiled.
+"""The phases of a year, in cohort form: survive and spawn; share space; settle. All is compiled.
 
 A cohort is (a size distribution, read from its profile) × (the normal of genotype and environment
 that it was born with, cut at the highest heat threshold that it has met).
@@ -29,9 +29,23 @@ COHORT = np.dtype(
         ("birth_variance", "f8"),
     ]
 )
-REEF = np.dtype(
-    [("year", "i8"), ("cohorts", "i8"), ("parent_mean", "f8"), ("recruit_variance", "f8")]
+_WITHIN_A_YEAR = (
+    *("origin", "colonies", "departures", "squares", "cover", "eggs"),  # sums over the cohorts
+    "surviving",  # the share of those that outlive other deaths, and then the lack of space
+    *("egg_factor", "recruit_factor", "released", "recruit_area"),
+    *("adult_cover", "settlers", "surviving_settlers", "recruits"),
 )
+POPULATION = np.dtype(
+    [
+        ("year", "i8"),  # the steps that it has taken
+        ("cohorts", "i8"),
+        ("parent_mean", "f8"),
+        ("recruit_variance", "f8"),
+        ("released_mean", "f8"),  # the genotype of any larvae that are released
+        *((name, "f8") for name in _WITHIN_A_YEAR),  # handed from one phase to the next
+    ]
+)
+"""One taxon on one reef."""
 RULES = np.dtype(
     [
         ("settlement", "f8"),
@@ -40,8 +54,7 @@ RULES = np.dtype(
         ("genetic_variance", "f8"),  # of the founders
         ("environmental_variance", "f8"),
         ("larval_mean", "f8"),  # NaN where larvae from elsewhere are like the local ones
-        ("added_settlers", "f8"),  # from released larvae, beside the natural supply
-        ("added_mean", "f8"),
+        ("larval_supply", "f8"),
         ("density_dependence", "i8"),
         ("eroding", "i8"),
     ]
@@ -79,57 +92,44 @@ def cut_cohort(cohort: Record, threshold: float, environmental_variance: float) 
 
 @compiled
 def add_cohort(
-    reef: Record, cohorts: np.ndarray, number: float, track: int, mean: float, variance: float
+    population: Record, cohorts: np.ndarray, number: float, track: int, mean: float, variance: float
 ) -> None:
     """Add colonies that no heat has selected yet. The caller makes sure of room."""
     if number > 0:
-        cohort = cohorts[reef.cohorts]
+        cohort = cohorts[population.cohorts]
         cohort.number = number
         cohort.track = track
         cohort.mean = cohort.birth_mean = mean
         cohort.variance = cohort.birth_variance = variance
         cohort.cut = -math.inf
         cohort.uncut_share = 1.0
-        reef.cohorts += 1
+        population.cohorts += 1
 
 
 @compiled
-def recruits_from(
-    rules: Record, settlers: float, adult_cover: float, recruit_area: float, factor: float
-) -> float:
-    surviving = settlers * _settler_survival(
-        rules.density_dependence, settlers, rules.recruit_survival, rules.recruit_crowding, np
-    )
-    return (1 - adult_cover) * min(surviving * factor, 1 / recruit_area)
-
-
-@compiled
-def step(
-    reef: Record,
+def survive_and_spawn(
+    population: Record,
     cohorts: np.ndarray,
     rules: Record,
     profile: np.ndarray,
     recruit_track: int,
-    threshold: float,
-    other_survival: float,
-    larval_supply: float,
-    egg_factor: float,
-    recruit_factor: float,
-) -> tuple[float, float, float, float, float]:
-    """Advance one reef by one year, in place, and return its VARIABLES."""
-    reef.year += 1
-    year = reef.year
+    drivers: Record,
+) -> None:
+    """Phase 1, for each population. `drivers` are the year's, from `Drivers.records`."""
+    year, threshold, surviving = population.year + 1, drivers.threshold, drivers.other_survival
+    population.egg_factor, population.recruit_factor = drivers.eggs, drivers.recruits
+    population.released = drivers.larvae
 
     # Older cohorts have met every threshold that younger ones have, so the search can stop early.
-    youngest = reef.cohorts - 1
+    youngest = population.cohorts - 1
     while youngest >= 0 and cohorts[youngest].cut < threshold:
         cut_cohort(cohorts[youngest], threshold, rules.environmental_variance)
         youngest -= 1
 
     # Genotypes are summed as departures from `origin`, so that no evolution stays exactly none.
-    origin = reef.parent_mean
+    origin = population.origin = population.parent_mean
     cover = eggs = egg_sum = egg_squares = colonies = colony_sum = colony_squares = 0.0
-    for index in range(reef.cohorts):
+    for index in range(population.cohorts):
         cohort = cohorts[index]
         row = np.uint64(cohort.track + year)  # unsigned, to skip Numba's check for wrap-around
         departure = cohort.mean - origin
@@ -144,51 +144,97 @@ def step(
         colony_sum += alive * departure
         colony_squares += alive * square
 
-    scale = other_survival
-    if colonies * scale < EXTINCTION_DENSITY:
-        scale = 0.0
-        reef.cohorts = 0
-    elif cover * scale > 1:
-        scale = 1 / cover
-    if scale != 1:
-        for index in range(reef.cohorts):
-            cohorts[index].number *= scale
-    adult_cover = min(cover * scale, 1.0)
-
-    if eggs * scale > 0:
+    if colonies * surviving < EXTINCTION_DENSITY:
+        surviving, population.cohorts = 0.0, 0
+    if eggs * surviving > 0:
         shift = egg_sum / eggs
-        reef.parent_mean = origin + shift
+        population.parent_mean = origin + shift
         if rules.eroding:
             among_parents = max(egg_squares / eggs - shift * shift, 0.0)
-            reef.recruit_variance = min(reef.recruit_variance, among_parents)
+            population.recruit_variance = min(population.recruit_variance, among_parents)
 
-    settlers = rules.settlement * eggs * scale * egg_factor + larval_supply + rules.added_settlers
-    recruit_area = profile[recruit_track + year, COVER]
-    recruits = recruits_from(rules, settlers, adult_cover, recruit_area, recruit_factor)
+    population.colonies, population.departures = colonies, colony_sum
+    population.squares, population.surviving = colony_squares, surviving
+    population.cover, population.eggs = cover, eggs
+    population.recruit_area = profile[recruit_track + year, COVER]
 
-    first_new = reef.cohorts
-    foreign = 0.0
-    if larval_supply > 0 and not math.isnan(rules.larval_mean):
-        foreign = recruits * (larval_supply / settlers)
-        add_cohort(reef, cohorts, foreign, recruit_track, rules.larval_mean, rules.genetic_variance)
-    added = recruits * (rules.added_settlers / settlers) if rules.added_settlers > 0 else 0.0
-    local = recruits - foreign - added
-    add_cohort(reef, cohorts, local, recruit_track, reef.parent_mean, reef.recruit_variance)
-    add_cohort(reef, cohorts, added, recruit_track, rules.added_mean, rules.genetic_variance)
 
-    colonies *= scale
-    colony_sum *= scale
-    colony_squares *= scale
-    for index in range(first_new, reef.cohorts):
+@compiled
+def share_space(taxa: np.ndarray, rules: np.ndarray) -> None:
+    """Phase 2, for each reef: hold its adults to the space there is, and find their recruits."""
+    cover = adults = crowd = filling = 0.0
+    for taxon in range(len(taxa)):
+        cover += taxa[taxon].cover * taxa[taxon].surviving
+    for taxon in range(len(taxa)):
+        population, own = taxa[taxon], rules[taxon]
+        if cover > 1 and population.cover > 0:
+            share = population.cover * population.surviving / cover
+            population.surviving = share / population.cover
+        population.adult_cover = min(population.cover * population.surviving, 1.0)
+        # Reefs exchange no larvae, so a reef's settlers come from its own eggs.
+        local = own.settlement * population.eggs * population.surviving * population.egg_factor
+        population.settlers = local + own.larval_supply + population.released
+        adults, crowd = adults + population.adult_cover, crowd + population.settlers
+    for taxon in range(len(taxa)):
+        population = taxa[taxon]
+        surviving = population.settlers * settler_survival_in(rules[taxon], crowd)
+        population.surviving_settlers = surviving * population.recruit_factor
+        filling += population.surviving_settlers * population.recruit_area
+    for taxon in range(len(taxa)):
+        population = taxa[taxon]
+        population.recruits = finding_space(
+            population.surviving_settlers, population.recruit_area, filling, adults
+        )
+
+
+@compiled
+def settler_survival_in(rules: Record, crowd: float) -> float:
+    form, survival = rules.density_dependence, rules.recruit_survival
+    return _settler_survival(form, crowd, survival, rules.recruit_crowding, np)
+
+
+@compiled
+def finding_space(settlers: float, area: float, filling: float, adult_cover: float) -> float:
+    """Return a taxon's recruits. The settlers of all taxa would cover `filling` of free space."""
+    if filling > 1:
+        settlers = settlers * area / filling / area
+    return max(1 - adult_cover, 0.0) * settlers
+
+
+@compiled
+def settle(
+    population: Record, cohorts: np.ndarray, rules: Record, recruit_track: int
+) -> tuple[float, float, float, float, float]:
+    """Phase 3, for each population: add its recruits, end its year, and return its VARIABLES."""
+    population.year += 1
+    surviving, recruits, origin = population.surviving, population.recruits, population.origin
+    if surviving != 1:
+        for index in range(population.cohorts):
+            cohorts[index].number *= surviving
+
+    first_new, variance = population.cohorts, rules.genetic_variance
+    foreign = released = 0.0
+    if rules.larval_supply > 0 and not math.isnan(rules.larval_mean):
+        foreign = recruits * (rules.larval_supply / population.settlers)
+        add_cohort(population, cohorts, foreign, recruit_track, rules.larval_mean, variance)
+    if population.released > 0:
+        released = recruits * (population.released / population.settlers)
+    local, mean = recruits - foreign - released, population.parent_mean
+    add_cohort(population, cohorts, local, recruit_track, mean, population.recruit_variance)
+    add_cohort(population, cohorts, released, recruit_track, population.released_mean, variance)
+
+    colonies = population.colonies * surviving
+    departures, squares = population.departures * surviving, population.squares * surviving
+    for index in range(first_new, population.cohorts):
         cohort = cohorts[index]
         departure = cohort.mean - origin
         colonies += cohort.number
-        colony_sum += cohort.number * departure
-        colony_squares += cohort.number * (cohort.variance + departure * departure)
+        departures += cohort.number * departure
+        squares += cohort.number * (cohort.variance + departure * departure)
 
-    total_cover = min(adult_cover + recruits * recruit_area, 1.0)
+    total_cover = min(population.adult_cover + recruits * population.recruit_area, 1.0)
     if colonies == 0:
-        return adult_cover, total_cover, math.nan, math.nan, recruits
-    shift = colony_sum / colonies
-    variance = max(colony_squares / colonies - shift * shift, 0.0)
-    return adult_cover, total_cover, origin + shift, variance, recruits
+        return population.adult_cover, total_cover, math.nan, math.nan, recruits
+    shift = departures / colonies
+    variance = max(squares / colonies - shift * shift, 0.0)
+    return population.adult_cover, total_cover, origin + shift, variance, recruits

@@ -17,7 +17,9 @@ def render(template: str, **contents: Any) -> str:
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("coralfit.report"),
+        loader=jinja2.ChoiceLoader(
+            [jinja2.PackageLoader("coralfit.report"), jinja2.PackageLoader("coralfit.analyses", "")]
+        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -34,7 +36,7 @@ def _environment() -> jinja2.Environment:
         "points_band": lambda row: numbers.with_interval(row, numbers.points),
         "index": numbers.index,
         "index_band": lambda row: numbers.with_interval(row, numbers.index),
-        "years_band": lambda row: numbers.with_interval(row, numbers.years),
+        "recovery": numbers.recovery,
         "counted": count,
         "r_hat": numbers.r_hat,
         "band_words": band_words,

@@ -14,7 +14,7 @@ class Result(stored.Result):
     @property
     def findings(self) -> list[str]:
         """The report's summary."""
-        from coralfit.report.summary import findings  # Matplotlib is slow to import
+        from coralfit.report.parts import findings  # Matplotlib is slow to import
 
         return findings(self)
 

@@ -12,7 +12,7 @@ from typing import Any, Self
 from filelock import Timeout
 
 from coralfit.analyses.keys import LoadedStudy
-from coralfit.core import handover, storage
+from coralfit.core import format_1, handover
 from coralfit.core.errors import InputError
 from coralfit.core.files import sha256, write_text, writing
 from coralfit.core.handover import RECORD, UNFINISHED
@@ -107,7 +107,7 @@ class ResultFolder:
 
     def _check_last_result(self, shown: Path) -> None:
         if self._last and not self._is_own(self._last, self.path):
-            source = self._last.get("origin", {}).get("file")
+            source = (self._last["origin"] or {}).get("file")
             raise InputError(
                 f"{shown}: holds the results of another study, '{self._last['title']}'"
                 f"{f' ({source})' if source else ''}. Choose another folder with --out, or delete "
@@ -131,7 +131,7 @@ class ResultFolder:
         return os.path.realpath(self.path / name) in self._inputs
 
     def _is_changed(self, name: str) -> bool:
-        """Return whether a file differs from what the last run wrote. Format 1 cannot tell."""
+        """Return whether a file differs from what the last run wrote."""
         checksum, path = self._checksums.get(name), self.path / name
         return bool(checksum and path.is_file() and sha256(path) != checksum)
 
@@ -147,9 +147,8 @@ class ResultFolder:
             )
         ours = self._last and (
             name in (RECORD, REPORT, *self._listed, *self._checksums)
-            # Format 1 listed neither the files of an unfinished run, nor the fits that it spared.
             or self._last["status"] != "complete"
-            or (self._last["format_version"] == 1 and _is_a_stage(path))
+            or format_1.left_unlisted(self._last, path)
         )
         if not (ours and path.is_file()):
             raise InputError(
@@ -234,10 +233,3 @@ class ResultFolder:
 def _numbered(path: Path) -> Iterator[Path]:
     yield path
     yield from (path.with_name(f"{path.name}-{number}") for number in count(2))
-
-
-def _is_a_stage(path: Path) -> bool:
-    try:
-        return storage.attribute(path, "fit", "stage_key") is not None
-    except InputError:
-        return False

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from coralfit.analyses.keys import LoadedStudy
+from coralfit.core import format_1
 from coralfit.study.loading import ready_studies
 
 _LABELS = ("title", "reef", "taxon")
@@ -35,11 +36,11 @@ def is_same_study(
 
     `inputs` are the checksums of its files, and `chosen` says that the user named the folder.
     """
-    if "inputs" not in record:  # format 1 said nothing of an unfinished run
+    if format_1.says_nothing_of_its_study(record):
         return True
     if _is_a_copy(record, study, inputs):
         return True
-    then, now = record.get("origin"), origin_of(study, folder)
+    then, now = record["origin"], origin_of(study, folder)
     if then is None or not (then or now):
         return _is_alike(record, study, inputs, chosen)
     if "file" in then and "file" in now:
@@ -71,7 +72,7 @@ def _without_folders(value: Any) -> Any:
 def _is_alike(
     record: Mapping[str, Any], study: LoadedStudy, inputs: Mapping[str, str], chosen: bool
 ) -> bool:
-    """Judge by names and data, for a mapping or a folder of format 1, which name no study file.
+    """Judge by names and data, where no study file is named, as for a mapping.
 
     A folder that the user named needs less proof, since the other choice there is to refuse.
     """

@@ -129,17 +129,10 @@ def reef_names(table: Table) -> pd.Series:
     return places if places.nunique() > 1 else table.names("reef")
 
 
-def places_of(surveys: pd.DataFrame | None) -> tuple[Site, ...]:
-    """Return each reef of a table that has several."""
-    if surveys is None or surveys.reef.nunique() < 2:
-        return ()
-    where = surveys.reindex(columns=["reef", "latitude", "longitude"]).groupby("reef").mean()
-    return sites_of(where.reset_index())
-
-
-def sites_of(places: pd.DataFrame) -> tuple[Site, ...]:
-    """Take the columns reef, latitude and longitude. A position may be blank."""
+def places_of(table: pd.DataFrame) -> tuple[Site, ...]:
+    """Return each reef of a tidy table, in the order of their names. A position may be blank."""
+    places = table.reindex(columns=["reef", "latitude", "longitude"]).groupby("reef").mean()
     return tuple(
         Site(name=name) if np.isnan(north + east) else Site(north, east, name)
-        for name, north, east in places.itertuples(index=False)
+        for name, north, east in places.itertuples()
     )

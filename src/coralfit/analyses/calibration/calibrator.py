@@ -1,6 +1,6 @@
-"""The stages that stand on the surveys: calibration, hindcast, projection and validation."""
+"""What stands on the surveys: the calibration, its hindcast and the tests of its skill."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
@@ -10,56 +10,64 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.analyses.calibration import validation
-from coralfit.analyses.calibration.calibrated_projection import project
 from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.analyses.calibration.predict import step_by_step
-from coralfit.analyses.calibration.priors import Freed, Situation, on_scale
-from coralfit.analyses.calibration.state_space import Engine, StateSpace
+from coralfit.analyses.calibration.priors import CalibrationPriors, Freed, on_scale
+from coralfit.analyses.calibration.state_space import StateSpace, VitalDraws
 from coralfit.analyses.calibration.validation import Split
-from coralfit.analyses.projection.simulating import Simulator
+from coralfit.analyses.keys import Study
+from coralfit.analyses.tables import as_stored
+from coralfit.core.fingerprint import fingerprint
 from coralfit.core.source import code_digest
-from coralfit.core.store import fingerprint
-from coralfit.drivers.future import FutureHeat
+from coralfit.core.store import CHECKPOINTS, Store
+from coralfit.drivers.daily.influence import DAILY_RANK
+from coralfit.drivers.heat import tolerance_root
 from coralfit.inference.ensembles.posterior import calibrate, draws_of
 from coralfit.inference.ensembles.sampler import Job, remove_checkpoints
 from coralfit.inference.ensembles.space import Space
 from coralfit.population import profiles
+from coralfit.population.biology import Options
+from coralfit.population.experiment import UNITS, Experiment, Runs
 from coralfit.population.kernel import build_kernel
-from coralfit.population.population import UNITS, Options
 from coralfit.vital_rates.tolerance import LOG_SCALE
 from coralfit.vital_rates.variation import YEAR_SDS
 
 POOL = 2000
 """The draws that give the priors of fitted parameters."""
-CHECKPOINTS = "checkpoints"
 AS_STUDIED = "as in the study"
+_NO_FIT = (
+    "calibration: no values of its parameters can give these surveys. Check the unit of cover, and "
+    "widen calibration.priors."
+)
 _CANDIDATES, _LIFETIME = 60, 50
 _OF_MANY_REEFS = ("survey_cover", "adult_cover", "reef_cover", "mean_genotype", "tolerance_dhw")
 
 
 @dataclass(frozen=True)
 class Form:
-    root: float
+    tolerance_root: float
     options: Options
 
 
 class Calibrator:
     def __init__(
         self,
-        simulator: Simulator,
-        situation: Situation,
+        study: Study,
+        store: Store,
+        priors: CalibrationPriors,
         data: Monitoring,
-        pool: Mapping[str, np.ndarray],
+        record: Experiment,
     ) -> None:
-        self.simulator, self.situation, self.data = simulator, situation, data
-        self.study, self.stages = simulator.study, simulator.stages
+        """`record` runs POOL draws of the parameters through the surveyed reefs' record of heat."""
+        self.study, self.store, self.priors, self.data = study, store, priors, data
         # The calibrated noise holds all that differs by year, so year effects would count twice.
-        self.pool = {name: values for name, values in pool.items() if name not in YEAR_SDS}
-        self.form = Form(float(pool["tolerance_root"][0]), simulator.options)
+        self.pool = {name: values for name, values in record.draws.items() if name not in YEAR_SDS}
+        self.record = replace(record, draws=self.pool)
+        self.form = Form(tolerance_root(self.pool), Options.of(record.model))
         self.every = np.ones(data.cover.shape, bool)
 
     def freed(self, form: Form | None = None) -> Freed:
-        return self.situation.free(self.pool, (form or self.form).root)
+        return self.priors.free(self.pool, (form or self.form).tolerance_root)
 
     @cached_property
     def _representatives(self) -> list[int]:
@@ -67,26 +75,26 @@ class Calibrator:
         chosen = {*(freed := self.freed()).free, *freed.held}
         if not any(len(np.unique(v)) > 1 for name, v in self.pool.items() if name not in chosen):
             return [0]
-        lifetime = []
+        lifetime, structure = [], self.record.sizes.structure
         for draw in range(_CANDIDATES):
-            own = self._profiles(draw, _LIFETIME)
+            rates = {name: float(values[draw]) for name, values in self.pool.items()}
+            own = profiles.by_age(build_kernel(rates, structure), _LIFETIME)
             lifetime.append(own.table[0, own.tracks[profiles.RECRUITS, 0] :, profiles.COVER].sum())
         count = self.study.calibration.vital_draws
         ranks = ((np.arange(count) + 0.5) / count * _CANDIDATES).astype(int)
-        return list(np.argsort(lifetime, kind="stable")[ranks])
-
-    def _profiles(self, draw: int, years: int) -> profiles.Profiles:
-        rates = {name: float(values[draw]) for name, values in self.pool.items()}
-        return profiles.by_age(build_kernel(rates, self.simulator.structure), years)
+        # Where the vital rates are fixed, the daily model's draws are spread evenly instead.
+        ties = self.pool.get(DAILY_RANK, np.zeros(_CANDIDATES))[:_CANDIDATES]
+        return list(np.lexsort(np.array([ties, lifetime]))[ranks])
 
     @cached_property
-    def _all_profiles(self) -> profiles.Profiles:
-        years = self.simulator.years
-        return profiles.Profiles.stack([self._profiles(at, years) for at in self._representatives])
+    def _runs(self) -> Runs:
+        return self.record.prepare({}, self.record.paired(np.array(self._representatives)))
 
     def _model(self, learn: np.ndarray, form: Form | None) -> StateSpace:
-        engine = Engine(self._all_profiles, form.options, form.root) if form else None
-        return StateSpace(self.data, engine, self.study.model.burn_in, learn, self.every)
+        biology, drivers = self._runs.biology, self._runs.drivers
+        shared = (biology.profiles, biology.profile_of, drivers)
+        population = VitalDraws(*shared, form.options, form.tolerance_root) if form else None
+        return StateSpace(self.data, population, self.study.model.burn_in, learn, self.every)
 
     @property
     def model(self) -> StateSpace:
@@ -94,9 +102,9 @@ class Calibrator:
 
     def _spaces(self, form: Form | None) -> list[Space]:
         if form is None:
-            freed = self.situation.for_gompertz()
+            freed = self.priors.for_gompertz()
             return [Space.given(freed.free, freed.held, [], 0)]
-        freed, sources = self.freed(form), self.situation.sources
+        freed, sources = self.freed(form), self.priors.sources
         fits = [
             {
                 name: values
@@ -109,31 +117,34 @@ class Calibrator:
         spaces = []
         for place, draw in enumerate(self._representatives):
             held = {
-                n: float(on_scale(n, v[draw], self.form.root, form.root))
+                n: float(on_scale(n, v[draw], self.form.tolerance_root, form.tolerance_root))
                 for n, v in self.pool.items()
             }
-            held |= freed.held | {"tolerance_root": form.root, "vital_draw": place}
+            held |= freed.held | {"tolerance_root": form.tolerance_root, "vital_draw": place}
             spaces.append(Space.given(freed.free, held, fits, draw))
         return spaces
 
     def _calibrate(self, learn: np.ndarray, form: Form | None, what: str) -> xr.Dataset:
-        study, folder = self.study, self.stages.folder
+        study, folder = self.study, self.store.folder
         name = fingerprint(self._key, self.data.only(learn), learn, form, what)[:24]
         checkpoint = folder and folder / CHECKPOINTS / name
-        with self.stages.messenger.task(f"calibrate {what}", 1) as advance:
+        with self.store.messenger.task(f"calibrate {what}", 1) as advance:
             job = Job(study.calibration, study.seed, what, study.threads, checkpoint, advance)
-            return calibrate(self._model(learn, form), self._spaces(form), study.draws, job)
+            # The model is shown nothing outside `learn`, so nothing else can change the result.
+            model = replace(self._model(learn, form), data=self.data.only(learn), seen=learn)
+            return calibrate(model.log_likelihood, self._spaces(form), study.draws, job, _NO_FIT)
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
-        study, structure = self.study, self.simulator.structure
+        study = self.study
         options = study.calibration.model_dump(exclude={"validate_skill", "cutoff", "compare"})
         priors = self.freed()
-        tables = (priors.free, priors.held, code_digest())
-        return (self.pool, structure, study.model, study.seed, study.draws, options, tables)
+        drivers = self.record.influences and self._runs.drivers
+        shared = (self.pool, self.record.sizes.structure, drivers, study.model, study.seed)
+        return (shared, study.draws, options, priors.free, priors.held, code_digest())
 
     def _stage(self, name: str, compute: Callable[[], xr.Dataset], *depends_on: Any) -> xr.Dataset:
-        return self.simulator.stage(name, compute, self._key, self.data, *depends_on)
+        return self.store.simulation(name, compute, self._key, self.data, *depends_on)
 
     @cached_property
     def calibration(self) -> xr.Dataset:
@@ -156,19 +167,14 @@ class Calibrator:
                     "year": self.data.years,
                 },
             ).assign_coords(cover_ceiling=(("draw", "reef"), ceilings))
-            return run if len(self.data.reefs) > 1 else run.isel(reef=0, drop=True)
+            return as_stored(run)
 
         p = draws_of(self.calibration)
         return self._stage("hindcast", compute)
 
-    def projection(self, heat: FutureHeat) -> xr.Dataset:
-        def compute() -> xr.Dataset:
-            return project(self.model, p, heat.by_draw(self.study.draws), self.study.seed)
-
-        p = draws_of(self.calibration)
-        return self._stage("projection", compute, heat)
-
-    def validation(self, splits: list[Split], free_run: Callable[[], np.ndarray]) -> xr.Dataset:
+    def validation(
+        self, splits: list[Split], free_run: Callable[[], np.ndarray], uncalibrated: Experiment
+    ) -> xr.Dataset:
         def compute() -> xr.Dataset:
             parts, failed = [], list[str]()
             for split in splits:
@@ -178,7 +184,7 @@ class Calibrator:
             return _as_dataset(parts, failed)
 
         once = cache(free_run)
-        return self._stage("validation", compute, splits, self.study.interval, self.simulator.draws)
+        return self._stage("validation", compute, splits, self.study.interval, uncalibrated)
 
     def forms(self, split: Split) -> xr.Dataset:
         def compute() -> xr.Dataset:
@@ -203,10 +209,10 @@ class Calibrator:
         form, options, model = self.form, self.form.options, self.study.model
         yield AS_STUDIED, form
         for root in (1.0, 2.0, 3.0, 4.0, 5.0, LOG_SCALE):
-            if root != form.root:
+            if root != form.tolerance_root:
                 yield (
                     f"tolerance_root = {root:g}" if root else "tolerance_root = log",
-                    replace(form, root=root),
+                    replace(form, tolerance_root=root),
                 )
         limit = None if options.heat_limit else (model.no_eggs_dhw, model.egg_loss_power)
         words = f"heat_limits_fecundity = {'true' if limit else 'false'}"
@@ -221,13 +227,13 @@ class Calibrator:
         what = f"{'coralfit' if name == AS_STUDIED else name} to {split.name}"
         found = self._calibrate(split.learn, form, what)
         failed += [] if found.attrs["converged"] else [what]
-        model, study = self._model(split.learn, form), self.study
-        tested = validation.of_model(model, draws_of(found), split, study.seed, study.interval)
+        model, interval = self._model(split.learn, form), self.study.interval
+        tested = validation.of_model(model, draws_of(found), split, self.record, interval)
         return [rows.assign(model=name) for rows in tested]
 
     def remove_checkpoints(self) -> None:
-        if self.stages.folder:
-            remove_checkpoints(self.stages.folder / CHECKPOINTS, "[0-9a-f]" * 24)
+        if self.store.folder:
+            remove_checkpoints(self.store.folder / CHECKPOINTS, "[0-9a-f]" * 24)
 
 
 def _as_dataset(parts: list[pd.DataFrame], failed: list[str]) -> xr.Dataset:

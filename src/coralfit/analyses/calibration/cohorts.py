@@ -11,7 +11,7 @@ import numpy as np
 
 from coralfit.core.jit import compiled
 from coralfit.population.profiles import COVER, EGGS
-from coralfit.population.year import Record, add_cohort, recruits_from
+from coralfit.population.year import Record, add_cohort, finding_space, settler_survival_in
 
 _FULLEST, _LEAST = 0.98, 1e-300
 
@@ -47,6 +47,13 @@ def shift(
 
 
 @compiled
+def recruits_from(rules: Record, settlers: float, adult_cover: float, area: float) -> float:
+    """Return what the year's second phase would give, for settlers and adults that were moved."""
+    surviving = settlers * settler_survival_in(rules, settlers)
+    return finding_space(surviving, area, surviving * area, adult_cover)
+
+
+@compiled
 def recruit_slope(
     rules: Record,
     local: float,
@@ -58,8 +65,8 @@ def recruit_slope(
 ) -> float:
     """Return the recruits' slope across one SD either way. `local` settlers are from these eggs."""
     more, more_eggs = math.exp(spread), math.exp(spread * egg_slope)
-    high = recruits_from(rules, local * more_eggs + supply, min(cover * more, _FULLEST), area, 1.0)
-    low = recruits_from(rules, local / more_eggs + supply, min(cover / more, _FULLEST), area, 1.0)
+    high = recruits_from(rules, local * more_eggs + supply, min(cover * more, _FULLEST), area)
+    low = recruits_from(rules, local / more_eggs + supply, min(cover / more, _FULLEST), area)
     return min(max(math.log((high + _LEAST) / (low + _LEAST)) / (2 * spread), -3.0), 3.0)
 
 

@@ -1,7 +1,7 @@
 """The likelihood of surveys, with each reef's ceiling and yearly shocks integrated out.
 
-One reference run of the engine follows the mean of ln cover, and `mixture` holds the doubt about
-it. All is compiled.
+One reference run, under the simulator's own drivers and phases, follows the mean of ln cover, and
+`mixture` holds the doubt about it. All is compiled.
 """
 
 import math
@@ -10,7 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from coralfit.analyses.calibration import mixture
-from coralfit.analyses.calibration.cohorts import recruit_slope, set_recruits, shift, totals
+from coralfit.analyses.calibration.cohorts import (
+    recruit_slope,
+    recruits_from,
+    set_recruits,
+    shift,
+    totals,
+)
 from coralfit.analyses.calibration.losses import SHOCK_CLASSES
 from coralfit.analyses.calibration.mixture import (
     CEILING,
@@ -21,8 +27,7 @@ from coralfit.analyses.calibration.mixture import (
     WEIGHT,
 )
 from coralfit.core.jit import compiled
-from coralfit.population import profiles
-from coralfit.population.year import Record, recruits_from, step
+from coralfit.population.year import Record, settle, share_space, survive_and_spawn
 
 SETTINGS = np.dtype(
     [
@@ -35,7 +40,6 @@ SETTINGS = np.dtype(
             "survey_error",
             "cover_ceiling",
             "ceiling_sd",
-            "larval_supply",
             "persistence",  # of the Gompertz baseline, which has no cohorts; else NaN
         )
     ]
@@ -59,19 +63,16 @@ FIRST_SD = 1.0
 """Of ln cover before the burn-in. Assumed."""
 
 
-class World(NamedTuple):
+class FilterInputs(NamedTuple):
     """By reef and year, from the start of the burn-in."""
 
-    threshold: np.ndarray
-    egg_factor: np.ndarray
-    other_survival: np.ndarray
     known: np.ndarray
     """By covariate too: the part of its stress that is known."""
     unknown: np.ndarray
     """The weight on a draw from `classes`."""
     classes: np.ndarray
-    root: np.ndarray
-    """The square root of surveyed cover, or NaN."""
+    sqrt_cover: np.ndarray
+    """As surveyed, or NaN."""
     ends: np.ndarray
     """The years that each reef runs."""
     shared: int
@@ -142,10 +143,11 @@ def _record_state(year: Record, merged: np.ndarray, values: tuple[float, ...]) -
 
 @compiled
 def filter_reefs(
-    world: World,
+    inputs: FilterInputs,
+    drivers: np.ndarray,
     settings: Record,
     effects: np.ndarray,
-    rules: Record,
+    all_rules: np.ndarray,
     profile: np.ndarray,
     tracks: np.ndarray,
     reefs: np.ndarray,
@@ -160,7 +162,7 @@ def filter_reefs(
     moved to its standard normal draw. Without them the reefs take turns in the second place.
     """
     shocks, sums, merged = SHOCK_CLASSES.copy(), np.zeros((mixture.COMPONENTS, 6)), np.zeros(6)
-    classes = world.classes.copy()
+    classes = inputs.classes.copy()
     classes[:, :, 2] += settings.disturbance_cv**2 * (classes[:, :, 2] + classes[:, :, 1] ** 2)
     beliefs, all_slopes = np.zeros((2, mixture.COMPONENTS, 6)), np.ones((2, all_cohorts.shape[1]))
     beliefs[0, 0, WEIGHT], beliefs[0, 0, COVER_VAR] = 1.0, FIRST_SD**2
@@ -168,8 +170,10 @@ def filter_reefs(
     beliefs[0, 0, CEILING_VAR] = settings.ceiling_sd**2
     recording, has_cohorts = len(years) > 0, math.isnan(settings.persistence)
     total = first_cover = 0.0
+    rules, scratch = all_rules[0], drivers[0, 0, :1].copy()
+    now = scratch[0]
 
-    for turn in range(-1, len(world.ends)):  # the turn -1 runs the shared years
+    for turn in range(-1, len(inputs.ends)):  # the turn -1 runs the shared years
         row, own = max(turn, 0), min(turn + 1, 1)
         place = turn + 1 if recording else own
         reefs[place], beliefs[own], all_slopes[own] = reefs[0], beliefs[0], all_slopes[0]
@@ -181,36 +185,28 @@ def filter_reefs(
             beliefs[own],
             all_slopes[own],
         )
-        log_cover = first_cover
+        log_cover, taxa = first_cover, reefs[place : place + 1]
         mixture.overall(belief, sums, merged)
-        first, end = (world.shared, world.ends[turn]) if own else (0, world.shared)
+        first, end = (inputs.shared, inputs.ends[turn]) if own else (0, inputs.shared)
         for t in range(first, end):
-            known, unknown = world.known[row, t], world.unknown[row, t]
-            survival = world.other_survival[row, t]
-            survival *= math.exp(-_expect(shocks, settings, effects, known, unknown, classes))
+            known, unknown = inputs.known[row, t], inputs.unknown[row, t]
+            scratch[0] = drivers[row, 0, t]
+            mean_loss = _expect(shocks, settings, effects, known, unknown, classes)
+            survival = now.other_survival = now.other_survival * math.exp(-mean_loss)
             adults, slope, area = reef.cohorts, settings.persistence, 0.0
             cover = eggs = egg_slope = recruits = genotype = diversity = born_slope = 0.0
             excess = move = 0.0
             if has_cohorts:
                 if log_cover > _NEAR_FULL:
                     excess = survival * totals(cohorts, slopes, adults, profile, t + 1)[0]
-                _, _, genotype, diversity, recruits = step(
-                    reef,
-                    cohorts,
-                    rules,
-                    profile,
-                    tracks[t + 1],
-                    world.threshold[row, t],
-                    survival,
-                    settings.larval_supply,
-                    world.egg_factor[row, t],
-                    1.0,
-                )
+                survive_and_spawn(reef, cohorts, rules, profile, tracks[t + 1], now)
+                share_space(taxa, all_rules)
+                _, _, genotype, diversity, recruits = settle(reef, cohorts, rules, tracks[t + 1])
                 adults = adults if math.isfinite(genotype) and reef.cohorts >= adults else 0
                 cover, eggs, slope, egg_slope = totals(cohorts, slopes, adults, profile, t + 1)
                 log_cover = math.log(max(cover, 1e-12))
                 excess = math.log(excess) if min(excess, cover + 1e-9) > 1 else 0.0
-                area = profile[tracks[t + 1] + t + 1, profiles.COVER]
+                area = reef.recruit_area
             else:
                 log_cover = slope * log_cover + math.log(max(survival, 1e-12))
 
@@ -234,9 +230,9 @@ def filter_reefs(
                 _record_prediction(years[turn, t], belief, log_cover)
 
             log_density = 0.0
-            root = world.root[row, t]
-            if not math.isnan(root):
-                log_density = mixture.observe(belief, sums, log_cover, root, settings.survey_error)
+            seen = inputs.sqrt_cover[row, t]
+            if not math.isnan(seen):
+                log_density = mixture.observe(belief, sums, log_cover, seen, settings.survey_error)
                 update, belief[0, COVER] = belief[0, COVER], 0.0
                 merged[:] = belief[0]
                 total, log_cover, move = total + log_density, log_cover + update, move + update
@@ -246,12 +242,9 @@ def filter_reefs(
                 if move != 0:
                     cover, eggs, egg_slope = shift(cohorts, slopes, adults, profile, t + 1, move)
                     log_cover = min(log_cover, 0.0)
-                local, supply = (
-                    rules.settlement * eggs * world.egg_factor[row, t],
-                    settings.larval_supply,
-                )
+                local, supply = rules.settlement * eggs * now.eggs, rules.larval_supply + now.larvae
                 if move != 0:
-                    recruits = recruits_from(rules, local + supply, cover, area, 1.0)
+                    recruits = recruits_from(rules, local + supply, cover, area) * now.recruits
                     set_recruits(reef, cohorts, adults, tracks[t + 1], recruits)
                 spread = math.sqrt(merged[COVER_VAR])
                 born_slope = recruit_slope(rules, local, supply, cover, area, egg_slope, spread)
@@ -266,7 +259,8 @@ def filter_reefs(
 
 @compiled
 def filter_each(
-    world: World,
+    inputs: FilterInputs,
+    drivers: np.ndarray,
     settings: np.ndarray,
     effects: np.ndarray,
     rules: np.ndarray,
@@ -279,10 +273,11 @@ def filter_each(
     draws: np.ndarray,
 ) -> np.ndarray:
     """Return `filter_reefs` for each set of parameters."""
-    found = np.empty(len(settings))
+    log_likelihood = np.empty(len(settings))
     for run in range(len(settings)):
-        found[run] = filter_reefs(
-            world,
+        log_likelihood[run] = filter_reefs(
+            inputs,
+            drivers[min(run, len(drivers) - 1)],
             settings[run],
             effects[run],
             rules[run],
@@ -293,4 +288,4 @@ def filter_each(
             years[run],
             draws[run],
         )
-    return found
+    return log_likelihood

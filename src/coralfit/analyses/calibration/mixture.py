@@ -132,34 +132,38 @@ def cap(belief: np.ndarray, log_cover: float, excess: float) -> float:
 
 
 @compiled
-def _seen(mean: float, variance: float, root: float, error: float) -> tuple[float, float, float]:
+def _seen(
+    mean: float, variance: float, sqrt_cover: float, error: float
+) -> tuple[float, float, float]:
     """Return the log density of a survey's root, and then the mean and variance of ln true cover.
 
     The nodes stand about the peak, since a survey is often far sharper than the prediction.
     """
-    guess = max(root, error)
+    guess = max(sqrt_cover, error)
     sharpness = (guess / (2 * error)) ** 2
     precision = 1 / variance + sharpness
     peak = (mean / variance + 2 * math.log(guess) * sharpness) / precision
     for _ in range(2):
         height = math.exp(peak / 2) / error
         precision = 1 / variance + height * height / 4
-        move = ((mean - peak) / variance + (root / error - height) * height / 2) / precision
+        move = ((mean - peak) / variance + (sqrt_cover / error - height) * height / 2) / precision
         peak += min(max(move, -3.0), 1.0)
     spread = 1 / math.sqrt(precision)
-    offset = ((peak - mean) ** 2 / variance + (math.exp(peak / 2) - root) ** 2 / error**2) / 2
+    offset = ((peak - mean) ** 2 / variance + (math.exp(peak / 2) - sqrt_cover) ** 2 / error**2) / 2
     total = first = second = 0.0
     for node in range(len(_NODES)):
         away = spread * _NODES[node]
-        miss = (math.exp((peak + away) / 2) - root) / error
+        miss = (math.exp((peak + away) / 2) - sqrt_cover) / error
         power = _LOG_WEIGHTS[node] + offset - (peak + away - mean) ** 2 / (2 * variance)
-        if root > 0:
+        if sqrt_cover > 0:
             power -= miss * miss / 2
         else:  # every reading under 0 is recorded as 0
             power += math.log(math.erfc(miss / math.sqrt(2)) / 2 + 1e-300)
         mass = math.exp(min(power, 300.0)) + 1e-300
         total, first, second = total + mass, first + mass * away, second + mass * away * away
-    scale = spread / math.sqrt(variance) / (error * math.sqrt(2 * math.pi) if root > 0 else 1.0)
+    scale = (
+        spread / math.sqrt(variance) / (error * math.sqrt(2 * math.pi) if sqrt_cover > 0 else 1.0)
+    )
     moved = first / total
     left = max(second / total - moved * moved, 0.25 / precision)
     return math.log(total * scale) - offset, peak + moved, left
@@ -174,7 +178,7 @@ def surveyed_mean_and_variance(one: np.ndarray, log_cover: float) -> tuple[float
 
 @compiled
 def observe(
-    belief: np.ndarray, sums: np.ndarray, log_cover: float, root: float, error: float
+    belief: np.ndarray, sums: np.ndarray, log_cover: float, sqrt_cover: float, error: float
 ) -> float:
     """Update on a survey, merge the components into the first, and return its log density."""
     best = -math.inf
@@ -184,7 +188,7 @@ def observe(
             one[WEIGHT] = -math.inf
             continue
         mean, variance = surveyed_mean_and_variance(one, log_cover)
-        log_density, new_mean, new_variance = _seen(mean, variance, root, error)
+        log_density, new_mean, new_variance = _seen(mean, variance, sqrt_cover, error)
         on_cover = (one[COVER_VAR] + one[COVARIANCE]) / variance
         on_ceiling, learnt = 1 - on_cover, variance - new_variance
         one[WEIGHT] = math.log(one[WEIGHT]) + log_density

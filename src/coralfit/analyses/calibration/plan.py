@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 from coralfit.analyses.calibration import validation
 from coralfit.analyses.calibration.monitoring import Monitoring
-from coralfit.analyses.calibration.priors import Situation
-from coralfit.analyses.calibration.surveys import monitoring_of, only_calibrated, regions_of
+from coralfit.analyses.calibration.priors import CalibrationPriors
+from coralfit.analyses.calibration.surveys import monitoring_of, regions_of
 from coralfit.analyses.calibration.validation import FEWEST_SURVEYS, Split
 from coralfit.analyses.fits.sources import Source
+from coralfit.analyses.heat.stage import Heat
 from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import Study
-from coralfit.core.errors import InputError, suggest
+from coralfit.core.errors import InputError
 from coralfit.core.notes import Note
 
 SOURCE = "calibration"
@@ -20,22 +21,22 @@ SOURCE = "calibration"
 @dataclass(frozen=True)
 class CalibrationPlan:
     data: Monitoring
-    situation: Situation
+    priors: CalibrationPriors
     cutoff: int
     splits: list[Split]
 
 
 def plan_calibration(
-    study: Study, name: str, inputs: Inputs, sources: Mapping[str, Source], notes: list[Note]
+    study: Study, inputs: Inputs, heat: Heat, sources: Mapping[str, Source], notes: list[Note]
 ) -> CalibrationPlan | None:
     """Return None where the study has too little to calibrate on, or asks not to.
 
-    A study that does not mention calibration is never stopped by it.
+    A study of one reef that does not mention calibration is never stopped by it.
     """
     try:
-        return _plan(study, name, inputs, sources, notes)
+        return _plan(study, inputs, heat, sources, notes)
     except InputError as error:
-        if _is_asked_for(study) or inputs.tables["cover"].reef.nunique() > 1:
+        if _is_asked_for(study) or inputs.places:
             raise
         notes.append(Note(SOURCE, f"is left out. {error}", warning=True))
         return None
@@ -47,50 +48,32 @@ def _is_asked_for(study: Study) -> bool:
 
 
 def _plan(
-    study: Study, name: str, inputs: Inputs, sources: Mapping[str, Source], notes: list[Note]
+    study: Study, inputs: Inputs, heat: Heat, sources: Mapping[str, Source], notes: list[Note]
 ) -> CalibrationPlan | None:
-    surveys, options = inputs.tables.get("cover"), study.calibration
-    reefs, asked = 0 if surveys is None else surveys.reef.nunique(), _is_asked_for(study)
-    if reefs > 1 and (not options.enabled or len(surveys) < FEWEST_SURVEYS):  # type: ignore[arg-type]
-        raise only_calibrated(reefs)
-    if (
-        surveys is None
-        or "dhw" not in inputs.tables
-        or len(surveys) < FEWEST_SURVEYS
-        or not options.enabled
-    ):
+    surveys, options, asked = heat.surveys, study.calibration, _is_asked_for(study)
+    if surveys is None or len(surveys) < FEWEST_SURVEYS or not options.enabled:
         if options.enabled and (surveys is not None or asked):
             text = (
                 f"needs a record of heat and {FEWEST_SURVEYS} surveys within it, so there is none"
             )
-            notes.append(Note(SOURCE, text, warning=asked))
+            notes.append(Note(SOURCE, text, warning=asked or bool(inputs.places)))
         return None
-    if "dmt_scale" in sources:
-        raise InputError(
-            "A calibration's own shocks stand for storms, so with the storm model each death would "
-            "count twice. Set calibration.enabled = false, or remove the storms."
-        )
-    if study.joins_physiology:
-        raise InputError(
-            "Cover cannot calibrate a population that the daily model acts on. Set "
-            "calibration.enabled = false, or physiology.scales_growth = false with deaths by DHW."
-        )
-    if reefs > 1 and study.reef:
-        raise InputError(
-            f"cover: has no reef '{study.reef}'. {suggest(study.reef, surveys.reef.unique())} To "
-            "calibrate on them all, remove the key `reef`."
-        )
-    data = monitoring_of(inputs.tables, name, notes)
-    situation = Situation(options, sources, study.parameters, reefs, len(surveys), data.covariates)
-    situation.check(notes)
-    if not asked and reefs == 1 and set(situation.free_names) <= situation.own.keys():
+    data, reefs = (
+        monitoring_of(surveys, heat.surveyed, inputs.tables, notes),
+        surveys.reef.nunique(),
+    )
+    priors = CalibrationPriors(
+        options, sources, study.parameters, reefs, len(surveys), data.covariates
+    )
+    priors.check(notes)
+    if not (asked or inputs.places) and set(priors.free_names) <= priors.own.keys():
         text = (
             "is left out, since the study fixes all the biology that it would free. To calibrate "
             "the noise alone, set calibration.enabled = true."
         )
         notes.append(Note(SOURCE, text))
         return None
-    if inputs.future and inputs.future.years[0] <= data.years[0]:
+    if heat.future and heat.future.years[0] <= data.years[0]:
         raise InputError(
             "projection.start: a calibrated projection goes on from the heat record. Start it "
             "later."
@@ -104,21 +87,21 @@ def _plan(
         notes.append(Note("validation", f"{text}, so skill is not tested on later seasons", True))
         splits = []
     if splits and options.validate_skill:
-        notes += _later_priors(situation, cutoff)
+        notes += _later_priors(priors, cutoff)
     if reefs > 1:
         folds = validation.by_reef(data, regions_of(surveys))
         splits += folds if all(_can_test(data, fold) for fold in folds) else []
-    return CalibrationPlan(data, situation, cutoff, splits)
+    return CalibrationPlan(data, priors, cutoff, splits)
 
 
-def _later_priors(situation: Situation, cutoff: int) -> list[Note]:
+def _later_priors(priors: CalibrationPriors, cutoff: int) -> list[Note]:
     """Warn where heat tolerance may owe something to the years that are held out."""
     notes = []
     for name in ("tolerance_mean", "tolerance_variance"):
-        source = situation.sources[name]
-        replaced = source.status == "borrowed" and name in situation.free_names
+        source = priors.sources[name]
+        replaced = source.status == "borrowed" and name in priors.free_names
         published = "2016" in source.origin and cutoff < 2016 and not replaced
-        if (published or source.fit) and name not in situation.options.priors:
+        if (published or source.fit) and name not in priors.options.priors:
             text = f"{name} is from {source.origin}. Data from after {cutoff} flatter the scores."
             notes.append(Note("validation", text, warning=True))
     return notes

@@ -63,7 +63,7 @@ class Freed:
 
 
 @dataclass(frozen=True)
-class Situation:
+class CalibrationPriors:
     options: CalibrationOptions
     sources: Mapping[str, Source]
     stated: Mapping[str, Any]
@@ -226,3 +226,16 @@ def _vague_tolerance(name: str, root: float) -> tuple[np.ndarray, str]:
     spread = float(np.ptp(heat_threshold(np.array([6.0, 12.0]), root)))
     prior: Distribution = parse_distribution(_lognormal(round(spread**2, 3), 0.8), POSITIVE, name)
     return tabled(prior.quantile), f"assumed: {prior.words}"
+
+
+MEANINGS = {
+    "process_sd": "SD of a year's noise in ln cover",
+    "shock_chance": "chance of a shock in a year",
+    "shock_loss": "mean fall in ln cover in a shock",
+    "disturbance_cv": "CV of a covariate's effect",
+    "ceiling_sd": "SD of ln ceiling among reefs",
+}
+COVARIATE_MEANINGS = {
+    "effect": "fall in ln cover at a typical event",
+    "risk": "fall in the ln chance of no shock, at a typical event",
+}

@@ -1,16 +1,20 @@
 """What the report says and shows of a calibration."""
 
-import math
-from typing import Any
-
-from matplotlib.figure import Figure
-
-from coralfit.core.notes import joined
+from coralfit.analyses.calibration.priors import COVARIATE_MEANINGS, MEANINGS
+from coralfit.analyses.fits.report import meaning_of
+from coralfit.analyses.hindcast.plots import hindcast_picture
+from coralfit.analyses.hindcast.report import RUNS
+from coralfit.analyses.reporting import (
+    EMCEE,
+    Failure,
+    MethodsPart,
+    PageSection,
+    ReportPart,
+    ensemble_words,
+)
+from coralfit.core.notes import count, joined, spans
 from coralfit.core.result import Result
-from coralfit.plots.numbers import score, with_interval
-from coralfit.report.figures import WIDTH, as_address
-from coralfit.report.meanings import calibrated_meaning
-from coralfit.report.plotting import plot_hindcast, titled
+from coralfit.plots.numbers import number, score, with_interval
 
 MODELS = {
     "coralfit": "coralfit, calibrated",
@@ -26,14 +30,59 @@ _TESTS = {
     "forecast": "The surveys after {cutoff}, from those to {cutoff}",
     "held-out-reefs": "Reefs held out, from their first survey",
 }
-_MOST_PANELS, _COLUMNS = 80, 5
+_DID = {
+    "one-step": "From the surveys before each, the model predicted {n} surveys, most of which it "
+    "was trained on,",
+    "one-step-late": "Trained on surveys up to {cutoff}, the model predicted each of the {n} later "
+    "ones from those before it,",
+    "forecast": "Trained on surveys up to {cutoff}, the model forecast the {n} later ones",
+    "held-out-reefs": "Trained on other reefs, the model forecast {n} surveys from each reef's "
+    "first,",
+}
+
+
+class CalibrationReport(ReportPart):
+    @property
+    def ran(self) -> bool:
+        return bool(self.record["calibration"])
+
+    def failures(self) -> list[Failure]:
+        headline = "A calibration did NOT converge. Do not rely on what follows from it."
+        remedy = "Raise calibration.max_steps or calibration.walkers, or free fewer parameters."
+        failed = self.record["calibration"]["not_converged"]
+        return [Failure(headline, failed, remedy)] * bool(failed)
+
+    def findings(self) -> list[str]:
+        return _findings(self.result)
+
+    def sections(self) -> list[PageSection]:
+        words = {"meaning_of": calibrated_meaning, "tests": tests_of(self.result), "models": MODELS}
+        contents = {
+            "calibration": self.record["calibration"] | words,
+            "hindcast": hindcast_picture(self.result),
+        }
+        return [PageSection("hindcast", "Hindcast", "calibration/calibration.html", contents)]
+
+    def methods(self) -> list[MethodsPart]:
+        years = spans(self.tables["hindcast"].year)
+        ran = f"The hindcast met the heat of {years}, and was updated by each survey."
+        return [
+            MethodsPart("Calibration to cover", _methods(self.result)),
+            MethodsPart(RUNS, [ran]),
+        ]
+
+
+def calibrated_meaning(name: str) -> str:
+    """Return what any parameter of a calibrated study means, or else ""."""
+    of_covariate = COVARIATE_MEANINGS.get(name.rpartition("_")[2], "")
+    return meaning_of(name) or MEANINGS.get(name, of_covariate)
 
 
 def tests_of(result: Result) -> dict[str, str]:
     return {name: text.format(**result.record["calibration"]) for name, text in _TESTS.items()}
 
 
-def findings(result: Result) -> list[str]:
+def _findings(result: Result) -> list[str]:
     about, table = result.record["calibration"], result.tables["calibration"]
     reefs = "" if about["reefs"] == 1 else f" at {about['reefs']:,} reefs"
     said = [f"The model is calibrated to {about['surveys']:,} surveys{reefs}."]
@@ -53,9 +102,9 @@ def findings(result: Result) -> list[str]:
             for verdict, verb in verbs.items()
             if (own := list(rows.baseline[rows.verdict == verdict]))
         ]
+        did = _DID[test].format(n=f"{scores.n[test]:,}", **about)
         said.append(
-            f"{tests_of(result)[test]} ({scores.n[test]:,} surveys): it misses by "
-            f"{100 * scores.rmse[test]:.1f} points of cover (RMSE). "
+            f"{did} with a typical error (RMSE) of {100 * scores.rmse[test]:.1f} points of cover. "
             + (
                 f"It {'; it '.join(verdicts)}."
                 if verdicts
@@ -77,44 +126,41 @@ def _best_form(result: Result) -> str:
     return f"{text} has {best.form}. It leads the study's own by {lead} in log density."
 
 
-def section(result: Result) -> dict[str, Any] | None:
-    if not (about := result.record.get("calibration")):
-        return None
-    image = as_address(_reefs_figure(result)) if about["reefs"] > 1 else None
-    shown = min(about["reefs"], _MOST_PANELS)
-    return about | {
-        "meaning_of": calibrated_meaning,
-        "tests": tests_of(result),
-        "models": MODELS,
-        "reefs_image": image,
-        "shown": shown,
-    }
-
-
-def _reefs_figure(result: Result) -> Figure:
-    reefs = result.tables["reefs"].nlargest(_MOST_PANELS, "surveys").sort_index().reef
-    columns = min(len(reefs), _COLUMNS if len(reefs) > 9 else 3)
-    rows = math.ceil(len(reefs) / columns)
-    figure = Figure((WIDTH, 0.6 + rows * 7 / columns))
-    margins = {
-        "left": 0.08,
-        "right": 0.99,
-        "bottom": 0.55 / figure.get_figheight(),
-        "hspace": 0.6,
-        "wspace": 0.08,
-    }
-    grid = figure.add_gridspec(rows, columns, top=1 - 0.3 / figure.get_figheight(), **margins)
-    surveys = result.tables["hindcast"].dropna(subset="observed")
-    for at, reef in enumerate(reefs):
-        first = figure.axes[0] if at else None
-        ax = plot_hindcast(result, reef=reef, ax=figure.add_subplot(grid[at], sharey=first))
-        if legend := ax.get_legend():
-            legend.remove()
-        ax.set(xlabel="", ylabel="")
-        ax.set_xlim(surveys.year.min() - 1, result.tables["hindcast"].year.max() + 0.5)
-        ax.locator_params(nbins=4)
-        ax.tick_params(labelsize="small", labelleft=not at % columns)
-    figure.axes[0].set_ylim(bottom=0)  # last, since it stops the shared scale from growing
-    figure.supxlabel("Year", fontsize="medium", y=0.05 / figure.get_figheight())
-    figure.supylabel(titled(result, "Cover as surveyed"), fontsize="medium", x=0.005)
-    return figure
+def _methods(result: Result) -> list[str]:
+    about = result.record["calibration"]
+    options = result.record["study"]["calibration"]
+    stresses = f", and losses to {joined(about['covariates'])}" if about["covariates"] else ""
+    said = [
+        f"The model was calibrated to {count(about['surveys'], 'survey')} of cover at "
+        f"{count(about['reefs'], 'reef')}, as a state-space model with yearly noise and shocks"
+        f"{stresses}. Surveys had normal error on the square root of cover, and an approximate "
+        f"filter gave the likelihood. {options['ensembles']} ensembles of {options['walkers']} "
+        f"walkers of {EMCEE} ran on each of {count(about['vital_draws'], 'draw')} of the vital "
+        "rates, which cover did not update, and were pooled equally.",
+        ensemble_words(result.tables["calibration"], not about["not_converged"]),
+    ]
+    if result.record["physiology"] or "dmt_scale" in result.record["parameters"]:
+        said[0] += (
+            " Any storms and the daily model acted in it as in the projections, so the shocks were "
+            "the losses that those left unexplained."
+        )
+    if held := "; ".join(f"{name} ({number(value)})" for name, value in about["held"].items()):
+        said[-1] += f" Held, as set or else assumed, were: {held}."
+    if "skill_differences" in result.tables:
+        scores = result.tables["skill"].query("model == 'coralfit'").set_index("test").n
+        words = tests_of(result)
+        tests = "; ".join(
+            f"{words[t][0].lower()}{words[t][1:]} (n = {n:,})" for t, n in scores.items()
+        )
+        rivals = [MODELS[name] for name in result.tables["skill_differences"].baseline.unique()]
+        said.append(
+            f"Skill was scored by RMSE and CRPS against {joined(rivals)}, with the model "
+            f"calibrated again for the tests: {tests}."
+        )
+    if "calibration_forms" in result.tables:
+        forms = result.tables["calibration_forms"].form.nunique()
+        said.append(
+            f"{forms} forms of the model were each calibrated to {about['cutoff']}, and scored by "
+            "the log density of each survey given the earlier ones."
+        )
+    return said

@@ -1,90 +1,159 @@
-"""The stages of a calibrated run, in order, and what the user is told of them."""
+"""Calibrating a study to its surveys of cover, and what the user is told of that."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from coralfit.analyses.calibration import skill
-from coralfit.analyses.calibration import tables as calibration_tables
-from coralfit.analyses.calibration.calibrator import Calibrator
+from coralfit.analyses.calibration.calibrator import POOL, Calibrator
+from coralfit.analyses.calibration.filtered_state import from_last_surveys
 from coralfit.analyses.calibration.monitoring import Monitoring
-from coralfit.analyses.calibration.plan import SOURCE, CalibrationPlan
+from coralfit.analyses.calibration.plan import SOURCE, CalibrationPlan, plan_calibration
 from coralfit.analyses.calibration.priors import MANY_SURVEYS
-from coralfit.analyses.inputs import Inputs
-from coralfit.core.intervals import band
+from coralfit.analyses.calibration.surveys import monitoring_of
+from coralfit.analyses.calibration.tables import growth_rate, parameter_rows, reef_table
+from coralfit.analyses.heat.stage import Heat
+from coralfit.analyses.hindcast.stage import Hindcast
+from coralfit.analyses.hindcast.tables import hindcast_table
+from coralfit.analyses.parameters.stage import Parameters
+from coralfit.analyses.stage import Outputs, Stage
+from coralfit.analyses.tables import with_reefs
+from coralfit.core.limits import Work
 from coralfit.core.notes import Note, count, listed
-from coralfit.drivers.future import FutureHeat
-from coralfit.study import tables
+from coralfit.inference.ensembles.posterior import beside_priors, draws_of
+from coralfit.population.experiment import Experiment
 from coralfit.vital_rates.variation import YEAR_SDS
 
+_SECONDS_A_SEASON = 1e-6
 
-def run_calibrated(
-    calibrator: Calibrator, plan: CalibrationPlan, inputs: Inputs, heat: FutureHeat | None
-) -> tuple[dict[str, pd.DataFrame], dict[str, object]]:
-    """Return the tables, and the record of the calibration."""
-    simulator = calibrator.simulator
-    study, data, tell = simulator.study, plan.data, simulator.stages.messenger.tell
-    interval = study.interval
-    calibration, hindcast = calibrator.calibration, calibrator.hindcast()
-    failed = [] if calibration.attrs["converged"] else ["to every survey"]
-    by_reef = hindcast if "reef" in hindcast.dims else hindcast.expand_dims(reef=data.reefs, axis=1)
-    ceilings = hindcast.cover_ceiling.values.reshape(study.draws, -1)
-    found = {
-        "calibration": calibration_tables.parameters(calibrator),
-        "hindcast": calibration_tables.hindcast(by_reef, data, interval),
-        "reefs": pd.DataFrame(
-            {"reef": data.reefs, "surveys": data.surveyed.sum(axis=1), **band(ceilings, interval)}
-        ),
-        "demography": calibration_tables.growth_rate(simulator, calibration),
-    }
-    notes = _notes(calibrator, found["reefs"])
-    if heat:
-        projection = calibrator.projection(heat)
-        found["projection"] = tables.projection_table(projection, data.reefs[0], interval)
-        found["risk"] = tables.risk_table(projection, data.reefs[0], interval)
-        notes += _heat_notes(data, projection)
-    tell(notes)
 
-    scores, baseline = [], simulator.as_baseline()
-    if len(data.reefs) == 1:
-        free_run = baseline.hindcast(inputs.tables["dhw"], "uncalibrated")
-        scores.append(tables.skill_table(free_run, inputs.tables["cover"], interval))
-    if study.calibration.validate_skill and plan.splits:
-        tested = calibrator.validation(plan.splits, lambda: baseline.free_surveys(data))
-        predictions = tested.to_dataframe()
-        failed += filter(None, tested.attrs["not_converged"].split("; "))
-        found["predictions"] = predictions[
-            ["test", "model", *predictions.columns.drop(["test", "model"])]
-        ]
-        found["skill_differences"] = skill.differences(predictions, study.seed, interval)
-        scores.append(skill.skill(predictions))
-    if study.calibration.compare:
-        compared = calibrator.forms(plan.splits[0])
-        failed += filter(None, compared.attrs["not_converged"].split("; "))
-        found["calibration_forms"] = skill.forms(compared.to_dataframe(), study.seed, interval)
-    if scores:
-        found["skill"] = pd.concat(scores, ignore_index=True)
-    if failed := list(dict.fromkeys(failed)):
+class Calibration(Stage):
+    needs = (Heat, Parameters, Hindcast)
+    tables = (
+        *("calibration", "hindcast", "reefs", "parameters", "demography"),
+        *("predictions", "skill", "skill_differences", "calibration_forms"),
+    )
+
+    planned: CalibrationPlan | None = None
+    calibrator: Calibrator
+
+    def plan(self) -> None:
+        self.parameters, self.heat = self.earlier(Parameters), self.earlier(Heat)
+        if self.parameters.fitting.simulating or not self.study.simulates:
+            given = (self.study, self.inputs, self.heat, self.parameters.sources, self.notes)
+            self.planned = plan_calibration(*given)
+
+    def calibrated(self) -> Collection[str]:
+        return self.planned.priors.free_names if self.planned else ()
+
+    def work(self) -> Iterator[Work]:
+        if plan := self.planned:
+            options = self.study.calibration
+            fits = options.vital_draws + options.validate_skill * len(plan.splits)
+            yield options.work(SOURCE, fits, _SECONDS_A_SEASON * plan.data.dhw.size)
+
+    def assumptions(self) -> list[Note]:
         text = (
-            f"did NOT converge {listed(failed)}, so do not rely on what follows from it. Raise "
-            "calibration.max_steps or calibration.walkers, or free fewer parameters."
+            "fits its shocks to the losses that storms and the daily model leave unexplained. In a "
+            "season with no storm on record, storms take their mean toll, and the shocks carry "
+            "their scatter."
         )
-        tell([Note(SOURCE, text, warning=True)])
-    calibrator.remove_checkpoints()
-    record = {
-        "reefs": len(data.reefs),
-        "surveys": int(data.surveyed.sum()),
-        "covariates": data.covariates,
-        "cutoff": plan.cutoff,
-        "vital_draws": len(np.atleast_1d(calibration.attrs["steps"])),
-        "steps": np.atleast_1d(calibration.attrs["steps"]).tolist(),
-        "held": calibrator.freed().held,
-        "not_converged": failed,
-    }
-    return found, record
+        beside = self.parameters.fitting.planned.stormy or self.study.joins_physiology
+        return [Note(SOURCE, text)] * bool(self.planned and beside)
+
+    def _beside_shocks(self, experiment: Experiment) -> Experiment:
+        seasons = self.heat.observed.years
+        return replace(
+            experiment, influences=[one.beside_shocks(seasons) for one in experiment.influences]
+        )
+
+    @cached_property
+    def monitoring(self) -> Monitoring:
+        """At every reef of the study, surveyed or not."""
+        return monitoring_of(self.heat.surveys, self.heat.observed, self.inputs.tables, [])
+
+    def projecting(self, experiment: Experiment) -> Experiment:
+        """Return an experiment on every reef with the calibrated draws, from the last surveys."""
+        draws = draws_of(self.calibrator.calibration)
+        return from_last_surveys(self._beside_shocks(experiment), draws, self.monitoring)
+
+    def run(self) -> Outputs:
+        if not (plan := self.planned):
+            return Outputs(record={"calibration": None})
+        study, data, record = self.study, plan.data, self.heat.surveyed
+        pool = self._beside_shocks(self.parameters.experiment(record, record.as_scenario(), POOL))
+        calibrator = self.calibrator = Calibrator(study, self.store, plan.priors, data, pool)
+        calibration, hindcast, freed = (
+            calibrator.calibration,
+            calibrator.hindcast(),
+            calibrator.freed(),
+        )
+        table = beside_priors(calibration, freed.free, freed.words, study.interval, "surveys")
+        made = {
+            "calibration": table,
+            "parameters": parameter_rows(table, self.parameters.table),
+            "hindcast": hindcast_table(
+                with_reefs(hindcast, data.reefs), self.heat.surveys, study.interval
+            ),
+            "reefs": reef_table(hindcast, data, study.interval),
+            "demography": growth_rate(calibration, self.parameters.structure, study, self.store),
+        }
+        self.store.messenger.tell(_notes(calibrator, made["reefs"], self.parameters.sources))
+        failed = [] if calibration.attrs["converged"] else ["to every survey"]
+        made |= self._tests(plan, failed)
+        if failed := list(dict.fromkeys(failed)):
+            text = (
+                f"did NOT converge {listed(failed)}, so do not rely on what follows from it. Raise "
+                "calibration.max_steps or calibration.walkers, or free fewer parameters."
+            )
+            self.notes.append(Note(SOURCE, text, warning=True))
+        calibrator.remove_checkpoints()
+        steps, surveys = (
+            np.atleast_1d(calibration.attrs["steps"]).tolist(),
+            int(data.surveyed.sum()),
+        )
+        about = {"reefs": len(data.reefs), "surveys": surveys, "covariates": data.covariates}
+        about |= {"cutoff": plan.cutoff, "vital_draws": len(steps), "steps": steps}
+        about |= {"held": freed.held, "not_converged": failed}
+        origin = f"{surveys:,} surveys of cover"
+        sources = {
+            name: {
+                "source": "calibrated",
+                "origin": origin,
+                "detail": f"{origin}; its prior is {words}",
+            }
+            for name, words in freed.words.items()
+            if name in self.parameters.sources
+        }
+        return Outputs(made, {"calibration": about, "parameters": sources})
+
+    def _tests(self, plan: CalibrationPlan, failed: list[str]) -> dict[str, pd.DataFrame]:
+        """Return the tables of skill and of forms. Calibrations that fail are added to `failed`."""
+        study, rival, made = self.study, self.earlier(Hindcast), {}
+        if study.calibration.validate_skill and plan.splits:
+            tested = self.calibrator.validation(
+                plan.splits,
+                lambda: rival.as_surveyed(rival.baseline_draws).survey_cover.values,
+                rival.depends_on,
+            )
+            failed += filter(None, tested.attrs["not_converged"].split("; "))
+            predictions, first = tested.to_dataframe(), ["test", "model"]
+            made["predictions"] = predictions[[*first, *predictions.columns.drop(first)]]
+            made["skill_differences"] = skill.differences(predictions, study.seed, study.interval)
+            made["skill"] = skill.skill(predictions)
+        if study.calibration.compare:
+            compared = self.calibrator.forms(plan.splits[0])
+            failed += filter(None, compared.attrs["not_converged"].split("; "))
+            made["calibration_forms"] = skill.forms(
+                compared.to_dataframe(), study.seed, study.interval
+            )
+        return made
 
 
-def _notes(calibrator: Calibrator, reefs: pd.DataFrame) -> list[Note]:
+def _notes(calibrator: Calibrator, reefs: pd.DataFrame, sources: Iterable[str]) -> list[Note]:
     text = (
         "the model now stands for all the coral that the surveys count. If that is all hard coral, "
         "its parameters are the assemblage's, and not one taxon's."
@@ -105,21 +174,7 @@ def _notes(calibrator: Calibrator, reefs: pd.DataFrame) -> list[Note]:
             "quoted for reef_cover."
         )
         notes.append(Note(SOURCE, text, warning=True))
-    if yearly := [name for name in calibrator.simulator.draws if name in YEAR_SDS]:
+    if yearly := [name for name in sources if name in YEAR_SDS]:
         text = f"its own yearly noise takes the place of {', '.join(yearly)}"
         notes.append(Note(SOURCE, text))
     return notes
-
-
-def _heat_notes(data: Monitoring, projection: xr.Dataset) -> list[Note]:
-    first, last = np.flatnonzero(data.surveyed[0])[[0, -1]]
-    hottest = float(data.dhw[0, first + 1 : last + 1].max())
-    shares = (projection.dhw > hottest).mean(["draw", "year"]).to_series()
-    if not shares.any():
-        return []
-    each = ", ".join(f"{share:.0%} under {name}" for name, share in shares.items())
-    text = (
-        f"the surveys span no heat above {hottest:.1f} °C-weeks, so what more does is "
-        f"extrapolated. Projected years that are hotter: {each}."
-    )
-    return [Note("projection", text, warning=True)]

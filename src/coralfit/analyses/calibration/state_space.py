@@ -1,39 +1,23 @@
-"""The model of monitored cover: the engine, or a Gompertz curve, under losses and survey error."""
+"""The model of monitored cover: a population or a Gompertz curve, under losses and survey error."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from coralfit.analyses.calibration.filter import SETTINGS, YEAR, World, filter_each
+from coralfit.analyses.calibration.filter import SETTINGS, YEAR, FilterInputs, filter_each
 from coralfit.analyses.calibration.losses import Stress
 from coralfit.analyses.calibration.monitoring import Monitoring
-from coralfit.population.engine import found, make_rules
-from coralfit.population.population import Options
+from coralfit.drivers.drivers import Draws, Drivers, after_burn_in
+from coralfit.drivers.heat import heat_drivers
+from coralfit.population.biology import Biology, Options
 from coralfit.population.profiles import RECRUITS, Profiles
 from coralfit.population.state import State
 from coralfit.population.year import RULES
-from coralfit.vital_rates.recruitment import as_settlers
-from coralfit.vital_rates.tolerance import heat_threshold
 
-Values = Mapping[str, np.ndarray]
-"""One value of each parameter for each run. `vital_draw` is the place of its profiles."""
 HEAT = "heat"
 _HEAT_SCALE = 4.0
-
-
-@dataclass(frozen=True)
-class Engine:
-    profiles: Profiles
-    options: Options
-    root: float
-
-    def threshold(self, dhw: np.ndarray) -> np.ndarray:
-        return heat_threshold(dhw, self.root)
-
-    def rules(self, p: Values) -> np.ndarray:
-        return make_rules(as_settlers(p), self.options.density_dependence, self.options.eroding)
 
 
 @dataclass(frozen=True)
@@ -41,15 +25,123 @@ class Filtered:
     log_likelihood: np.ndarray
     years: np.ndarray
     """YEAR records by run, reef and season."""
-    reefs: np.ndarray
-    cohorts: np.ndarray
-    """The state of each run and reef at its end."""
+    state: State
+    """That of each run and reef at its end."""
+
+
+@dataclass(frozen=True)
+class Surveys:
+    """What the filter is shown, by reef and season."""
+
+    sqrt_cover: np.ndarray
+    stresses: list[Stress]
+    burn_in: int
+
+    @classmethod
+    def of(cls, data: Monitoring, learn: np.ndarray, seen: np.ndarray, burn_in: int) -> Self:
+        return cls(np.where(seen, np.sqrt(data.cover), np.nan), data.stresses(learn, seen), burn_in)
+
+    @cached_property
+    def last_seen(self) -> np.ndarray:
+        """The seasons that each reef runs to reach its last survey; 0 if it has none."""
+        seasons = np.arange(1, self.sqrt_cover.shape[1] + 1)
+        return np.asarray((~np.isnan(self.sqrt_cover) * seasons).max(axis=1))
+
+    @cached_property
+    def _inputs(self) -> FilterInputs:
+        def by_covariate(part: str, earlier: float) -> np.ndarray:
+            parts = np.reshape(
+                [getattr(s, part) for s in self.stresses], (-1, *self.sqrt_cover.shape)
+            )
+            return np.moveaxis(after_burn_in(parts, self.burn_in, earlier), 0, -1).copy()
+
+        return FilterInputs(
+            by_covariate("known", 0.0),
+            by_covariate("unknown", 1.0),
+            np.array([stress.classes() for stress in self.stresses], float).reshape(-1, 3, 3),
+            after_burn_in(self.sqrt_cover, self.burn_in, np.nan).copy(),
+            self.burn_in + self.last_seen,
+            self.burn_in,
+        )
+
+    def filtered(
+        self,
+        p: Draws,
+        biology: Biology | None,
+        drivers: np.ndarray,
+        ends: np.ndarray | None = None,
+        scores: np.ndarray | None = None,
+    ) -> Filtered:
+        """Run the filter on `Drivers.records`. With no `biology`, cover follows a Gompertz curve.
+
+        Given `ends`, each reef is recorded through so many seasons. `scores` move its state there.
+        """
+        runs, inputs = len(p["process_sd"]), self._inputs
+        if ends is not None:
+            inputs = inputs._replace(ends=self.burn_in + ends)
+        settings = np.zeros(runs, SETTINGS)
+        for name in SETTINGS.names or ():
+            settings[name] = p.get(name, np.nan if name == "persistence" else 0)
+        effects = np.zeros((runs, len(self.stresses), 2))
+        for at, one in enumerate(self.stresses):
+            effects[:, at, 0], effects[:, at, 1] = p[f"{one.name}_effect"], p[f"{one.name}_risk"]
+        steps, start = int(inputs.ends.max()), State.empty((runs, 1, 1), 0, 0)
+        if biology is None:
+            none = Profiles(np.zeros((1, 1, 3)), np.zeros((2, 1), int))
+            biology = Biology(np.zeros((runs, 1), RULES), none, np.zeros((runs, 1, 1), int))
+        else:
+            # Compiled code does not check its indices.
+            if (
+                steps > min(biology.profiles.years, drivers.shape[-1])
+                or biology.profile_of.size > runs
+            ):
+                raise ValueError("the filter needs one profile for each run, through all its years")
+            start = biology.founders(p, 1)
+            start.reserve(steps * (1 if np.isnan(biology.rules["larval_mean"]).all() else 2))
+        recorded = 0 if ends is None else len(ends)
+        populations = np.repeat(start.populations[:, 0], 1 + max(recorded, 1), axis=1)
+        cohorts = np.zeros((*populations.shape, start.cohorts.shape[-1]), start.cohorts.dtype)
+        cohorts[:, 0, :1] = start.cohorts[:, 0, 0, :1]
+        years = np.zeros((runs, recorded, inputs.sqrt_cover.shape[1]), YEAR)
+        log_likelihood = filter_each(
+            inputs,
+            drivers,
+            settings,
+            effects,
+            biology.rules,
+            biology.profiles.table,
+            biology.profile_of.ravel(),
+            biology.profiles.tracks[RECRUITS],
+            populations,
+            cohorts,
+            years,
+            np.empty((runs, 0)) if scores is None else scores,
+        )
+        reefs = slice(1, 1 + recorded)
+        state = State(populations[:, reefs, None].copy(), cohorts[:, reefs, None].copy())
+        return Filtered(log_likelihood, years[:, :, self.burn_in :], state)
+
+
+@dataclass(frozen=True)
+class VitalDraws:
+    """The few draws that a calibration holds. A run's `vital_draw` is its place among them."""
+
+    profiles: Profiles
+    profile_of: np.ndarray
+    drivers: Drivers
+    """Those of storms and the daily model."""
+    options: Options
+    tolerance_root: float
+
+    def biology(self, p: Draws) -> Biology:
+        profile_of = self.profile_of[p["vital_draw"].astype(int)]
+        return Biology.of(p, self.options, self.profiles, profile_of)
 
 
 @dataclass(frozen=True)
 class StateSpace:
     data: Monitoring
-    engine: Engine | None
+    population: VitalDraws | None
     """None for the Gompertz baseline, in which heat is one more covariate."""
     burn_in: int
     learn: np.ndarray
@@ -61,96 +153,42 @@ class StateSpace:
         return replace(self, seen=seen)
 
     @cached_property
-    def stresses(self) -> list[Stress]:
-        found = self.data.stresses(self.learn, self.seen)
-        if self.engine:
-            return found
-        heat = self.data.dhw / _HEAT_SCALE
-        return [*found, Stress(HEAT, heat, 0 * heat, np.zeros(1))]
+    def surveys(self) -> Surveys:
+        surveys, heat = (
+            Surveys.of(self.data, self.learn, self.seen, self.burn_in),
+            self.data.dhw / _HEAT_SCALE,
+        )
+        if self.population:
+            return surveys
+        return replace(
+            surveys, stresses=[*surveys.stresses, Stress(HEAT, heat, 0 * heat, np.zeros(1))]
+        )
+
+    def _records(self, beside: Drivers, p: Draws) -> np.ndarray:
+        dhw, survival = (
+            after_burn_in(values, self.burn_in, earlier)[None, :, None]
+            for values, earlier in ((self.data.dhw, 0.0), (self.data.other_survival, 1.0))
+        )
+        drivers = beside & Drivers(other_survival=survival)
+        if self.population:
+            p = {**p, "tolerance_root": np.array([self.population.tolerance_root])}
+            drivers &= heat_drivers(dhw, beside.deaths, p, self.population.options.heat_limit)
+        return drivers.records(*dhw.shape[1:])
 
     @cached_property
-    def last_seen(self) -> np.ndarray:
-        """The seasons that each reef runs to reach its last survey seen; 0 if it has none."""
-        used = self.seen & self.data.surveyed
-        return np.asarray((used * np.arange(1, used.shape[1] + 1)).max(axis=1))
+    def _shared_records(self) -> np.ndarray:
+        return self._records(Drivers(), {})
 
-    @cached_property
-    def _world(self) -> World:
-        def from_start(values: np.ndarray, earlier: float) -> np.ndarray:
-            width = [(0, 0), (self.burn_in, 0), (0, 0)][: values.ndim]
-            return np.ascontiguousarray(np.pad(values, width, constant_values=earlier), float)
+    def drivers(self, p: Draws) -> np.ndarray:
+        """Return the runs' `Drivers.records`, which are made only once if all runs share them."""
+        beside = self.population.drivers if self.population else Drivers()
+        if beside.acting.keys() == beside.of_kernels.keys():
+            return self._shared_records
+        return self._records(beside.select(p["vital_draw"].astype(int)), p)
 
-        def by_covariate(part: str) -> np.ndarray:
-            parts = np.array([getattr(stress, part) for stress in self.stresses])
-            return np.moveaxis(parts.reshape(-1, *self.data.cover.shape), 0, -1)
+    def filtered(self, p: Draws, ends: np.ndarray | None = None) -> Filtered:
+        biology = self.population.biology(p) if self.population else None
+        return self.surveys.filtered(p, biology, self.drivers(p), ends)
 
-        dhw = from_start(self.data.dhw, 0)
-        return World(
-            self.engine.threshold(dhw) if self.engine else dhw,
-            self.engine.options.egg_factor(dhw) if self.engine else dhw,
-            from_start(self.data.other_survival, 1),
-            from_start(by_covariate("known"), 0),
-            from_start(by_covariate("unknown"), 1),
-            np.array([stress.classes() for stress in self.stresses], float).reshape(-1, 3, 3),
-            from_start(np.where(self.seen, np.sqrt(self.data.cover), np.nan), np.nan),
-            self.burn_in + self.last_seen,
-            self.burn_in,
-        )
-
-    def log_likelihood(self, p: Values) -> np.ndarray:
-        return self._run(p, self._world, 0, np.empty((len(p["process_sd"]), 0))).log_likelihood
-
-    def filtered(
-        self, p: Values, ends: np.ndarray | int | None = None, draws: np.ndarray | None = None
-    ) -> Filtered:
-        """Record each reef through `ends` seasons, or all. `draws` move its state at the end."""
-        reefs, seasons = self.data.cover.shape
-        world = self._world._replace(
-            ends=self.burn_in + np.full(reefs, seasons if ends is None else ends)
-        )
-        return self._run(
-            p, world, reefs, np.empty((len(p["process_sd"]), 0)) if draws is None else draws
-        )
-
-    def _run(self, p: Values, world: World, recorded: int, draws: np.ndarray) -> Filtered:
-        runs, years = len(draws), world.root.shape[1]
-        own = as_settlers(p)
-        settings = np.zeros(runs, SETTINGS)
-        for name in SETTINGS.names or ():
-            settings[name] = own.get(name, np.nan if name == "persistence" else 0)
-        effects = np.zeros((runs, len(self.stresses), 2))
-        for at, one in enumerate(self.stresses):
-            effects[:, at, 0], effects[:, at, 1] = p[f"{one.name}_effect"], p[f"{one.name}_risk"]
-        if self.engine:
-            profiles, rules, which = (
-                self.engine.profiles,
-                self.engine.rules(p),
-                p["vital_draw"].astype(int),
-            )
-            if years > profiles.years or which.max() >= len(profiles.table):
-                raise ValueError("the profiles do not cover these years and draws")
-            start = found(p, rules, profiles, which)
-            start.reserve(years * (1 if np.isnan(rules["larval_mean"]).all() else 2))
-        else:
-            profiles = Profiles(np.zeros((1, 1, 3)), np.zeros((2, 1), int))
-            rules, which = np.zeros(runs, RULES), np.zeros(runs, int)
-            start = State.empty(np.zeros(runs), np.zeros(runs))
-        places = 1 + max(recorded, 1)
-        reefs = np.repeat(start.reefs[:, None], places, axis=1)
-        cohorts = np.zeros((runs, places, start.cohorts.shape[1]), start.cohorts.dtype)
-        cohorts[:, 0, :1] = start.cohorts[:, :1]
-        records = np.zeros((runs, recorded, years), YEAR)
-        log_likelihood = filter_each(
-            world,
-            settings,
-            effects,
-            rules,
-            profiles.table,
-            which,
-            profiles.tracks[RECRUITS],
-            reefs,
-            cohorts,
-            records,
-            draws,
-        )
-        return Filtered(log_likelihood, records[:, :, self.burn_in :], reefs[:, 1:], cohorts[:, 1:])
+    def log_likelihood(self, p: Draws) -> np.ndarray:
+        return self.filtered(p).log_likelihood

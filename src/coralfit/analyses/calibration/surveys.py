@@ -1,6 +1,7 @@
 """From the tables of cover, heat and disturbance to arrays by reef and season."""
 
 import re
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -9,29 +10,25 @@ import pandas as pd
 from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, spans
-from coralfit.drivers.by_reef import by_reef, heat_by_reef
+from coralfit.drivers.by_reef import by_reef
+from coralfit.drivers.heat import ObservedHeat
 from coralfit.surveys.reefs import same_name
 
 _NOT_COUNTS = {"reef", "year", "cover_fraction", "latitude", "longitude", "region"}
 
 
-def only_calibrated(reefs: int) -> InputError:
-    return InputError(
-        f"cover: the table has {reefs:,} reefs, which can be calibrated on together but not "
-        "projected or run uncalibrated. Name one with the key cover.reef."
-    )
-
-
-def monitoring_of(tables: dict[str, pd.DataFrame], name: str, notes: list[Note]) -> Monitoring:
-    surveys = tables["cover"]
-    reefs = np.array(sorted(set(surveys.reef)), str)
-    years, dhw, other = heat_by_reef(tables["dhw"], reefs, "cover", notes)
+def monitoring_of(
+    surveys: pd.DataFrame, heat: ObservedHeat, tables: Mapping[str, pd.DataFrame], notes: list[Note]
+) -> Monitoring:
+    """Return what is known of each of the reefs of `heat`. Some may have no surveys."""
+    reefs, years = heat.reefs, heat.years
     by_cell = partial(by_reef, reefs=reefs, years=years)
-
     disturbance = tables.get("disturbance", pd.DataFrame(columns=["reef", "covariate"]))
     if len(reefs) == 1 and disturbance.reef.nunique() > 1:
         disturbance = disturbance[
-            disturbance.reef.isin(same_name(reefs[0], disturbance.reef.unique()))
+            disturbance.reef.isin(
+                same_name(tables["cover"].reef.iloc[0], disturbance.reef.unique())
+            )
         ]
         if disturbance.empty:
             raise InputError(
@@ -57,9 +54,8 @@ def monitoring_of(tables: dict[str, pd.DataFrame], name: str, notes: list[Note])
             if only_events := not (values == 0).any():
                 text += ", which all had some. Write 0 for the years that had none."
             notes.append(Note(covariate, text, warning=only_events))
-    labels = reefs if len(reefs) > 1 else np.array([name])
     cover = by_cell(surveys, "cover_fraction")
-    return Monitoring(labels, years, cover, dhw, other, yearly, counted)
+    return Monitoring(reefs, years, cover, heat.dhw, heat.other_survival, yearly, counted)
 
 
 def _refuse_bare_events(covariate: str, rows: pd.DataFrame, years: np.ndarray) -> None:

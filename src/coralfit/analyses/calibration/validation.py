@@ -9,9 +9,11 @@ import pandas as pd
 from coralfit.analyses.calibration.baselines import baseline
 from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.analyses.calibration.predict import forecast, log_scores, step_by_step
-from coralfit.analyses.calibration.state_space import StateSpace, Values
+from coralfit.analyses.calibration.state_space import StateSpace
 from coralfit.core.intervals import band
 from coralfit.core.scores import crps
+from coralfit.drivers.drivers import Draws
+from coralfit.population.experiment import Experiment
 
 FEWEST_SURVEYS = 5
 TESTS = ("one-step", "one-step-late", "forecast", "held-out-reefs")
@@ -66,10 +68,10 @@ def by_reef(data: Monitoring, regions: np.ndarray) -> list[Split]:
 
 
 def of_model(
-    model: StateSpace, p: Values, split: Split, seed: int, interval: float
+    model: StateSpace, p: Draws, split: Split, record: Experiment, interval: float
 ) -> Iterator[pd.DataFrame]:
     stepped = (
-        step_by_step(model.seeing(np.ones_like(split.learn)), p, seed)
+        step_by_step(model.seeing(np.ones_like(split.learn)), p, record.seed)
         if split.tests[0].updating
         else {}
     )
@@ -77,7 +79,9 @@ def of_model(
         if not test.wanted.any():
             continue
         draws = (
-            stepped["survey_cover"] if test.updating else forecast(model.seeing(test.seen), p, seed)
+            stepped["survey_cover"]
+            if test.updating
+            else forecast(model.seeing(test.seen), p, record)
         )
         rows = scored(model.data, test, draws[:, test.wanted], interval)
         if test.updating:

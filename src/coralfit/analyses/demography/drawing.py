@@ -9,16 +9,10 @@ from coralfit.plots.style import (
     DATA,
     HEAT,
     MODEL,
-    add_legend,
     finish,
-    legend_text,
-    line_style,
     literal,
-    scenario_colour,
 )
 from coralfit.plots.tables import showing
-
-_RESPONSE_COLOURS = {"weak": 0, "intermediate": 2, "strong": 3}
 
 
 def draw_intervals(rows: pd.DataFrame, ax: Axes, title: str, x_label: str, mark: float) -> Axes:
@@ -32,20 +26,6 @@ def draw_intervals(rows: pd.DataFrame, ax: Axes, title: str, x_label: str, mark:
     ax.locator_params("x", nbins=5)
     ax.set_ylim(0.4 - len(rows), 0.6)
     return showing(finish(ax, title, x_label, ""), rows)
-
-
-def draw_by_size(rows: pd.DataFrame, ax: Axes, title: str, labels: tuple[str, str]) -> Axes:
-    """Draw each group's median against `x`, with its band unless there are many."""
-    each = list(rows.groupby("group", sort=False))
-    for at, (name, own) in enumerate(each):
-        colour, dash = line_style(at)
-        if len(each) < 4:
-            ax.fill_between(own.x, own.lower, own.upper, color=colour, alpha=0.2, lw=0)
-        ax.plot(own.x, own["median"], dash, color=colour, label=legend_text(name))
-    ax.set_xscale("log")
-    if len(each) > 1:
-        add_legend(ax)
-    return showing(finish(ax, title, *labels), rows.rename(columns={"x": labels[0]}))
 
 
 def draw_values(table: pd.DataFrame, ax: Axes, title: str) -> Axes:
@@ -94,17 +74,3 @@ def draw_tree(joins: pd.DataFrame, ax: Axes, title: str) -> Axes:
     ax.set_xlim(100, 10 * (joins.similarity.min() // 10))
     finish(ax, title, "Gower similarity (%)", "").grid(False, axis="y")
     return showing(ax, joins)
-
-
-def draw_responses(rows: pd.DataFrame, ax: Axes, title: str, label: str) -> Axes:
-    """Draw each response over CO2, under the weakest storms and, dashed, the strongest."""
-    ends = (rows.strengthening.min(), rows.strengthening.max())
-    for response, own in rows.groupby("response", sort=False):
-        colour = scenario_colour(_RESPONSE_COLOURS[response])
-        mild, wild = (own[own.strengthening == end] for end in ends)
-        ax.fill_between(mild.co2, mild.lower, mild.upper, color=colour, alpha=0.13, lw=0)
-        ax.plot(mild.co2, mild["median"], "o-", ms=3, color=colour, label=f"{response} response")
-        ax.plot(wild.co2, wild["median"], "--", lw=1, color=colour)
-    ax.plot([], [], "--", lw=1, color=DATA, label=f"storms {100 * ends[1]:g}% stronger")
-    add_legend(ax)
-    return showing(finish(ax, title, "CO₂ (ppm)", label), rows[rows.strengthening.isin(ends)])

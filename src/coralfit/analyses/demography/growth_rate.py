@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from coralfit.analyses.demography.plan import ANALYSED
-from coralfit.analyses.demography.plots import named, ranked, rows_like
-from coralfit.analyses.demography.tables import GROWS, POOR_FIT
-from coralfit.core.fit import SURPRISING
+from coralfit.analyses.demography.plots import named, ranked
+from coralfit.analyses.demography.tables import POOR_FIT
+from coralfit.analyses.parameters.variants import ANALYSED
+from coralfit.analyses.tables import GROWS
 from coralfit.core.result import Result
+from coralfit.plots.figures import rows_like
 from coralfit.plots.numbers import percent, rate, with_interval
 
 THRESHOLD = "settlement_threshold"
@@ -26,7 +27,7 @@ def failures(result: Result) -> list[str]:
         name = f"the {label.replace('_', ' ')} fit"
         if label in result.record["failed_fits"]:
             said.append(f"{name} failed its diagnostics")
-        elif misses := list(filter(None, map(_miss, fit.details["checks"]))):
+        elif misses := [check["miss"] for check in fit.details["checks"] if check["miss"]]:
             said.append(f"{name} fails its predictive check ({misses[0]})")
     sizes = result.tables.get("size_fit")
     if sizes is not None and len(poor := sizes[sizes.chance < POOR_FIT]):
@@ -37,12 +38,6 @@ def failures(result: Result) -> list[str]:
             f"{worst.observed:,.0f} were counted)"
         )
     return said
-
-
-def _miss(check: dict[str, Any]) -> str | None:
-    """Fits of format 1 stored no words for a miss."""
-    failed = check["chance"] < SURPRISING and not check["statistic"].startswith("differences")
-    return check.get("miss", f"it misses the {check['statistic']}" if failed else None)
 
 
 def settlement_is_assumed(result: Result) -> bool:

@@ -1,4 +1,4 @@
-"""Plots of the demographic analysis and of the storm scenarios."""
+"""Plots of the demographic analysis."""
 
 from collections.abc import Callable
 
@@ -8,22 +8,17 @@ from matplotlib.axes import Axes
 
 from coralfit.analyses.demography import drawing as draw
 from coralfit.analyses.demography.tables import AGAINST
+from coralfit.analyses.storms.plots import plot_dislodgement
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.fit import WHOLE_STUDY
-from coralfit.core.intervals import band
 from coralfit.core.result import Result
 from coralfit.core.size import AREA, MEASURES, diameter_cm
+from coralfit.plots.figures import new_axes, rows_like, table_to_draw, titled
 from coralfit.plots.fits import draw_census
-from coralfit.plots.style import DATA, PER_CENT
-from coralfit.report.plotting import new_axes, titled
-from coralfit.vital_rates.dislodgement import storm_survival
+from coralfit.plots.series import draw_by_size
+from coralfit.plots.style import PER_CENT
 
-STORM_LABELS = {
-    "lambda": "λ, a year",
-    "relative_cover": "Cover, as a share of today's",
-    "lifetime_output": "Lifetime output (m² years)",
-}
-_TAIL, _MOST_DRAWS = 1e-4, 500
+_TAIL = 1e-4
 
 
 def named(group: str) -> str:
@@ -31,13 +26,6 @@ def named(group: str) -> str:
     return AGAINST.join(
         "the study's own" if one == WHOLE_STUDY else one for one in group.split(AGAINST)
     )
-
-
-def rows_like(result: Result, start: str) -> pd.DataFrame:
-    """Return the rows of demography.csv whose quantity starts so, with the rest as `label`."""
-    table = _table(result, "demography", "survival and growth")
-    rows = table[table.quantity.str.startswith(start)]
-    return rows.assign(label=rows.quantity.str.removeprefix(start))
 
 
 def ranked(result: Result) -> pd.DataFrame:
@@ -51,12 +39,6 @@ def ranked(result: Result) -> pd.DataFrame:
 
 def populations_of(result: Result) -> list[str]:
     return list(rows_like(result, "lambda_without_recruits").group)
-
-
-def _table(result: Result, name: str, needs: str) -> pd.DataFrame:
-    if name not in result.tables:
-        raise InputError(f"{result.folder}: has no {name} table. Run a study with {needs}.")
-    return result.tables[name]
 
 
 def _of_group(rows: pd.DataFrame, group: str | None, just_one: bool = True) -> pd.DataFrame:
@@ -91,7 +73,7 @@ def _ranking(result: Result, group: str | None, ax: Axes) -> Axes:
 
 def _in_play(result: Result, group: str | None) -> tuple[float, float]:
     """Return the sizes between which nearly all colonies and all reproductive value lie."""
-    rows = _of_group(_table(result, "stable_sizes", "[demography]"), group, False)
+    rows = _of_group(table_to_draw(result, "stable_sizes", "[demography]"), group, False)
     wide = rows.pivot(index=["group", "size"], columns="variable", values="median")
     weights = wide.stable_sizes + wide.stable_sizes * wide.reproductive_value
     below = (total := weights.groupby("size").sum()).cumsum() / total.sum()
@@ -112,7 +94,7 @@ def _stable_sizes(result: Result, group: str | None, ax: Axes) -> Axes:
     rows, label = _over_size(result, group, "stable_sizes")
     ax.yaxis.set_major_formatter(PER_CENT)
     title = _title(result, "Stable sizes", rows)
-    draw.draw_by_size(rows, ax, title, (label, "Share of colonies in a bin"))
+    draw_by_size(rows, ax, title, (label, "Share of colonies in a bin"))
     if rows["median"].max() > 5 * (usual := rows["median"].quantile(0.97)):
         ax.set_ylim(0, 2 * usual)  # recruits of one size are a spike
     return ax
@@ -123,7 +105,7 @@ def _value(result: Result, group: str | None, ax: Axes) -> Axes:
     ax.set_yscale("log")
     title = _title(result, "Reproductive value", rows)
     rows = rows[rows.lower > 1e-3]
-    return draw.draw_by_size(rows, ax, title, (label, "Relative to the mean colony"))
+    return draw_by_size(rows, ax, title, (label, "Relative to the mean colony"))
 
 
 def _elasticity(result: Result, group: str | None, ax: Axes) -> Axes:
@@ -139,7 +121,7 @@ def _elasticity(result: Result, group: str | None, ax: Axes) -> Axes:
 
 
 def _kernel(result: Result, group: str | None, ax: Axes) -> Axes:
-    rows = _of_group(_table(result, "stable_sizes", "[demography]"), group)
+    rows = _of_group(table_to_draw(result, "stable_sizes", "[demography]"), group)
     name = rows.group.iloc[0]
     sizes = slice(*_in_play(result, name))
     mean = result.simulations["populations"].mean_kernel_elasticity.sel(group=name)
@@ -159,7 +141,7 @@ def _contributions(result: Result, group: str | None, ax: Axes) -> Axes:
 
 
 def _size_fit(result: Result, group: str | None, ax: Axes) -> Axes:
-    rows = _of_group(_table(result, "size_fit", "[sizes]"), group)
+    rows = _of_group(table_to_draw(result, "size_fit", "[sizes]"), group)
     classes = rows.assign(
         size_class=[f"{end:.2g}" if end < 100 else f"{end:.0f}" for end in rows.from_cm]
     )
@@ -170,23 +152,8 @@ def _size_fit(result: Result, group: str | None, ax: Axes) -> Axes:
 
 
 def _traits(result: Result, group: str | None, ax: Axes) -> Axes:
-    joins = _table(result, "trait_clusters", "demography.traits = true")
+    joins = table_to_draw(result, "trait_clusters", "demography.traits = true")
     return draw.draw_tree(joins, ax, "Genera by twelve traits")
-
-
-def _dislodgement(result: Result, group: str | None, ax: Axes) -> Axes:
-    if "dmt_scale" not in result.record["parameters"] or "parameters" not in result.simulations:
-        raise InputError(f"{result.folder}: has no storms on one population. Add [storms].")
-    draws = result.simulations["parameters"].to_dataframe()[:_MOST_DRAWS].to_dict("records")
-    mesh = result.record["mesh"]
-    x = np.linspace(max(mesh["lower"], min(-7, mesh["upper"] - 2)), mesh["upper"], 40)
-    ends = band(
-        1 - np.array([storm_survival(x, p) for p in draws]), result.record["study"]["interval"]
-    )
-    rows = pd.DataFrame({"group": WHOLE_STUDY, "x": diameter_cm(x), **ends})
-    ax.yaxis.set_major_formatter(PER_CENT)
-    labels = ("Colony diameter (cm)", "Dislodged in a year")
-    return draw.draw_by_size(rows, ax, titled(result, "Dislodgement today"), labels)
 
 
 _KINDS: dict[str, Callable[[Result, str | None, Axes], Axes]] = {
@@ -198,7 +165,7 @@ _KINDS: dict[str, Callable[[Result, str | None, Axes], Axes]] = {
     "contributions": _contributions,
     "size-fit": _size_fit,
     "traits": _traits,
-    "dislodgement": _dislodgement,
+    "dislodgement": plot_dislodgement,
 }
 
 
@@ -209,29 +176,3 @@ def plot_demography(
     if kind not in _KINDS:
         raise InputError(f"There is no plot '{kind}'. {suggest(kind, _KINDS)}")
     return _KINDS[kind](result, group, ax or new_axes(7, 4.5))
-
-
-def plot_storms(
-    result: Result,
-    quantity: str = "relative_cover",
-    *,
-    loss: str = "density",
-    substrate: str = "weakening",
-    ax: Axes | None = None,
-) -> Axes:
-    """Draw the three responses over CO2, under the weakest storms and, dashed, the strongest."""
-    rows = _table(result, "storms", "[storms]")
-    rows = rows[rows.quantity.isin(STORM_LABELS)]
-    for column, level in {"quantity": quantity, "loss": loss, "substrate": substrate}.items():
-        if level not in set(rows[column]):
-            raise InputError(
-                f"There is no {column} '{level}'. {suggest(level, rows[column].unique())}"
-            )
-        rows = rows[rows[column] == level]
-    title = titled(result, f"Loss on {loss}, substrate {substrate}")
-    ax = draw.draw_responses(rows, ax or new_axes(), title, STORM_LABELS[quantity])
-    if quantity != "lifetime_output":
-        ax.axhline(1, color=DATA, lw=0.8)
-    if quantity == "relative_cover":
-        ax.yaxis.set_major_formatter(PER_CENT)
-    return ax

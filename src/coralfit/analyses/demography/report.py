@@ -1,28 +1,21 @@
-"""The report's sections on the growth rate and on storms."""
+"""The report's section on the growth rate."""
 
 import math
 import textwrap
-from itertools import product
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from coralfit.analyses.demography import growth_rate
-from coralfit.analyses.demography.plots import (
-    named,
-    plot_demography,
-    plot_storms,
-    populations_of,
-    ranked,
-    rows_like,
-)
-from coralfit.analyses.demography.tables import GROWS
-from coralfit.analyses.storms.scenarios import SUBSTRATES
+from coralfit.analyses.demography.plots import named, plot_demography, populations_of, ranked
+from coralfit.analyses.parameters.report import POPULATION_MODEL
+from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart
+from coralfit.analyses.tables import GROWS
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.result import Result
-from coralfit.plots.numbers import percent, rate, with_interval
-from coralfit.report.figures import WIDTH, as_address
-from coralfit.vital_rates.dislodgement import LOSSES
+from coralfit.plots.figures import WIDTH, as_address, rows_like
+from coralfit.plots.numbers import number, percent, rate, with_interval
+from coralfit.vital_rates.variation import YEAR_SDS
 
 QUANTITIES = {
     "lambda": "λ: yearly factor of increase",
@@ -61,12 +54,6 @@ _IN_RANKING = {
     "settlement_threshold": "Settlement for λ = 1",
     "recruit_rate_threshold": "Recruits per m² for λ = 1",
 }
-_CHOICES = {
-    "substrate": "whether the substrate weakens",
-    "response": "how strongly calcification responds",
-    "loss": "whether the loss falls on density or on growth",
-    "strengthening": "the strength of storms",
-}
 _MOST_PANELS = 12
 
 
@@ -99,9 +86,41 @@ def _figure(
     return as_address(figure)
 
 
-def section(result: Result) -> dict[str, Any] | None:
-    if "demography" not in result.tables:
-        return None
+class DemographyReport(ReportPart):
+    @property
+    def ran(self) -> bool:
+        return "demography" in self.tables
+
+    def findings(self) -> list[str]:
+        table = self.tables["demography"]
+        own = table[table.group == WHOLE_STUDY].set_index("quantity")
+        return growth_rate.findings(self.result, own) + _supplied(own) + _extrapolation(own)
+
+    def sections(self) -> list[PageSection]:
+        years_differ = any(name in YEAR_SDS for name in self.record["parameters"])
+        contents = {"demography": _contents(self.result), "years_differ": years_differ}
+        return [PageSection("demography", "Growth rate", "demography/demography.html", contents)]
+
+    def methods(self) -> list[MethodsPart]:
+        said = [
+            "The growth rate λ was the kernel's leading eigenvalue at low density and without heat "
+            "(Edmunds et al. 2014)."
+        ]
+        if (step := self.record["time_step"]) != 1:
+            said.append(f"Its step was {number(step)} years, and rates are by the year.")
+        if "size_fit" in self.tables:
+            said.append(
+                "Recruitment was fitted, draw by draw, so that the stable size distribution "
+                f"matched the sizes of {self.tables['size_fit'].observed.sum():,.0f} colonies."
+            )
+        if "response_experiment" in self.result.simulations:
+            said.append(
+                "Differences in λ were split among processes by a life-table response experiment."
+            )
+        return [MethodsPart(POPULATION_MODEL, [" ".join(said)])]
+
+
+def _contents(result: Result) -> dict[str, Any]:
     table, tables, order = result.tables["demography"], result.tables, list(ranked(result).group)
     shown = {
         group: {row["quantity"]: _shown(row) for row in rows.to_dict("records")}
@@ -137,9 +156,7 @@ def section(result: Result) -> dict[str, Any] | None:
     if "size_fit" in tables:
         groups = [one for one in order if one in set(tables["size_fit"].group)][:_MOST_PANELS]
         images["size_fit"] = _figure(result, [("size-fit", one) for one in groups], 2.8, 3)
-    if "dmt_scale" in result.record["parameters"] and "parameters" in result.simulations:
-        images["dislodgement"] = _figure(result, [("dislodgement", None)], 3)
-    return found | {"storms": _storms(result) if "storms" in tables else None}
+    return found
 
 
 def _words(result: Result) -> dict[str, str]:
@@ -147,54 +164,6 @@ def _words(result: Result) -> dict[str, str]:
         return QUANTITIES
     first = {growth_rate.THRESHOLD: QUANTITIES[growth_rate.THRESHOLD]}
     return first | QUANTITIES | {"lambda": f"{QUANTITIES['lambda']}, at the assumed settlement"}
-
-
-def _effects(result: Result, quantity: str) -> list[dict[str, Any]]:
-    rows = rows_like(result, "effect_of_")
-    rows = rows[rows.label.str.endswith(f"_on_{quantity}")].sort_values("median", ascending=False)
-    return [
-        row | {"words": _CHOICES[row["label"].partition("_")[0]]} for row in rows.to_dict("records")
-    ]
-
-
-def _storms(result: Result) -> dict[str, Any]:
-    table, images = result.tables["storms"], {}
-    for quantity in ("relative_cover", "lambda"):
-        if quantity in set(table.quantity):
-            figure = Figure((WIDTH, 6.2), layout="constrained")
-            axes = figure.subplots(2, 2, sharex=True, sharey=True)
-            for ax, (substrate, loss) in zip(
-                axes.flat, product(SUBSTRATES[::-1], LOSSES), strict=True
-            ):
-                plot_storms(result, quantity, loss=loss, substrate=substrate, ax=ax).label_outer()
-                ax.get_legend().remove()
-            handles = ax.get_legend_handles_labels()
-            figure.legend(*handles, loc="outside lower center", ncols=4, frameon=False)
-            images[quantity] = as_address(figure)
-    levels = table.groupby(["co2", "sst", "omega", "response"]).calcification.first().unstack()
-    return {
-        "images": images,
-        "on_cover": _effects(result, "relative_cover"),
-        "on_lambda": {row["words"]: row for row in _effects(result, "lambda")},
-        "population": result.simulations["storms"].attrs["population"],
-        "levels": levels.reset_index().to_dict("records"),
-    }
-
-
-def findings(result: Result) -> list[str]:
-    if "demography" not in result.tables:
-        return []
-    table = result.tables["demography"]
-    own = table[table.group == WHOLE_STUDY].set_index("quantity")
-    said = growth_rate.findings(result, own) + _supplied(own) + _extrapolation(own)
-    if effects := _effects(result, "relative_cover"):
-        most, least = effects[0], effects[-1]
-        said.append(
-            f"Under more CO₂, cover hangs most on {most['words']}, which moves it by "
-            f"{with_interval(most, percent)} of today's. It hangs least on {least['words']}: "
-            f"{with_interval(least, percent)}."
-        )
-    return said
 
 
 def _supplied(rows: Any) -> list[str]:

@@ -12,11 +12,9 @@ import numpy as np
 from coralfit.analyses.experiments.keys import VARIABLES, GridOptions
 from coralfit.core.distributions import is_number
 from coralfit.core.errors import InputError
-from coralfit.core.notes import Note
+from coralfit.population.changes import Changes, Times
 from coralfit.population.outcomes import OUTCOMES
 
-Changes = dict[str, Any]
-"""By parameter or model option: its value, or for a parameter a Times."""
 Check = Callable[[str, Any, str], Any]
 """Takes a key, its value and its place in the study, and returns the value or refuses it."""
 
@@ -29,21 +27,6 @@ _RESERVED = {
 }
 _ENDINGS = ("_summary", "_difference", "_benefit", "_by_size", "_capped", "_from_larvae")
 _MOST_STEPS, _MOST_CELLS = 10_000, 1_000_000
-
-
-@dataclass(frozen=True)
-class Times:
-    """Multiplies each draw of a parameter, and so keeps its uncertainty."""
-
-    factor: float
-    most: float = math.inf
-
-    def of(self, draws: np.ndarray) -> np.ndarray:
-        return np.asarray(np.minimum(self.factor * draws, self.most))
-
-    def warnings(self, subject: str, name: str, draws: np.ndarray) -> list[Note]:
-        text = f"{name} times {self.factor:g} is held at {self.most:g} at most"
-        return [Note(subject, text, warning=True)] * bool((self.factor * draws > self.most).any())
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,13 @@ from typing import ClassVar
 import numpy as np
 
 from coralfit.analyses.experiments import statistics
-from coralfit.analyses.restoration.works import NOTHING
 from coralfit.core.seeds import PAGE, by_draw
-from coralfit.population.experiment import Picks
+from coralfit.drivers.drivers import CHANCE, Picks
 
 Groups = Mapping[str, tuple[str, ...]]
 """By source of uncertainty: the draw numbers that it sets."""
 EVERYTHING = "everything"
-_CHANCE = ("climate", "weather", "noise")
+NOTHING = "do nothing"
 _CLIMATES = 1_000_000
 
 
@@ -44,7 +43,7 @@ class Design(ABC):
 
     @property
     def _numbered(self) -> list[str]:
-        return list(dict.fromkeys([*(n for own in self.groups.values() for n in own), *_CHANCE]))
+        return list(dict.fromkeys([*(n for own in self.groups.values() for n in own), *CHANCE]))
 
     def plan(self, variant: str) -> str:
         return NOTHING
@@ -114,7 +113,7 @@ class OneAtATime(Design):
         free = self._numbered if variant == EVERYTHING else self.groups[variant]
         held = {"climate": self.held_heat, "weather": self.held_heat, "noise": 0}
         return {
-            name: (runs if name in _CHANCE else runs % self.draws)
+            name: (runs if name in CHANCE else runs % self.draws)
             if name in free
             else np.full(len(runs), held.get(name, self.draws))
             for name in self._numbered

@@ -1,4 +1,4 @@
-"""The report's figures of grids, maps, restoration and uncertainty."""
+"""The report's figures of grids, maps and uncertainty."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,9 +21,8 @@ from coralfit.analyses.experiments.plots import (
     usual_level,
 )
 from coralfit.core.result import Result
+from coralfit.plots.figures import WIDTH, titled
 from coralfit.plots.style import PER_CENT, literal
-from coralfit.report.figures import WIDTH
-from coralfit.report.plotting import titled
 
 _MOST_ROWS, _MOST_COLUMNS = 8, 5
 _COLOURS = {"late_cover": "YlGnBu", "quasi_extinction_risk": "OrRd"}
@@ -54,7 +53,7 @@ class GridFigures:
             levels = [[self.usual[name]] for name in names]
         return [dict(zip(names, one, strict=True)) for one in product(*levels)]
 
-    def _panels(
+    def panels(
         self, rows: Sequence[tuple[str, Callable[[Any, Axes], Any]]], columns: Sequence[Any] = ()
     ) -> Figure:
         """Draw each row for each column, with one scale and one legend a row."""
@@ -94,15 +93,15 @@ class GridFigures:
                     )
         return figure
 
-    def _drawing(self, variable: str | None, by: str, **keys: Any) -> Callable[[str, Axes], Axes]:
+    def drawing(self, variable: str | None, by: str, **keys: Any) -> Callable[[str, Axes], Axes]:
         return lambda scenario, ax: plot_grid(
             self.result, variable, by=by, at={"scenario": scenario}, ax=ax, **keys
         )
 
     def by_year(self, variable: str | None = None) -> Figure:
         if self.axes:
-            return self._panels(
-                [(name, self._drawing(variable, name)) for name in self.axes[:_MOST_ROWS]]
+            return self.panels(
+                [(name, self.drawing(variable, name)) for name in self.axes[:_MOST_ROWS]]
             )
         figure = Figure((0.75 * WIDTH, 3.4), layout="constrained")
         plot_grid(self.result, variable, ax=figure.subplots())
@@ -112,20 +111,15 @@ class GridFigures:
         along, variables = self.ranged[0], ("late_cover", "quasi_extinct_at_end")
         if self.others:
             by = self.others[0]
-            return self._panels([(by, self._drawing(name, by, along=along)) for name in variables])
+            return self.panels([(by, self.drawing(name, by, along=along)) for name in variables])
         figure = Figure((WIDTH, 3.4), layout="constrained")
         for name, ax in zip(variables, figure.subplots(1, 2), strict=True):
             plot_grid(self.result, name, along=along, ax=ax)
         return figure
 
-    def restoration(self) -> Figure:
-        return self._panels(
-            [("", self._drawing(None, "plan", kind=kind)) for kind in ("summary", "benefit")]
-        )
-
     def sizes(self) -> Figure:
-        figure = self._panels(
-            [("", self._drawing(f"{n}_by_size", "size_year")) for n in ("colonies", "genotype")]
+        figure = self.panels(
+            [("", self.drawing(f"{n}_by_size", "size_year")) for n in ("colonies", "genotype")]
         )
         for ax in figure.axes:
             ax.tick_params("x", labelrotation=40, labelsize="x-small")
@@ -135,7 +129,7 @@ class GridFigures:
         def draw(scenario: str, ax: Axes) -> Axes:
             return plot_uncertainty(self.result, method, at={"scenario": scenario}, ax=ax)
 
-        return self._panels([("", draw)])
+        return self.panels([("", draw)])
 
     def uncertainty_along_axis(self, method: str) -> Figure:
         across = self.others[0] if self.others else "scenario"
@@ -145,7 +139,7 @@ class GridFigures:
                 self.result, method, along=self.ranged[0], at={across: level}, ax=ax
             )
 
-        return self._panels([("", draw)], self.labels[across].values.tolist()[: 2 * _MOST_COLUMNS])
+        return self.panels([("", draw)], self.labels[across].values.tolist()[: 2 * _MOST_COLUMNS])
 
     def tiles(self, variable: str) -> Figure:
         y, x = self.ranged[:2]

@@ -5,18 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from coralfit.core.bounds import REAL
+from coralfit.drivers.daily.influence import DAILY_RANK
 from coralfit.vital_rates.parameters import PARAMETERS
 from coralfit.vital_rates.recruit_size import RECRUIT_SIZE
 from coralfit.vital_rates.variation import OF_COLONIES
 
-_BY_NAME = {"settlement": "settlement", "heritability": "heritability"}
+_BY_NAME = {"settlement": "settlement", "heritability": "heritability", DAILY_RANK: "daily model"}
 _BY_NAME |= dict.fromkeys(RECRUIT_SIZE, "recruit size") | {"density_dependence": "recruitment"}
 _BY_PROCESS = {"heat": "tolerance", "start": "initial cover", "variation": "recruitment"}
 _FORM_MARKS = ("density_dependence", "vital_draw")
-
-
-def varies(values: np.ndarray) -> bool:
-    return len(np.unique(values)) > 1
 
 
 def process_of(name: str) -> str:

@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from coralfit.analyses.experiments.axes import Axis, Changes, cells
+from coralfit.analyses.experiments.axes import Axis, cells
 from coralfit.analyses.experiments.designs import Design
-from coralfit.population.experiment import World
+from coralfit.population.changes import Changes
+from coralfit.population.experiment import RUNS_PER_BATCH, Experiment, Plan
+from coralfit.population.outcomes import Recovery, with_outcomes
+from coralfit.population.size_census import SizeCensus
 
 Arrays = dict[str, np.ndarray]
 Block = tuple[slice, slice]
@@ -18,7 +21,6 @@ Block = tuple[slice, slice]
 
 RUNS_PER_CHUNK = 4000
 REGION = "region"
-_RUNS_PER_BATCH = 500  # few enough for the engine's arrays to stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Recording:
     keep_runs: bool
     regional: tuple[str, ...]
     """The variables that are also averaged over reefs."""
+    recovery: Recovery
+    census: SizeCensus
 
     def summaries(self, design: Design, name: str, values: np.ndarray) -> Arrays:
         """Take one variable by (column, reef, variant, scenario, run). Columns stay first."""
@@ -46,11 +50,11 @@ class Recording:
 
 @dataclass(frozen=True)
 class Chunk:
-    world: World
+    experiment: Experiment
+    plans: Mapping[str, Plan]
     design: Design
     recording: Recording
     changes: Changes
-    reefs: int
     block: Block
 
     def run(self) -> Arrays:
@@ -66,23 +70,30 @@ class Chunk:
         return found
 
     def _values(self, runs: np.ndarray) -> Arrays:
-        design, scenarios, values = self.design, len(self.world.heat.scenarios), Arrays()
-        shape = (self.reefs, len(design.variants), scenarios, len(runs))
-        step = max(_RUNS_PER_BATCH // scenarios, 1)
+        experiment, design, recording, values = (
+            self.experiment,
+            self.design,
+            self.recording,
+            Arrays(),
+        )
+        scenarios = len(experiment.heat.scenarios)
+        shape = (len(experiment.record.reefs), len(design.variants), scenarios, len(runs))
+        step = max(RUNS_PER_BATCH // scenarios, 1)
         for (at, variant), first in product(enumerate(design.variants), range(0, len(runs), step)):
             some = slice(first, first + step)
-            picks, plan = design.picks(variant, runs[some]), design.plan(variant)
-            for reef, found in enumerate(self.world.run(self.changes, picks, plan, self.reefs)):
-                for name, dimensions in self.recording.dimensions.items():
-                    own = (
-                        found[name][:, self.recording.years]
-                        if "year" in dimensions
-                        else found[name]
-                    )
-                    own = own.T.reshape(-1, scenarios, len(own) // scenarios)
+            plans = [recording.census, *filter(None, [self.plans.get(design.plan(variant))])]
+            for alike, reefs, results in experiment.run(
+                self.changes, design.picks(variant, runs[some]), plans
+            ):
+                results = with_outcomes(results, experiment.cover, recording.recovery)
+                place = (slice(None), reefs, at, slice(alike[0], alike[-1] + 1), some)
+                for name, dimensions in recording.dimensions.items():
+                    own = results.get(name, 0 * results["ceiling"])  # another plan's account
+                    own = own[..., recording.years] if "year" in dimensions else own
+                    own = own.reshape(*own.shape[:3], -1).transpose(3, 2, 0, 1)
                     if name not in values:
                         values[name] = np.empty((len(own), *shape), "f4")
-                    values[name][:, reef, at, :, some] = own
+                    values[name][place] = own
         return values
 
 
@@ -98,15 +109,19 @@ class Part:
 
 @dataclass(frozen=True)
 class Job:
-    world: World
+    experiment: Experiment
+    plans: Mapping[str, Plan]
     design: Design
     recording: Recording
     axes: list[Axis]
-    reefs: int
+
+    @property
+    def reefs(self) -> int:
+        return len(self.experiment.record.reefs)
 
     @property
     def _runs_per_draw(self) -> int:
-        return len(self.design.variants) * len(self.world.heat.scenarios)
+        return len(self.design.variants) * len(self.experiment.heat.scenarios)
 
     @property
     def runs(self) -> int:
@@ -129,8 +144,8 @@ class Job:
         ]
 
     def chunk(self, part: Part, block: Block) -> Chunk:
-        world, reefs = self.world.of_reefs(part.reefs), part.reefs.stop - part.reefs.start
-        return Chunk(world, self.design, self.recording, part.changes, reefs, block)
+        experiment = self.experiment.of_reefs(part.reefs)
+        return Chunk(experiment, self.plans, self.design, self.recording, part.changes, block)
 
     def runs_of(self, part: Part, block: Block) -> int:
         return self._runs_per_draw * math.prod(

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import Field, model_validator
 
 from coralfit.core.section import Section
+from coralfit.population.changes import EVOLUTION, MODEL_OPTIONS
 from coralfit.vital_rates.parameters import PARAMETERS
 
 Variable = Literal[
@@ -18,12 +19,6 @@ Variable = Literal[
     "dhw",
 ]
 VARIABLES: tuple[str, ...] = get_args(Variable)
-MODEL_OPTIONS = (
-    *("density_dependence", "genetic_variance", "heat_limits_fecundity", "no_eggs_dhw"),
-    *("egg_loss_power", "bins", "burn_in"),
-)
-EVOLUTION = "evolution"
-"""With MODEL_OPTIONS, what a grid may vary beside parameters."""
 Method = Literal["sobol", "one-at-a-time"]
 _Positive = Annotated[float, Field(gt=0)]
 

@@ -3,35 +3,23 @@
 import xarray as xr
 
 from coralfit.analyses.experiments.job import Job
+from coralfit.analyses.experiments.jobs import posterior_draws
 from coralfit.core.notes import Note, count
 
-_CAPPED = {"outplants_capped": "outplants", "larvae_capped": "surviving larvae"}
-LEAST_CAPPED = 0.005
 _DRAWS_PER_SAMPLE = 2
 
 
 def of_result(name: str, found: xr.Dataset, job: Job) -> list[Note]:
     if name == "grid":
-        return [*_capping(found), *_idle_axes(found, job), *_unplaced(found)]
-    samples, draws = job.design.shape[0], job.world.count
-    if name == "sobol" and job.world.group_of and draws < _DRAWS_PER_SAMPLE * samples:
+        return [*_idle_axes(found, job), *_unplaced(found)]
+    samples, draws = job.design.shape[0], posterior_draws(job.experiment)
+    if name == "sobol" and job.experiment.group_of and draws < _DRAWS_PER_SAMPLE * samples:
         text = (
             f"their {samples:,} samples come from only {count(draws, 'draw')} of the parameters, "
             "so their intervals are too narrow. Raise `draws`."
         )
         return [Note("Sobol indices", text, warning=True)]
     return []
-
-
-def _capping(found: xr.Dataset) -> list[Note]:
-    notes = []
-    for name in (name for name in _CAPPED if f"{name}_summary" in found):
-        means = found[f"{name}_summary"].sel(statistic="mean")
-        for plan, share in means.max([d for d in means.dims if d != "plan"]).to_series().items():
-            if share >= LEAST_CAPPED:
-                text = f"has no free space for up to {share:.0%} of its {_CAPPED[name]}, on average"
-                notes.append(Note(f"restoration plan '{plan}'", text, warning=True))
-    return notes
 
 
 def _idle_axes(found: xr.Dataset, job: Job) -> list[Note]:

@@ -9,16 +9,16 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from coralfit.analyses.calibration.report import calibrated_meaning
+from coralfit.analyses.experiments.designs import NOTHING
 from coralfit.analyses.experiments.drawing import draw_lines, draw_map, level_text
-from coralfit.analyses.restoration.works import NOTHING
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import listed
 from coralfit.core.result import Result
+from coralfit.plots.figures import new_axes, titled
 from coralfit.plots.series import FEWEST_ALIVE, LABELS
 from coralfit.plots.style import PER_CENT, add_legend
 from coralfit.plots.tables import showing
-from coralfit.report.meanings import meaning_of
-from coralfit.report.plotting import new_axes, titled
 
 Cell = Mapping[str, Any]
 WORDS = LABELS | {
@@ -103,8 +103,8 @@ def plot_map(
     values = summary_of(result, "grid", variable)
     if not has_positions(stored(result, "grid")):
         raise InputError(
-            f"{result.folder}: has no reefs to map. That needs projection.all_reefs, and a "
-            "latitude and longitude for each reef."
+            f"{result.folder}: has no reefs to map. That needs several reefs, with a "
+            "latitude and longitude for each."
         )
     values, title = _narrowed(values, ["reef"], at)
     reefs = mapped(values.sel(statistic="mean"))
@@ -135,7 +135,9 @@ def plot_uncertainty(
         raise InputError(f"There is no method '{method}'. Choose from: sobol, one-at-a-time.")
     variable = stored(result, name).attrs["variable"] if along == "year" else "late_cover"
     by = "group" if name == "sobol" else "varied"
-    values, title = _narrowed(summary_of(result, name, variable), [by, along], at)
+    values, title = _narrowed(
+        summary_of(result, name, variable, regional="reef" not in (at or {})), [by, along], at
+    )
     rows = _rows(values, by, along)
     ax = showing(ax or new_axes(), rows.rename(columns={"series": by, "x": along}))
     if name == "sobol":
@@ -178,7 +180,9 @@ def usual_level(levels: xr.DataArray) -> Any:
 
 
 def axis_label(name: str) -> str:
-    return textwrap.fill(f"{name}: {meaning}", 26) if (meaning := meaning_of(name)) else name
+    return (
+        textwrap.fill(f"{name}: {meaning}", 26) if (meaning := calibrated_meaning(name)) else name
+    )
 
 
 def in_sentence(words: str) -> str:

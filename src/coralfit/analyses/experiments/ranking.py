@@ -17,6 +17,7 @@ _MEASUREMENT = {
     "settlement": "the share of eggs that settle",
     "tolerance": "mortality against DHW",
     "heritability": "the heritability of heat tolerance",
+    "daily model": "bleaching and calcification through a hot summer",
     "initial cover": "today's cover",
     "calibrated parameters": "cover for more years, or any rate that is calibrated to it",
 }
@@ -27,7 +28,7 @@ def ranking(result: Result, cell: Mapping[str, Any]) -> dict[str, Any]:
     """Rank the groups over all scenarios, each of which counts by its variance."""
     about = result.grids["sobol"].attrs
     variable = "late_cover" if about["variable"] == about["cover"] else about["variable"]
-    values: Any = summary_of(result, "sobol", variable).sel(cell)
+    values: Any = summary_of(result, "sobol", variable, regional=True).sel(cell)
     values = (values.isel(year=-1) if "year" in values.dims else values).astype(float)
     variance = values.sel(statistic="variance", drop=True).fillna(0)
     overall = values.weighted(variance).mean("scenario").to_pandas()

@@ -1,4 +1,4 @@
-"""What the report says of grids, restoration and the sources of uncertainty."""
+"""What the report says of grids and of the sources of uncertainty."""
 
 from typing import Any
 
@@ -6,14 +6,50 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.analyses.experiments import ranking
+from coralfit.analyses.experiments.drawing import level_text
 from coralfit.analyses.experiments.figures import GridFigures, cell_text
 from coralfit.analyses.experiments.plots import WORDS, has_positions
-from coralfit.core.notes import count
+from coralfit.analyses.heat.words import heat_caveat
+from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart
+from coralfit.core.notes import count, joined
 from coralfit.core.result import Result
-from coralfit.plots.numbers import percent, points, with_interval
-from coralfit.report.figures import as_address
+from coralfit.plots.figures import as_address
+from coralfit.plots.numbers import percent, with_interval
 
-_MOST_CELLS = 4
+EXPERIMENTS = "Experiments"
+_MOST_CELLS, _MOST_LEVELS = 4, 6
+
+
+class ExperimentsReport(ReportPart):
+    is_answer = True
+
+    @property
+    def ran(self) -> bool:
+        return bool(self.record["grids"])
+
+    @property
+    def is_the_question(self) -> bool:
+        return bool(self.record["grids"]["axes"] or "projection" not in self.tables)
+
+    def findings(self) -> list[str]:
+        view, grids = GridFigures(self.result), self.result.grids
+        said = _of_grid(self.result, view, grids["grid"]) if "grid" in grids else []
+        where = f", at {cell_text(view.usual)}" if view.axes else ""
+        return said + (ranking.finding(self.result, view.usual, where) if "sobol" in grids else [])
+
+    def sections(self) -> list[PageSection]:
+        about, study = _contents(self.result), self.record["study"]
+        contents = {"grids": about, "heat_caveat": heat_caveat(self.result)}
+        grid = PageSection(
+            "grid", "All reefs" if about["reefs"] else "Grid", "experiments/grid.html", contents
+        )
+        sources = PageSection(
+            "uncertainty", "Uncertainty", "experiments/uncertainty.html", contents
+        )
+        return [grid] * ("grid" in about["runs"]) + [sources] * ("uncertainty" in study)
+
+    def methods(self) -> list[MethodsPart]:
+        return [MethodsPart(EXPERIMENTS, _methods(self.result))]
 
 
 def _row(values: xr.DataArray, at: dict[str, Any]) -> pd.Series:
@@ -22,7 +58,7 @@ def _row(values: xr.DataArray, at: dict[str, Any]) -> pd.Series:
     return own.isel({name: 0 for name in own.dims if name != "statistic"}).to_series().astype(float)
 
 
-def _outcomes(
+def outcome_rows(
     result: Result, view: GridFigures, kind: str, plans: bool = False
 ) -> list[dict[str, Any]]:
     """Return a row for each scenario, in the cells shown, and for each plan if they are wanted."""
@@ -43,26 +79,17 @@ def _outcomes(
     return rows
 
 
-def _of_plans(result: Result, view: GridFigures) -> list[tuple[dict[str, Any], dict[str, Any]]]:
-    """Return each plan's outcomes, with its benefits."""
-    own, benefits = (_outcomes(result, view, kind, True) for kind in ("summary", "benefit"))
-    return list(zip(own, benefits, strict=True))
-
-
-def section(result: Result) -> dict[str, Any] | None:
-    if not result.grids:
-        return None
+def _contents(result: Result) -> dict[str, Any]:
     view, images = GridFigures(result), {}
     about = result.record["grids"] | {"usual": cell_text(view.usual), "scenarios": view.scenarios}
+    reefs = about["reefs"] = view.labels.sizes.get("reef", 0)
     if found := result.grids.get("grid"):
-        reefs = found.sizes.get("reef", 0)
         about |= {
-            "reefs": reefs,
             "against": found.attrs.get("against"),
             "last_year": int(found.year[-1]),
         }
-        about["outcomes"] = _outcomes(result, view, "summary")
-        about["differences"] = _outcomes(result, view, "difference")
+        about["outcomes"] = outcome_rows(result, view, "summary")
+        about["differences"] = outcome_rows(result, view, "difference")
         if view.axes or "projection" not in result.tables:  # or else the projections show these
             images["cover"] = view.by_year()
             if reefs < 2 and "tolerance_dhw_summary" in found and result.record["heat"]:
@@ -76,11 +103,6 @@ def section(result: Result) -> dict[str, Any] | None:
             images["along"] = view.along_axis()
         if "size_year" in found.dims and reefs < 2:
             images["sizes"] = view.sizes()
-        if "plan" in found.dims:
-            images["restoration"] = view.restoration()
-            about["plans"] = [
-                own | {"benefit": benefit} for own, benefit in _of_plans(result, view)
-            ]
     for method in result.grids.keys() - {"grid"}:
         images[method] = view.uncertainty(method)
         if view.ranged:
@@ -90,39 +112,19 @@ def section(result: Result) -> dict[str, Any] | None:
     return about | {"images": {name: as_address(figure) for name, figure in images.items()}}
 
 
-def findings(result: Result) -> list[str]:
-    if not result.grids:
-        return []
-    view, said = GridFigures(result), []
-    where = f", at {cell_text(view.usual)}" if view.axes else ""
-    if found := result.grids.get("grid"):
-        said += _of_grid(result, view, found)
-        for own, row in _of_plans(result, view) if "plan" in found.dims else ():
-            if row["scenario"] == view.scenarios[-1]:
-                said.append(
-                    f"Against doing nothing, the plan '{row['plan']}' changes mean cover by "
-                    f"{with_interval(row['mean_cover'], points)} points. With it, cover in the "
-                    f"last ten years is {with_interval(own['late_cover'], percent)} "
-                    f"({row['scenario']}{', at ' * bool(row['cell'])}{row['cell']})."
-                )
-    if "sobol" in result.grids:
-        said += ranking.finding(result, view.usual, where)
-    return said
-
-
 def _of_grid(result: Result, view: GridFigures, found: xr.Dataset) -> list[str]:
     if reefs := found.sizes.get("reef", 0):
         return [
             f"Over {count(reefs, 'reef')}, mean cover in the last ten years is "
             f"{with_interval(row['late_cover'], percent)} under {row['scenario']}"
             f"{', at ' * bool(row['cell'])}{row['cell']}."
-            for row in _outcomes(result, view, "summary")
+            for row in outcome_rows(result, view, "summary")
             if row["scenario"] in (view.scenarios[0], view.scenarios[-1])
         ]
     if len(view.cells(view.axes, _MOST_CELLS)) > 1:  # few enough to tell one by one
         each = [
             f"{with_interval(row['late_cover'], percent)} at {row['cell']}"
-            for row in _outcomes(result, view, "summary")
+            for row in outcome_rows(result, view, "summary")
             if row["scenario"] == view.scenarios[-1]
         ]
         where = f"{view.scenarios[-1]}{', with nothing restored' * ('plan' in found.dims)}"
@@ -138,3 +140,54 @@ def _of_grid(result: Result, view: GridFigures, found: xr.Dataset) -> list[str]:
         f"years is from {percent(float(cover.min()))} to {percent(float(cover.max()))}. Most runs "
         f"end under 1% in {format(int(lost.sum()), ',') if lost.any() else 'none'} of them."
     ]
+
+
+def _methods(result: Result) -> list[str]:
+    about = result.record["grids"]
+    study, runs, said = result.record["study"], about["runs"], []
+    if found := result.grids.get("grid"):
+        names = [
+            *about["axes"],
+            *(n for n in ("scenario", "plan", "reef") if found.sizes.get(n, 1) > 1),
+        ]
+        crossed = joined([f"{name} ({_levels(found[name].values.tolist())})" for name in names])
+        said.append(
+            f"A grid of {runs['grid']:,} runs to year {int(found.year[-1])} "
+            + (f"crossed {crossed}, on shared random numbers." if names else "had one cell.")
+        )
+    for axis, cases in study.get("grid", {}).get("cases", {}).items():
+        each = (
+            f"'{case}' has {settings_text(keys) or 'no change'}" for case, keys in cases.items()
+        )
+        said.append(f"Of the cases of {axis}, {'; '.join(each)}.")
+    groups = joined(list(about["groups"]))
+    if "sobol" in runs:
+        said.append(
+            "Sobol indices (Saltelli et al. 2010) split the variance among these independent "
+            f"groups: {groups}. They took {study['uncertainty']['samples']:,} samples, and "
+            f"{runs['sobol']:,} runs."
+        )
+    if "one_at_a_time" in runs:
+        said.append(
+            f"In {runs['one_at_a_time']:,} runs, one group at a time varied while the others were "
+            f"held at their centres{'' if 'sobol' in runs else f': {groups}'}."
+        )
+    return [" ".join(said)]
+
+
+def _levels(levels: list[Any]) -> str:
+    texts = list(map(level_text, levels))
+    if len(texts) <= _MOST_LEVELS:
+        return ", ".join(texts)
+    return f"{len(texts):,} levels" + f", {texts[0]} to {texts[-1]}" * (
+        not isinstance(levels[0], str)
+    )
+
+
+def settings_text(keys: dict[str, Any]) -> str:
+    def plain(value: Any) -> str:
+        if isinstance(value, dict):
+            return settings_text(value)
+        return f"{value:,.10g}" if isinstance(value, float) else level_text(value)
+
+    return ", ".join(f"{key} {plain(value)}" for key, value in keys.items())

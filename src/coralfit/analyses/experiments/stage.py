@@ -2,8 +2,9 @@
 
 import re
 import shutil
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,60 +12,121 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from coralfit.analyses.calibration.calibrator import CHECKPOINTS
-from coralfit.analyses.experiments import notes as grid_notes
-from coralfit.analyses.experiments import tables as grid_tables
+from coralfit.analyses.experiments.axes import values_of
+from coralfit.analyses.experiments.costs import experiment_work
+from coralfit.analyses.experiments.groups import grouped, with_centre
 from coralfit.analyses.experiments.job import Job
 from coralfit.analyses.experiments.jobs import jobs_of, kept_bytes, labels_of
-from coralfit.analyses.experiments.plan import GridPlan
-from coralfit.analyses.experiments.store import new_store
+from coralfit.analyses.experiments.notes import of_result
+from coralfit.analyses.experiments.plan import GridPlan, plan_grid
+from coralfit.analyses.experiments.store import new_grid_file
 from coralfit.analyses.experiments.streaming import Stream
+from coralfit.analyses.experiments.tables import tables_of
 from coralfit.analyses.experiments.workers import Workers
-from coralfit.analyses.heat.plan import Reefs
-from coralfit.analyses.projection.simulating import Simulator
+from coralfit.analyses.projection.stage import Projection
+from coralfit.analyses.stage import Outputs, Stage
 from coralfit.core import storage
+from coralfit.core.errors import InputError
+from coralfit.core.fingerprint import fingerprint
+from coralfit.core.limits import Work
 from coralfit.core.notes import Note
 from coralfit.core.source import code_digest
-from coralfit.core.store import Stages, fingerprint
-from coralfit.population.experiment import World
+from coralfit.core.store import CHECKPOINTS, Store
+from coralfit.drivers.daily.influence import DAILY_RANK
+from coralfit.population.changes import Times, varies
+from coralfit.population.experiment import Experiment
 
 _TITLES = {"grid": "the grid", "sobol": "Sobol indices", "one_at_a_time": "one group at a time"}
 _KEY_LENGTH = 24
 
 
-def run_grids(
-    plan: GridPlan,
-    world_with: Callable[[int], World],
-    simulator: Simulator,
-    reefs: Reefs | None,
-    workers: Workers,
-) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """Return the tables, and the record."""
-    stages, tables, notes = simulator.stages, dict[str, pd.DataFrame](), list[Note]()
-    jobs = jobs_of(simulator.study, plan, world_with, len(reefs.places) if reefs else 1)
-    for name, job in jobs.items():
-        labels = labels_of(job, reefs).assign_attrs(simulated=int(simulator.study.simulated))
-        key = fingerprint(job, reefs and reefs.places, labels.attrs, code_digest())
-        write = partial(_write, name, job, labels, workers, stages)
-        with storage.opened(stages.streamed(f"grids/{name}", "grid", key, write), "grid") as found:
-            tables |= grid_tables.tables_of(name, found, job, notes)
-            notes += grid_notes.of_result(name, found, job)
-    if "grid" in jobs and not jobs["grid"].recording.keep_runs and plan.options.keep_runs is None:
-        size = kept_bytes(jobs["grid"]) / 1e9
-        text = (
-            f"holds summaries only. Its runs would take {size:.1f} GB; grid.keep_runs keeps them."
-        )
-        notes.append(Note("grid", text))
-    stages.messenger.tell(notes)
+class Experiments(Stage):
+    needs = (Projection,)
+    tables = ("grid", "grid_by_year", "grid_by_size", "grid_differences", "sobol", "one_at_a_time")
 
-    world, groups = job.world, job.design.groups
-    return tables, {
-        "axes": [axis.name for axis in plan.axes],
-        "cover": plan.cover,
-        "runs": {name: job.runs for name, job in jobs.items()},
-        "draws": list(jobs["grid"].design.shape) if "grid" in jobs else None,
-        "groups": {g: [n for n, own in world.group_of.items() if own == g] for g in groups},
-    }
+    planned: GridPlan | None = None
+    grid: tuple[Job, Path]
+    """The job of any grid, and its file."""
+
+    def plan(self) -> None:
+        self.projection = self.earlier(Projection)
+        if self.study.has_grid or self.study.uncertainty:
+            self.planned = plan_grid(self.study, self.projection, self.notes)
+        elif self.shared.scheduler is not None:
+            text = "is not used, since the study has no [grid], [uncertainty] or [restoration]"
+            self.notes.append(Note("scheduler", text, warning=True))
+
+    def work(self) -> Iterable[Work]:
+        if not self.planned:
+            return ()
+        costs, has_future = self.projection.parameters.costs, bool(self.projection.heat.future)
+        return experiment_work(self.study, self.planned, costs, self.projection.series, has_future)
+
+    def run(self) -> Outputs:
+        if not (plan := self.planned):
+            return Outputs(record={"grids": None})
+        plans = {name: one for stage in self.shared.stages for name, one in stage.plans().items()}
+        jobs = jobs_of(self.study, plan, partial(self._experiment, plan), plans)
+        workers, made = (
+            Workers(self.study.threads, self.shared.scheduler),
+            dict[str, pd.DataFrame](),
+        )
+        for name, job in jobs.items():
+            labels = labels_of(job, self.inputs.places).assign_attrs(
+                simulated=int(self.study.simulated)
+            )
+            key = fingerprint(job, self.inputs.places, labels.attrs, code_digest())
+            write = partial(_write, name, job, labels, workers, self.store)
+            path = self.store.streamed(f"grids/{name}", "grid", key, write)
+            with storage.opened(path, "grid") as stored:
+                made |= tables_of(name, stored, job, self.notes)
+                self.notes += of_result(name, stored, job)
+            if name == "grid":
+                self.grid = job, path
+        if (
+            "grid" in jobs
+            and not jobs["grid"].recording.keep_runs
+            and plan.options.keep_runs is None
+        ):
+            size = kept_bytes(jobs["grid"]) / 1e9
+            text = (
+                f"holds only summaries, since its runs would take {size:.1f} GB. To keep them, "
+                "set grid.keep_runs = true."
+            )
+            self.notes.append(Note("grid", text))
+        group_of = job.experiment.group_of
+        about = {
+            "axes": [axis.name for axis in plan.axes],
+            "cover": plan.cover,
+            "runs": {name: job.runs for name, job in jobs.items()},
+            "draws": list(jobs["grid"].design.shape) if "grid" in jobs else None,
+            "groups": {
+                g: [n for n, own in group_of.items() if own == g] for g in job.design.groups
+            },
+        }
+        return Outputs(made, {"grids": about})
+
+    def _experiment(self, plan: GridPlan, count: int) -> Experiment:
+        """Return the projection with its parameters in independent groups, and their centres."""
+        experiment = self.projection.experiment(count)
+        draws, group_of = experiment.draws, experiment.group_of
+        if not self.projection.calibration.planned:
+            fit_of = plan.fit_of | {
+                "density_dependence": plan.fit_of.get("recruit_crowding"),
+                DAILY_RANK: None,
+            }
+            group_of = grouped(
+                {n: fit for n, fit in fit_of.items() if n in draws and varies(draws[n])}
+            )
+        for name in plan.bounds:
+            values = values_of(plan.axes, name)
+            if values and name not in draws:
+                raise InputError(
+                    f"grid: no form that the draws take has {name}. Remove it from the grid."
+                )
+            for times in (value for value in values if isinstance(value, Times)):
+                self.notes += times.warnings("grid", name, draws[name])
+        return replace(experiment, draws=with_centre(draws, group_of), group_of=group_of)
 
 
 def _write(
@@ -72,11 +134,11 @@ def _write(
     job: Job,
     labels: xr.Dataset,
     workers: Workers,
-    stages: Stages,
+    store: Store,
     path: Path,
     attributes: dict[str, Any],
 ) -> None:
-    messenger, checkpoints = stages.messenger, (stages.folder or path.parent) / CHECKPOINTS
+    messenger, checkpoints = store.messenger, (store.folder or path.parent) / CHECKPOINTS
     stream = Stream(job, checkpoints / f"{name}-{attributes['stage_key'][:_KEY_LENGTH]}")
     if (left := stream.runs_left()) < job.runs:
         messenger.say(f"resumed: {_TITLES[name]}, with {left:,} of {job.runs:,} runs left")
@@ -84,8 +146,8 @@ def _write(
         messenger.say("The scheduler has no workers yet, so the runs wait for some.")
     with messenger.task(f"{_TITLES[name]}, {job.runs:,} runs", left) as advance:
         stream.run(workers, advance)
-        with new_store(path, job, labels.assign_attrs(attributes)) as store:
-            stream.write(store)
+        with new_grid_file(path, job, labels.assign_attrs(attributes)) as file:
+            stream.write(file)
     # With its own go the chunks of earlier settings.
     for folder in checkpoints.iterdir():
         if re.fullmatch(rf"{name}-[0-9a-f]{{{_KEY_LENGTH}}}", folder.name):

@@ -16,7 +16,7 @@ import xarray as xr
 from coralfit.analyses.experiments.job import REGION, Job
 from coralfit.core.files import replacing
 from coralfit.core.storage import as_netcdf
-from coralfit.population.population import UNITS
+from coralfit.population.experiment import UNITS
 
 _UNITS = UNITS | {
     "years_to_recover": "years to recover",  # plain "years" would be read as a time span
@@ -71,19 +71,19 @@ def _ctrl_c_between_writes(disk: _Disk) -> Iterator[None]:
 
 
 @contextmanager
-def new_store(path: Path, job: Job, labels: xr.Dataset) -> Iterator["Store"]:
+def new_grid_file(path: Path, job: Job, labels: xr.Dataset) -> Iterator["GridFile"]:
     """`labels` has the coordinates and attributes. A dimension that it lacks is left out."""
     with replacing(path) as scratch:
         scratch.write_bytes(as_netcdf(xr.DataTree(labels)))
         with _Disk(scratch, "r+") as disk, _ctrl_c_between_writes(disk):
             try:
                 with h5py.File(disk, "r+") as file, h5netcdf.File(file, "a") as labelled:
-                    yield Store(disk, file, labelled, job, labels.sizes)
+                    yield GridFile(disk, file, labelled, job, labels.sizes)
             finally:
                 disk.check()
 
 
-class Store:
+class GridFile:
     def __init__(
         self,
         disk: _Disk,

@@ -8,7 +8,7 @@ import numpy as np
 
 from coralfit.analyses.experiments.checkpoint import Checkpoint, is_whole, save
 from coralfit.analyses.experiments.job import REGION, Arrays, Block, Job, Part
-from coralfit.analyses.experiments.store import Store
+from coralfit.analyses.experiments.store import GridFile
 from coralfit.analyses.experiments.workers import Workers
 from coralfit.core.messenger import Advance
 
@@ -71,7 +71,7 @@ class Stream:
         for file in () if job.recording.keep_runs else files:
             file.unlink()
 
-    def write(self, store: Store) -> None:
+    def write(self, store: GridFile) -> None:
         """Put every part in its place. Reefs are summed in order, whatever ran them."""
         job, sums = self.job, Arrays()
         for part in job.parts():
@@ -90,7 +90,7 @@ class Stream:
                         store.write_summary(name, f"{REGION}_{kind}", part.place, values)
                 sums = Arrays()
 
-    def _write_runs(self, store: Store, file: Path, place: dict, block: Block) -> None:
+    def _write_runs(self, store: GridFile, file: Path, place: dict, block: Block) -> None:
         for name, _, values in _load(file, runs=True):
             store.write_runs(name, place | {"draw": block[0], "heat_draw": block[1]}, values)
 

@@ -1,18 +1,15 @@
 """The summaries of grids, as tables."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 import xarray as xr
 
 from coralfit.analyses.experiments.job import REGION, Job
-from coralfit.analyses.heat.plan import ALL_REEFS
-from coralfit.analyses.restoration.works import NOTHING
 from coralfit.core.notes import Note
 from coralfit.core.spreadsheet import rounded
+from coralfit.drivers.heat import ALL_REEFS
 
-TABLES = (
-    *("grid", "grid_by_year", "grid_by_size", "grid_differences", "restoration"),
-    *("sobol", "one_at_a_time"),
-)
 _MOST_ROWS = 1_000_000  # what a spreadsheet opens
 _LABELS = (
     "reef",
@@ -27,37 +24,55 @@ _LABELS = (
 )
 
 
-def tables_of(name: str, found: xr.Dataset, job: Job, notes: list[Note]) -> dict[str, pd.DataFrame]:
-    def stored(dimensions: tuple[str, ...], *kinds: str) -> list[tuple[str, str]]:
-        names = [n for n, own in job.recording.dimensions.items() if own == dimensions]
-        return [(n, f"{n}_{kind}") for kind in kinds for n in names if f"{n}_{kind}" in found]
-
-    def both(kind: str) -> list[tuple[str, str]]:
-        return stored((), f"{REGION}_{kind}", kind)
-
-    wanted = {name: stored(("year",), "summary") + both("summary")}
+def tables_of(
+    name: str, stored: xr.Dataset, job: Job, notes: list[Note]
+) -> dict[str, pd.DataFrame]:
+    over_years = _variables(
+        stored, job, ("year",), f"{REGION}_summary" if job.reefs > 1 else "summary"
+    )
+    wanted = {name: over_years + outcomes(stored, job, "summary")}
     if name == "grid":
         wanted = {
-            "grid": both("summary"),
-            "grid_by_year": stored(("year",), f"{REGION}_summary" if job.reefs > 1 else "summary"),
-            "grid_by_size": stored(("size_year", "size_class"), "summary"),
-            "grid_differences": both("difference"),
-            "restoration": both("benefit"),
+            "grid": outcomes(stored, job, "summary"),
+            "grid_by_year": over_years,
+            "grid_by_size": _variables(stored, job, ("size_year", "size_class"), "summary"),
+            "grid_differences": outcomes(stored, job, "difference"),
         }
+    tables = as_tables(wanted, name, stored, job, notes)
+    if "grid_differences" in tables:
+        table, against = tables["grid_differences"], stored.attrs["against"]
+        tables["grid_differences"] = table[table.scenario != against].assign(against=against)
+    return tables
+
+
+def outcomes(stored: xr.Dataset, job: Job, kind: str) -> list[tuple[str, str]]:
+    """Return each outcome of a whole run, with its stored name: for the region, and by reef."""
+    return _variables(stored, job, (), f"{REGION}_{kind}") + _variables(stored, job, (), kind)
+
+
+def _variables(
+    stored: xr.Dataset, job: Job, dimensions: tuple[str, ...], kind: str
+) -> list[tuple[str, str]]:
+    names = [name for name, own in job.recording.dimensions.items() if own == dimensions]
+    return [(name, f"{name}_{kind}") for name in names if f"{name}_{kind}" in stored]
+
+
+def as_tables(
+    wanted: Mapping[str, list[tuple[str, str]]],
+    name: str,
+    stored: xr.Dataset,
+    job: Job,
+    notes: list[Note],
+) -> dict[str, pd.DataFrame]:
     tables, order = {}, [*(axis.name for axis in job.axes), *_LABELS, *job.design.statistics]
     for stem, variables in wanted.items():
-        rows = sum(found[key].size for _, key in variables) // len(job.design.statistics)
+        rows = sum(stored[key].size for _, key in variables) // len(job.design.statistics)
         if rows > _MOST_ROWS:
             text = f"would have {rows:,} rows, so its numbers are only in grids/{name}.nc"
             notes.append(Note(f"{stem}.csv", text))
         elif rows:
-            table = pd.concat([_rows(found, *one) for one in variables], ignore_index=True)
+            table = pd.concat([_rows(stored, *one) for one in variables], ignore_index=True)
             tables[stem] = table[[column for column in order if column in table]]
-    if "grid_differences" in tables:
-        table, against = tables["grid_differences"], found.attrs["against"]
-        tables["grid_differences"] = table[table.scenario != against].assign(against=against)
-    if "restoration" in tables:
-        tables["restoration"] = tables["restoration"][tables["restoration"].plan != NOTHING]
     return tables
 
 

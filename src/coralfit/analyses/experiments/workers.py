@@ -88,7 +88,7 @@ def _on_worker(chunk: Chunk, code: str) -> Arrays:
 
 
 @contextmanager
-def workers_of(scheduler: Scheduler, threads: int | None) -> Iterator[Workers]:
+def client_of(scheduler: Scheduler) -> Iterator[Any]:
     """Connect to a scheduler's address for the block. A Client is left open for its owner."""
     with ExitStack() as stack:
         if isinstance(scheduler, str):
@@ -98,7 +98,7 @@ def workers_of(scheduler: Scheduler, threads: int | None) -> Iterator[Workers]:
                 f"scheduler: is a {type(scheduler).__name__}. Give a Dask Client, or an address "
                 "such as tcp://host:8786."
             )
-        yield Workers(threads, scheduler)
+        yield scheduler
 
 
 def _connected(address: str) -> Any:

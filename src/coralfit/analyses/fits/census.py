@@ -13,10 +13,11 @@ import xarray as xr
 from coralfit.analyses.fits.forms import build_one, fingerprint_of
 from coralfit.analyses.keys import Study
 from coralfit.core.errors import InputError
+from coralfit.core.fingerprint import fingerprint
 from coralfit.core.notes import Note, spans
 from coralfit.core.seeds import generator
 from coralfit.core.size import measure_of
-from coralfit.core.store import Stages, fingerprint
+from coralfit.core.store import Store
 from coralfit.inference import curves
 from coralfit.inference.assemble import refit_without
 from coralfit.inference.definition import Run
@@ -52,7 +53,7 @@ def census_year(study: Study, models: dict[str, Model], notes: list[Note]) -> in
 
 
 def check_census(
-    study: Study, models: dict[str, Model], colonies: pd.DataFrame, year: int, stages: Stages
+    study: Study, models: dict[str, Model], colonies: pd.DataFrame, year: int, stages: Store
 ) -> xr.Dataset:
     """Test the first form of each model. The best one was chosen with this census in view."""
     survival, growth = models["survival"], models["growth"]
@@ -64,7 +65,7 @@ def check_census(
         return predict_census(colonies, year, survival, rebuild, study.sampling, run)
 
     key = fingerprint(colonies, year, *(fingerprint_of(m, study) for m in (survival, growth)))
-    census = stages.simulation("census", key, compute)
+    census = stages.simulation("census", compute, key)
     stages.messenger.tell(Note(**note) for note in json.loads(census.attrs["notes"]))
     return census
 

@@ -8,13 +8,14 @@ from coralfit.analyses.fits.forms import build_models, fingerprint_of
 from coralfit.analyses.fits.plan import Plan
 from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import Study
+from coralfit.core.fingerprint import fingerprint
 from coralfit.core.fit import Fit
-from coralfit.core.store import Stages, fingerprint
+from coralfit.core.store import Store
 from coralfit.inference.assemble import fit_model
 from coralfit.inference.model import Model
 
 
-def obtain_fits(plan: Plan, inputs: Inputs, study: Study, stages: Stages) -> dict[str, Fit]:
+def obtain_fits(plan: Plan, inputs: Inputs, study: Study, stages: Store) -> dict[str, Fit]:
     """Return every fit by label. Saved ones are copied in, so that a result stands alone."""
 
     def sample(model: Model) -> xr.DataTree:

@@ -14,10 +14,10 @@ from coralfit.analyses.fits.sources import stated_root
 from coralfit.analyses.keys import Study
 from coralfit.core.comparison import same_rows
 from coralfit.core.errors import InputError
+from coralfit.core.fingerprint import fingerprint
 from coralfit.core.fit import Fit
 from coralfit.core.notes import Note, count
 from coralfit.core.source import code_digest
-from coralfit.core.store import fingerprint
 from coralfit.inference.formula import variables_of, with_terms
 from coralfit.inference.model import Model
 from coralfit.inference.options import FitOptions, each_of

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from coralfit.analyses.heat.plan import Future, Past
-from coralfit.analyses.inputs import Inputs
+from coralfit.analyses.heat.plan import Future
 from coralfit.analyses.keys import Study
 from coralfit.core.diagnostics import MAX_R_HAT, r_hat
+from coralfit.core.fingerprint import fingerprint
 from coralfit.core.notes import Note, count, listed, spans
-from coralfit.core.source import code_digest
-from coralfit.core.store import Stages, fingerprint
+from coralfit.core.store import Store
 from coralfit.core.threads import in_threads
 from coralfit.drivers.bias import MIDDLE, BiasCorrection
 from coralfit.drivers.future import FutureHeat
+from coralfit.drivers.heat import ObservedHeat
 from coralfit.drivers.heat_model import Design, ModelledHeat, Sampler
 from coralfit.drivers.runs import ClimateRuns, RunHeat
 from coralfit.drivers.scenarios import overlap
@@ -27,11 +27,8 @@ _LARGE_RISE = 1.0
 
 
 def future_heat(
-    study: Study, inputs: Inputs, stages: Stages
-) -> tuple[FutureHeat | None, dict[str, Any] | None]:
-    future, past = inputs.future, inputs.past
-    if future is None or past is None:
-        return None, None
+    study: Study, future: Future, past: ObservedHeat, store: Store
+) -> tuple[FutureHeat, dict[str, Any]]:
     if future.runs is None:
         return _warmed(study, future)
 
@@ -53,18 +50,18 @@ def future_heat(
     }
     correction, years = None, future.bias_years
     if years is not None:
-        correction, corrected = _correction(runs, years, past, stages)
+        correction, corrected = _correction(runs, years, past, store)
         about["bias_years"] = years[[0, -1]].tolist()
         about["corrected_overlap"] = beside_record(corrected)
     about["bias_error_drawn"] = correction is not None
     about["too_short_to_correct"] = correction is None and options.bias_correction is None
     if options.heat == "model":
-        return replace(_modelled(study, future, runs, stages), correction=correction), about
+        return replace(_modelled(study, future, runs, store), correction=correction), about
     return RunHeat(future.scenarios, future.years, study.seed, runs, correction), about
 
 
 def _correction(
-    runs: ClimateRuns, years: np.ndarray, past: Past, stages: Stages
+    runs: ClimateRuns, years: np.ndarray, past: ObservedHeat, store: Store
 ) -> tuple[BiasCorrection, ClimateRuns]:
     """Return the correction, and the runs of these years as its central value leaves them."""
     dhw, models = runs.dhw[:, :, years - runs.years[0]], runs.ensemble.model_of_series
@@ -89,11 +86,11 @@ def _correction(
             "record. Check that both are for the same place."
         )
         notes.append(Note("bias correction", text, warning=True))
-    stages.messenger.tell(notes)
+    store.messenger.tell(notes)
     return correction, replace(runs, years=years, dhw=correction.central(dhw, models))
 
 
-def _modelled(study: Study, future: Future, runs: ClimateRuns, stages: Stages) -> ModelledHeat:
+def _modelled(study: Study, future: Future, runs: ClimateRuns, store: Store) -> ModelledHeat:
     design, places = Design.of(runs.ensemble, len(runs.years)), dict[str, int]()
     fit_of_reef = np.array([places.setdefault(fingerprint(own), len(places)) for own in runs.dhw])
 
@@ -115,21 +112,20 @@ def _modelled(study: Study, future: Future, runs: ClimateRuns, stages: Stages) -
 
     def compute() -> xr.Dataset:
         fits, reefs = [], np.unique(fit_of_reef, return_index=True)[1]
-        with stages.messenger.task("fit the heat model", len(reefs)) as advance:
+        with store.messenger.task("fit the heat model", len(reefs)) as advance:
             for one in in_threads(fit, reefs, study.threads):
                 fits.append(one)
                 advance(1)
         return xr.concat(fits, "fit").assign(fit_of_reef=("reef", fit_of_reef))
 
-    key = fingerprint(runs, study.seed, code_digest())
-    found = stages.simulation("heat_model", key, compute)
+    found = store.simulation("heat_model", compute, runs, study.seed)
     if failed := int((~(found["r_hat"].values <= MAX_R_HAT)).sum()):
         text = (
             f"FAILED its diagnostics: R-hat is up to {float(found['r_hat'].max()):.3f} in "
             f"{count(failed, 'fit')}, and should be at most {MAX_R_HAT}. Compare the results with "
             'those of projection.heat = "runs".'
         )
-        stages.messenger.tell([Note("heat model", text, warning=True)])
+        store.messenger.tell([Note("heat model", text, warning=True)])
     return ModelledHeat(
         future.scenarios,
         future.years,

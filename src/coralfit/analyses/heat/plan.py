@@ -9,66 +9,17 @@ from coralfit.analyses.keys import Study, site_of
 from coralfit.core.errors import InputError
 from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note, count, spans
-from coralfit.drivers.by_reef import heat_by_reef
 from coralfit.drivers.daily_heat import DailyHeat
-from coralfit.drivers.runs import LABELS, ClimateRuns, Ensemble
+from coralfit.drivers.heat import ObservedHeat
+from coralfit.drivers.runs import LABELS, ClimateRuns
 from coralfit.drivers.scenarios import pick_scenarios
 from coralfit.drivers.warming import Summers, WarmedSeasons
 from coralfit.io.options import ProjectionOptions, WarmingOptions
-from coralfit.surveys.heat.many_reefs import PLACE
 from coralfit.surveys.heat.warming import years_of
 
-ALL_REEFS = "all reefs"
 FEWEST_YEARS = 10
 """For a bias correction, a heat model or a trend."""
 _FEWEST_SUMMERS = 5
-
-
-@dataclass(frozen=True)
-class Reefs:
-    """All the reefs of a table of climate runs."""
-
-    places: pd.DataFrame
-    runs: ClimateRuns
-
-    @classmethod
-    def of(cls, table: pd.DataFrame) -> "Reefs":
-        places = table[PLACE].groupby("reef", as_index=False).first()
-        if ALL_REEFS in set(places.reef):
-            raise InputError(
-                f"projection: '{ALL_REEFS}' names their mean in the results. Rename that reef."
-            )
-        labels, dhw = (
-            table[LABELS].drop_duplicates(ignore_index=True),
-            table.drop(columns=[*LABELS, *PLACE]),
-        )
-        by_series = dhw.to_numpy("f4").reshape(len(labels), len(places), -1)
-        years = np.array(list(map(int, dhw.columns)))
-        return cls(places, ClimateRuns(Ensemble(labels), years, by_series.swapaxes(0, 1).copy()))
-
-
-@dataclass(frozen=True)
-class Past:
-    """Observed heat by (reef, year)."""
-
-    years: np.ndarray
-    dhw: np.ndarray
-    other_survival: np.ndarray
-
-    @classmethod
-    def of(cls, record: pd.DataFrame | None, reefs: Reefs | None, messenger: Messenger) -> "Past":
-        if record is None:
-            return cls(np.arange(0), *np.empty((2, len(reefs.places) if reefs else 1, 0)))
-        if not reefs:
-            columns = (np.array([record[name]]) for name in ("dhw", "other_survival"))
-            return cls(record.year.to_numpy(), *columns)
-        notes: list[Note] = []
-        past = cls(*heat_by_reef(record, reefs.places.reef.to_numpy(), "projection", notes))
-        messenger.tell(notes)
-        return past
-
-    def within(self, kept: np.ndarray) -> "Past":
-        return Past(self.years[kept], self.dhw[:, kept], self.other_survival[:, kept])
 
 
 @dataclass(frozen=True)
@@ -89,7 +40,7 @@ class Future:
 
 
 def from_runs(
-    options: ProjectionOptions, runs: ClimateRuns, past: Past, messenger: Messenger
+    options: ProjectionOptions, runs: ClimateRuns, past: ObservedHeat, messenger: Messenger
 ) -> Future:
     table = runs.mean_table()
     chosen = pick_scenarios(table, options.scenarios)
@@ -109,7 +60,7 @@ def _bias_years(
     options: ProjectionOptions,
     runs: ClimateRuns,
     scenarios: list[str],
-    past: Past,
+    past: ObservedHeat,
     messenger: Messenger,
 ) -> np.ndarray | None:
     """Return the years by which the runs are corrected, or None if they stay as they are."""
@@ -138,7 +89,11 @@ def daily_heat(study: Study, days: pd.DataFrame | None, needed_for: str) -> Dail
 
 
 def from_warming(
-    study: Study, warming: pd.DataFrame, days: pd.DataFrame | None, past: Past, messenger: Messenger
+    study: Study,
+    warming: pd.DataFrame,
+    days: pd.DataFrame | None,
+    past: ObservedHeat,
+    messenger: Messenger,
 ) -> Future:
     options = study.projection or ProjectionOptions()
     for key in ("heat", "bias_correction", "all_reefs"):
@@ -177,7 +132,7 @@ def from_warming(
 def _projected_years(
     options: ProjectionOptions,
     extent: pd.DataFrame,
-    past: Past,
+    past: ObservedHeat,
     messenger: Messenger,
 ) -> np.ndarray:
     """`extent` has the first and last year of each run, as `min` and `max`."""

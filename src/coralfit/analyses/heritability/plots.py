@@ -15,7 +15,7 @@ from coralfit.analyses.heritability.drawing import (
 from coralfit.analyses.heritability.tables import labels_of, main_moderator
 from coralfit.core.fit import Fit
 from coralfit.core.intervals import DEFAULT_INTERVAL
-from coralfit.report.plotting import new_axes
+from coralfit.plots.figures import new_axes
 from coralfit.vital_rates.meta_analysis.analysis import MetaAnalysis
 from coralfit.vital_rates.meta_analysis.margins import By
 

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from coralfit.analyses.heritability import plots as meta
 from coralfit.analyses.heritability.drawing import MOST_LABELS
 from coralfit.analyses.heritability.tables import NAMES, main_moderator
+from coralfit.analyses.reporting import PageSection, ReportPart
 from coralfit.core.result import Result
-from coralfit.report.figures import as_address
-from coralfit.report.plotting import titled
-from coralfit.report.summary import best_meta_analysis
+from coralfit.plots.figures import as_address, titled
+from coralfit.plots.numbers import h2, with_interval
 from coralfit.vital_rates.meta_analysis.analysis import MetaAnalysis
 
 _QUANTITIES = {
@@ -33,9 +33,20 @@ _QUANTITIES = {
 }
 
 
-def section(result: Result) -> dict[str, Any] | None:
-    if not (label := best_meta_analysis(result)):
-        return None
+class HeritabilityReport(ReportPart):
+    def findings(self) -> list[str]:
+        return _heritability(self.result)
+
+    def sections(self) -> list[PageSection]:
+        if not (label := best_meta_analysis(self.result)):
+            return []
+        contents = {"meta": _contents(self.result, label)}
+        return [
+            PageSection("heritability", "Heritability", "heritability/heritability.html", contents)
+        ]
+
+
+def _contents(result: Result, label: str) -> dict[str, Any]:
     fit, interval = result.fits[label], result.record["study"]["interval"]
     tables: dict[str, Any] = {
         name: [] if table is None else table[table.model == label].to_dict("records")
@@ -74,3 +85,28 @@ def section(result: Result) -> dict[str, Any] | None:
             image((8, 3.6), lambda ax: meta.plot_influence(fit, "estimate", ax=ax)),
         ],
     }
+
+
+def best_meta_analysis(result: Result) -> str | None:
+    if "heritability_forms" not in result.tables:
+        return None
+    labels = list(result.tables["heritability_forms"].model)
+    ranked = result.tables["comparison"].fit if "comparison" in result.tables else []
+    return str(next((label for label in ranked if label in labels), labels[0]))
+
+
+def _heritability(result: Result) -> list[str]:
+    said, table = [], result.tables["parameters"].query("parameter == 'heritability'")
+    for label, row in table.set_index("model").iterrows():
+        if label.startswith("experiment") and label in result.fits:
+            sense = result.fits[label].details["settings"]["type"]
+            said.append(f"The experiment's {sense}-sense heritability is {with_interval(row, h2)}.")
+    if label := best_meta_analysis(result):
+        fit = result.fits[label]
+        several = len(result.tables["heritability_forms"]) > 1
+        row = fit.summary(result.record["study"]["interval"]).iloc[0]
+        said.append(
+            f"From {len(fit.data):,} heritability estimates, {fit.details['predicted']} for "
+            f"{fit.details['target']} is {with_interval(row, h2)}{' in the best form' * several}."
+        )
+    return said

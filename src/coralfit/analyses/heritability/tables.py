@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from coralfit.core.fit import WHOLE_STUDY, Fit
-from coralfit.vital_rates.meta_analysis.analysis import MetaAnalysis as MetaAnalysis
-from coralfit.vital_rates.meta_analysis.margins import By as By
+from coralfit.vital_rates.meta_analysis.analysis import MetaAnalysis
 from coralfit.vital_rates.meta_analysis.moderators import cell_label
 from coralfit.vital_rates.meta_analysis.refits import EGGER
 

@@ -7,23 +7,24 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from coralfit.analyses.demography.plan import ANALYSED, Variant
-from coralfit.analyses.experiments.axes import Times
 from coralfit.analyses.fits.choosing import Choice
 from coralfit.analyses.fits.plan import Plan
 from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import Study
 from coralfit.analyses.parameters.draws import build_structure, draw_parameters
+from coralfit.analyses.parameters.variants import ANALYSED, Variant
 from coralfit.core.fit import Fit
 from coralfit.core.notes import Note
-from coralfit.core.source import code_digest
-from coralfit.core.store import Stages, fingerprint
+from coralfit.core.store import Store
 from coralfit.inference.groups import Group
+from coralfit.population.changes import Times
 from coralfit.population.kernel import Structure
 from coralfit.population.low_density.analysis import MESH_TOLERANCE, mesh_error
 from coralfit.population.low_density.fitted_rates import FittedRates
 
 Draws = dict[str, np.ndarray]
+Life = tuple[FittedRates, Draws]
+"""A population's life cycle at low density, with its draws."""
 _MOST_BINS = 1600
 
 
@@ -56,7 +57,7 @@ class Populations:
     fits: Mapping[str, Fit]
     choices: Mapping[str, Choice]
     inputs: Inputs
-    stages: Stages
+    store: Store
     variants: list[Variant]
     count: int
     _drawn: dict[tuple[str, int], Draws] = field(default_factory=dict, init=False)
@@ -91,7 +92,7 @@ class Populations:
                 bins *= 2
         if bins != options.bins:
             text = f"has {bins:,} bins, since with fewer, doubling them moved λ by over 1%"
-            self.stages.messenger.tell([Note("size mesh", text)])
+            self.store.messenger.tell([Note("size mesh", text)])
         return bins
 
     def _structure(self, group: Group, bins: int) -> Structure:
@@ -122,7 +123,7 @@ class Populations:
 
         def compute() -> xr.Dataset:
             found = {}
-            with self.stages.messenger.task("fit recruitment to sizes", len(draws)) as advance:
+            with self.store.messenger.task("fit recruitment to sizes", len(draws)) as advance:
                 for key, group in distinct.items():
                     found[key] = self._size_fit(group, draws[key])
                     advance(1)
@@ -130,9 +131,8 @@ class Populations:
 
         settings = (size_fit.rows, size_fit.options, size_fit.prior.words, self.study.seed)
         structures = [self.structure(group) for group in distinct.values()]
-        code = code_digest()
-        key = fingerprint(groups, list(map(analysed, draws.values())), structures, settings, code)
-        return self.stages.simulation("size_fit", key, compute)
+        rates = list(map(analysed, draws.values()))
+        return self.store.simulation("size_fit", compute, groups, rates, structures, settings)
 
     def draws(self, variant: Variant) -> Draws:
         draws = self._of_fits(variant.group, self.count)
@@ -145,9 +145,16 @@ class Populations:
                 # Another form's draws stay NaN.
                 draws[name] = 0 * draws.get(name, np.zeros(self.count)) + change
                 continue
-            self.stages.messenger.tell(change.warnings(variant.name, name, draws[name]))
+            self.store.messenger.tell(change.warnings(variant.name, name, draws[name]))
             draws[name] = change.of(draws[name])
         return draws
+
+    @cached_property
+    def lives(self) -> dict[str, Life]:
+        return {
+            one.name: (FittedRates(self.structure(one.group)), analysed(self.draws(one)))
+            for one in self.variants
+        }
 
     def more_of_own(self, count: int) -> Draws:
         """Return any number of draws of the study's own population."""

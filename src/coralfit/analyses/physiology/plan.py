@@ -9,12 +9,10 @@ from coralfit.analyses.fits.sources import Source
 from coralfit.analyses.heat.plan import Future, daily_heat
 from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import Study
-from coralfit.analyses.physiology.joining import OBSERVED
 from coralfit.analyses.physiology.keys import PhysiologyOptions
 from coralfit.analyses.physiology.likelihood import SURVEYED, Observations, Rates, Surveys
 from coralfit.analyses.physiology.priors import SOURCE, stated_parameters
 from coralfit.analyses.storms.keys import StormOptions
-from coralfit.analyses.storms.ocean import EVERY, along_path, paths_of
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, count, joined, spans
 from coralfit.drivers import dhw
@@ -23,8 +21,11 @@ from coralfit.drivers.daily.adaptation import MARGIN, STATION, days_of
 from coralfit.drivers.daily.record import Record
 from coralfit.drivers.daily.responses import MOST_LATITUDE, USUAL_OMEGA, aragonite_response
 from coralfit.drivers.daily_heat import DailyHeat
+from coralfit.drivers.ocean import EVERY, along_path, paths_of
 from coralfit.drivers.warming import WarmedSeasons
 
+OBSERVED = "observed"
+"""The scenario of the years on record."""
 _FEWEST_FOR_A_RANGE = 10
 
 
@@ -55,9 +56,9 @@ class PhysiologyPlan:
         return self.record.sst.iloc[spans[self.range_years[0]][0] : spans[self.range_years[-1]][1]]
 
 
-def plan_physiology(study: Study, inputs: Inputs, notes: list[Note]) -> PhysiologyPlan | None:
-    if not study.has_physiology:
-        return None
+def plan_physiology(
+    study: Study, inputs: Inputs, future: Future | None, notes: list[Note]
+) -> PhysiologyPlan:
     options = study.physiology or PhysiologyOptions()
     heat = daily_heat(study, inputs.days, "physiology: runs on")
     latitude = heat.latitude(study.latitude)
@@ -81,9 +82,9 @@ def plan_physiology(study: Study, inputs: Inputs, notes: list[Note]) -> Physiolo
     if len(range_years) < _FEWEST_FOR_A_RANGE and not {"t_low", "t_high"} <= stated.keys():
         text = f"its adapted range rests on only {count(len(range_years), 'year')} of SST"
         notes.append(Note(SOURCE, text, warning=True))
-    future, seasons = inputs.future, None
+    seasons = None
     if study.simulates and options.joins:
-        _check_join(study, inputs, record, future)
+        _check_join(inputs, record, future)
     elif study.physiology_only and options.mortality == "daily":
         notes.append(Note(SOURCE, "has no population to act on. Add `borrow` or tables.", True))
     if future and future.summers:
@@ -156,12 +157,8 @@ def _years_within(
     return years
 
 
-def _check_join(study: Study, inputs: Inputs, record: Record, future: Future | None) -> None:
+def _check_join(inputs: Inputs, record: Record, future: Future | None) -> None:
     apart = 'physiology.scales_growth = false and physiology.mortality = "dhw"'
-    if study.has_grid or study.uncertainty:
-        raise InputError(
-            f"physiology: cannot act on a grid, restoration or uncertainty. Set {apart}."
-        )
     if future and future.summers is None:
         raise InputError(
             "physiology: needs daily SST in the future too, which climate runs of DHW lack. Use "

@@ -4,11 +4,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from coralfit.analyses.physiology import drawing as draw
-from coralfit.analyses.physiology.joining import OBSERVED
+from coralfit.analyses.physiology.plan import OBSERVED
 from coralfit.analyses.physiology.priors import SOURCE
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.result import Result
-from coralfit.report.plotting import new_axes, titled
+from coralfit.plots.figures import new_axes, titled
 
 BY_YEAR = {
     "calcification": ("Calcification", "g/cm² of reef a year"),
@@ -33,7 +33,7 @@ def plot_physiology(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the daily model's health, thresholds or fit, or a variable of physiology.csv by year."""
-    if not result.record.get("physiology"):
+    if not result.record["physiology"]:
         raise InputError(f"{result.folder}: has no daily model. Add [physiology] and run it.")
     if kind not in _KINDS:
         raise InputError(f"There is no plot '{kind}'. {suggest(kind, _KINDS)}")

@@ -4,20 +4,62 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from coralfit.analyses.physiology.joining import OBSERVED
+from coralfit.analyses.parameters.report import not_estimated
+from coralfit.analyses.physiology.plan import OBSERVED
 from coralfit.analyses.physiology.plots import (
     BY_YEAR,
     fitted_rows,
     parameter_rows,
     plot_physiology,
 )
+from coralfit.analyses.physiology.priors import EVERY_PARAMETER
+from coralfit.analyses.reporting import (
+    EMCEE,
+    Failure,
+    MethodsPart,
+    PageSection,
+    ReportPart,
+    ensemble_words,
+)
 from coralfit.core.intervals import band
-from coralfit.core.notes import joined
+from coralfit.core.notes import count, joined, spans
 from coralfit.core.result import Result
-from coralfit.plots.numbers import h2, percent, with_interval
+from coralfit.core.size import AREA, MEASURES
+from coralfit.plots.figures import WIDTH, as_address
+from coralfit.plots.numbers import h2, number, percent, with_interval
 from coralfit.population.outcomes import LATE_YEARS
-from coralfit.report.figures import WIDTH, as_address
-from coralfit.report.meanings import meaning_of
+
+_TITLE = "Calcification and bleaching"
+
+
+class PhysiologyReport(ReportPart):
+    is_answer = True
+
+    @property
+    def ran(self) -> bool:
+        return bool(self.record["physiology"])
+
+    def failures(self) -> list[Failure]:
+        headline = (
+            "The daily model's calibration did NOT converge. Do not rely on what follows from it."
+        )
+        remedy = "Raise physiology.max_steps or physiology.walkers, or fix some parameters."
+        return [] if self.record["physiology"]["converged"] else [Failure(headline, [], remedy)]
+
+    def findings(self) -> list[str]:
+        return _findings(self.result)
+
+    def sections(self) -> list[PageSection]:
+        contents = {"physiology": _contents(self.result)}
+        return [PageSection("physiology", _TITLE, "physiology/physiology.html", contents)]
+
+    def methods(self) -> list[MethodsPart]:
+        assumed = not_estimated(self.result, self.record["physiology"]["parameters"], _meaning)
+        return [MethodsPart(_TITLE, _methods(self.result)), assumed]
+
+
+def _meaning(name: str) -> str:
+    return EVERY_PARAMETER[name].meaning
 
 
 def _figure(result: Result, kinds: list[str], columns: int, height: float) -> str:
@@ -61,9 +103,13 @@ def _undetermined(result: Result) -> list[str]:
 
 
 def join_words(result: Result) -> str:
-    options, said = result.record["physiology"]["options"], []
-    if "hindcast" not in result.tables:
+    if not (
+        result.record["physiology"]
+        and result.record["mesh"]
+        and result.record["size"] == MEASURES[AREA]
+    ):
         return ""
+    options, said = result.record["physiology"]["options"], []
     if options["scales_growth"]:
         said.append("Each year's calcification of living coral scales the population's growth.")
     if options["mortality"] == "daily":
@@ -74,9 +120,7 @@ def join_words(result: Result) -> str:
     return " ".join(said)
 
 
-def findings(result: Result) -> list[str]:
-    if not result.record.get("physiology"):
-        return []
+def _findings(result: Result) -> list[str]:
     past, *futures = _outlook(result)
     rate, of_living = (with_interval(past[f"calcification{end}"], h2) for end in ("", "_per_live"))
     text = f"In {past['years']}, living coral calcified {of_living} g/cm² a year, "
@@ -91,9 +135,8 @@ def findings(result: Result) -> list[str]:
     return [text, *_undetermined(result)]
 
 
-def section(result: Result) -> dict[str, Any] | None:
-    if not (about := result.record.get("physiology")):
-        return None
+def _contents(result: Result) -> dict[str, Any]:
+    about = result.record["physiology"]
     projects, values = "physiology_projection" in result.simulations, parameter_rows(result)
     yearly = ["calcification", "calcification_warming_only" if projects else "deaths"]
     yearly += ["calcification_per_live", "live_cover"]
@@ -111,10 +154,38 @@ def section(result: Result) -> dict[str, Any] | None:
         "rows": [
             {
                 "name": name,
-                "meaning": meaning_of(name),
+                "meaning": _meaning(name),
                 "value": values.loc[name],
                 **source,
             }
             for name, source in about["parameters"].items()
         ],
     }
+
+
+def _methods(result: Result) -> list[str]:
+    about = result.record["physiology"]
+    years = result.simulations["physiology"].year.values
+    said = [
+        "Health and calcification followed the daily model of Evenhuis et al. (2015), on the sea "
+        f"temperature of {spans(years)} at latitude {number(about['latitude'])}°, with the "
+        f"{about['options']['omega_response']} response to aragonite saturation. Its thresholds "
+        f"did not adapt. {join_words(result)}".strip()
+    ]
+    if "physiology_projection" in result.simulations:
+        future = result.simulations["physiology_projection"]
+        said[0] += (
+            f" It was projected over {spans(future.year.values)} under "
+            f"{joined(future.scenario.values.tolist())}, on recorded years that were resampled and "
+            "warmed."
+        )
+    if "physiology_calibration" in result.tables:
+        seen = result.tables["physiology_fit"]
+        rates = seen.variable == "calcification"
+        sizes = {"survey date": seen.date[~rates].nunique(), "calcification rate": rates.sum()}
+        said.append(
+            f"It was calibrated with {EMCEE} to "
+            f"{joined([count(int(n), noun) for noun, n in sizes.items() if n])}. "
+            + ensemble_words(result.tables["physiology_calibration"], about["converged"])
+        )
+    return said

@@ -1,65 +1,96 @@
-"""The stages of the daily model: its adapted range, its calibration, and its years."""
+"""The daily model in a study: its adapted range, its calibration, and its years."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from coralfit.analyses.calibration.calibrator import CHECKPOINTS
 from coralfit.analyses.fits.sources import Source, provenance
-from coralfit.analyses.keys import Study
+from coralfit.analyses.fits.stage import Fits
+from coralfit.analyses.heat.stage import Heat
+from coralfit.analyses.parameters.costs import BYTES_A_YEAR
 from coralfit.analyses.physiology import tables
-from coralfit.analyses.physiology.joining import OBSERVED, Join
 from coralfit.analyses.physiology.likelihood import DAYS_IN_A_YEAR
-from coralfit.analyses.physiology.plan import PhysiologyPlan
+from coralfit.analyses.physiology.plan import OBSERVED, PhysiologyPlan, plan_physiology
 from coralfit.analyses.physiology.priors import SOURCE, all_sources, central
 from coralfit.analyses.physiology.years import Years
+from coralfit.analyses.stage import Outputs, Stage
 from coralfit.core.errors import InputError
+from coralfit.core.fingerprint import fingerprint
+from coralfit.core.limits import Work
 from coralfit.core.notes import Note, spans
 from coralfit.core.seeds import generator
 from coralfit.core.source import code_digest
-from coralfit.core.store import Stages, fingerprint
+from coralfit.core.store import CHECKPOINTS
 from coralfit.drivers.daily import model as daily
 from coralfit.drivers.daily.adaptation import MARGIN, METHODS, NARROWEST, adapted_range, over_record
-from coralfit.inference.ensembles.posterior import calibrate_likelihood, draws_of
+from coralfit.drivers.daily.influence import DailyFuture, DailyInfluence
+from coralfit.drivers.daily.responses import aragonite_response
+from coralfit.drivers.drivers import Influence
+from coralfit.inference.ensembles.posterior import calibrate, draws_of
 from coralfit.inference.ensembles.sampler import Job, remove_checkpoints
 from coralfit.inference.ensembles.space import Space, tabled
 
 Draws = dict[str, np.ndarray]
+_SECONDS_A_DAY = 1e-7
 _NO_FIT = (
     "physiology: no values of its parameters can give these data. Check that t_high is above "
     "t_low, and widen physiology.parameters."
 )
 
 
-@dataclass
-class Physiologist:
-    study: Study
-    plan: PhysiologyPlan
-    stages: Stages
+class Physiology(Stage):
+    needs = (Fits, Heat)
+    tables = (
+        "physiology",
+        "physiology_range",
+        "physiology_calibration",
+        "physiology_fit",
+        "parameters",
+    )
+
+    planned: PhysiologyPlan
+
+    def plan(self) -> None:
+        if self.study.has_physiology:
+            future = self.earlier(Heat).future
+            self.planned = plan_physiology(self.study, self.inputs, future, self.notes)
+
+    def work(self) -> Iterator[Work]:
+        if not self.study.has_physiology:
+            return
+        plan, draws, days = self.planned, self.study.draws, len(self.planned.record.sst)
+        if plan.observations:
+            yield plan.options.work(SOURCE, 1, _SECONDS_A_DAY * days)
+        years = days / 365 + (
+            len(plan.future.scenarios) * len(plan.future.years) if plan.future else 0
+        )
+        yield Work(
+            f"Running the daily model for {draws:,} draws",
+            "draws, or project fewer years or scenarios",
+            seconds=draws * years * 365 * _SECONDS_A_DAY,
+            memory=draws * years * BYTES_A_YEAR,
+        )
 
     def _key(self, *depends_on: Any) -> str:
-        record = self.plan.record
-        code = code_digest()
+        record = self.planned.record
         dates = (str(record.sst.index[0]), record.spans)
-        return fingerprint(code, record.days, dates, self.study.seed, *depends_on)
+        return fingerprint(code_digest(), record.days, dates, self.study.seed, *depends_on)
 
     def _stage(self, name: str, compute: Callable[[], xr.Dataset], *depends_on: Any) -> xr.Dataset:
-        return self.stages.simulation(name, self._key(*depends_on), compute)
+        return self.store.simulation(name, compute, self._key(*depends_on))
 
     @cached_property
     def ranges(self) -> xr.Dataset:
-        plan, p = self.plan, central(self.plan.stated)
+        plan, p = self.planned, central(self.planned.stated)
         mmm = np.nan if plan.mmm is None else plan.mmm
         methods = [name for name in METHODS if name != "mmm" or plan.mmm is not None]
 
         def compute() -> xr.Dataset:
             sst, latitude, threads = plan.adapting, plan.record.latitude, self.study.threads
-            with self.stages.messenger.task("find the adapted range"):
+            with self.store.messenger.task("find the adapted range"):
                 ends = [adapted_range(sst, latitude, one, p, mmm, threads) for one in methods]
             found = dict(zip(("t_low", "t_high"), np.array(ends).T, strict=True))
             outputs, years = over_record(sst, latitude, p | found), len(sst) / DAYS_IN_A_YEAR
@@ -71,7 +102,11 @@ class Physiologist:
 
     @cached_property
     def sources(self) -> dict[str, Source]:
-        plan, method, years = self.plan, self.plan.options.range, spans(self.plan.range_years)
+        plan, method, years = (
+            self.planned,
+            self.planned.options.range,
+            spans(self.planned.range_years),
+        )
         origins = dict.fromkeys(("t_low", "t_high"), f"the {method} range of {years}")
         if method == "mmm":
             origins = {
@@ -91,22 +126,22 @@ class Physiologist:
 
     @cached_property
     def calibration(self) -> xr.Dataset | None:
-        data, study = self.plan.observations, self.study
+        data, study = self.planned.observations, self.study
         if not (data and self.priors):
             return None
         held = {n: s.value or 0.0 for n, s in self.sources.items() if n not in self.priors}
-        sampling = self.plan.options.model_dump(include={"walkers", "ensembles", "max_steps"})
+        sampling = self.planned.options.model_dump(include={"walkers", "ensembles", "max_steps"})
         depends_on = (data, self.priors, held, sampling, study.draws)
 
         def compute() -> xr.Dataset:
-            folder = self.stages.folder and self.stages.folder / CHECKPOINTS
+            folder = self.store.folder and self.store.folder / CHECKPOINTS
             checkpoint = folder and folder / self._key(*depends_on)[:24]
-            with self.stages.messenger.task("calibrate the daily model", 1) as advance:
-                job = Job(self.plan.options, study.seed, SOURCE, study.threads, checkpoint, advance)
-                space = Space.given(self.priors, held, [], 0)
-                found = calibrate_likelihood(
-                    data.log_likelihood, [space], study.draws, job, _NO_FIT
+            with self.store.messenger.task("calibrate the daily model", 1) as advance:
+                job = Job(
+                    self.planned.options, study.seed, SOURCE, study.threads, checkpoint, advance
                 )
+                space = Space.given(self.priors, held, [], 0)
+                found = calibrate(data.log_likelihood, [space], study.draws, job, _NO_FIT)
             if checkpoint:
                 remove_checkpoints(checkpoint.parent, checkpoint.name)
             return found
@@ -129,9 +164,13 @@ class Physiologist:
         return draws
 
     @cached_property
+    def years(self) -> Years:
+        return Years(self.planned, self.draws)
+
+    @cached_property
     def runs(self) -> dict[str, xr.Dataset]:
         """By scenario, the record first."""
-        plan, years = self.plan, Years(self.plan, self.draws)
+        plan, years = self.planned, self.years
         omega = {
             name: (path.index.to_numpy(), path.to_numpy()) for name, path in plan.omega.items()
         }
@@ -142,7 +181,7 @@ class Physiologist:
             summers = list(plan.future.summers.seasons) if plan.future.summers else []
             future = self._stage(
                 "physiology_projection",
-                lambda: years.future(np.array(summers), self.stages.messenger, self.study.threads),
+                partial(years.future, plan.future, self.store.messenger, self.study.threads),
                 *depends_on,
                 plan.seasons,
                 summers,
@@ -161,14 +200,28 @@ class Physiologist:
             for name, run in runs.items()
         }
 
-    @property
-    def join(self) -> Join | None:
-        options = self.plan.options
-        if not options.joins:
-            return None
-        if options.mortality == "daily" and "t_high" not in self.plan.stated:
+    def influences(self) -> list[Influence]:
+        return [self._influence] if self.study.joins_physiology else []
+
+    @cached_property
+    def _influence(self) -> DailyInfluence:
+        plan, options, future = self.planned, self.planned.options, None
+        if options.mortality == "daily" and "t_high" not in plan.stated:
             self._check_calibrated_threshold()
-        return Join(self.runs, options.scales_growth, options.mortality == "daily")
+        met = {
+            n: np.array([run.relative_calcification, run.deaths]) for n, run in self.runs.items()
+        }
+        if plan.future:
+            names, years = plan.future.scenarios, plan.future.years
+            omega = np.array([plan.omega_in(years, name) for name in names])[:, None]
+            rates = self.runs[OBSERVED].calcification_per_live.sel(year=plan.baseline)
+            baseline = rates.mean("year").where(lambda rate: rate > 0).values[:, None]
+            per_rate = aragonite_response(omega, options.omega_response) / baseline
+            future = DailyFuture(self.years.warmed, per_rate, np.array([met[n] for n in names]))
+        kills = options.mortality == "daily"
+        return DailyInfluence(
+            options.scales_growth, kills, plan.record.years, met[OBSERVED], future
+        )
 
     def _check_calibrated_threshold(self) -> None:
         assert self.calibration is not None
@@ -181,9 +234,10 @@ class Physiologist:
                 'of a bleaching year to [health], or use mortality = "dhw".'
             )
 
-    def run(self) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-        """Return the tables, and what run.json says of the daily model."""
-        plan, interval, notes = self.plan, self.study.interval, list[Note]()
+    def run(self) -> Outputs:
+        if not self.study.has_physiology:
+            return Outputs(record={"physiology": None})
+        plan, interval, notes = self.planned, self.study.interval, self.notes
         found = {
             "physiology": tables.by_scenario(self.runs, interval),
             "physiology_range": self.ranges.to_dataframe().reset_index(),
@@ -206,7 +260,6 @@ class Physiologist:
         found["parameters"] = tables.parameters(
             self.draws, sources, plan, self.study.seed, interval
         )
-        self.stages.messenger.tell(notes)
         about = {
             "latitude": plan.record.latitude,
             "range_years": plan.range_years[[0, -1]].tolist(),
@@ -218,4 +271,4 @@ class Physiologist:
             "converged": self.calibration is None or bool(self.calibration.attrs["converged"]),
             "confounded": confounded,
         }
-        return found, about
+        return Outputs(found, {"physiology": about})

@@ -7,26 +7,24 @@ import pandas as pd
 import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
-from coralfit.analyses.calibration import tables as calibration_tables
 from coralfit.analyses.fits.sources import Source
 from coralfit.analyses.physiology.likelihood import SURVEYED
 from coralfit.analyses.physiology.plan import PhysiologyPlan
 from coralfit.analyses.physiology.priors import SOURCE
+from coralfit.analyses.tables import by_year
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.intervals import band, band_of_one
 from coralfit.core.notes import Note, count
 from coralfit.core.seeds import generator
 from coralfit.drivers.daily.responses import simplified_constant, simplified_shape
-from coralfit.study import tables
+from coralfit.inference.ensembles.posterior import beside_priors
 
 Draws = Mapping[str, np.ndarray]
-TABLES = ("physiology", "physiology_range", "physiology_calibration", "physiology_fit")
-SIMULATIONS = ("physiology", "physiology_range", "physiology_calibration", "physiology_projection")
 _CONFOUNDED, _MISSED, _OFTEN_COLD = 0.7, 0.2, 0.01
 
 
 def by_scenario(runs: Mapping[str, xr.Dataset], interval: float) -> pd.DataFrame:
-    table = pd.concat(tables.by_year(run, interval).assign(scenario=n) for n, run in runs.items())
+    table = pd.concat(by_year(run, interval).assign(scenario=n) for n, run in runs.items())
     return table[["scenario", "year", "variable", "median", "lower", "upper"]].reset_index(
         drop=True
     )
@@ -68,7 +66,7 @@ def calibrated(
             "or physiology.walkers, or fix some parameters."
         )
         notes.append(Note(SOURCE, text, warning=True))
-    return calibration_tables.beside_priors(calibration, priors, words, interval, "data")
+    return beside_priors(calibration, priors, words, interval, "data")
 
 
 def confounded(calibration: xr.Dataset) -> list[list[str]]:

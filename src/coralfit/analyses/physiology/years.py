@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from coralfit.analyses.physiology.joining import OBSERVED
-from coralfit.analyses.physiology.plan import PhysiologyPlan
+from coralfit.analyses.heat.plan import Future
+from coralfit.analyses.physiology.plan import OBSERVED, PhysiologyPlan
 from coralfit.core.messenger import Messenger
 from coralfit.drivers.daily import model as daily
+from coralfit.drivers.daily.record import WarmedYears
 from coralfit.drivers.daily.responses import aragonite_response
 
 _WEEK = 7
@@ -48,21 +49,25 @@ class Years:
             .assign_coords(drawn)
         )
 
-    def future(self, summers: np.ndarray, messenger: Messenger, threads: int | None) -> xr.Dataset:
+    @cached_property
+    def warmed(self) -> WarmedYears:
         plan, rows = self.plan, self._rows
-        assert plan.future
-        assert plan.seasons
-        years, draws, runs = plan.future.years, np.arange(len(rows)), []
-        before = int((plan.record.years < years[0]).sum())
+        if not (plan.future and plan.future.summers and plan.seasons):
+            raise ValueError("the study has no summers to warm")
+        before = int((plan.record.years < plan.future.years[0]).sum())
         healthy = np.tile(daily.ALL_HEALTHY, (len(rows), 1))
         starts = self._recorded[:, before - 1, daily.STATE] if before else healthy
-        chosen, warming = plan.seasons.drawn(draws, draws)
-        with messenger.task("warm the daily model", len(warming)) as advance:
-            for name, own in zip(plan.future.scenarios, warming, strict=True):
-                found = plan.record.warmed(rows, starts, summers[chosen], own, threads)
-                runs.append(self._labelled(found, years, name))
+        summers = np.array(list(plan.future.summers.seasons))
+        return WarmedYears(plan.record, rows, starts, summers, plan.seasons)
+
+    def future(self, future: Future, messenger: Messenger, threads: int | None) -> xr.Dataset:
+        draws, runs = np.arange(len(self._rows)), []
+        with messenger.task("warm the daily model", len(future.scenarios)) as advance:
+            for scenario, name in enumerate(future.scenarios):
+                outputs = self.warmed.outputs(scenario, draws, draws, draws, threads)
+                runs.append(self._labelled(outputs, future.years, name))
                 advance(1)
-        return xr.concat(runs, "scenario").assign_coords(scenario=plan.future.scenarios)
+        return xr.concat(runs, "scenario").assign_coords(scenario=future.scenarios)
 
     def _labelled(self, outputs: np.ndarray, years: np.ndarray, scenario: str) -> xr.Dataset:
         """Ω changes nothing but calcification, so each year's γ is put in afterwards."""

@@ -1,94 +1,126 @@
-"""What a study's draws are simulated in. It is stored, so that a result folder can be run again."""
+"""What a study's draws are projected in. It is stored, so that a result can be run again."""
 
 import json
-from dataclasses import asdict, dataclass, replace
+import math
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from coralfit.analyses.calibration.filtered_state import from_last_surveys
 from coralfit.analyses.calibration.monitoring import Monitoring
-from coralfit.analyses.heat.plan import Past
-from coralfit.analyses.inputs import Inputs
-from coralfit.analyses.projection.simulating import Simulator
-from coralfit.core import storage
+from coralfit.core import format_1, storage
+from coralfit.core.errors import InputError
+from coralfit.core.result import Result
 from coralfit.core.size import SizeRange
-from coralfit.drivers.storms import Climate, Year
+from coralfit.drivers.drivers import DrawnDrivers, Drivers
+from coralfit.drivers.future import DrawnHeat
+from coralfit.drivers.heat import ObservedHeat
+from coralfit.drivers.storms import Storms
+from coralfit.inference.ensembles.posterior import draws_of
+from coralfit.population.changes import MODEL_OPTIONS
+from coralfit.population.experiment import Experiment
 from coralfit.population.kernel import Structure
 from coralfit.population.mesh import Mesh
+from coralfit.population.sizes import Sizes
 
 SETTING = "setting.nc"
 _BY_SEASON = ("reef", "season")
 _COVARIATES = ("yearly", "counted")
+_DRAWS_OF_MANY, _HEAT_BYTES = 200, 25e6
+"""Of many reefs, heat is kept for so many draws, at as many reefs as fit."""
+_JOINT = "every parameter"
 
 
-@dataclass(frozen=True)
-class Setting:
-    structure: Structure
-    years: np.ndarray
-    """Those that are projected."""
-    record: Past | Monitoring
-    """The heat before those years, or in a calibrated study all that was monitored."""
-    climates: list[Climate]
-    """Storms and calcification: none, the same in every scenario, or one for each."""
+def save_setting(path: Path, experiment: Experiment, count: int, data: Monitoring | None) -> None:
+    """`data` is all that a calibrated study monitored."""
+    record, heat, structure = experiment.record, experiment.heat, experiment.sizes.structure
+    reefs, kind = len(record.reefs), "f8" if len(record.reefs) == 1 else "f4"
+    draws = np.arange(count if reefs == 1 else min(count, _DRAWS_OF_MANY))
+    of_heat = draws if heat.groups else draws[:1]
+    room = int(_HEAT_BYTES / (4 * len(heat.scenarios) * len(of_heat) * len(heat.years)))
+    unsurveyed = ~data.surveyed.any(axis=1) if data else np.ones(reefs, bool)
+    spread = np.arange(reefs) % math.ceil(reefs / max(room, 1))
+    offered = np.sort(np.lexsort([spread, unsurveyed])[: max(room, 1)])
 
-    @classmethod
-    def of(
-        cls, simulator: Simulator, inputs: Inputs, monitoring: Monitoring | None, years: np.ndarray
-    ) -> "Setting":
-        if monitoring:
-            return cls(simulator.structure, years, monitoring, [])
-        if inputs.past is None:
-            raise ValueError("the study's heat has not been aligned")
-        past, climates = inputs.past.within(inputs.past.years < years[0]), []
-        if ocean := simulator.ocean:
-            scenarios = inputs.future.scenarios if inputs.future and ocean.by_scenario else [None]
-            climates = [ocean.climate(np.concatenate([past.years, years]), s) for s in scenarios]
-        return cls(simulator.structure, years, past, climates)
+    arrays = {"dhw": record.dhw, "other_survival": record.other_survival}
+    about: dict[str, Any] = {"structure": asdict(replace(structure, measured_sizes=None))}
+    about |= {"reefs": record.reefs.tolist(), "scenarios": heat.scenarios, "draws": len(draws)}
+    if data:
+        arrays["cover"] = data.cover
+        for part in _COVARIATES:
+            about[part] = list(getattr(data, part))
+            arrays |= {f"{part}_{name}": values for name, values in getattr(data, part).items()}
+    stored = xr.Dataset(
+        {name: (_BY_SEASON, values) for name, values in arrays.items()},
+        {"season": record.years, "year": heat.years, "offered": offered},
+        {"about": json.dumps(about)},
+    )
+    drawn = np.array([heat.dhw(reef, of_heat, of_heat) for reef in offered], kind)
+    stored["heat"] = (("offered", "scenario", "heat_draw", "year"), drawn)
+    batch = experiment.batch({}, experiment.paired(draws))
+    each = [experiment.influenced(batch, scenarios[0]).acting for scenarios in experiment.alike()]
+    for name in each[0]:
+        axes = [f"{name}_{axis}" for axis in ("scenario", "run", "reef", "taxon", "step")]
+        stored[f"driver_{name}"] = (axes, np.array([drivers[name] for drivers in each]))
+    if structure.measured_sizes is not None:
+        stored["measured_sizes"] = ("colony", structure.measured_sizes)
+    storage.save(xr.DataTree(stored), path, "setting")
 
-    def save(self, folder: Path) -> None:
-        record, sizes = self.record, self.structure.measured_sizes
-        arrays = {"dhw": record.dhw, "other_survival": record.other_survival}
-        about: dict[str, Any] = {
-            "structure": asdict(replace(self.structure, measured_sizes=None)),
-            "climates": list(map(asdict, self.climates)),
-        }
-        if isinstance(record, Monitoring):
-            arrays |= {"cover": record.cover}
-            about |= {"reefs": record.reefs.tolist()}
-            for kind in _COVARIATES:
-                about[kind] = list(getattr(record, kind))
-                arrays |= {f"{kind}_{name}": v for name, v in getattr(record, kind).items()}
-        stored = xr.Dataset(
-            {name: (_BY_SEASON, values) for name, values in arrays.items()},
-            {"season": record.years, "year": self.years},
-            {"about": json.dumps(about)},
+
+def stored_experiment(result: Result) -> tuple[Experiment, int]:
+    """Return a result's projection, and how many of its draws can be run again."""
+    if SETTING not in result.record["files"]:
+        raise InputError(
+            f"{result.folder}: cannot be explored, since it has no population that runs through "
+            "time. Add [dhw] or [projection] if the study has neither, and run it again."
         )
-        if sizes is not None:
-            stored["measured_sizes"] = ("colony", sizes)
-        storage.save(xr.DataTree(stored), folder / SETTING, "setting")
+    stored = storage.load(result.checked_path(SETTING), "setting").to_dataset()
+    stored, storms = format_1.upgraded_setting(stored, result.record, result.simulations)
+    about, study, seed = (
+        json.loads(stored.attrs["about"]),
+        result.record["study"],
+        result.record["seed"],
+    )
+    arrays, offered = (
+        (stored[n].values for n in ("season", "dhw", "other_survival")),
+        stored["offered"].values,
+    )
+    record = ObservedHeat(np.array(about["reefs"]), *arrays)
+    heat = DrawnHeat(about["scenarios"], stored["year"].values, seed, stored["heat"].values)
 
-    @classmethod
-    def load(cls, folder: Path) -> "Setting":
-        stored = storage.load(folder / SETTING, "setting").to_dataset()
-        about, seasons = json.loads(stored.attrs["about"]), stored["season"].values
-        heat = (stored["dhw"].values, stored["other_survival"].values)
-        record: Past | Monitoring = Past(seasons, *heat)
-        if "cover" in stored:
-            yearly, counted = (
-                {name: stored[f"{kind}_{name}"].values for name in about[kind]}
-                for kind in _COVARIATES
-            )
-            cover = stored["cover"].values
-            record = Monitoring(np.array(about["reefs"]), seasons, cover, *heat, yearly, counted)
-        own = about["structure"]
-        own |= {key: SizeRange(**v) for key, v in own.items() if key.endswith("_range") and v}
-        own["mesh"] = Mesh(**own["mesh"])
-        if "measured_sizes" in stored:
-            own["measured_sizes"] = stored["measured_sizes"].values
-        climates = [
-            Climate(**one | {"years": tuple(Year(**year) for year in one["years"])})
-            for one in about["climates"]
-        ]
-        return cls(Structure(**own), stored["year"].values, record, climates)
+    own = about["structure"]
+    own |= {key: SizeRange(**v) for key, v in own.items() if key.endswith("_range") and v}
+    own |= {"mesh": Mesh(**own["mesh"])}
+    if "measured_sizes" in stored:
+        own["measured_sizes"] = stored["measured_sizes"].values
+    driven = {
+        n.removeprefix("driver_"): stored[n].values
+        for n in map(str, stored)
+        if n.startswith("driver_")
+    }
+    drawn = tuple(
+        Drivers(**dict(zip(driven, one, strict=True))) for one in zip(*driven.values(), strict=True)
+    )
+    influences = [DrawnDrivers(drawn)] if drawn else [Storms(**storms)] if storms else []
+    model = {key: study["model"][key] for key in MODEL_OPTIONS} | {"bins": own["mesh"].bins}
+
+    draws = draws_of(result.simulations["calibration" if "cover" in stored else "parameters"])
+    groups, sizes = dict.fromkeys(draws, _JOINT), Sizes(Structure(**own))
+    experiment = Experiment(draws, groups, model, seed, sizes, record, heat, influences=influences)
+    if "cover" in stored:
+        covariates = (
+            {n: stored[f"{part}_{n}"].values for n in about[part]} for part in _COVARIATES
+        )
+        seen = (
+            record.reefs,
+            record.years,
+            stored["cover"].values,
+            record.dhw,
+            record.other_survival,
+        )
+        experiment = from_last_surveys(experiment, draws, Monitoring(*seen, *covariates))
+    initial = experiment.initial.of_reefs(offered)
+    return replace(experiment, record=record.of_reefs(offered), initial=initial), about["draws"]

@@ -1,6 +1,6 @@
 """Calcification at each level of CO2, and in each year of a simulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,21 +10,16 @@ from scipy.interpolate import make_interp_spline
 from coralfit.analyses.heat.plan import Future
 from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import Study
-from coralfit.analyses.physiology.keys import PhysiologyOptions
 from coralfit.analyses.storms.keys import OceanOptions, StormOptions
 from coralfit.core.errors import InputError
-from coralfit.core.notes import Note, listed, spans
+from coralfit.core.notes import Note, spans
 from coralfit.drivers.calcification import RESPONSES, calcification
 from coralfit.drivers.carbonate import aragonite_saturation
-from coralfit.drivers.scenarios import scenario_among
-from coralfit.drivers.storms import Climate, Year
+from coralfit.drivers.ocean import paths_of
+from coralfit.drivers.storms import STRENGTHENING_YEARS, Storms
 
 _ASSUMED_SST, _ASSUMED_PER_DOUBLING = 27.0, 2.0
-_STRENGTHENING_YEARS = (2000, 2100)
 _TODAY = 2005  # when CO2 was 380 ppm
-_LACKING = "ocean.file needs rows for every scenario that is projected"
-EVERY = ""
-"""The scenario of the rows that all scenarios share."""
 
 
 @dataclass(frozen=True)
@@ -103,37 +98,14 @@ class Chemistry:
         )
 
 
-@dataclass(frozen=True)
-class Ocean:
-    """What a simulation with storms meets, year by year."""
-
-    options: OceanOptions
-    paths: dict[str, pd.Series]
-    """Calcification by year, under the names that the heat's scenarios have."""
-    observed: dict[int, float]
-    """The lowest threshold of each year on record."""
-    slows_growth: bool = True
-
-    @property
-    def by_scenario(self) -> bool:
-        return len(self.paths) > 1
-
-    def climate(self, years: np.ndarray, scenario: str | None = None, burn_in: int = 0) -> Climate:
-        first, last = _STRENGTHENING_YEARS
-        each = zip(
-            along_path(self.paths, scenario, years).tolist(),
-            np.clip((years - first) / (last - first), 0, 1).tolist(),
-            map(self.observed.get, years.tolist()),
-            strict=True,
-        )
-        weakening = self.options.substrate == "weakening"
-        loss = self.options.loss if self.slows_growth else "neither"
-        return Climate(tuple(Year(*one) for one in each), loss, weakening, burn_in)
-
-
-def plan_ocean(
-    study: Study, inputs: Inputs, chemistry: Chemistry | None, notes: list[Note]
-) -> Ocean:
+def plan_storms(
+    study: Study,
+    inputs: Inputs,
+    future: Future | None,
+    chemistry: Chemistry | None,
+    notes: list[Note],
+) -> Storms:
+    """Return what a simulation with storms meets, year by year."""
     options, thresholds = study.ocean or OceanOptions(), inputs.tables.get("storm_threshold")
     observed = {}
     if thresholds is not None and "year" in thresholds and thresholds.year.dropna().is_unique:
@@ -141,55 +113,26 @@ def plan_ocean(
         observed = dict(zip(dated.year.astype(int).tolist(), dated.dmt.tolist(), strict=True))
         notes.append(Note("storms", f"are as observed in {spans(observed)}, and else at random"))
     text = "are assumed to strengthen evenly from {}, to reach storm_strengthening in {}"
-    notes.append(Note("storms", text.format(*_STRENGTHENING_YEARS)))
+    notes.append(Note("storms", text.format(*STRENGTHENING_YEARS)))
+    if inputs.places:
+        notes.append(Note("storms", "are assumed to strike every reef alike", warning=True))
+    storms = Storms([pd.Series([1.0])], observed, options.loss, options.substrate == "weakening")
     if chemistry is None or "ocean" not in inputs.tables:
         notes.append(Note("ocean", "has no table, so simulated calcification stays as it is today"))
-        return Ocean(options, {EVERY: pd.Series([1.0])}, observed)
+        return storms
 
     rows = chemistry.completed(inputs.tables["ocean"])
     shares = chemistry.share_of_today(options.response, rows.omega.to_numpy(), rows.sst.to_numpy())
     paths = {
         name: _from_baseline(path, options)
-        for name, path in paths_of(rows, shares, inputs.future, notes).items()
+        for name, path in paths_of(rows, shares, future, notes).items()
     }
     _tell_of_paths(paths, options, notes)
-    if (
-        study.joins_physiology
-        and options.loss == "growth"
-        and (study.physiology or PhysiologyOptions()).scales_growth
-    ):
+    by_daily_model = study.joins_physiology and getattr(study.physiology, "scales_growth", True)
+    if by_daily_model and options.loss == "growth":
         notes.append(Note("ocean", "slows growth through the daily model alone, and so only once"))
-        return Ocean(options, paths, observed, slows_growth=False)
-    return Ocean(options, paths, observed)
-
-
-def paths_of(
-    rows: pd.DataFrame, values: np.ndarray, future: Future | None, notes: list[Note]
-) -> dict[str, pd.Series]:
-    """Return the values of an ocean table's rows by year, for each scenario that is projected."""
-    named, paths = [name for name in rows.scenario.unique() if name], {}
-    if len(named) > 1 and not future:
-        raise InputError(
-            f"ocean: has the scenarios {listed(named)}, and nothing is projected. Choose one with "
-            "the key ocean.keep.scenario."
-        )
-    by_year, scenarios = pd.Series(values, rows.year), rows.scenario.to_numpy()
-    for scenario in future.scenarios if named and future else [EVERY]:
-        own = scenario_among(named, scenario, _LACKING) if scenario else [*named, EVERY][0]
-        path = pd.concat([by_year[scenarios == name] for name in (own, EVERY)])
-        paths[scenario] = path[~path.index.duplicated()].sort_index()
-    last = min(path.index.max() for path in paths.values())
-    if future and last < future.years[-1]:
-        notes.append(Note("ocean", f"its table ends in {last}, and is held after that", True))
-    if len(paths) > 1:
-        notes.append(Note("ocean", f"the hindcast follows the path of {next(iter(paths))}"))
-    return paths
-
-
-def along_path(paths: dict[str, pd.Series], scenario: str | None, years: np.ndarray) -> np.ndarray:
-    """Return a scenario's values in these years. Where it has no path, the first one serves."""
-    path = paths.get(scenario or EVERY, next(iter(paths.values())))
-    return np.asarray(np.interp(years, path.index, path))
+        storms = replace(storms, loss="neither")
+    return replace(storms, calcification=list(paths.values()))
 
 
 def _from_baseline(path: pd.Series, options: OceanOptions) -> pd.Series:

@@ -9,10 +9,11 @@ import xarray as xr
 
 from coralfit.core.messenger import Advance
 from coralfit.core.namespace import Array
+from coralfit.drivers.drivers import Draws
 from coralfit.population.low_density.demography import lifetime_of
+from coralfit.population.low_density.distinct import distinct, each_distinct
 from coralfit.population.low_density.eigen import leading
 from coralfit.population.low_density.life_cycle import Rates, Values
-from coralfit.population.population import Draws, distinct, each_distinct
 from coralfit.vital_rates.dislodgement import FACTORS, LOSSES, under_change
 
 SUBSTRATES = ("unchanged", "weakening")

@@ -9,6 +9,7 @@ import pandas as pd
 from coralfit.core.threads import in_threads
 from coralfit.drivers.daily import model as daily
 from coralfit.drivers.daily.adaptation import days_of
+from coralfit.drivers.warming import WarmedSeasons
 
 
 @dataclass(frozen=True)
@@ -38,21 +39,37 @@ class Record:
         ends = [self.spans[self.years[0]][0], *(end for _, end in self.spans.values())]
         return daily.run(self.days, rows, np.array(ends))[:, 1:]
 
-    def warmed(
+
+@dataclass(frozen=True)
+class WarmedYears:
+    """The daily model's future. Each year is a recorded one, made warmer as its scenario says."""
+
+    record: Record
+    rows: np.ndarray
+    starts: np.ndarray
+    """Each draw's constants, and its health as the future begins."""
+    summers: np.ndarray
+    seasons: WarmedSeasons
+
+    def outputs(
         self,
-        rows: np.ndarray,
-        starts: np.ndarray,
-        years: np.ndarray,
-        warming: np.ndarray,
+        scenario: int,
+        draws: np.ndarray,
+        climate: np.ndarray,
+        weather: np.ndarray,
         threads: int | None,
     ) -> np.ndarray:
-        """Return `by_year` of a future. Each (run, year) is a recorded year, and its °C warmer."""
+        """Return `Record.by_year` of runs with these draws of the parameters and of heat."""
+        (chosen, warming), record = self.seasons.drawn(climate, weather), self.record
 
-        def of_run(at: int) -> np.ndarray:
-            pieces = [np.arange(*self.spans[year]) for year in years[at]]
+        def of_run(run: int) -> np.ndarray:
+            pieces = [np.arange(*record.spans[year]) for year in self.summers[chosen[run]]]
             places, lengths = np.concatenate(pieces), list(map(len, pieces))
-            sst = self.days.sst[places] + np.repeat(warming[at], lengths)
-            days = daily.Days(sst, self.days.light[places], np.ones(len(sst)))
-            return daily.run(days, rows[[at]], np.cumsum(lengths), starts[at])[0]
+            sst = record.days.sst[places] + np.repeat(warming[scenario, run], lengths)
+            days, draw = daily.Days(sst, record.days.light[places], np.ones(len(sst))), draws[run]
+            return daily.run(days, self.rows[[draw]], np.cumsum(lengths), self.starts[draw])[0]
 
-        return np.array(list(in_threads(of_run, range(len(rows)), threads)))
+        runs = range(len(draws))
+        return np.array(
+            list(map(of_run, runs) if threads == 1 else in_threads(of_run, runs, threads))
+        )

@@ -1,42 +1,32 @@
-"""Calibrating on each representative draw of the vital rates, and pooling the results equally."""
+"""Calibrating on each of a few draws of what is held, and pooling the results equally."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
-from coralfit.analyses.calibration.state_space import StateSpace
 from coralfit.core.errors import InputError
+from coralfit.core.intervals import band_of_one
 from coralfit.core.seeds import generator
 from coralfit.inference.ensembles import sampler as ensembles
 from coralfit.inference.ensembles.sampler import Job
-from coralfit.inference.ensembles.space import Space
+from coralfit.inference.ensembles.space import SCORES, Space
 
 DIAGNOSTICS = ("r_hat", "autocorrelation_time", "ess", "narrowing")
-_NO_FIT = (
-    "calibration: no values of its parameters can give these surveys. Check the unit of cover, and "
-    "widen calibration.priors."
-)
 
 
-def calibrate(model: StateSpace, spaces: Sequence[Space], count: int, job: Job) -> xr.Dataset:
-    """Return `count` draws of every parameter, and the worst of each diagnostic.
-
-    The model is shown nothing outside `model.learn`, so nothing else can change the result.
-    """
-    model = replace(model, data=model.data.only(model.learn), seen=model.learn)
-    return calibrate_likelihood(model.log_likelihood, spaces, count, job, _NO_FIT)
-
-
-def calibrate_likelihood(
+def calibrate(
     log_likelihood: Callable[[dict[str, np.ndarray]], np.ndarray],
     spaces: Sequence[Space],
     count: int,
     job: Job,
     if_impossible: str,
 ) -> xr.Dataset:
+    """Return `count` draws of every parameter, and the worst of each diagnostic."""
     free = list(spaces[0].quantiles)
     starts = generator(job.seed, f"{job.purpose} starts").normal(0, 1, (64, len(free))).clip(-3, 3)
     starts[0] = 0
@@ -89,3 +79,29 @@ def _narrowing(points: np.ndarray, space: Space) -> np.ndarray:
 
 def draws_of(calibration: xr.Dataset) -> dict[str, np.ndarray]:
     return {str(name): v.values for name, v in calibration.items() if v.dims == ("draw",)}
+
+
+def beside_priors(
+    calibration: xr.Dataset,
+    priors: Mapping[str, np.ndarray],
+    words: Mapping[str, str],
+    interval: float,
+    data: str,
+) -> pd.DataFrame:
+    """Return each free parameter's posterior beside its prior. `data` is what to call them."""
+    rows, half = [], ndtri((1 + interval) / 2)
+    for name, table in priors.items():
+        draws, own = calibration[name].values, calibration.sel(free=name)
+        prior = np.interp([0, -half, half], SCORES, table)
+        moved = abs(np.interp(np.median(draws), table, SCORES))
+        verdict = f"the {data} decide" if own.narrowing > 0.5 else f"prior and {data} both matter"
+        rows.append(
+            {"parameter": name}
+            | band_of_one(draws, interval)
+            | {"sd": draws.std()}
+            | dict(zip(("prior_median", "prior_lower", "prior_upper"), prior, strict=True))
+            | {key: float(own[key]) for key in DIAGNOSTICS}
+            | {"verdict": "the prior decides" if own.narrowing < 0.15 and moved < 0.5 else verdict}
+            | {"prior": words[name]}
+        )
+    return pd.DataFrame(rows)

@@ -11,13 +11,14 @@ from coralfit.core.messenger import Advance
 from coralfit.core.notes import Note
 from coralfit.core.seeds import generator
 from coralfit.core.threads import in_threads
+from coralfit.drivers.drivers import Draws
 from coralfit.population.low_density import perturbation
 from coralfit.population.low_density.demography import Findings, life_history, yearly_rate
+from coralfit.population.low_density.distinct import distinct, each_distinct
 from coralfit.population.low_density.eigen import leading, second_modulus
 from coralfit.population.low_density.fitted_rates import FittedRates
 from coralfit.population.low_density.life_cycle import PROCESSES, Rates, Values
 from coralfit.population.low_density.stochastic import stochastic_rate
-from coralfit.population.population import Draws, distinct, each_distinct
 
 REASON = "_reason"
 """Ends the name of the coordinate that says why draws lack a quantity."""

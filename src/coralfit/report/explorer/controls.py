@@ -34,7 +34,7 @@ _RULES: dict[str, tuple[str, dict[str, Any]]] = {
     "heat_limits_fecundity": ("Heat limits fecundity", {"No": False, "Yes (assumed curve)": True}),
 }
 _SECTIONS = {
-    "Heat": ["scenario", "heat_limits_fecundity"],
+    "Heat": ["reef", "scenario", "heat_limits_fecundity"],
     "Recruitment": [
         *("settlement", "recruit_rate", "recruit_supply", "density_dependence", "recruit_crowding")
     ],
@@ -62,10 +62,14 @@ def _parameter(label: str, levels: list[float], saved: np.ndarray) -> Any:
 
 class Controls:
     def __init__(self, exploration: Exploration, view: Settings) -> None:
-        """`view` gives the scenario and the year of sizes."""
+        """`view` gives the reef, the scenario and the year of sizes."""
         first, last = exploration.years[[0, -1]].tolist()
         scenarios, model = exploration.scenarios, exploration.study.model
         own = {"scenario": _select("Scenario", scenarios, view.scenario)}
+        if len(exploration.reefs) > 1:
+            own["reef"] = _select(
+                "Reef", {name: at for at, name in enumerate(exploration.reefs)}, view.reef
+            )
         for name, (label, levels) in _LEVELS.items():
             if name in exploration.draws:
                 own[name] = _parameter(label, levels, exploration.draws[name])
@@ -106,7 +110,9 @@ class Controls:
         if now.get("number"):
             stock = {name: now[name] for name in ("number", "diameter_cm", "tolerance_gain")}
             outplants = Outplants(area_m2=HECTARE, period=list(map(int, now["period"])), **stock)
-        return Settings(now["scenario"], int(now["size_year"]), changes, outplants)
+        return Settings(
+            now["scenario"], int(now["size_year"]), changes, outplants, now.get("reef", 0)
+        )
 
     def on_change(self, redraw: Callable[[], None]) -> None:
         """A slider redraws when it is let go, so that a drag queues no runs."""

@@ -31,7 +31,7 @@ def explored_study(exploration: Exploration, settings: Settings) -> str:
         keys["grid"]["size_classes"] = grid.size_classes
     if result.record["heat"]:
         ahead = {"scenarios": [settings.scenario], "start": years[0], "end": years[-1]}
-        if result.record["heat"].get("source") != "sst":
+        if result.record["heat"]["source"] != "sst":
             ahead["bias_correction"] = result.record["heat"]["bias_corrected"]
         assign(keys, "projection", ahead)
     else:

@@ -5,13 +5,13 @@ from typing import Any
 
 import panel as pn
 
-from coralfit.analyses.experiments.notes import LEAST_CAPPED
-from coralfit.analyses.experiments.plan import AS_WILD, KEEPS_CROWDING
+from coralfit.analyses.experiments.plan import KEEPS_CROWDING
 from coralfit.analyses.experiments.plots import WORDS
+from coralfit.analyses.restoration.works import AS_WILD, LEAST_CAPPED
 from coralfit.plots.numbers import percent, points, score, with_interval
 from coralfit.report.explorer.charts import EXPLORED, LEGEND, SAVED, BySize, ByYear
 from coralfit.report.explorer.controls import Controls
-from coralfit.report.explorer.exploration import Exploration, Runs, Settings
+from coralfit.report.explorer.exploration import Exploration, Settings, Shown
 from coralfit.report.explorer.explored_study import explored_study
 from coralfit.report.rendering import render
 
@@ -28,7 +28,7 @@ class Page:
             sizes: BySize("sizes", f"Size structure{mark}", exploration.size_classes, WORDS[sizes]),
         }
         self.outcomes = pn.pane.HTML(sizing_mode="stretch_width", css_classes=["outcomes"])
-        self._shown: Runs | None = None
+        self._shown: Shown | None = None
         self._side, self._under_sizes = (pn.Column(sizing_mode="stretch_width") for _ in range(2))
         self._start_from(Settings(exploration.scenarios[0], years[-1]))
 
@@ -42,7 +42,7 @@ class Page:
 
     def redraw(self) -> None:
         settings = self.controls.settings
-        saved = self.exploration.saved(settings.scenario, settings.size_year)
+        saved = self.exploration.saved(settings.scenario, settings.size_year, settings.reef)
         changed = settings.changes or settings.outplants
         explored = self.exploration.run(settings) if changed else saved
         with pn.io.hold():
@@ -57,11 +57,11 @@ class Page:
                 cautions=self._cautions(settings, explored),
             )
 
-    def _show(self, run: str, found: Runs) -> None:
+    def _show(self, run: str, found: Shown) -> None:
         for variable, chart in self.charts.items():
             chart.show(run, self.exploration.summary(found[variable]))
 
-    def _outcomes(self, saved: Runs, explored: Runs) -> list[tuple[str, ...]]:
+    def _outcomes(self, saved: Shown, explored: Shown) -> list[tuple[str, ...]]:
         def told(values: Any, style: Any) -> str:
             return with_interval(self.exploration.summary(values).iloc[0], style)
 
@@ -77,7 +77,7 @@ class Page:
         words = f"Draws with cover under 1% in {last}"
         return [*rows, (words, percent(before), percent(after), f"{points(after - before)} points")]
 
-    def _cautions(self, settings: Settings, explored: Runs) -> list[str]:
+    def _cautions(self, settings: Settings, explored: Shown) -> list[str]:
         said, changes = [], settings.changes
         if (
             changes.get("density_dependence", "none") != "none"
@@ -115,6 +115,7 @@ class Page:
             record=exploration.result.record,
             warnings=[note for note in exploration.result.notes if note.warning],
             draws=exploration.count,
+            reefs=len(exploration.reefs),
         )
 
         def column(basis: int, grow: int, *parts: Any) -> Any:

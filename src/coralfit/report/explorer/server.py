@@ -9,7 +9,6 @@ from pathlib import Path
 from bokeh.server.util import bind_sockets
 from panel.io.server import get_server
 
-from coralfit.analyses.projection.setting import SETTING
 from coralfit.core.errors import InputError
 from coralfit.core.messenger import Messenger
 from coralfit.core.result import Result
@@ -21,7 +20,6 @@ _LOOPBACK = "127.0.0.1"
 
 def serve(result: Result, draws: int, port: int, browser: bool, messenger: Messenger) -> None:
     """Serve until interrupted. Port 0 takes any that is free."""
-    result.checked_path(SETTING)
     exploration = Exploration(result, draws)
     try:
         sockets, port = bind_sockets(_LOOPBACK, port)
@@ -34,7 +32,7 @@ def serve(result: Result, draws: int, port: int, browser: bool, messenger: Messe
     # Profiles and compiled code are made now, so that no change has to wait for them.
     with messenger.task("prepare the draws", len(exploration.scenarios)) as advance:
         for scenario in exploration.scenarios:
-            exploration.saved(scenario, int(exploration.years[-1]))
+            exploration.saved(scenario, int(exploration.years[-1]), 0)
             advance(1)
     secret = secrets.token_hex(16)
     server = get_server(

@@ -86,10 +86,10 @@ def read_dhw(request: Request) -> pd.DataFrame:
 def read_projection(request: Request) -> pd.DataFrame:
     """Return scenario, model, run, year and dhw, with no year missing inside a run.
 
-    With `all_reefs`, return scenario, model, run, reef, latitude, longitude and a column a year.
+    For several reefs, return scenario, model, run, reef, latitude, longitude and a column a year.
     """
     tables = [part for part in request.parts if array_format(part.source) != "MATLAB"]
-    if cast(ProjectionOptions, request.options).all_reefs:
+    if cast(ProjectionOptions, request.options).all_reefs or request.site.places:
         frames = [reefmod.climate_run_of_all(path, request.notes) for path, _ in _arrays(request)]
         if rows := request.each(PROJECTION_ROLES, lambda table: _runs(table, None), tables):
             frames.append(many_reefs.widened(pd.concat(rows), request.label))

@@ -1,0 +1,53 @@
+"""Plots of fits. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+from typing import Literal
+
+from matplotlib.axes import Axes
+
+from coralfit.analyses.fits.panels import check_panels_of, panels_of
+from coralfit.core.errors import InputError
+from coralfit.core.fit import Fit
+from coralfit.core.intervals import DEFAULT_INTERVAL
+from coralfit.core.panel import Panel
+from coralfit.core.result import Result
+from coralfit.inference.model import Model
+from coralfit.plots.figures import new_axes, titled
+from coralfit.plots.fits import draw_census, draw_panel
+
+
+def plot_fit(
+    fit: Fit, panel: int = 0, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None = None
+) -> Axes:
+    """Draw a fitted relation over its data. Any other relations and effects are later panels."""
+    return _draw_one(panels_of(fit, interval), panel, ax)
+
+
+def plot_check(
+    source: Fit | Model,
+    kind: Literal["posterior", "prior"] | None = None,
+    panel: int = 0,
+    *,
+    interval: float = DEFAULT_INTERVAL,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the data beside data sets that a fit replicates, or that the priors of a model do."""
+    return _draw_one(check_panels_of(source, kind, interval), panel, ax)
+
+
+def plot_census(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Draw the sizes at the census held out, beside those that survival and growth predict."""
+    if "census" not in result.tables:
+        raise InputError(
+            f"{result.folder}: has no held-out census. That needs colonies from several years, and "
+            "the key checks.census left on."
+        )
+    about = result.simulations["census"].attrs
+    title = titled(result, f"Held out: what became of the colonies of {about['year']}")
+    return draw_census(result.tables["census"], ax or new_axes(), title, about["size"])
+
+
+def _draw_one(panels: list[Panel], panel: int, ax: Axes | None) -> Axes:
+    if not 0 <= panel < len(panels):
+        choices = ", ".join(f"{at} ({shown.y_label})" for at, shown in enumerate(panels))
+        raise InputError(f"There is no panel {panel}. Choose from: {choices}.")
+    return draw_panel(panels[panel], ax or new_axes())

@@ -1,0 +1,169 @@
+"""What the report says and shows of the fits."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from coralfit.analyses.fits.panels import check_panels_of, panels_of
+from coralfit.analyses.fits.plots import plot_census
+from coralfit.analyses.reporting import Failure, MethodsPart, PageSection, ReportPart
+from coralfit.core.diagnostics import MAX_R_HAT, MIN_ESS
+from coralfit.core.fit import Fit
+from coralfit.core.notes import count, joined
+from coralfit.core.panel import Panel
+from coralfit.core.result import Result
+from coralfit.plots.figures import WIDTH, as_address, titled
+from coralfit.plots.fits import draw_panel
+from coralfit.plots.numbers import r_hat
+from coralfit.vital_rates.parameters import PARAMETERS
+
+
+class FitsReport(ReportPart):
+    @property
+    def ran(self) -> bool:
+        return bool(self.record["fits"])
+
+    def failures(self) -> list[Failure]:
+        fits, failed = self.record["fits"], self.record["failed_fits"]
+        headline = "A fit FAILED its diagnostics. Do not rely on it, or on what follows from it."
+        items = [f"{label}: {'; '.join(fits[label]['problems'])}" for label in failed]
+        remedy = (
+            "Raise sampling.draws and sampling.tune, or for divergences sampling.target_accept."
+        )
+        return [Failure(headline, items, remedy)] * bool(failed)
+
+    def findings(self) -> list[str]:
+        total, failed = len(self.record["fits"]), len(self.record["failed_fits"])
+        compared = _forms(self.result) if "comparison" in self.tables else []
+        return [*compared, f"{total - failed} of {total} fits passed the sampler's diagnostics."]
+
+    def sections(self) -> list[PageSection]:
+        result = self.result
+        contents: dict[str, Any] = {
+            "fits": [_of_fit(result, label, fit) for label, fit in result.fits.items()],
+            "limits": {"r_hat": MAX_R_HAT, "ess": MIN_ESS},
+            "meaning_of": meaning_of,
+        }
+        if "census" in self.tables:
+            figure = Figure((0.75 * WIDTH, 3.4), layout="constrained")
+            plot_census(result, ax=figure.subplots())
+            contents |= {
+                "census": result.simulations["census"].attrs,
+                "census_image": as_address(figure),
+            }
+        return [PageSection("fits", "Fits", "fits/fits.html", contents)]
+
+    def methods(self) -> list[MethodsPart]:
+        return [MethodsPart("Statistical models", _fits(self.result))]
+
+
+def meaning_of(name: str) -> str:
+    """Return "" for a name that only a fit has, such as a group's effect."""
+    return PARAMETERS[name].meaning if name in PARAMETERS else ""
+
+
+def _of_fit(result: Result, label: str, fit: Fit) -> dict[str, Any]:
+    interval = result.record["study"]["interval"]
+    kinds = ("prior", "posterior") if fit.details["priors"] else ("posterior",)
+    by_kind = [check_panels_of(fit, kind, interval) for kind in kinds]
+    checks = [panel for of_response in zip(*by_kind, strict=True) for panel in of_response]
+    return {
+        "label": label,
+        "rows": len(fit.data),
+        "details": fit.details,
+        "summary": fit.summary(interval).to_dict("records"),
+        "image": as_address(_panel_figure(result, panels_of(fit, interval))),
+        "check_image": as_address(_panel_figure(result, checks)),
+    }
+
+
+def _panel_figure(result: Result, panels: list[Panel]) -> Figure:
+    rows, columns = math.ceil(len(panels) / 2), min(len(panels), 2)
+    heights = [max(map(_height, panels[2 * row : 2 * row + 2])) for row in range(rows)]
+    figure = Figure((WIDTH if columns > 1 else 0.62 * WIDTH, sum(heights)), layout="constrained")
+    grid = figure.add_gridspec(rows, columns, height_ratios=heights)
+    for at, panel in enumerate(panels):
+        draw_panel(replace(panel, title=titled(result, panel.title)), figure.add_subplot(grid[at]))
+    return figure
+
+
+def _height(panel: Panel) -> float:
+    if isinstance(panel.fitted.x.iloc[0], str):
+        return 1.6 + 0.21 * len(panel.fitted)
+    return 2.8 if panel.replicated else 3.5
+
+
+def _forms(result: Result) -> list[str]:
+    said = []
+    for model, rows in result.tables["comparison"].groupby("model", sort=False):
+        clear = (-rows.difference > 2 * rows.difference_se).iloc[1:].all()
+        used = int((rows.share_of_draws > 0).sum())
+        said.append(
+            f"Of {len(rows)} forms of the {model} model, the best predictor has "
+            f"{rows.form.iloc[0]}. Its lead is {'over' if clear else 'under'} two standard errors, "
+            f"and the draws take {count(used, 'form')}."
+        )
+    return said
+
+
+def _fits(result: Result) -> list[str]:
+    fits, said = result.fits, []
+    if sampled := [fit.details for fit in fits.values() if fit.details["method"] == "NUTS"]:
+        pymc = joined(sorted({details["packages"]["pymc"] for details in sampled}))
+        said.append(
+            f"Posteriors were sampled with the No-U-Turn sampler of nutpie, in PyMC {pymc} "
+            f"(Abril-Pla et al. 2023). A fit passed with R-hat at most {MAX_R_HAT}, bulk and tail "
+            f"effective sample sizes (ESS) of at least {MIN_ESS} (Vehtari et al. 2021), and no "
+            "divergences. Fits were checked against the data that they replicate, and for "
+            "sensitivity to their priors by power-scaling (Kallioinen et al. 2024)."
+        )
+    said += [_fit(label, fit) for label, fit in fits.items()]
+    if "comparison" in result.tables:
+        for model, rows in result.tables["comparison"].groupby("model", sort=False):
+            by = rows.by.iloc[0]
+            held = "each row (Vehtari et al. 2017)" if by == "loo" else f"each {by}"
+            weights = joined([f"{row.fit} {row.weight:.2f}" for row in rows.itertuples()])
+            taken = joined([f"{row.share_of_draws:.0%}" for row in rows.itertuples()])
+            said.append(
+                f"The {len(rows)} forms of the {model} model were compared by leaving out {held}. "
+                f"Their stacking weights (Yao et al. 2018) were {weights}, and they gave {taken} "
+                "of the draws."
+            )
+    if "census" in result.tables:
+        census = result.simulations["census"].attrs
+        said.append(
+            f"As a test, survival and growth were fitted again without the {census['colonies']:,} "
+            f"intervals that start in {census['year']}, and predicted their outcome."
+        )
+    return said
+
+
+def _fit(label: str, fit: Fit) -> str:
+    details, checks, rows = fit.details, fit.diagnostics, fit.data
+    size = count(len(rows), "row")
+    if fit.model == "heritability":
+        size = (
+            f"{count(len(rows), 'estimate')} from {count(rows.study.nunique(), 'study', 'studies')}"
+            f", {rows.imputed.sum():,} with imputed SEs; after Bairos-Novak et al. 2021"
+        )
+    said = [f"{label.replace('_', ' ').capitalize()} ({size}). {details['description']}"]
+    if details["priors"]:
+        priors = (_prior(name, text) for name, text in details["priors"].items())
+        said.append(f"Its priors were {'; '.join(priors)}.")
+    if details["method"] != "NUTS":
+        said.append(f"It has {checks.chains * checks.draws:,} draws of a {details['method']}.")
+    else:
+        said.append(
+            f"{count(checks.chains, 'chain')} of {checks.draws:,} draws gave a largest R-hat of "
+            f"{r_hat(checks.r_hat)}, a least ESS of {min(checks.ess_bulk, checks.ess_tail):,.0f} "
+            f"and {count(checks.divergences, 'divergence')}."
+        )
+    return " ".join(said + ["It FAILED its diagnostics."] * (not checks.passed))
+
+
+def _prior(name: str, text: str) -> str:
+    """Take a prior as a model prints it, and leave out its interval."""
+    distribution, _, meaning = text.partition("; 90%")[0].partition(": ")
+    return f"{name}{f' ({meaning})' * bool(meaning)} ~ {distribution}"

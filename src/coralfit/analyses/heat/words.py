@@ -1,0 +1,41 @@
+"""What the report says of future heat, wherever that is used."""
+
+from coralfit.core.notes import spans
+from coralfit.core.result import Result
+
+
+def heat_caveat(result: Result) -> str:
+    """Say where the future heat comes from, and whether its bias was corrected."""
+    if not (heat := result.record["heat"]):
+        return ""
+    if (source := heat["source"]) == "sst":
+        return (
+            f"Each future year is one of the seasons of {spans(heat['seasons'])}, less the "
+            "record's trend and plus the scenario's warming, against the unchanged maximum monthly "
+            "mean. The seasons were observed, so there is no bias correction."
+        )
+    text = {
+        "runs": "Each draw of heat is one climate run",
+        "model": "Heat is drawn from a Bayesian model of the climate runs",
+    }[source] + ", and every climate model has the same weight. "
+    if heat["bias_corrected"]:
+        text += "Each has a bias correction, to the recorded mean of {}–{}.".format(
+            *heat["bias_years"]
+        )
+        if heat["bias_error_drawn"]:
+            text += " The intervals include that correction's own error."
+    else:
+        text += "The climate runs are used as they are, with no bias correction."
+        if heat["too_short_to_correct"]:
+            text += " One would need ten years that are both in the runs and in a record of heat."
+    if shared := heat["overlap"]:
+        after = (
+            f" before it and {heat['corrected_overlap']['modelled']:.1f} after"
+            if heat["bias_corrected"]
+            else ""
+        )
+        text += (
+            f" In {shared['first']}–{shared['last']} their mean DHW is "
+            f"{shared['modelled']:.1f}{after}, against {shared['observed']:.1f} in the heat record."
+        )
+    return text

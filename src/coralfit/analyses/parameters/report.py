@@ -1,0 +1,72 @@
+"""What the report says of the population model, and of where its parameters come from."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from coralfit.analyses.fits.report import meaning_of
+from coralfit.analyses.parameters.tables import CHOSEN
+from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart
+from coralfit.core.fit import WHOLE_STUDY
+from coralfit.core.notes import count
+from coralfit.core.result import Result
+from coralfit.plots.numbers import number
+from coralfit.vital_rates.parameters import PARAMETERS
+
+POPULATION_MODEL = "Population model"
+
+
+class ParametersReport(ReportPart):
+    @property
+    def ran(self) -> bool:
+        return bool(self.record["parameters"])
+
+    def sections(self) -> list[PageSection]:
+        table = self.tables["parameters"]
+        simulated = table[table.group.isin([WHOLE_STUDY, CHOSEN])]
+        values = {row["parameter"]: row for row in simulated.to_dict("records")}
+        sources = self.record["parameters"]
+        rows = [
+            {"name": name, "meaning": meaning_of(name), "value": values.get(name), **sources[name]}
+            for name in PARAMETERS
+            if name in sources
+        ]
+        contents = {
+            "parameters": rows,
+            "only_compares": "parameters" not in self.result.simulations,
+        }
+        return [PageSection("parameters", "Parameters", "parameters/parameters.html", contents)]
+
+    def methods(self) -> list[MethodsPart]:
+        record, mesh = self.record, self.record["mesh"]
+        text = (
+            f"An integral projection model followed colonies on {mesh['bins']} bins of "
+            f"ln({record['size']}), from {number(mesh['lower'])} to {number(mesh['upper'])}, for "
+            f"{count(record['study']['draws'], 'draw')} of its parameters."
+        )
+        if any(source["source"] == "fitted" for source in record["parameters"].values()):
+            text += (
+                " The parameters of one fit came from one posterior draw, and fits were "
+                "independent."
+            )
+        return [
+            MethodsPart(POPULATION_MODEL, [text]),
+            not_estimated(self.result, record["parameters"], meaning_of),
+        ]
+
+
+def not_estimated(
+    result: Result, sources: Mapping[str, Any], meaning: Callable[[str], str]
+) -> MethodsPart:
+    """List the parameters that no table determined, with their values or priors."""
+    by_origin = dict[str, list[str]]()
+    values = result.tables["parameters"].groupby("parameter")["median"].first()
+    for name, source in sources.items():
+        origin, _, prior = source["detail"].rpartition("; ")
+        if not origin or source["detail"] == source.get("origin"):
+            origin, prior = source["detail"], f"{values.get(name, math.nan):,.6g}"
+        if source["source"] not in ("fitted", "calibrated"):
+            heading = f"{source['source'].capitalize()} ({origin})"
+            by_origin.setdefault(heading, []).append(f"{name} ({meaning(name)}): {prior}")
+    items = [f"{heading}: {'; '.join(names)}." for heading, names in by_origin.items()]
+    return MethodsPart("Parameters that were not estimated", [], items)

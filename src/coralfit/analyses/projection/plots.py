@@ -1,0 +1,88 @@
+"""Plots of a projection."""
+
+import math
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from coralfit.analyses.projection.tables import NO_EVOLUTION
+from coralfit.core.result import Result
+from coralfit.drivers.heat import ALL_REEFS
+from coralfit.plots.figures import WIDTH, new_axes, rows_of, table_to_draw, titled
+from coralfit.plots.series import LABELS, draw_projection, draw_risk
+from coralfit.plots.style import DATA, TWIN, add_legend, scenario_colour
+from coralfit.population.outcomes import QUASI_EXTINCT_COVER, true_cover
+
+
+def headline(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the one reef, or else those of the mean of all."""
+    return table[table.reef == ALL_REEFS] if table.reef.nunique() > 1 else table
+
+
+def plot_projection(
+    result: Result,
+    scenario: str,
+    variable: str | None = None,
+    *,
+    reef: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw true cover, or another `variable`, under one `scenario` and beside its twin.
+
+    Of many reefs, it is that of their mean, unless `reef` names one.
+    """
+    table = table_to_draw(result, "projection", "[projection]")
+    table = headline(table) if reef is None else rows_of(table, "reef", reef)
+    variable, scenarios = variable or true_cover(set(table.variable)), list(table.scenario.unique())
+    table = rows_of(table, "scenario", scenario)
+    rows, twin = (
+        rows_of(table, "variable", variable, LABELS),
+        table[table.variable == variable + NO_EVOLUTION],
+    )
+    colour, title = (
+        scenario_colour(scenarios.index(scenario)),
+        f"{reef}, {scenario}" if reef else scenario,
+    )
+    ax = draw_projection(rows, twin, variable, ax or new_axes(), titled(result, title), colour)
+    add_legend(ax)
+    return ax
+
+
+def projection_figure(result: Result, variable: str) -> Figure:
+    """Draw a panel for each scenario, all on one scale."""
+    scenarios = result.tables["projection"].scenario.unique()
+    columns = min(len(scenarios), 2 if len(scenarios) == 4 else 3)
+    rows = math.ceil(len(scenarios) / columns)
+    figure = Figure((WIDTH, 0.5 + 2.6 * rows), layout="constrained")
+    for at, scenario in enumerate(scenarios):
+        first = figure.axes[0] if at else None
+        ax = figure.add_subplot(rows, columns, at + 1, sharex=first, sharey=first)
+        plot_projection(result, scenario, variable, ax=ax)
+        if legend := ax.get_legend():
+            legend.remove()
+        if at % columns:
+            ax.set_ylabel("")
+        if at + columns < len(scenarios):
+            ax.set_xlabel("")
+    styles = [Line2D([], [], color=DATA), Line2D([], [], color=TWIN, linestyle="--")]
+    labels = ["With evolution (in colour)", "Heritability 0 (in grey)"]
+    figure.legend(styles, labels, loc="outside upper right", ncols=2, frameon=False)
+    return figure
+
+
+def risk_figure(result: Result) -> Figure:
+    figure = Figure((WIDTH, 3.2), layout="constrained")
+    cover = true_cover(result.simulations["projection"])
+    runs = {"With evolution": cover, "Heritability 0": cover + NO_EVOLUTION}
+    for ax, (title, name) in zip(figure.subplots(1, 2), runs.items(), strict=True):
+        low = result.simulations["projection"][name] < QUASI_EXTINCT_COVER
+        draw_risk(
+            low.mean(set(low.dims) - {"scenario", "year"}).to_pandas().T, ax, titled(result, title)
+        )
+    lines = figure.axes[0].lines
+    figure.legend(
+        lines, [str(line.get_label()) for line in lines], loc="outside right center", frameon=False
+    )
+    return figure

@@ -1,0 +1,49 @@
+"""The tables of a projection."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import pandas as pd
+import xarray as xr
+
+from coralfit.analyses.tables import BAND, by_year
+from coralfit.core.intervals import band_of_one
+from coralfit.drivers.heat import ALL_REEFS
+from coralfit.population.outcomes import QUASI_EXTINCT_COVER, quasi_extinction, true_cover
+
+NO_EVOLUTION = "_no_evolution"
+"""Ends the name of a projected variable in the twin run, whose heritability is 0."""
+
+
+def regional(run: xr.Dataset) -> xr.Dataset:
+    """Return a projection of one reef as it is, and that of several as their mean."""
+    return run.mean("reef", keep_attrs=True) if "reef" in run.dims else run
+
+
+def each_reef(run: xr.Dataset, name: str) -> Iterator[tuple[str, xr.Dataset]]:
+    """Yield the one reef under `name`, or else the mean of all and then each of them."""
+    yield ALL_REEFS if "reef" in run.dims else name, regional(run)
+    for reef in run.reef.values.tolist() if "reef" in run.dims else ():
+        yield reef, run.sel(reef=reef)
+
+
+def projection_table(run: xr.Dataset, name: str, interval: float) -> pd.DataFrame:
+    frames = [
+        by_year(own.sel(scenario=scenario), interval).assign(reef=reef, scenario=scenario)
+        for reef, own in each_reef(run, name)
+        for scenario in run.scenario.values.tolist()
+    ]
+    table = pd.concat(frames, ignore_index=True)
+    return table[["reef", "scenario", "year", "variable", *BAND, "draws"]]
+
+
+def risk_table(run: xr.Dataset, name: str, interval: float) -> pd.DataFrame:
+    """Return the share of projected years under 1% true cover, and whether the last one is."""
+    rows = []
+    for reef, own in each_reef(run, name):
+        for scenario, twin in product(run.scenario.values.tolist(), ("", NO_EVOLUTION)):
+            low = own[true_cover(run) + twin].sel(scenario=scenario).values < QUASI_EXTINCT_COVER
+            for variable, values in quasi_extinction(low).items():
+                labels = {"reef": reef, "scenario": scenario, "variable": variable + twin}
+                rows.append(labels | band_of_one(values, interval) | {"mean": values.mean()})
+    return pd.DataFrame(rows)

@@ -1,0 +1,83 @@
+"""What an analysis can add to the report."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from coralfit.core.result import Result
+from coralfit.plots.numbers import r_hat
+
+
+@dataclass(frozen=True)
+class PageSection:
+    anchor: str
+    title: str
+    """As the list of contents has it."""
+    template: str
+    """Its path under analyses/. It also gets `record`, `study`, `interval` and `tables`."""
+    contents: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class MethodsPart:
+    """The parts of several analyses that have one title are joined."""
+
+    title: str
+    paragraphs: list[str]
+    items: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A banner at the head of the report."""
+
+    headline: str
+    items: list[str]
+    remedy: str
+
+
+class ReportPart:
+    """One analysis's words and figures, made from what the result folder holds."""
+
+    is_answer: ClassVar[bool] = False
+    """Answers come first, in the order of the run. What they rest on follows, in reverse."""
+
+    def __init__(self, result: Result) -> None:
+        self.result, self.record, self.tables = result, result.record, result.tables
+
+    @property
+    def ran(self) -> bool:
+        """Whether the result has this analysis. If not, nothing more is asked of it."""
+        return True
+
+    @property
+    def is_the_question(self) -> bool:
+        """Whether its findings go before all others."""
+        return False
+
+    def failures(self) -> list[Failure]:
+        return []
+
+    def findings(self) -> list[str]:
+        """Return its sentences of the summary."""
+        return []
+
+    def sections(self) -> list[PageSection]:
+        return []
+
+    def methods(self) -> list[MethodsPart]:
+        return []
+
+
+EMCEE = "emcee (Foreman-Mackey et al. 2013)"
+
+
+def ensemble_words(table: Any, converged: bool) -> str:
+    """Say what a calibration freed, and how well its ensembles agreed."""
+    priors = "; ".join(f"{row.parameter} ({row.prior})" for row in table.itertuples())
+    return (
+        f"The free parameters and their priors were: {priors}. The largest R-hat among "
+        f"ensembles was {r_hat(table.r_hat.max())}, and the least ESS {table.ess.min():,.0f}."
+        + " The calibration did NOT converge."
+        * (not converged)
+    )

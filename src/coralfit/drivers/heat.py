@@ -1,0 +1,56 @@
+"""Observed heat by reef, and what any heat does to a population."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coralfit.drivers.drivers import Draws, Drivers, by_run
+from coralfit.drivers.future import DrawnHeat
+from coralfit.vital_rates.fecundity import heat_egg_factor
+from coralfit.vital_rates.tolerance import heat_threshold, threshold_killing
+
+ALL_REEFS = "all reefs"
+"""What results call the mean over reefs."""
+
+
+class _Recorded(DrawnHeat):
+    is_record = True
+
+
+@dataclass(frozen=True)
+class ObservedHeat:
+    reefs: np.ndarray
+    years: np.ndarray
+    dhw: np.ndarray
+    other_survival: np.ndarray
+    """Both by (reef, year)."""
+
+    def within(self, kept: np.ndarray) -> "ObservedHeat":
+        return ObservedHeat(
+            self.reefs, self.years[kept], self.dhw[:, kept], self.other_survival[:, kept]
+        )
+
+    def of_reefs(self, kept: Any) -> "ObservedHeat":
+        return ObservedHeat(self.reefs[kept], self.years, self.dhw[kept], self.other_survival[kept])
+
+    def as_scenario(self) -> DrawnHeat:
+        """Return the record as the one scenario of a hindcast."""
+        return _Recorded(["recorded"], self.years, 0, self.dhw[:, None, None])
+
+
+def heat_drivers(
+    dhw: np.ndarray, deaths: Any, p: Draws, egg_limit: tuple[float, float] | None
+) -> Drivers:
+    """Return the drivers of this DHW. `deaths` is the driver of that name."""
+    if np.ndim(deaths):
+        founders = (by_run(p[name]) for name in ("tolerance_mean", "tolerance_variance"))
+        threshold = threshold_killing(deaths, *founders)
+    else:
+        threshold = heat_threshold(dhw, tolerance_root(p))
+    return Drivers(threshold, eggs=heat_egg_factor(dhw, *egg_limit) if egg_limit else 1.0)
+
+
+def tolerance_root(p: Draws) -> float:
+    """Return the scale of tolerance, which all the draws of a study share."""
+    return float(p["tolerance_root"][0])
