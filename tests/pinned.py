@@ -14,6 +14,7 @@ import pandas as pd
 import reports
 import simulated_cover
 import small_grids
+import stand_in
 import tiny_study
 from short_runs import cut_short
 
@@ -40,7 +41,7 @@ _YEAR_SDS = {"survival_year_sd": 0.4, "recruit_survival_year_sd": 0.5}
 
 def _monitored(reefs, **keys):
     tables = simulated_cover.monitored_reefs(reefs, 40)[0]
-    study = simulated_cover.study(max_steps=50, walkers=8) | {"draws": 30} | keys
+    study = simulated_cover.study() | {"draws": 30} | keys
     return study, tables | ({"projection": small_grids.climate_runs()} if reefs == 1 else {})
 
 
@@ -98,7 +99,8 @@ def sums(result):
 def run(case, out):
     if case in ROUTES:
         study, tables = ROUTES[case]()
-        return coralfit.run(study, out, tables=tables, quiet=True)
+        with stand_in.calibrating():
+            return coralfit.run(study, out, tables=tables, quiet=True)
     with cut_short():
         return coralfit.run(case, out, quiet=True)
 

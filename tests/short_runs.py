@@ -11,8 +11,8 @@ from coralfit.study.loading import load_study
 
 @contextmanager
 def cut_short():
-    """Give every study few draws, bins, steps and reefs, and fit it by the stand-in sampler."""
-    with mock.patch.object(api, "load_study", _small), stand_in.sampling():
+    """Give every study few draws, bins and reefs, and fit and calibrate it by the stand-ins."""
+    with mock.patch.object(api, "load_study", _small), stand_in.sampling(), stand_in.calibrating():
         yield
 
 
@@ -20,7 +20,6 @@ def _small(source, overrides=None, *more):
     study = load_study(source, overrides, *more).keys
     keys = {"draws": 6, "model.bins": 100, "checks.census": False}
     if study.cover:
-        keys |= {"calibration.max_steps": 50, "calibration.walkers": 8}
         keys |= {"calibration.vital_draws": 1}
         if study.cover.min_surveys > 1:
             keys |= {"cover.min_surveys": 27}

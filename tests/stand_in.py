@@ -8,10 +8,11 @@ from unittest import mock
 
 import numpy as np
 import xarray as xr
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from coralfit.core.namespace import NUMPY
 from coralfit.inference import sampler
+from coralfit.inference.ensembles import sampler as ensembles
 
 _MOST_DRAWS = 200  # in a chain: four are then enough to pass the diagnostics
 _STEP, _HELD_SPREAD = 1e-5, 0.05
@@ -89,3 +90,17 @@ def _sample(model, options, run):
     statistics = {"logp": logp, "diverging": np.zeros(len(points), bool)}
     by_chain = {n: (("chain", "draw"), v.reshape(-1, count)) for n, v in statistics.items()}
     return sampler.Draws(density.free(points), xr.Dataset(by_chain))
+
+
+def calibrating():
+    """Return a context in which no calibration runs emcee, whose path turns on the last digit.
+
+    Its draws are a narrowed prior, moved smoothly towards where the likelihood is higher.
+    """
+    return mock.patch.multiple(ensembles, find_peak=lambda _, starts: starts[0], sample=_nudged)
+
+
+def _nudged(density, peak, job):
+    points = 0.5 * np.random.default_rng(job.seed).standard_normal((40, len(peak)))
+    points += special.softmax(density(points) / 20) @ points
+    return ensembles.Chains(points.reshape(2, 1, 20, -1), *np.full((2, len(peak)), [[0.01], [1]]))

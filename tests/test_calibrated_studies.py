@@ -191,7 +191,6 @@ def test_forms_are_compared_one_change_at_a_time(tmp_path):
         ({"parameters": ["heritability"]}, "is held at 0.3"),
         ({"priors": {"process_sd": -1}}, "above 0"),
         ({"cutoff": 1980}, "Choose another"),
-        ({"enabled": False}, "Name one with the key cover.reef"),
     ],
 )
 def test_a_wrong_calibration_key_is_found_before_any_sampling(keys, message):

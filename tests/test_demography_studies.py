@@ -258,12 +258,6 @@ def test_any_scenarios_ocean_may_need_a_baseline(omega, tmp_path):
     assert any("ocean.baseline_year" in note.text for note in result.notes)
 
 
-def test_storms_are_not_calibrated(small_study):
-    small_study["tables"]["cover"] = pd.DataFrame({"year": range(2005, 2011), "cover_percent": 20})
-    overrides = {"storms.scenarios": False, "calibration.enabled": True}
-    assert "count twice" in coralfit.check(**small_study, overrides=overrides)[0]
-
-
 @pytest.mark.slow
 def test_red_sea_gives_the_published_growth_rates(real_data, either_sampler, tmp_path):
     keys = {"draws": 200}

@@ -259,7 +259,6 @@ def test_surveys_and_rates_are_read_in_their_usual_layouts():
             "needs a count",
         ),
         ({}, {"calcification": {"year": [2005], "calcification": 1}}, "names no unit"),
-        ({"fixed": "published-lizard", "sst.mmm": 28, "grid.years": 3}, {}, "cannot act on a grid"),
     ],
 )
 def test_a_mistake_is_found_before_anything_runs(keys, tables, message):

@@ -173,12 +173,13 @@ def test_the_distance_to_a_reef_is_shown_and_limited(tmp_path, capsys):
     assert "111.2 km away" in capsys.readouterr().err
 
 
-def test_many_reefs_and_missing_years_can_be_read_but_not_run(tmp_path, cli):
+def test_missing_years_can_be_read_but_not_run(tmp_path, cli):
     path = write(tmp_path / "heat.csv", "year,A,B\n2014,1,2\n2016,3,4")
     done = cli("read", "dhw", path)
     assert done.table.dhw.fillna(-1).tolist() == [1, -1, 3, 2, -1, 4]
     assert cli("read", "dhw", write(tmp_path / "tidy.csv", done.out)).out == done.out
-    assert "has 2 reefs" in cli("simulate", "published-lizard", "--dhw", path).err
+    assert "has 2 reefs" in coralfit.check({"fixed": "published-lizard"}, tables={"dhw": path})[0]
+    assert "no DHW for 2015" in cli("simulate", "published-lizard", "--dhw", path).err
     assert (
         "no DHW for 2015"
         in cli("simulate", "published-lizard", "--dhw", path, "--set=dhw.reef=A").err

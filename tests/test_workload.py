@@ -33,7 +33,7 @@ def flags(settings):
         ([WIDE, "grid.heat_draws=1000000", "draws=10000"], "20,000,000,000 runs"),
         ([WIDE, "grid.heat_draws=1000000", "draws=200", "grid.keep_runs=true"], "GB on disk"),
         (["draws=100000", "model.burn_in=1000"], "GB of memory"),
-        ([YEARS_DIFFER, "draws=5000", "model.burn_in=1000"], "GB of memory"),
+        ([YEARS_DIFFER, "draws=20000", "model.burn_in=1000", "model.bins=400"], "days on one core"),
         (
             [YEARS_DIFFER, "draws=1000", "demography.random_years=100000", "model.bins=3200"],
             "Lower draws, model.bins or demography.random_years",

@@ -1,5 +1,6 @@
-"""Simulated tables for the smallest studies that have each feature."""
+"""The smallest studies that have any of the features, on simulated tables."""
 
+import numpy as np
 import pandas as pd
 from test_physiology import seasons
 
@@ -10,3 +11,54 @@ STORMS = {"scenarios": False, "omega": [4.4, 3.8, 3.1, 2.6]}
 OCEAN = pd.DataFrame(
     {"scenario": ["", "cool", "hot"], "year": [2005, 2050, 2050], "co2": [380, 420, 700]}
 )
+SURVEYED = {"east": 0.3, "west": 0.08}
+REEFS = ["east", "north", "west"]
+
+_BASE = {"borrow": "published-lizard", "simulated": True, "latitude": -16, "draws": 4}
+_BASE |= {"model": {"bins": 30, "burn_in": 2}, "sst": {"mmm": 28.5}}
+_BASE |= {"calibration": {"enabled": False, "vital_draws": 2, "validate_skill": False}}
+_DAILY = {"t_low": 21.0, "t_high": {"distribution": "normal", "mean": 29.6, "sd": 0.1}}
+_PLAN = {
+    "outplants": {"number": 1, "area_m2": 1, "diameter_cm": 10, "years": [2014]},
+    "larvae": {"number": 1e4, "area_m2": 1, "years": [2015]},
+    "shading": {"share": 0.5, "period": [2013, 2020]},
+}
+FEATURES = {
+    "calibration": {"calibration.enabled": True},
+    "surveyed reefs": {},
+    "all reefs": {"projection.all_reefs": True},
+    "storms": {"storms": STORMS},
+    "daily growth": {"physiology.parameters": _DAILY, "physiology.scales_growth": True},
+    "daily deaths": {"physiology.parameters": _DAILY, "physiology.mortality": "daily"},
+    "year effects": {"parameters.survival_year_sd": 0.5},
+    "grid": {"grid.vary.evolution": [True, False], "grid.size_years": [2016]},
+    "restoration": {"restoration.plan": _PLAN},
+    "uncertainty": {"uncertainty.samples": 20},
+}
+
+
+def surveys(reefs):
+    years = np.arange(2003, 2012)
+    return pd.concat(
+        pd.DataFrame({"reef": reef, "year": years, "cover_fraction": SURVEYED[reef]})
+        for reef in reefs
+    )
+
+
+def with_features(*features):
+    """Return the arguments of `coralfit.run` or `coralfit.check`."""
+    keys = {key: value for name in features for key, value in FEATURES[name].items()}
+    if "daily deaths" in features:
+        keys.setdefault("physiology.scales_growth", False)
+    tables = {"sst": SST, "warming": WARMING} | ({"ocean": OCEAN} if "storms" in features else {})
+    if "all reefs" in features:
+        cells = pd.MultiIndex.from_product(
+            [REEFS, ["cool", "hot"], range(2013, 2021)], names=["reef", "scenario", "year"]
+        )
+        runs = cells.to_frame(index=False)
+        heat = np.random.default_rng(1).gamma(2, 1, len(runs)) + 3 * (runs.scenario == "hot")
+        tables["projection"] = runs.assign(dhw=heat)
+        del tables["warming"]
+    if {"calibration", "surveyed reefs"} & set(features):
+        tables["cover"] = surveys(SURVEYED if "surveyed reefs" in features else ["east"])
+    return {"study": _BASE, "overrides": keys, "tables": tables, "quiet": True}

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from coralfit.analyses.demography import tables as demography_tables
 from coralfit.analyses.demography.keys import RANDOM_YEARS, RandomYears
-from coralfit.analyses.fits import required_parameters as needs
+from coralfit.analyses.fits.required_parameters import check_whole
 from coralfit.analyses.keys import Spawning
 from coralfit.analyses.parameters.populations import analysed, stacked
 from coralfit.core.distributions import is_number
@@ -22,7 +22,7 @@ from coralfit.core.intervals import DEFAULT_INTERVAL, checked_interval
 from coralfit.core.messenger import Messenger
 from coralfit.core.result import Result
 from coralfit.core.section import Section
-from coralfit.core.size import AREA, SizeRange
+from coralfit.core.size import SizeRange
 from coralfit.core.validation import validated
 from coralfit.population.kernel import Structure
 from coralfit.population.low_density import perturbation
@@ -115,7 +115,7 @@ class IPM:
             bounds = PARAMETERS[name].bounds
             if not (bounds.allow(draws[name]) | np.isnan(draws[name])).all():
                 raise InputError(f"IPM: {name} is out of range. Make it {bounds.words}.")
-        needs.check_breaking(draws, False, AREA, "IPM")
+        check_whole(draws.keys() & names_of("fragmentation"), "IPM")
         if own:
             _check_own(own, draws)
         self._draws = draws

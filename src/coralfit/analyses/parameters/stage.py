@@ -25,7 +25,7 @@ from coralfit.population.changes import MODEL_OPTIONS
 from coralfit.population.experiment import Experiment
 from coralfit.population.kernel import KERNEL_PARAMETERS, Structure
 from coralfit.population.sizes import Sizes
-from coralfit.vital_rates.variation import OF_COLONIES
+from coralfit.vital_rates.variation import OF_COLONIES, YEAR_SDS
 
 _TRUSTED = ("survival", "growth", "fecundity")
 _JOINT = "every parameter"
@@ -54,8 +54,9 @@ class Parameters(Stage):
 
     @property
     def count(self) -> int:
-        """The number of draws. `simulate` has one if every parameter is fixed."""
+        """The number of draws. `simulate` has one if nothing is uncertain or left to chance."""
         uncertain = any(s.fit or s.distribution or s.value is None for s in self.sources.values())
+        uncertain |= any(self.sources[name].value for name in YEAR_SDS if name in self.sources)
         alike = self.shared.colonies_met and not (uncertain or self.fitting.planned.stormy)
         return 1 if alike else self.study.draws
 

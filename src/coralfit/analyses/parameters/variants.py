@@ -8,7 +8,7 @@ import pandas as pd
 
 from coralfit.analyses.fits.fitted_parameters import check_group
 from coralfit.analyses.fits.plan import Plan
-from coralfit.analyses.fits.required_parameters import check_breaking
+from coralfit.analyses.fits.required_parameters import check_breaking, check_whole
 from coralfit.analyses.keys import Study
 from coralfit.core.distributions import is_number
 from coralfit.core.errors import InputError, suggest
@@ -57,6 +57,7 @@ def plan_variants(study: Study, plan: Plan, notes: list[Note]) -> list[Variant]:
     for case, entries in options.cases.items() if options else ():
         place = f"demography.cases.{case}"
         changes = {name: _change(name, entry, plan, place) for name, entry in entries.items()}
+        check_whole({*plan.sources, *changes}, place)
         check_breaking({*plan.sources, *changes}, False, plan.measure, place)
         for one in groups:
             name = case if one.name == WHOLE_STUDY else f"{one.name}, {case}"
