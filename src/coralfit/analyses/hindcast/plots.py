@@ -51,7 +51,7 @@ def _one_reef(result: Result) -> Figure:
 
 
 def reefs_figure(result: Result) -> Figure:
-    counted = result.tables["hindcast"].groupby("reef").observed.count()
+    counted = result.tables["hindcast"].groupby("reef")["observed"].count()
     reefs = counted.nlargest(_MOST_PANELS).sort_index().index
     columns = min(len(reefs), _COLUMNS if len(reefs) > 9 else 3)
     rows = math.ceil(len(reefs) / columns)
