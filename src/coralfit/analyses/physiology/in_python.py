@@ -16,6 +16,7 @@ from coralfit.core.threads import in_threads
 from coralfit.drivers import dhw
 from coralfit.drivers.daily import adaptation, responses
 from coralfit.drivers.daily import model as daily
+from coralfit.drivers.daily.adaptation import NARROWEST
 from coralfit.drivers.daily.parameters import PARAMETERS, TEMPERATURE, USUAL
 from coralfit.drivers.daily_heat import DailyHeat
 from coralfit.io.options import HeatOptions, Site
@@ -52,14 +53,14 @@ def simulate_physiology(
         p = p if "site" in p.coords else p.assign_coords(site=list(sites))
         if lacking := set(sites) - set(p.site.values):
             raise InputError(f"The parameters have no site '{min(lacking)}'. Give each a value.")
-    found = []
+    runs = []
     for name, (series, place) in sites.items():
         aragonite = responses.aragonite_response(_omega(omega, name, series.index), omega_response)
-        own = p.sel(site=name, drop=True) if "site" in p.dims else p
-        found.append(_of_site(series, adaptation.days_of(series, place, aragonite), own, by))
+        at_site = p.sel(site=name, drop=True) if "site" in p.dims else p
+        runs.append(_of_site(series, adaptation.days_of(series, place, aragonite), at_site, by))
     if list(sites) == [_ONE_SITE]:
-        return found[0]
-    return xr.concat(found, "site", join="outer").assign_coords(site=list(sites))
+        return runs[0]
+    return xr.concat(runs, "site", join="outer").assign_coords(site=list(sites))
 
 
 def _of_site(sst: pd.Series, days: daily.Days, p: xr.Dataset, by: str) -> xr.Dataset:
@@ -70,7 +71,7 @@ def _of_site(sst: pd.Series, days: daily.Days, p: xr.Dataset, by: str) -> xr.Dat
     each = {name: p[name].variable.set_dims(dict(like.sizes)).values for name in PARAMETERS}
     rows = daily.constants({name: values.ravel() for name, values in each.items()})
     pieces = np.array_split(rows, 1 + len(rows) // _RUNS_PER_PIECE)
-    outputs = np.concatenate(list(in_threads(lambda own: daily.run(days, own, ends), pieces)))
+    outputs = np.concatenate(list(in_threads(lambda piece: daily.run(days, piece, ends), pieces)))
     named = {name: daily.output(outputs, name) for name in daily.OUTPUTS}
     named |= {state: named[state] * named["live_cover"] for state in daily.STATES}
     named["deaths"] = 1 - named.pop("survival")
@@ -104,8 +105,8 @@ def adapted_range(
         raise InputError("adapted_range: takes one value of each parameter. Give numbers.")
     p, rows = {str(name): value.item() for name, value in given.items()}, {}
     for name, (series, place) in _sites(sst, latitude, quiet, _FEWEST_DAYS).items():
-        own = _maximum_monthly_mean(sst, mmm, name, quiet) if method == "mmm" else np.nan
-        rows[name] = low, high = adaptation.adapted_range(series, place, method, p, own)
+        mean = _maximum_monthly_mean(sst, mmm, name, quiet) if method == "mmm" else np.nan
+        rows[name] = low, high = adaptation.adapted_range(series, place, method, p, mean)
         if high >= series.max() and low <= series.min():
             text = f"{low:.1f} to {high:.1f} °C holds every day on record, so nothing ever bleaches"
             Messenger(quiet).tell([Note(f"the range of {name}", text, warning=True)])
@@ -149,15 +150,12 @@ def simplified_calcification(
     """
     if (constant is None) == (observed is None):
         raise InputError("simplified_calcification: give either `constant` or `observed`.")
-    sites = _sites(sst, 0.0, quiet, _FEWEST_DAYS)
-    if flat := [
-        name for name, (series, _) in sites.items() if not np.ptp(series.quantile([0.01, 0.99]))
-    ]:
-        raise InputError(f"sst: '{flat[0]}' has one temperature, and so no range. Check it.")
-    shapes = pd.Series(
-        {n: responses.simplified_shape(s.to_numpy(), exponent) for n, (s, _) in sites.items()}
-    )
-    found = xr.DataArray(constant)
+    sites, by_site = _sites(sst, 0.0, quiet, _FEWEST_DAYS), {}
+    for name, (series, _) in sites.items():
+        if not np.ptp(series.quantile([0.01, 0.99])):
+            raise InputError(f"sst: '{name}' has one temperature, and so no range. Check it.")
+        by_site[name] = responses.simplified_shape(series.to_numpy(), exponent)
+    shapes, constants = pd.Series(by_site).rename_axis("site"), xr.DataArray(constant)
     if observed is not None:
         rates = pd.Series(observed, dtype=float)
         if list(sites) == [_ONE_SITE]:
@@ -166,14 +164,10 @@ def simplified_calcification(
             raise InputError(
                 "observed: needs three rates or more, each under the name of a column of `sst`."
             )
-        rng = generator(seed, "simplified model")
-        drawn = responses.simplified_constant(
-            shapes[rates.index].to_numpy(), rates.to_numpy(), draws, rng
-        )
-        found = xr.DataArray(drawn, dims="draw")
-    return xr.Dataset(
-        {"constant": found, "calcification": found * shapes.rename_axis("site").to_xarray()}
-    )
+        rng, measured = generator(seed, "simplified model"), shapes[rates.index].to_numpy()
+        drawn = responses.simplified_constant(measured, rates.to_numpy(), draws, rng)
+        constants = xr.DataArray(drawn, dims="draw")
+    return xr.Dataset({"constant": constants, "calcification": constants * shapes.to_xarray()})
 
 
 def _check_choice(name: str, given: str, choices: tuple[str, ...]) -> None:
@@ -194,10 +188,8 @@ def _sites(
             "sst: needs one row for each date, with the dates as its index. coralfit.read_table("
             '"sst", ...) makes such a table from any record.'
         )
-    found = {}
-    for name, column in (
-        table.set_axis(table.index.tz_localize(None).normalize()).sort_index().items()
-    ):
+    table, sites = table.set_axis(table.index.tz_localize(None).normalize()).sort_index(), {}
+    for name, column in table.items():
         known = pd.to_numeric(column, errors="coerce").dropna()
         if len(known) < max(column.count(), fewest) or not TEMPERATURE.allow(known).all():
             raise InputError(
@@ -214,16 +206,13 @@ def _sites(
             text = f"drew straight lines across {count(filled, 'missing day')}"
             Messenger(quiet).tell([Note(str(name), text)])
         place: Any = latitude.get(name) if isinstance(latitude, Mapping | pd.Series) else latitude
-        if not (
-            isinstance(place, int | float | np.floating | np.integer)
-            and abs(float(place)) <= responses.MOST_LATITUDE
-        ):
+        if not (isinstance(place, Real) and abs(float(place)) <= responses.MOST_LATITUDE):
             raise InputError(
                 f"latitude: '{name}' needs one within {responses.MOST_LATITUDE:g}° of the equator. "
                 "Give a number, or one for each site by name."
             )
-        found[name] = (series, float(place))
-    return found
+        sites[name] = (series, float(place))
+    return sites
 
 
 def _parameters(given: Mapping[str, Any]) -> xr.Dataset:
@@ -242,33 +231,36 @@ def _parameters(given: Mapping[str, Any]) -> xr.Dataset:
             raise InputError(f"{name} is out of range. Make it {parameter.bounds.words}.")
         arrays[name] = values
     try:
-        (found,) = xr.broadcast(
-            xr.Dataset(dict(zip(arrays, xr.align(*arrays.values(), join="exact"), strict=True)))
-        )
+        aligned = xr.align(*arrays.values(), join="exact")
+        (p,) = xr.broadcast(xr.Dataset(dict(zip(arrays, aligned, strict=True))))
     except ValueError as error:
         raise InputError(
             "The parameters differ along a dimension. Give each as many values."
         ) from error
-    if (found.t_high - found.t_low < adaptation.NARROWEST).any():
-        raise InputError(
-            f"t_high must be {adaptation.NARROWEST:g} °C or more above t_low. Raise it."
-        )
-    return found
+    if (p.t_high - p.t_low < NARROWEST).any():
+        raise InputError(f"t_high must be {NARROWEST:g} °C or more above t_low. Raise it.")
+    return p
 
 
 def _omega(
     omega: float | pd.Series | pd.DataFrame, site: str, dates: pd.DatetimeIndex
 ) -> np.ndarray:
-    own = omega.get(site) if isinstance(omega, pd.DataFrame) else omega
-    if isinstance(own, pd.Series) and isinstance(own.index, pd.DatetimeIndex) and own.count():
-        own = own.dropna().tz_localize(None).sort_index()
-        own = np.interp((dates - dates[0]).days, (own.index - dates[0]).days, own.to_numpy(float))
+    values = omega.get(site) if isinstance(omega, pd.DataFrame) else omega
+    if (
+        isinstance(values, pd.Series)
+        and isinstance(values.index, pd.DatetimeIndex)
+        and values.count()
+    ):
+        values = values.dropna().tz_localize(None).sort_index()
+        values = np.interp(
+            (dates - dates[0]).days, (values.index - dates[0]).days, values.to_numpy(float)
+        )
     if not (
-        isinstance(own, int | float | np.number | np.ndarray)
-        and np.shape(own) in ((), dates.shape)
-        and np.all((own >= 0) & (own <= 10))
+        isinstance(values, int | float | np.number | np.ndarray)
+        and np.shape(values) in ((), dates.shape)
+        and np.all((values >= 0) & (values <= 10))
     ):
         raise InputError(
             f"omega: '{site}' needs a number from 0 to 10, or a Series of them by date."
         )
-    return np.asarray(own, float)
+    return np.asarray(values, float)

@@ -1,6 +1,5 @@
 """The likelihood of bleaching surveys and calcification rates under the daily model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,8 +8,8 @@ from scipy import special
 
 from coralfit.drivers.daily import model as daily
 from coralfit.drivers.daily.adaptation import NARROWEST
+from coralfit.drivers.drivers import Draws
 
-Values = Mapping[str, np.ndarray]
 SURVEYED = ("healthy", "pale", "bleached", "dead")
 DAYS_IN_A_YEAR = 365.25
 
@@ -51,65 +50,58 @@ class Observations:
         return np.unique(np.concatenate(stops))
 
     def _summed(self, by_period: np.ndarray, first: np.ndarray, end: np.ndarray) -> np.ndarray:
-        running = by_period.cumsum(axis=1)
-        return (
-            running[:, self._stops.searchsorted(end)] - running[:, self._stops.searchsorted(first)]
-        )
+        running, stops = by_period.cumsum(axis=1), self._stops
+        return running[:, stops.searchsorted(end)] - running[:, stops.searchsorted(first)]
 
-    def expected(self, p: Values) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """Return the shares that surveys should see, by (run, survey, state), and the rates."""
-        found, shares, mean = daily.run(self.days, daily.constants(p), self._stops), None, None
-        if surveys := self.surveys:
-            shares = self._shares(found, surveys, p["misread_share"][:, None, None])
-        if rates := self.rates:
-            made = self._summed(
-                daily.output(found, "calcification_per_live"), rates.first, rates.end
-            )
-            mean = made * DAYS_IN_A_YEAR / (rates.end - rates.first)
-        return shares, mean
+    def _mean_rates(self, outputs: np.ndarray, rates: Rates) -> np.ndarray:
+        made = self._summed(daily.output(outputs, "calcification_per_live"), rates.first, rates.end)
+        return made * DAYS_IN_A_YEAR / (rates.end - rates.first)
 
-    def _shares(self, found: np.ndarray, surveys: Surveys, misread: np.ndarray) -> np.ndarray:
-        """Recovering coral looks healthy. Where pale was not counted apart, it is bleached."""
+    def _shares(self, outputs: np.ndarray, surveys: Surveys, p: Draws) -> np.ndarray:
+        """Return the shares that surveys should see, by (run, survey, state).
+
+        Recovering coral looks healthy. Where pale was not counted apart, it is bleached.
+        """
         healthy, recovering, pale, bleached = np.moveaxis(
-            found[:, self._stops.searchsorted(surveys.day), : len(daily.STATES)], -1, 0
+            outputs[:, self._stops.searchsorted(surveys.day), : len(daily.STATES)], -1, 0
         )
-        counted = ~np.isnan(surveys.counts)
-        logs = np.log(np.maximum(daily.output(found, "survival"), 1e-300))
+        counted, misread = ~np.isnan(surveys.counts), p["misread_share"][:, None, None]
+        logs = np.log(np.maximum(daily.output(outputs, "survival"), 1e-300))
         since = np.maximum(surveys.day - surveys.dead_days, 0)
         alive = np.where(counted[:, 3], np.exp(self._summed(logs, since, surveys.day)), 1)
         living = (healthy + recovering, pale * counted[:, 1], bleached + pale * ~counted[:, 1])
         shares = np.stack([*(alive * share for share in living), 1 - alive], axis=-1)
         return (1 - misread) * shares + misread * counted / counted.sum(axis=1, keepdims=True)
 
-    def log_likelihood(self, p: Values) -> np.ndarray:
-        possible = p["t_high"] - p["t_low"] >= NARROWEST
-        shares, mean = self.expected(
-            {**p, "t_high": np.maximum(p["t_high"], p["t_low"] + NARROWEST)}
-        )
-        total = np.where(possible, 0.0, -np.inf)
-        if self.surveys and shares is not None:
-            total += _dirichlet_multinomial(self.surveys.counts, shares, p["survey_precision"])
-        if self.rates and mean is not None:
-            among = p.get("colony_sd", 0 * p["calcification_sd"])
-            total += _by_colony(
-                self.rates.observed - mean, self.rates.colony, p["calcification_sd"], among
-            )
+    def log_likelihood(self, p: Draws) -> np.ndarray:
+        total = np.where(p["t_high"] - p["t_low"] >= NARROWEST, 0.0, -np.inf)
+        possible = {**p, "t_high": np.maximum(p["t_high"], p["t_low"] + NARROWEST)}
+        outputs = daily.run(self.days, daily.constants(possible), self._stops)
+        if surveys := self.surveys:
+            shares = self._shares(outputs, surveys, p)
+            total += _dirichlet_multinomial(surveys.counts, shares, p["survey_precision"])
+        if rates := self.rates:
+            errors, sd = rates.observed - self._mean_rates(outputs, rates), p["calcification_sd"]
+            total += _by_colony(errors, rates.colony, sd, p.get("colony_sd", 0 * sd))
         return total
 
-    def replicated(self, p: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def replicated(self, p: Draws, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Return data as each run would make them: counts, and rates."""
-        (shares, mean), found = self.expected(p), dict[str, np.ndarray]()
-        if self.surveys and shares is not None:
+        outputs, made = (
+            daily.run(self.days, daily.constants(p), self._stops),
+            dict[str, np.ndarray](),
+        )
+        if surveys := self.surveys:
+            shares = self._shares(outputs, surveys, p)
             weights = rng.gamma(shares * p["survey_precision"][:, None, None]) + 1e-300 * shares
-            totals = np.nansum(self.surveys.counts, axis=1).astype(int)
-            found["counts"] = rng.multinomial(totals, weights / weights.sum(axis=-1, keepdims=True))
-        if self.rates and mean is not None:
-            among = p.get("colony_sd", 0 * p["calcification_sd"])[:, None]
-            effects = rng.normal(0, among, (len(mean), self.rates.colony.max() + 1))
-            found["rates"] = rng.normal(
-                mean + effects[:, self.rates.colony], p["calcification_sd"][:, None]
-            )
-        return found
+            totals = np.nansum(surveys.counts, axis=1).astype(int)
+            made["counts"] = rng.multinomial(totals, weights / weights.sum(axis=-1, keepdims=True))
+        if rates := self.rates:
+            means, sd = self._mean_rates(outputs, rates), p["calcification_sd"]
+            among = p.get("colony_sd", 0 * sd)[:, None]
+            effects = rng.normal(0, among, (len(means), rates.colony.max() + 1))
+            made["rates"] = rng.normal(means + effects[:, rates.colony], sd[:, None])
+        return made
 
 
 def _dirichlet_multinomial(

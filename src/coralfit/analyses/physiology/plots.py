@@ -3,12 +3,22 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from coralfit.analyses.physiology import drawing as draw
 from coralfit.analyses.physiology.plan import OBSERVED
 from coralfit.analyses.physiology.priors import SOURCE
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.result import Result
 from coralfit.plots.figures import new_axes, titled
+from coralfit.plots.style import (
+    DATA,
+    HEAT,
+    MODEL,
+    PER_CENT,
+    add_legend,
+    finish,
+    legend_text,
+    line_style,
+)
+from coralfit.plots.tables import in_parts, showing
 
 BY_YEAR = {
     "calcification": ("Calcification", "g/cm² of reef a year"),
@@ -22,7 +32,19 @@ BY_YEAR = {
     "cold_days": ("Days below the lower threshold", "Days a year"),
     "omega": ("Aragonite saturation", "Ω"),
 }
-_KINDS = ("health", "thresholds", "survey-fit", "calcification-fit", *BY_YEAR)
+FITS = {
+    "survey-fit": ("Surveys", "share of colonies"),
+    "calcification-fit": ("Rates", "g/cm² a year"),
+}
+_KINDS = ("health", "thresholds", *FITS, *BY_YEAR)
+_STATE_COLOURS = {
+    "healthy": "#009E73",
+    "recovering": "#56B4E9",
+    "pale": "#E69F00",
+    "bleached": "#CC79A7",
+    "dead": DATA,
+}
+_THRESHOLDS = {"t_high": (HEAT, "Upper threshold"), "t_low": (MODEL, "Lower threshold")}
 
 
 def plot_physiology(
@@ -37,20 +59,12 @@ def plot_physiology(
         raise InputError(f"{result.folder}: has no daily model. Add [physiology] and run it.")
     if kind not in _KINDS:
         raise InputError(f"There is no plot '{kind}'. {suggest(kind, _KINDS)}")
-    ax, past = ax or new_axes(8, 3.6), result.simulations["physiology"]
+    ax = ax or new_axes(8, 3.6)
     if kind == "health":
-        return draw.draw_health(past.health.to_pandas(), ax, titled(result, "Health"))
+        return _health(result, ax)
     if kind == "thresholds":
-        ends = parameter_rows(result).loc[["t_low", "t_high"]]
-        return draw.draw_thresholds(
-            past.sst.to_series(), ends, ax, titled(result, "The adapted range")
-        )
-    if kind in BY_YEAR:
-        return _by_year(result, kind, scenario, ax)
-    if (rows := fitted_rows(result, kind)).empty:
-        raise InputError(f"{result.folder}: has no such data. Add [health] or [calcification].")
-    words = ("Surveys", "share of colonies") if kind == "survey-fit" else ("Rates", "g/cm² a year")
-    return draw.draw_fit(rows, ax, titled(result, words[0]), words[1])
+        return _thresholds(result, ax)
+    return _by_year(result, kind, scenario, ax) if kind in BY_YEAR else _fit(result, kind, ax)
 
 
 def fitted_rows(result: Result, kind: str) -> pd.DataFrame:
@@ -63,15 +77,71 @@ def parameter_rows(result: Result) -> pd.DataFrame:
     return table[table.model == SOURCE].set_index("parameter")
 
 
+def _health(result: Result, ax: Axes) -> Axes:
+    """Stack the cover of each state, by date."""
+    cover = result.simulations["physiology"].health.to_pandas()
+    colours = [_STATE_COLOURS[state] for state in cover]
+    ax.stackplot(cover.index, cover.T, labels=cover.columns, colors=colours, lw=0, rasterized=True)
+    ax.set(ylim=(0, 1.02), xlim=cover.index[[0, -1]])
+    ax.yaxis.set_major_formatter(PER_CENT)
+    ax.legend(fontsize="small", loc="lower left", ncols=4, edgecolor="none")
+    showing(ax, cover.rename_axis(columns=None).reset_index())
+    return finish(ax, titled(result, "Health"), "Year", "Cover, as a share of the most")
+
+
+def _thresholds(result: Result, ax: Axes) -> Axes:
+    sst = result.simulations["physiology"].sst.to_series()
+    ends = parameter_rows(result).loc[["t_low", "t_high"], ["median", "lower", "upper"]]
+    ax.plot(sst.index, sst, color="#777777", lw=0.5, rasterized=True, label="SST")
+    outside = {"t_high": sst > ends["median"]["t_high"], "t_low": sst < ends["median"]["t_low"]}
+    for name, (colour, label) in _THRESHOLDS.items():
+        ax.axhspan(ends.lower[name], ends.upper[name], color=colour, alpha=0.2, lw=0)
+        ax.axhline(ends["median"][name], color=colour, label=label)
+        ax.scatter(sst.index[outside[name]], sst[outside[name]], s=6, color=colour, lw=0, zorder=3)
+    ax.set_xlim(sst.index[[0, -1]])
+    ax.set_ylim(bottom=ax.get_ylim()[0] - 1.5)
+    ax.legend(fontsize="small", loc="lower left", ncols=3, edgecolor="none")
+    showing(ax, in_parts(thresholds=ends.reset_index(), sst=sst.reset_index()))
+    return finish(ax, titled(result, "The adapted range"), "Year", "SST (°C)")
+
+
+def _fit(result: Result, kind: str, ax: Axes) -> Axes:
+    """Draw what the model replicates against what was observed, for each variable."""
+    if (table := fitted_rows(result, kind)).empty:
+        raise InputError(f"{result.folder}: has no such data. Add [health] or [calcification].")
+    for variable, rows in table.groupby("variable", sort=False):
+        colour = _STATE_COLOURS.get(variable, MODEL)
+        ax.vlines(rows.observed, rows.lower, rows.upper, color=colour, alpha=0.35, lw=1)
+        ax.scatter(rows.observed, rows["median"], 14, color=colour, lw=0, zorder=3, label=variable)
+    ax.axline((table.observed.mean(), table.observed.mean()), slope=1, color=DATA, lw=0.8)
+    if table.variable.nunique() > 1:
+        add_legend(ax)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_formatter(PER_CENT)
+    title, unit = FITS[kind]
+    finish(ax, titled(result, title), f"Observed ({unit})", f"Model ({unit})")
+    return showing(ax, table)
+
+
 def _by_year(result: Result, variable: str, scenario: str | None, ax: Axes) -> Axes:
-    table = result.tables["physiology"]
+    table, (title, unit) = result.tables["physiology"], BY_YEAR[variable]
     names = list(table.scenario.unique())
-    if scenario not in (None, *names):
-        raise InputError(
-            f"The result has no scenario '{scenario}'. {suggest(str(scenario), names)}"
-        )
+    if scenario is not None and scenario not in names:
+        hint = suggest(str(scenario), names)
+        raise InputError(f"The result has no scenario '{scenario}'. {hint}")
     past = (table.scenario == OBSERVED) & (table.variable == variable.removesuffix("_warming_only"))
     futures = [name for name in names if name != OBSERVED]
     chosen = table.scenario.isin([name for name in futures if scenario in (None, name)])
-    rows, (title, unit) = table[past | chosen & (table.variable == variable)], BY_YEAR[variable]
-    return draw.draw_by_year(rows, futures, ax, titled(result, title), unit)
+    table = table[past | chosen & (table.variable == variable)]
+    for name, rows in table.groupby("scenario", sort=False):
+        colour, dash = line_style(futures.index(name)) if name in futures else (DATA, "-")
+        ax.fill_between(rows.year, rows.lower, rows.upper, color=colour, alpha=0.15, lw=0)
+        label = legend_text(name) if name in futures else "on record"
+        ax.plot(rows.year, rows["median"], dash, color=colour, lw=1.3, label=label)
+    if unit.startswith("Share"):
+        ax.yaxis.set_major_formatter(PER_CENT)
+    ax.set_ylim(bottom=0)
+    ax.locator_params("x", integer=True)
+    if futures:
+        add_legend(ax)
+    return showing(finish(ax, titled(result, title), "Year", unit), table)

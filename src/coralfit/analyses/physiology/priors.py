@@ -56,10 +56,8 @@ def stated_parameters(options: PhysiologyOptions, notes: list[Note]) -> dict[str
 def central(stated: Mapping[str, Source]) -> dict[str, float]:
     """Return the usual values, with the medians of those that the study gives."""
     return USUAL | {
-        name: float(
-            one.distribution.quantile(np.array(0.5)) if one.distribution else one.value or 0
-        )
-        for name, one in stated.items()
+        name: float(s.distribution.quantile(np.array(0.5)) if s.distribution else s.value or 0)
+        for name, s in stated.items()
     }
 
 

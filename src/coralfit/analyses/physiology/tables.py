@@ -11,23 +11,20 @@ from coralfit.analyses.fits.sources import Source
 from coralfit.analyses.physiology.likelihood import SURVEYED
 from coralfit.analyses.physiology.plan import PhysiologyPlan
 from coralfit.analyses.physiology.priors import SOURCE
-from coralfit.analyses.tables import by_year
+from coralfit.analyses.tables import BAND, by_year
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.intervals import band, band_of_one
 from coralfit.core.notes import Note, count
 from coralfit.core.seeds import generator
 from coralfit.drivers.daily.responses import simplified_constant, simplified_shape
-from coralfit.inference.ensembles.posterior import beside_priors
+from coralfit.drivers.drivers import Draws
 
-Draws = Mapping[str, np.ndarray]
 _CONFOUNDED, _MISSED, _OFTEN_COLD = 0.7, 0.2, 0.01
 
 
 def by_scenario(runs: Mapping[str, xr.Dataset], interval: float) -> pd.DataFrame:
     table = pd.concat(by_year(run, interval).assign(scenario=n) for n, run in runs.items())
-    return table[["scenario", "year", "variable", "median", "lower", "upper"]].reset_index(
-        drop=True
-    )
+    return table[["scenario", "year", "variable", *BAND]]
 
 
 def range_notes(ranges: xr.Dataset, draws: Draws, sst: pd.Series) -> list[Note]:
@@ -53,20 +50,9 @@ def range_notes(ranges: xr.Dataset, draws: Draws, sst: pd.Series) -> list[Note]:
     return notes
 
 
-def calibrated(
-    calibration: xr.Dataset,
-    priors: Draws,
-    words: Mapping[str, str],
-    interval: float,
-    notes: list[Note],
-) -> pd.DataFrame:
-    if not calibration.attrs["converged"]:
-        text = (
-            "did NOT converge, so do not rely on what follows from it. Raise physiology.max_steps "
-            "or physiology.walkers, or fix some parameters."
-        )
-        notes.append(Note(SOURCE, text, warning=True))
-    return beside_priors(calibration, priors, words, interval, "data")
+def undetermined(calibrated: pd.DataFrame) -> list[str]:
+    """Return the parameters of physiology_calibration.csv that the data did not narrow."""
+    return list(calibrated.parameter[calibrated.verdict == "the prior decides"])
 
 
 def confounded(calibration: xr.Dataset) -> list[list[str]]:
@@ -85,26 +71,21 @@ def fit(
     made = data.replicated(draws, generator(seed, "physiology replicates"))
     if surveys := data.surveys:
         totals = np.nansum(surveys.counts, axis=1)
-        for at, state in enumerate(SURVEYED):
-            seen = {"date": dates[surveys.day - 1], "observed": surveys.counts[:, at] / totals}
-            rows = pd.DataFrame(seen | band(made["counts"][..., at] / totals, interval))
-            parts.append(rows.assign(variable=state).dropna())
+        for column, state in enumerate(SURVEYED):
+            shares = band(made["counts"][..., column] / totals, interval)
+            rows = pd.DataFrame({"date": dates[surveys.day - 1], "variable": state, **shares})
+            parts.append(rows.assign(observed=surveys.counts[:, column] / totals).dropna())
     if rates := data.rates:
-        seen = {"date": dates[(rates.first + rates.end - 1) // 2], "observed": rates.observed}
-        parts.append(
-            pd.DataFrame(seen | band(made["rates"], interval)).assign(variable="calcification")
-        )
+        middles, ends = dates[(rates.first + rates.end - 1) // 2], band(made["rates"], interval)
+        rows = pd.DataFrame({"date": middles, "variable": "calcification", **ends})
+        parts.append(rows.assign(observed=rates.observed))
     table = pd.concat(parts, ignore_index=True)
-    inside = (
-        table.observed.between(table.lower - 1e-9, table.upper + 1e-9)
-        .groupby(table.variable)
-        .mean()
-    )
+    held = table.observed.between(table.lower - 1e-9, table.upper + 1e-9)
+    inside = held.groupby(table.variable).mean()
     for variable, share in inside[inside < interval - _MISSED].items():
         text = f"its {interval:.0%} intervals hold only {share:.0%} of the data on {variable}"
         notes.append(Note(SOURCE, f"{text}, so the model does not fit them well", warning=True))
-    table["date"] = table.date.dt.strftime("%Y-%m-%d")
-    return table[["date", "variable", "median", "lower", "upper", "observed"]]
+    return table.assign(date=table.date.dt.strftime("%Y-%m-%d"))
 
 
 def parameters(
@@ -118,10 +99,7 @@ def parameters(
         if len(values) > 2:
             shapes = np.full(len(values), simplified_shape(plan.adapting.to_numpy()))
             rng, many = generator(seed, "simplified model"), len(draws["t_low"])
-            each["simplified_constant"] = (
-                simplified_constant(shapes, values, many, rng),
-                "fitted",
-            )
+            each["simplified_constant"] = (simplified_constant(shapes, values, many, rng), "fitted")
     return pd.DataFrame(
         {"model": SOURCE, "group": WHOLE_STUDY, "parameter": name, "source": status}
         | band_of_one(values, interval)

@@ -45,10 +45,9 @@ def adapted_range(
     highs = np.arange(warm, hottest + _TENTHS_BEYOND[1] + 1) / 10
 
     def of_low(low: float) -> np.ndarray:
-        found = over_record(
-            sst, latitude, {**p, "t_low": low, "t_high": np.maximum(highs, low + NARROWEST)}
-        )
-        return daily.output(found, "calcification")
+        tops = np.maximum(highs, low + NARROWEST)
+        outputs = over_record(sst, latitude, {**p, "t_low": low, "t_high": tops})
+        return daily.output(outputs, "calcification")
 
     totals = np.array(list(in_threads(of_low, lows, threads)))
     row, column = np.unravel_index(totals.argmax(), totals.shape)

@@ -31,6 +31,7 @@ period: the share that survived, g/cm² of reef and of live coral, and the most 
 ALL_HEALTHY = np.array([1.0, 0, 0, 0, 1])
 STATE = slice(0, len(ALL_HEALTHY))
 """The outputs that a later run can start from."""
+_PROCESSES = ("bleaching", "recovery", "mortality", "regrowth", "calcification")
 _MOST_STRESS, _TRACE = 400.0, 1e-30
 
 _response_shape = compiled(responses.response_shape)
@@ -46,19 +47,11 @@ class Days:
 
 def constants(p: Mapping[str, Array]) -> np.ndarray:
     """Return a row for each run, with what the compiled model needs."""
-    width, species = p["t_high"] - p["t_low"], p["species_constant"]
-    best = responses.optimum(p["t_low"], p["t_high"])
-    scale = responses.specialisation(width) * responses.thermal_envelope(
-        best, p["activation_energy"]
-    )
-    rates = (
-        "bleaching_rate",
-        "recovery_rate",
-        "mortality_rate",
-        "regrowth_rate",
-        "calcification_rate",
-    )
-    columns = (p["t_low"], width, scale * p["light_factor"], species, *(p[name] for name in rates))
+    width, best = p["t_high"] - p["t_low"], responses.optimum(p["t_low"], p["t_high"])
+    envelope = responses.thermal_envelope(best, p["activation_energy"])
+    scale = responses.specialisation(width) * envelope * p["light_factor"]
+    rates = (p[f"{process}_rate"] for process in _PROCESSES)
+    columns = (p["t_low"], width, scale, p["species_constant"], *rates)
     return np.column_stack(np.broadcast_arrays(*columns)).astype(float)
 
 
@@ -76,8 +69,8 @@ def run(
     return outputs
 
 
-def output(found: np.ndarray, name: str) -> np.ndarray:
-    return found[..., OUTPUTS.index(name)]
+def output(outputs: np.ndarray, name: str) -> np.ndarray:
+    return outputs[..., OUTPUTS.index(name)]
 
 
 @compiled
