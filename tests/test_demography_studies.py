@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import small_grids
+import xarray as xr
 from helpers import analyse, published
 from reports import report_text
 
 import coralfit
-from coralfit.analyses.demography.tables import trait_clusters
-from coralfit.analyses.demography.traits import gower_similarities
+from coralfit.analyses.demography.tables import gaps, gower_similarities, trait_clusters
 from coralfit.population.kernel import Structure
 from coralfit.population.mesh import Mesh
 
@@ -89,6 +89,14 @@ def test_the_report_draws_it_all_and_marks_what_is_assumed(stormy):
         coralfit.plot_storms(stormy, substrate="weaken")
     with pytest.raises(coralfit.InputError, match=r"Run a study with \[sizes\]"):
         coralfit.plot_demography(stormy, "size-fit")
+
+
+def test_a_note_on_missing_draws_gives_the_reason_of_the_population_that_it_names():
+    reasons = (("group", "draw"), [["", "too slow"], ["barren", "barren"]])
+    gaps(xr.Dataset(coords={"group": ["a", "b"], "R0_reason": reasons}), notes := [])
+    assert [note.text for note in notes] == [
+        "some draws of 'a' have none, so its interval is of the others: too slow"
+    ]
 
 
 def test_traits_give_the_published_test():

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from coralfit.analyses.demography import tables as demography_tables
+from coralfit.analyses.demography import tables
 from coralfit.analyses.demography.keys import RANDOM_YEARS, RandomYears
 from coralfit.analyses.fits.required_parameters import check_whole
 from coralfit.analyses.keys import Spawning
@@ -29,7 +29,7 @@ from coralfit.population.low_density import perturbation
 from coralfit.population.low_density.analysis import Depth, analyse_draws, compare_draws, mesh_notes
 from coralfit.population.low_density.eigen import leading
 from coralfit.population.low_density.fitted_rates import FittedRates
-from coralfit.population.low_density.life_cycle import Rates
+from coralfit.population.low_density.life_cycle import LifeCycle, Rates
 from coralfit.population.low_density.own_rates import Function, OwnRates
 from coralfit.population.mesh import Mesh
 from coralfit.vital_rates.parameters import PARAMETERS, names_of
@@ -79,13 +79,13 @@ class IPM:
         plain = {name: np.asarray(value).tolist() for name, value in given.items()}
         settings = validated(_Settings, plain, "IPM")
         if settings.mesh[0] >= settings.mesh[1]:
-            raise InputError(f"IPM: mesh = {mesh!r} does not rise. Give (smallest, largest).")
+            raise InputError(f"IPM: mesh = {mesh!r} must be (smallest, largest), in that order.")
         named = {"survival": survival, "growth": growth, "fecundity": fecundity}
         named |= {"recruit_size": recruit_size, "mature": mature}
         functions = {name: one for name, one in named.items() if one is not None}
         for name in ("survival", "growth", *functions):
             if not callable(named[name]):
-                raise InputError(f"IPM: {name} is no function. Give one, as in lambda x, p: 0.8.")
+                raise InputError(f"IPM: {name} must be a function, such as lambda x, p: 0.8.")
         on_mesh = Mesh(settings.mesh[0], settings.mesh[1], settings.bins)
         first = spawning == "before-growth"
         self._rates = OwnRates(functions, on_mesh, settings.time_step, dict(year_sd or {}), first)
@@ -95,7 +95,7 @@ class IPM:
     @classmethod
     def of(cls, result: Result, group: str | None = None, *, quiet: bool = False) -> "IPM":
         """Return the kernel and draws of a run, or of one of the populations that it compared."""
-        record, found = result.record, cls.__new__(cls)
+        record, ipm = result.record, cls.__new__(cls)
         if not record.get("trusted_sizes"):
             raise InputError(
                 f"{result.folder}: holds no kernel. Run the study again, with survival and growth."
@@ -103,21 +103,21 @@ class IPM:
         ranges = {f"{name}_range": SizeRange(**r) for name, r in record["trusted_sizes"].items()}
         first = record["study"]["model"]["spawning"] == "before-growth"
         plain = {"mesh": Mesh(**record["mesh"]), "time_step": record["time_step"], **ranges}
-        found._rates = FittedRates(Structure(**plain, spawns_first=first))
+        ipm._rates = FittedRates(Structure(**plain, spawns_first=first))
         years = record["study"].get("demography", {}).get("random_years", RANDOM_YEARS)
-        found._depth, found._quiet = Depth(years, record["seed"]), quiet
-        found._draws = _stored_draws(result, group or WHOLE_STUDY)
-        return found
+        ipm._depth, ipm._quiet = Depth(years, record["seed"]), quiet
+        ipm._draws = _stored_draws(result, group or WHOLE_STUDY)
+        return ipm
 
     def _take(self, draws: dict[str, np.ndarray]) -> None:
-        own = self._rates if isinstance(self._rates, OwnRates) else None
-        for name in draws.keys() & (_OF_ANY_IPM if own else PARAMETERS):
+        declared = _OF_ANY_IPM if isinstance(self._rates, OwnRates) else PARAMETERS
+        for name in draws.keys() & declared:
             bounds = PARAMETERS[name].bounds
             if not (bounds.allow(draws[name]) | np.isnan(draws[name])).all():
                 raise InputError(f"IPM: {name} is out of range. Make it {bounds.words}.")
         check_whole(draws.keys() & names_of("fragmentation"), "IPM")
-        if own:
-            _check_own(own, draws)
+        if isinstance(self._rates, OwnRates):
+            _check_own(self._rates, draws)
         self._draws = draws
 
     @property
@@ -143,26 +143,27 @@ class IPM:
         """Every draw's quantities, vectors and sensitivities, worked out when first used."""
         messenger = Messenger(self._quiet)
         with messenger.task("analyse each draw", len(self.parameters)) as advance:
-            found = analyse_draws(self._rates, self._draws, self._depth, self._threads, advance)
-        notes = mesh_notes(found, self._rates.mesh.bins, "")
+            analysis = analyse_draws(self._rates, self._draws, self._depth, self._threads, advance)
+        notes = mesh_notes(analysis, self._rates.mesh.bins, "")
         if isinstance(self._rates, OwnRates):
             notes += self._rates.doubts(self.parameters.iloc[0].to_dict())
-        demography_tables.gaps(stacked({WHOLE_STUDY: found}), notes)
+        tables.gaps(stacked({WHOLE_STUDY: analysis}), notes)
         messenger.tell(notes)
-        return found
+        return analysis
 
     def summary(self, interval: float = DEFAULT_INTERVAL) -> pd.DataFrame:
         """Return the rows that demography.csv would have."""
         whole = self.analysis.expand_dims(group=[WHOLE_STUDY])
-        return demography_tables.quantities(whole, checked_interval(interval)).reset_index(
-            drop=True
-        )
+        return tables.quantities(whole, checked_interval(interval))
+
+    def _cycle(self, draw: int) -> LifeCycle:
+        return self._rates.builder()(self.parameters.loc[draw].to_dict())
 
     def matrices(self, draw: int = 0) -> xr.Dataset:
         """Return one draw's kernel for one step, with its sensitivity and elasticity."""
         if draw not in self.parameters.index:
             raise InputError(f"IPM: has no draw {draw!r}. Choose 0 to {len(self.parameters) - 1}.")
-        cycle = self._rates.builder()(self.parameters.loc[draw].to_dict())
+        cycle = self._cycle(draw)
         usual, x = leading(cycle.kernel), self._rates.mesh.midpoints
         named = {
             "kernel": cycle.kernel.matrix,
@@ -175,26 +176,23 @@ class IPM:
 
     def against(self, other: "IPM") -> xr.DataArray:
         """Return this λ less the other's, split by draw, process and size."""
-        sides = (other, self)
-        cycles = [one._rates.builder()(one.parameters.iloc[0].to_dict()) for one in sides]
-        forms = {
-            (one._rates.mesh, one._rates.time_step, cycle.spawns_first)
-            for one, cycle in zip(sides, cycles, strict=True)
-        }
-        if len(forms) > 1 or not all(cycle.closed for cycle in cycles):
+        sides, cycles = (other, self), (other._cycle(0), self._cycle(0))
+        steps = {(side._rates.mesh, side._rates.time_step) for side in sides}
+        alike = len(steps) == 1 and cycles[0].spawns_first == cycles[1].spawns_first
+        if not (alike and all(cycle.closed for cycle in cycles)):
             raise InputError(
                 "IPM.against: both need recruits of their own, and the same mesh, bins, time step "
                 "and spawning. For two studies, give both the same model.mesh."
             )
-        count = max(counts := [len(one.parameters) for one in sides])
+        count = max(counts := [len(side.parameters) for side in sides])
         if min(counts) not in (1, count):
             raise InputError(
                 f"IPM.against: pairs the draws, but has {counts[1]} against {counts[0]}. Give both "
                 "the same number."
             )
         first, second = (
-            (one._rates, {name: np.resize(v, count) for name, v in one._draws.items()})
-            for one in sides
+            (side._rates, {name: np.resize(v, count) for name, v in side._draws.items()})
+            for side in sides
         )
         return compare_draws(first, second, self._threads or other._threads)
 
@@ -240,13 +238,10 @@ def _check_own(rates: OwnRates, draws: Mapping[str, np.ndarray]) -> None:
     for name, sd in rates.year_sd.items():
         for used in (name, sd) if isinstance(sd, str) else (name,):
             if used not in draws:
-                raise InputError(
-                    f"IPM: year_sd names no parameter '{used}'. {suggest(used, draws)}"
-                )
+                hint = suggest(used, draws)
+                raise InputError(f"IPM: year_sd names no parameter '{used}'. {hint}")
         if not (isinstance(sd, str) or (is_number(sd) and sd >= 0)):
-            raise InputError(
-                f"IPM: year_sd['{name}'] is no SD. Give a number or a parameter's name."
-            )
+            raise InputError(f"IPM: year_sd['{name}'] must be an SD, or a parameter's name.")
 
 
 def _stored_draws(result: Result, group: str) -> dict[str, np.ndarray]:
@@ -256,6 +251,6 @@ def _stored_draws(result: Result, group: str) -> dict[str, np.ndarray]:
         raise InputError(f"{result.folder}: has no population '{group}'. {suggest(group, groups)}")
     if stored is None:
         return analysed({str(n): v.values for n, v in result.simulations["parameters"].items()})
-    own = stored.parameters.sel(group=group)
-    own = own.dropna("name", how="all")  # those that only another population has
-    return analysed({name: own.sel(name=name).values for name in own["name"].values.tolist()})
+    # Leave out the parameters that only another population has.
+    table = stored.parameters.sel(group=group).dropna("name", how="all").to_pandas()
+    return analysed({name: column.to_numpy() for name, column in table.items()})

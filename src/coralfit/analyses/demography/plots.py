@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
 
-from coralfit.analyses.demography import drawing as draw
 from coralfit.analyses.demography.tables import AGAINST
 from coralfit.analyses.storms.plots import plot_dislodgement
 from coralfit.core.errors import InputError, suggest
@@ -16,25 +16,23 @@ from coralfit.core.size import AREA, MEASURES, diameter_cm
 from coralfit.plots.figures import new_axes, rows_like, table_to_draw, titled
 from coralfit.plots.fits import draw_census
 from coralfit.plots.series import draw_by_size
-from coralfit.plots.style import PER_CENT
+from coralfit.plots.style import DATA, HEAT, MODEL, PER_CENT, finish, literal
+from coralfit.plots.tables import showing
 
 _TAIL = 1e-4
 
 
 def named(group: str) -> str:
     """Return what a reader calls a population, or a pair of them."""
-    return AGAINST.join(
-        "the study's own" if one == WHOLE_STUDY else one for one in group.split(AGAINST)
-    )
+    names = group.split(AGAINST)
+    return AGAINST.join("the study's own" if name == WHOLE_STUDY else name for name in names)
 
 
 def ranked(result: Result) -> pd.DataFrame:
     """Return λ of each population, the highest first. Storm scenarios are not among them."""
     rows = rows_like(result, "lambda").query("quantity == 'lambda'")
-    rows = rows[rows.group.isin(populations_of(result))]
-    return rows.assign(label=rows.group.map(named)).sort_values(
-        "median", ascending=False, kind="stable"
-    )
+    rows = rows[rows.group.isin(populations_of(result))].assign(label=lambda r: r.group.map(named))
+    return rows.sort_values("median", ascending=False, kind="stable")
 
 
 def populations_of(result: Result) -> list[str]:
@@ -56,8 +54,8 @@ def _of_group(rows: pd.DataFrame, group: str | None, just_one: bool = True) -> p
 
 
 def _title(result: Result, title: str, rows: pd.DataFrame) -> str:
-    one = rows.group.nunique() == 1 and rows.group.iloc[0] != WHOLE_STUDY
-    return titled(result, f"{title}: {rows.group.iloc[0]}" if one else title)
+    single = rows.group.nunique() == 1 and rows.group.iloc[0] != WHOLE_STUDY
+    return titled(result, f"{title}: {rows.group.iloc[0]}" if single else title)
 
 
 def _size_axis(result: Result, x: np.ndarray) -> tuple[np.ndarray, str]:
@@ -66,9 +64,39 @@ def _size_axis(result: Result, x: np.ndarray) -> tuple[np.ndarray, str]:
     return np.exp(x), result.record["size"].capitalize()
 
 
+def _draw_intervals(rows: pd.DataFrame, ax: Axes, title: str, x_label: str, mark: float) -> Axes:
+    """Draw each `label` from the top down, coloured by its side of `mark`."""
+    places = -np.arange(len(rows))
+    colours = np.where(rows["median"] > mark, MODEL, HEAT).tolist()
+    ax.axvline(mark, color=DATA, lw=0.8)
+    ax.hlines(places, rows.lower, rows.upper, colors=colours)
+    ax.scatter(rows["median"], places, c=colours, s=26, zorder=3)
+    ax.set_yticks(places, [literal(name) for name in rows.label])
+    ax.locator_params("x", nbins=5)
+    ax.set_ylim(0.4 - len(rows), 0.6)
+    return showing(finish(ax, title, x_label, ""), rows)
+
+
+def _draw_values(table: pd.DataFrame, ax: Axes, title: str) -> Axes:
+    """Draw and write a table's numbers, blue above 0 and red below."""
+    values = table.to_numpy(float)
+    norm = CenteredNorm(halfrange=max(np.nanquantile(np.abs(values), 0.95), 1e-9))
+    ax.pcolormesh(values, cmap="RdBu", norm=norm)
+    for (row, column), value in np.ndenumerate(values):
+        ink = "white" if abs(norm(value) - 0.5) > 0.3 else "black"
+        text = "" if np.isnan(value) else f"{value:z.2f}".replace("-", "−")
+        ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=8, c=ink)
+    columns = [literal(name) for name in table.columns]
+    ax.set_xticks(np.arange(len(columns)) + 0.5, columns, rotation=35, ha="right")
+    ax.set_yticks(np.arange(len(table)) + 0.5, [literal(name) for name in table.index])
+    ax.invert_yaxis()
+    finish(ax, title, "", "").grid(False)
+    return showing(ax, table.rename_axis(columns=None).reset_index())
+
+
 def _ranking(result: Result, group: str | None, ax: Axes) -> Axes:
     rows, title = _of_group(ranked(result), group, False), titled(result, "Winners and losers")
-    return draw.draw_intervals(rows, ax, title, "λ: yearly factor of increase", 1)
+    return _draw_intervals(rows, ax, title, "λ: yearly factor of increase", 1)
 
 
 def _in_play(result: Result, group: str | None) -> tuple[float, float]:
@@ -85,9 +113,8 @@ def _over_size(result: Result, group: str | None, variable: str) -> tuple[pd.Dat
     rows = _of_group(result.tables["stable_sizes"], group, False)
     rows = rows[(rows.variable == variable) & rows["size"].between(lower - 0.3, upper)]
     x, label = _size_axis(result, rows["size"].to_numpy())
-    return rows.assign(
-        x=x, group=rows.group.map(named) if rows.group.nunique() > 1 else rows.group
-    ), label
+    groups = rows.group.map(named) if rows.group.nunique() > 1 else rows.group
+    return rows.assign(x=x, group=groups), label
 
 
 def _stable_sizes(result: Result, group: str | None, ax: Axes) -> Axes:
@@ -115,9 +142,9 @@ def _elasticity(result: Result, group: str | None, ax: Axes) -> Axes:
     if rows.group.nunique() > 1:
         table = rows.pivot(index="group", columns="label", values="median")
         table = table.loc[ranked(result).group, rows.label.unique()].rename(index=named)
-        return draw.draw_values(table, ax, title)
+        return _draw_values(table, ax, title)
     rows = rows.sort_values("median", key=abs, ascending=False)
-    return draw.draw_intervals(rows, ax, title, "% change in λ for 1% in the parameter", 0)
+    return _draw_intervals(rows, ax, title, "% change in λ for 1% in the parameter", 0)
 
 
 def _kernel(result: Result, group: str | None, ax: Axes) -> Axes:
@@ -127,8 +154,17 @@ def _kernel(result: Result, group: str | None, ax: Axes) -> Axes:
     mean = result.simulations["populations"].mean_kernel_elasticity.sel(group=name)
     mean = mean.sel(size=sizes, next_size=sizes)
     x, label = _size_axis(result, mean["size"].values)
-    title = _title(result, "Elasticity of the kernel", rows)
-    return draw.draw_kernel(pd.DataFrame(mean.values, x, x), ax, title, label)
+    later, top = f"{label}, a step later", np.quantile(mean.values, 0.999)
+    # With no limit, recruits of one size would take the whole scale.
+    cells = ax.pcolormesh(
+        x, x, mean.values, cmap="Blues", vmin=0, vmax=top or None, rasterized=True
+    )
+    ax.plot(x[[0, -1]], x[[0, -1]], color=DATA, lw=0.6, ls=":")
+    ax.set(xscale="log", yscale="log")
+    ax.figure.colorbar(cells, ax=ax, label="Elasticity of one element", extend="max")
+    finish(ax, _title(result, "Elasticity of the kernel", rows), label, later).grid(False)
+    by_cell = pd.DataFrame(mean.values, pd.Index(x, name=later), pd.Index(x, name=label)).unstack()
+    return showing(ax, by_cell.rename("elasticity").reset_index())
 
 
 def _contributions(result: Result, group: str | None, ax: Axes) -> Axes:
@@ -137,23 +173,29 @@ def _contributions(result: Result, group: str | None, ax: Axes) -> Axes:
     rows = pd.concat([parts[parts.group == whole.group.iloc[0]], whole])
     rows = rows.assign(label=rows.label.str.replace("_", " "))
     title = titled(result, named(whole.group.iloc[0]))
-    return draw.draw_intervals(rows, ax, title, "Contribution to the difference in λ", 0)
+    return _draw_intervals(rows, ax, title, "Contribution to the difference in λ", 0)
 
 
 def _size_fit(result: Result, group: str | None, ax: Axes) -> Axes:
     rows = _of_group(table_to_draw(result, "size_fit", "[sizes]"), group)
-    classes = rows.assign(
-        size_class=[f"{end:.2g}" if end < 100 else f"{end:.0f}" for end in rows.from_cm]
-    )
-    title = titled(
-        result, "Observed sizes" if rows.group.iloc[0] == WHOLE_STUDY else rows.group.iloc[0]
-    )
-    return draw_census(classes, ax, title, "Class of diameter, from (cm)")
+    ends = [f"{end:.2g}" if end < 100 else f"{end:.0f}" for end in rows.from_cm]
+    name = rows.group.iloc[0]
+    title = titled(result, "Observed sizes" if name == WHOLE_STUDY else name)
+    return draw_census(rows.assign(size_class=ends), ax, title, "Class of diameter, from (cm)")
 
 
 def _traits(result: Result, group: str | None, ax: Axes) -> Axes:
     joins = table_to_draw(result, "trait_clusters", "demography.traits = true")
-    return draw.draw_tree(joins, ax, "Genera by twelve traits")
+    leaves = " + ".join(joins[["first", "second"]].iloc[-1]).split(" + ")
+    tips = {name: (100.0, -float(place)) for place, name in enumerate(leaves)}
+    for first, second, similarity in joins[["first", "second", "similarity"]].to_numpy():
+        (x, y), (other_x, other_y) = tips[first], tips[second]
+        ax.plot([x, similarity, similarity, other_x], [y, y, other_y, other_y], color=DATA, lw=1.2)
+        tips[f"{first} + {second}"] = (similarity, (y + other_y) / 2)
+    ax.set_yticks(-np.arange(len(leaves)), leaves, style="italic")
+    ax.set_xlim(100, 10 * (joins.similarity.min() // 10))
+    finish(ax, "Genera by twelve traits", "Gower similarity (%)", "").grid(False, axis="y")
+    return showing(ax, joins)
 
 
 _KINDS: dict[str, Callable[[Result, str | None, Axes], Axes]] = {

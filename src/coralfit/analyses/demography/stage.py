@@ -1,8 +1,7 @@
 """λ of each population, what it hangs on, and why populations differ in it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,9 +36,8 @@ class Demography(Stage):
         self.parameters = self.earlier(Parameters)
         self.options = options = self.study.demography or DemographyOptions()
         sources, self.variants = self.parameters.sources, self.parameters.variants
-        closed = (
-            "recruit_diameter_mean" in sources and {"settlement", "recruit_rate"} & sources.keys()
-        )
+        recruits = {"settlement", "recruit_rate"} & sources.keys()
+        closed = recruits and "recruit_diameter_mean" in sources
         if options.compare and not closed:
             raise InputError(
                 "demography.compare: splits a difference in λ, and this population has none of its "
@@ -90,39 +88,37 @@ class Demography(Stage):
         made["demography"] = pd.concat(rows, ignore_index=True)
         return Outputs({name: table for name, table in made.items() if len(table)})
 
-    def _stored(self, name: str, compute: Callable[[], xr.Dataset], *more: Any) -> xr.Dataset:
-        return self.store.simulation(name, compute, self.lives, *more)
-
     def _analysis(self) -> xr.Dataset:
         """Return every population's draws. The plain quantities of the study's own stand alone."""
-        study, messenger = self.study, self.store.messenger
+        threads, stored = self.study.threads, self.store.simulation
 
         def compute() -> xr.Dataset:
             parts, total = {}, len(self.lives) * self.parameters.count
-            with messenger.task("find each draw's growth rate", total) as advance:
+            with self.store.messenger.task("find each draw's growth rate", total) as advance:
                 for name, (rates, draws) in self.lives.items():
-                    found = analyse_draws(rates, draws, self.depth, study.threads, advance)
+                    part = analyse_draws(rates, draws, self.depth, threads, advance)
                     values = (("draw", "name"), np.column_stack(list(draws.values())))
-                    parts[name] = found.assign(parameters=values).assign_coords(name=list(draws))
+                    parts[name] = part.assign(parameters=values).assign_coords(name=list(draws))
             error = max(part.attrs["mesh_error"] for part in parts.values())
             return stacked(parts).assign_attrs(mesh_error=error)
 
-        def own(analysis: xr.Dataset) -> xr.Dataset:
-            found = analysis.sel(group=WHOLE_STUDY, drop=True)
-            return found.drop_dims(set(found.dims) - {"draw"})
+        def of_study(analysis: xr.Dataset) -> xr.Dataset:
+            whole = analysis.sel(group=WHOLE_STUDY, drop=True)
+            return whole.drop_dims(set(whole.dims) - {"draw"})
 
         if not self.depth and list(self.lives) == [WHOLE_STUDY]:
-            return stacked({WHOLE_STUDY: self._stored("demography", lambda: own(compute()))})
-        analysis = self._stored("populations", compute, self.depth)
+            alone = stored("demography", lambda: of_study(compute()), self.lives)
+            return stacked({WHOLE_STUDY: alone})
+        analysis = stored("populations", compute, self.lives, self.depth)
         if self.parameters.has_own:
-            self._stored("demography", lambda: own(analysis), self.depth)
+            stored("demography", lambda: of_study(analysis), self.lives, self.depth)
         return analysis
 
     def _usual_pairs(self, medians: pd.Series) -> list[tuple[str, str]]:
         """Set each case against its own population, and the fastest group against the slowest."""
-        plain = {repr(one.group): one.name for one in self.variants if not one.changes}
-        pairs = [(plain[repr(one.group)], one.name) for one in self.variants if one.changes]
-        levels = [one.name for one in self.variants if not one.changes]
+        plain = {repr(v.group): v.name for v in self.variants if not v.changes}
+        pairs = [(plain[repr(v.group)], v.name) for v in self.variants if v.changes]
+        levels = [v.name for v in self.variants if not v.changes]
         ranked = medians[levels].drop(WHOLE_STUDY, errors="ignore").sort_values(kind="stable").index
         return [(ranked[0], ranked[-1]), *pairs] if len(ranked) > 1 else pairs
 
@@ -131,12 +127,12 @@ class Demography(Stage):
             parts, threads = {}, self.study.threads
             with self.store.messenger.task("compare", len(pairs)) as advance:
                 for first, second in pairs:
-                    found = compare_draws(lives[first], lives[second], threads)
-                    parts[f"{second}{tables.AGAINST}{first}"] = found.astype("f4").to_dataset()
+                    split = compare_draws(lives[first], lives[second], threads)
+                    parts[f"{second}{tables.AGAINST}{first}"] = split.astype("f4").to_dataset()
                     advance(1)
             return stacked(parts)
 
-        return self._stored("response_experiment", compute, pairs, lives)
+        return self.store.simulation("response_experiment", compute, pairs, lives)
 
 
 def _doubts(analysis: xr.Dataset) -> list[Note]:

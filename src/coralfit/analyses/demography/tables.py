@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.cluster import hierarchy
 
-from coralfit.analyses.demography.traits import cluster
 from coralfit.analyses.tables import (
     BAND,
     GROWS,
@@ -17,12 +17,14 @@ from coralfit.analyses.tables import (
 )
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.notes import Note, listed
+from coralfit.core.seeds import generator
 from coralfit.core.size import diameter_cm
 from coralfit.population.low_density.analysis import REASON
 from coralfit.vital_rates.published import genus_traits
 
 AGAINST = " against "
 POOR_FIT = 0.01
+_PERMUTATIONS = 9999
 
 
 def quantities(analysis: xr.Dataset, interval: float) -> pd.DataFrame:
@@ -37,22 +39,30 @@ def quantities(analysis: xr.Dataset, interval: float) -> pd.DataFrame:
             if values.sizes["group"] > 1:
                 ranks = pd.DataFrame(values.values).rank(ascending=False, method="min")
                 parts.append(quantity_rows(values.copy(data=ranks), "rank", interval))
+    return _by_group(parts, analysis)
+
+
+def _by_group(parts: list[pd.DataFrame], source: xr.Dataset) -> pd.DataFrame:
     table = pd.concat(parts)[QUANTITY_COLUMNS]
-    return pd.concat([table[table.group == name] for name in analysis.group.values])
+    return pd.concat(
+        (table[table.group == name] for name in source.group.values), ignore_index=True
+    )
 
 
 def gaps(analysis: xr.Dataset, notes: list[Note]) -> pd.DataFrame:
     """Return how many draws lack a quantity, and why. Warn where the others were summarised."""
     rows = []
     for name in (str(name) for name in analysis.coords if str(name).endswith(REASON)):
-        quantity, partial = name.removesuffix(REASON), []
+        quantity, partial = name.removesuffix(REASON), {}
         for group, reasons in analysis[name].to_pandas().iterrows():
             counts = Counter(filter(None, reasons))
             rows += [(group, quantity, times, reason) for reason, times in counts.items()]
-            partial += [group] if 0 < counts.total() < len(reasons) else []
+            if 0 < counts.total() < len(reasons):
+                partial[group] = list(counts)[-1]
         if partial:
-            whose = "" if partial == [WHOLE_STUDY] else f" of {listed(partial)}"
-            text = f"some draws{whose} have none, so its interval is of the others: {rows[-1][-1]}"
+            whose = "" if list(partial) == [WHOLE_STUDY] else f" of {listed(partial)}"
+            why = "; ".join(dict.fromkeys(partial.values()))
+            text = f"some draws{whose} have none, so its interval is of the others: {why}"
             notes.append(Note(quantity, text))
     return pd.DataFrame(rows, columns=["group", "quantity", "draws", "reason"])
 
@@ -89,21 +99,35 @@ def size_classes(size_fits: xr.Dataset, interval: float, notes: list[Note]) -> p
 def contributions(experiment: xr.Dataset, interval: float) -> pd.DataFrame:
     by_process = experiment.contribution.astype(float).sum("size", skipna=False)
     acting = by_process.where((by_process != 0).any("draw"))
-    table = pd.concat(
-        [
-            quantity_rows(by_process.sum("process", skipna=False), "lambda_difference", interval),
-            quantity_rows(acting, "contribution_of_{process}", interval),
-        ]
-    )[QUANTITY_COLUMNS]
-    return pd.concat([table[table.group == name] for name in experiment.group.values])
+    whole = quantity_rows(by_process.sum("process", skipna=False), "lambda_difference", interval)
+    parts = quantity_rows(acting, "contribution_of_{process}", interval)
+    return _by_group([whole, parts], experiment)
+
+
+def gower_similarities(values: np.ndarray) -> np.ndarray:
+    """Return each pair's similarity in per cent. The last two axes are taxon and trait."""
+    first, second = np.triu_indices(values.shape[-2], 1)
+    gaps = np.abs(values[..., first, :] - values[..., second, :])
+    return np.asarray(100 * (1 - gaps / np.ptp(values, axis=-2, keepdims=True)).mean(axis=-1))
 
 
 def trait_clusters(seed: int) -> pd.DataFrame:
-    """Return each joining of two clusters of genera, with the test of them all."""
-    found = cluster(genus_traits().pivot(index="genus", columns="trait", values="mean"), seed)
-    members, rows = list(found.taxa), []
-    for first, second, distance, _ in found.linkage:
+    """Return each joining of two clusters of genera, by group averages, with the test of them all.
+
+    `pi` is that of Clarke et al. (2008): how far the ordered similarities are from those of
+    chance. The test shuffles each trait among the genera on its own.
+    """
+    means = genus_traits().pivot(index="genus", columns="trait", values="mean")
+    values, rng = means.to_numpy(float), generator(seed, "trait permutations")
+    similarities = gower_similarities(values)
+    copies = np.broadcast_to(values, (2, _PERMUTATIONS, *values.shape))
+    for_the_mean, for_the_test = np.sort(gower_similarities(rng.permuted(copies, axis=-2)))
+    expected = for_the_mean.mean(axis=0)
+    departure = np.abs(np.sort(similarities) - expected).mean()
+    as_far = int((np.abs(for_the_test - expected).mean(axis=1) >= departure).sum())
+    members, rows = list(means.index), []
+    for first, second, distance, _ in hierarchy.linkage(100 - similarities, "average"):
         rows.append((members[int(first)], members[int(second)], 100 - distance))
         members.append(" + ".join(rows[-1][:2]))
     table = pd.DataFrame(rows, columns=["first", "second", "similarity"])
-    return table.assign(pi=np.round(found.departure, 6), chance=found.chance)
+    return table.assign(pi=np.round(departure, 6), chance=(as_far + 1) / (_PERMUTATIONS + 1))

@@ -12,19 +12,19 @@ from coralfit.core.notes import Note
 from coralfit.core.seeds import generator
 from coralfit.core.threads import in_threads
 from coralfit.drivers.drivers import Draws
-from coralfit.population.low_density import perturbation
-from coralfit.population.low_density.demography import Findings, life_history, yearly_rate
+from coralfit.population.low_density import demography, perturbation
+from coralfit.population.low_density.demography import Findings, yearly_rate
 from coralfit.population.low_density.distinct import distinct, each_distinct
 from coralfit.population.low_density.eigen import leading, second_modulus
 from coralfit.population.low_density.fitted_rates import FittedRates
 from coralfit.population.low_density.life_cycle import PROCESSES, Rates, Values
-from coralfit.population.low_density.stochastic import stochastic_rate
 
 REASON = "_reason"
 """Ends the name of the coordinate that says why draws lack a quantity."""
 _DRAWS_CHECKED = 30
 MESH_TOLERANCE = _EVICTION_TOLERANCE = 0.01
 _NO_VALUE = "the population dies out at once, so it has no reproductive value"
+_TOO_SLOW = "growth is too slow for this mesh to give a second eigenvalue"
 
 
 @dataclass(frozen=True)
@@ -44,38 +44,34 @@ class _Draw:
 
 
 def _analyse(rates: Rates, p: Values, depth: Depth | None, draw: int) -> _Draw:
-    build = rates.builder()
+    build, step = rates.builder(), rates.time_step
     cycle = build(p)
     usual = leading(cycle.kernel)
-    found = _Draw(life_history(rates, p, cycle, usual))
-    if cycle.closed and isinstance(rates, FittedRates) and rates.time_step != 1:
-        found.quantities["lambda_in_yearly_steps"] = yearly_rate(rates.yearly, p)
+    findings = demography.life_history(rates, p, cycle, usual)
+    if cycle.closed and isinstance(rates, FittedRates) and step != 1:
+        findings["lambda_in_yearly_steps"] = yearly_rate(rates.yearly, p)
     if not (depth and cycle.closed):
-        return found
+        return _Draw(findings)
 
-    found.vectors = {"stable_sizes": usual.stable, "reproductive_value": usual.value}
+    vectors = {"stable_sizes": usual.stable, "reproductive_value": usual.value}
     steps = rates.random_steps(p, depth.years, generator(depth.seed, "stochastic years", draw))
     if np.isnan(usual.value).any():
         paths = (f"elasticity_of_{path}" for path in ("growth", "shrinkage", "recruitment"))
-        found.quantities.lacks(_NO_VALUE, *["lambda_stochastic"] * bool(steps), *paths)
-        found.quantities.lacks(_NO_VALUE, "damping_ratio")
-        return found
+        findings.lacks(_NO_VALUE, *["lambda_stochastic"] * bool(steps), *paths, "damping_ratio")
+        return _Draw(findings, vectors)
     if steps:
-        found.quantities["lambda_stochastic"] = stochastic_rate(steps[0], usual) ** (1 / steps[1])
-    _damping(found.quantities, usual.rate, second_modulus(cycle.kernel), rates.time_step)
-    found.quantities.update(perturbation.elasticity_by_path(cycle, usual))
-    found.sensitivities = perturbation.parameter_sensitivities(rates, build, p, usual)
-    found.elasticity = perturbation.kernel_elasticity(cycle, usual)
-    return found
-
-
-def _damping(found: Findings, rate: float, second: float, step: float) -> None:
-    if second > (1 + 1e-6) * rate:  # which cannot be, so it is rounding
-        found.lacks("growth is too slow for this mesh to give a second eigenvalue", "damping_ratio")
-    elif second > 1e-7 * rate:
-        found["damping_ratio"] = (rate / second) ** (1 / step)
+        cycles, years = steps
+        findings["lambda_stochastic"] = demography.stochastic_rate(cycles, usual) ** (1 / years)
+    second = second_modulus(cycle.kernel)
+    if second > (1 + 1e-6) * usual.rate:  # which cannot be, so it is rounding
+        findings.lacks(_TOO_SLOW, "damping_ratio")
+    elif second > 1e-7 * usual.rate:
+        findings["damping_ratio"] = (usual.rate / second) ** (1 / step)
     else:
-        found.lacks("the stable sizes are reached in one step", "damping_ratio")
+        findings.lacks("the stable sizes are reached in one step", "damping_ratio")
+    findings.update(perturbation.elasticity_by_path(cycle, usual))
+    sensitivities = perturbation.parameter_sensitivities(rates, build, p, usual)
+    return _Draw(findings, vectors, sensitivities, perturbation.kernel_elasticity(cycle, usual))
 
 
 def analyse_draws(
@@ -87,7 +83,7 @@ def analyse_draws(
 ) -> xr.Dataset:
     """Return every draw's quantities, and with `depth` its vectors and sensitivities."""
     sets, which = distinct(draws, tuple(draws))
-    each = each_distinct(lambda at: _analyse(rates, sets[at], depth, at), which, threads, progress)
+    each = each_distinct(lambda n: _analyse(rates, sets[n], depth, n), which, threads, progress)
     results, elasticity, counted = [], np.zeros(()), 0
     for result, sharing in zip(each, np.bincount(which), strict=True):
         if result.elasticity is not None:  # a matrix for every draw would fill the memory
@@ -95,34 +91,35 @@ def analyse_draws(
             result.elasticity = None
         results.append(result)
 
-    found = labelled([result.quantities for result in results])
+    analysis = _labelled([result.quantities for result in results])
     if counted:
-        found = found.merge(_in_depth(rates, sets, results, found["lambda"], elasticity / counted))
-    found = found.isel(draw=which).assign_coords(draw=np.arange(len(which)))
-    return found.assign_attrs(mesh_error=mesh_error(rates, draws, threads))
+        in_depth = _in_depth(rates, sets, results, analysis["lambda"], elasticity / counted)
+        analysis = analysis.merge(in_depth)
+    analysis = analysis.isel(draw=which).assign_coords(draw=np.arange(len(which)))
+    return analysis.assign_attrs(mesh_error=mesh_error(rates, draws, threads))
 
 
 def mesh_error(rates: Rates, draws: Draws, threads: int | None = None) -> float:
     """Return the mean change in λ of the first draws when the bins are doubled."""
     sets = distinct(draws, tuple(draws))[0][:_DRAWS_CHECKED]
     rate, refined = (
-        np.array(list(in_threads(partial(yearly_rate, one), sets, threads)))
-        for one in (rates, rates.on_bins(2 * rates.mesh.bins))
+        np.array(list(in_threads(partial(yearly_rate, on_mesh), sets, threads)))
+        for on_mesh in (rates, rates.on_bins(2 * rates.mesh.bins))
     )
     change = np.divide(rate, refined, out=np.ones(len(rate)), where=refined > 0)
     return float(abs(change.mean() - 1))
 
 
-def labelled(findings: Sequence[Findings]) -> xr.Dataset:
+def _labelled(findings: Sequence[Findings]) -> xr.Dataset:
     """Return each quantity by draw, with the reasons for any gaps as coordinates."""
-    found = xr.Dataset()
-    for name in dict.fromkeys(name for one in findings for name in one):
-        found[name] = ("draw", np.array([one.get(name, np.nan) for one in findings], float))
+    analysis = xr.Dataset()
+    for name in dict.fromkeys(name for draw in findings for name in draw):
+        analysis[name] = ("draw", np.array([draw.get(name, np.nan) for draw in findings], float))
         absent = "the draw has nothing that would give it"
-        reasons = [one.reasons.get(name, "") if name in one else absent for one in findings]
+        reasons = [draw.reasons.get(name, "") if name in draw else absent for draw in findings]
         if any(reasons):
-            found.coords[name + REASON] = ("draw", np.array(reasons))
-    return found
+            analysis.coords[name + REASON] = ("draw", np.array(reasons))
+    return analysis
 
 
 def _in_depth(
@@ -132,18 +129,18 @@ def _in_depth(
     rate: xr.DataArray,
     kernel_elasticity: np.ndarray,
 ) -> xr.Dataset:
-    names = list(dict.fromkeys(name for one in results for name in one.sensitivities))
-    slopes = np.array([[one.sensitivities.get(n, np.nan) for n in names] for one in results])
+    names = list(dict.fromkeys(name for draw in results for name in draw.sensitivities))
+    slopes = np.array([[draw.sensitivities.get(n, np.nan) for n in names] for draw in results])
     values = np.array([[p[name] for name in names] for p in sets])
     relative = slopes * values / np.where(rate > 0, rate, np.nan)[:, None] + 0.0  # never −0
     vectors = {
-        name: (("draw", "size"), np.array([one.vectors[name] for one in results]))
+        name: (("draw", "size"), np.array([draw.vectors[name] for draw in results]))
         for name in results[0].vectors
     }
     by_parameter = {"sensitivity": slopes, "elasticity": relative}
     return xr.Dataset(
         vectors
-        | {name: (("draw", "parameter"), one) for name, one in by_parameter.items()}
+        | {name: (("draw", "parameter"), array) for name, array in by_parameter.items()}
         | {"mean_kernel_elasticity": (("next_size", "size"), kernel_elasticity.T)},
         {"parameter": names, "size": rates.mesh.midpoints, "next_size": rates.mesh.midpoints},
     )
@@ -154,34 +151,32 @@ def compare_draws(
 ) -> xr.DataArray:
     """Return the response experiment by (draw, process, size). Both need one mesh and step."""
     (rates, draws), (other_rates, other_draws) = first, second
-    sides = [distinct(one, tuple(one)) for one in (draws, other_draws)]
-    pairs, which = np.unique([side[1] for side in sides], axis=1, return_inverse=True)
+    sets, which = distinct(draws, tuple(draws))
+    other_sets, other_which = distinct(other_draws, tuple(other_draws))
+    pairs, pair_of_draw = np.unique([which, other_which], axis=1, return_inverse=True)
 
     def compare(pair: np.ndarray) -> np.ndarray:
-        one, two = (
-            rates.builder()(sides[0][0][pair[0]]),
-            other_rates.builder()(sides[1][0][pair[1]]),
-        )
-        return perturbation.response_experiment(one, two, rates.time_step)
+        cycles = rates.builder()(sets[pair[0]]), other_rates.builder()(other_sets[pair[1]])
+        return perturbation.response_experiment(*cycles, rates.time_step)
 
-    found = np.array(list(in_threads(compare, pairs.T, threads)))[which.ravel()]
-    labels = {"draw": np.arange(len(found)), "process": list(PROCESSES)}
-    return xr.DataArray(found, labels | {"size": rates.mesh.midpoints}, name="contribution")
+    parts = np.array(list(in_threads(compare, pairs.T, threads)))[pair_of_draw.ravel()]
+    labels = {"draw": np.arange(len(parts)), "process": list(PROCESSES)}
+    return xr.DataArray(parts, labels | {"size": rates.mesh.midpoints}, name="contribution")
 
 
-def mesh_notes(found: xr.Dataset, bins: int, keys: str = "model.") -> list[Note]:
+def mesh_notes(analysis: xr.Dataset, bins: int, keys: str = "model.") -> list[Note]:
     """Warn of a mesh that is too coarse or too short. `keys` is where its settings stand."""
     notes = []
-    if (error := found.attrs["mesh_error"]) > MESH_TOLERANCE:
+    if (error := analysis.attrs["mesh_error"]) > MESH_TOLERANCE:
         text = (
             f"doubling its {bins} bins moves the growth rate by {error:.1%}, so it is too coarse. "
             f"Raise {keys}bins."
         )
         notes.append(Note("size mesh", text, warning=True))
     for side, end in (("below", "lower"), ("above", "upper")):
-        if f"evicted_{side}" not in found:
+        if f"evicted_{side}" not in analysis:
             continue
-        if (share := float(found[f"evicted_{side}"].median("draw").max())) > _EVICTION_TOLERANCE:
+        if (share := float(analysis[f"evicted_{side}"].median("draw").max())) > _EVICTION_TOLERANCE:
             text = (
                 f"{share:.1%} of growth steps would end {side} it, and are held in its end bin. "
                 f"Move its {end} end with {keys}mesh to see whether that matters."

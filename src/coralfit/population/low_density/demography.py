@@ -1,6 +1,7 @@
 """One draw's population at low density and without heat: its growth rate and its life history."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import linalg
@@ -29,6 +30,22 @@ def yearly_rate(rates: Rates, p: Values) -> float:
     return float(leading(rates.builder()(p).kernel).rate ** (1 / rates.time_step))
 
 
+def stochastic_rate(steps: Iterable[LifeCycle], usual: Leading) -> float:
+    """Return the geometric mean growth in a step.
+
+    Counting colonies by their usual reproductive value takes out most of the first and last steps'
+    chance structure.
+    """
+    sizes, logs = usual.stable, []
+    for cycle in steps:
+        sizes = cycle.onwards(sizes)
+        if not (total := sizes @ usual.value) > 0:
+            return 0.0
+        logs.append(math.log(total))
+        sizes /= total
+    return math.exp(np.mean(logs))
+
+
 def summed_steps(matrix: np.ndarray, start: np.ndarray, times: int = 1) -> np.ndarray:
     """Return start @ (1 + matrix + matrix² + ...), or a row for each of so many such sums."""
     rest = -matrix
@@ -50,32 +67,32 @@ def lifetime_of(cycle: LifeCycle) -> np.ndarray | None:
 
 def life_history(rates: Rates, p: Values, cycle: LifeCycle, usual: Leading) -> Findings:
     """Return the quantities by the year, whatever the time step. `usual` is of `cycle.kernel`."""
-    found, step = Findings(), rates.time_step
+    findings, step = Findings(), rates.time_step
     alone = leading(cycle.without_recruits) if cycle.closed else usual
     if cycle.closed:
-        found["lambda"] = usual.rate ** (1 / step)
-    found["lambda_without_recruits"] = alone.rate ** (1 / step)
+        findings["lambda"] = usual.rate ** (1 / step)
+    findings["lambda_without_recruits"] = alone.rate ** (1 / step)
     if not cycle.recruit_size.any():
-        return found
+        return findings
 
     lifetime = lifetime_of(cycle)
     if cycle.closed:
-        _reproduction(found, rates, p, cycle, usual, lifetime)
-        _maturity(found, cycle, rates.breeding(p, cycle), step)
-    _life_expectancy(found, cycle, lifetime, step)
+        _reproduction(findings, rates, p, cycle, usual, lifetime)
+        _maturity(findings, cycle, rates.breeding(p, cycle), step)
+    _life_expectancy(findings, cycle, lifetime, step)
     if cycle.supply:
-        _equilibrium(found, cycle, usual, rates.mesh.areas)
+        _equilibrium(findings, cycle, usual, rates.mesh.areas)
     steady = alone.stable if lifetime is None else lifetime
     growing = steady * cycle.surviving
     growing /= growing.sum() or 1.0
-    found["evicted_below"] = float(growing @ cycle.growth.evicted_below)
-    found["evicted_above"] = float(growing @ cycle.growth.evicted_above)
-    found.update(rates.diagnostics(cycle, steady))
-    return found
+    findings["evicted_below"] = float(growing @ cycle.growth.evicted_below)
+    findings["evicted_above"] = float(growing @ cycle.growth.evicted_above)
+    findings.update(rates.diagnostics(cycle, steady))
+    return findings
 
 
 def _reproduction(
-    found: Findings,
+    findings: Findings,
     rates: Rates,
     p: Values,
     cycle: LifeCycle,
@@ -84,39 +101,39 @@ def _reproduction(
 ) -> None:
     thresholds = rates.thresholds(p)
     if lifetime is None:
-        found.lacks(_ENDLESS, "R0", *thresholds, "generation_time")
+        findings.lacks(_ENDLESS, "R0", *thresholds, "generation_time")
         return
     eggs = float(lifetime @ cycle.eggs)
-    found["R0"] = r0 = eggs * cycle.recruitment
+    findings["R0"] = r0 = eggs * cycle.recruitment
     for name, per_unit in thresholds.items():
         if eggs * per_unit > (1 if name == "settlement_threshold" else 0):
-            found[name] = 1 / (eggs * per_unit)
+            findings[name] = 1 / (eggs * per_unit)
         else:
-            found.lacks("no recruitment would be enough for λ = 1", name)
+            findings.lacks("no recruitment would be enough for λ = 1", name)
     if not r0 > 0:
-        found.lacks("a recruit leaves no offspring", "generation_time")
+        findings.lacks("a recruit leaves no offspring", "generation_time")
     elif abs(usual.rate - 1) > 1e-6:
-        found["generation_time"] = rates.time_step * math.log(r0) / math.log(usual.rate)
+        findings["generation_time"] = rates.time_step * math.log(r0) / math.log(usual.rate)
     else:  # the limit of that ratio: the mean age of parents
         births = usual.stable @ cycle.offspring * (cycle.recruit_size @ usual.value)
-        found["generation_time"] = rates.time_step / births
+        findings["generation_time"] = rates.time_step / births
 
 
 def _life_expectancy(
-    found: Findings, cycle: LifeCycle, lifetime: np.ndarray | None, step: float
+    findings: Findings, cycle: LifeCycle, lifetime: np.ndarray | None, step: float
 ) -> None:
     if cycle.fragmentation:  # a colony's own life, without those of its pieces
         lifetime = summed_steps(cycle.surviving[:, None] * cycle.own_moves, cycle.recruit_size)
     if lifetime is None or lifetime.sum() > 1 / (1 - _NEARLY_1):
-        found.lacks("some colonies never die", "life_expectancy")
+        findings.lacks("some colonies never die", "life_expectancy")
     else:
-        found["life_expectancy"] = float(step * lifetime.sum())
+        findings["life_expectancy"] = float(step * lifetime.sum())
 
 
-def _maturity(found: Findings, cycle: LifeCycle, mature: np.ndarray, step: float) -> None:
+def _maturity(findings: Findings, cycle: LifeCycle, mature: np.ndarray, step: float) -> None:
     """Find the mean age on first having a mature size, among the recruits that ever do."""
     if mature.all():
-        found.lacks("colonies of every size count as parents", "age_at_maturity")
+        findings.lacks("colonies of every size count as parents", "age_at_maturity")
         return
     young = ~mature
     onward = cycle.surviving[young, None] * cycle.own_moves[young]
@@ -124,16 +141,16 @@ def _maturity(found: Findings, cycle: LifeCycle, mature: np.ndarray, step: float
     waiting, by_age = summed_steps(staying, cycle.recruit_size[young], times=2)
     chance = cycle.recruit_size[mature].sum() + waiting @ maturing
     if chance > 1e-12:
-        found["age_at_maturity"] = float(step * by_age @ maturing / chance)
+        findings["age_at_maturity"] = float(step * by_age @ maturing / chance)
     else:
-        found.lacks("no recruit reaches a mature size", "age_at_maturity")
+        findings.lacks("no recruit reaches a mature size", "age_at_maturity")
 
 
-def _equilibrium(found: Findings, cycle: LifeCycle, usual: Leading, areas: np.ndarray) -> None:
+def _equilibrium(findings: Findings, cycle: LifeCycle, usual: Leading, areas: np.ndarray) -> None:
     if usual.rate >= _NEARLY_1:
         reason = "the population grows without its supply, so only crowding could limit it"
-        found.lacks(reason, "equilibrium_colonies", "equilibrium_cover")
+        findings.lacks(reason, "equilibrium_colonies", "equilibrium_cover")
         return
     sizes = summed_steps(cycle.kernel.matrix, cycle.supply * cycle.recruit_size)
-    found["equilibrium_colonies"] = float(sizes.sum())
-    found["equilibrium_cover"] = float(sizes @ areas)
+    findings["equilibrium_colonies"] = float(sizes.sum())
+    findings["equilibrium_cover"] = float(sizes @ areas)

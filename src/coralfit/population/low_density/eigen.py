@@ -5,6 +5,7 @@ ARPACK would do, but it reads the matrix once for each side, and takes twice as 
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
@@ -52,13 +53,10 @@ def leading(kernel: Factors) -> Leading:
     for depth in depths:
         _extend(*parts, bases, small, done, depth)
         stable, done = _settled(small[0], bases[0], depth), depth
-        value = None if stable is None else _settled(small[1], bases[1], depth)
-        if (
-            stable is not None
-            and value is not None
-            and (found := _checked(kernel, stable, value, _POLISHING))
-        ):
-            return found
+        if stable is None or (value := _settled(small[1], bases[1], depth)) is None:
+            continue
+        if checked := _checked(kernel, stable, value, _POLISHING):
+            return checked
     guess = np.linalg.eigvals(small[0, :most]).real.max() if most else 0.0
     return _by_shifting(kernel, guess) or _by_squaring(kernel)
 
@@ -106,8 +104,8 @@ def _by_shifting(kernel: Factors, guess: float) -> Leading | None:
         for _ in range(_STEPS // 2):
             stable = np.abs(lapack.dgetrs(factors, pivots, stable / stable.sum())[0])
             value = np.abs(lapack.dgetrs(factors, pivots, value / value.sum(), trans=1)[0])
-        if found := _checked(kernel, stable, value):
-            return found
+        if checked := _checked(kernel, stable, value):
+            return checked
         shift -= 0.9 / stable.sum()  # most of the way to the estimate of λ
     return None
 
@@ -132,8 +130,8 @@ def _by_squaring(kernel: Factors) -> Leading:
         for _ in range(_STEPS if squarings > 3 else 1):
             stable, value = stable @ power + 1e-300, power @ value + 1e-300
             stable, value = stable / stable.sum(), value / value.max()
-        if squarings > 3 and (found := _checked(kernel, stable, value)):
-            return found
+        if squarings > 3 and (checked := _checked(kernel, stable, value)):
+            return checked
     rate = float(np.abs(np.linalg.eigvals(kernel.matrix)).max())
     return Leading(rate, stable / stable.sum(), value * np.nan)
 
@@ -143,12 +141,8 @@ def second_modulus(kernel: Factors) -> float:
     matrix, start = kernel.matrix, np.linspace(1, 2, len(kernel.survival))
     with suppress(ArpackError):  # it can stall where eigenvalues cluster
         if len(matrix) > 2 * _DEPTHS[-1]:
-            one, other = (
-                np.abs(
-                    eigs(side, 2, v0=start, tol=1e-10, maxiter=8, return_eigenvectors=False)
-                ).min()
-                for side in (matrix, matrix.T)
-            )
+            largest = partial(eigs, k=2, v0=start, tol=1e-10, maxiter=8, return_eigenvectors=False)
+            one, other = (np.abs(largest(side)).min() for side in (matrix, matrix.T))
             if abs(one - other) <= 1e-6 * one:  # a false eigenvalue differs between the sides
                 return float(one)
     return float(np.sort(np.abs(np.linalg.eigvals(matrix)))[-2])

@@ -9,13 +9,7 @@ import numpy as np
 from coralfit.core.bounds import REAL
 from coralfit.core.size import SizeRange, held
 from coralfit.population.kernel import KERNEL_PARAMETERS, Parts, Structure
-from coralfit.population.low_density.life_cycle import LifeCycle, Rates, Values
-from coralfit.population.low_density.stochastic import (
-    even_levels,
-    normal_scores,
-    three_point_scores,
-)
-from coralfit.population.mesh import Mesh
+from coralfit.population.low_density.life_cycle import LifeCycle, Rates, Values, year_scores
 from coralfit.vital_rates.dislodgement import STRENGTHS, YEAR_THRESHOLD, threshold_at
 from coralfit.vital_rates.fecundity import mature_share
 from coralfit.vital_rates.parameters import PARAMETERS, SHIFTED
@@ -31,17 +25,12 @@ _OF_BIRTHS = (_COUNTED, "eggs_year_sd", "polyp_density_year_sd")
 """Births come in pulses, so λ takes their mean over the years, and not their middle year."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class FittedRates(Rates):
     structure: Structure
 
-    @property
-    def mesh(self) -> Mesh:
-        return self.structure.mesh
-
-    @property
-    def time_step(self) -> float:
-        return self.structure.time_step
+    def __post_init__(self) -> None:
+        self.mesh, self.time_step = self.structure.mesh, self.structure.time_step
 
     def on_bins(self, bins: int) -> "FittedRates":
         return FittedRates(replace(self.structure, mesh=replace(self.mesh, bins=bins)))
@@ -83,18 +72,13 @@ class FittedRates(Rates):
         return {"settlement_threshold": p["recruit_survival"]}
 
     def nudges(self, p: Values) -> dict[str, tuple[float, float]]:
-        names = [
-            n for n in (*KERNEL_PARAMETERS, *_OF_RECRUITS) if n in p and n not in ONLY_IN_CHANGE
-        ]
-        return {name: self._nudged(name, p) for name in names}
+        names = (n for n in (*KERNEL_PARAMETERS, *_OF_RECRUITS) if n not in ONLY_IN_CHANGE)
+        return {name: self._nudged(name, p) for name in names if name in p}
 
     def _nudged(self, name: str, p: Values) -> tuple[float, float]:
-        value, bounds = p[name], PARAMETERS[name].bounds
-        one_bin = math.exp(self.mesh.width / 2)
-        in_one_bin = name == "recruit_diameter_mean" and p["recruit_diameter_sd"] < value * (
-            one_bin - 1
-        )
-        if name in ("mature_diameter", "parent_diameter") or in_one_bin:  # λ moves bin by bin
+        value, bounds, one_bin = p[name], PARAMETERS[name].bounds, math.exp(self.mesh.width / 2)
+        alike = name == "recruit_diameter_mean" and p["recruit_diameter_sd"] < value * (one_bin - 1)
+        if name in ("mature_diameter", "parent_diameter") or alike:  # λ moves bin by bin
             return value / one_bin, value * one_bin
         step = _NUDGE * (max(abs(value), 1) if bounds == REAL else value or 1)
         return (value, value + step) if bounds.allow(value + step) else (value - step, value)
@@ -102,17 +86,15 @@ class FittedRates(Rates):
     def random_steps(
         self, p: Values, count: int, rng: np.random.Generator
     ) -> tuple[Iterator[LifeCycle], float] | None:
-        effects = {}
-        for name, (parameter, _) in SHIFTED.items():
-            if p.get(name, 0) > 0:
-                # Each level of a growth rate costs a matrix.
-                costly = PARAMETERS[parameter].process == "growth"
-                effects[name] = p[name] * (three_point_scores if costly else normal_scores)(
-                    count, rng
-                )
+        effects = {
+            name: p[name] * year_scores(count, rng, PARAMETERS[parameter].process == "growth")
+            for name, (parameter, _) in SHIFTED.items()
+            if p.get(name, 0) > 0
+        }
         changes = shifted(p, effects)
         if "dmt_scale" in p:
-            hazards = -np.log(even_levels(count, rng))
+            # One level from each of `count` equal parts of (0, 1), in random order.
+            hazards = -np.log((rng.permutation(count) + rng.uniform(1e-6, 1 - 1e-6, count)) / count)
             changes[YEAR_THRESHOLD] = threshold_at(hazards, p["dmt_location"], p["dmt_scale"])
         years = by_year({**p, **dict.fromkeys(_OF_BIRTHS, 0.0)}, changes, count)
         return (map(self.yearly.builder(), years), 1.0) if changes else None
@@ -120,15 +102,15 @@ class FittedRates(Rates):
     def diagnostics(self, cycle: LifeCycle, lifetime: np.ndarray) -> dict[str, float]:
         structure, x = self.structure, self.mesh.midpoints
         below_data = x < structure.survival_range.lower
-        found = {"recruits_below_data": float(cycle.recruit_size[below_data].sum())}
+        shares = {"recruits_below_data": float(cycle.recruit_size[below_data].sum())}
         if measured := structure.measured_range:
-            found["colonies_outside_data"] = _outside(lifetime, x, measured)
-            found["cover_outside_data"] = _outside(lifetime * self.mesh.areas, x, measured)
+            shares["colonies_outside_data"] = _outside(lifetime, x, measured)
+            shares["cover_outside_data"] = _outside(lifetime * self.mesh.areas, x, measured)
         if structure.fecundity_range.fitted:
             parents = lifetime if cycle.spawns_first else lifetime * cycle.surviving @ cycle.moves
             spawned = parents * cycle.fecundity
-            found["eggs_outside_data"] = _outside(spawned, x, structure.fecundity_range)
-        return found
+            shares["eggs_outside_data"] = _outside(spawned, x, structure.fecundity_range)
+        return shares
 
 
 def _outside(amounts: np.ndarray, x: np.ndarray, measured: SizeRange) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from coralfit.population.fragments import Breakage
 from coralfit.population.kernel import Growth
@@ -102,13 +103,8 @@ class LifeCycle:
 class Rates(ABC):
     """How parameters become a life cycle: by coralfit's own forms, or by the user's functions."""
 
-    @property
-    @abstractmethod
-    def mesh(self) -> Mesh: ...
-
-    @property
-    @abstractmethod
-    def time_step(self) -> float: ...
+    mesh: Mesh
+    time_step: float
 
     @abstractmethod
     def builder(self) -> Callable[[Values], LifeCycle]:
@@ -138,3 +134,17 @@ class Rates(ABC):
     def diagnostics(self, cycle: LifeCycle, lifetime: np.ndarray) -> dict[str, float]:
         """Return any further checks, for a population with the sizes `lifetime`."""
         return {}
+
+
+def year_scores(count: int, rng: np.random.Generator, costly: bool) -> np.ndarray:
+    """Return an even sample of the standard normal, so that only its order is left to chance.
+
+    Where each level costs a matrix of growth, the levels are Gauss-Hermite's three nodes, which
+    share the normal's first five moments.
+    """
+    if costly:
+        ends = round(count / 6)
+        scores = np.repeat([-1.0, 0.0, 1.0], [ends, count - 2 * ends, ends])
+    else:
+        scores = ndtri((np.arange(count) + 0.5) / count)
+    return rng.permutation(scores / scores.std())

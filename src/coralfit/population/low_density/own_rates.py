@@ -11,8 +11,7 @@ from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import Note
 from coralfit.population.fragments import Breakage
 from coralfit.population.kernel import Growth
-from coralfit.population.low_density.life_cycle import LifeCycle, Rates, Values
-from coralfit.population.low_density.stochastic import normal_scores, three_point_scores
+from coralfit.population.low_density.life_cycle import LifeCycle, Rates, Values, year_scores
 from coralfit.population.mesh import Mesh
 from coralfit.vital_rates.variation import by_year
 
@@ -58,22 +57,14 @@ class _Watched(Mapping[str, float]):
 @dataclass(frozen=True)
 class OwnRates(Rates):
     functions: Mapping[str, Function]
-    own_mesh: Mesh
-    step: float
+    mesh: Mesh
+    time_step: float
     year_sd: Mapping[str, float | str]
     """By parameter: the SD of its yearly effect, or the name of the parameter that holds it."""
     spawns_first: bool
 
-    @property
-    def mesh(self) -> Mesh:
-        return self.own_mesh
-
-    @property
-    def time_step(self) -> float:
-        return self.step
-
     def on_bins(self, bins: int) -> "OwnRates":
-        return replace(self, own_mesh=replace(self.mesh, bins=bins))
+        return replace(self, mesh=replace(self.mesh, bins=bins))
 
     def _call(self, name: str, p: _Watched, *sizes: np.ndarray) -> np.ndarray:
         shape = np.broadcast(*sizes).shape
@@ -152,11 +143,11 @@ class OwnRates(Rates):
                 part("survival", p),
                 none + 1,
                 part("growth", p),
-                Breakage.of(p, self.mesh, self.step),
+                Breakage.of(p, self.mesh, self.time_step),
                 part("fecundity", p),
                 1.0 if "fecundity" in self.functions else math.nan,
                 part("recruit_size", p),
-                p.get("recruit_supply", 0.0) * self.step,
+                p.get("recruit_supply", 0.0) * self.time_step,
                 self.spawns_first,
             )
 
@@ -168,12 +159,12 @@ class OwnRates(Rates):
         return cycle.fecundity > 0
 
     def nudges(self, p: Values) -> dict[str, tuple[float, float]]:
-        found = {}
-        for name, value in p.items():
-            if name != "recruit_supply" and name not in self.year_sd.values():
-                # Towards 0, or up from it, so that a chance or an SD stays possible.
-                found[name] = (value * (1 - _NUDGE), value) if value else (0.0, _NUDGE / 10)
-        return found
+        # Towards 0, or up from it, so that a chance or an SD stays possible.
+        return {
+            name: (value * (1 - _NUDGE), value) if value else (0.0, _NUDGE / 10)
+            for name, value in p.items()
+            if name != "recruit_supply" and name not in self.year_sd.values()
+        }
 
     def random_steps(
         self, p: Values, count: int, rng: np.random.Generator
@@ -183,6 +174,6 @@ class OwnRates(Rates):
         self._growth(of_growth := _Watched(p, "growth"))
         changes = {}
         for name, sd in self.year_sd.items():
-            scores = three_point_scores if name in of_growth.read else normal_scores
-            changes[name] = p[name] + (p[sd] if isinstance(sd, str) else sd) * scores(count, rng)
-        return map(self.builder(), by_year(p, changes, count)), self.step
+            scores = year_scores(count, rng, costly=name in of_growth.read)
+            changes[name] = p[name] + (p[sd] if isinstance(sd, str) else sd) * scores
+        return map(self.builder(), by_year(p, changes, count)), self.time_step

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
@@ -36,18 +36,18 @@ def parameter_sensitivities(
     rates: Rates, build: Callable[[Values], LifeCycle], p: Values, usual: Leading
 ) -> dict[str, float]:
     """Return the change in yearly λ with each parameter. That of another form's is NaN."""
-    step, found = rates.time_step, {}
+    step, slopes = rates.time_step, {}
 
     def flow(changed: Values) -> float:
         return float(usual.stable @ build(changed).worth(usual.value))
 
     for name, (low, high) in rates.nudges(p).items():
         if math.isnan(p[name]) or low == high:
-            found[name] = 0 * p[name]
+            slopes[name] = 0 * p[name]
         else:
             slope = (flow({**p, name: high}) - flow({**p, name: low})) / (high - low)
-            found[name] = slope * usual.rate ** (1 / step - 1) / step
-    return found
+            slopes[name] = slope * usual.rate ** (1 / step - 1) / step
+    return slopes
 
 
 def response_experiment(first: LifeCycle, second: LifeCycle, step: float) -> np.ndarray:
@@ -59,23 +59,21 @@ def response_experiment(first: LifeCycle, second: LifeCycle, step: float) -> np.
     """
     one, two = leading(first.kernel), leading(second.kernel)
     pairs = [(a.stable, b.value) for a, b in ((one, two), (two, one))]
-    found = np.zeros((len(PROCESSES), len(one.stable)))
+    parts = np.zeros((len(PROCESSES), len(one.stable)))
     if not all(stable @ value > 0 for stable, value in pairs):
-        return found * math.nan
+        return parts * math.nan
     differing = [name for name in PROCESSES if not _same(first, second, name)]
     count = len(differing)
     for changed in product((False, True), repeat=count):
-        taken = {
-            name: getattr(second, name) for name, on in zip(differing, changed, strict=True) if on
-        }
-        mixed = replace(first, **taken)
+        taken = list(compress(differing, changed))
+        mixed = replace(first, **{name: getattr(second, name) for name in taken})
         flow = sum(stable * mixed.worth(value) / (stable @ value) for stable, value in pairs) / 2
         for name, on in zip(differing, changed, strict=True):
             orders = count * math.comb(count - 1, len(taken) - on)
-            found[PROCESSES.index(name)] += (1 if on else -1) * flow / orders
+            parts[PROCESSES.index(name)] += (1 if on else -1) * flow / orders
     if math.isclose(one.rate, two.rate, rel_tol=1e-9):
-        return found * one.rate ** (1 / step - 1) / step
-    return found * (two.rate ** (1 / step) - one.rate ** (1 / step)) / (two.rate - one.rate)
+        return parts * one.rate ** (1 / step - 1) / step
+    return parts * (two.rate ** (1 / step) - one.rate ** (1 / step)) / (two.rate - one.rate)
 
 
 def _same(first: LifeCycle, second: LifeCycle, process: str) -> bool:

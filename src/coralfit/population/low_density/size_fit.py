@@ -51,10 +51,8 @@ class _Renewal:
             rows.append(sizes)
             sizes = sizes * cycle.surviving @ cycle.moves
             self.survival = max(sizes.sum(), 1e-12)
-            sizes, self.logs[age + 1] = (
-                sizes / self.survival,
-                self.logs[age] + np.log(self.survival),
-            )
+            sizes /= self.survival
+            self.logs[age + 1] = self.logs[age] + np.log(self.survival)
         self.by_age = np.array([*rows, sizes]) @ np.column_stack([in_classes, cycle.eggs])
 
     def at(self, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
