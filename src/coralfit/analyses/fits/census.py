@@ -1,7 +1,6 @@
 """The stage that tests survival and growth on a census held out."""
 
 import json
-from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from itertools import pairwise
@@ -13,7 +12,7 @@ import xarray as xr
 from coralfit.analyses.fits.forms import build_one, fingerprint_of
 from coralfit.analyses.keys import Study
 from coralfit.core.errors import InputError
-from coralfit.core.fingerprint import fingerprint
+from coralfit.core.intervals import band
 from coralfit.core.notes import Note, spans
 from coralfit.core.seeds import generator
 from coralfit.core.size import measure_of
@@ -38,7 +37,7 @@ def census_year(study: Study, models: dict[str, Model], notes: list[Note]) -> in
     usable = [
         int(year)
         for year, rows in years[0].value_counts().sort_index().items()
-        if rows >= _FEWEST_ROWS and all((own != year).sum() >= _FEWEST_ROWS for own in years)
+        if rows >= _FEWEST_ROWS and all((rest != year).sum() >= _FEWEST_ROWS for rest in years)
     ]
     if wanted is not True and wanted not in usable:
         choices = f"Choose from {spans(usable)}" if usable else "Set it to false"
@@ -52,31 +51,23 @@ def census_year(study: Study, models: dict[str, Model], notes: list[Note]) -> in
     return usable[-1] if wanted is True else wanted
 
 
-def check_census(
-    study: Study, models: dict[str, Model], colonies: pd.DataFrame, year: int, stages: Store
-) -> xr.Dataset:
+def census_table(
+    study: Study, models: dict[str, Model], colonies: pd.DataFrame, year: int, store: Store
+) -> pd.DataFrame:
     """Test the first form of each model. The best one was chosen with this census in view."""
-    survival, growth = models["survival"], models["growth"]
-
-    def compute() -> xr.Dataset:
-        seed = int(generator(study.seed, "held-out census").integers(np.iinfo(np.int64).max))
-        run = Run(seed, stages.messenger, study.threads)
-        rebuild = partial(build_one, "growth", arguments=growth.arguments)
-        return predict_census(colonies, year, survival, rebuild, study.sampling, run)
-
-    key = fingerprint(colonies, year, *(fingerprint_of(m, study) for m in (survival, growth)))
-    census = stages.simulation("census", compute, key)
-    stages.messenger.tell(Note(**note) for note in json.loads(census.attrs["notes"]))
-    return census
+    seed = int(generator(study.seed, "held-out census").integers(np.iinfo(np.int64).max))
+    run = Run(seed, store.messenger, study.threads)
+    compute = partial(_predict, colonies, year, models, study.sampling, run)
+    keys = [fingerprint_of(models[name], study) for name in ("survival", "growth")]
+    census = store.simulation("census", compute, colonies, year, keys)
+    store.messenger.tell(Note(**note) for note in json.loads(census.attrs["notes"]))
+    labels = {"year": year, "size_class": census.size_class.values}
+    predicted = band(census.predicted.values, study.interval)
+    return pd.DataFrame({**labels, **predicted, "observed": census.observed.values})
 
 
-def predict_census(
-    colonies: pd.DataFrame,
-    year: int,
-    survival: Model,
-    build_growth: Callable[[pd.DataFrame], Model],
-    options: SamplingOptions,
-    run: Run,
+def _predict(
+    colonies: pd.DataFrame, year: int, models: dict[str, Model], options: SamplingOptions, run: Run
 ) -> xr.Dataset:
     """Count the dead, and the living by size, after the intervals that start in `year`."""
     size = measure_of(colonies)
@@ -85,7 +76,8 @@ def predict_census(
     ignored = began | ((colonies.start < middle) & (colonies.start + colonies.years > middle))
     # Every held-out colony needs a row of growth to be predicted. Its value is never read.
     later = colonies[f"next_{size}"]
-    growth = build_growth(colonies.assign(**{f"next_{size}": later.mask(began, colonies[size])}))
+    filled = colonies.assign(**{f"next_{size}": later.mask(began, colonies[size])})
+    survival, growth = models["survival"], build_one("growth", filled, models["growth"].arguments)
     rows = colonies.index[began].intersection(survival.table_index).intersection(growth.table_index)
 
     notes: list[Note] = []
@@ -135,4 +127,4 @@ def predict_census(
 def _counts(alive: np.ndarray, sizes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Return each row's dead, followed by its measured survivors in each size class."""
     place = np.where(np.isnan(sizes), -1, np.digitize(sizes, edges) + 1) * alive
-    return np.stack([(place == at).sum(axis=1) for at in range(len(edges) + 2)], axis=1)
+    return np.stack([(place == column).sum(axis=1) for column in range(len(edges) + 2)], axis=1)

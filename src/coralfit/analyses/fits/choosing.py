@@ -29,34 +29,24 @@ class Choice:
         return np.array(list(self.shares))[np.searchsorted(ends, levels)]
 
 
-def _giving_narrow_sense(
-    labels: Sequence[str], fits: Mapping[str, Fit], notes: list[Note]
-) -> Sequence[str]:
-    """Return the meta-analyses that part broad from narrow sense, if any do, and else them all."""
-    typed = [label for label in labels if "h2_narrow" in fits[label].posterior]
-    if typed and (others := [label for label in labels if label not in typed]):
-        text = f"{listed(others)} pool broad and narrow sense, so no simulated draw takes them"
-        notes.append(Note("comparing heritability fits", text))
-    return typed or labels
-
-
 def choose(
     labels: Sequence[str], fits: Mapping[str, Fit], study: Study, notes: list[Note]
 ) -> Choice:
     if len(labels) == 1:
         return Choice(None, {labels[0]: 1.0})
-    model = fits[labels[0]].model
+    model, rivals = fits[labels[0]].model, {label: fits[label] for label in labels}
     options = keys_of(study, model)
-    table = compare_fits({label: fits[label] for label in labels}, options.compare_by, notes)
-    eligible = _giving_narrow_sense(labels, fits, notes) if model == "heritability" else labels
-    among = table.set_index("fit").loc[lambda rows: rows.index.isin(eligible)]
-    if 1 < len(eligible) < len(labels):
-        among = compare_fits({n: fits[n] for n in eligible}, options.compare_by, []).set_index(
-            "fit"
-        )
-    weights = (
-        among.weight if options.choose == "stacking" and len(among) > 1 else {among.index[0]: 1}
-    )
+    table = eligible = compare_fits(rivals, options.compare_by, notes)
+    # Meta-analyses that part broad from narrow sense go before those that pool them.
+    typed = {label: fit for label, fit in rivals.items() if "h2_narrow" in fit.posterior}
+    if typed and (others := [label for label in labels if label not in typed]):
+        text = f"{listed(others)} pool broad and narrow sense, so no simulated draw takes them"
+        notes.append(Note("comparing heritability fits", text))
+        eligible = table[table.fit.isin(typed)]
+        if len(typed) > 1:
+            eligible = compare_fits(typed, options.compare_by, [])
+    stacking = options.choose == "stacking" and len(eligible) > 1
+    weights = eligible.set_index("fit").weight if stacking else {eligible.fit.iloc[0]: 1}
     shares = table.fit.map(weights).fillna(0)
     shares = np.where(shares < _LEAST_SHARE, 0, shares)
     table = table.assign(share_of_draws=shares / shares.sum())

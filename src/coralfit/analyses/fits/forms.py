@@ -8,20 +8,19 @@ from typing import Any
 import pandas as pd
 
 from coralfit.analyses.fits.keys import keys_of
-from coralfit.analyses.fits.meta import with_experiments
-from coralfit.analyses.fits.saved import saved_fit
 from coralfit.analyses.fits.sources import stated_root
 from coralfit.analyses.keys import Study
 from coralfit.core.comparison import same_rows
 from coralfit.core.errors import InputError
 from coralfit.core.fingerprint import fingerprint
-from coralfit.core.fit import Fit
+from coralfit.core.fit import Fit, load_fit
 from coralfit.core.notes import Note, count
 from coralfit.core.source import code_digest
 from coralfit.inference.formula import variables_of, with_terms
 from coralfit.inference.model import Model
 from coralfit.inference.options import FitOptions, each_of
 from coralfit.vital_rates.catalogue import MODELS, model_class
+from coralfit.vital_rates.meta_analysis.experiments import joined
 from coralfit.vital_rates.meta_analysis.options import MetaOptions
 
 _MOST_FORMS = 36
@@ -47,7 +46,7 @@ def build_models(
         arguments["needed"] = tuple(keys.needed)
     if isinstance(keys, FitOptions):
         if not prior_fit and keys.prior_fit:
-            prior_fit = saved_fit(name, Path(keys.prior_fit))
+            prior_fit = _saved_fit(name, keys.prior_fit)
         if prior_fit:
             arguments |= {"prior_fit": prior_fit, "prior_group": study.group}
         arguments |= _formula_keys(study, arguments, table)
@@ -60,6 +59,20 @@ def build_models(
     for model in models:
         model.notes += notes
     return models
+
+
+def _saved_fit(model: str, name: str) -> Fit:
+    """Return a file's fit, or a result folder's fit of this model."""
+    path = Path(name)
+    return load_fit(path / "fits" / f"{model}.nc" if path.is_dir() else path)
+
+
+def with_experiments(
+    keys: MetaOptions, table: pd.DataFrame, given: Sequence[Fit | Model], notes: list[Note]
+) -> pd.DataFrame:
+    """Return the estimates with a row for each experiment, whether saved or given."""
+    saved = [_saved_fit("experiment", path) for path in each_of(keys.experiments)]
+    return joined(table, [*saved, *given], keys.needed, notes)
 
 
 def _value_of(study: Study, key: str) -> Any:
@@ -128,14 +141,7 @@ def _on_shared_rows(name: str, table: pd.DataFrame, each: list[dict[str, Any]]) 
 
 
 def fingerprint_of(model: Model, study: Study) -> str:
-    form = (
-        model.settings,
-        model.formula,
-        model.priors,
-        model.compare_by,
-        model.notes,
-        model.more_details,
-    )
+    form = (model.settings, model.formula, model.priors, model.compare_by)
+    told = (model.notes, model.more_details)
     sampling = (study.sampling, sorted(study.sampling.model_fields_set), study.seed)
-    code = code_digest()
-    return fingerprint(model.rows, model.data, form, sampling, code)
+    return fingerprint(model.rows, model.data, form, told, sampling, code_digest())

@@ -76,9 +76,10 @@ def _died_more(rows: pd.DataFrame, marked: pd.Series) -> bool:
     """Return whether these rows' yearly survival is under two thirds of the others', for sure."""
     if marked.all() or not marked.any():
         return False
-    own, others = rows[marked], rows[~marked]
-    expected = (2 / 3 * others.survived.mean() ** (1 / others.years.mean())) ** own.years.mean()
-    return bool(scipy.stats.binom.cdf(own.survived.sum(), len(own), expected) < _SURE)
+    suspect, others = rows[marked], rows[~marked]
+    yearly = others.survived.mean() ** (1 / others.years.mean())
+    expected = (2 / 3 * yearly) ** suspect.years.mean()
+    return bool(scipy.stats.binom.cdf(suspect.survived.sum(), len(suspect), expected) < _SURE)
 
 
 def _check_unknown(rows: pd.DataFrame, unknown: pd.Series, notes: list[Note]) -> None:
@@ -129,19 +130,19 @@ def _heat_met(rows: pd.DataFrame, record: pd.DataFrame, notes: list[Note]) -> pd
 
 
 def _by_site(rows: pd.DataFrame, record: pd.DataFrame, notes: list[Note]) -> dict[int, np.ndarray]:
-    """Return each year's DHW: one value, or that of each row's own reef."""
+    """Return each year's DHW: dhw value, or that of each row's column reef."""
     table = record.assign(reef=record.get("reef", "")).pivot_table("dhw", "year", "reef")
     table = table.reindex(np.unique(record.year)).fillna(0)
-    mean, own = table.mean(axis=1), pd.Series(-1, rows.index)
+    mean, column = table.mean(axis=1), pd.Series(-1, rows.index)
     if table.shape[1] > 1:
-        places = {spelt(reef): at for at, reef in enumerate(table.columns)}
+        places = {spelt(reef): place for place, reef in enumerate(table.columns)}
         sites = rows.get("site", pd.Series("", rows.index))
-        own = sites.map({site: places.get(spelt(site), -1) for site in sites.unique()})
-        if (own < 0).any() and (mean >= MILD_DHW).any():
+        column = sites.map({site: places.get(spelt(site), -1) for site in sites.unique()})
+        if (column < 0).any() and (mean >= MILD_DHW).any():
             text = "takes the mean heat of the study's reefs, for colonies whose site names none"
             notes.append(Note(_SOURCE, text, warning=True))
     values = np.column_stack([table, mean])
-    return {int(year): one[own] for year, one in zip(table.index, values, strict=True)}
+    return {int(year): dhw[column] for year, dhw in zip(table.index, values, strict=True)}
 
 
 def _of_whole_years(

@@ -1,32 +1,20 @@
-"""From the keys of [heritability] to its models, by sampling or by likelihood."""
+"""From the keys of [heritability] to its fits by likelihood."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from coralfit.analyses.fits.saved import saved_fit
+from coralfit.analyses.fits.forms import with_experiments
 from coralfit.analyses.keys import Study
 from coralfit.core.fit import Fit
 from coralfit.core.notes import Note
-from coralfit.inference.model import Model
 from coralfit.inference.options import each_of
 from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
-from coralfit.vital_rates.meta_analysis.experiments import joined
 from coralfit.vital_rates.meta_analysis.form import Form
-from coralfit.vital_rates.meta_analysis.options import MetaOptions
 from coralfit.vital_rates.meta_analysis.problem import Problem, prepare
 from coralfit.vital_rates.meta_analysis.reml import RemlFit
-
-
-def with_experiments(
-    keys: MetaOptions, table: pd.DataFrame, given: Sequence[Fit | Model], notes: list[Note]
-) -> pd.DataFrame:
-    """Return the estimates with a row for each experiment, whether saved or given."""
-    saved = [saved_fit("experiment", Path(path)) for path in each_of(keys.experiments)]
-    return joined(table, [*saved, *given], keys.needed, notes)
 
 
 def likelihood_fits(
@@ -41,4 +29,4 @@ def likelihood_fits(
         Problem(rows.reset_index(drop=True), Form.of(formula, random), scale, centred=False)
         for formula, random in product(each_of(options.formula), each_of(options.random))
     )
-    return [RemlFit(one, **method, notes=[*notes, *one.notes()]) for one in problems]
+    return [RemlFit(problem, **method, notes=[*notes, *problem.notes()]) for problem in problems]

@@ -12,16 +12,16 @@ from coralfit.analyses.fits.fitted_parameters import FittedParameters
 from coralfit.analyses.fits.forms import build_models
 from coralfit.analyses.fits.interval_heat import with_heat
 from coralfit.analyses.fits.keys import keys_of
-from coralfit.analyses.fits.saved import open_fits
 from coralfit.analyses.fits.size_fitting import SizePlan
 from coralfit.analyses.fits.sources import Source
 from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import LoadedStudy, Study
 from coralfit.core.comparison import numbered
 from coralfit.core.errors import InputError, Problems
-from coralfit.core.fit import Fit
+from coralfit.core.files import sha256
+from coralfit.core.fit import Fit, load_fit
 from coralfit.core.notes import Note, listed
-from coralfit.inference.groups import Group
+from coralfit.core.result import load_result
 from coralfit.inference.model import Model
 from coralfit.inference.options import each_of
 from coralfit.surveys.recruit_size import one_by_one
@@ -33,6 +33,11 @@ _TO_CHANGE = "To change that, set model.recruitment ="
 
 @dataclass
 class PlannedFits:
+    study: LoadedStudy
+    inputs: Inputs
+    notes: list[Note] = field(default_factory=list)
+    sources: dict[str, Source] = field(default_factory=dict)
+    """Of each parameter that will be used."""
     models: dict[str, Model] = field(default_factory=dict)
     """To be sampled, by label."""
     saved: dict[str, Fit] = field(default_factory=dict)
@@ -46,58 +51,52 @@ class PlannedFits:
     recruitment: str = "eggs"
     size_fit: SizePlan | None = None
 
-    def take_saved(
-        self, study: LoadedStudy, given: Sequence[Fit], inputs: Inputs
-    ) -> dict[str, Source]:
+    def take_saved(self, given: Sequence[Fit]) -> dict[str, Source]:
         """Keep the fits given and those of the key `fits`, and return what they supply."""
-        opened = (fit for path in each_of(study.keys.fits) for fit in open_fits(Path(path), inputs))
-        kept = {self._keep(fit, study.keys.group): fit.model for fit in [*given, *opened]}
+        opened = (fit for path in each_of(self.study.keys.fits) for fit in self._open(path))
+        kept = {self._keep(fit): fit.model for fit in [*given, *opened]}
         sources: dict[str, Source] = {}
         for model in (name for name in MODELS if name in kept.values()):
             labels = [label for label in kept if kept[label] == model]
             try:
-                choose(labels, self.saved, study.keys, [])
+                choose(labels, self.saved, self.study.keys, [])
             except InputError as error:
                 raise InputError(
-                    f"{study.place}: `fits` holds two {model} fits that cannot be weighed, so give "
-                    f"only one. {error}"
+                    f"{self.study.place}: `fits` holds two {model} fits that cannot be weighed, so "
+                    f"give only one. {error}"
                 ) from error
             sources |= self._supplied(labels, f"a saved {model} fit")
         return sources
 
-    def take_single_parameters(
-        self, stated: dict[str, Source], study: LoadedStudy, inputs: Inputs
-    ) -> None:
-        """Replace the path in each `{ fit = ... }` by the label of the fit that it holds."""
-        group = study.keys.group
-        for name, path in [(name, source.fit) for name, source in stated.items() if source.fit]:
-            fits = open_fits(Path(path), inputs)
-            fits = [fit for fit in fits if name in FittedParameters.of(fit, group).parameters]
-            if len(fits) != 1:
-                raise InputError(
-                    f"{study.place}: parameters.{name}: {path} has "
-                    f"{'more than one' if fits else 'no'} fit that estimates it. Name another file."
-                )
-            label = self._keep(fits[0], group)
-            stated[name] = self._supplied([label], f"a saved {fits[0].model} fit")[name]
+    def take_single(self, name: str, path: str) -> Source:
+        """Keep the fit of a parameter's `{ fit = ... }`, and return that parameter's source."""
+        fits = [fit for fit in self._open(path) if name in self.offer_of(fit).parameters]
+        if len(fits) != 1:
+            raise InputError(
+                f"{self.study.place}: parameters.{name}: {path} has "
+                f"{'more than one' if fits else 'no'} fit that estimates it. Name another file."
+            )
+        return self._supplied([self._keep(fits[0])], f"a saved {fits[0].model} fit")[name]
 
     def add_models(
         self,
-        study: Study,
-        inputs: Inputs,
         growth: list[str],
         stated: Collection[str],
         saved: dict[str, Source],
         record: pd.DataFrame | None,
-        notes: list[Note],
     ) -> dict[str, Source]:
         """Build every model that has a table and is needed, and return what they will supply."""
-        fitted, problems = dict[str, Source](), Problems()
+        study, notes, fitted, problems = (
+            self.study.keys,
+            self.notes,
+            dict[str, Source](),
+            Problems(),
+        )
         forms = {
             "growth": each_of(study.growth.form or growth),
             "recruit_count": [self.recruitment],
         }
-        for name, table in self._tables_by_model(inputs, notes).items():
+        for name, table in self._tables_by_model().items():
             kind = model_class(name, growth[0])
             earlier: dict[str, Fit | Model] = {**self.saved, **self.models}
             experiments = {k: v for k, v in earlier.items() if self.offers[k].model == "experiment"}
@@ -111,32 +110,52 @@ class PlannedFits:
                     table = with_heat(table, record, notes)
                 joined = list(experiments.values())
                 models = build_models(name, study, table, forms.get(name, ()), experiments=joined)
-                labels = [self._add(model, study.group) for model in models]
+                labels = list(map(self._add, models))
                 if name == "heritability":
                     unsampled = experiments.keys() & self.models.keys()
                     self.awaiting = {label: first for label in labels for first in unsampled}
                     saved.pop("heritability", None)  # a saved experiment's, which has now joined
                 for key in ("prior_fit", "experiments"):  # the run records where these came from
                     for path in each_of(getattr(keys_of(study, name), key, None) or []):
-                        open_fits(Path(path), inputs)
+                        self._open(path)
                 sources = self._supplied(labels, f"the {name} fit")
                 if "tolerance_mean" in sources.keys() & fitted.keys():
                     text = "gives heat tolerance, in place of the survival model's estimate"
                     notes.append(Note(f"{name} model", text, warning=True))
                 fitted |= sources
         problems.stop_if_any()
-        notes += _unused_keys(study, inputs.tables)
+        notes += _unused_keys(study, self.inputs.tables)
         return fitted
 
-    def _tables_by_model(self, inputs: Inputs, notes: list[Note]) -> dict[str, pd.DataFrame]:
-        tables = dict(inputs.tables)
-        if inputs.found_recruits is not None:
+    def offer_of(self, source: Model | Fit) -> FittedParameters:
+        return FittedParameters.of(source, self.study.keys.group)
+
+    def forms_behind(self, name: str) -> list[FittedParameters]:
+        """Return each form of the fit that gives this parameter, if a fit does."""
+        first = self.sources[name].fit if name in self.sources else None
+        return [self.offers[label] for label in self.rivals[first]] if first else []
+
+    def _open(self, name: str) -> list[Fit]:
+        """Return a file's fit, or all those of a result folder. Record where they came from."""
+        if not (path := Path(name)).is_dir():
+            fit = load_fit(path)
+            self.inputs.hashes[str(path)] = sha256(path)
+            return [fit]
+        result = load_result(path)
+        files = (path / "fits" / f"{label}.nc" for label in result.fits)
+        self.inputs.hashes |= {str(file): sha256(file) for file in files}
+        self.inputs.credits |= result.record["credits"]
+        return list(result.fits.values())
+
+    def _tables_by_model(self) -> dict[str, pd.DataFrame]:
+        tables = dict(self.inputs.tables)
+        if self.inputs.found_recruits is not None:
             if self.recruitment == "eggs":
                 del tables["recruits"]
             else:
-                notes += inputs.found_recruits
+                self.notes += self.inputs.found_recruits
         if "recruits" in tables and "recruit_size" not in tables:
-            sizes = one_by_one(tables["recruits"], notes)
+            sizes = one_by_one(tables["recruits"], self.notes)
             if sizes.diameter_mean_cm.nunique() > 1:
                 tables["recruit_size"] = sizes
         return {name: tables[kind] for name, kind in TABLE_OF.items() if kind in tables}
@@ -163,31 +182,29 @@ class PlannedFits:
         labels = (numbered(model, n) for n in count(1))
         return next(label for label in labels if label not in self.offers)
 
-    def _add(self, model: Model, group: Group) -> str:
+    def _add(self, model: Model) -> str:
         label = self._free_label(model.name)
-        self.models[label], self.offers[label] = model, FittedParameters.of(model, group)
+        self.models[label], self.offers[label] = model, self.offer_of(model)
         return label
 
-    def _keep(self, fit: Fit, group: Group) -> str:
+    def _keep(self, fit: Fit) -> str:
         same = (label for label, kept in self.saved.items() if kept.posterior.equals(fit.posterior))
         label = next(same, None) or self._free_label(fit.model)
-        self.saved[label], self.offers[label] = fit, FittedParameters.of(fit, group)
+        self.saved[label], self.offers[label] = fit, self.offer_of(fit)
         return label
 
     def _supplied(self, labels: list[str], what: str) -> dict[str, Source]:
         """Return the sources of all that these forms of one model give."""
-        self.rivals.setdefault(labels[0], labels)
+        self.rivals.setdefault(first := labels[0], labels)
         offers = [self.offers[label] for label in labels]
         forms = f", in {len(labels)} forms" if len(labels) > 1 else ""
         origin, sources = f"{what} to {len(offers[0].rows):,} rows{forms}", {}
         for name in (name for offer in offers for name in offer.parameters):
             value, *others = {offer.constants.get(name) for offer in offers}
             if value is None or others:
-                sources[name] = Source("fitted", origin, fit=labels[0])
+                sources[name] = Source("fitted", origin, fit=first)
             else:
-                sources[name] = Source(
-                    "fixed", f"held by the form of {origin}", value, fit=labels[0]
-                )
+                sources[name] = Source("fixed", f"held by the form of {origin}", value, fit=first)
         return sources
 
 

@@ -6,8 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from coralfit.analyses.fits.panels import check_panels_of, panels_of
-from coralfit.analyses.fits.plots import plot_census
+from coralfit.analyses.fits.plots import check_panels_of, panels_of, plot_census
 from coralfit.analyses.reporting import Failure, MethodsPart, PageSection, ReportPart
 from coralfit.core.diagnostics import MAX_R_HAT, MIN_ESS
 from coralfit.core.fit import Fit
@@ -35,9 +34,16 @@ class FitsReport(ReportPart):
         return [Failure(headline, items, remedy)] * bool(failed)
 
     def findings(self) -> list[str]:
-        total, failed = len(self.record["fits"]), len(self.record["failed_fits"])
-        compared = _forms(self.result) if "comparison" in self.tables else []
-        return [*compared, f"{total - failed} of {total} fits passed the sampler's diagnostics."]
+        total, failed, said = len(self.record["fits"]), len(self.record["failed_fits"]), []
+        for model, rows in self._comparisons():
+            clear = (-rows.difference > 2 * rows.difference_se).iloc[1:].all()
+            used = int((rows.share_of_draws > 0).sum())
+            said.append(
+                f"Of {len(rows)} forms of the {model} model, the best predictor has "
+                f"{rows.form.iloc[0]}. Its lead is {'over' if clear else 'under'} two standard "
+                f"errors, and the draws take {count(used, 'form')}."
+            )
+        return [*said, f"{total - failed} of {total} fits passed the sampler's diagnostics."]
 
     def sections(self) -> list[PageSection]:
         result = self.result
@@ -49,14 +55,44 @@ class FitsReport(ReportPart):
         if "census" in self.tables:
             figure = Figure((0.75 * WIDTH, 3.4), layout="constrained")
             plot_census(result, ax=figure.subplots())
-            contents |= {
-                "census": result.simulations["census"].attrs,
-                "census_image": as_address(figure),
-            }
+            contents["census"] = result.simulations["census"].attrs
+            contents["census_image"] = as_address(figure)
         return [PageSection("fits", "Fits", "fits/fits.html", contents)]
 
     def methods(self) -> list[MethodsPart]:
-        return [MethodsPart("Statistical models", _fits(self.result))]
+        fits, said = self.result.fits, []
+        if sampled := [fit.details for fit in fits.values() if fit.details["method"] == "NUTS"]:
+            pymc = joined(sorted({details["packages"]["pymc"] for details in sampled}))
+            said.append(
+                f"Posteriors were sampled with the No-U-Turn sampler of nutpie, in PyMC {pymc} "
+                f"(Abril-Pla et al. 2023). A fit passed with R-hat at most {MAX_R_HAT}, bulk and "
+                f"tail effective sample sizes (ESS) of at least {MIN_ESS} (Vehtari et al. 2021), "
+                "and no divergences. Fits were checked against the data that they replicate, and "
+                "for sensitivity to their priors by power-scaling (Kallioinen et al. 2024)."
+            )
+        said += [_fit_words(label, fit) for label, fit in fits.items()]
+        for model, rows in self._comparisons():
+            by = rows.by.iloc[0]
+            held = "each row (Vehtari et al. 2017)" if by == "loo" else f"each {by}"
+            weights = joined([f"{row.fit} {row.weight:.2f}" for row in rows.itertuples()])
+            taken = joined([f"{row.share_of_draws:.0%}" for row in rows.itertuples()])
+            said.append(
+                f"The {len(rows)} forms of the {model} model were compared by leaving out {held}. "
+                f"Their stacking weights (Yao et al. 2018) were {weights}, and they gave {taken} "
+                "of the draws."
+            )
+        if "census" in self.tables:
+            census = self.result.simulations["census"].attrs
+            said.append(
+                "As a test, survival and growth were fitted again without the "
+                f"{census['colonies']:,} intervals that start in {census['year']}, and predicted "
+                "their outcome."
+            )
+        return [MethodsPart("Statistical models", said)]
+
+    def _comparisons(self) -> list[tuple[str, Any]]:
+        table = self.tables.get("comparison")
+        return [] if table is None else list(table.groupby("model", sort=False))
 
 
 def meaning_of(name: str) -> str:
@@ -74,19 +110,20 @@ def _of_fit(result: Result, label: str, fit: Fit) -> dict[str, Any]:
         "rows": len(fit.data),
         "details": fit.details,
         "summary": fit.summary(interval).to_dict("records"),
-        "image": as_address(_panel_figure(result, panels_of(fit, interval))),
-        "check_image": as_address(_panel_figure(result, checks)),
+        "image": _image(result, panels_of(fit, interval)),
+        "check_image": _image(result, checks),
     }
 
 
-def _panel_figure(result: Result, panels: list[Panel]) -> Figure:
+def _image(result: Result, panels: list[Panel]) -> str:
     rows, columns = math.ceil(len(panels) / 2), min(len(panels), 2)
     heights = [max(map(_height, panels[2 * row : 2 * row + 2])) for row in range(rows)]
     figure = Figure((WIDTH if columns > 1 else 0.62 * WIDTH, sum(heights)), layout="constrained")
     grid = figure.add_gridspec(rows, columns, height_ratios=heights)
-    for at, panel in enumerate(panels):
-        draw_panel(replace(panel, title=titled(result, panel.title)), figure.add_subplot(grid[at]))
-    return figure
+    for cell, panel in enumerate(panels):
+        ax = figure.add_subplot(grid[cell])
+        draw_panel(replace(panel, title=titled(result, panel.title)), ax)
+    return as_address(figure)
 
 
 def _height(panel: Panel) -> float:
@@ -95,52 +132,7 @@ def _height(panel: Panel) -> float:
     return 2.8 if panel.replicated else 3.5
 
 
-def _forms(result: Result) -> list[str]:
-    said = []
-    for model, rows in result.tables["comparison"].groupby("model", sort=False):
-        clear = (-rows.difference > 2 * rows.difference_se).iloc[1:].all()
-        used = int((rows.share_of_draws > 0).sum())
-        said.append(
-            f"Of {len(rows)} forms of the {model} model, the best predictor has "
-            f"{rows.form.iloc[0]}. Its lead is {'over' if clear else 'under'} two standard errors, "
-            f"and the draws take {count(used, 'form')}."
-        )
-    return said
-
-
-def _fits(result: Result) -> list[str]:
-    fits, said = result.fits, []
-    if sampled := [fit.details for fit in fits.values() if fit.details["method"] == "NUTS"]:
-        pymc = joined(sorted({details["packages"]["pymc"] for details in sampled}))
-        said.append(
-            f"Posteriors were sampled with the No-U-Turn sampler of nutpie, in PyMC {pymc} "
-            f"(Abril-Pla et al. 2023). A fit passed with R-hat at most {MAX_R_HAT}, bulk and tail "
-            f"effective sample sizes (ESS) of at least {MIN_ESS} (Vehtari et al. 2021), and no "
-            "divergences. Fits were checked against the data that they replicate, and for "
-            "sensitivity to their priors by power-scaling (Kallioinen et al. 2024)."
-        )
-    said += [_fit(label, fit) for label, fit in fits.items()]
-    if "comparison" in result.tables:
-        for model, rows in result.tables["comparison"].groupby("model", sort=False):
-            by = rows.by.iloc[0]
-            held = "each row (Vehtari et al. 2017)" if by == "loo" else f"each {by}"
-            weights = joined([f"{row.fit} {row.weight:.2f}" for row in rows.itertuples()])
-            taken = joined([f"{row.share_of_draws:.0%}" for row in rows.itertuples()])
-            said.append(
-                f"The {len(rows)} forms of the {model} model were compared by leaving out {held}. "
-                f"Their stacking weights (Yao et al. 2018) were {weights}, and they gave {taken} "
-                "of the draws."
-            )
-    if "census" in result.tables:
-        census = result.simulations["census"].attrs
-        said.append(
-            f"As a test, survival and growth were fitted again without the {census['colonies']:,} "
-            f"intervals that start in {census['year']}, and predicted their outcome."
-        )
-    return said
-
-
-def _fit(label: str, fit: Fit) -> str:
+def _fit_words(label: str, fit: Fit) -> str:
     details, checks, rows = fit.details, fit.diagnostics, fit.data
     size = count(len(rows), "row")
     if fit.model == "heritability":

@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Mapping
 
-from coralfit.analyses.fits.fitted_parameters import FittedParameters
+from coralfit.analyses.fits.planned_fits import PlannedFits
 from coralfit.analyses.fits.sources import STORM_ORIGIN, Source
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, spans
 from coralfit.core.size import AREA, MEASURES
+from coralfit.inference.options import each_of
 from coralfit.vital_rates.catalogue import MODELS
 from coralfit.vital_rates.dislodgement import STRENGTHS
 from coralfit.vital_rates.parameters import (
@@ -100,82 +101,6 @@ def check_breaking(given: Collection[str], stormy: bool, measure: str, place: st
         raise InputError(f"{place}: {what} sizes that give an area. Change `measure`.")
 
 
-def check_crowding_form(
-    sources: Mapping[str, Source],
-    rivals: Mapping[str, list[FittedParameters]],
-    forms: list[str],
-    place: str,
-    notes: list[Note],
-) -> None:
-    """`rivals` has the forms of each fit, under the label that sources name."""
-    if (source := sources.get("recruit_crowding")) is None:
-        return
-    fitted = (
-        {form.settings["density_dependence"] for form in rivals[source.fit]}
-        if source.fit
-        else set()
-    )
-    if not fitted <= set(forms):
-        raise InputError(
-            f"{place}: the saved recruitment fit is of the form "
-            f"'{min(fitted - set(forms))}', but model.density_dependence is "
-            f"'{' or '.join(forms)}'. Change that key, or fit again."
-        )
-    if len(forms) > 1 and fitted != set(forms):
-        raise InputError(
-            f"{place}: model.density_dependence lists several forms, and only fits to "
-            "[tiles] can weigh them and give each its recruit_crowding. Give one form."
-        )
-    if forms == ["ricker"] and source.status == "assumed" and source.value:
-        text = "its assumed value suits Beverton-Holt. Set one for the Ricker form."
-        notes.append(Note("recruit_crowding", text, warning=True))
-
-
-def check_tolerance_scale(
-    sources: Mapping[str, Source], rivals: Mapping[str, list[FittedParameters]], place: str
-) -> None:
-    for name in ("tolerance_mean", "tolerance_variance"):
-        if name in sources and (first := sources[name].fit):
-            roots = {offer.constants["tolerance_root"] for offer in rivals[first]}
-            if roots != {sources["tolerance_root"].value}:
-                raise InputError(
-                    f"{place}: {name} was fitted with tolerance_root = {min(roots) or 'log'}, "
-                    "which is not the study's. Set parameters.tolerance_root to that, or fit again."
-                )
-
-
-def check_storms_count_once(
-    sources: Mapping[str, Source], offers: Mapping[str, FittedParameters]
-) -> None:
-    """Refuse to put the storm model on top of a survival that was fitted to a disaster."""
-    label = sources["survival_b0"].fit if "dmt_scale" in sources else None
-    if label and len(years := disasters(offers[label].rows).index.astype(int).tolist()):
-        raise InputError(
-            f"colonies: most died in the intervals from {spans(years)}, and the storm model would "
-            f"kill them a second time. Leave those out of survival with skip_years = {years}."
-        )
-
-
-def storm_notes(sources: Mapping[str, Source]) -> list[Note]:
-    if "dmt_scale" not in sources:
-        return []
-    notes = []
-    if sources["survival_b0"].status in ("fitted", "borrowed"):
-        text = (
-            "kill on top of the survival curve. If its data hold deaths by dislodgement, those "
-            "count twice: leave out the storm years with colonies.skip_years."
-        )
-        notes.append(Note("storms", text, warning=True))
-    changed = [name for name in STRENGTHS if sources[name].origin != STORM_ORIGIN]
-    if changed and sources["dmt_location"].origin == STORM_ORIGIN:
-        text = (
-            "does not move today's thresholds, which are still the assumed ones. Add "
-            "[storm_threshold], or set dmt_location and dmt_scale to match."
-        )
-        notes.append(Note(", ".join(changed), text, warning=True))
-    return notes
-
-
 def why_not_simulated(measure: str) -> Note:
     if measure == AREA:
         return Note("study", "has no table of heat, so nothing is simulated")
@@ -186,26 +111,92 @@ def why_not_simulated(measure: str) -> Note:
     return Note("size", text, warning=True)
 
 
-def experiment_notes(
-    sources: Mapping[str, Source], offers: Mapping[str, FittedParameters]
-) -> list[Note]:
+def check_sources(plan: PlannedFits) -> None:
+    """Refuse sources that do not belong together, and add notes on those that are doubtful."""
+    if plan.size_fit and plan.size_fit.parameter not in plan.sources:
+        raise InputError(
+            f"{plan.study.place}: [sizes] can give recruitment only to a life cycle that has all "
+            "else: survival, growth, and recruit_diameter_mean and recruit_diameter_sd. Add those."
+        )
+    if not (plan.sources or plan.offers):
+        raise InputError(
+            f"{plan.study.place}: has nothing to fit or simulate. Add a table, such as [colonies] "
+            'with its `file`, or take published values with fixed = "published-lizard".'
+        )
+    if "recruit_crowding" in plan.sources:
+        _check_crowding_form(plan)
+    for name in ("tolerance_mean", "tolerance_variance"):
+        roots = {form.constants["tolerance_root"] for form in plan.forms_behind(name)}
+        if roots and roots != {plan.sources["tolerance_root"].value}:
+            raise InputError(
+                f"{plan.study.place}: {name} was fitted with tolerance_root = "
+                f"{min(roots) or 'log'}, which is not the study's. Set parameters.tolerance_root "
+                "to that, or fit again."
+            )
+    if "dmt_scale" in plan.sources:
+        _check_storms(plan)
+    plan.notes += _experiment_notes(plan)
+
+
+def _check_crowding_form(plan: PlannedFits) -> None:
+    forms, place = each_of(plan.study.keys.model.density_dependence), plan.study.place
+    fitted = {form.settings["density_dependence"] for form in plan.forms_behind("recruit_crowding")}
+    if others := fitted - set(forms):
+        raise InputError(
+            f"{place}: the saved recruitment fit is of the form '{min(others)}', but "
+            f"model.density_dependence is '{' or '.join(forms)}'. Change that key, or fit again."
+        )
+    if len(forms) > 1 and fitted != set(forms):
+        raise InputError(
+            f"{place}: model.density_dependence lists several forms, and only fits to "
+            "[tiles] can weigh them and give each its recruit_crowding. Give one form."
+        )
+    source = plan.sources["recruit_crowding"]
+    if forms == ["ricker"] and source.status == "assumed" and source.value:
+        text = "its assumed value suits Beverton-Holt. Set one for the Ricker form."
+        plan.notes.append(Note("recruit_crowding", text, warning=True))
+
+
+def _check_storms(plan: PlannedFits) -> None:
+    """Refuse to put the storm model on top of a survival that was fitted to a disaster."""
+    sources, forms = plan.sources, plan.forms_behind("survival_b0")
+    if forms and (years := disasters(forms[0].rows).index.astype(int).tolist()):
+        raise InputError(
+            f"colonies: most died in the intervals from {spans(years)}, and the storm model would "
+            f"kill them a second time. Leave those out of survival with skip_years = {years}."
+        )
+    if sources["survival_b0"].status in ("fitted", "borrowed"):
+        text = (
+            "kill on top of the survival curve. If its data hold deaths by dislodgement, those "
+            "count twice: leave out the storm years with colonies.skip_years."
+        )
+        plan.notes.append(Note("storms", text, warning=True))
+    changed = [name for name in STRENGTHS if sources[name].origin != STORM_ORIGIN]
+    if changed and sources["dmt_location"].origin == STORM_ORIGIN:
+        text = (
+            "does not move today's thresholds, which are still the assumed ones. Add "
+            "[storm_threshold], or set dmt_location and dmt_scale to match."
+        )
+        plan.notes.append(Note(", ".join(changed), text, warning=True))
+
+
+def _experiment_notes(plan: PlannedFits) -> list[Note]:
     """Say what the simulator takes from an experiment, and of any that it has no use for."""
-    label = sources["heritability"].fit if "heritability" in sources else None
-    if label is None:
+    if not (forms := plan.forms_behind("heritability")):
         return []
-    if offers[label].model == "experiment":
+    used, texts = forms[0], []
+    if used.model == "experiment":
         text = "is the experiment's, whose trait is assumed to stand for heat tolerance"
-        if broad := offers[label].settings["type"] == "broad":
+        if broad := used.settings["type"] == "broad":
             text += ". Clones give the broad sense, which is an upper bound on the narrow sense."
         return [Note("heritability", text, warning=broad)]
-    texts = []
-    if offers[label].settings["scale"] == "log":
+    if used.settings["scale"] == "log":
         texts.append(
             "comes from a meta-analysis on the log scale, which can be 0.04 too high. Fit its "
             'table again with scale = "h2", the default.'
         )
-    unused = any(offer.model == "experiment" for offer in offers.values())
-    if unused and "from_experiment" not in offers[label].rows:
+    has_experiment = any(offer.model == "experiment" for offer in plan.offers.values())
+    if has_experiment and "from_experiment" not in used.rows:
         texts.append(
             "is that of a meta-analysis without the experiment. Set heritability.experiments."
         )

@@ -72,22 +72,22 @@ class SizePlan:
         classes, sets = self.classes_of(group), pd.DataFrame(draws).to_dict("records")
         levels = generator(seed, "size fit").random(len(sets))
 
-        def of_draw(at: int) -> SizeDraw:
-            cycle = rates.builder()(sets[at] | {self.parameter: 1.0})
-            found = draw_recruitment(cycle, classes, rates.mesh, self.prior.cdf, levels[at])
-            if found is None:
+        def of_draw(draw: int) -> SizeDraw:
+            cycle = rates.builder()(sets[draw] | {self.parameter: 1.0})
+            drawn = draw_recruitment(cycle, classes, rates.mesh, self.prior.cdf, levels[draw])
+            if drawn is None:
                 raise InputError(
                     f"sizes: in some draws no {self.parameter} that its prior allows changes the "
                     "stable sizes. Check that colonies reach a breeding size, or widen the prior."
                 )
-            return found
+            return drawn
 
         each = list(in_threads(of_draw, range(len(sets)), threads))
         return xr.Dataset(
             {
-                self.parameter: ("draw", [one.value for one in each]),
-                "chance": ("draw", [one.chance for one in each]),
-                "shares": (("draw", "size_class"), [one.shares for one in each]),
+                self.parameter: ("draw", [draw.value for draw in each]),
+                "chance": ("draw", [draw.chance for draw in each]),
+                "shares": (("draw", "size_class"), [draw.shares for draw in each]),
                 "observed": ("size_class", classes.counts),
                 "lower_end": ("size_class", classes.lower_ends),
             },
@@ -106,21 +106,21 @@ def plan_size_fit(
     supplied = "larval_supply" in stated and stated["larval_supply"].value != 0
     if recruitment not in _PARAMETER_OF or supplied:
         raise InputError(
-            "sizes: recruits here come from elsewhere, and only a closed population has stable "
-            "sizes that tell of it. Remove [sizes], or the supply of recruits."
+            "sizes: recruits here come from elsewhere, and sizes can give recruitment only for a "
+            "closed population. Remove [sizes], or the supply of recruits."
         )
     name = _PARAMETER_OF[recruitment]
-    own = stated[name].distribution if name in stated else None
-    if own is None and (name in stated or name in saved):
+    given = stated[name].distribution if name in stated else None
+    if given is None and (name in stated or name in saved):
         notes.append(Note(SOURCE, f"is not used, since the study already gives {name}", True))
         return None
-    prior = own or parse_distribution(_USUAL_PRIORS[name], PARAMETERS[name].bounds, SOURCE)
-    found = np.log(table[AREA]) > SizePlan(name, prior, table, options).smallest
-    if not found.all():
-        small = count(int((~found).sum()), "colony", "colonies")
+    prior = given or parse_distribution(_USUAL_PRIORS[name], PARAMETERS[name].bounds, SOURCE)
+    large = np.log(table[AREA]) > SizePlan(name, prior, table, options).smallest
+    if not large.all():
+        small = count(int((~large).sum()), "colony", "colonies")
         notes.append(Note(SOURCE, f"left out {small} under smallest_diameter"))
     text = f"{name} is fitted by assuming that the population has reached its stable sizes"
     if not options.smallest_diameter:
         text += ", and that the census found every recruit. If not, set sizes.smallest_diameter."
     notes.append(Note(SOURCE, text, warning=True))
-    return SizePlan(name, prior, table[found], options)
+    return SizePlan(name, prior, table[large], options)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import special
 from coralfit.analyses.keys import LoadedStudy, Study
 from coralfit.core.bounds import FRACTION, REAL, Bounds
 from coralfit.core.distributions import Distribution, is_number, parse_distribution
-from coralfit.core.errors import InputError, suggest
+from coralfit.core.errors import InputError, Problems, suggest
 from coralfit.core.namespace import Array
 from coralfit.core.notes import Note
 from coralfit.vital_rates.dislodgement import FACTORS
@@ -73,34 +73,38 @@ def cut_notes(source: Source, key: str) -> list[Note]:
 
 def stated_sources(study: LoadedStudy, notes: list[Note]) -> dict[str, Source]:
     """Return the sources of what the section [parameters] sets."""
-    entries, sources = study.keys.parameters, {}
-    for name in entries:
-        if name not in PARAMETERS:
-            hint = suggest(name, PARAMETERS).replace("mean '", "mean 'parameters.")
-            raise InputError(f"{study.place}: the key 'parameters.{name}' is unknown. {hint}")
-    root = stated_root(study.keys, study.place)
-    for name, entry in entries.items():
-        place, bounds = f"{study.place}: parameters.{name}", PARAMETERS[name].bounds
-        if name == "tolerance_root" and root is not None:
-            sources[name] = Source("fixed", "set in the study", root)
-        elif is_number(entry) and not bounds.allow(float(entry)):
-            raise InputError(f"{place} = {entry!r} is out of range. Make it {bounds.words}.")
-        elif is_number(entry) or (isinstance(entry, dict) and "distribution" in entry):
-            sources[name] = number_or_prior(entry, bounds, place)
-            notes += cut_notes(sources[name], f"parameters.{name}")
-        elif _only(entry, "borrow"):
-            published = _published(entry["borrow"], f"{place}.borrow")
-            if name not in published.values(root):
-                raise InputError(f"{place}: {entry['borrow']} has no value for it. Give a number.")
-            sources[name] = _from_published(name, published, root, widen=True)
-        elif _only(entry, "fit"):
-            sources[name] = Source("fitted", "a saved fit", fit=entry["fit"])
-        else:
-            raise InputError(
-                f"{place} = {entry!r} cannot be used. Give a number, {{ distribution = ... }}, "
-                '{ borrow = "published-lizard" } or { fit = "FILE.nc" }.'
-            )
+    sources, problems = {}, Problems()
+    for name, entry in study.keys.parameters.items():
+        with problems.collecting():
+            sources[name] = _stated(name, entry, study, notes)
+    problems.stop_if_any()
     return sources
+
+
+def _stated(name: str, entry: Any, study: LoadedStudy, notes: list[Note]) -> Source:
+    if name not in PARAMETERS:
+        hint = suggest(name, PARAMETERS).replace("mean '", "mean 'parameters.")
+        raise InputError(f"{study.place}: the key 'parameters.{name}' is unknown. {hint}")
+    place, bounds = f"{study.place}: parameters.{name}", PARAMETERS[name].bounds
+    if name == "tolerance_root" and (root := stated_root(study.keys, study.place)) is not None:
+        return Source("fixed", "set in the study", root)
+    if is_number(entry) and not bounds.allow(float(entry)):
+        raise InputError(f"{place} = {entry!r} is out of range. Make it {bounds.words}.")
+    if is_number(entry) or (isinstance(entry, dict) and "distribution" in entry):
+        source = number_or_prior(entry, bounds, place)
+        notes += cut_notes(source, f"parameters.{name}")
+        return source
+    if _only(entry, "borrow"):
+        published = _published(entry["borrow"], f"{place}.borrow")
+        if name not in published.values():
+            raise InputError(f"{place}: {entry['borrow']} has no value for it. Give a number.")
+        return _from_published(name, published, stated_root(study.keys, study.place), widen=True)
+    if _only(entry, "fit"):
+        return Source("fitted", "a saved fit", fit=entry["fit"])
+    raise InputError(
+        f"{place} = {entry!r} cannot be used. Give a number, {{ distribution = ... }}, "
+        '{ borrow = "published-lizard" } or { fit = "FILE.nc" }.'
+    )
 
 
 def fallback_sources(study: LoadedStudy) -> dict[str, Source]:
@@ -124,13 +128,10 @@ def fallback_sources(study: LoadedStudy) -> dict[str, Source]:
 
 def storm_sources() -> dict[str, Source]:
     """Return what a study with storms assumes, unless it fits or sets it."""
-    origin, sources = STORM_ORIGIN, {}
+    sources = {}
     for name, entry in assumed_storms().items():
-        if is_number(entry):
-            sources[name] = Source("assumed", origin, float(entry))
-        else:
-            prior = parse_distribution(entry, PARAMETERS[name].bounds, name)
-            sources[name] = Source("assumed", origin, distribution=prior)
+        source = number_or_prior(entry, PARAMETERS[name].bounds, name)
+        sources[name] = replace(source, status="assumed", origin=STORM_ORIGIN)
     return sources | dict.fromkeys(FACTORS, Source("fixed", "as today", 1.0))
 
 

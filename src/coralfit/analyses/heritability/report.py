@@ -6,11 +6,9 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from coralfit.analyses.heritability import plots as meta
-from coralfit.analyses.heritability.drawing import MOST_LABELS
+from coralfit.analyses.heritability import plots
 from coralfit.analyses.heritability.tables import NAMES, main_moderator
 from coralfit.analyses.reporting import PageSection, ReportPart
-from coralfit.core.result import Result
 from coralfit.plots.figures import as_address, titled
 from coralfit.plots.numbers import h2, with_interval
 from coralfit.vital_rates.meta_analysis.analysis import MetaAnalysis
@@ -35,78 +33,65 @@ _QUANTITIES = {
 
 class HeritabilityReport(ReportPart):
     def findings(self) -> list[str]:
-        return _heritability(self.result)
+        fits, said = self.result.fits, []
+        table = self.tables["parameters"].query("parameter == 'heritability'")
+        for label, row in table.set_index("model").iterrows():
+            if label.startswith("experiment") and label in fits:
+                sense, value = fits[label].details["settings"]["type"], with_interval(row, h2)
+                said.append(f"The experiment's {sense}-sense heritability is {value}.")
+        if label := self._best_form():
+            fit, several = fits[label], len(self.tables["heritability_forms"]) > 1
+            value = with_interval(fit.summary(self.record["study"]["interval"]).iloc[0], h2)
+            said.append(
+                f"From {len(fit.data):,} heritability estimates, {fit.details['predicted']} for "
+                f"{fit.details['target']} is {value}{' in the best form' * several}."
+            )
+        return said
 
     def sections(self) -> list[PageSection]:
-        if not (label := best_meta_analysis(self.result)):
+        if not (label := self._best_form()):
             return []
-        contents = {"meta": _contents(self.result, label)}
-        return [
-            PageSection("heritability", "Heritability", "heritability/heritability.html", contents)
-        ]
+        fit, interval = self.result.fits[label], self.record["study"]["interval"]
+        tables: dict[str, Any] = {
+            name: [] if table is None else table[table.model == label].to_dict("records")
+            for name in NAMES
+            for table in [self.tables.get(f"heritability_{name}")]
+        }
 
+        def image(plot: Callable[..., Axes], size: tuple[float, float], **options: Any) -> str:
+            figure = Figure(size, layout="constrained")
+            ax = plot(fit, ax=figure.subplots(), **options)
+            ax.set_xlabel(titled(self.result, ax.get_xlabel()))
+            return as_address(figure)
 
-def _contents(result: Result, label: str) -> dict[str, Any]:
-    fit, interval = result.fits[label], result.record["study"]["interval"]
-    tables: dict[str, Any] = {
-        name: [] if table is None else table[table.model == label].to_dict("records")
-        for name in NAMES
-        for table in [result.tables.get(f"heritability_{name}")]
-    }
+        def orchard(by: list[str]) -> str:
+            cells = len(fit.data[by].drop_duplicates()) if by else 1
+            size = (8, 1.5 + 0.38 * min(cells, 60))
+            return image(plots.plot_orchard, size, by=by, interval=interval)
 
-    def image(size: tuple[float, float], draw: Callable[[Axes], Axes]) -> str:
-        figure = Figure(size, layout="constrained")
-        ax = draw(figure.subplots())
-        ax.set_xlabel(titled(result, ax.get_xlabel()))
-        return as_address(figure)
+        analysis = MetaAnalysis(fit)
+        moderators = analysis.problem.moderators
+        crossed = [by for by in map(moderators.categories_of, moderators.terms) if len(by) > 1]
+        forest_size = (8, 2.5 + 0.135 * min(len(fit.data), plots.MOST_LABELS))
+        meta = tables | {
+            "description": fit.details["description"],
+            "studies": fit.data.study.nunique(),
+            "imputed": [r for r in tables["estimates"] if r["se_source"].startswith("imputed")],
+            "forms": self.tables["heritability_forms"].to_dict("records"),
+            "log_scale": analysis.problem.scale.log,
+            "quantities": _QUANTITIES,
+            "orchards": [orchard(by) for by in [main_moderator(analysis), *crossed]],
+            "forest": image(plots.plot_forest, forest_size, interval=interval),
+            "funnel": image(plots.plot_funnel, (7, 4), interval=interval),
+            "influence_images": [
+                image(plots.plot_influence, (8, 3.6), by=by) for by in ("study", "estimate")
+            ],
+        }
+        return [PageSection("heritability", "Heritability", "heritability/heritability.html", meta)]
 
-    def orchard(by: list[str]) -> str:
-        cells = len(fit.data[by].drop_duplicates()) if by else 1
-        size = (8, 1.5 + 0.38 * min(cells, 60))
-        return image(size, lambda ax: meta.plot_orchard(fit, by, interval=interval, ax=ax))
-
-    analysis = MetaAnalysis(fit)
-    moderators = analysis.problem.moderators
-    crossed = [by for by in map(moderators.categories_of, moderators.terms) if len(by) > 1]
-    forest_size = (8, 2.5 + 0.135 * min(len(fit.data), MOST_LABELS))
-    return tables | {
-        "label": label,
-        "details": fit.details,
-        "studies": fit.data.study.nunique(),
-        "imputed": [row for row in tables["estimates"] if row["se_source"].startswith("imputed")],
-        "forms": result.tables["heritability_forms"].to_dict("records"),
-        "log_scale": analysis.problem.scale.log,
-        "quantities": _QUANTITIES,
-        "orchards": [orchard(by) for by in [main_moderator(analysis), *crossed]],
-        "forest": image(forest_size, lambda ax: meta.plot_forest(fit, interval=interval, ax=ax)),
-        "funnel": image((7, 4), lambda ax: meta.plot_funnel(fit, interval=interval, ax=ax)),
-        "influence_images": [
-            image((8, 3.6), lambda ax: meta.plot_influence(fit, "study", ax=ax)),
-            image((8, 3.6), lambda ax: meta.plot_influence(fit, "estimate", ax=ax)),
-        ],
-    }
-
-
-def best_meta_analysis(result: Result) -> str | None:
-    if "heritability_forms" not in result.tables:
-        return None
-    labels = list(result.tables["heritability_forms"].model)
-    ranked = result.tables["comparison"].fit if "comparison" in result.tables else []
-    return str(next((label for label in ranked if label in labels), labels[0]))
-
-
-def _heritability(result: Result) -> list[str]:
-    said, table = [], result.tables["parameters"].query("parameter == 'heritability'")
-    for label, row in table.set_index("model").iterrows():
-        if label.startswith("experiment") and label in result.fits:
-            sense = result.fits[label].details["settings"]["type"]
-            said.append(f"The experiment's {sense}-sense heritability is {with_interval(row, h2)}.")
-    if label := best_meta_analysis(result):
-        fit = result.fits[label]
-        several = len(result.tables["heritability_forms"]) > 1
-        row = fit.summary(result.record["study"]["interval"]).iloc[0]
-        said.append(
-            f"From {len(fit.data):,} heritability estimates, {fit.details['predicted']} for "
-            f"{fit.details['target']} is {with_interval(row, h2)}{' in the best form' * several}."
-        )
-    return said
+    def _best_form(self) -> str | None:
+        if "heritability_forms" not in self.tables:
+            return None
+        labels = list(self.tables["heritability_forms"].model)
+        ranked = self.tables["comparison"].fit if "comparison" in self.tables else []
+        return str(next((label for label in ranked if label in labels), labels[0]))

@@ -79,14 +79,14 @@ def _means(analysis: MetaAnalysis) -> pd.DataFrame:
 def _contrasts(analysis: MetaAnalysis) -> pd.DataFrame:
     """Return each category's pairs of levels, within the categories that it interacts with."""
     moderators, tables = analysis.problem.moderators, [pd.DataFrame()]
+    terms = list(map(moderators.categories_of, moderators.terms))
     for name, levels in moderators.levels.items():
         if 1 < len(levels) <= _MOST_CONTRASTED:
-            shared = [own for own in map(moderators.categories_of, moderators.terms) if name in own]
-            within = [n for n in moderators.levels if n != name and any(n in own for own in shared)]
+            shared = {other for term in terms if name in term for other in term} - {name}
+            within = [other for other in moderators.levels if other in shared]
             pairs = analysis.contrasts(name, within, _quantities(analysis))
-            pairs = pairs.assign(
-                **{side: labels_of(pairs, [side]) for side in ("level", "against")}
-            )
+            for side in ("level", "against"):
+                pairs[side] = labels_of(pairs, [side])
             tables.append(_in_two_columns(pairs, within, "within", "group"))
             tables[-1].insert(0, "by", name)
     return pd.concat(tables)
