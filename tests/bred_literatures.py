@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from coralfit.vital_rates.meta_analysis.coefficients import for_quadrature
 from coralfit.vital_rates.meta_analysis.model import HeritabilityModel
-from coralfit.vital_rates.meta_analysis.quadrature import Quadrature
+from coralfit.vital_rates.meta_analysis.refits import Quadrature
 
 DESIGNS = {
     "clones": (1, (8, 40), (3, 8)),

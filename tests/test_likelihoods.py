@@ -13,7 +13,7 @@ from coralfit.core.namespace import NUMPY
 from coralfit.inference.likelihoods import BetaBinomial
 from coralfit.vital_rates.breeding.likelihoods import RelatedNormal
 from coralfit.vital_rates.catalogue import TABLE_OF
-from coralfit.vital_rates.meta_analysis.likelihood import GroupedNormal, grouping
+from coralfit.vital_rates.meta_analysis.gaussian import GroupedNormal, grouping
 
 _LABELS = {"species": np.tile(["a", "b", "c"], 20), "depth": np.arange(60)}
 TABLES = {

@@ -10,8 +10,7 @@ from scipy import special, stats
 
 import coralfit
 from coralfit.vital_rates.meta_analysis.coefficients import for_quadrature, stacked
-from coralfit.vital_rates.meta_analysis.quadrature import Quadrature
-from coralfit.vital_rates.meta_analysis.refits import leave_each_out
+from coralfit.vital_rates.meta_analysis.refits import Quadrature, leave_each_out
 
 TABLE = truth.literature(40, 5)
 FORMULA = "trait + type + sqrt(warming)"

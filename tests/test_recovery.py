@@ -8,7 +8,7 @@ from simulated import HEAT, LOSS, NORMAL, SURVIVAL, assert_recovers, colonies, s
 
 import coralfit
 from coralfit.vital_rates.growth.formula import reach
-from coralfit.vital_rates.growth.likelihood import NextSize
+from coralfit.vital_rates.growth.partial_mortality import NextSize
 
 
 def fit(name, table, **keys):

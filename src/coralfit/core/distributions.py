@@ -1,4 +1,4 @@
-"""The distributions that a study can give a parameter."""
+"""The distributions that a study can give a parameter, and averages over an exponential."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -80,3 +80,9 @@ def parse_distribution(entry: Mapping[str, Any], bounds: Bounds, place: str) -> 
             "lies mostly in that range."
         )
     return distribution
+
+
+def exponential_nodes(lower: float, upper: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the trapezoid rule in the variable's log, from ln x = `lower` to `upper`."""
+    nodes = np.exp(np.linspace(lower, upper, count))
+    return nodes, nodes * np.exp(-nodes) / (nodes @ np.exp(-nodes))

@@ -16,8 +16,7 @@ from coralfit.core.notes import Note
 from coralfit.inference.effects import Changes, Effects, Rate
 from coralfit.inference.likelihoods import Likelihood
 from coralfit.inference.options import SamplingOptions
-from coralfit.inference.priors import Prior, Ridge
-from coralfit.inference.saved_prior import SavedPrior
+from coralfit.inference.priors import Prior, Ridge, SavedPrior
 
 Values = Mapping[str, Array]
 Settings = Mapping[str, Any]

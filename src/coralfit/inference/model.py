@@ -17,7 +17,7 @@ from coralfit.core.notes import Note, count
 from coralfit.core.panel import Panel
 from coralfit.core.size import measure_of
 from coralfit.core.validation import validated
-from coralfit.inference import assemble, predictive, sampler, saved_prior
+from coralfit.inference import assemble, predictive, sampler
 from coralfit.inference.added_effects import effects_to_add
 from coralfit.inference.declarations import Parameter, TableKind
 from coralfit.inference.definition import Definition, Draws, Run, Settings, Values
@@ -25,7 +25,7 @@ from coralfit.inference.effects import Added, Effects, Rate
 from coralfit.inference.formula import under_key, variables_of
 from coralfit.inference.groups import Group, group_changes
 from coralfit.inference.options import FitOptions, ModelKeys, SamplingOptions
-from coralfit.inference.priors import Prior, overridden
+from coralfit.inference.priors import SAVED, Prior, SavedPrior, overridden
 
 
 class Model(Definition):
@@ -273,11 +273,11 @@ class Model(Definition):
         self.prior_variables = variables_of(details["formula"])
         draws = self.population(fit, level, 0)
         draws |= self.as_sampled(draws, details["centres"])
-        self.saved = saved_prior.SavedPrior.of(draws, links, widening)
+        self.saved = SavedPrior.of(draws, links, widening)
         # The saved parameters mean what they do only about the saved centres.
         self.data |= {name: np.array(v) for name, v in details["centres"].items()} | self.saved.data
         kept = {name: prior for name, prior in self.priors.items() if name not in links}
-        self.priors = {saved_prior.NAME: self.saved.prior} | kept
+        self.priors = {SAVED: self.saved.prior} | kept
         self.note(
             f"its prior is a saved fit to {count(len(fit.data), 'row')}, with the SDs multiplied "
             f"by an assumed {widening:g}",

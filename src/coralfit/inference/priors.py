@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from coralfit.core.bounds import FRACTION, POSITIVE, REAL, Bounds
 from coralfit.core.distributions import FAMILIES, Distribution, family_of, parse_distribution
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.links import Link
+from coralfit.core.namespace import Array, Namespace
 
+SAVED = "saved_posterior"
+"""The variable that stands for all the parameters of a saved fit, where that is the prior."""
 _IN_PYMC = {
     name.lower(): name
     for name in ("Normal", "HalfNormal", "LogNormal", "Beta", "Uniform", "LogUniform")
@@ -110,3 +113,43 @@ class Ridge:
     scaled: str
     along: str
     offset: float
+
+
+@dataclass(frozen=True)
+class SavedPrior:
+    """A saved posterior as a joint normal on the sampler's scales, which keeps its correlations."""
+
+    links: dict[str, Link]
+    mean: np.ndarray
+    cholesky: np.ndarray
+    """Standard normals times this have the prior's covariance."""
+    prior: Prior
+
+    @classmethod
+    def of(cls, draws: Mapping[str, np.ndarray], links: dict[str, Link], widening: float) -> Self:
+        free = np.hstack([link.forward(draws[name]) for name, link in links.items()])
+        cholesky = widening * np.linalg.cholesky(np.atleast_2d(np.cov(free.T))).T
+        ranges = []
+        for (name, link), mean, sd in zip(links.items(), free.mean(0), free.std(0), strict=True):
+            lower, upper = link.backward(mean + widening * sd * np.array([-1.645, 1.645]))
+            ranges.append(f"{name} {lower:.3g} to {upper:.3g}")
+        scale = (
+            f"the saved posterior as a joint normal, with its SDs times an assumed {widening:g}, "
+            f"which puts 90% of {', '.join(ranges)}. In its own SDs"
+        )
+        return cls(
+            links, free.mean(axis=0), cholesky.copy(), Prior("Normal", (0, 1), scale, len(links))
+        )
+
+    @property
+    def data(self) -> dict[str, np.ndarray]:
+        return {f"{SAVED}_mean": self.mean, f"{SAVED}_root": self.cholesky}
+
+    def unpack(
+        self, free: Mapping[str, Array], data: Mapping[str, Array], xp: Namespace
+    ) -> dict[str, Array]:
+        values = data[f"{SAVED}_mean"] + free[SAVED] @ data[f"{SAVED}_root"]
+        return {
+            name: link.backward(xp.element(values, at), xp)
+            for at, (name, link) in enumerate(self.links.items())
+        }

@@ -2,26 +2,43 @@
 
 from collections.abc import Mapping
 
+from coralfit.core.bounds import FRACTION, NON_NEGATIVE, Bounds
 from coralfit.core.fit import Fit
-from coralfit.inference.declarations import Parameter
+from coralfit.inference.declarations import Parameter, of_process
 from coralfit.inference.model import Model
 from coralfit.surveys.kinds import OTHER_READERS
-from coralfit.vital_rates import dislodgement, fecundity, tolerance, unfitted
+from coralfit.vital_rates import dislodgement, fecundity, tolerance
 from coralfit.vital_rates.breeding.model import ExperimentModel
-from coralfit.vital_rates.fecundity import FecundityModel
+from coralfit.vital_rates.dislodgement import ShapeFactorModel
+from coralfit.vital_rates.fecundity import FecundityModel, PolypDensityModel
 from coralfit.vital_rates.growth import formula as growth
 from coralfit.vital_rates.growth.normal import NormalGrowthModel
 from coralfit.vital_rates.growth.partial_mortality import GrowthModel
 from coralfit.vital_rates.growth.two_step import TwoStepModel
 from coralfit.vital_rates.heat_mortality import HeatMortalityModel
 from coralfit.vital_rates.meta_analysis.model import HeritabilityModel
-from coralfit.vital_rates.polyp_density import PolypDensityModel
 from coralfit.vital_rates.recruit_count import RecruitCountModel
 from coralfit.vital_rates.recruit_size import RecruitSizeModel
 from coralfit.vital_rates.recruitment import RecruitmentModel
-from coralfit.vital_rates.shape_factor import ShapeFactorModel
 from coralfit.vital_rates.storm_threshold import StormThresholdModel
 from coralfit.vital_rates.survival import SurvivalModel
+
+# No model fits the parameters of fragments, of the first population or of surveys.
+_OF_FRAGMENTS = of_process(
+    "fragmentation",
+    fragment_rate=Parameter(FRACTION, "yearly chance that a colony breaks", optional=True),
+    fragment_share=Parameter(FRACTION, "share of its area that breaks off", optional=True),
+    fragment_pieces=Parameter(Bounds("1 or more", 1), "equal pieces that break off", optional=True),
+    fragment_survival=Parameter(FRACTION, "share of pieces that reattach", optional=True),
+)
+_OF_START = of_process(
+    "start", initial_cover=Parameter(FRACTION, "cover before the burn-in", width=0.75)
+)
+_OF_SURVEY = of_process(
+    "survey",
+    cover_ceiling=Parameter(NON_NEGATIVE, "surveyed cover at an adult cover of 1"),
+    survey_error=Parameter(NON_NEGATIVE, "SD of a survey, on the square root of cover"),
+)
 
 CATALOGUE: tuple[type[Model] | Mapping[str, Parameter], ...] = (
     SurvivalModel,
@@ -36,7 +53,7 @@ CATALOGUE: tuple[type[Model] | Mapping[str, Parameter], ...] = (
     RecruitmentModel,
     RecruitCountModel,
     RecruitSizeModel,
-    unfitted.OF_FRAGMENTS,
+    _OF_FRAGMENTS,
     HeatMortalityModel,
     ShapeFactorModel,
     StormThresholdModel,
@@ -44,8 +61,8 @@ CATALOGUE: tuple[type[Model] | Mapping[str, Parameter], ...] = (
     tolerance.OF_HEAT,
     ExperimentModel,
     HeritabilityModel,
-    unfitted.OF_START,
-    unfitted.OF_SURVEY,
+    _OF_START,
+    _OF_SURVEY,
 )
 """The models and the other parameters, in the order in which they are fitted and shown."""
 

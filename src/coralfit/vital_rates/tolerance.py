@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from coralfit.core.bounds import FRACTION, NON_NEGATIVE, POSITIVE, REAL
+from coralfit.core.distributions import exponential_nodes
 from coralfit.core.namespace import Array
-from coralfit.core.quadrature import exponential_nodes
 from coralfit.inference.declarations import Parameter, of_process
 
 OF_HEAT = of_process(

@@ -1,4 +1,7 @@
-"""Which kind of experiment a table holds, and what it can and cannot separate."""
+"""What an experiment can separate, and the terms that keep a shared environment out of h²."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,7 +12,10 @@ from coralfit.inference.effects import Effects
 from coralfit.vital_rates.breeding.pedigree import Relatives, parents_of
 
 SOURCE = "experiment model"
-_FEW_GENOTYPES = 10
+CONDITIONS = ("species", "population", "site", "treatment", "temperature", "batch", "tank")
+"""Columns that the model takes in unless told otherwise."""
+_VESSELS = ("batch", "tank")
+_FEW_GENOTYPES, _FEWEST_FOR_AN_SD = 10, 5
 
 
 def as_pedigree(table: pd.DataFrame, relationship: str | None, notes: list[Note]) -> pd.DataFrame:
@@ -133,3 +139,54 @@ def check_separable(relatives: Relatives, effects: Effects, counted: bool) -> No
         "the column of clones with columns.individual, or columns.family, columns.sire and "
         "columns.dam."
     )
+
+
+@dataclass(frozen=True)
+class Candidate:
+    column: str
+    term: str
+    why: str
+
+
+def check_conditions(measured: pd.DataFrame, modelled: list[str]) -> None:
+    for name in measured.columns.intersection(CONDITIONS).difference(modelled):
+        blank = measured[name].isna() | (measured[name] == "")
+        if blank.any() and not blank.all():
+            raise InputError(
+                f"experiment: only some files give each row's {name}. Add it to the others, or set "
+                f'columns.{name} = "" to ignore it.'
+            )
+    if "trait" in measured and "trait" not in modelled and measured.trait.nunique() > 1:
+        raise InputError(
+            f"experiment: its rows hold several traits ({listed(measured.trait.unique())}), and "
+            "each has its own heritability. Choose one with the key keep.trait."
+        )
+
+
+def of_conditions(rows: pd.DataFrame) -> Iterator[Candidate]:
+    """Yield a term for each condition that varies. Few levels tell no SD, so they are fixed."""
+    for name in rows.columns.intersection(CONDITIONS):
+        if (levels := rows[name].nunique()) > 1:
+            term = name
+            if name in _VESSELS and levels >= _FEWEST_FOR_AN_SD:
+                term = f"(1|{name})"
+            elif name != "temperature" and pd.api.types.is_numeric_dtype(rows[name]):
+                term = f"C({name})"
+            yield Candidate(name, term, f"the rows differ in {name}")
+
+
+def of_parents(rows: pd.DataFrame) -> Iterator[Candidate]:
+    """Yield the terms of dams and crosses with several offspring. Unknown parents are blank."""
+    offspring = rows.drop_duplicates("individual")
+    for column, parents, why in (
+        ("dam", ["dam"], "a dam's offspring share her eggs' quality and symbionts"),
+        ("family", ["sire", "dam"], "full sibs share dominance"),
+    ):
+        known = offspring[(offspring[parents] != "").all(axis=1)]
+        # Among groups that are mostly of one, the effect cannot be told from the residual.
+        if known.trials.fillna(1).sum() >= 2 * len(known.drop_duplicates(parents)) > 0:
+            yield Candidate(column, f"(1|{column})", why)
+
+
+def same_groups(first: pd.Series, second: pd.Series) -> bool:
+    return bool((pd.factorize(first)[0] == pd.factorize(second)[0]).all())

@@ -25,7 +25,7 @@ from coralfit.inference.options import ModelKeys
 from coralfit.inference.priors import Prior
 from coralfit.io.options import TableOptions
 from coralfit.surveys.experiment import read_experiment
-from coralfit.vital_rates.breeding import design, environment
+from coralfit.vital_rates.breeding import design
 from coralfit.vital_rates.breeding.likelihoods import RelatedNormal, Threshold
 from coralfit.vital_rates.breeding.pedigree import Relatives, parents_of, relate
 
@@ -66,19 +66,19 @@ class ExperimentModel(Model):
         binary = self._is_binary(measured, response)
         kin = measured[["sire", "dam"]]
         measured = self._with_repeats(design.with_every_label(measured), clones)
-        environment.check_conditions(measured, variables_of(formula))
-        conditions = list(measured.columns.intersection(environment.CONDITIONS))
+        design.check_conditions(measured, variables_of(formula))
+        conditions = list(measured.columns.intersection(design.CONDITIONS))
         self.use(measured, ["individual", "sire", "dam", "family", "value", "trials", *conditions])
         rows = self.rows.assign(**kin.loc[self.table_index].reset_index(drop=True))
         cloned = rows.individual.duplicated(keep=False) | (clones & (rows.trials > 1))
         relatives = relate(rows, parents_of(table), cloned)
         sense = "broad" if clones else "narrow"
         self.settings = {"response": "binary" if binary else "normal", "type": sense}
-        for candidate in environment.of_conditions(rows):
+        for candidate in design.of_conditions(rows):
             if not self._add_if_separable(candidate, relatives):
                 text = f"cannot tell {candidate.column} from kin, so its effect counts as heritable"
                 self.note(text, warning=True)
-        for candidate in environment.of_parents(rows) if parental_effects else ():
+        for candidate in design.of_parents(rows) if parental_effects else ():
             self._add_if_separable(candidate, relatives)
         self._tell_of_single_counts(clones)
         words = design.describe(rows, variables_of(self.formula), self.notes)
@@ -146,13 +146,13 @@ class ExperimentModel(Model):
             self.formula = with_terms(self.formula, term)
             self.note(f"added {term}, since {why}")
 
-    def _add_if_separable(self, candidate: environment.Candidate, relatives: Relatives) -> bool:
+    def _add_if_separable(self, candidate: design.Candidate, relatives: Relatives) -> bool:
         """Add a term unless the formula has its like. Return False if it would hide the genes."""
         levels, counted = self.rows[candidate.column], bool((self.rows.trials > 1).any())
         groups = (group_labels(self.rows, term.parts) for term in self._terms())
         if (
             candidate.column in variables_of(self.formula)
-            or any(environment.same_groups(levels, other) for other in groups)
+            or any(design.same_groups(levels, other) for other in groups)
             or (levels.is_unique and not counted and candidate.term != "temperature")
         ):
             return True

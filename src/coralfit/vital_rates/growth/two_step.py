@@ -13,10 +13,8 @@ from coralfit.core.size import PIVOT_SIZE
 from coralfit.inference.definition import Draws, Run, Settings, Values
 from coralfit.inference.options import SamplingOptions
 from coralfit.vital_rates.growth import formula as growth
-from coralfit.vital_rates.growth.likelihood import NextSize
-from coralfit.vital_rates.growth.options import is_about
-from coralfit.vital_rates.growth.partial_mortality import GrowthModel, need_areas
-from coralfit.vital_rates.growth.rows import AnyGrowthModel, radial_change
+from coralfit.vital_rates.growth.partial_mortality import GrowthModel, NextSize, need_areas
+from coralfit.vital_rates.growth.rows import AnyGrowthModel, is_about, radial_change
 
 QUANTILE = 0.95
 LEAST_LOSS = 0.001

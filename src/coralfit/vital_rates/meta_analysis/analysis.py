@@ -1,21 +1,30 @@
-"""The tables that follow from a fitted meta-analysis."""
+"""The tables that follow from a fitted meta-analysis, and those behind its pictures."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from coralfit.core.errors import InputError, suggest
-from coralfit.core.fit import Fit
+from coralfit.core.fit import BY_GROUP, Fit
 from coralfit.core.intervals import DEFAULT_INTERVAL, band, checked_interval
+from coralfit.core.panel import Panel
 from coralfit.core.seeds import generator
+from coralfit.inference import curves
 from coralfit.vital_rates.meta_analysis import coefficients
 from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
 from coralfit.vital_rates.meta_analysis.form import Form
 from coralfit.vital_rates.meta_analysis.margins import At, By, Grid
-from coralfit.vital_rates.meta_analysis.moderators import informed, row_space
+from coralfit.vital_rates.meta_analysis.moderators import cell_label, informed, row_space
 from coralfit.vital_rates.meta_analysis.problem import Problem
 from coralfit.vital_rates.meta_analysis.refits import EGGER, UNITS, fail_safe_number
 from coralfit.vital_rates.meta_analysis.reml import RemlFit
+
+_TITLES = {
+    "h2": "Heritability",
+    "h2_narrow": "Narrow-sense heritability",
+    "h2_broad": "Broad-sense heritability",
+    f"h2{BY_GROUP}cell": "Cells with estimates",
+}
 
 
 class MetaAnalysis:
@@ -154,3 +163,34 @@ class MetaAnalysis:
         tables = (self.means().drop(columns="averaged_over"), self.heterogeneity())
         texts = (table.to_string(index=False, float_format="{:.3g}".format) for table in tables)
         return "\n".join([f"{head}: {self.fit.form}", *texts])
+
+
+def panels_of_means(fit: Fit, interval: float) -> list[Panel]:
+    """Return the means of the traits and of the cells, and then a curve for each quantity."""
+    analysis, panels = MetaAnalysis(fit, interval), []
+    rows, moderators = analysis.problem.rows, analysis.problem.moderators
+    for name, title in _TITLES.items():
+        if name not in fit.posterior:
+            continue
+        labels = fit.posterior[fit.posterior[name].dims[-1]].values
+        fitted = curves.curve(labels, fit.draws(name), interval)
+        by, kind = list(moderators.levels), name.removeprefix("h2_")
+        if BY_GROUP not in name:
+            by, fitted = [n for n in by if n == "trait"], fitted.sort_values("median")
+        own = rows[rows.type == kind] if kind in ("broad", "narrow") else rows
+        places = [cell_label(cell) or "all" for cell in own[by].to_numpy()]
+        panels.append(
+            Panel(title, "", "Heritability", fitted, pd.DataFrame({"x": places, "y": own.h2}))
+        )
+    for name in moderators.medians:
+        along = np.linspace(rows[name].min(), rows[name].max(), 60)
+        # The same cells at every value, so that the curve has no step where one drops out.
+        grid = Grid(moderators, {name: along})
+        means = analysis.means(name, {name: along}).rename(columns={name: "x"})
+        usual = pd.Series(grid.informed).groupby(grid.cells[name].to_numpy()).sum()
+        fitted = means.loc[(usual == usual.mode()[0]).to_numpy(), ["x", "median", "lower", "upper"]]
+        if len(fitted := fitted.dropna()) > 1:
+            label, seen = name.replace("_", " "), pd.DataFrame({"x": rows[name], "y": rows.h2})
+            titles = (f"Marginal mean by {label}", label.capitalize(), "Heritability")
+            panels.append(Panel(*titles, fitted, seen, log_x=False))
+    return panels

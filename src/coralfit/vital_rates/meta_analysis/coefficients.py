@@ -13,7 +13,7 @@ from coralfit.inference.formula import Term
 from coralfit.inference.priors import Prior
 from coralfit.vital_rates.meta_analysis.moderators import INTERCEPT, Moderators
 from coralfit.vital_rates.meta_analysis.problem import Problem
-from coralfit.vital_rates.meta_analysis.quadrature import Priors
+from coralfit.vital_rates.meta_analysis.refits import Priors
 
 _TYPICAL_H2 = 0.4
 _SPECIAL = {(): "intercept", ("type",): "narrow_effect"}

@@ -19,16 +19,15 @@ from coralfit.inference.likelihoods import Likelihood, Normal
 from coralfit.inference.model import Model
 from coralfit.io.options import EstimateOptions
 from coralfit.surveys.heritability import read_heritability
-from coralfit.vital_rates.meta_analysis import coefficients, panels, refits
+from coralfit.vital_rates.meta_analysis import analysis, coefficients, refits
 from coralfit.vital_rates.meta_analysis.coefficients import is_scalar, name_of
 from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
 from coralfit.vital_rates.meta_analysis.form import Form
-from coralfit.vital_rates.meta_analysis.likelihood import GroupedNormal, grouping
-from coralfit.vital_rates.meta_analysis.margins import Grid
+from coralfit.vital_rates.meta_analysis.gaussian import GroupedNormal, grouping
+from coralfit.vital_rates.meta_analysis.margins import Grid, choose_target, within_range
 from coralfit.vital_rates.meta_analysis.moderators import cell_label
 from coralfit.vital_rates.meta_analysis.options import MetaOptions
 from coralfit.vital_rates.meta_analysis.problem import FROM_EXPERIMENT, Problem, prepare
-from coralfit.vital_rates.meta_analysis.target import choose_target, within_range
 
 _PREDICTED = {
     "mean": "the mean",
@@ -247,7 +246,7 @@ class HeritabilityModel(Model):
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        return panels.of_means(fit, interval)
+        return analysis.panels_of_means(fit, interval)
 
 
 def _labelled(values: np.ndarray, dim: str, labels: object) -> xr.DataArray:

@@ -12,8 +12,12 @@ from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import Note, count, listed
 from coralfit.inference.formula import level_names, under_key
 from coralfit.inference.groups import among
-from coralfit.vital_rates.meta_analysis.effect_sizes import Scale, effect_sizes
-from coralfit.vital_rates.meta_analysis.errors import at_trait_means, with_imputed
+from coralfit.vital_rates.meta_analysis.effect_sizes import (
+    Scale,
+    at_trait_means,
+    effect_sizes,
+    with_imputed,
+)
 from coralfit.vital_rates.meta_analysis.form import Form
 from coralfit.vital_rates.meta_analysis.gaussian import Regression
 from coralfit.vital_rates.meta_analysis.moderators import Moderators, cell_label
