@@ -6,7 +6,7 @@ from coralfit.core.size import PUBLISHED_RANGE, SizeRange
 from coralfit.population.mesh import Mesh
 from coralfit.vital_rates.growth.next_size import log_density_and_slopes
 from coralfit.vital_rates.survival import COEFFICIENTS, yearly_survival
-from coralfit.vital_rates.tolerance import LOG_SCALE, derived_moments, published_moments
+from coralfit.vital_rates.tolerance import LOG_SCALE, published_moments, tolerance_moments
 
 
 def survival(x, coefficients, trusted):
@@ -34,7 +34,7 @@ def test_the_mesh_reaches_beyond_the_colonies_and_recruits():
     ("root", "printed"), [(1, (4.08, 10.0)), (2, (1.90, 0.48)), (LOG_SCALE, (1.16, 0.48))]
 )
 def test_derived_tolerance_moments_round_to_the_printed_ones(root, printed):
-    assert derived_moments(root) == pytest.approx(printed, rel=0.02)
+    assert tolerance_moments(0.2917, 0.3165, root) == pytest.approx(printed, rel=0.02)
     assert published_moments(root) == printed
 
 

@@ -10,8 +10,7 @@ from coralfit.core.links import IDENTITY
 from coralfit.core.namespace import NUMPY
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind, of_process
-from coralfit.inference.effects import Rate, Target
+from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import Bernoulli
 from coralfit.inference.model import Model
 from coralfit.inference.priors import Prior

@@ -27,14 +27,12 @@ def pareto_warning(pareto_k: np.ndarray, draws: int, model: str) -> str | None:
     limit = pareto_limit(draws)
     if not (high := int((pareto_k > limit).sum())):
         return None
+    remedy = 'Check those rows, or set compare_by = "year".'
+    if model == "experiment":
+        remedy = "That matters only in comparing fits."
     return (
         f"Pareto k is above {limit:.2f} for {count(high, 'row')} (highest {pareto_k.max():.2f}). "
-        "Such a row sways the fit, and makes its leave-one-out score too good. "
-        + (
-            "That matters only in comparing fits."
-            if model == "experiment"
-            else 'Check those rows, or set compare_by = "year".'
-        )
+        f"Such a row sways the fit, and makes its leave-one-out score too good. {remedy}"
     )
 
 
@@ -61,7 +59,7 @@ def compare_fits(fits: Mapping[str, Fit], by: str, notes: list[Note]) -> pd.Data
         raise InputError(f"Fits cannot be compared by '{by}'. {suggest(by, _METHODS)}")
     _check_comparable(fits, by)
     held_out = [fit.datatree["held_out"].to_dataset() for fit in fits.values()]
-    by_row, first = np.column_stack([one[by] for one in held_out]), next(iter(fits.values()))
+    by_row, first = np.column_stack([scores[by] for scores in held_out]), next(iter(fits.values()))
     # Rows of one year or study err together, so those are the independent units.
     units = by_row if by == "loo" else pd.DataFrame(by_row).groupby(first.data[by]).sum().to_numpy()
     behind = units - units[:, [units.sum(axis=0).argmax()]]
@@ -75,13 +73,12 @@ def compare_fits(fits: Mapping[str, Fit], by: str, notes: list[Note]) -> pd.Data
         pareto_k = np.asarray(scores.get("pareto_k", []))  # an exact score has none
         high_k.append(int((pareto_k > pareto_limit(draws)).sum()) if by == "loo" else 0)
         if high_k[-1]:
-            notes.append(
-                Note(f"comparing {label}", str(pareto_warning(pareto_k, draws, fit.model)), True)
-            )
+            text = str(pareto_warning(pareto_k, draws, fit.model))
+            notes.append(Note(f"comparing {label}", text, warning=True))
         if not fit.diagnostics.passed:
             text = "its fit failed the sampler's diagnostics, so its score is unreliable"
             notes.append(Note(f"comparing {label}", text, warning=True))
-    unseen = np.any([one.get(f"{by}_from_prior", 0 * one[by]) for one in held_out], axis=0)
+    unseen = np.any([s.get(f"{by}_from_prior", 0 * s[by]) for s in held_out], axis=0)
     if unseen.any():
         text = (
             f"with {'a study' if by == 'study' else 'an estimate'} left out, some coefficient has "
@@ -108,7 +105,7 @@ def compare_fits(fits: Mapping[str, Fit], by: str, notes: list[Note]) -> pd.Data
 def _check_comparable(fits: Mapping[str, Fit], by: str) -> None:
     if len(fits) < 2:
         raise InputError("A comparison needs two or more fits. Give another.")
-    (first_label, first), *_ = fits.items()
+    first_label, first = next(iter(fits.items()))
     for label, fit in fits.items():
         if "held_out" not in fit.datatree:
             raise InputError(

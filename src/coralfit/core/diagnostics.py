@@ -28,9 +28,9 @@ def convergence(posterior: xr.Dataset, independent: bool = False) -> xr.Dataset:
     Independent draws come from no chain: each counts in full, and there is nothing to converge.
     """
     if independent:
-        one = xr.ones_like(posterior.isel(chain=0, draw=0, drop=True))
-        every = one * posterior.sizes["chain"] * posterior.sizes["draw"]
-        statistics = {"r_hat": one, "ess_bulk": every, "ess_tail": every}
+        ones = xr.ones_like(posterior.isel(chain=0, draw=0, drop=True))
+        every = ones * posterior.sizes["chain"] * posterior.sizes["draw"]
+        statistics = {"r_hat": ones, "ess_bulk": every, "ess_tail": every}
     else:
         az = import_arviz()
         statistics = {
@@ -40,15 +40,17 @@ def convergence(posterior: xr.Dataset, independent: bool = False) -> xr.Dataset:
             "ess_tail": az.ess(posterior, method="tail", prob=(0.05, 0.95)),
         }
     parts = [
-        xr.Dataset({name: found[name] for name in posterior.data_vars}).expand_dims(statistic=[key])
-        for key, found in statistics.items()
+        xr.Dataset({name: result[name] for name in posterior.data_vars}).expand_dims(
+            statistic=[key]
+        )
+        for key, result in statistics.items()
     ]
     return xr.concat(parts, "statistic")
 
 
 def r_hat(draws: xr.Dataset) -> xr.Dataset:
-    found = import_arviz().rhat(draws)
-    return xr.Dataset({name: found[name] for name in draws.data_vars})
+    result = import_arviz().rhat(draws)
+    return xr.Dataset({name: result[name] for name in draws.data_vars})
 
 
 def _for_arviz(az: ModuleType, **groups: xr.Dataset) -> Any:
@@ -72,9 +74,9 @@ def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # The caller warns of high k itself, with the model's name and a remedy.
         warnings.filterwarnings("ignore", "Estimated shape parameter|The point-wise LOO")
         data = _for_arviz(az, posterior=total, log_likelihood=rows)
-        found = az.loo(data, pointwise=True, reff=efficiency)
-    elpd[moved] = found.loo_i if az.__version__.startswith("0.") else found.elpd_i
-    pareto_k[moved] = found.pareto_k
+        result = az.loo(data, pointwise=True, reff=efficiency)
+    elpd[moved] = result.loo_i if az.__version__.startswith("0.") else result.elpd_i
+    pareto_k[moved] = result.pareto_k
     return elpd, pareto_k
 
 
@@ -87,9 +89,9 @@ def power_sensitivity(posterior: xr.Dataset, log_density: np.ndarray) -> dict[st
     data = _for_arviz(az, posterior=posterior, log_prior=xr.Dataset({"density": density}))
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "DataTree.ds is deprecated")  # ArviZ 1's own use of it
-        found = (az.psens if az.__version__.startswith("0.") else az.psense)(data)
-    found = found.to_dataset() if isinstance(found, xr.DataArray) else found
-    return {str(name): float(np.nan_to_num(found[name])) for name in posterior.data_vars}
+        result = (az.psens if az.__version__.startswith("0.") else az.psense)(data)
+    result = result.to_dataset() if isinstance(result, xr.DataArray) else result
+    return {str(name): float(np.nan_to_num(result[name])) for name in posterior.data_vars}
 
 
 @dataclass(frozen=True)
@@ -105,19 +107,11 @@ class Diagnostics:
 
     @classmethod
     def worst_of(cls, statistics: xr.Dataset, diverging: xr.DataArray) -> "Diagnostics":
-        def values(key: str) -> np.ndarray:
-            return np.concatenate(
-                [v.values.ravel() for v in statistics.sel(statistic=key).values()]
-            )
-
-        return cls(
-            float(values("r_hat").max()),
-            float(values("ess_bulk").min()),
-            float(values("ess_tail").min()),
-            int(diverging.sum()),
-            diverging.sizes["chain"],
-            diverging.sizes["draw"],
-        )
+        ordered = statistics.sel(statistic=["r_hat", "ess_bulk", "ess_tail"])
+        r_hat, bulk, tail = np.hstack([v.values.reshape(3, -1) for v in ordered.values()])
+        chains, draws = diverging.sizes["chain"], diverging.sizes["draw"]
+        worst = float(r_hat.max()), float(bulk.min()), float(tail.min())
+        return cls(*worst, int(diverging.sum()), chains, draws)
 
     @property
     def problems(self) -> list[str]:

@@ -62,10 +62,10 @@ def parse_distribution(entry: Mapping[str, Any], bounds: Bounds, place: str) -> 
     names, make = FAMILIES[family]
     if set(entry) != {"distribution", *names} or not all(is_number(entry[n]) for n in names):
         numbers = ", ".join(f"{name} = ..." for name in names)
+        how_many = "one number" if len(names) == 1 else "two numbers"
         raise InputError(
-            f"{place}: a {family} distribution takes "
-            f"{('one number', 'two numbers')[len(names) - 1]}"
-            f'. Write {{ distribution = "{family}", {numbers} }}.'
+            f"{place}: a {family} distribution takes {how_many}. "
+            f'Write {{ distribution = "{family}", {numbers} }}.'
         )
     words = f"{family} ({', '.join(f'{name} {entry[name]:g}' for name in names)})"
     distribution = Distribution(words, make(*(float(entry[name]) for name in names)), bounds)

@@ -15,17 +15,8 @@ from coralfit.core.format_1 import upgraded_fit_details
 from coralfit.core.intervals import DEFAULT_INTERVAL, band, band_words
 from coralfit.core.notes import Note, count
 
-SUMMARY_COLUMNS = [
-    "model",
-    "group",
-    "parameter",
-    "median",
-    "lower",
-    "upper",
-    "sd",
-    "r_hat",
-    "ess_bulk",
-]
+_CONVERGENCE = ("r_hat", "ess_bulk")
+SUMMARY_COLUMNS = ["model", "group", "parameter", "median", "lower", "upper", "sd", *_CONVERGENCE]
 SURPRISING = 0.005
 """The tail chance under which a check fails. It is strict because each fit has many checks."""
 WHOLE_STUDY = "all"
@@ -62,9 +53,9 @@ class Fit:
     def form(self) -> str:
         """The settings and formula, in a line."""
         details = self.details
-        chosen = details["settings"] | (
-            {"formula": details["formula"]} if details["formula"] else {}
-        )
+        chosen = details["settings"]
+        if details["formula"]:
+            chosen["formula"] = details["formula"]
         for rate, labels in details["added_effects"].items():
             chosen[f"added to {rate}"] = " + ".join(f"(1|{label})" for label in labels)
         words = {k: str(v).lower() if isinstance(v, bool) else v for k, v in chosen.items()}
@@ -92,8 +83,8 @@ class Fit:
 
     def notes_as(self, label: str) -> list[Note]:
         """Return the notes, with those on the fit itself under its label among several forms."""
-        own = f"{self.model} fit"
-        return [replace(n, source=f"{label} fit") if n.source == own else n for n in self.notes]
+        source = f"{self.model} fit"
+        return [replace(n, source=f"{label} fit") if n.source == source else n for n in self.notes]
 
     def draws(self, name: str) -> np.ndarray:
         """Return the variable `name` with its chains end to end. Position i is one joint draw."""
@@ -108,47 +99,34 @@ class Fit:
             groups = variable[variable.dims[2]].values if variable.ndim > 2 else [WHOLE_STUDY]
             draws = self.draws(name).reshape(-1, len(groups))
             checks = self.datatree["convergence"].to_dataset()[name]
-            columns = {
-                key: checks.sel(statistic=key).values.ravel() for key in SUMMARY_COLUMNS[-2:]
-            }
+            columns = {key: checks.sel(statistic=key).values.ravel() for key in _CONVERGENCE}
             columns |= band(draws, interval) | {"sd": draws.std(axis=0, ddof=1)}
             shown = name.removesuffix(f"{BY_GROUP}{variable.dims[-1]}")
-            rows.append(
-                pd.DataFrame(columns).assign(model=self.model, group=groups, parameter=shown)
-            )
-        return pd.concat(rows, ignore_index=True)[SUMMARY_COLUMNS]
+            rows.append(pd.DataFrame(columns).assign(group=groups, parameter=shown))
+        return pd.concat(rows, ignore_index=True).assign(model=self.model)[SUMMARY_COLUMNS]
 
     def save(self, path: str | Path) -> None:
         """Write the fit to `path` as NetCDF. `coralfit.load_fit` and a study's `fits` read it."""
         storage.save(self.datatree, Path(path), "fit")
 
     def __repr__(self) -> str:
-        checks = self.diagnostics
+        checks, rows = self.diagnostics, self.summary().drop(columns="model")
         verdict = "passed" if checks.passed else "FAILED"
-        table = (
-            self.summary()
-            .drop(columns="model")
-            .to_string(index=False, float_format="{:.4g}".format)
-        )
-        return (
-            f"{self.model} fit to {len(self.data)} rows; diagnostics {verdict}: {checks}\n{table}"
-        )
+        head = f"{self.model} fit to {len(self.data)} rows; diagnostics {verdict}: {checks}"
+        return f"{head}\n{rows.to_string(index=False, float_format='{:.4g}'.format)}"
 
     def _repr_html_(self) -> str:
         checks, details, table = self.diagnostics, self.details, self.summary()
         idle = ["model", *["group"] * bool((table.group == WHOLE_STUDY).all())]
+        verdict = "passed" if checks.passed else "FAILED"
+        priors = (f"{name} ~ {prior}" for name, prior in details["priors"].items())
         return cards.card(
             f"{self.model} fit to {count(len(self.data), 'row')}",
             cards.warnings(note.words for note in self.notes if note.warning),
             cards.paragraph(details["description"]),
             cards.table(table.drop(columns=idle)),
-            cards.paragraph(
-                f"{band_words(DEFAULT_INTERVAL)} Diagnostics "
-                f"{'passed' if checks.passed else 'FAILED'}: {checks}."
-            ),
-            cards.folded(
-                "Priors", cards.bullets(f"{n} ~ {p}" for n, p in details["priors"].items())
-            ),
+            cards.paragraph(f"{band_words(DEFAULT_INTERVAL)} Diagnostics {verdict}: {checks}."),
+            cards.folded("Priors", cards.bullets(priors)),
         )
 
 

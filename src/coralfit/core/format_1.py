@@ -75,10 +75,7 @@ def upgraded_setting(
     stored = stored.assign_coords(offered=[0]).assign_attrs(about=json.dumps(about))
     if not (climates := about["climates"]):
         return stored, None
-    each = [pd.DataFrame(one["years"], [*stored["season"].values, *years]) for one in climates]
+    each = [pd.DataFrame(c["years"], [*stored["season"].values, *years]) for c in climates]
     storms = {name: climates[0][name] for name in ("loss", "weakening")}
-    observed = each[0].threshold.dropna().to_dict()
-    return stored, storms | {
-        "calcification": [one.calcification for one in each],
-        "observed": observed,
-    }
+    storms["calcification"] = [table.calcification for table in each]
+    return stored, storms | {"observed": each[0].threshold.dropna().to_dict()}

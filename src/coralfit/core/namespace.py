@@ -1,6 +1,6 @@
 """The array functions that formulas may use, so that one formula serves NumPy and PyTensor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,6 +9,8 @@ from scipy import special
 
 Array: TypeAlias = Any
 """A number, a NumPy array or a PyTensor variable."""
+Values: TypeAlias = Mapping[str, Array]
+"""Parameters, or data, by name."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Namespace:
     expit: Callable[..., Array]
     softplus: Callable[..., Array]
     erfc: Callable[..., Array]
+    gammaln: Callable[..., Array]
     element: Callable[[Array, int], Array]
     """Takes one element of a vector, in the shape that scalar parameters have."""
 
@@ -27,8 +30,10 @@ def _softplus(x: Array) -> Array:
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
 
-def _column(draws: Array, at: int) -> Array:
-    return draws[..., at : at + 1]
+def _column(draws: Array, place: int) -> Array:
+    return draws[..., place : place + 1]
 
 
-NUMPY = Namespace(np.exp, np.expm1, np.log, special.expit, _softplus, special.erfc, _column)
+NUMPY = Namespace(
+    np.exp, np.expm1, np.log, special.expit, _softplus, special.erfc, special.gammaln, _column
+)

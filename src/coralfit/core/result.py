@@ -61,11 +61,11 @@ class Result:
     @cached_property
     def simulations(self) -> dict[str, xr.Dataset]:
         """Every draw of `parameters`, `demography`, `hindcast`, `projection` and others."""
-        study, found = self.record["study"], dict[str, xr.Dataset]()
+        study, simulations = self.record["study"], dict[str, xr.Dataset]()
         for name, path in self._files("simulations").items():
             stored = storage.load(path, "simulation").to_dataset()
-            found[name] = Simulation.of(stored, study["interval"], study["simulated"])
-        return found
+            simulations[name] = Simulation.of(stored, study["interval"], study["simulated"])
+        return simulations
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -87,11 +87,8 @@ class Result:
     def checked_path(self, name: str) -> Path:
         """Return the path of a file that is as the run wrote it."""
         if self._unfinished:
-            return (
-                self._unfinished / name
-                if (self._unfinished / name).exists()
-                else self.folder / name
-            )
+            new = self._unfinished / name
+            return new if new.exists() else self.folder / name
         path, checksum = self.folder / name, self.record.get("checksums", {}).get(name)
         if checksum and not (path.is_file() and sha256(path) == checksum):
             self.check_current()

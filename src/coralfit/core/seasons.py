@@ -84,8 +84,10 @@ class Season:
         ends = pd.DatetimeIndex(
             [self.heat_ends.get(y) or self.summer(y)[1] for y in years.tolist()]
         )
-        found = years[ends.as_unit("s").searchsorted(known.dt.as_unit("s"), side="right") - 1]
-        return pd.Series(found, known.index, float).reindex(dates.index)
+        last_summers = years[
+            ends.as_unit("s").searchsorted(known.dt.as_unit("s"), side="right") - 1
+        ]
+        return pd.Series(last_summers, known.index, float).reindex(dates.index)
 
     def of_events(self, dates: pd.Series) -> pd.Series:
         """Return the year of the season that each date lies in, or follows if it lies in none."""

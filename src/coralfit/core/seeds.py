@@ -28,6 +28,6 @@ def by_draw(
 
     `make` gives those of PAGE draws along its first axis, since a stream for each would be slow.
     """
-    pages, at = np.unique(draws // PAGE, return_inverse=True)
+    pages, page_of_draw = np.unique(draws // PAGE, return_inverse=True)
     made = [make(generator(seed, purpose, int(page), reef)) for page in pages]
-    return np.array(made)[at, draws % PAGE]
+    return np.array(made)[page_of_draw, draws % PAGE]

@@ -36,9 +36,8 @@ class Simulation(xr.Dataset):
         title += ", from simulated data" * self.attrs.get("simulated", 0)
         when = ""
         if by_year:
-            when = "It runs from {} to {}; these are its last year's. ".format(
-                *self["year"].values[[0, -1]]
-            )
+            years = self["year"].values
+            when = f"It runs from {years[0]} to {years[-1]}; these are its last year's. "
         return cards.card(
             title,
             cards.paragraph(when + band_words(interval)),

@@ -23,13 +23,13 @@ def code_digest(module: str | None = None) -> str:
 
 
 def _with_imports(module: str) -> set[Path]:
-    found, waiting = set[Path](), {_file(module)}
+    files, waiting = set[Path](), {_file(module)}
     while waiting:
-        found.add(path := waiting.pop())
+        files.add(path := waiting.pop())
         for source, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
             submodules = (_file(f"{source}.{name}") for name in re.findall(r"\w+", names))
-            waiting |= {_file(source), *filter(Path.is_file, submodules)} - found
-    return found
+            waiting |= {_file(source), *filter(Path.is_file, submodules)} - files
+    return files
 
 
 def _file(module: str) -> Path:

@@ -15,7 +15,7 @@ def validated(
     schema: type[Checked], values: Mapping[str, Any], place: str, problems: Problems | None = None
 ) -> Checked:
     """Raise with every wrong key, or add them to `problems` and go on without them."""
-    remaining, found = deepcopy(dict(values)), Problems()
+    remaining, mistakes = deepcopy(dict(values)), Problems()
     removed: list[list[str]] = []
     while True:
         try:
@@ -25,14 +25,14 @@ def validated(
             path, message = _first_mistake(failure.errors(), schema, remaining)
         # Taking out a wrong key can leave its section incomplete, which is no further mistake.
         if not any(earlier[: len(path)] == path for earlier in removed):
-            found.add(f"{place}: {message}")
+            mistakes.add(f"{place}: {message}")
         removed.append(path)
         if not _remove(remaining, path):
-            found.stop_if_any()
+            mistakes.stop_if_any()
     if problems is None:
-        found.stop_if_any()
+        mistakes.stop_if_any()
     else:
-        problems.add(*found.found)
+        problems.add(*mistakes.found)
     return checked
 
 

@@ -3,7 +3,6 @@
 import json
 from collections import defaultdict
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,7 +20,7 @@ from coralfit.core.seeds import generator
 from coralfit.core.versions import versions
 from coralfit.inference import checks, predictive
 from coralfit.inference.definition import Definition, Draws, Run
-from coralfit.inference.effects import WITHIN_A_POPULATION, Effect, as_changes
+from coralfit.inference.effects import WITHIN_A_POPULATION, Effect, as_changes, labelled
 from coralfit.inference.groups import role_of
 from coralfit.inference.options import SamplingOptions
 from coralfit.inference.predictive import Arrays, by_chain
@@ -44,16 +43,11 @@ def fit_model(
     chains = options.chains
     log_likelihood, predicted = predictive.pointwise(model, draws.free, rng, threads)
 
-    extras = model.after_sampling(draws.free, predicted, rng, notes)
+    notes += model.findings(draws.free, predicted)
+    extras = model.after_sampling(draws.free, rng, notes)
     extras |= model.effects.labelled(draws.free) | _by_group(model, draws.free)
-    posterior = by_chain(predictive.typical(model, draws.free), chains)
-    for name, extra in extras.items():
-        values = extra.values.reshape(chains, -1, *extra.shape[1:])
-        posterior[name] = (("chain", "draw", *extra.dims[1:]), values)
-        posterior = posterior.assign_coords(extra.coords)
     reported = [*model.reported, *_reported_effects(model, extras)]
-
-    statistics, diagnostics = _diagnose(model, posterior, draws)
+    posterior, statistics, diagnostics = _diagnosed(model, draws, chains, extras)
     if problems := diagnostics.problems:
         text = (
             f"FAILED its diagnostics, so do not rely on it or on what follows from it: "
@@ -61,22 +55,21 @@ def fit_model(
         )
         notes.insert(0, Note(f"{model.name} fit", text, warning=True))
 
+    columns = {name: ("row", np.array(column.tolist())) for name, column in model.rows.items()}
     groups = {
         "posterior": posterior,
         "sample_stats": draws.statistics.assign_coords(posterior[["chain", "draw"]].coords),
         "convergence": statistics,
         "observed_data": predictive.observed(model, predicted),
-        "constant_data": xr.Dataset(
-            {n: ("row", np.array(c.tolist())) for n, c in model.rows.items()}
-        ),
+        "constant_data": xr.Dataset(columns),
         "log_likelihood": by_chain(log_likelihood, chains),
         "posterior_predictive": by_chain(predicted, chains),
     }
-    checked: dict[str, Any] = {"checks": checks.predictive_checks(model, predicted, notes)}
+    details = model.details | {"checks": checks.predictive_checks(model, predicted, notes)}
     if model.priors:
         scalars = [name for name in reported if posterior[name].ndim == 2]
         groups |= predictive.prior_groups(model, _PRIOR_DRAWS, seed)
-        checked["sensitivity"] = checks.prior_sensitivity(
+        details["sensitivity"] = checks.prior_sensitivity(
             model, draws, posterior[scalars], groups["prior"], notes
         )
         with threadpool_limits(1, "blas"):  # its rounding changes with its thread count
@@ -84,16 +77,10 @@ def fit_model(
         if "held_out" not in groups:
             groups["held_out"] = _held_out(model, log_likelihood, options, run, notes)
 
-    details = (
-        model.details
-        | checked
-        | {
-            "reported": reported,
-            "sampling": options.model_dump() | {"seed": seed},
-            "packages": versions("pymc", "nutpie"),
-            "notes": [asdict(note) for note in notes],
-        }
-    )
+    details["reported"] = reported
+    details["sampling"] = options.model_dump() | {"seed": seed}
+    details["packages"] = versions("pymc", "nutpie")
+    details["notes"] = [asdict(note) for note in notes]
     top = xr.Dataset(attrs={"model": model.name, "details": json.dumps(details)})
     return Fit(xr.DataTree.from_dict({"/": top} | {n: g.drop_attrs() for n, g in groups.items()}))
 
@@ -108,10 +95,7 @@ def converged_draws(
     draws = model.draw(options, run)
     if model.method != "NUTS":
         return draws, options
-    scalars = by_chain(predictive.typical(model, draws.free), options.chains)
-    for name, effect in model.effects.labelled(draws.free).items():
-        scalars[name] = by_chain({name: effect.values}, options.chains)[name]
-    _, diagnostics = _diagnose(model, scalars, draws)
+    *_, diagnostics = _diagnosed(model, draws, options.chains, model.effects.labelled(draws.free))
     remedies: dict[str, float] = {}
     if diagnostics.divergences:
         remedies |= {"target_accept": _CAUTIOUS}
@@ -127,22 +111,24 @@ def converged_draws(
     return converged_draws(model, options.model_copy(update=remedies), run, notes)
 
 
-def _diagnose(
-    model: Definition, variables: xr.Dataset, draws: Draws
-) -> tuple[xr.Dataset, Diagnostics]:
-    statistics = convergence(variables, independent=model.method != "NUTS")
-    return statistics, Diagnostics.worst_of(statistics, draws.statistics["diverging"])
+def _diagnosed(
+    model: Definition, draws: Draws, chains: int, extras: dict[str, xr.DataArray]
+) -> tuple[xr.Dataset, xr.Dataset, Diagnostics]:
+    """Return the posterior of the scalars and `extras`, each one's convergence, and the worst."""
+    posterior = by_chain(predictive.typical(model, draws.free), chains)
+    for name, extra in extras.items():
+        values = extra.values.reshape(chains, -1, *extra.shape[1:])
+        posterior[name] = (("chain", "draw", *extra.dims[1:]), values)
+        posterior = posterior.assign_coords(extra.coords)
+    statistics = convergence(posterior, independent=model.method != "NUTS")
+    return posterior, statistics, Diagnostics.worst_of(statistics, draws.statistics["diverging"])
 
 
 def _by_group(model: Definition, free: Arrays) -> dict[str, xr.DataArray]:
     """Return the public parameters of each species or site, with all other effects at 0."""
     by_dimension: dict[str, list[Effect]] = defaultdict(list)
-    for effect in model.effects.effects:
-        if (
-            model.effects_are_simulated
-            and role_of(effect, {}) == "one"
-            and len(effect.term.parts) == 1
-        ):
+    for effect in model.effects.effects if model.effects_are_simulated else ():
+        if role_of(effect, {}) == "one" and len(effect.term.parts) == 1:
             by_dimension[effect.dimension].append(effect)
     typical, by_group = predictive.typical(model, free), {}
     sampled = {name: typical[name][:, None] for name in model.sampled}
@@ -152,24 +138,18 @@ def _by_group(model: Definition, free: Arrays) -> dict[str, xr.DataArray]:
         p |= model.summarise(p, model.settings)
         for name in model.reported:
             if name in p and p[name].shape[1] > 1:
-                labelled = xr.DataArray(
-                    p[name], {dimension: effects[0].labels}, ("sample", dimension)
-                )
-                by_group[f"{name}{BY_GROUP}{dimension}"] = labelled
+                variable = f"{name}{BY_GROUP}{dimension}"
+                by_group[variable] = labelled(p[name], dimension, effects[0].labels)
     return by_group
 
 
 def _reported_effects(model: Definition, extras: dict[str, xr.DataArray]) -> list[str]:
-    effects = model.effects.effects
+    effects, simulated = model.effects.effects, model.effects_are_simulated
+    of_populations = [e for e in effects if simulated and not WITHIN_A_POPULATION & {*e.term.parts}]
     return [
         *(f"{effect.name}_sd" for effect in effects if effect.term.grouped),
         *(name for name in extras if BY_GROUP in name and not name.endswith("_effect")),
-        *(
-            f"{e.name}_effect"
-            for e in effects
-            if e.design
-            or (model.effects_are_simulated and not WITHIN_A_POPULATION & set(e.term.parts))
-        ),
+        *(f"{e.name}_effect" for e in effects if e.design or e in of_populations),
     ]
 
 
@@ -211,8 +191,8 @@ def refit_without(
     rng = generator(run.seed, f"{model.name} without {what}")
     run = replace(run, seed=int(rng.integers(2**62)), held_out=rows)
     draws, options = converged_draws(model, options, run, [])
-    scalars = by_chain(predictive.typical(model, draws.free), options.chains)
-    if problems := _diagnose(model, scalars, draws)[1].problems:
+    *_, diagnostics = _diagnosed(model, draws, options.chains, {})
+    if problems := diagnostics.problems:
         text = f"did not converge without {what}, so that test is rough: {'; '.join(problems)}"
         notes.append(Note(f"{model.name} fit", text, warning=True))
     return predictive.pointwise(model, draws.free, rng, run.threads)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from coralfit.core.diagnostics import power_sensitivity
 from coralfit.core.fit import SURPRISING
+from coralfit.core.namespace import Array
 from coralfit.core.notes import Note
 from coralfit.core.panel import Panel
 from coralfit.core.size import MEASURES
@@ -34,17 +35,12 @@ _STATISTICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 def tail_chance(replicated: np.ndarray, observed: Any) -> float:
     """Return the chance that replicated data give as extreme a value, on the nearer side."""
     close = np.isclose(replicated, observed, rtol=1e-5)
-    return float(
-        min(np.mean((replicated > observed) | close), np.mean((replicated < observed) | close))
-    )
+    above, below = (replicated > observed) | close, (replicated < observed) | close
+    return float(min(above.mean(), below.mean()))
 
 
 def _shown(
-    model: type[Definition],
-    rows: pd.DataFrame,
-    response: str,
-    observed: np.ndarray,
-    draws: np.ndarray,
+    model: type[Definition], rows: pd.DataFrame, response: str, observed: Array, draws: Array
 ) -> tuple[pd.DataFrame, str, np.ndarray, np.ndarray]:
     its_rows = rows.iloc[model.rows_of(rows, response)].reset_index(drop=True)
     label, seen = model.shown(its_rows, response, observed.astype(float))
@@ -56,43 +52,38 @@ def predictive_checks(
     model: Definition, predicted: dict[str, np.ndarray], notes: list[Note]
 ) -> list[dict[str, Any]]:
     """Return each check's tail chance. One that fails also has its `miss`, in words."""
-    checks = []
+    checks: list[dict[str, Any]] = []
     for response, draws in predicted.items():
-        rows, label, seen, replicated = _shown(
-            type(model), model.rows, response, model.data[response], draws
-        )
-        of_response: list[dict[str, Any]] = []
+        observed = model.data[response]
+        rows, label, seen, replicated = _shown(type(model), model.rows, response, observed, draws)
         for name in ["mean"] if response == "survived" else _STATISTICS:
-            expected, observed = _STATISTICS[name](replicated), float(_STATISTICS[name](seen))
-            of_response.append({"statistic": name, "chance": tail_chance(expected, observed)})
-            if of_response[-1]["chance"] < SURPRISING:
-                of_response[-1]["miss"] = _miss(name, label, float(np.median(expected)), observed)
-                text = f"fails a predictive check: {of_response[-1]['miss']}. Compare other forms."
+            expected, actual = _STATISTICS[name](replicated), float(_STATISTICS[name](seen))
+            chance, usual = tail_chance(expected, actual), float(np.median(expected))
+            checks.append({"response": response, "statistic": name, "chance": chance})
+            if chance < SURPRISING:
+                checks[-1]["miss"] = miss = (
+                    f"it puts the {name} of '{label}' too {'high' if usual > actual else 'low'}, "
+                    f"at {usual:.3g} where the data have {actual:.3g}"
+                )
+                text = f"fails a predictive check: {miss}. Compare other forms."
                 notes.append(Note(f"{model.name} fit", text, warning=True))
         modelled = {*variables_of(model.formula), *chain(*model.effects.added.values())}
         differing = _among_groups(rows.filter(model.checked_labels), seen, replicated)
         for name, (chance, excess) in differing.items():
-            of_response.append({"statistic": f"differences by {name}", "chance": chance})
+            statistic = f"differences by {name}"
+            checks.append({"response": response, "statistic": statistic, "chance": chance})
             if chance >= SURPRISING or name in modelled:
                 continue
             miss = f"'{label}' differs by {name} {excess:.1f} times as much as the model expects"
             if name == "species":  # they are no sample of anything, so their mix is a fair result
                 text = f"describes these species as one: {miss}. Choose one with group.species."
             else:
-                of_response[-1]["miss"] = miss
+                checks[-1]["miss"] = miss
                 remedy = f"Add (1|{name}) to {model.name}.formula."
                 remedy = remedy if model.priors else "Choose a form that takes a formula."
                 text = f"{miss}, so its intervals are too narrow. {remedy}"
             notes.append(Note(f"{model.name} fit", text, warning=True))
-        checks += [{"response": response, **check} for check in of_response]
     return checks
-
-
-def _miss(statistic: str, label: str, expected: float, observed: float) -> str:
-    return (
-        f"it puts the {statistic} of '{label}' too {'high' if expected > observed else 'low'}, at "
-        f"{expected:.3g} where the data have {observed:.3g}"
-    )
 
 
 def _among_groups(
@@ -127,14 +118,8 @@ def prior_sensitivity(
             if name in prior:
                 weak_data &= scipy.stats.iqr(posterior[name]) > scipy.stats.iqr(prior[name]) / 2
             verdict = "the prior decides" if weak_data else "prior and data both matter"
-        verdicts.append(
-            {
-                "parameter": name,
-                "prior": by_prior[name],
-                "likelihood": by_data[name],
-                "verdict": verdict,
-            }
-        )
+        row = {"parameter": name, "prior": by_prior[name], "likelihood": by_data[name]}
+        verdicts.append(row | {"verdict": verdict})
     for verdict, warning in (("the prior decides", True), ("prior and data both matter", False)):
         if names := [row["parameter"] for row in verdicts if row["verdict"] == verdict]:
             text = (
@@ -153,9 +138,8 @@ def check_panels(
     panels, title = [], f"{kind.capitalize()} predictive check"
     for response, draws in tree[f"{kind}_predictive"].to_dataset().items():
         observed = tree["observed_data"].to_dataset()[response].values
-        its_rows, label, seen, replicated = _shown(
-            model, rows, str(response), observed, draws.values.reshape(-1, len(observed))
-        )
+        flat = draws.values.reshape(-1, len(observed))
+        its_rows, label, seen, replicated = _shown(model, rows, str(response), observed, flat)
         both = np.vstack([seen, replicated])
         if response == "survived":
             sized = bool(set(MEASURES) & set(its_rows))
@@ -170,10 +154,8 @@ def check_panels(
             x_label, sized = "Percentile of the rows", False
         fitted = curves.curve(np.asarray(x), summary.to_numpy()[1:], interval)
         points = pd.DataFrame({"x": np.asarray(x), "y": summary.to_numpy()[0]})
-        wide = (
-            fitted.upper.max() > 30 * points.y.max()
-            and min(fitted.lower.min(), points.y.min()) >= 0
-        )
+        never_negative = min(fitted.lower.min(), points.y.min()) >= 0
+        wide = never_negative and fitted.upper.max() > 30 * points.y.max()
         panels.append(
             Panel(title, x_label, label, fitted, points, log_y=wide, log_x=sized, replicated=True)
         )

@@ -1,4 +1,4 @@
-"""The terms in which a model declares its table, and its parameters of the simulator."""
+"""The terms in which a model declares its table, its rates and its simulator's parameters."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -53,6 +53,38 @@ class Parameter:
     @property
     def link(self) -> Link:
         return {REAL: IDENTITY, FRACTION: LOGIT}.get(self.bounds, LOG)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A parameter that effects shift."""
+
+    parameter: str
+    link: Link
+    scale: str
+    width: float
+    """The SD of the priors on its effects."""
+
+
+@dataclass(frozen=True)
+class Rate:
+    """One part of a model that can have its own formula."""
+
+    name: str
+    level: Target
+    slope: Target | None = None
+    averaging: Literal["log", "logit", "spread"] = "log"
+    """How effects within a population enter its mean curve."""
+    others: tuple[str, ...] = ()
+    """For `logit`, the curve's other coefficients. For `spread`, the SD that takes the effects."""
+    response: str | None = None
+    """The response whose differences among years, sites and plots this rate takes unasked."""
+    yearly: bool = False
+    """Whether each simulated year has its own effect: so, where a parameter declares `year_sd`."""
+
+    @property
+    def year_sd(self) -> str:
+        return f"{self.name}_year_sd"
 
 
 def of_process(process: Process, **parameters: Parameter) -> dict[str, Parameter]:

@@ -1,7 +1,7 @@
 """What a model says of its data. Sampling and the checks need no more of it than this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, ClassVar
@@ -11,14 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.core.messenger import Messenger
-from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import Note
-from coralfit.inference.effects import Changes, Effects, Rate
+from coralfit.inference.declarations import Rate
+from coralfit.inference.effects import Changes, Effects
 from coralfit.inference.likelihoods import Likelihood
 from coralfit.inference.options import SamplingOptions
 from coralfit.inference.priors import Prior, Ridge, SavedPrior
 
-Values = Mapping[str, Array]
 Settings = Mapping[str, Any]
 
 
@@ -52,6 +52,8 @@ class Definition(ABC):
     """Whether enough years get an effect even where the rows show no difference among them."""
     effects_are_simulated: ClassVar[bool] = True
     """Whether what it gives the simulator depends on the study's [group]."""
+    lines_in_size: ClassVar[tuple[str, ...]] = ()
+    """Each is sampled as LINE_at_mean_size and LINE_slope, from which LINE_intercept follows."""
 
     rows: pd.DataFrame
     """The rows of the tidy table that the model uses."""
@@ -63,7 +65,7 @@ class Definition(ABC):
     priors: dict[str, Prior]
     sampled: tuple[str, ...]
     """The single numbers that have a prior, without those of the formula's effects."""
-    reported: tuple[str, ...]
+    reported: tuple[str, ...] = ()
     compare_by: str
     notes: list[Note]
     ridge: Ridge | None = None
@@ -89,7 +91,10 @@ class Definition(ABC):
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
         """Return the public parameters that are not sampled directly."""
-        return {}
+        return {
+            f"{n}_intercept": free[f"{n}_at_mean_size"] - free[f"{n}_slope"] * data["x_mean"]
+            for n in cls.lines_in_size
+        }
 
     @classmethod
     def summarise(cls, p: Values, settings: Settings) -> Values:
@@ -106,10 +111,14 @@ class Definition(ABC):
         """Return which rows have this response."""
         return np.arange(len(rows))
 
+    def findings(self, p: Values, predicted: Values) -> Iterable[Note]:
+        """Return what the draws, and the data that they predict, show the user."""
+        return ()
+
     def after_sampling(
-        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
+        self, p: Values, rng: np.random.Generator, notes: list[Note]
     ) -> dict[str, xr.DataArray]:
-        """Return more variables, along `sample`, and add to `notes` what the draws show."""
+        """Return more variables, along `sample`, and add to `notes` what was done to them."""
         return {}
 
     def own_groups(self, rng: np.random.Generator, notes: list[Note]) -> dict[str, xr.Dataset]:

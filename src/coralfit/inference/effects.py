@@ -4,15 +4,14 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from coralfit.core.errors import InputError, suggest
-from coralfit.core.links import Link
-from coralfit.core.namespace import Array, Namespace
+from coralfit.core.namespace import Array, Namespace, Values
+from coralfit.inference.declarations import Rate, Target
 from coralfit.inference.formula import Design, Term, group_labels, parse
 from coralfit.inference.priors import Prior
 
@@ -21,38 +20,6 @@ Changes = dict[str, list[Callable[[Array], Array]]]
 Added = Mapping[str, list[str]]
 """By rate, the columns whose groups get an effect beside those of the formula."""
 WITHIN_A_POPULATION = {"plot", "colony"}
-
-
-@dataclass(frozen=True)
-class Target:
-    """A parameter that effects shift."""
-
-    parameter: str
-    link: Link
-    scale: str
-    width: float
-    """The SD of the priors on its effects."""
-
-
-@dataclass(frozen=True)
-class Rate:
-    """One part of a model that can have its own formula."""
-
-    name: str
-    level: Target
-    slope: Target | None = None
-    averaging: Literal["log", "logit", "spread"] = "log"
-    """How effects within a population enter its mean curve."""
-    others: tuple[str, ...] = ()
-    """For `logit`, the curve's other coefficients. For `spread`, the SD that takes the effects."""
-    response: str | None = None
-    """The response whose differences among years, sites and plots this rate takes unasked."""
-    yearly: bool = False
-    """Whether each simulated year has its own effect: so, where a parameter declares `year_sd`."""
-
-    @property
-    def year_sd(self) -> str:
-        return f"{self.name}_year_sd"
 
 
 @dataclass(frozen=True)
@@ -77,7 +44,7 @@ class Effect:
         joined = "_".join(self.term.parts)
         return f"{joined}_group" if joined in ("chain", "draw", "sample", "statistic") else joined
 
-    def values(self, free: Mapping[str, Array]) -> Array:
+    def values(self, free: Values) -> Array:
         """Return the effect of each group, or of one unit of each covariate."""
         if self.design is None:
             return free[f"{self.name}_sd"] * free[f"{self.name}_z"]
@@ -104,11 +71,11 @@ class Effects:
         by_rate = formula if isinstance(formula, Mapping) else dict.fromkeys(names, formula or "")
         for name in by_rate.keys() - names:
             raise InputError(f"formula.{name}: the model has no such rate. {suggest(name, names)}")
+        # One formula for all the rates may have a slope that only some of them take.
+        slope_elsewhere = not isinstance(formula, Mapping) and any(rate.slope for rate in rates)
         for rate in rates:
             terms = [t for t in parse(by_rate.get(rate.name, "")) if self._informed(t, rows)]
-            _check(
-                terms, rate, alone=isinstance(formula, Mapping) or not any(r.slope for r in rates)
-            )
+            _check(terms, rate, slope_elsewhere)
             for target, on_slope in ((rate.level, False), (rate.slope, True)):
                 if target:
                     self._add(rate, target, [t for t in terms if t.on_slope == on_slope], rows)
@@ -121,8 +88,8 @@ class Effects:
             groups = group_labels(rows, term.parts)
             counts = "trials" in rows and (rows.trials > 1).any()  # each is of many individuals
             if groups.nunique() == 1 or (groups.is_unique and not counts):
-                one = f"one {term.parts[-1]}" if groups.nunique() == 1 else "one row in each group"
-                self.left_out[str(term)] = f"the rows have only {one}"
+                few = f"one {term.parts[-1]}" if groups.nunique() == 1 else "one row in each group"
+                self.left_out[str(term)] = f"the rows have only {few}"
         elif constant := [name for name in term.variables if rows[name].nunique() == 1]:
             self.left_out[str(term)] = f"the rows have only one {constant[0]}"
         return str(term) not in self.left_out
@@ -132,14 +99,13 @@ class Effects:
         design = Design(covariates, rows) if covariates else None
         for term in terms:
             if design and not term.grouped:
-                at = design.places[term]
-                effect = Effect(rate, target, term, design.labels[at], design)
+                columns = design.places[term]
+                effect = Effect(rate, target, term, design.labels[columns], design)
                 scale = f"change in {target.scale} with one SD of {term}, or between its levels"
                 prior = Prior("Normal", (0, target.width), scale, len(effect.labels))
                 self.priors[effect.name] = prior
-                self.data[f"{effect.name}_columns"] = (design.matrix / design.scales)[
-                    :, at
-                ].T.copy()
+                scaled = design.matrix / design.scales
+                self.data[f"{effect.name}_columns"] = scaled[:, columns].T.copy()
             else:
                 index, levels = pd.factorize(group_labels(rows, term.parts), sort=True)
                 effect, groups = Effect(rate, target, term, list(levels)), ":".join(term.parts)
@@ -152,9 +118,7 @@ class Effects:
                 self.data[f"{effect.name}_index"] = index.astype(np.int32)
             self.effects.append(effect)
 
-    def by_row(
-        self, free: Mapping[str, Array], data: Mapping[str, Array], xp: Namespace
-    ) -> Changes:
+    def by_row(self, free: Values, data: Values, xp: Namespace) -> Changes:
         totals: dict[Target, Array] = defaultdict(int)
         for effect in self.effects:
             if effect.design:
@@ -164,23 +128,25 @@ class Effects:
             totals[effect.target] = totals[effect.target] + shift
         return as_changes(totals, xp)
 
-    def labelled(self, free: Mapping[str, Array]) -> dict[str, xr.DataArray]:
+    def labelled(self, free: Values) -> dict[str, xr.DataArray]:
         return {
-            f"{e.name}_effect": xr.DataArray(
-                e.values(free), {e.dimension: e.labels}, ("sample", e.dimension)
-            )
-            for e in self.effects
+            f"{effect.name}_effect": labelled(effect.values(free), effect.dimension, effect.labels)
+            for effect in self.effects
         }
+
+
+def labelled(draws: np.ndarray, dimension: str, labels: object) -> xr.DataArray:
+    return xr.DataArray(draws, {dimension: labels}, ("sample", dimension))
 
 
 def as_changes(shifts: Mapping[Target, Array], xp: Namespace) -> Changes:
     return {t.parameter: [partial(t.link.shift, by=by, xp=xp)] for t, by in shifts.items()}
 
 
-def _check(terms: list[Term], rate: Rate, alone: bool) -> None:
+def _check(terms: list[Term], rate: Rate, slope_elsewhere: bool) -> None:
     fixed = {(t.variables, t.on_slope) for t in terms if not t.grouped and t.parts != ("year",)}
     for term in terms:
-        if term.on_slope and alone and not rate.slope:
+        if term.on_slope and not (rate.slope or slope_elsewhere):
             raise InputError(f"formula: {rate.name} has no slope in size here. Remove {term}.")
         if term.grouped and term.on_slope and {"year", *WITHIN_A_POPULATION} & set(term.parts):
             raise InputError(

@@ -106,8 +106,8 @@ def level_names(values: pd.Series) -> pd.Series:
 
 def category_in(part: str) -> str | None:
     """Return the column of a term's part that is written as C(column)."""
-    found = _AS_CATEGORY.fullmatch(part)
-    return found[1] if found else None
+    match = _AS_CATEGORY.fullmatch(part)
+    return match[1] if match else None
 
 
 def evaluated(part: str, frame: pd.DataFrame) -> np.ndarray:
@@ -127,6 +127,10 @@ def _worked_out(text: str, frame: pd.DataFrame) -> Any:
                 f"formula '{text.removeprefix('0 + ')}': cannot be worked out ({error}). Check "
                 "that the columns in its functions hold numbers."
             ) from error
+
+
+def is_blank(values: pd.Series) -> pd.Series:
+    return values.isna() | (values == "")
 
 
 def _finite(text: str, matrix: np.ndarray) -> np.ndarray:

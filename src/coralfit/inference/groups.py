@@ -10,14 +10,8 @@ import pandas as pd
 
 from coralfit.core.namespace import NUMPY, Array
 from coralfit.core.seeds import generator
-from coralfit.inference.effects import (
-    WITHIN_A_POPULATION,
-    Changes,
-    Effect,
-    Rate,
-    Target,
-    as_changes,
-)
+from coralfit.inference.declarations import Rate, Target
+from coralfit.inference.effects import WITHIN_A_POPULATION, Changes, Effect, as_changes
 from coralfit.inference.formula import Design, level_names
 
 Group = Mapping[str, Any]
@@ -74,8 +68,8 @@ def group_changes(
             shifts[effect.target] += values @ row[:, None]
         elif role in variances:
             variances[role][effect.rate] += draws(f"{effect.name}_sd") ** 2
-        elif (at := chosen_level(effect, group)) is not None:
-            shifts[effect.target] += values[:, [at]]
+        elif (level := chosen_level(effect, group)) is not None:
+            shifts[effect.target] += values[:, [level]]
         else:
             sd = draws(f"{effect.name}_sd")
             shifts[effect.target] += generator(seed, f"new {effect.name}").normal(0, sd)

@@ -4,9 +4,8 @@ Each is built from PyTensor variables to be sampled, and from NumPy draws to giv
 log-likelihoods and predictions with nothing more to compile.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import scipy
@@ -21,31 +20,30 @@ class Likelihood(Protocol):
     def draw(self, rng: np.random.Generator) -> np.ndarray: ...
 
 
-def observe_custom(
-    rows: Any,
-    pm: Any,
-    name: str,
-    observed: Array,
-    log_density: Callable[[Any, Array], Array],
-    signature: str | None = None,
-) -> None:
-    """Observe a likelihood that PyMC lacks. With a `signature`, its rows have one joint density."""
-    kind = type(rows)
-    pm.CustomDist(
-        name,
-        *vars(rows).values(),
-        logp=lambda value, *inputs: log_density(kind(*inputs), value),
-        random=lambda *inputs, rng, size: kind(*inputs).draw(rng),
-        observed=observed,
-        **({"signature": signature} if signature else {"shape": observed.shape}),
-    )
-
-
 class Custom:
-    """The base of a likelihood that PyMC lacks, whose `log_density` takes a namespace too."""
+    """The base of a likelihood that PyMC lacks. Its `log_density` takes a namespace too."""
+
+    signature: ClassVar[str | None] = None
+    """The shapes of its fields and of its rows, where those have only a joint density."""
+
+    def sampled_log_density(self: Any, observed: Array, xp: Namespace) -> Array:
+        """Return what the sampler adds up. Override it where that is not `log_density`."""
+        return self.log_density(observed, xp)
 
     def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
-        observe_custom(self, pm, name, observed, lambda rows, value: rows.log_density(value, xp))
+        kind: Any = type(self)
+        pm.CustomDist(
+            name,
+            *vars(self).values(),
+            logp=lambda value, *fields: kind(*fields).sampled_log_density(value, xp),
+            random=lambda *fields, rng, size: kind(*fields).draw(rng),
+            observed=observed,
+            **({"signature": self.signature} if self.signature else {"shape": observed.shape}),
+        )
+
+
+def log_normal_cdf(z: Array, xp: Namespace) -> Array:
+    return xp.log(xp.erfc(-z / 2**0.5) / 2 + 1e-300)
 
 
 @dataclass(frozen=True)
@@ -133,7 +131,7 @@ class CensoredNormal(Custom):
 
     def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
         z, censored = (observed - self.mean) / self.sd, 1.0 * (observed <= self.limit)
-        below = xp.log(xp.erfc(-z / 2**0.5) / 2 + 1e-300)
+        below = log_normal_cdf(z, xp)
         return censored * below - (1 - censored) * (z**2 / 2 + xp.log((2 * np.pi) ** 0.5 * self.sd))
 
     def draw(self, rng: np.random.Generator) -> Array:
@@ -172,9 +170,8 @@ class NegativeBinomial:
         )
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
-        return scipy.stats.nbinom.logpmf(
-            observed, self.shape, self.shape / (self.shape + self.mean)
-        )
+        chance = self.shape / (self.shape + self.mean)
+        return scipy.stats.nbinom.logpmf(observed, self.shape, chance)
 
     def draw(self, rng: np.random.Generator) -> Array:
         rate = rng.gamma(self.shape, self.mean / self.shape)
@@ -202,9 +199,9 @@ class PositiveSample(Custom):
     def draw(self, rng: np.random.Generator) -> Array:
         """Draw one value, and bring it towards the mean as far as `count` values would be."""
         levels = rng.random(np.broadcast(self.mean, self.sd, self.count).shape)
-        one = self.mean - self.sd * special.ndtri(levels * special.ndtr(self.mean / self.sd))
+        single = self.mean - self.sd * special.ndtri(levels * special.ndtr(self.mean / self.sd))
         centre = positive_mean(self.mean, self.sd)
-        return centre + (one - centre) / np.sqrt(self.count)
+        return centre + (single - centre) / np.sqrt(self.count)
 
 
 def positive_mean(mean: Array, sd: Array) -> Array:

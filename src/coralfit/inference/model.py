@@ -13,16 +13,17 @@ from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import Link
 from coralfit.core.messenger import Messenger
+from coralfit.core.namespace import Values
 from coralfit.core.notes import Note, count
 from coralfit.core.panel import Panel
 from coralfit.core.size import measure_of
 from coralfit.core.validation import validated
 from coralfit.inference import assemble, predictive, sampler
 from coralfit.inference.added_effects import effects_to_add
-from coralfit.inference.declarations import Parameter, TableKind
-from coralfit.inference.definition import Definition, Draws, Run, Settings, Values
-from coralfit.inference.effects import Added, Effects, Rate
-from coralfit.inference.formula import under_key, variables_of
+from coralfit.inference.declarations import Parameter, Rate, TableKind
+from coralfit.inference.definition import Definition, Draws, Run, Settings
+from coralfit.inference.effects import Added, Effects
+from coralfit.inference.formula import is_blank, under_key, variables_of
 from coralfit.inference.groups import Group, group_changes
 from coralfit.inference.options import FitOptions, ModelKeys, SamplingOptions
 from coralfit.inference.priors import SAVED, Prior, SavedPrior, overridden
@@ -180,8 +181,7 @@ class Model(Definition):
         if self.compare_by == "year":
             needed.append("year")
         for name in dict.fromkeys(needed):
-            blank = table[name].isna() | (table[name] == "") if name in table else None
-            if blank is None or blank.all():
+            if name not in table or (blank := is_blank(table[name])).all():
                 raise InputError(
                     f"The {self.name} model needs each row's {name}, and its table gives none. "
                     f"Name that column with the key columns.{name}, or change the model's keys."

@@ -1,6 +1,6 @@
 """What a model's draws predict for its rows, and how likely they make them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -32,12 +32,13 @@ def pointwise(
         return scores, {name: _compact(rows.draw(stream)) for name, rows in responses.items()}
 
     firsts = range(0, len(next(iter(free.values()))), _DRAWS_PER_BLOCK)
-    blocks = list(in_threads(block, zip(firsts, rng.spawn(len(firsts)), strict=True), threads))
-    scores, predicted = (
-        {name: np.concatenate([one[at][name] for one in blocks]) for name in blocks[0][at]}
-        for at in (0, 1)
-    )
-    return scores, predicted
+    pieces = zip(firsts, rng.spawn(len(firsts)), strict=True)
+    scores, predicted = zip(*in_threads(block, pieces, threads), strict=True)
+    return end_to_end(scores), end_to_end(predicted)
+
+
+def end_to_end(blocks: Sequence[Arrays]) -> Arrays:
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
 def _compact(values: np.ndarray) -> np.ndarray:
@@ -48,15 +49,10 @@ def _compact(values: np.ndarray) -> np.ndarray:
 
 def by_chain(arrays: Mapping[str, np.ndarray], chains: int) -> xr.Dataset:
     """Return arrays of (draw) or (draw, row) as a group of a fit."""
-    dataset = xr.Dataset(
-        {
-            name: (
-                ("chain", "draw", f"{name}_row")[: values.ndim + 1],
-                values.reshape(chains, -1, *values.shape[1:]),
-            )
-            for name, values in arrays.items()
-        }
-    )
+    dataset = xr.Dataset()
+    for name, values in arrays.items():
+        dimensions = ("chain", "draw", f"{name}_row")[: values.ndim + 1]
+        dataset[name] = dimensions, values.reshape(chains, -1, *values.shape[1:])
     return dataset.assign_coords({dim: np.arange(dataset.sizes[dim]) for dim in ("chain", "draw")})
 
 

@@ -12,7 +12,7 @@ from coralfit.core.bounds import FRACTION, POSITIVE, REAL, Bounds
 from coralfit.core.distributions import FAMILIES, Distribution, family_of, parse_distribution
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.links import Link
-from coralfit.core.namespace import Array, Namespace
+from coralfit.core.namespace import Array, Namespace, Values
 
 SAVED = "saved_posterior"
 """The variable that stands for all the parameters of a saved fit, where that is the prior."""
@@ -145,11 +145,9 @@ class SavedPrior:
     def data(self) -> dict[str, np.ndarray]:
         return {f"{SAVED}_mean": self.mean, f"{SAVED}_root": self.cholesky}
 
-    def unpack(
-        self, free: Mapping[str, Array], data: Mapping[str, Array], xp: Namespace
-    ) -> dict[str, Array]:
+    def unpack(self, free: Values, data: Values, xp: Namespace) -> dict[str, Array]:
         values = data[f"{SAVED}_mean"] + free[SAVED] @ data[f"{SAVED}_root"]
         return {
-            name: link.backward(xp.element(values, at), xp)
-            for at, (name, link) in enumerate(self.links.items())
+            name: link.backward(xp.element(values, place), xp)
+            for place, (name, link) in enumerate(self.links.items())
         }

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from coralfit.core.links import LOG
-from coralfit.core.namespace import Array, Namespace
+from coralfit.core.namespace import Array, Namespace, Values
 from coralfit.inference.definition import Definition
 from coralfit.inference.effects import Effect
 from coralfit.inference.priors import Ridge
@@ -54,7 +54,7 @@ def _suits(ridge: Ridge, model: Definition) -> bool:
 
 
 def recentred(
-    model: Definition, parts: Mapping[str, Array], guide: Mapping[str, Array], xp: Namespace
+    model: Definition, parts: Values, guide: Values, xp: Namespace
 ) -> tuple[dict[str, Array], Array]:
     """Return the model's variables, on their links, from the sampler's, and the log Jacobian."""
 
@@ -89,7 +89,7 @@ def approximate(
     if not effects:
         return guide
     held = np.concatenate([places[f"{effect.name}_sd"] for effect in _pooled(model)])
-    bounds = [(v, v) if at in held else (v - 10, v + 10) for at, v in enumerate(start)]
+    bounds = [(v, v) if i in held else (v - 10, v + 10) for i, v in enumerate(start)]
 
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
         value, slope = density(point)
@@ -99,16 +99,20 @@ def approximate(
     many = (places[f"{e.name}_z"] for e in _pooled(model) if len(e.labels) > _MOST_GROUPS)
     free = np.setdiff1d(np.arange(len(start)), np.concatenate([held, *many]))
     slope = cost(peak)[1]
-    rows = [cost(peak + _STEP * (np.arange(len(peak)) == at))[1] - slope for at in free]
+    rows = [cost(peak + _STEP * (np.arange(len(peak)) == i))[1] - slope for i in free]
     curvature = np.array(rows)[:, free] / _STEP
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     covariance_root = vectors / np.sqrt(np.maximum(values, 0.01))
     for effect in effects:
-        name, at = effect.name, places[f"{effect.name}_z"]
+        name, groups = effect.name, places[f"{effect.name}_z"]
         sd = model.priors[f"{name}_sd"].link.backward(start[places[f"{name}_sd"]])
-        of_groups = covariance_root[np.searchsorted(free, at)]
-        variance = ((of_groups - of_groups.mean(axis=0)) ** 2).sum(axis=1) * len(at) / (len(at) - 1)
+        of_groups = covariance_root[np.searchsorted(free, groups)]
+        variance = (
+            ((of_groups - of_groups.mean(axis=0)) ** 2).sum(axis=1)
+            * len(groups)
+            / (len(groups) - 1)
+        )
         variance = np.minimum(variance, 1)
         guide[f"{name}_precision"] = (1 / variance - 1) / sd**2
-        guide[f"{name}_pull"] = (peak[at] - peak[at].mean()) / (variance * sd)
+        guide[f"{name}_pull"] = (peak[groups] - peak[groups].mean()) / (variance * sd)
     return guide

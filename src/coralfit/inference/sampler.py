@@ -34,14 +34,13 @@ def _pymc() -> tuple[ModuleType, Namespace]:
     name_compiled_code_uniquely()
     if not shutil.which("g++"):
         # PyTensor would warn that it will be slow, but sampling here is compiled by Numba.
-        logging.getLogger("pytensor.configdefaults").addFilter(
-            lambda r: "g++" not in r.getMessage()
-        )
+        logger = logging.getLogger("pytensor.configdefaults")
+        logger.addFilter(lambda record: "g++" not in record.getMessage())
     import pymc
     import pytensor.tensor as pt
 
-    functions = (pt.exp, pt.expm1, pt.log, pt.sigmoid, pt.softplus, pt.erfc)
-    return pymc, Namespace(*functions, lambda vector, at: vector[at])
+    functions = (pt.exp, pt.expm1, pt.log, pt.sigmoid, pt.softplus, pt.erfc, pt.gammaln)
+    return pymc, Namespace(*functions, lambda vector, place: vector[place])
 
 
 def _inputs(model: Definition) -> dict[str, np.ndarray]:
@@ -61,9 +60,8 @@ def build(model: Definition, check_bounds: bool = True) -> Any:
         for name, value in model.parameters(free, data, xp, by_row=False).items():
             if name not in free:
                 pm.Deterministic(name, value)
-        for name, likelihood in model.likelihoods(
-            model.parameters(free, data, xp), data, xp
-        ).items():
+        by_row = model.parameters(free, data, xp)
+        for name, likelihood in model.likelihoods(by_row, data, xp).items():
             likelihood.observe(pm, xp, name, data[name])
     return built
 
@@ -118,11 +116,9 @@ def _compile(model: Definition) -> tuple[Callable[..., Any], list[str]]:
     guide = {name: pt.dvector(name) for name in recentring.uninformed(model)}
     parts, log_jacobian = recentring.recentred(model, parts, guide, xp)
     swaps |= {built.rvs_to_values[built[name]]: part for name, part in parts.items()}
-    weights = {response.name: pt.dvector() for response in built.observed_RVs}
+    weights = [pt.dvector() for _ in built.observed_RVs]
     total = built.logp(built.free_RVs)
-    for weight, rows in zip(
-        weights.values(), built.logp(built.observed_RVs, sum=False), strict=True
-    ):
+    for weight, rows in zip(weights, built.logp(built.observed_RVs, sum=False), strict=True):
         total += (weight * rows).sum() if rows.ndim else rows
     # With fast math, code read from the cache rounds otherwise than code just compiled.
     flags = pytensor.config.change_flags(cxx="", numba__fastmath=False)
@@ -132,7 +128,7 @@ def _compile(model: Definition) -> tuple[Callable[..., Any], list[str]]:
         total = graph_replace(total, swaps, strict=False) + log_jacobian
         total = pm.pytensorf.rewrite_pregrad(total)
         function = pm.pytensorf.compile(
-            [point, *inputs.values(), *weights.values(), *guide.values()],
+            [point, *inputs.values(), *weights, *guide.values()],
             [total, pt.grad(total, point)],
             mode="NUMBA",
             on_unused_input="ignore",
@@ -145,9 +141,8 @@ def log_density(model: Definition, run: Run, guide: dict[str, np.ndarray]) -> re
     """Return the function that is sampled. Each form is compiled once, and given new data."""
     inputs, order = _inputs(model), _in_order(model)
     priors = [(n, p.distribution, p.arguments, p.link, bool(p.length)) for n, p in order]
-    form = repr(
-        (type(model), model.compiled_form, priors, list(inputs), model.saved and model.saved.links)
-    )
+    saved_links = model.saved and model.saved.links
+    form = repr((type(model), model.compiled_form, priors, list(inputs), saved_links))
     free = {name: prior.quantile(np.full((1, prior.length or 1), 0.5)) for name, prior in order}
     kept = run.weights(len(model.rows))
     responses = model.likelihoods(model.parameters(free, model.data, NUMPY), model.data, NUMPY)
@@ -221,7 +216,7 @@ def sample(model: Definition, options: SamplingOptions, run: Run) -> Draws:
             ) from error
     # PyMC 5's stack returns an InferenceData of Datasets, and PyMC 6's a DataTree.
     points = trace["posterior"]["point"].values.reshape(-1, len(centre))
-    parts = {name: points[:, at] for name, at in places.items()}
+    parts = {name: points[:, place] for name, place in places.items()}
     parts, log_jacobian = recentring.recentred(model, parts, guide, NUMPY)
     statistics = xr.Dataset({name: trace["sample_stats"][name] for name in _KEPT_STATISTICS})
     statistics["logp"] = statistics.logp - np.resize(log_jacobian, statistics.logp.shape)

@@ -15,16 +15,14 @@ from coralfit.core.bounds import FRACTION, POSITIVE, REAL, Bounds
 from coralfit.core.distributions import exponential_nodes
 from coralfit.core.fit import Fit
 from coralfit.core.links import IDENTITY
-from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.panel import Panel
 from coralfit.core.size import AREA
 from coralfit.core.waves import PEAK_WIND, threshold_of, velocity_of, wind_of
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind, of_process
-from coralfit.inference.definition import Settings, Values
-from coralfit.inference.effects import Rate, Target
+from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import Likelihood, Normal
-from coralfit.inference.model import Model
+from coralfit.inference.model import Model, Settings
 from coralfit.inference.priors import Prior
 from coralfit.io.options import AreaOptions
 from coralfit.surveys.storms import read_shape_factors
@@ -53,7 +51,7 @@ _STRENGTH_AT_0, _STRENGTH_SLOPE = 0.49, 2.24
 _HAZARDS, _WEIGHTS = exponential_nodes(-12, 3, 160)
 
 
-def mean_log_shape(x: Array, p: Mapping[str, Array]) -> Array:
+def mean_log_shape(x: Array, p: Values) -> Array:
     return p["csf_intercept"] + p["csf_slope"] * x
 
 
@@ -74,14 +72,12 @@ def threshold_at(hazard: Array, location: Array, scale: Array) -> Array:
     return scale * NUMPY.softplus(np.log(hazard) + location / scale)
 
 
-def weakest(p: Mapping[str, Array], skeleton: Array = 1.0, substrate: Array = 1.0) -> Array:
+def weakest(p: Values, skeleton: Array = 1.0, substrate: Array = 1.0) -> Array:
     """Return the strength that limits, when each density is this share of today's."""
-    kept = skeleton_strength(p["substrate_density"] * substrate) / skeleton_strength(
-        p["substrate_density"]
-    )
-    return np.minimum(
-        skeleton_strength(p["skeleton_density"] * skeleton), p["substrate_strength"] * kept
-    )
+    density = p["substrate_density"]
+    kept = skeleton_strength(density * substrate) / skeleton_strength(density)
+    of_skeleton = skeleton_strength(p["skeleton_density"] * skeleton)
+    return np.minimum(of_skeleton, p["substrate_strength"] * kept)
 
 
 def _with_changes(threshold: Array, p: Mapping[str, float]) -> Array:
@@ -93,7 +89,7 @@ def _with_changes(threshold: Array, p: Mapping[str, float]) -> Array:
     return threshold * p.get("strength_factor", 1.0)
 
 
-def share_past_peak(p: Mapping[str, Array]) -> Array:
+def share_past_peak(p: Values) -> Array:
     """Return the share of years whose velocity is past the peak, where more wind adds nothing."""
     at_peak = threshold_of(weakest(p), velocity_of(PEAK_WIND))
     with np.errstate(over="ignore"):
@@ -111,10 +107,10 @@ def storm_survival(x: np.ndarray, p: Mapping[str, float]) -> np.ndarray:
 
 
 def under_change(
-    p: Mapping[str, Array], calcification: Array, loss: str, weakening: bool, strengthening: Array
+    p: Values, calcification: Array, loss: str, weakening: bool, strengthening: Array
 ) -> dict[str, Array]:
     """Return the parameters at this share of today's calcification, and with stronger winds."""
-    skeleton, growth = (calcification if loss == one else 1.0 for one in LOSSES)
+    skeleton, growth = (calcification if loss == kind else 1.0 for kind in LOSSES)
     strength = weakest(p, skeleton, calcification if weakening else 1.0) / weakest(p)
     factors = zip(FACTORS, (growth, strength, 1 + strengthening), strict=True)
     return {**p, **{name: p.get(name, 1.0) * factor for name, factor in factors}}
@@ -135,6 +131,7 @@ class ShapeFactorModel(Model):
     )
     response_label = "ln shape factor"
     supplies = reported = tuple(declared)
+    lines_in_size = ("csf",)
 
     def __init__(self, colonies: pd.DataFrame, **shared: Any) -> None:
         super().__init__(**shared)
@@ -155,18 +152,12 @@ class ShapeFactorModel(Model):
         slope = Target("csf_slope", IDENTITY, "the power of area", 0.5)
         return (Rate("csf", level, slope, "spread", ("csf_sd",), "log_csf"),)
 
-    @classmethod
-    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
-        return {"csf_intercept": free["csf_at_mean_size"] - free["csf_slope"] * data["x_mean"]}
-
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         return {"log_csf": Normal(mean_log_shape(data["x"], p), p["csf_sd"])}
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        x = curves.size_grid(fit)
-        fitted = curves.curve(
-            curves.cm2(x), np.exp(mean_log_shape(x, curves.columns(fit))), interval
-        )
+        p, x = curves.columns(fit), curves.size_grid(fit)
+        fitted = curves.curve(curves.cm2(x), np.exp(mean_log_shape(x, p)), interval)
         labels = ("Shape factor", curves.AREA_LABEL, "Colony shape factor")
         return [Panel(*labels, fitted, curves.by_size(fit.data, fit.data.csf), log_y=True)]

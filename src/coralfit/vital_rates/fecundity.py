@@ -1,7 +1,6 @@
 """A colony's eggs: its polyps per m², the share that are mature, and the eggs of each."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,13 @@ from coralfit.core.bounds import FRACTION, NON_NEGATIVE, POSITIVE, REAL
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import IDENTITY, LOG
-from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.panel import Panel
 from coralfit.core.size import SizeRange, diameter_cm, held
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind, of_process
-from coralfit.inference.definition import Settings, Values
-from coralfit.inference.effects import Rate, Target
+from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import BetaBinomial, Gamma, Likelihood
-from coralfit.inference.model import Model
+from coralfit.inference.model import Model, Settings
 from coralfit.inference.priors import Prior
 from coralfit.io.options import AreaOptions, SizeOptions
 from coralfit.surveys.reproduction import read_fecundity, read_polyp_density
@@ -32,23 +29,23 @@ UNFITTED = of_process(
 _M2_PER_CM2 = 1e-4
 
 
-def mature_share(x: Array, p: Mapping[str, Array], xp: Namespace = NUMPY) -> Array:
+def mature_share(x: Array, p: Values, xp: Namespace = NUMPY) -> Array:
     return xp.expit(p["maturity_intercept"] + p["maturity_slope"] * x)
 
 
-def eggs_per_mature_polyp(x: Array, p: Mapping[str, Array], xp: Namespace = NUMPY) -> Array:
+def eggs_per_mature_polyp(x: Array, p: Values, xp: Namespace = NUMPY) -> Array:
     return xp.exp(p["eggs_intercept"] + p["eggs_slope"] * x)
 
 
-def eggs_per_colony(x: Array, p: Mapping[str, Array], trusted: SizeRange) -> Array:
+def eggs_per_colony(x: Array, p: Values, trusted: SizeRange) -> Array:
     return np.where(diameter_cm(x) < p["mature_diameter"], 0.0, eggs_if_adult(x, p, trusted))
 
 
-def eggs_if_adult(x: Array, p: Mapping[str, Array], trusted: SizeRange) -> Array:
+def eggs_if_adult(x: Array, p: Values, trusted: SizeRange) -> Array:
     """Return a colony's eggs, were there no `mature_diameter`."""
     polyps = np.exp(x) * p["polyp_density"] * p["fertile_fraction"]
-    at = held(x, trusted)
-    return polyps * mature_share(at, p) * eggs_per_mature_polyp(at, p)
+    within = held(x, trusted)
+    return polyps * mature_share(within, p) * eggs_per_mature_polyp(within, p)
 
 
 def heat_egg_factor(dhw: Array, no_eggs_dhw: float, power: float) -> Array:
@@ -80,14 +77,8 @@ class FecundityModel(Model):
         ),
     )
     supplies = tuple(declared)
-    reported = (
-        "maturity_intercept",
-        "maturity_slope",
-        "maturity_concentration",
-        "eggs_intercept",
-        "eggs_slope",
-        "eggs_cv",
-    )
+    reported = (*supplies[:2], "maturity_concentration", *supplies[2:], "eggs_cv")
+    lines_in_size = ("maturity", "eggs")
 
     def __init__(self, fecundity: pd.DataFrame, **shared: Any) -> None:
         super().__init__(**shared)
@@ -130,14 +121,6 @@ class FecundityModel(Model):
     def rows_of(cls, rows: pd.DataFrame, response: str) -> np.ndarray:
         return np.flatnonzero((rows.mature > 0) | (response == "mature"))
 
-    @classmethod
-    def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
-        return {
-            f"{rate}_intercept": free[f"{rate}_at_mean_size"]
-            - free[f"{rate}_slope"] * data["x_mean"]
-            for rate in ("maturity", "eggs")
-        }
-
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         share = mature_share(data["x"], p, xp)
         eggs = eggs_per_mature_polyp(data["x"], p, xp)[..., data["breeding"]]
@@ -158,19 +141,14 @@ class FecundityModel(Model):
         breeding = rows[rows.mature > 0]
         shares = curves.by_size(rows, rows.mature / rows.polyps)
         eggs = curves.by_size(breeding, breeding.eggs / breeding.mature)
+
+        def panel(title: str, label: str, draws: np.ndarray, points: pd.DataFrame) -> Panel:
+            fitted = curves.curve(curves.cm2(x), draws, interval)
+            return Panel(title, curves.AREA_LABEL, label, fitted, points, curves.binned(points))
+
         return [
-            Panel(
-                title,
-                curves.AREA_LABEL,
-                label,
-                curves.curve(curves.cm2(x), rate(x, p), interval),
-                points,
-                curves.binned(points),
-            )
-            for title, label, rate, points in (
-                ("Maturity", "Share of polyps with eggs", mature_share, shares),
-                ("Eggs", "Eggs per mature polyp", eggs_per_mature_polyp, eggs),
-            )
+            panel("Maturity", "Share of polyps with eggs", mature_share(x, p), shares),
+            panel("Eggs", "Eggs per mature polyp", eggs_per_mature_polyp(x, p), eggs),
         ]
 
 
@@ -213,7 +191,7 @@ class PolypDensityModel(Model):
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        rows, per_cm2 = fit.data, _M2_PER_CM2
-        fitted = curves.curve(["samples"], curves.columns(fit)["polyp_density"] * per_cm2, interval)
-        points = pd.DataFrame({"x": "samples", "y": rows.polyps / rows.area_m2 * per_cm2})
+        rows, density = fit.data, curves.columns(fit)["polyp_density"]
+        fitted = curves.curve(["samples"], density * _M2_PER_CM2, interval)
+        points = pd.DataFrame({"x": "samples", "y": rows.polyps / rows.area_m2 * _M2_PER_CM2})
         return [Panel("Polyp density", "", "Polyps per cm²", fitted, points)]

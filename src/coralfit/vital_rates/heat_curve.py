@@ -1,17 +1,18 @@
 """Survival against heat stress, as the survival and heat mortality models fit it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from coralfit.core.fit import Fit
-from coralfit.core.namespace import Array
+from coralfit.core.namespace import Values
 from coralfit.core.notes import Note, count
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
-from coralfit.inference.model import Model
+from coralfit.inference.model import Model, Settings
 from coralfit.inference.priors import Prior, Ridge
 from coralfit.vital_rates.tolerance import log_heat_survival, tolerance_moments
 
@@ -22,36 +23,46 @@ PRIORS = {
     ),
     "heat_slope": Prior("LogNormal", (math.log(0.2), 1), "fall in ln survival with one DHW"),
 }
-KEYS = {"root": "parameters.tolerance_root"}
 SUPPLIES = ("tolerance_mean", "tolerance_variance", "tolerance_root")
-REPORTED = (*PRIORS, *SUPPLIES[:2])
 MILD_DHW = 3.5
 """About the 4 °C-weeks from which Coral Reef Watch expects bleaching."""
 _SIZE_MATTERS = 0.05
 _ENDS = 0.15
 
 
-def moments(p: Mapping[str, Array], root: float) -> dict[str, Array]:
-    found = tolerance_moments(p["heat_intercept"], p["heat_slope"], root)
-    return dict(zip(SUPPLIES, found, strict=False))
+class HeatCurveModel(Model):
+    """A model that can fit the curve. It does once `use_heat` is called."""
 
+    other_keys: ClassVar = {"root": "parameters.tolerance_root"}
 
-def add_to(model: Model, root: float) -> None:
-    """Give a model its rows' DHW, and warn if they say little of the curve."""
-    dhw = model.rows.dhw
-    model.data["dhw"] = dhw.to_numpy(float)
-    model.constants["tolerance_root"] = root
-    if "survived" in model.data:
-        # One bleaching fixes its own loss, heat_slope·DHW − heat_intercept, and neither of those.
-        fates, hot = model.data["survived"], model.data["dhw"] > dhw.mean()
-        mild, harsh = ((fates[rows].sum() + 0.5) / (rows.sum() + 1) for rows in (~hot, hot))
-        model.ridge = Ridge("heat_slope", "heat_intercept", max(math.log(mild / harsh), 0.1))
-    if dhw.nunique() == 1:
-        text = "all rows have the same DHW, so the priors set how survival changes with heat"
-        model.note(text, warning=True)
-    elif dhw.max() < MILD_DHW:
-        text = f"no DHW is above {dhw.max():g}, so tolerance of real heat is extrapolated"
-        model.note(text, warning=True)
+    def use_heat(self, root: float) -> None:
+        """Take the rows' DHW, and warn if they say little of the curve."""
+        dhw = self.rows.dhw
+        self.data["dhw"] = dhw.to_numpy(float)
+        self.settings["root"] = self.constants["tolerance_root"] = root
+        self.reported += (*PRIORS, *SUPPLIES[:2])
+        if "survived" in self.data:
+            # One bleaching fixes its own loss, heat_slope·DHW − heat_intercept, but neither term.
+            fates, hot = self.data["survived"], self.data["dhw"] > dhw.mean()
+            mild, harsh = ((fates[rows].sum() + 0.5) / (rows.sum() + 1) for rows in (~hot, hot))
+            self.ridge = Ridge("heat_slope", "heat_intercept", max(math.log(mild / harsh), 0.1))
+        if dhw.nunique() == 1:
+            text = "all rows have the same DHW, so the priors set how survival changes with heat"
+            self.note(text, warning=True)
+        elif dhw.max() < MILD_DHW:
+            text = f"no DHW is above {dhw.max():g}, so tolerance of real heat is extrapolated"
+            self.note(text, warning=True)
+
+    @classmethod
+    def summarise(cls, p: Values, settings: Settings) -> Values:
+        if "root" not in settings:
+            return {}
+        mean, variance = tolerance_moments(p["heat_intercept"], p["heat_slope"], settings["root"])
+        return {"tolerance_mean": mean, "tolerance_variance": variance}
+
+    def findings(self, p: Values, predicted: Values) -> Iterator[Note]:
+        if "dhw" in self.data and "x" in self.data:
+            yield check_size(self, predicted["survived"])
 
 
 def check_size(model: Model, replicated: np.ndarray) -> Note:
@@ -93,10 +104,10 @@ def _by_size(x: np.ndarray, survived: np.ndarray, replicated: np.ndarray) -> str
     small, large = x <= np.quantile(x, _ENDS), x > np.quantile(x, 1 - _ENDS)
     classes = {"smallest": small, "middling": ~small & ~large, "largest": large}
     return "; ".join(
-        f"{survived[own].sum()} of the {own.sum()} {name} colonies lived, where the fit expects "
-        f"{replicated[:, own].mean(axis=0).sum():.0f}"
-        for name, own in classes.items()
-        if own.any()
+        f"{survived[rows].sum()} of the {rows.sum()} {name} colonies lived, where the fit expects "
+        f"{replicated[:, rows].mean(axis=0).sum():.0f}"
+        for name, rows in classes.items()
+        if rows.any()
     )
 
 

@@ -5,21 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import LOG
-from coralfit.core.namespace import Namespace
-from coralfit.core.notes import Note, count
+from coralfit.core.namespace import Namespace, Values
+from coralfit.core.notes import count
 from coralfit.core.panel import Panel
 from coralfit.core.size import AREA
 from coralfit.inference import curves
-from coralfit.inference.declarations import TableKind
-from coralfit.inference.definition import Settings, Values
-from coralfit.inference.effects import Rate, Target
+from coralfit.inference.declarations import Rate, TableKind, Target
 from coralfit.inference.likelihoods import Bernoulli, CensoredNormal, Likelihood, Normal
-from coralfit.inference.model import Model
+from coralfit.inference.model import Settings
 from coralfit.inference.priors import Prior
 from coralfit.io.options import BleachingOptions
 from coralfit.surveys.bleaching import read_bleaching
@@ -37,21 +34,19 @@ def _ratios(rows: pd.DataFrame) -> np.ndarray:
     return np.maximum(ratios, 0.99 * ratios[ratios > 0].min(initial=_MOST_UNSEEN))
 
 
-class HeatMortalityModel(Model):
+class HeatMortalityModel(heat_curve.HeatCurveModel):
     name = "heat_mortality"
     table = TableKind("bleaching", BleachingOptions, read_bleaching, ("survived",))
-    other_keys = heat_curve.KEYS
     supplies = heat_curve.SUPPLIES
 
     def __init__(self, bleaching: pd.DataFrame, root: float = 2.0, **shared: Any) -> None:
         super().__init__(**shared)
-        self.reported = heat_curve.REPORTED
         by_cover = "cover_change_fraction" in bleaching
-        self.settings = {"form": "cover" if by_cover else "fates", "root": root}
-        own_priors = self._use_cover(bleaching) if by_cover else self._use_fates(bleaching)
-        self.reported += tuple(own_priors)
-        heat_curve.add_to(self, root)
-        self.set_priors(heat_curve.PRIORS | own_priors)
+        self.settings = {"form": "cover" if by_cover else "fates"}
+        other_priors = self._use_cover(bleaching) if by_cover else self._use_fates(bleaching)
+        self.use_heat(root)
+        self.reported += tuple(other_priors)
+        self.set_priors(heat_curve.PRIORS | other_priors)
 
     def _use_cover(self, table: pd.DataFrame) -> dict[str, Prior]:
         lost = table.cover_change_fraction <= -1
@@ -97,10 +92,6 @@ class HeatMortalityModel(Model):
         response = "log_change" if settings["form"] == "cover" else "survived"
         return (Rate("heat", Target("heat_slope", LOG, "ln heat_slope", 0.5), response=response),)
 
-    @classmethod
-    def summarise(cls, p: Values, settings: Settings) -> Values:
-        return heat_curve.moments(p, settings["root"])
-
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         curve = (data["dhw"], p["heat_intercept"], p["heat_slope"])
         if "log_limit" in data:
@@ -112,13 +103,6 @@ class HeatMortalityModel(Model):
         background = [p["background_logit"], p.get("background_slope", 0.0)]
         log_p = log_survival(size, background, xp=xp) + log_heat_survival(*curve)
         return {"survived": Bernoulli(log_p)}
-
-    def after_sampling(
-        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
-    ) -> dict[str, xr.DataArray]:
-        if "x" in self.data:
-            notes.append(heat_curve.check_size(self, predicted["survived"]))
-        return {}
 
     @classmethod
     def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:

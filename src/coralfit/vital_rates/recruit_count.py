@@ -13,18 +13,17 @@ from coralfit.core.bounds import NON_NEGATIVE
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import LOG
-from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import Note, count, listed
 from coralfit.core.panel import Panel
 from coralfit.core.seeds import generator
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind, of_process
-from coralfit.inference.definition import Settings, Values
-from coralfit.inference.effects import Changes, Effect, Rate, Target
+from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
+from coralfit.inference.effects import Changes, Effect
 from coralfit.inference.formula import group_labels, variables_of
 from coralfit.inference.groups import DrawsOf, Group, group_changes, role_of
 from coralfit.inference.likelihoods import Likelihood, NegativeBinomial
-from coralfit.inference.model import Model
+from coralfit.inference.model import Model, Settings
 from coralfit.inference.options import FitOptions
 from coralfit.inference.priors import Prior
 from coralfit.io.options import SurveyOptions
@@ -183,7 +182,7 @@ class RecruitCountModel(Model):
         return changes, year_sds
 
     def after_sampling(
-        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
+        self, p: Values, rng: np.random.Generator, notes: list[Note]
     ) -> dict[str, xr.DataArray]:
         p = self.parameters(p, self.data, NUMPY, by_row=False)
         if "local_share" in p and (most := np.quantile(p["local_share"], 0.95)) < 0.5:
@@ -288,12 +287,12 @@ def _searches(recruits: pd.DataFrame, variables: list[str]) -> pd.DataFrame:
     constant = dict.fromkeys(["years", "plot_area_m2", *others], "first")
     searches = rows.groupby(_SEARCH, dropna=False, sort=False).agg(constant).reset_index()
     by_species = rows.groupby([*_SEARCH, "species"], dropna=False, sort=False)
-    found = by_species.agg({"recruits": "sum", "parent_area_m2": "max"}).reset_index()
-    totals = found.groupby(_SEARCH, dropna=False, sort=False)[["recruits", "parent_area_m2"]]
+    counts = by_species.agg({"recruits": "sum", "parent_area_m2": "max"}).reset_index()
+    totals = counts.groupby(_SEARCH, dropna=False, sort=False)[["recruits", "parent_area_m2"]]
     totals = totals.sum(min_count=1).reset_index()
     if "species" not in variables:
         return searches.merge(totals, on=_SEARCH).assign(species="")
     species = pd.DataFrame({"species": [name for name in rows.species.unique() if name] or [""]})
     searches["none"] = totals.parent_area_m2 * 0
-    every = searches.merge(species, "cross").merge(found, "left", [*_SEARCH, "species"])
+    every = searches.merge(species, "cross").merge(counts, "left", [*_SEARCH, "species"])
     return every.fillna({"recruits": 0, "parent_area_m2": every.none}).drop(columns="none")

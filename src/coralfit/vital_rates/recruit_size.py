@@ -10,15 +10,13 @@ from coralfit.core.bounds import POSITIVE
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import LOG
-from coralfit.core.namespace import Namespace
+from coralfit.core.namespace import Namespace, Values
 from coralfit.core.notes import count
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind, of_process
-from coralfit.inference.definition import Settings, Values
-from coralfit.inference.effects import Rate, Target
+from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import Likelihood, PositiveSample, positive_mean
-from coralfit.inference.model import Model
+from coralfit.inference.model import Model, Settings
 from coralfit.inference.priors import Prior
 from coralfit.io.options import SurveyOptions
 from coralfit.surveys.recruit_size import read_recruit_size

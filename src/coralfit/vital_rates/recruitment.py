@@ -1,24 +1,21 @@
 """Settler survival against settler density."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from coralfit.core.bounds import FRACTION, NON_NEGATIVE
 from coralfit.core.fit import Fit
 from coralfit.core.links import LOGIT
-from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import Note
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind, of_process
-from coralfit.inference.definition import Settings, Values
-from coralfit.inference.effects import Rate, Target
+from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import BetaBinomial, Binomial, Likelihood
-from coralfit.inference.model import Model
+from coralfit.inference.model import Model, Settings
 from coralfit.inference.options import FitOptions, OneOrMore
 from coralfit.inference.priors import Prior
 from coralfit.io.options import AreaOptions
@@ -41,7 +38,7 @@ def settler_survival(form: int, density: Array, survival: Array, crowding: Array
     return survival + 0 * density
 
 
-def as_settlers(p: Mapping[str, Array]) -> dict[str, Array]:
+def as_settlers(p: Values) -> dict[str, Array]:
     """Return the parameters with counted recruits in the terms of eggs and settlers.
 
     A colony's area stands for its eggs, and every settler is a recruit if it finds free space.
@@ -159,9 +156,7 @@ class RecruitmentModel(Model):
             return {"survivors": BetaBinomial(data["settlers"], survival, p["tile_concentration"])}
         return {"survivors": Binomial(data["settlers"], survival)}
 
-    def after_sampling(
-        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
-    ) -> dict[str, xr.DataArray]:
+    def findings(self, p: Values, predicted: Values) -> Iterator[Note]:
         settlers, p = self.data["settlers"], self.parameters(p, self.data, NUMPY)
         expected = settlers * _survival(self.form, self.data["density"], p, NUMPY)
 
@@ -175,8 +170,7 @@ class RecruitmentModel(Model):
                 "tiles differ more than a binomial allows, so the intervals are too narrow. Remove "
                 "recruitment.overdispersion = false."
             )
-            notes.append(Note("recruitment fit", text, warning=True))
-        return {}
+            yield Note("recruitment fit", text, warning=True)
 
     @classmethod
     def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
@@ -185,14 +179,9 @@ class RecruitmentModel(Model):
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
         rows, form = fit.data, fit.details["settings"]["density_dependence"]
-        points = pd.DataFrame(
-            {"x": rows.settlers / rows.area_m2, "y": rows.survivors / rows.settlers}
-        )
-        density = np.geomspace(0.95 * points.x.min(), 1.05 * points.x.max(), 60)
-        fitted = curves.curve(
-            density, _survival(form, density, curves.columns(fit), NUMPY), interval
-        )
-        means = curves.binned(points, rows.settlers, bins=6)
-        return [
-            Panel("Settler survival", "Settlers per m²", "Share surviving", fitted, points, means)
-        ]
+        seen, p = rows.settlers / rows.area_m2, curves.columns(fit)
+        points = pd.DataFrame({"x": seen, "y": rows.survivors / rows.settlers})
+        density = np.geomspace(0.95 * seen.min(), 1.05 * seen.max(), 60)
+        fitted = curves.curve(density, _survival(form, density, p, NUMPY), interval)
+        labels = ("Settler survival", "Settlers per m²", "Share surviving")
+        return [Panel(*labels, fitted, points, curves.binned(points, rows.settlers, bins=6))]

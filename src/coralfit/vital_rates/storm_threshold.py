@@ -11,14 +11,12 @@ from coralfit.core.bounds import POSITIVE
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import LOG
-from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind, of_process
-from coralfit.inference.definition import Settings, Values
-from coralfit.inference.effects import Rate, Target
+from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import Custom, Likelihood
-from coralfit.inference.model import Model
+from coralfit.inference.model import Model, Settings
 from coralfit.inference.priors import Prior
 from coralfit.io.options import ThresholdOptions
 from coralfit.surveys.storms import read_storm_thresholds

@@ -7,23 +7,20 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from pydantic import Field
 
 from coralfit.core.bounds import REAL
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import IDENTITY
-from coralfit.core.namespace import NUMPY, Array, Namespace
-from coralfit.core.notes import Note, count, spans
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
+from coralfit.core.notes import count, spans
 from coralfit.core.panel import Panel
 from coralfit.core.size import MEASURES, SizeRange, measure_of
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, TableKind, of_process
-from coralfit.inference.definition import Settings, Values
-from coralfit.inference.effects import Rate, Target
+from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import Bernoulli, Likelihood
-from coralfit.inference.model import Model
+from coralfit.inference.model import Settings
 from coralfit.inference.options import FitOptions, OneOrMore
 from coralfit.inference.priors import Prior
 from coralfit.io.options import SurveyOptions
@@ -44,7 +41,7 @@ def log_survival(
     return -years * xp.softplus(-logit)
 
 
-def yearly_survival(x: Array, p: Mapping[str, Array], trusted: SizeRange) -> Array:
+def yearly_survival(x: Array, p: Values, trusted: SizeRange) -> Array:
     """Return s(x), held at its end values outside the trusted sizes.
 
     Below the smallest size seen, a fitted curve may go on falling but may not rise.
@@ -76,11 +73,10 @@ class SurvivalOptions(FitOptions):
         return ["dhw"] * (self.heat is True) + super().columns_needed()
 
 
-class SurvivalModel(Model):
+class SurvivalModel(heat_curve.HeatCurveModel):
     name = "survival"
     table = COLONIES
     keys = SurvivalOptions
-    other_keys = heat_curve.KEYS
     declared = of_process(
         "survival",
         survival_b0=Parameter(
@@ -147,13 +143,12 @@ class SurvivalModel(Model):
     def _add_heat(self, root: float) -> None:
         if not pd.api.types.is_numeric_dtype(self.rows.dhw) or (self.rows.dhw < 0).any():
             raise InputError("colonies: the column dhw must hold numbers of 0 or more. Correct it.")
-        heat_curve.add_to(self, root)
+        self.settings["heat"] = True
+        self.use_heat(root)
         self.description += (
             " It also survives its interval's heat, with probability "
             "min(1, exp(heat_intercept − heat_slope·DHW))."
         )
-        self.settings |= {"heat": True, "root": root}
-        self.reported += heat_curve.REPORTED
         self.also_supplies = heat_curve.SUPPLIES
 
     def _check_fates(self) -> None:
@@ -190,23 +185,12 @@ class SurvivalModel(Model):
             for power, name in enumerate(COEFFICIENTS[:terms])
         }
 
-    @classmethod
-    def summarise(cls, p: Values, settings: Settings) -> Values:
-        return heat_curve.moments(p, settings["root"]) if settings.get("heat") else {}
-
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         coefficients = [p[name] for name in COEFFICIENTS[: self.settings["degree"] + 1]]
         log_p = log_survival(data["x"], coefficients, data["years"], xp)
         if "dhw" in data:
             log_p = log_p + log_heat_survival(data["dhw"], p["heat_intercept"], p["heat_slope"])
         return {"survived": Bernoulli(log_p)}
-
-    def after_sampling(
-        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
-    ) -> dict[str, xr.DataArray]:
-        if "dhw" in self.data:
-            notes.append(heat_curve.check_size(self, predicted["survived"]))
-        return {}
 
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:

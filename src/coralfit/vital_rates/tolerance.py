@@ -63,12 +63,7 @@ def tolerance_moments(intercept: Array, slope: Array, root: float) -> tuple[Arra
     return mean, (tolerance - mean[..., None]) ** 2 @ _WEIGHTS
 
 
-def derived_moments(root: float) -> tuple[float, float]:
-    """Return the moments of the published curve."""
-    mean, variance = tolerance_moments(_INTERCEPT, _SLOPE, root)
-    return float(mean), float(variance)
-
-
 def published_moments(root: float) -> tuple[float, float]:
-    """Return the printed moments where there are any, and else the derived ones."""
-    return _PRINTED.get(root) or derived_moments(root)
+    """Return the printed moments where there are any, and else those of the published curve."""
+    mean, variance = _PRINTED.get(root) or tolerance_moments(_INTERCEPT, _SLOPE, root)
+    return float(mean), float(variance)

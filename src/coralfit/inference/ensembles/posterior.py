@@ -30,50 +30,45 @@ def calibrate(
     free = list(spaces[0].quantiles)
     starts = generator(job.seed, f"{job.purpose} starts").normal(0, 1, (64, len(free))).clip(-3, 3)
     starts[0] = 0
-    found, draws = [], []
-    for at, space in enumerate(spaces):
-        density = ensembles.with_prior(lambda x, own=space: log_likelihood(own.values(x)))  # type: ignore[misc]
-        own_job = replace(
+    sampled, draws = [], []
+    for number, space in enumerate(spaces):
+        density = ensembles.with_prior(lambda x, given=space: log_likelihood(given.values(x)))  # type: ignore[misc]
+        part = replace(
             job,
-            purpose=f"{job.purpose} {at}",
-            checkpoint=job.checkpoint and job.checkpoint.with_suffix(f".{at}.npz"),
+            purpose=f"{job.purpose} {number}",
+            checkpoint=job.checkpoint and job.checkpoint.with_suffix(f".{number}.npz"),
             progress=lambda share: job.progress(share / len(spaces)),
         )
         with threadpool_limits(1, "blas"):
             starts[1] = peak = ensembles.find_peak(density, starts)  # the next starts warm
             if not np.isfinite(density(peak[None])[0]):
                 raise InputError(if_impossible)
-            found.append(ensembles.sample(density, peak, own_job))
-        points = found[-1].points.reshape(-1, len(free))
-        chosen = generator(job.seed, f"{own_job.purpose} draws").permutation(len(points))
+            sampled.append(ensembles.sample(density, peak, part))
+        points = sampled[-1].points.reshape(-1, len(free))
+        chosen = generator(job.seed, f"{part.purpose} draws").permutation(len(points))
         draws.append(space.values(points[np.resize(chosen, count)]))
-    which = np.arange(count) % len(spaces)
-    pooled = {
-        name: np.array([one[name] for one in draws])[which, np.arange(count)] for name in draws[0]
-    }
+    in_turn = np.arange(count) % len(spaces), np.arange(count)
+    pooled = {name: np.array([values[name] for values in draws])[in_turn] for name in draws[0]}
     diagnostics = (
-        np.max([one.r_hat for one in found], axis=0),
-        np.max([one.tau for one in found], axis=0),
-        np.min([one.points[..., 0].size / one.tau for one in found], axis=0),
-        np.mean(
-            [_narrowing(one.points, space) for one, space in zip(found, spaces, strict=True)],
-            axis=0,
-        ),
+        np.max([chains.r_hat for chains in sampled], axis=0),
+        np.max([chains.tau for chains in sampled], axis=0),
+        np.min([chains.points[..., 0].size / chains.tau for chains in sampled], axis=0),
+        np.mean(list(map(_narrowing, sampled, spaces)), axis=0),
     )
     return xr.Dataset(
         {name: ("draw", values) for name, values in pooled.items()}
         | {name: ("free", values) for name, values in zip(DIAGNOSTICS, diagnostics, strict=True)},
         {"draw": np.arange(count), "free": free},
         {
-            "converged": int(all(one.converged for one in found)),
-            "steps": [one.points.shape[1] for one in found],
+            "converged": int(all(chains.converged for chains in sampled)),
+            "steps": [chains.points.shape[1] for chains in sampled],
         },
     )
 
 
-def _narrowing(points: np.ndarray, space: Space) -> np.ndarray:
+def _narrowing(chains: ensembles.Chains, space: Space) -> np.ndarray:
     """Return the share of each prior's SD that the surveys removed, in normal scores."""
-    scores = points.reshape(-1, points.shape[-1]) @ space.root.T
+    scores = chains.points.reshape(-1, len(space.root)) @ space.root.T
     return np.asarray(1 - scores.std(axis=0) / np.linalg.norm(space.root, axis=1))
 
 
@@ -91,17 +86,17 @@ def beside_priors(
     """Return each free parameter's posterior beside its prior. `data` is what to call them."""
     rows, half = [], ndtri((1 + interval) / 2)
     for name, table in priors.items():
-        draws, own = calibration[name].values, calibration.sel(free=name)
+        draws, fit = calibration[name].values, calibration.sel(free=name)
         prior = np.interp([0, -half, half], SCORES, table)
         moved = abs(np.interp(np.median(draws), table, SCORES))
-        verdict = f"the {data} decide" if own.narrowing > 0.5 else f"prior and {data} both matter"
+        verdict = f"the {data} decide" if fit.narrowing > 0.5 else f"prior and {data} both matter"
         rows.append(
             {"parameter": name}
             | band_of_one(draws, interval)
             | {"sd": draws.std()}
             | dict(zip(("prior_median", "prior_lower", "prior_upper"), prior, strict=True))
-            | {key: float(own[key]) for key in DIAGNOSTICS}
-            | {"verdict": "the prior decides" if own.narrowing < 0.15 and moved < 0.5 else verdict}
+            | {key: float(fit[key]) for key in DIAGNOSTICS}
+            | {"verdict": "the prior decides" if fit.narrowing < 0.15 and moved < 0.5 else verdict}
             | {"prior": words[name]}
         )
     return pd.DataFrame(rows)

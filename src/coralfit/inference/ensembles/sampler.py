@@ -51,9 +51,9 @@ class Chains:
 
 def with_prior(log_likelihood: Density) -> Density:
     def density(points: np.ndarray) -> np.ndarray:
-        found = log_likelihood(points) - (points**2).sum(axis=1) / 2
-        usable = np.isfinite(found) & (np.abs(points).max(axis=1) < _FURTHEST)
-        return np.where(usable, found, -np.inf)
+        values = log_likelihood(points) - (points**2).sum(axis=1) / 2
+        usable = np.isfinite(values) & (np.abs(points).max(axis=1) < _FURTHEST)
+        return np.where(usable, values, -np.inf)
 
     return density
 
@@ -110,7 +110,7 @@ def _autocorrelation_times(points: np.ndarray) -> np.ndarray:
     from emcee.autocorr import integrated_time
 
     with np.errstate(invalid="ignore"):  # a walker that never moved has no autocorrelation
-        each = [integrated_time(one, tol=0) for one in points]
+        each = [integrated_time(ensemble, tol=0) for ensemble in points]
     return np.nan_to_num(np.max(each, axis=0), nan=points.shape[1])
 
 

@@ -47,16 +47,22 @@ class Space:
         names = list(quantiles)
         centre, covariance = np.zeros(len(names)), np.eye(len(names))
         for fit in fits:
-            own = [name for name in names if name in fit]
+            freed = [name for name in names if name in fit]
             others = [name for name in fit if name not in names and np.ptp(fit[name]) > 0]
-            if not own or len(own + others) < 2:
+            if not freed or len(freed + others) < 2:
                 continue
-            ranks = stats.rankdata([fit[name] for name in own + others], axis=1)
+            ranks = stats.rankdata([fit[name] for name in freed + others], axis=1)
             scores = special.ndtri(ranks / (ranks.shape[1] + 1))
-            joint, n, at = np.corrcoef(scores), len(own), [names.index(name) for name in own]
+            joint, n, places = (
+                np.corrcoef(scores),
+                len(freed),
+                [names.index(name) for name in freed],
+            )
             slopes = joint[:n, n:] @ np.linalg.pinv(joint[n:, n:])
-            centre[at] = slopes @ scores[n:, draw]
-            covariance[np.ix_(at, at)] = joint[:n, :n] - slopes @ joint[n:, :n] + 1e-6 * np.eye(n)
+            centre[places] = slopes @ scores[n:, draw]
+            covariance[np.ix_(places, places)] = (
+                joint[:n, :n] - slopes @ joint[n:, :n] + 1e-6 * np.eye(n)
+            )
         return cls(quantiles, held, centre, np.linalg.cholesky(covariance))
 
     def values(self, points: np.ndarray) -> dict[str, np.ndarray]:

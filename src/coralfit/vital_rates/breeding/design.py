@@ -9,6 +9,7 @@ import pandas as pd
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, count, listed
 from coralfit.inference.effects import Effects
+from coralfit.inference.formula import is_blank
 from coralfit.vital_rates.breeding.pedigree import Relatives, parents_of
 
 SOURCE = "experiment model"
@@ -21,8 +22,8 @@ _FEW_GENOTYPES, _FEWEST_FOR_AN_SD = 10, 5
 def as_pedigree(table: pd.DataFrame, relationship: str | None, notes: list[Note]) -> pd.DataFrame:
     """Return the table with every row's parents, and with stand-ins for those of its families."""
     parents = parents_of(table)
-    for at, role in enumerate(("sire", "dam")):
-        known = table.individual.map({name: pair[at] for name, pair in parents.items()})
+    for side, role in enumerate(("sire", "dam")):
+        known = table.individual.map({name: pair[side] for name, pair in parents.items()})
         table = table.assign(**{role: known.astype("str").fillna(table[role])})
     blank, in_family = table[["sire", "dam"]] == "", table.family != ""
     if (in_family & blank.any(axis=1)).any():
@@ -43,9 +44,8 @@ def as_pedigree(table: pd.DataFrame, relationship: str | None, notes: list[Note]
         notes.append(Note(SOURCE, text, warning=True))
     counted = (table.trials > 1) & (table[["sire", "dam"]] != "").any(axis=1)
     if counted.any():
-        notes.append(
-            Note(SOURCE, "each count is taken to be of different offspring of its parents")
-        )
+        text = "each count is taken to be of different offspring of its parents"
+        notes.append(Note(SOURCE, text))
     return table.assign(individual=table.individual.mask(counted, ""))
 
 
@@ -58,9 +58,8 @@ def with_every_label(rows: pd.DataFrame) -> pd.DataFrame:
     )
     known = (rows.sire != "") | (rows.dam != "")
     cross = (rows.sire + " × " + rows.dam).where(known, "family of " + individual)
-    return rows.assign(
-        individual=individual, sire=sire, dam=dam, family=rows.family.mask(rows.family == "", cross)
-    )
+    family = rows.family.mask(rows.family == "", cross)
+    return rows.assign(individual=individual, sire=sire, dam=dam, family=family)
 
 
 def describe(rows: pd.DataFrame, modelled: list[str], notes: list[Note]) -> str:
@@ -113,13 +112,12 @@ def is_separable(relatives: Relatives, effects: Effects, counted: bool) -> bool:
         return pd.DataFrame(probes).groupby(index).sum().to_numpy()
 
     probes = centred(np.random.default_rng(0).standard_normal((rows, 4)))
-    genetic = (relatives.loadings @ (relatives.loadings.T @ summed(relatives.index)))[
-        relatives.index
-    ]
-    others = [summed(at)[at] for name, at in effects.data.items() if name.endswith("_index")]
+    loadings, index = relatives.loadings, relatives.index
+    genetic = (loadings @ (loadings.T @ summed(index)))[index]
+    others = [summed(v)[v] for name, v in effects.data.items() if name.endswith("_index")]
     if not counted:  # the members of one count are relatives too, and its scatter is known
         genetic, others = genetic + relatives.mendelian[:, None] * probes, [*others, probes]
-    wanted, *rest = (centred(one).ravel() for one in (genetic, *others))
+    wanted, *rest = (centred(product).ravel() for product in (genetic, *others))
     span = np.column_stack([np.zeros_like(wanted), *rest])
     unexplained = wanted - span @ np.linalg.lstsq(span, wanted)[0]
     return bool(np.linalg.norm(unexplained) > 1e-7 * rows**0.5)
@@ -150,7 +148,7 @@ class Candidate:
 
 def check_conditions(measured: pd.DataFrame, modelled: list[str]) -> None:
     for name in measured.columns.intersection(CONDITIONS).difference(modelled):
-        blank = measured[name].isna() | (measured[name] == "")
+        blank = is_blank(measured[name])
         if blank.any() and not blank.all():
             raise InputError(
                 f"experiment: only some files give each row's {name}. Add it to the others, or set "

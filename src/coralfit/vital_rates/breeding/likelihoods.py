@@ -1,19 +1,17 @@
 """The distributions of a trait among relatives."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy
 from scipy import special
 
 from coralfit.core.namespace import NUMPY, Array, Namespace
-from coralfit.inference.likelihoods import observe_custom
+from coralfit.inference.likelihoods import Custom, log_normal_cdf
 
 
 @dataclass(frozen=True)
-class RelatedNormal:
+class RelatedNormal(Custom):
     """Normal rows with `variances` along some orthonormal `directions`, and `usual` along the rest.
 
     The pointwise term is a row's density given all other rows, as leave-one-out methods need.
@@ -24,23 +22,21 @@ class RelatedNormal:
     variances: Array
     directions: Array
     """Shape (row, direction)."""
+    signature = "(n),(),(r),(n,r)->(n)"
 
     def joint_log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
         residual = observed - self.mean
         alone = xp.log(2 * np.pi * self.usual) + residual**2 / self.usual
-        shared = (
-            xp.log(self.variances / self.usual) + self._extra * (residual @ self.directions) ** 2
-        )
+        along = residual @ self.directions
+        shared = xp.log(self.variances / self.usual) + self._extra * along**2
         return -(alone.sum(axis=-1) + shared.sum(axis=-1)) / 2
+
+    sampled_log_density = joint_log_density
 
     @property
     def _extra(self) -> Array:
         """Precision along each direction, beyond the usual."""
         return 1 / self.variances - 1 / self.usual
-
-    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
-        joint = partial(RelatedNormal.joint_log_density, xp=xp)
-        observe_custom(self, pm, name, observed, joint, "(n),(),(r),(n,r)->(n)")
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
         residual, across = observed - self.mean, self.directions.T
@@ -55,30 +51,17 @@ class RelatedNormal:
 
 
 @dataclass(frozen=True)
-class Threshold:
+class Threshold(Custom):
     """How many of `trials` pass a threshold that lies `margin` SDs under their mean liability."""
 
     margin: Array
     trials: Array
 
-    def _log_kernel(self, observed: Array, xp: Namespace) -> Array:
-        def log_chance(margin: Array) -> Array:
-            return xp.log(xp.erfc(-margin / 2**0.5) / 2 + 1e-300)
-
-        return observed * log_chance(self.margin) + (self.trials - observed) * log_chance(
-            -self.margin
-        )
-
-    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
-        def log_density(rows: Threshold, value: Array) -> Array:
-            ways = pm.distributions.dist_math.binomln(rows.trials, value)
-            return ways + rows._log_kernel(value, xp)
-
-        observe_custom(self, pm, name, observed, log_density)
-
-    def log_density(self, observed: np.ndarray) -> np.ndarray:
-        ways = -special.betaln(observed + 1, self.trials - observed + 1) - np.log(self.trials + 1)
-        return ways + self._log_kernel(observed, NUMPY)
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
+        others = self.trials - observed
+        ways = xp.gammaln(self.trials + 1) - xp.gammaln(observed + 1) - xp.gammaln(others + 1)
+        log_passing, log_failing = log_normal_cdf(self.margin, xp), log_normal_cdf(-self.margin, xp)
+        return ways + (observed * log_passing + others * log_failing)
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.binomial(self.trials.astype(int), special.ndtr(self.margin)).astype(float)

@@ -10,17 +10,15 @@ import pandas as pd
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.links import IDENTITY
-from coralfit.core.namespace import Namespace
+from coralfit.core.namespace import Namespace, Values
 from coralfit.core.notes import count
 from coralfit.core.panel import Panel
 from coralfit.core.section import Text
 from coralfit.inference import curves
-from coralfit.inference.declarations import TableKind
-from coralfit.inference.definition import Settings, Values
-from coralfit.inference.effects import Rate, Target
+from coralfit.inference.declarations import Rate, TableKind, Target
 from coralfit.inference.formula import Term, group_labels, parse, variables_of, with_terms
 from coralfit.inference.likelihoods import Likelihood
-from coralfit.inference.model import Model
+from coralfit.inference.model import Model, Settings
 from coralfit.inference.options import ModelKeys
 from coralfit.inference.priors import Prior
 from coralfit.io.options import TableOptions
@@ -99,11 +97,8 @@ class ExperimentModel(Model):
             priors_used["genetic_z"] = Prior("Normal", (0, 1), scale, length, latent=True)
         else:
             value, (usual, others, directions) = rows.value.to_numpy(float), relatives.spectrum()
-            self.data = {
-                "value": value,
-                "centre": np.array(value.mean()),
-                "spread": np.array(value.std()),
-            }
+            centre, spread = np.array(value.mean()), np.array(value.std())
+            self.data = {"value": value, "centre": centre, "spread": spread}
             self.data |= {"usual": np.array(usual), "eigenvalues": others, "directions": directions}
             scale = f"SD of genes and residual together, in {_unit(binary)}"
             priors_used["standardised_sd"] = Prior("LogNormal", (0, 1), scale)
@@ -126,12 +121,9 @@ class ExperimentModel(Model):
         """Add an effect for what repeats of an individual, or those counted together, share."""
         if (measured.trials > 1).any():
             groups = measured.individual if clones else measured.family
-            labels = (
-                group_labels(measured, t.parts)
-                for t in self._terms()
-                if set(t.parts) <= set(measured)
-            )
-            if not groups.is_unique and not any(own.is_unique for own in labels):
+            terms = [term for term in self._terms() if set(term.parts) <= set(measured)]
+            modelled = any(group_labels(measured, term.parts).is_unique for term in terms)
+            if not groups.is_unique and not modelled:
                 measured = measured.assign(count=measured.index.astype("str"))
                 self._add_term("(1|count)", "those counted together share a vial or a tank")
         elif not clones and not measured.individual.is_unique:

@@ -31,8 +31,8 @@ class Relatives:
         usual = float(pd.Series(self.mendelian).mode()[0])
         odd = np.flatnonzero(self.mendelian != usual)
         _check_size(len(self.index), self.loadings.shape[1] + len(odd))
-        own = np.arange(len(self.index))[:, None] == odd
-        basis, triangle = np.linalg.qr(np.hstack([self.loadings[self.index], own]))
+        odd_rows = np.arange(len(self.index))[:, None] == odd
+        basis, triangle = np.linalg.qr(np.hstack([self.loadings[self.index], odd_rows]))
         weights = np.append(np.ones(self.loadings.shape[1]), self.mendelian[odd] - usual)
         values, vectors = np.linalg.eigh((triangle * weights) @ triangle.T)
         kept = np.abs(values) > 1e-9
@@ -52,24 +52,26 @@ def parents_of(table: pd.DataFrame) -> dict[str, tuple[str, str]]:
 def relate(rows: pd.DataFrame, parents: Parents, cloned: pd.Series) -> Relatives:
     """`cloned` marks the rows whose individual is measured more than once."""
     breeders = {name for pair in parents.values() for name in pair} | {*rows.sire, *rows.dam}
-    own = cloned | rows.individual.isin(breeders - {""})
+    has_value = cloned | rows.individual.isin(breeders - {""})
     # An individual with a value of its own is the mean of itself and itself.
     pairs = pd.MultiIndex.from_arrays(
-        [rows.individual.where(own, rows[parent]) for parent in ("sire", "dam")]
+        [rows.individual.where(has_value, rows[parent]) for parent in ("sire", "dam")]
     )
     index, unique = pairs.factorize()
     order = _ancestors_first({name for pair in unique for name in pair}, parents)
     _check_size(len(unique), len(order))
-    place = {name: at for at, name in enumerate(order)} | {"": len(order)}
+    place = {name: i for i, name in enumerate(order)} | {"": len(order)}
     factor, diagonal = np.zeros((len(place), len(order))), np.zeros(len(place))
-    for at, name in enumerate(order):
+    for i, name in enumerate(order):
         both = [place[parent] for parent in parents.get(name, ("", ""))]
-        factor[at] = factor[both].mean(axis=0)
-        factor[at, at] = np.sqrt(max(0, 1 - diagonal[both].sum() / 4))
-        diagonal[at] = factor[at] @ factor[at]
+        factor[i] = factor[both].mean(axis=0)
+        factor[i, i] = np.sqrt(max(0, 1 - diagonal[both].sum() / 4))
+        diagonal[i] = factor[i] @ factor[i]
     sires, dams = np.array([[place[name] for name in pair] for pair in unique]).T
     mendelian = (1 - (diagonal[sires] + diagonal[dams]) / 4).round(12)
-    return Relatives((factor[sires] + factor[dams]) / 2, index, np.where(own, 0, mendelian[index]))
+    return Relatives(
+        (factor[sires] + factor[dams]) / 2, index, np.where(has_value, 0, mendelian[index])
+    )
 
 
 def _ancestors_first(names: set[str], parents: Parents) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from coralfit.core.bounds import NON_NEGATIVE
-from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.size import PIVOT_SIZE
 from coralfit.inference.declarations import Parameter, of_process
 
@@ -38,7 +38,7 @@ def at_pace(p: Mapping[str, float], factor: float) -> dict[str, float]:
     return {**p, name: p.get(name, 1.0) * factor}
 
 
-def radial_extension(x: Array, p: Mapping[str, Array], xp: Namespace = NUMPY) -> Array:
+def radial_extension(x: Array, p: Values, xp: Namespace = NUMPY) -> Array:
     return _by_size(p["radial_growth"], p.get("radial_slope"), x, xp)
 
 
@@ -52,7 +52,7 @@ def with_less_added(x: Array, later: Array, factor: float) -> Array:
     return np.where(later > x, x + np.log1p(factor * np.maximum(np.expm1(later - x), 0)), later)
 
 
-def mean_loss_logit(x: Array, p: Mapping[str, Array]) -> Array:
+def mean_loss_logit(x: Array, p: Values) -> Array:
     return p["loss_intercept"] + p["loss_slope"] * x
 
 
@@ -85,12 +85,12 @@ def reach(
     return max_size(x, extension * years, xp) - (years - years**0.5) * loss_moment(mean, sd, 1, xp)
 
 
-def step_sd(x: Array, p: Mapping[str, Array], xp: Namespace = NUMPY) -> Array:
+def step_sd(x: Array, p: Values, xp: Namespace = NUMPY) -> Array:
     return _by_size(p["growth_sd"], p.get("growth_sd_slope"), x, xp)
 
 
 def normal_moments(
-    x: Array, p: Mapping[str, Array], years: Array = None, xp: Namespace = NUMPY, at: Array = None
+    x: Array, p: Values, years: Array = None, xp: Namespace = NUMPY, at: Array = None
 ) -> tuple[Array, Array]:
     """Return the mean and SD of size after one yearly normal step, or after `years` of them.
 

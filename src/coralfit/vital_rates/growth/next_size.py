@@ -43,7 +43,7 @@ def log_density_and_slopes(rows: np.ndarray) -> np.ndarray:
     The columns are the shortfall (ln a_max less the measured size), the mean and SD of logit L, and
     the SD of measurement.
     """
-    found = np.empty((len(rows), 5))
+    out = np.empty((len(rows), 5))
     loss_z, noise_z, terms = np.empty(len(_NODES)), np.empty(len(_NODES)), np.empty(len(_NODES))
     for row in range(len(rows)):
         shortfall, mean, sd, noise = rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3]
@@ -65,7 +65,7 @@ def log_density_and_slopes(rows: np.ndarray) -> np.ndarray:
             by_mean += weight * loss_z[node]
             by_sd += weight * (loss_z[node] ** 2 - 1)
             by_noise += weight * (noise_z[node] ** 2 - 1)
-        found[row, 0] = top + np.log(total * width / (2 * math.pi * sd * noise))
-        found[row, 1], found[row, 2] = by_shortfall / (total * noise), by_mean / (total * sd)
-        found[row, 3], found[row, 4] = by_sd / (total * sd), by_noise / (total * noise)
-    return found
+        out[row, 0] = top + np.log(total * width / (2 * math.pi * sd * noise))
+        out[row, 1], out[row, 2] = by_shortfall / (total * noise), by_mean / (total * sd)
+        out[row, 3], out[row, 4] = by_sd / (total * sd), by_noise / (total * noise)
+    return out

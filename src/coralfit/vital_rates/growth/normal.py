@@ -7,11 +7,10 @@ import pandas as pd
 
 from coralfit.core.bounds import POSITIVE, REAL
 from coralfit.core.links import IDENTITY, LOG
-from coralfit.core.namespace import Array, Namespace
+from coralfit.core.namespace import Array, Namespace, Values
 from coralfit.core.size import MEASURES, measure_of
-from coralfit.inference.declarations import Parameter, of_process
-from coralfit.inference.definition import Settings, Values
-from coralfit.inference.effects import Rate, Target
+from coralfit.inference.declarations import Parameter, Rate, Target, of_process
+from coralfit.inference.definition import Settings
 from coralfit.inference.likelihoods import Normal
 from coralfit.inference.priors import Prior
 from coralfit.vital_rates.growth.formula import at_pivot, normal_moments, step_sd
@@ -61,9 +60,8 @@ class NormalGrowthModel(AnyGrowthModel):
 
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
-        derived = {
-            "growth_b0": free["change_at_mean_size"] + (1 - free["growth_b1"]) * data["x_mean"]
-        }
+        change, slope = free["change_at_mean_size"], free["growth_b1"]
+        derived = {"growth_b0": change + (1 - slope) * data["x_mean"]}
         if settings["spread"] == "by-size":
             at_mean = free["growth_sd_at_mean_size"]
             derived["growth_sd"] = at_pivot(at_mean, free["growth_sd_slope"], data["x_mean"], xp)
@@ -72,8 +70,6 @@ class NormalGrowthModel(AnyGrowthModel):
     def as_sampled(self, p: Values, data: Values) -> Values:
         return {"growth_sd_at_mean_size": step_sd(data["x_mean"], p)}
 
-    @classmethod
-    def next_size(
-        cls, x: Array, years: Array, p: Values, settings: Settings, xp: Namespace
-    ) -> Normal:
+    @staticmethod
+    def next_size(x: Array, years: Array, p: Values, settings: Settings, xp: Namespace) -> Normal:
         return Normal(*normal_moments(x, p, years, xp))

@@ -14,19 +14,18 @@ import scipy
 from coralfit.core.bounds import NON_NEGATIVE, POSITIVE, REAL
 from coralfit.core.errors import InputError
 from coralfit.core.links import IDENTITY, LOG
-from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.size import AREA, measure_of
-from coralfit.inference.declarations import Parameter, of_process
-from coralfit.inference.definition import Settings, Values
-from coralfit.inference.effects import Rate, Target
-from coralfit.inference.likelihoods import observe_custom
+from coralfit.inference.declarations import Parameter, Rate, Target, of_process
+from coralfit.inference.definition import Settings
+from coralfit.inference.likelihoods import Custom
 from coralfit.inference.priors import Prior
 from coralfit.vital_rates.growth import formula as growth
 from coralfit.vital_rates.growth.rows import AnyGrowthModel
 
 
 @dataclass(frozen=True)
-class NextSize:
+class NextSize(Custom):
     """A colony's measured size after `years`. The fields are as in `growth.next_size`."""
 
     largest: Array
@@ -41,22 +40,15 @@ class NextSize:
 
     def _columns(self, observed: Array) -> tuple[Array, ...]:
         stretch = self.years**0.5
-        return (
-            (self.largest - observed) / stretch,
-            self.loss_mean,
-            self.loss_sd,
-            self.noise / stretch,
-        )
+        shortfall = (self.largest - observed) / stretch
+        return shortfall, self.loss_mean, self.loss_sd, self.noise / stretch
 
-    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+    def sampled_log_density(self, observed: Array, xp: Namespace) -> Array:
         from coralfit.inference.extensions import CompiledDensity
         from coralfit.vital_rates.growth.next_size import log_density_and_slopes
 
-        def log_density(size: NextSize, value: Array) -> Array:
-            scaled = CompiledDensity(log_density_and_slopes).of(*size._columns(value))
-            return scaled - xp.log(size.years) / 2
-
-        observe_custom(self, pm, name, observed, log_density)
+        scaled = CompiledDensity(log_density_and_slopes).of(*self._columns(observed))
+        return scaled - xp.log(self.years) / 2
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
         columns = np.broadcast_arrays(*self._columns(observed))
@@ -68,9 +60,8 @@ class NextSize:
         else:  # a colony that lost nothing then has no density
             lost = np.where(columns[0] > 1e-12, columns[0], np.nan)
             logit = growth.loss_logit(np.exp(lost), np)
-            scaled = scipy.stats.norm.logpdf(logit, self.loss_mean, self.loss_sd) + NUMPY.softplus(
-                -logit
-            )
+            log_jacobian = NUMPY.softplus(-logit)
+            scaled = scipy.stats.norm.logpdf(logit, self.loss_mean, self.loss_sd) + log_jacobian
         return np.asarray(scaled - np.log(self.years) / 2)
 
     def draw(self, rng: np.random.Generator) -> Array:
@@ -105,6 +96,7 @@ class GrowthModel(AnyGrowthModel):
         growth_noise=Parameter(NON_NEGATIVE, "SD of real growth beside the loss", optional=True),
     )
     supplies = ("radial_growth", "loss_intercept", "loss_slope", "loss_sd")
+    lines_in_size = ("loss",)
 
     def __init__(
         self,
@@ -126,12 +118,10 @@ class GrowthModel(AnyGrowthModel):
         )
         if "years" in self.data:
             self.description += " The mean and variance of the loss grow with the interval."
-        priors = {"radial_growth": Prior("LogNormal", (math.log(0.02), 1.5), "m a year")}
+        extension = Prior("LogNormal", (math.log(0.02), 1.5), "m a year")
+        priors = {"radial_growth_at_mean_size" if by_size else "radial_growth": extension}
         if by_size:
-            priors = {
-                "radial_growth_at_mean_size": priors["radial_growth"],
-                "radial_slope": Prior("Normal", (0, 0.3), "change in its log with ln area"),
-            }
+            priors["radial_slope"] = Prior("Normal", (0, 0.3), "change in its log with ln area")
             self.also_supplies += ("radial_slope",)
         priors |= {
             "loss_at_mean_size": Prior("Normal", (-1, 2), "mean logit L at the mean size"),
@@ -158,23 +148,17 @@ class GrowthModel(AnyGrowthModel):
 
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
-        derived = {
-            "loss_intercept": free["loss_at_mean_size"] - free["loss_slope"] * data["x_mean"]
-        }
+        derived = dict(super().derive(free, data, settings, xp))
         if settings["radial"] == "by-size":
-            at_mean = free["radial_growth_at_mean_size"]
-            derived["radial_growth"] = growth.at_pivot(
-                at_mean, free["radial_slope"], data["x_mean"], xp
-            )
+            at_mean, slope = free["radial_growth_at_mean_size"], free["radial_slope"]
+            derived["radial_growth"] = growth.at_pivot(at_mean, slope, data["x_mean"], xp)
         return derived
 
     def as_sampled(self, p: Values, data: Values) -> Values:
         return {"radial_growth_at_mean_size": growth.radial_extension(data["x_mean"], p)}
 
-    @classmethod
-    def next_size(
-        cls, x: Array, years: Array, p: Values, settings: Settings, xp: Namespace
-    ) -> NextSize:
+    @staticmethod
+    def next_size(x: Array, years: Array, p: Values, settings: Settings, xp: Namespace) -> NextSize:
         mean, sd = growth.mean_loss_logit(x, p), p["loss_sd"]
         largest = growth.reach(x, growth.radial_extension(x, p, xp), mean, sd, years, xp)
         noise, years = p.get("growth_noise", 0.0), 1.0 if years is None else years

@@ -11,15 +11,14 @@ from pydantic import Field
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.intervals import band
-from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import count
 from coralfit.core.panel import Panel
 from coralfit.core.seeds import generator
 from coralfit.core.size import AREA, measure_of
 from coralfit.inference import curves
-from coralfit.inference.definition import Settings, Values
 from coralfit.inference.likelihoods import Likelihood
-from coralfit.inference.model import Model
+from coralfit.inference.model import Model, Settings
 from coralfit.inference.options import FitOptions, OneOrMore, each_of
 from coralfit.vital_rates.survival import COLONIES
 
@@ -121,9 +120,9 @@ class AnyGrowthModel(Model):
         if not np.allclose(self.rows.years, 1, rtol=1e-3):
             self.data["years"] = self.rows.years.to_numpy(float)
 
-    @classmethod
+    @staticmethod
     @abstractmethod
-    def next_size(cls, x: Array, years: Array, p: Values, settings: Settings, xp: Namespace) -> Any:
+    def next_size(x: Array, years: Array, p: Values, settings: Settings, xp: Namespace) -> Any:
         """Return the likelihood of the measured size after `years`, which is None for one."""
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
@@ -139,8 +138,8 @@ class AnyGrowthModel(Model):
         years, axis, p = float(rows.years.median()), curves.size_axis(rows), curves.columns(fit)
         # The same stream at every size keeps the band's edges smooth.
         single = [
-            cls.next_size(at, years, p, settings, NUMPY).draw(generator(0, "growth panel"))
-            for at in x
+            cls.next_size(size, years, p, settings, NUMPY).draw(generator(0, "growth panel"))
+            for size in x
         ]
         spread = band(axis.of(np.hstack(single)), interval)
         typical = axis.of(cls.next_size(x, years, p, settings, NUMPY).typical)

@@ -1,5 +1,6 @@
 """Growth with partial mortality in two steps, as Madin et al. (2020) fit it."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.core.errors import InputError
-from coralfit.core.namespace import Array, Namespace
+from coralfit.core.namespace import Values
 from coralfit.core.notes import Note, count
 from coralfit.core.size import PIVOT_SIZE
-from coralfit.inference.definition import Draws, Run, Settings, Values
+from coralfit.inference.definition import Draws, Run
 from coralfit.inference.options import SamplingOptions
+from coralfit.inference.predictive import end_to_end
 from coralfit.vital_rates.growth import formula as growth
-from coralfit.vital_rates.growth.partial_mortality import GrowthModel, NextSize, need_areas
+from coralfit.vital_rates.growth.partial_mortality import GrowthModel, need_areas
 from coralfit.vital_rates.growth.rows import AnyGrowthModel, is_about, radial_change
 
 QUANTILE = 0.95
@@ -29,6 +31,7 @@ class TwoStepModel(AnyGrowthModel):
     supplies = GrowthModel.supplies
     method = "Bayesian bootstrap"
     enough_rows = 0
+    next_size = staticmethod(GrowthModel.next_size)
 
     def __init__(self, colonies: pd.DataFrame, radial: str = "constant", **shared: Any) -> None:
         for key in ("formula", "priors", "prior_fit"):
@@ -70,24 +73,19 @@ class TwoStepModel(AnyGrowthModel):
             f"Two-step growth is a bootstrap, so it has no PyMC model. {_USE_ONE_LIKELIHOOD}"
         )
 
-    @classmethod
-    def next_size(
-        cls, x: Array, years: Array, p: Values, settings: Settings, xp: Namespace
-    ) -> NextSize:
-        return GrowthModel.next_size(x, years, p, settings, xp)
-
     def draw(self, options: SamplingOptions, run: Run) -> Draws:
         rng, total = np.random.default_rng(run.seed), options.chains * options.draws
         kept = run.weights(len(self.rows))
         per_block = max(1, _CELLS_PER_BLOCK // len(kept))
         with run.messenger.task("bootstrap the growth model"):
             blocks = [
-                self.estimate(rng.exponential(size=(min(per_block, total - at), len(kept))) * kept)
-                for at in range(0, total, per_block)
+                self.estimate(
+                    rng.exponential(size=(min(per_block, total - done), len(kept))) * kept
+                )
+                for done in range(0, total, per_block)
             ]
-        free = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
         never = np.zeros((options.chains, options.draws), bool)
-        return Draws(free, xr.Dataset({"diverging": (("chain", "draw"), never)}))
+        return Draws(end_to_end(blocks), xr.Dataset({"diverging": (("chain", "draw"), never)}))
 
     def estimate(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         """Return both steps' estimates, as columns, for each row of `weights`."""
@@ -133,8 +131,8 @@ class TwoStepModel(AnyGrowthModel):
             above = flat - levels[-1][:, None]
             losses.append((weights * above * (QUANTILE - (above < 0))).sum(axis=1))
         best = np.argmin(losses, axis=0)
-        found = {"radial_growth": np.exp(np.array(levels)[best, np.arange(len(best))])[:, None]}
-        return found | ({"radial_slope": slopes[best][:, None]} if self.also_supplies else {})
+        estimates = {"radial_growth": np.exp(np.array(levels)[best, np.arange(len(best))])[:, None]}
+        return estimates | ({"radial_slope": slopes[best][:, None]} if self.also_supplies else {})
 
     def _yearly_loss(self, p: Values) -> dict[str, np.ndarray]:
         """Return the yearly line whose loss, over the interval, has the fitted mean and variance.
@@ -160,9 +158,7 @@ class TwoStepModel(AnyGrowthModel):
         sd = np.exp(log_sd.mean(axis=1, keepdims=True))
         return {"loss_intercept": mean[:, :1] - slope * x[0], "loss_slope": slope, "loss_sd": sd}
 
-    def after_sampling(
-        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
-    ) -> dict[str, xr.DataArray]:
+    def findings(self, p: Values, predicted: Values) -> Iterator[Note]:
         ratio = self._area_ratio(self.estimate(np.ones((1, len(self.rows)))))
         dropped = count(int((1 - 1 / ratio <= LEAST_LOSS).sum()), "colony", "colonies")
         text = (
@@ -170,5 +166,4 @@ class TwoStepModel(AnyGrowthModel):
             "measurement error for growth. Its intervals can be too narrow, and it is never "
             "compared."
         )
-        notes.append(Note("two-step growth", text, warning=True))
-        return {}
+        yield Note("two-step growth", text, warning=True)

@@ -55,12 +55,12 @@ class MetaAnalysis:
 
     def means(self, by: By = None, at: At = None) -> pd.DataFrame:
         """Return marginal means as h², and the interval of a true value in a new study."""
-        means = Grid(self.problem.moderators, at).means(by)
-        y, to_h2 = self._betas @ means.weights.T, self.problem.scale.to_h2
+        labels, weights = Grid(self.problem.moderators, at).means(by)
+        y, to_h2 = self._betas @ weights.T, self.problem.scale.to_h2
         rng = generator(self.fit.details["sampling"]["seed"], "new study")
         new = self.problem.scale.new_population(y, self._total[:, None], rng)
         predicted, known = band(new, self.interval), ~np.isnan(y[0])
-        return means.labels.assign(
+        return labels.assign(
             **band(to_h2(y), self.interval),
             predicted_lower=predicted["lower"],
             predicted_upper=predicted["upper"],
@@ -69,15 +69,13 @@ class MetaAnalysis:
 
     def contrasts(self, by: str = "trait", within: By = None, at: At = None) -> pd.DataFrame:
         """Return the difference in h² of each pair of levels, and any ratio that they have."""
-        pairs, others = Grid(self.problem.moderators, at).pairs(by, within)
-        first, second = (
-            self.problem.scale.to_h2(self._betas @ w.T) for w in (pairs.weights, others)
-        )
+        labels, weights = Grid(self.problem.moderators, at).pairs(by, within)
+        first, second = (self.problem.scale.to_h2(self._betas @ w.T) for w in weights)
         positive = np.minimum(*(band(h2, self.interval)["lower"] for h2 in (first, second))) > 0
         # A mean at or under 0 has no ratio, so it counts as the least or the greatest.
         ratio = np.where(positive, np.maximum(first, 1e-9) / np.maximum(second, 1e-9), np.nan)
         ratios = band(ratio, self.interval)
-        return pairs.labels.assign(
+        return labels.assign(
             **band(first - second, self.interval),
             chance_higher=np.where(np.isnan(first[0]), np.nan, (first > second).mean(axis=0)),
             ratio=ratios["median"],
@@ -89,15 +87,15 @@ class MetaAnalysis:
         """Return the variance and I² of each level, and the share that the moderators explain."""
         rows = self.problem.regression
         levels = self._variances | ({"total": self._total} if self._variances else {})
-        found = {f"{level}_variance": draws for level, draws in levels.items()}
-        found |= rows.i2(self._variances)
+        quantities = {f"{level}_variance": draws for level, draws in levels.items()}
+        quantities |= rows.i2(self._variances)
         if levels and rows.design.shape[1] > 1:
             if self.has_checks:
                 null = np.resize(self._stored("reruns").null_variance.values, len(self._total))
-                found["pseudo_r2"] = np.maximum(0, 1 - self._total / null)
+                quantities["pseudo_r2"] = np.maximum(0, 1 - self._total / null)
             explained = (self._betas @ rows.design.T).var(axis=1)
-            found["marginal_r2"] = explained / (explained + self._total)
-        return self._summary(found)
+            quantities["marginal_r2"] = explained / (explained + self._total)
+        return self._summary(quantities)
 
     def influence(self, by: str = "estimate") -> pd.DataFrame:
         """Return how far the fit moves without each estimate, or each study."""
@@ -123,20 +121,19 @@ class MetaAnalysis:
         nulls = {"fail_safe": scale.to_effect(0.0)} | ({"fail_safe_y": 0.0} if scale.log else {})
         numbers = {name: fail_safe_number(rows.y - y, rows.variance) for name, y in nulls.items()}
         numbers["fail_safe_threshold"] = 5 * self.problem.rows.study.nunique() + 10
-        table = self._summary(slopes).assign(
-            chance_positive=[(s > 0).mean() for s in slopes.values()]
-        )
+        positive = [(draws > 0).mean() for draws in slopes.values()]
+        table = self._summary(slopes).assign(chance_positive=positive)
         counts = pd.DataFrame({"quantity": list(numbers), "median": list(numbers.values())})
         return pd.concat([table, counts], ignore_index=True)
 
     def without_imputed(self, by: By = None, at: At = None) -> pd.DataFrame:
         """Return the marginal means of a refit without imputed SEs, beside those of this fit."""
-        means = Grid(self.problem.moderators, at).means(by)
+        labels, weights = Grid(self.problem.moderators, at).means(by)
         stored, reported = self._stored("reruns"), ~self.problem.rows.imputed.to_numpy()
         betas = stored.without_imputed.values if "without_imputed" in stored else self._betas
-        known = informed(means.weights, row_space(self.problem.regression.design[reported]))
-        again = np.where(known, self.problem.scale.to_h2(betas @ means.weights.T), np.nan)
-        table = means.labels.assign(**band(again, self.interval))
+        known = informed(weights, row_space(self.problem.regression.design[reported]))
+        again = np.where(known, self.problem.scale.to_h2(betas @ weights.T), np.nan)
+        table = labels.assign(**band(again, self.interval))
         table["with_imputed"] = self.means(by, at)["median"]
         return table.assign(change=table["median"] - table.with_imputed)
 
@@ -177,11 +174,10 @@ def panels_of_means(fit: Fit, interval: float) -> list[Panel]:
         by, kind = list(moderators.levels), name.removeprefix("h2_")
         if BY_GROUP not in name:
             by, fitted = [n for n in by if n == "trait"], fitted.sort_values("median")
-        own = rows[rows.type == kind] if kind in ("broad", "narrow") else rows
-        places = [cell_label(cell) or "all" for cell in own[by].to_numpy()]
-        panels.append(
-            Panel(title, "", "Heritability", fitted, pd.DataFrame({"x": places, "y": own.h2}))
-        )
+        of_kind = rows[rows.type == kind] if kind in ("broad", "narrow") else rows
+        places = [cell_label(cell) or "all" for cell in of_kind[by].to_numpy()]
+        points = pd.DataFrame({"x": places, "y": of_kind.h2})
+        panels.append(Panel(title, "", "Heritability", fitted, points))
     for name in moderators.medians:
         along = np.linspace(rows[name].min(), rows[name].max(), 60)
         # The same cells at every value, so that the curve has no step where one drops out.

@@ -52,23 +52,19 @@ def usual_priors(problem: Problem) -> dict[str, Prior]:
     for term in moderators.terms:
         length = None if is_scalar(term, moderators) else loadings(term, moderators).shape[1]
         if term == moderators.terms[0]:
-            centre = round(float(problem.scale.to_effect(_TYPICAL_H2)), 1)
-            arguments, scale = (
-                (centre, 1.5 * unit),
-                "mean y" if term == INTERCEPT else "y of a trait",
-            )
+            arguments = (round(float(problem.scale.to_effect(_TYPICAL_H2)), 1), 1.5 * unit)
+            scale = "mean y" if term == INTERCEPT else "y of a trait"
         else:
             # One digit lets similar tables share their compiled code.
             arguments = (0, float(f"{unit / moderators.spread_of(term):.1g}"))
-            scale = "narrow less broad sense, on y" if term.parts == ("type",) else ""
+            scale = f"effect of {term} on y"
+            scale = "narrow less broad sense, on y" if term.parts == ("type",) else scale
         if name_of(term) in priors or term.name == "estimate":
             raise InputError(
                 f"heritability.formula: {term} would share the name {name_of(term)} with another "
                 "effect. Give its column another name, with the key columns.NAME."
             )
-        priors[name_of(term)] = Prior(
-            "Normal", arguments, scale or f"effect of {term} on y", length
-        )
+        priors[name_of(term)] = Prior("Normal", arguments, scale, length)
     for level in problem.form.levels:
         among = "estimates" if level == "estimate" else level.replace("study", "studies")
         priors[f"{level}_sd"] = Prior("HalfNormal", (0.5 * unit,), f"SD of y among {among}")
@@ -83,5 +79,5 @@ def for_quadrature(problem: Problem, priors: Mapping[str, Prior]) -> tuple[Prior
     sds = np.repeat([prior.uncut.std() for prior in terms], lengths)
     adding = np.hstack([loadings(term, problem.moderators) for term in problem.moderators.terms])
     spreads = (priors.get(f"{problem.form.group}_sd"), priors.get("estimate_sd"))
-    own = Priors(adding @ means, (adding * sds**2) @ adding.T, *spreads)
-    return own, Priors(means[:1], np.diag(sds[:1] ** 2), *spreads)
+    of_model = Priors(adding @ means, (adding * sds**2) @ adding.T, *spreads)
+    return of_model, Priors(means[:1], np.diag(sds[:1] ** 2), *spreads)

@@ -75,11 +75,11 @@ def at_trait_means(rows: pd.DataFrame) -> pd.Series:
     values = rows[["h2"]].assign(log_se=np.log(rows.se_y))
     deviations = values - values.groupby([rows.trait, rows.type]).transform("mean")
     errors = rows.se_y.copy()
-    for _, own in deviations.groupby(rows.type):
-        if own.h2.any():
-            shrinkage = (own.log_se**2).mean() / _SLOPE_SD**2
-            slope = own.h2 @ own.log_se / (own.h2 @ own.h2 + shrinkage)
-            errors[own.index] *= np.exp(-slope * own.h2)
+    for _, of_type in deviations.groupby(rows.type):
+        if of_type.h2.any():
+            shrinkage = (of_type.log_se**2).mean() / _SLOPE_SD**2
+            slope = of_type.h2 @ of_type.log_se / (of_type.h2 @ of_type.h2 + shrinkage)
+            errors[of_type.index] *= np.exp(-slope * of_type.h2)
     return errors
 
 

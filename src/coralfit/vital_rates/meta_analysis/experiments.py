@@ -28,7 +28,7 @@ def joined(
     """Return the table with a row for each experiment: its median and its 95% interval."""
     if not experiments:
         return estimates
-    rows = [_row(one, needed, notes) for one in experiments]
+    rows = [_row(experiment, needed, notes) for experiment in experiments]
     if len({(row["h2"], row["lower"], row["upper"]) for row in rows}) < len(rows):
         raise InputError("heritability.experiments: holds one experiment twice. Give each once.")
     for name in needed:
@@ -39,8 +39,8 @@ def joined(
             raise InputError(
                 f"experiment.labels.{name}: is a quantity in the table of estimates. Give a number."
             )
-    own = (pd.DataFrame([row]).assign(**{FROM_EXPERIMENT: True}) for row in rows)
-    return stacked([estimates.assign(**{FROM_EXPERIMENT: False}), *own])
+    added = (pd.DataFrame([row]).assign(**{FROM_EXPERIMENT: True}) for row in rows)
+    return stacked([estimates.assign(**{FROM_EXPERIMENT: False}), *added])
 
 
 def _row(experiment: Fit | Model, needed: Sequence[str], notes: list[Note]) -> dict[str, Any]:
@@ -58,11 +58,8 @@ def _row(experiment: Fit | Model, needed: Sequence[str], notes: list[Note]) -> d
         )
     ends = band_of_one(draws, 0.95)
     row = {"study": _STUDY} | details["labels"]
-    row |= {
-        "study": str(row["study"]),
-        "trait": details["trait"],
-        "type": details["settings"]["type"],
-    }
+    row["study"] = str(row["study"])
+    row |= {"trait": details["trait"], "type": details["settings"]["type"]}
     row |= {"h2": ends.pop("median"), "se": np.nan, **ends}
     if missing := [name for name in needed if name not in row]:
         raise InputError(
@@ -75,7 +72,6 @@ def _row(experiment: Fit | Model, needed: Sequence[str], notes: list[Note]) -> d
             f"{row['trait']} of {row['h2']:.2f} (95% from {row['lower']:.2f} to {row['upper']:.2f})"
         )
         failed = not experiment.diagnostics.passed
-        notes.append(
-            Note(SOURCE, text + ", though its fit FAILED its diagnostics" * failed, failed)
-        )
+        text += ", though its fit FAILED its diagnostics" if failed else ""
+        notes.append(Note(SOURCE, text, warning=failed))
     return row

@@ -1,14 +1,12 @@
 """The algebra of y ~ Normal(Xβ + group + estimate, SE), with both effects integrated out."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy
 
-from coralfit.core.namespace import Array, Namespace
-from coralfit.inference.likelihoods import observe_custom
+from coralfit.core.namespace import Array, Namespace, Values
+from coralfit.inference.likelihoods import Custom
 
 
 @dataclass(frozen=True)
@@ -52,18 +50,18 @@ class Regression:
         sums = np.add.reduceat(weighted, starts, axis=1)
         inflation = 1 + group_variance[:, None, None] * np.add.reduceat(weights, starts, axis=1)
         shrinkage = group_variance[:, None, None] / inflation
-        shared = np.stack([(sums.mT * one[:, None]) @ sums for one in shrinkage])
+        shared = np.stack([(sums.mT * shrunk[:, None]) @ sums for shrunk in shrinkage])
         log_normaliser = np.log(inflation).sum(axis=-1) - np.log(weights / (2 * np.pi)).sum(axis=-1)
         return Moments(weighted.mT @ columns - shared, log_normaliser)
 
-    def i2(self, variances: Mapping[str, Array]) -> dict[str, Array]:
+    def i2(self, variances: Values) -> dict[str, Array]:
         """Return I² by level, as Nakagawa and Santos (2012) do, and then in all as metafor does."""
         if not variances:
             return {}
         total = sum(variances.values())
         whole = total + self.without_moderators()._typical_variance()
-        found = {f"i2_{level}": v / whole for level, v in {**variances, "total": total}.items()}
-        return found | {"i2_residual": total / (total + self._typical_variance())}
+        by_level = {f"i2_{level}": v / whole for level, v in {**variances, "total": total}.items()}
+        return by_level | {"i2_residual": total / (total + self._typical_variance())}
 
     def _typical_variance(self) -> float:
         """Return the sampling variance that I² is set against (Higgins and Thompson 2002)."""
@@ -87,7 +85,7 @@ def grouping(codes: np.ndarray) -> dict[str, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class GroupedNormal:
+class GroupedNormal(Custom):
     """Normal rows that share a normal effect with their group, which is integrated out.
 
     The pointwise term is a row's density given all other rows, as leave-one-out methods need.
@@ -101,6 +99,7 @@ class GroupedNormal:
     starts: Array
     ends: Array
     """These four are from `grouping`."""
+    signature = "(n),(n),(),(n),(n),(g),(g)->(n)"
 
     def _by_group(self, values: Array) -> Array:
         # A matrix of memberships would cost rows × groups.
@@ -113,14 +112,11 @@ class GroupedNormal:
         precision = 1 / self.group_variance + self._by_group(1 / self.variance)
         return self._by_group((observed - self.mean) / self.variance) / precision, precision
 
-    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
-        def joint(rows: GroupedNormal, value: Array) -> Array:
-            effect, precision = rows.group_effects(value)
-            alone = xp.log(2 * np.pi * rows.variance) + (value - rows.mean) ** 2 / rows.variance
-            shared = xp.log(rows.group_variance * precision) - effect**2 * precision
-            return -(alone.sum() + shared.sum()) / 2
-
-        observe_custom(self, pm, name, observed, joint, "(n),(n),(),(n),(n),(g),(g)->(n)")
+    def sampled_log_density(self, observed: Array, xp: Namespace) -> Array:
+        effect, precision = self.group_effects(observed)
+        alone = xp.log(2 * np.pi * self.variance) + (observed - self.mean) ** 2 / self.variance
+        shared = xp.log(self.group_variance * precision) - effect**2 * precision
+        return -(alone.sum() + shared.sum()) / 2
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
         effect, precision = self.group_effects(observed)

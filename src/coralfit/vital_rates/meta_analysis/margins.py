@@ -20,13 +20,6 @@ At = Mapping[str, Any] | None
 """A value, or a list of them, by moderator."""
 
 
-@dataclass(frozen=True)
-class Combinations:
-    labels: pd.DataFrame
-    weights: np.ndarray
-    """Shape (label, coefficient). A row is NaN where the estimates do not inform it."""
-
-
 class Grid:
     """Every cell of the categories, with quantities at their medians. `at` chooses others."""
 
@@ -36,7 +29,7 @@ class Grid:
         for name, wanted in (at or {}).items():
             self._check(name)
             each = list(wanted) if np.ndim(wanted) else [wanted]
-            self.values[name] = list(dict.fromkeys(self._value(name, one) for one in each))
+            self.values[name] = list(dict.fromkeys(self._value(name, value) for value in each))
             if not each:
                 raise InputError(f"at.{name}: is an empty list. Give a value.")
         cells = list(product(*self.values.values()))
@@ -56,20 +49,21 @@ class Grid:
             self._check(name)
         return names
 
-    def means(self, by: By) -> Combinations:
-        """Return a mean for each level of `by`, with equal weight on each of its informed cells."""
+    def means(self, by: By) -> tuple[pd.DataFrame, np.ndarray]:
+        """Return each level of `by`, and the weights on the coefficients that give its mean.
+
+        Its informed cells count equally. Its weights are NaN if it has none.
+        """
         names, labels, weights = self.names(by), [], []
         for level, places in self._split(names, self.cells):
             used = places[self.informed[places]]
-            labels.append(
-                level
-                | {"estimates": self._count(level), "averaged_over": self._averaged(used, names)}
-            )
+            averaged = self._averaged(used, names)
+            labels.append(level | {"estimates": self._count(level), "averaged_over": averaged})
             weights.append(self._average(used))
-        return Combinations(pd.DataFrame(labels), np.array(weights))
+        return pd.DataFrame(labels), np.array(weights)
 
-    def pairs(self, by: str, within: By) -> tuple[Combinations, np.ndarray]:
-        """Return the two means of each pair of levels, over the cells that both have."""
+    def pairs(self, by: str, within: By) -> tuple[pd.DataFrame, np.ndarray]:
+        """Return each pair of levels, and the weights of its two means over their shared cells."""
         outer = [name for name in self.names(within or []) if name != by]
         if len(self.values[self.names([by])[0]]) < 2:
             raise InputError(
@@ -77,14 +71,15 @@ class Grid:
             )
         labels, weights = [], []
         for level, places in self._split(outer, self.cells):
-            own = [cells for _, cells in self._split([by], self.cells.loc[places])]
-            for (a, first), (b, second) in combinations(zip(self.values[by], own, strict=True), 2):
+            by_level = [cells for _, cells in self._split([by], self.cells.loc[places])]
+            for (a, first), (b, second) in combinations(
+                zip(self.values[by], by_level, strict=True), 2
+            ):
                 both = self.informed[first] & self.informed[second]
                 averaged = self._averaged(first[both], [by, *outer])
                 labels.append(level | {"level": b, "against": a, "averaged_over": averaged})
                 weights.append([self._average(second[both]), self._average(first[both])])
-        first_means, second_means = np.array(weights).swapaxes(0, 1)
-        return Combinations(pd.DataFrame(labels), first_means), second_means
+        return pd.DataFrame(labels), np.array(weights).swapaxes(0, 1)
 
     def _check(self, name: str) -> None:
         if name not in self.values:
@@ -107,8 +102,8 @@ class Grid:
     def _split(
         self, names: list[str], cells: pd.DataFrame
     ) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
-        for level, own in cells.groupby(names, sort=False) if names else [((), cells)]:
-            yield dict(zip(names, level, strict=True)), own.index.to_numpy()
+        for level, members in cells.groupby(names, sort=False) if names else [((), cells)]:
+            yield dict(zip(names, level, strict=True)), members.index.to_numpy()
 
     def _average(self, places: np.ndarray) -> np.ndarray:
         if not len(places):
@@ -154,9 +149,9 @@ def choose_target(
         grid = Grid(moderators, chosen)
     except InputError as error:
         raise InputError(f"heritability.at: {error}".replace("at: at.", "at.")) from error
-    mean = grid.means(list(chosen))
+    labels, weights = grid.means(list(chosen))
     words = ", ".join(f"{name} = {cell_label(grid.values[name])}" for name in chosen)
-    if np.isnan(mean.weights).any():
+    if np.isnan(weights).any():
         raise InputError(
             f"heritability: the estimates do not inform the mean for {words}, which the simulator "
             "would take. Choose another with the keys `trait` and `at`, or simplify the formula."
@@ -165,8 +160,8 @@ def choose_target(
     def tell(text: str, warning: bool = True) -> None:
         notes.append(Note(OF_ONE_FORM, text, warning))
 
-    own = rows[rows.trait == trait] if "trait" in levels else rows
-    if "type" not in levels and (own.type == "broad").any():
+    of_trait = rows[rows.trait == trait] if "trait" in levels else rows
+    if "type" not in levels and (of_trait.type == "broad").any():
         tell(
             "broad-sense estimates are not told apart from narrow-sense ones (the formula has no "
             "type, or no trait has both), so `heritability` may be too high"
@@ -175,7 +170,7 @@ def choose_target(
         tell(f"the formula has no trait, so `heritability` is that of all traits, not of {trait}")
     if others := [name for name in grid.values if name not in chosen]:
         tell(
-            f"`heritability` is taken over {mean.labels.averaged_over[0]}. The key at.{others[0]} "
+            f"`heritability` is taken over {labels.averaged_over[0]}. The key at.{others[0]} "
             "chooses one value.",
             warning=bool(set(others) & set(levels)),
         )
@@ -183,7 +178,7 @@ def choose_target(
         if not rows[name].min() <= at[name] <= rows[name].max():
             measured = f"{rows[name].min():g} to {rows[name].max():g}"
             tell(f"`heritability` is extrapolated to {name} = {at[name]:g}, from {measured}")
-    return Target(mean.weights[0], words or "all estimates")
+    return Target(weights[0], words or "all estimates")
 
 
 def within_range(

@@ -10,11 +10,11 @@ import xarray as xr
 
 from coralfit.core.errors import InputError
 from coralfit.core.fit import BY_GROUP, Fit
-from coralfit.core.namespace import NUMPY, Array, Namespace
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import Note, listed
 from coralfit.core.panel import Panel
 from coralfit.inference.declarations import TableKind
-from coralfit.inference.definition import Values
+from coralfit.inference.effects import labelled
 from coralfit.inference.likelihoods import Likelihood, Normal
 from coralfit.inference.model import Model
 from coralfit.io.options import EstimateOptions
@@ -61,6 +61,7 @@ class HeritabilityModel(Model):
     ) -> None:
         """`needed` names further columns that a row must have, so that rival forms share rows."""
         super().__init__(priors=priors)
+        trait = trait.lower()
         form, on = Form.of(formula, random), Scale(**conversion, log=scale == "log")
         rows = prepare(estimates, on, [*form.columns, *needed], impute, leave_out or {}, self.notes)
         self.use(rows, list(rows))
@@ -71,8 +72,8 @@ class HeritabilityModel(Model):
         idle = {*form.columns, *needed} - {*moderators.levels, *moderators.medians, form.group}
         self.at = {name: value for name, value in (at or {}).items() if name not in idle}
         if predict == "experiment":
-            self.at = self._labels_of_experiment(trait.lower()) | self.at
-        self.target = choose_target(moderators, trait.lower(), self.at, self.notes)
+            self.at = self._labels_of_experiment(trait) | self.at
+        self.target = choose_target(moderators, trait, self.at, self.notes)
 
         regression = self.problem.regression
         self.data = {"y": regression.y, "sampling_variance": regression.variance}
@@ -93,7 +94,7 @@ class HeritabilityModel(Model):
                 " A reported SE depends on its own estimate, so each was moved along the trend of "
                 "ln SE on h² to the mean of its trait and type."
             )
-        self.settings = {"trait": trait.lower(), "formula": moderators.formula, "predict": predict}
+        self.settings = {"trait": trait, "formula": moderators.formula, "predict": predict}
         self.settings |= {"random": form.random, "scale": scale}
         self.settings |= {"at": self.at} if self.at else {}
         self.more_details = {"scale": asdict(on), "target": self.target.words}
@@ -103,9 +104,8 @@ class HeritabilityModel(Model):
         self._means = self._reported_means()
         others = [name for name in self.priors if name != "trait_effect"]
         self.reported = ("heritability", *(n for n in self._means if BY_GROUP not in n), *others)
-        if other := [
-            name_of(t) for t in moderators.terms if self.priors[name_of(t)].distribution != "Normal"
-        ]:
+        names = map(name_of, moderators.terms)
+        if other := [name for name in names if self.priors[name].distribution != "Normal"]:
             self.note(
                 f"its refits (scores, influence and bias) take the prior of {listed(other)} as a "
                 "normal with the same mean and SD"
@@ -128,36 +128,35 @@ class HeritabilityModel(Model):
             self.note('the key `offset` has no effect, since it belongs to scale = "log"')
 
     def _labels_of_experiment(self, trait: str) -> dict[str, Any]:
-        own = self.rows[self.rows.get(FROM_EXPERIMENT, pd.Series(False, self.rows.index))]
-        if list(own.trait) != [trait]:
+        added = self.rows[self.rows.get(FROM_EXPERIMENT, pd.Series(False, self.rows.index))]
+        if list(added.trait) != [trait]:
             raise InputError(
                 f'heritability.predict: "experiment" needs exactly one experiment, of the trait '
                 f"'{trait}'. Add [experiment] or heritability.experiments, or set another `trait`."
             )
         names = [*self.problem.moderators.levels, *self.problem.moderators.medians]
-        return {name: own[name].tolist()[0] for name in names if name not in ("trait", "type")}
+        return {name: added[name].tolist()[0] for name in names if name not in ("trait", "type")}
 
     def _reported_means(self) -> dict[str, tuple[list[str], np.ndarray]]:
         """Return the labels and weights of each trait's mean, and of each cell with estimates."""
-        moderators, found = self.problem.moderators, {}
-        by = [name for name in ("trait",) if name in moderators.levels]
+        moderators, means = self.problem.moderators, {}
+
+        def add(name: str, at: Mapping[str, Any], by: list[str], fewest: int = 0) -> None:
+            cells, weights = Grid(moderators, at).means(by)
+            if (known := ~np.isnan(weights[:, 0]) & (cells.estimates >= fewest)).any():
+                labels = [cell_label(row) or "all" for row in cells[by].to_numpy()[known]]
+                means[name] = labels, weights[known]
+
+        by_trait = ["trait"] if "trait" in moderators.levels else []
         at = {name: value for name, value in self.at.items() if name != "type"}
         for kind in moderators.levels.get("type", ()):
-            found[f"h2_{kind}"] = (Grid(moderators, at | {"type": kind}).means(by), by)
-        found = found or {"h2": (Grid(moderators, at).means(by), by)}
+            add(f"h2_{kind}", at | {"type": kind}, by_trait)
+        if "type" not in moderators.levels:
+            add("h2", at, by_trait)
         if set(moderators.levels) - {"trait", "type"}:
             numbers = {name: value for name, value in at.items() if name in moderators.medians}
-            cells = Grid(moderators, numbers).means(None)
-            cells.weights[cells.labels.estimates == 0] = np.nan
-            found[f"h2{BY_GROUP}cell"] = (cells, list(moderators.levels))
-        return {
-            name: (
-                [cell_label(row) or "all" for row in means.labels[names].to_numpy()[known]],
-                means.weights[known],
-            )
-            for name, (means, names) in found.items()
-            if (known := ~np.isnan(means.weights[:, 0])).any()
-        }
+            add(f"h2{BY_GROUP}cell", numbers, list(moderators.levels), fewest=1)
+        return means
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         moderators, group = self.problem.moderators, self.problem.form.group
@@ -172,29 +171,29 @@ class HeritabilityModel(Model):
         return {"y": GroupedNormal(mean, variance, p[f"{group}_sd"] ** 2, *places)}
 
     def after_sampling(
-        self, p: Values, predicted: Values, rng: np.random.Generator, notes: list[Note]
+        self, p: Values, rng: np.random.Generator, notes: list[Note]
     ) -> dict[str, xr.DataArray]:
         problem, moderators = self.problem, self.problem.moderators
         by_term = coefficients.by_term(moderators, p)
         betas = np.hstack(list(by_term.values()))
-        found, shifts = self._random_effects(p, rng)
+        variables, shifts = self._random_effects(p, rng)
         y = betas @ self.target.weights
         if self.predict == "experiment":
             y = y + shifts[:, self.rows[FROM_EXPERIMENT].argmax()]
         variance = sum((p[f"{n}_sd"][:, 0] ** 2 for n in problem.form.levels), np.zeros(len(y)))
         h2 = self.heritability(y, variance, rng, notes)
-        found["heritability"] = xr.DataArray(h2, dims="sample")
+        variables["heritability"] = xr.DataArray(h2, dims="sample")
         for name, (labels, weights) in self._means.items():
             by_trait = labels == moderators.levels.get("trait")
             dim = "cell" if BY_GROUP in name else "trait" if by_trait else f"{name}_trait"
-            found[name] = _labelled(problem.scale.to_h2(betas @ weights.T), dim, labels)
+            variables[name] = labelled(problem.scale.to_h2(betas @ weights.T), dim, labels)
         for term, values in by_term.items():
             if is_scalar(term, moderators):
-                found[name_of(term)] = xr.DataArray(values[:, 0], dims="sample")
+                variables[name_of(term)] = xr.DataArray(values[:, 0], dims="sample")
             else:
                 dim = "trait" if term.parts == ("trait",) else f"{term.name}_level"
-                found[name_of(term)] = _labelled(values, dim, moderators.labels[term])
-        return found
+                variables[name_of(term)] = labelled(values, dim, moderators.labels[term])
+        return variables
 
     def heritability(
         self, y: np.ndarray, variance: np.ndarray, rng: np.random.Generator, notes: list[Note]
@@ -214,21 +213,20 @@ class HeritabilityModel(Model):
         """Draw the effects that were integrated out. Return them, and their sum by row."""
         rows, group = self.likelihoods(p, self.data, NUMPY)["y"], self.problem.form.group
         assert isinstance(rows, GroupedNormal | Normal)
-        found, shifts = {}, np.zeros_like(rows.mean)
+        variables, shifts = {}, np.zeros_like(rows.mean)
         if group and isinstance(rows, GroupedNormal):
             mean, precision = rows.group_effects(self.data["y"])
             effects = rng.normal(mean, precision**-0.5)
-            found[f"{group}_effect"] = _labelled(effects, group, sorted(set(self.rows[group])))
+            variables[f"{group}_effect"] = labelled(effects, group, sorted(set(self.rows[group])))
             shifts = effects[:, self.problem.regression.groups]
         if "estimate_sd" in p:
             sampling = self.data["sampling_variance"]
             share = p["estimate_sd"] ** 2 / (p["estimate_sd"] ** 2 + sampling)
-            own = rng.normal(
-                share * (self.data["y"] - rows.mean - shifts), np.sqrt(share * sampling)
-            )
-            found["estimate_effect"] = _labelled(own, "estimate", np.arange(len(self.rows)))
-            shifts = shifts + own
-        return found, shifts
+            residuals = self.data["y"] - rows.mean - shifts
+            deviations = rng.normal(share * residuals, np.sqrt(share * sampling))
+            variables["estimate_effect"] = labelled(deviations, "estimate", self.rows.index.values)
+            shifts = shifts + deviations
+        return variables, shifts
 
     def own_groups(self, rng: np.random.Generator, notes: list[Note]) -> dict[str, xr.Dataset]:
         priors, null = coefficients.for_quadrature(self.problem, self.priors)
@@ -247,7 +245,3 @@ class HeritabilityModel(Model):
     @classmethod
     def panels(cls, fit: Fit, interval: float) -> list[Panel]:
         return analysis.panels_of_means(fit, interval)
-
-
-def _labelled(values: np.ndarray, dim: str, labels: object) -> xr.DataArray:
-    return xr.DataArray(values, {dim: labels}, ("sample", dim))

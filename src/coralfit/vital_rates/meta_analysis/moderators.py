@@ -62,8 +62,8 @@ class Moderators:
         """Return what an effect of each cell with estimates adds to each coefficient."""
         owners = [owner for owner in self.terms for _ in self._cells(owner)]
         effects = self._from_kept * self._sizes / self._sizes[self._kept, None]
-        own = effects[:, [owner == term for owner in owners]].round(10)
-        return own[:, own.any(axis=0)]
+        of_term = effects[:, [owner == term for owner in owners]].round(10)
+        return of_term[:, of_term.any(axis=0)]
 
     def spread_of(self, term: Term) -> float:
         """Return the product of the SDs of a term's quantities."""
@@ -135,19 +135,19 @@ class Moderators:
         for term in terms:
             cells, first = self._cells(term), self._cells(term)[0]
             at_base = [term != terms[0] and any(map(np.equal, cell, first)) for cell in cells]
-            for at in np.argsort(at_base, kind="stable"):
-                column = scaled[:, start + at]
+            for place in np.argsort(at_base, kind="stable"):
+                column = scaled[:, start + place]
                 new = column - basis @ (basis.T @ column)
                 new -= basis @ (basis.T @ new)  # a second pass removes the first one's rounding
                 if np.linalg.norm(new) > _TOLERANCE:
                     basis = np.column_stack([basis, new / np.linalg.norm(new)])
-                    self._kept.append(start + at)
+                    self._kept.append(start + place)
                     self._owners.append(term)
-                    self.labels[term].append(cell_label(cells[at]))
-                elif not at_base[at] and (column.any() or self._has_rows(term, cells[at])):
+                    self.labels[term].append(cell_label(cells[place]))
+                elif not at_base[place] and (column.any() or self._has_rows(term, cells[place])):
                     weights = np.linalg.lstsq(scaled[:, self._kept], column)[0]
                     owners = {self._owners[i] for i in np.flatnonzero(np.abs(weights) > 1e-6)}
-                    lost[term][cell_label(cells[at])] = owners
+                    lost[term][cell_label(cells[place])] = owners
             start += len(cells)
             if len(self._kept) > _MOST_COLUMNS:
                 raise InputError(
@@ -192,8 +192,8 @@ class Moderators:
             )
             self.findings.append((text, True))
 
-    def _names(self, owners: set[Term], own: Term) -> str:
-        names = [str(term) or "the intercept" for term in self.terms if term in owners - {own}]
+    def _names(self, owners: set[Term], but: Term) -> str:
+        names = [str(term) or "the intercept" for term in self.terms if term in owners - {but}]
         return " and ".join(names) or "the other terms"
 
 

@@ -10,8 +10,9 @@ import pandas as pd
 
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import Note, count, listed
-from coralfit.inference.formula import level_names, under_key
+from coralfit.inference.formula import is_blank, level_names, under_key
 from coralfit.inference.groups import among
+from coralfit.inference.options import each_of
 from coralfit.vital_rates.meta_analysis.effect_sizes import (
     Scale,
     at_trait_means,
@@ -51,18 +52,17 @@ class Problem:
         """Return all that the estimates cannot tell of this form."""
         with under_key("heritability"):
             moderators = self.moderators
-        found = [*moderators.findings, *((text, True) for text in self.form.doubts(self.rows))]
+        findings = [*moderators.findings, *((text, True) for text in self.form.doubts(self.rows))]
         if self.form.levels and len(self.rows) <= moderators.matrix.shape[1]:
-            found.append(
-                ("there is a coefficient for each estimate, so none is left for SDs", True)
-            )
+            text = "there is a coefficient for each estimate, so none is left for SDs"
+            findings.append((text, True))
         for term in moderators.terms:
             if (names := moderators.categories_of(term)) and "study" not in names:
                 studies = self.rows.groupby(names).study.nunique()
                 if alone := [cell_label(np.atleast_1d(c)) for c in studies.index[studies == 1]]:
                     text = f"only one study has {term} = {listed(alone, 40)}"
-                    found.append((f"{text}, so that study's own effect is in its mean", False))
-        return [Note(OF_ONE_FORM, text, warning) for text, warning in found]
+                    findings.append((f"{text}, so that study's own effect is in its mean", False))
+        return [Note(OF_ONE_FORM, text, warning) for text, warning in findings]
 
 
 def prepare(
@@ -80,12 +80,12 @@ def prepare(
         published = ~(rows.imputed | rows.get(FROM_EXPERIMENT, False))
         rows.loc[published, "se_y"] = at_trait_means(rows[published])
     for name in dict.fromkeys([*needed, *leave_out]):
-        if name not in rows or _blank(rows[name]).all():
+        if name not in rows or is_blank(rows[name]).all():
             raise InputError(
                 f"heritability: the model needs each estimate's {name}, and its table gives none. "
                 f"Name that column with the key columns.{name}, or change the model's keys."
             )
-    unwanted = {f"with no {name}": _blank(rows[name]) for name in needed}
+    unwanted = {f"with no {name}": is_blank(rows[name]) for name in needed}
     unwanted = {
         f"by leave_out.{name}": _named(rows, name, values) for name, values in leave_out.items()
     } | unwanted
@@ -111,18 +111,14 @@ def prepare(
     return rows[list(dict.fromkeys([*_KEPT, *needed, *rows.filter([FROM_EXPERIMENT])]))]
 
 
-def _blank(values: pd.Series) -> pd.Series:
-    return values.isna() | (values == "")
-
-
 def _named(rows: pd.DataFrame, name: str, values: Any) -> pd.Series:
-    found = pd.Series(False, rows.index)
-    for value in values if isinstance(values, list) else [values]:
-        if not (own := among(rows, name, value)).any():
+    named = pd.Series(False, rows.index)
+    for value in each_of(values):
+        if not (matching := among(rows, name, value)).any():
             hint = suggest(str(value), level_names(rows[name]).unique())
             raise InputError(f"heritability.leave_out.{name}: no estimate has '{value}'. {hint}")
-        found |= own
-    return found
+        named |= matching
+    return named
 
 
 def _by_study(rows: pd.DataFrame, most: int = 12) -> str:

@@ -78,9 +78,8 @@ class Posterior:
     def __init__(self, moments: Moments, priors: Priors, axes: tuple[_Axis, _Axis]) -> None:
         self._priors, self._axes = priors, axes
         # The 1 in the corner keeps a perfect fit positive definite, and is part of the constant.
-        self._bordered = moments.cross + scipy.linalg.block_diag(
-            np.linalg.inv(priors.covariance), 1
-        )
+        of_prior = scipy.linalg.block_diag(np.linalg.inv(priors.covariance), 1)
+        self._bordered = moments.cross + of_prior
         pivots = np.diagonal(np.linalg.cholesky(self._bordered), axis1=-2, axis2=-1)
         deviance = moments.log_normaliser + 2 * np.log(pivots[..., :-1]).sum(axis=-1)
         log_mass = axes[0].log_mass[:, None] + axes[1].log_mass
@@ -179,13 +178,9 @@ def leave_each_out(problem: Problem, priors: Priors, target: np.ndarray) -> dict
         # A study is scored as a whole, and its rows share that score.
         held_out[score] = ("row", (table.pop("score").to_numpy() / np.bincount(codes))[codes])
         held_out[f"{score}_from_prior"] = ("row", table.coefficients_lost.to_numpy()[codes] > 0)
-        influence = influence.assign(
-            {f"{unit}_{n}": (unit, v.to_numpy()) for n, v in table.items()}
-        )
-    influence["target_mean"], influence["target_sd"] = (
-        target @ mean,
-        np.sqrt(target @ covariance @ target),
-    )
+        influence.update({f"{unit}_{n}": (unit, v.to_numpy()) for n, v in table.items()})
+    influence["target_mean"] = target @ mean
+    influence["target_sd"] = np.sqrt(target @ covariance @ target)
     return {"held_out": held_out, "influence": influence}
 
 
@@ -193,11 +188,11 @@ def reruns(problem: Problem, priors: Priors, null: Priors, rng: np.random.Genera
     """Return draws with no moderators, with no imputed SEs, and of the log scale's Egger tests."""
     rows, reported = problem.regression, ~problem.rows.imputed.to_numpy()
     plain = Quadrature(rows.without_moderators(), null).posterior
-    found = xr.Dataset({"null_variance": ("sample", plain.draw(_DRAWS, rng)[1])})
+    draws = xr.Dataset({"null_variance": ("sample", plain.draw(_DRAWS, rng)[1])})
     rows = rows.of_rows(reported)
     if reported.any() and not reported.all():
         coefficients = Quadrature(rows, priors).posterior.draw(_DRAWS, rng)[0]
-        found["without_imputed"] = (("sample", "coefficient"), coefficients)
+        draws["without_imputed"] = (("sample", "coefficient"), coefficients)
     for name, column in EGGER.items() if problem.scale.log else ():
         # An imputed SE is a function of the estimate, and would make its own slope.
         se = problem.rows[column].to_numpy(float)[reported]
@@ -208,8 +203,8 @@ def reruns(problem: Problem, priors: Priors, null: Priors, rng: np.random.Genera
             covariance = scipy.linalg.block_diag(priors.covariance, 4 / se.var())
             weak = replace(priors, means=np.append(priors.means, 0), covariance=covariance)
             wider = Quadrature(replace(rows, design=design), weak)
-            found[name] = ("sample", wider.posterior.draw(_DRAWS, rng)[0][:, -1])
-    return found
+            draws[name] = ("sample", wider.posterior.draw(_DRAWS, rng)[0][:, -1])
+    return draws
 
 
 def fail_safe_number(y: np.ndarray, variance: np.ndarray) -> int:
@@ -221,15 +216,16 @@ def fail_safe_number(y: np.ndarray, variance: np.ndarray) -> int:
 
 def findings(problem: Problem, influence: xr.Dataset) -> list[Note]:
     """Return a warning for each study that decides the simulator's value."""
-    found = []
+    texts = []
     studies = np.array(sorted(set(problem.rows.study)))
     without, mean = influence.study_target.values, float(influence.target_mean)
     if len(alone := studies[np.isnan(without)]):
-        found.append(f"`heritability` cannot be estimated without {listed(alone)}")
-    for at in np.flatnonzero(np.abs(without - mean) > float(influence.target_sd)):
-        before, after = problem.scale.to_h2(np.array([mean, without[at]]))
-        found.append(
-            f"without '{studies[at]}', the mean that gives `heritability` moves from {before:.2f} "
-            f"to {after:.2f}, which is over one SD"
+        texts.append(f"`heritability` cannot be estimated without {listed(alone)}")
+    decisive = np.abs(without - mean) > float(influence.target_sd)
+    for study, moved in zip(studies[decisive], without[decisive], strict=True):
+        before, after = problem.scale.to_h2(np.array([mean, moved]))
+        texts.append(
+            f"without '{study}', the mean that gives `heritability` moves from {before:.2f} to "
+            f"{after:.2f}, which is over one SD"
         )
-    return [Note(OF_ONE_FORM, text, warning=True) for text in found]
+    return [Note(OF_ONE_FORM, text, warning=True) for text in texts]

@@ -37,10 +37,10 @@ def _best_variances(rows: Regression, free: tuple[bool, bool], restricted: bool)
     """Return the variances of group and estimate. A grid comes first, as there can be two peaks."""
     if not any(free):
         return np.zeros(2)
-    axes = [_STARTS if own else np.zeros(1) for own in free]
+    axes = [_STARTS if is_free else np.zeros(1) for is_free in free]
     on_grid = _log_likelihood(rows, rows.moments(*axes), restricted)
     peak = np.unravel_index(on_grid.argmax(), on_grid.shape)
-    start = np.sqrt([axis[at] for axis, at in zip(axes, peak, strict=True)])
+    start = np.sqrt([axis[place] for axis, place in zip(axes, peak, strict=True)])
 
     def cost(sds: np.ndarray) -> float:
         return -_log_likelihood(rows, rows.moments(*(sds**2 * free)[:, None]), restricted).item()
@@ -95,10 +95,10 @@ class RemlFit:
         self, by: By = None, at: At = None, interval: float = DEFAULT_INTERVAL
     ) -> pd.DataFrame:
         """Return marginal means as y with its SE, and as h² with its confidence interval."""
-        means = Grid(self._problem.moderators, at).means(by)
-        y, to_h2 = self._combined(means.weights, interval), self._problem.scale.to_h2
+        labels, weights = Grid(self._problem.moderators, at).means(by)
+        y, to_h2 = self._combined(weights, interval), self._problem.scale.to_h2
         ends = {"h2": to_h2(y.estimate), "lower": to_h2(y.lower), "upper": to_h2(y.upper)}
-        return means.labels.assign(y=y.estimate, se_y=y.se, **ends)
+        return labels.assign(y=y.estimate, se_y=y.se, **ends)
 
     @cached_property
     def statistics(self) -> dict[str, Any]:
