@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -42,12 +40,13 @@ def count(number: int, noun: str, plural: str | None = None) -> str:
 
 def spans(numbers: Iterable[int], most: int = 30) -> str:
     """Return whole numbers as ranges, such as '2-5, 9', cut after `most` ranges."""
-    ordered = np.unique(np.fromiter(numbers, np.int64))
-    firsts = np.flatnonzero(np.diff(ordered, prepend=ordered[:1] - 2) > 1)
-    lasts = np.append(firsts[1:], len(ordered)) - 1
-    ends = zip(ordered[firsts[:most]], ordered[lasts[: min(most, len(firsts))]], strict=True)
-    text = ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in ends)
-    return f"{text} and {len(ordered) - firsts[most]:,} more" if len(firsts) > most else text
+    ranges: list[list[int]] = []
+    for number in sorted(set(map(int, numbers))):
+        if not ranges or number > ranges[-1][-1] + 1:
+            ranges.append([])
+        ranges[-1].append(number)
+    text = ", ".join(f"{r[0]}-{r[-1]}" if len(r) > 1 else str(r[0]) for r in ranges[:most])
+    return f"{text} and {sum(map(len, ranges[most:])):,} more" if len(ranges) > most else text
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
