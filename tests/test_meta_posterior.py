@@ -167,13 +167,15 @@ def test_a_fit_without_refits_still_gives_means_and_a_report(fit, tmp_path):
     del details["settings"]["scale"]
     groups["constant_data"] = groups["constant_data"].drop_vars(["se_h2", "se_source"])
     root = xr.Dataset(attrs={"model": "heritability", "details": pd.Series(details).to_json()})
-    plain = coralfit.Fit(xr.DataTree.from_dict({"/": root, **groups}))
+    coralfit.Fit(xr.DataTree.from_dict({"/": root, **groups})).save(tmp_path / "old.nc")
+    plain = coralfit.load_fit(tmp_path / "old.nc")
     pd.testing.assert_frame_equal(
         coralfit.MetaAnalysis(plain).means(), coralfit.MetaAnalysis(fit).means()
     )
     with pytest.raises(coralfit.InputError, match="Fit its table again"):
         coralfit.MetaAnalysis(plain).influence()
-    assert "heritability" in report_text(coralfit.run({}, tmp_path, fits=[plain], quiet=True))
+    result = coralfit.run({}, tmp_path / "out", fits=[plain], quiet=True)
+    assert "heritability" in report_text(result)
 
 
 @pytest.mark.rare
