@@ -34,13 +34,13 @@ class BiasCorrection:
         """Match the mean DHW of each model, by (reef, series, year), to `observed` (reef, year)."""
         if len(observed) > 1 and (observed == observed[0]).all():
             # One record for many reefs tells only of their mean, so they keep their differences.
-            pooled = cls.fit(observed[:1], [np.concatenate(list(own))[None] for own in modelled])
+            pooled = cls.fit(observed[:1], [np.concatenate(list(runs))[None] for runs in modelled])
             return pooled.of_reefs(np.zeros(len(observed), int))
         scatter = _scatter(observed)
-        shares = [_cool_share(own.reshape(len(own), -1)) for own in modelled]
+        shares = [_cool_share(runs.reshape(len(runs), -1)) for runs in modelled]
         shifts = [
-            _shifts(observed, own.astype(float), share, scatter)
-            for own, share in zip(modelled, shares, strict=True)
+            _shifts(observed, runs.astype(float), share, scatter)
+            for runs, share in zip(modelled, shares, strict=True)
         ]
         return cls(np.stack(shifts, axis=1), np.stack(shares, axis=1), scatter)
 
@@ -134,8 +134,8 @@ def _shifts(
     matched = _shifted(roots, _shift_to(roots, target)[..., None])
 
     # A record that missed the hot years looks too steady, so the matched runs share in its scatter.
-    own, alike = _relative_variance(observed), _relative_variance(matched).mean(axis=1)
-    of_record = np.where(observed.any(axis=1), np.maximum(own, (own + alike) / 2), alike)
+    recorded, alike = _relative_variance(observed), _relative_variance(matched).mean(axis=1)
+    of_record = np.where(observed.any(axis=1), np.maximum(recorded, (recorded + alike) / 2), alike)
     # Scenarios often repeat one past. By their yearly mean, it counts only once.
     of_runs = _relative_variance(matched.mean(axis=1))
     error = np.sqrt((of_record + of_runs) / years)[:, None] * stdtrit(2 * (years - 2), LEVELS)

@@ -22,24 +22,21 @@ class DailyHeat:
     """A tidy daily table, with the keys of its section."""
 
     def __init__(self, kind: str, table: pd.DataFrame, options: HeatOptions, site: Site) -> None:
-        self.site = site
-        self._mmm: float | None = None
-        self.kind, self.options, self.facts = kind, options, table.attrs
-        self.days = table.set_index("date").asfreq("D")
+        self.kind, self.options, self.site, self.facts = kind, options, site, table.attrs
+        self.days, self.weeks = table.set_index("date").asfreq("D"), options.weeks or dhw.NOAA_WEEKS
         self.notes: list[Note] = []
-        self.weeks = options.weeks or dhw.NOAA_WEEKS
+        self._mmm: float | None = None
         self._drop_spikes()
         self.hotspot = self._hotspots()
         # The file's own DHW is used unless a key asks for another, or its HotSpots are fuller.
         asked = any(key is not None for key in (options.mmm, options.mmm_years, options.weeks))
-        own, spots = self.days.dhw.count(), self.hotspot.count()
-        self.own_dhw = bool(own) and not (spots and (asked or own < spots))
-        if options.weeks and not spots:
+        dhw_days, hotspot_days = self.days.dhw.count(), self.hotspot.count()
+        self.own_dhw = bool(dhw_days) and not (hotspot_days and (asked or dhw_days < hotspot_days))
+        if options.weeks and not hotspot_days:
             raise self._no_threshold()
-        if not self.own_dhw and (
-            unused := int((self.days.dhw.notna() & self.hotspot.isna()).sum())
-        ):
-            self._note(f"{count(unused, 'day')} with DHW but no temperature cannot be used", True)
+        unused = int((self.days.dhw.notna() & self.hotspot.isna()).sum())
+        if unused and not self.own_dhw:
+            self._warn(f"{count(unused, 'day')} with DHW but no temperature cannot be used")
         self._check_jumps()
 
     @property
@@ -86,29 +83,25 @@ class DailyHeat:
                 "hemisphere. Set the study's key `latitude`, or the first and last month as "
                 "`season`."
             )
-        shares = seasons.heat_by_month(self._dhw, self._stress, self.days.sst_c)
-        if shares is None:
+        if (shares := seasons.heat_by_month(self._dhw, self._stress, self.days.sst_c)) is None:
             return season
         peak = seasons.peak_month(shares)
         if on_the_gbr(latitude, longitude) and season.hot == (1, 3) and peak in (12, 1, 2, 3, 4):
             return season  # surveys there follow their summer from April on, by convention
         if not (usual := seasons.is_usual(shares, season)):
-            season = seasons.with_hot_months(
-                shares, season if stated else seasons.turned(shares, season)
-            )
+            season = season if stated else seasons.turned(shares, season)
+            season = seasons.with_hot_months(shares, season)
         each = seasons.by_season(self._dhw, season, self.weeks)
         return replace(season, heat_ends=seasons.heat_ends(each, season if usual else None))
 
     def heatwaves(self, latitude: float | None) -> dict[int, tuple[pd.Timestamp, pd.Timestamp]]:
         """Return the first and last day of the heat that made each season's DHW, if it had any."""
-        found = {}
-        for year, own in seasons.by_season(self._dhw, self.season(latitude), self.weeks).items():
-            window = self._stress[
-                own.idxmax() - pd.Timedelta(days=7 * self.weeks - 1) : own.idxmax()
-            ]
-            if len(hot := window.index[window > 0]):
-                found[year] = (hot[0], hot[-1])
-        return found
+        heatwaves, window = {}, pd.Timedelta(days=7 * self.weeks - 1)
+        for year, values in seasons.by_season(self._dhw, self.season(latitude), self.weeks).items():
+            stress = self._stress[values.idxmax() - window : values.idxmax()]
+            if len(hot := stress.index[stress > 0]):
+                heatwaves[year] = (hot[0], hot[-1])
+        return heatwaves
 
     def daily(self) -> pd.DataFrame:
         """Return the days that have a reading. DHW is blank where its window has a gap."""
@@ -128,20 +121,15 @@ class DailyHeat:
         if not source.count():
             raise self._no_threshold()
         season, gaps = self.season(latitude), dhw.gaps(source)
-        long = gaps.days > self.options.longest_gap
-        self._tell_gaps(
-            gaps[~long], "drew a straight line across", (gaps.days[~long] > _A_FORTNIGHT).any()
-        )
-        self._tell_gaps(gaps[long], "nothing is known for")
-        maxima = pd.Series(
-            {
-                year: own.max() if self._filled[days].notna().all() else np.nan
-                for year, own in seasons.by_season(self._dhw, season, self.weeks).items()
-                if (days := season.days(year))[0] >= source.index[0]
-                and days[-1] <= source.index[-1]
-            },
-            dtype=float,
-        )
+        is_long = gaps.days > self.options.longest_gap
+        short = gaps[~is_long]
+        self._tell_gaps(short, "drew a straight line across", any(short.days > _A_FORTNIGHT))
+        self._tell_gaps(gaps[is_long], "nothing is known for")
+        maxima = pd.Series(dtype=float)
+        for year, values in seasons.by_season(self._dhw, season, self.weeks).items():
+            days = season.days(year)
+            if source.index[0] <= days[0] and days[-1] <= source.index[-1]:
+                maxima.loc[year] = values.max() if self._filled[days].notna().all() else np.nan
         how = "the file's own DHW" if self.own_dhw else f"DHW over {self.weeks} weeks"
         self._note(
             f"a year's value is the greatest of {how} from {month_name(season.first_month)} to "
@@ -164,12 +152,8 @@ class DailyHeat:
         each = {int(year): season.days(year) for year in years}
         whole = {year: days for year, days in each.items() if hotspot.reindex(days).notna().all()}
         turned = seasons.by_season(self._dhw, season, self.weeks) if self._dhw.count() else {}
-        heat_days = {
-            year: turned[year].index.intersection(hotspot.dropna().index)
-            if year in turned
-            else days
-            for year, days in whole.items()
-        }
+        known = hotspot.dropna().index
+        heat_days = whole | {y: turned[y].index.intersection(known) for y in whole if y in turned}
         return Summers(hotspot, whole, self.weeks, heat_days)
 
     def latitude(self, stated: float | None) -> float | None:
@@ -207,6 +191,9 @@ class DailyHeat:
     def _note(self, text: str, warning: bool = False) -> None:
         self.notes.append(Note(self.kind, text, warning))
 
+    def _warn(self, text: str) -> None:
+        self._note(text, warning=True)
+
     def _no_threshold(self) -> InputError:
         return InputError(
             f"{self.kind}: DHW needs daily SST and the site's maximum monthly mean. Give that in "
@@ -215,10 +202,9 @@ class DailyHeat:
         )
 
     def _hotspots(self) -> pd.Series:
-        sst, options = self.days.sst_c, self.options
-        if options.mmm is not None and options.mmm_years:
+        sst, options, mmm = self.days.sst_c, self.options, self.options.mmm
+        if mmm is not None and options.mmm_years:
             raise InputError(f"{self.kind}: has both `mmm` and `mmm_years`. Keep one.")
-        mmm = options.mmm
         if options.mmm_years:
             first, last = options.mmm_years
             baseline = sst[(sst.index.year >= first) & (sst.index.year <= last)]
@@ -230,9 +216,8 @@ class DailyHeat:
                 )
             text = "recent years are warmer than NOAA's baseline, so they give too little DHW"
             self._note(f"its own record sets the threshold; {text}", warning=first > 1995)
-        if mmm is None and self.days.hotspot_c.count():
-            return self.days.hotspot_c
-        mmm = self.facts["mmm"] if mmm is None else mmm
+        if mmm is None and not self.days.hotspot_c.count():
+            mmm = self.facts["mmm"]
         if mmm is None:
             return self.days.hotspot_c
         if not sst.count():
@@ -244,7 +229,7 @@ class DailyHeat:
                 "temperature with the key columns.sst."
             )
         if mmm > sst.max() and sst.count() > 365:
-            self._note(f"no day is as warm as the maximum monthly mean of {mmm:g} °C", True)
+            self._warn(f"no day is as warm as the maximum monthly mean of {mmm:g} °C")
         self._note(f"a HotSpot is SST less a maximum monthly mean of {mmm:.4g} °C")
         self._mmm = mmm
         return dhw.hotspots(sst, mmm)
@@ -260,7 +245,7 @@ class DailyHeat:
             raise InputError(f"{self.kind}: no heat season is recorded whole. {remedy}")
         if len(unknown := maxima.index[maxima.isna()]):
             text = f"the heat of {spans(unknown)} is unknown, since a gap is not taken as cool days"
-            self._note(f"{text}. {remedy}", warning=True)
+            self._warn(f"{text}. {remedy}")
 
     def _check_ends(self, season: Season, years: pd.Index) -> None:
         """Warn if a stated season of under twelve months leaves out heat."""
@@ -271,15 +256,13 @@ class DailyHeat:
             return bool(hot or rising or self._dhw[days[0]] > _SPLIT_SUMMER_DHW)
 
         if split := [year for year in years if cuts_heat(season.days(year))]:
-            self._note(
+            self._warn(
                 f"the seasons of {spans(split)} begin or end in the midst of heat, which may be "
-                "cut short. Widen the key `season`, or remove it.",
-                warning=True,
+                "cut short. Widen the key `season`, or remove it."
             )
         shares = seasons.heat_by_month(self._dhw, self._stress, self.days.sst_c)
         if shares is not None and (peak := seasons.peak_month(shares)) not in season.months:
-            text = f"its `season` misses the usual height of its heat, in {month_name(peak)}"
-            self._note(text, warning=True)
+            self._warn(f"its `season` misses the usual height of its heat, in {month_name(peak)}")
 
     def _drop_spikes(self) -> None:
         """Take as gaps the few days that no sea could have beside those around them."""
@@ -289,21 +272,19 @@ class DailyHeat:
         spikes = (excess > _LARGEST_DAILY_CHANGE) | (excess < -3 * _LARGEST_DAILY_CHANGE)
         if spikes.any():
             self.days.loc[spikes, "sst_c"] = np.nan
-            self._note(
+            self._warn(
                 f"{listed(sst.index[spikes].strftime('%Y-%m-%d'), _GAPS_SHOWN)}: the temperature "
                 f"is over {_LARGEST_DAILY_CHANGE:g} °C from that of the days around, as with a "
-                "fill value or a logger out of the water, so it is taken as a gap",
-                warning=True,
+                "fill value or a logger out of the water, so it is taken as a gap"
             )
 
     def _check_jumps(self) -> None:
         jumps = self.days.index[(self.days.diff().abs() > _LARGEST_DAILY_CHANGE).any(axis=1)]
         if len(jumps):
-            self._note(
+            self._warn(
                 f"the record changes by over {_LARGEST_DAILY_CHANGE:g} °C in a day on "
                 f"{listed(jumps.strftime('%Y-%m-%d'), _GAPS_SHOWN)}. Look for a fill value, or a "
-                "logger out of the water, and leave those rows out with the key `drop`.",
-                warning=True,
+                "logger out of the water, and leave those rows out with the key `drop`."
             )
 
     def _tell_gaps(self, gaps: pd.DataFrame, what: str, warning: bool = False) -> None:
@@ -316,6 +297,4 @@ class DailyHeat:
         )
         more = f" and {len(gaps) - len(longest):,} shorter" if len(gaps) > len(longest) else ""
         total = count(int(gaps.days.sum()), "day")
-        self._note(
-            f"{what} {count(len(gaps), 'gap')} of {total} in all: {shown}{more}", bool(warning)
-        )
+        self._note(f"{what} {count(len(gaps), 'gap')} of {total} in all: {shown}{more}", warning)

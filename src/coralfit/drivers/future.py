@@ -42,9 +42,6 @@ class FutureHeat(ABC):
         """Return the heat of these reefs alone, which is all that their worker needs."""
         return self
 
-    def places(self, climate: np.ndarray) -> np.ndarray:
-        return climate_places(self.seed, climate)
-
 
 @dataclass(frozen=True)
 class DrawnHeat(FutureHeat):

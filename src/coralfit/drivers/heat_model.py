@@ -63,10 +63,9 @@ class Design:
         # Scenarios part only as time goes on, so a pair has a slope and a curve but no level.
         curves = np.column_stack([splines, time**0, time, time, time**2])
         levels = [_SPLINES * scenario[:, None] + np.arange(_SPLINES), model, model, pair, pair]
-        ends = np.cumsum([own.max() + 1 for own in levels])
-        columns = np.column_stack(
-            [end - own.max() - 1 + own for own, end in zip(levels, ends, strict=True)]
-        )
+        sizes = [level.max() + 1 for level in levels]
+        ends = np.cumsum(sizes)
+        columns = np.column_stack(list(map(np.add, levels, ends - sizes)))
         series = ensemble.labels.groupby(["scenario", "model"], sort=False).ngroup().to_numpy()
         return cls(series, model, curves, columns, ends)
 
@@ -94,11 +93,11 @@ class Sampler:
         pair, self.dhw = design.pair_of_series[series], dhw[series, year].astype(float)
         self.model, self.cell = design.model_of_pair[pair], pair * dhw.shape[1] + year
         self.terms, self.penalties = np.concatenate(design.terms()), design.penalties()
-        own = [self.terms[self.cell[self.model == m]] for m in range(self.model.max() + 1)]
-        self.squares = np.array([rows.T @ rows for rows in [*own, *self.penalties]])
-        sizes = [len(own), len(self.penalties)]
+        by_model = [self.terms[self.cell[self.model == m]] for m in range(self.model.max() + 1)]
+        self.squares = np.array([rows.T @ rows for rows in [*by_model, *self.penalties]])
+        sizes = [len(by_model), len(self.penalties)]
         freedom = np.repeat([_SCATTER_FREEDOM, _EFFECT_FREEDOM], sizes)
-        self.freedom = freedom + [len(rows) for rows in [*own, *self.penalties]]
+        self.freedom = freedom + [len(rows) for rows in [*by_model, *self.penalties]]
         self.prior_sums = freedom * np.repeat([_SCATTER_SCALE, _EFFECT_SCALE], sizes) ** 2
         self.cool = self.dhw < LEAST_DHW
 
@@ -144,9 +143,8 @@ class Sampler:
 
             scatter = np.bincount(self.model, (latent - mean) ** 2)
             effects = [((penalty @ beta) ** 2).sum() for penalty in self.penalties]
-            variances = (self.prior_sums + np.append(scatter, effects)) / rng.chisquare(
-                self.freedom
-            )
+            sums = self.prior_sums + np.append(scatter, effects)
+            variances = sums / rng.chisquare(self.freedom)
             yield beta, np.sqrt(variances[: len(scatter)])
 
 
@@ -165,8 +163,7 @@ class ModelledHeat(FutureHeat):
     correction: BiasCorrection | None = None
 
     def _pairs(self, climate: np.ndarray) -> np.ndarray:
-        places = self.places(climate)
-        return self.design.pair_of_series[[self.ensemble.pick(s, places) for s in self.scenarios]]
+        return self.design.pair_of_series[self.ensemble.pick(self.scenarios, self.seed, climate)]
 
     def dhw(self, reef: int, climate: np.ndarray, weather: np.ndarray) -> np.ndarray:
         fit, draw = self.fit_of_reef[reef], climate % self.sds.shape[1]
@@ -189,6 +186,6 @@ class ModelledHeat(FutureHeat):
 
     def of_reefs(self, reefs: slice) -> Self:
         fits, which = np.unique(self.fit_of_reef[reefs], return_inverse=True)
-        own = {name: getattr(self, name)[fits] for name in ("coefficients", "sds", "bends")}
+        kept = {name: getattr(self, name)[fits] for name in ("coefficients", "sds", "bends")}
         correction = self.correction and self.correction.of_reefs(reefs)
-        return replace(self, **own, fit_of_reef=which, correction=correction)
+        return replace(self, **kept, fit_of_reef=which, correction=correction)

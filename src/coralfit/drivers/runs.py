@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coralfit.drivers.bias import BiasCorrection
-from coralfit.drivers.future import FutureHeat
+from coralfit.drivers.future import FutureHeat, climate_places
 
 LABELS = ["scenario", "model", "run"]
 
@@ -32,22 +32,26 @@ class Ensemble:
     def _series(self) -> dict[tuple[str, str], np.ndarray]:
         return dict(self.labels.groupby(["scenario", "model"]).indices)
 
-    def pick(self, scenario: str, places: np.ndarray) -> np.ndarray:
+    def pick(self, scenarios: list[str], seed: int, climate: np.ndarray) -> np.ndarray:
+        """Return the series that each climate draw follows, by (scenario, draw)."""
+        places = climate_places(seed, climate)
+        return np.array([self._at(scenario, places) for scenario in scenarios])
+
+    def _at(self, scenario: str, places: np.ndarray) -> np.ndarray:
         """Return the series at each place in [0, 1). Models weigh the same, whatever their runs.
 
         A place has one model in all scenarios. Where one lacks it, the others share its part.
         """
-        own = [self._series.get((scenario, model), np.arange(0)) for model in self.models]
-        runs = np.array(list(map(len, own)))
+        series = [self._series.get((scenario, model), np.arange(0)) for model in self.models]
+        runs = np.array(list(map(len, series)))
         present, absent_before = np.flatnonzero(runs), np.cumsum(runs == 0) - (runs == 0)
         model, within = _divided(places, len(runs))
         if (lacking := runs[model] == 0).any():
             among = (absent_before[model] + within)[lacking] / (len(runs) - len(present))
             other, within[lacking] = _divided(among, len(present))
             model[lacking] = present[other]
-        return np.concatenate(own)[
-            (np.cumsum(runs) - runs)[model] + _divided(within, runs[model])[0]
-        ]
+        firsts = np.cumsum(runs) - runs
+        return np.concatenate(series)[firsts[model] + _divided(within, runs[model])[0]]
 
 
 def _divided(places: np.ndarray, parts: int | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -73,9 +77,8 @@ class ClimateRuns:
     def mean_table(self) -> pd.DataFrame:
         """Return the mean over reefs, as `of_table` takes it."""
         index = pd.MultiIndex.from_frame(self.ensemble.labels)
-        wide = pd.DataFrame(
-            self.dhw.mean(axis=0, dtype=float), index, pd.Index(self.years, name="year")
-        )
+        years = pd.Index(self.years, name="year")
+        wide = pd.DataFrame(self.dhw.mean(axis=0, dtype=float), index, years)
         return wide.stack().dropna().rename("dhw").reset_index()
 
 
@@ -86,21 +89,18 @@ class RunHeat(FutureHeat):
 
     groups: ClassVar[dict[str, tuple[str, ...]]] = {"climate run": ("climate",)}
 
-    def _picked(self, climate: np.ndarray) -> np.ndarray:
-        places = self.places(climate)
-        return np.array([self.runs.ensemble.pick(name, places) for name in self.scenarios])
-
     def dhw(self, reef: int, climate: np.ndarray, weather: np.ndarray) -> np.ndarray:
         series = self.runs.dhw[reef][:, self.years - self.runs.years[0]]
-        picked = self._picked(climate)
+        picked = self.runs.ensemble.pick(self.scenarios, self.seed, climate)
         dhw, models = series.astype(float)[picked], self.runs.ensemble.model_of_series[picked]
         return (
             self.correction.drawn(dhw, reef, models, self.seed, climate) if self.correction else dhw
         )
 
     def names(self, climate: np.ndarray) -> np.ndarray:
-        labels = self.runs.ensemble.labels
-        return np.asarray(np.array(labels.model + "/" + labels.run, str)[self._picked(climate)])
+        ensemble = self.runs.ensemble
+        names = np.array(ensemble.labels.model + "/" + ensemble.labels.run, str)
+        return np.asarray(names[ensemble.pick(self.scenarios, self.seed, climate)])
 
     def of_reefs(self, reefs: slice) -> Self:
         runs = replace(self.runs, dhw=self.runs.dhw[reefs])

@@ -25,10 +25,10 @@ def pick_scenarios(
 
 
 def scenario_among(known: Sequence[str], name: str, key: str) -> str:
-    alike = (one for one in known if _letters(one) == _letters(name))
-    if (found := name if name in known else next(alike, None)) is None:
+    alike = (other for other in known if _letters(other) == _letters(name))
+    if (match := name if name in known else next(alike, None)) is None:
         raise InputError(f"{key}: the table has no '{name}'. Choose from: {', '.join(known)}.")
-    return found
+    return match
 
 
 def overlap(runs: pd.DataFrame, years: np.ndarray, observed: np.ndarray) -> dict[str, float] | None:

@@ -66,14 +66,14 @@ def by_season(dhw: pd.Series, season: Season, weeks: int) -> dict[int, pd.Series
     """Return the daily DHW of each season that the record reaches. A heatwave lies in only one."""
     years = range(dhw.index[0].year - 1, dhw.index[-1].year + 3)
     turns = {year: _turn(dhw, season.start(year), weeks) for year in years}
-    found = {}
+    seasons = {}
     for year in years[:-1]:
-        own = dhw[(dhw.index >= turns[year]) & (dhw.index < turns[year + 1])]
+        days = dhw[(dhw.index >= turns[year]) & (dhw.index < turns[year + 1])]
         if len(season.months) < 12:
-            own = dhw[dhw.index.isin(season.days(year))]
-        if own.count():
-            found[year] = own
-    return found
+            days = dhw[dhw.index.isin(season.days(year))]
+        if days.count():
+            seasons[year] = days
+    return seasons
 
 
 def _turn(dhw: pd.Series, day: pd.Timestamp, weeks: int) -> pd.Timestamp:

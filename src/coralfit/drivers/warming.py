@@ -57,8 +57,8 @@ class WarmedSeasons:
         recorded = np.array(list(summers.seasons), float)
         means = [summers.hotspot[days].mean() for days in summers.seasons.values()]
         trend = np.polyfit(recorded, means, 1)[0] * (recorded - recorded.mean())
-        at, each = np.append(years, recorded.mean()), warming.groupby("scenario", sort=False)
-        curves = np.array([warming_curves(rows, baseline, at) for _, rows in each])
+        times, each = np.append(years, recorded.mean()), warming.groupby("scenario", sort=False)
+        curves = np.array([warming_curves(rows, baseline, times) for _, rows in each])
         return cls(seed, curves[..., :-1] - curves[..., -1:], trend)
 
     def drawn(self, climate: np.ndarray, weather: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -88,8 +88,8 @@ class WarmedHeat(FutureHeat):
         steps = np.arange(int(ends[0]) - 2, int(ends[1]) + 3)
         table = []
         for days in summers.heat_days.values():
-            own = hotspot[days[0] - pd.Timedelta(weeks=weeks) : days[-1]]
-            hotter = pd.DataFrame(own.to_numpy()[:, None] + _STEP * steps, own.index)
+            recent = hotspot[days[0] - pd.Timedelta(weeks=weeks) : days[-1]]
+            hotter = pd.DataFrame(recent.to_numpy()[:, None] + _STEP * steps, recent.index)
             table.append(dhw.accumulate(dhw.hotspots(hotter, 0), weeks, False).loc[days].max())
         return cls(scenarios, years, warmed.seed, warmed, int(steps[0]), np.array(table))
 
@@ -100,12 +100,12 @@ class WarmedHeat(FutureHeat):
         )
 
     def names(self, climate: np.ndarray) -> np.ndarray:
-        names = [f"warming quantile {place:.2f}" for place in self.places(climate)]
+        names = [f"warming quantile {place:.2f}" for place in climate_places(self.seed, climate)]
         return np.tile(names, (len(self.scenarios), 1))
 
 
 def _quantiles(curves: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Return warming by (scenario, level, year), as two half normals that meet at the mean."""
     score = ndtri(np.clip(levels, 1 - _OUTER_LEVEL, _OUTER_LEVEL))[:, None] / ndtri(_RANGE_LEVEL)
-    lower, mean, upper = (curves[:, [at]] for at in range(3))
+    lower, mean, upper = (curves[:, [row]] for row in range(3))
     return np.asarray(mean + score * np.where(score < 0, mean - lower, upper - mean))

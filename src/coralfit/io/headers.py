@@ -1,17 +1,65 @@
-"""What a header says, and which column holds what."""
+"""What a header says, its unit included, and which column holds what."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeAlias
 
-from coralfit.io.units import TEMPERATURES, is_unit, words_of
+METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "dm": 0.1, "m": 1.0, "inch": 0.0254}
+SQUARE_METRES = {f"{unit}2": metres**2 for unit, metres in METRES.items()}
+SHARES = {"percent": 100.0, "fraction": 1.0}
+TEMPERATURES = ("celsius", "fahrenheit", "kelvin")
 
+_UNITS = {*METRES, *SQUARE_METRES, *SHARES, *TEMPERATURES}
+_LENGTH = "um|mm|cm|dm|m|inch"
+_DEGREES = r"(?:°|º|deg(?:ree)?s?)[\W_]*"
+# Each spelling becomes a word of its own. In a header, _ and . stand between words.
+_SPELLINGS = [
+    (re.compile(pattern), f" {word} ")
+    for pattern, word in (
+        (r"%|per[\W_]*cent(?!ile)(?:age)?|(?<![a-z])(?:pct|perc)(?![a-z])", "percent"),
+        (r"proportion|(?<![a-z])(?:prop|frac)(?![a-z])", "fraction"),
+        (rf"{_DEGREES}c(?:elsius)?(?![a-z])|centigrade", "celsius"),
+        (rf"{_DEGREES}f(?:ahrenheit)?(?![a-z])", "fahrenheit"),
+        (rf"{_DEGREES}k(?:elvin)?(?![a-z])", "kelvin"),
+        (r"millimet(?:er|re)s?", "mm"),
+        (r"centimet(?:er|re)s?", "cm"),
+        (r"(?<![a-z])met(?:er|re)s?", "m"),
+        (r"μm|microns?", "um"),
+        (r"(?<![a-z])in(?=\^?2(?!\d)|[)\]])|inches", "inch"),
+        (rf"(?<![a-z])sq(?:uare)?[\W_]*({_LENGTH})(?![a-z])", r"\g<1>2"),
+        (rf"(?<![a-z])({_LENGTH})[\W_]*sq(?:uared)?(?![a-z])", r"\g<1>2"),
+        (
+            rf"((?<![a-z])(?:{_LENGTH})|cm|mm)(?: ?\^|\.|â|\*\*| (?= ?2\)))? ?(?<!m )2(?!\d)",
+            r"\g<1>2",
+        ),
+        (r"(?<=[a-z]{3})(cm|mm)(?![a-z\d])", r"\g<1>"),
+    )
+]
+_WORD = re.compile(rf"(?<![a-z])(?:{_LENGTH})2(?!\d)|log(?:10|2)(?!\d)|[^\W\d_]+|\d+")
 Names: TypeAlias = Mapping[str, str | list[str]]
 """The study's key `columns`: headers by role."""
 
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
+
+
+def words_of(header: str) -> list[str]:
+    """Return a header's words and numbers in lower case, with each unit in one spelling."""
+    text = unicodedata.normalize("NFKC", header[:200].replace("º", "°"))
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]\d|ID)", " ", text).lower()
+    for pattern, word in _SPELLINGS:
+        text = pattern.sub(word, text)
+    return _WORD.findall(text)
+
+
+def spelt_plainly(unit: object) -> object:
+    """Return a study's unit, such as cm² or °C, in the spelling that the keys list."""
+    if not isinstance(unit, str):
+        return unit
+    words = words_of(f"°{unit}" if unit.lower() in ("c", "f", "k") else unit)
+    return words[0] if len(words) == 1 else unit
 
 
 @dataclass(frozen=True)
@@ -33,7 +81,7 @@ class Header:
 @lru_cache(maxsize=50_000)
 def parse_header(text: str) -> Header:
     words = words_of(text)
-    units = list(filter(is_unit, words))
+    units = [word for word in words if word in _UNITS]
     unit = next((u for u in units if u in TEMPERATURES), units[0] if units else None)
     return Header(text, tuple(word for word in words if word != unit), unit)
 
@@ -63,8 +111,13 @@ class Role:
         return [at for at, header in headers.items() if self.test and self.test(header)]
 
 
-def optional(*headers: str, has_unit: bool = False) -> Role:
-    return Role(headers, required=False, has_unit=has_unit)
+def optional(*headers: str, has_unit: bool = False, several: bool = False) -> Role:
+    return Role(headers, required=False, has_unit=has_unit, several=several)
+
+
+def has_word(*words: str) -> Callable[[Header], bool]:
+    """Return a `Role.test` that any one of these words passes."""
+    return lambda header: any(word in header.words for word in words)
 
 
 def position(header: Sequence[str], name: str) -> list[int]:
@@ -100,11 +153,11 @@ def match_roles(
 def _named_places(header: Sequence[str], names: str | list[str], role: Role) -> list[int]:
     if isinstance(names, list):
         each = [position(header, name) for name in names]
-        return [at for places in each for at in places] if all(each) else []
+        return [place for places in each for place in places] if all(each) else []
     if not names:
         return []
     if "*" in names and names not in header:
-        return [at for at, cell in enumerate(header) if wildcard_part(names, cell)]
+        return [place for place, cell in enumerate(header) if wildcard_part(names, cell)]
     if (places := position(header, names)) or not role.several or "," not in names:
         return places
     return _named_places(header, [name.strip() for name in names.split(",")], role)

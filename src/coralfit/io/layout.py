@@ -1,23 +1,31 @@
-"""Finding the sheets that are meant, and the header row of each."""
+"""Finding the sheets that are meant, and in each the header and the rows of data."""
 
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
+import pandas as pd
 
 from coralfit.core.errors import InputError
-from coralfit.core.notes import Note, listed
-from coralfit.io.files.grid import Grid
-from coralfit.io.files.sheets import EVERY, Wanted
-from coralfit.io.headers import Names, Role, match_roles
+from coralfit.core.notes import Note, count, listed, spans
+from coralfit.core.spreadsheet import matching
+from coralfit.io.files.grid import EVERY, WHITESPACE, Grid, Wanted
+from coralfit.io.headers import Names, Role, match_roles, parse_header
+from coralfit.io.numbers import is_blank
 
+Tell = Callable[[str, bool], None]
+"""Makes a note of a text, and whether it is a warning."""
 SHEET_AND_FILE = ("sheet", "file")
 """A study may name these as if they were columns."""
 _ROWS_SEARCHED = 100
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d+([eE][-+]?\d+)?")
 _YEAR_OR_DATE = re.compile(r"(19|20|21)\d\d|\d+[-./]\w+[-./]\d+.*")
 _YEAR = re.compile(r"(19|20|21)\d\d")
+_SUMMARIES = ("total", "totals", "grand total", "subtotal", "sum", "mean", "average", "median")
+_STATISTICS = ("sd", "stdev", "st dev", "std", "se", "sem", "n", "count", "min", "max", "cv")
+_UNIT_CELL = re.compile(r"(?i)utc|degrees?_\w+|(degree|°)\W*c\W*weeks?")
 
 
 @dataclass(frozen=True)
@@ -30,14 +38,18 @@ class Layout:
     missing: list[str]
 
     @property
+    def places(self) -> list[int]:
+        return [place for places in self.columns.values() for place in places]
+
+    @property
     def score(self) -> tuple[bool, int]:
         names = [*self.header, *SHEET_AND_FILE]
-        return not self.missing, len({names[at] for ats in self.columns.values() for at in ats})
+        return not self.missing, len({names[place] for place in self.places})
 
     @property
     def has_numbers(self) -> bool:
         below = np.arange(self.header_rows[-1] + 1, len(self.grid.lengths))[: 10 * _ROWS_SEARCHED]
-        columns = (self.grid.column(at, below) for ats in self.columns.values() for at in ats)
+        columns = (self.grid.column(place, below) for place in self.places)
         return any(cells.str.match(r"[-+.]?\d").any() for cells in columns)
 
 
@@ -109,10 +121,8 @@ def _count_numbers(row: list[str]) -> int:
 
 
 def _stacked(upper: list[str], lower: list[str]) -> list[str]:
-    width, over, joined = max(len(upper), len(lower)), "", []
-    for top, bottom in zip(
-        *(row + [""] * (width - len(row)) for row in (upper, lower)), strict=True
-    ):
+    over, joined = "", []
+    for top, bottom in zip_longest(upper, lower, fillvalue=""):
         over = top or (over if bottom else "")
         joined.append(bottom if over == bottom else f"{bottom} {over}".strip())
     return joined
@@ -152,3 +162,136 @@ def _check(layout: Layout, roles: Mapping[str, Role], named: Names) -> None:
                 f"hold the {role}. Choose one with the key columns.{role}; if they have one name, "
                 "change it in the file."
             )
+
+
+def find_body(layout: Layout, tell: Tell) -> tuple[Layout, np.ndarray]:
+    """Return the layout with its cells lined up and its units in its header, and the data rows."""
+    grid = layout.grid
+    rows = np.flatnonzero(grid.filled())
+    if len(above := rows[rows < layout.header_rows[0]]):
+        tell(f"passed over {grid.in_rows(above)}, above the header", False)
+    rows = rows[rows > layout.header_rows[-1]]
+    rows = _without_prose(layout, rows, tell)
+    if len(rows) and (units := _units_row(layout, rows[0])):
+        tell(f"took units from row {grid.numbers[rows[0]]}", False)
+        layout, rows = replace(layout, header=units), rows[1:]
+    if not len(rows):
+        raise InputError(f"{grid.origin.label}: has a header but no rows. Add the data below it.")
+    if grid.origin.separator:
+        layout = _lined_up(layout, rows, tell)
+    return layout, rows
+
+
+def _without_prose(layout: Layout, rows: np.ndarray, tell: Tell) -> np.ndarray:
+    grid = layout.grid
+    left = next(place for place, cell in enumerate(layout.header) if cell)
+    first = grid.column(left, rows)
+    lone = (grid.filled()[rows] == 1) & (sum(map(bool, layout.header)) > 1)
+    hashed = first.str.startswith("#").to_numpy()
+    spaced = matching(first, r"#(\s|#|$)", hashed) | (grid.origin.separator == WHITESPACE)
+    # A # also starts IDs, such as #12.
+    comments = hashed & (lone | spaced) & ~matching(first, r"#\s?\d+$", hashed)
+    headings = matching(first, r"\D.*[\s:]", lone & ~comments)
+    label = first.mask(first == "", grid.column(left + 1, rows)).str.lower().str.rstrip(":. ")
+    totals = label.isin(_SUMMARIES).to_numpy()
+    # These could be IDs, so they count only in a block with a total or a mean.
+    like_totals = totals | label.isin(_STATISTICS).to_numpy()
+    block = np.cumsum(~like_totals)
+    totals = like_totals & np.isin(block, block[totals])
+    header = grid.row(layout.header_rows[-1])
+    repeats = np.array((first == header[left]) & (first != ""))
+    repeats[repeats] = [grid.row(row) == header for row in rows[repeats]]
+
+    data = ~(comments | headings | totals | repeats)
+    among_data = np.arange(len(rows)) < (np.flatnonzero(data).max() if data.any() else 0)
+    for marked, what, warning in (
+        (comments, "of comment", False),
+        (headings & ~among_data, "of text below the data", False),
+        (headings & among_data, "of text among the data, which cannot name a group", True),
+        (totals, "of totals or means", False),
+        (repeats, "repeating the header", False),
+    ):
+        if marked.any():
+            numbers = spans(grid.numbers[rows[marked]])
+            tell(f"left out {count(int(marked.sum()), 'row')} {what}: {numbers}", warning)
+    if 0 < (hashed & data).sum() < data.sum() / 2:
+        where = grid.in_rows(rows[hashed & data])
+        tell(f"read {where} as data and not as comment, since no space follows the #", True)
+    return rows[data]
+
+
+def _units_row(layout: Layout, index: int) -> list[str] | None:
+    """Return the header with the units of the row below it, as ERDDAP and many people write."""
+    row = layout.grid.row(index)
+    parsed = [parse_header(f"({cell})") for cell in row]
+    is_unit = [bool(p.unit and not p.words) for p in parsed]
+    measured = [place for place in layout.places if place < len(row)]
+    known = any(is_unit[place] or _UNIT_CELL.fullmatch(row[place]) for place in measured)
+    known |= is_blank(pd.Series(row, dtype="str")).all()
+    if not known or any(re.match(r"[-+.]?\d", cell) and cell != "1" for cell in row):
+        return None
+    return [
+        f"{name} ({row[place].strip('()[]')})" if place < len(row) and is_unit[place] else name
+        for place, name in enumerate(layout.header)
+    ]
+
+
+def _lined_up(layout: Layout, rows: np.ndarray, tell: Tell) -> Layout:
+    """Return the layout with each cell under its header, or refuse where that is in doubt."""
+    grid, separator = layout.grid, layout.grid.origin.separator
+    if separator == "\t":
+        layout = _without_doubled_tabs(layout, rows, tell)
+        grid = layout.grid
+    width, lengths = len(layout.header), grid.lengths[rows]
+    if separator == WHITESPACE and layout.header[0] == "#" and (lengths == width - 1).all():
+        return _moved(layout, layout.header[1:], -1)
+    too_long = grid.filled(width)[rows] > 0
+    one_more = separator != "," and (lengths == width + 1).all() and too_long.any()
+    if one_more and grid.column(0, rows).is_unique:
+        tell("the first column has no header, and is taken as R's row names", False)
+        return _moved(layout, ["", *layout.header], 1)
+
+    wrong = too_long | (lengths < width) if separator == WHITESPACE else too_long
+    if wrong.any():
+        first = int(wrong.argmax())
+        cause = (
+            "Where spaces separate the cells, write NA for a blank and quote text that has spaces."
+            if separator == WHITESPACE
+            else "Look for a stray separator, such as a decimal comma in a comma-separated file."
+        )
+        raise InputError(
+            f"{grid.origin.label}, row {grid.numbers[rows[first]]}: has "
+            f"{'more' if too_long[first] else 'fewer'} cells than the header. {cause}"
+        )
+    named_width = max(place for place, cell in enumerate(layout.header) if cell) + 1
+    odd = (lengths > width) | (lengths < named_width)
+    if 0 < odd.sum() <= len(rows) / 2:
+        tell(
+            f"there are more or fewer separators in {grid.in_rows(rows[odd])} than in the others. "
+            "Check that no cell is missing or split there.",
+            True,
+        )
+    return layout
+
+
+def _without_doubled_tabs(layout: Layout, rows: np.ndarray, tell: Tell) -> Layout:
+    grid, names = layout.grid, list(filter(None, layout.header))
+    full = grid.filled() == len(names)
+    is_data = np.isin(np.arange(len(full)), rows)
+    if "" in layout.header[: len(names)]:
+        if not full[rows].all():
+            return layout
+        closing = is_data
+    else:
+        closing = is_data & full & (grid.filled(len(names)) > 0)
+    if not closing.any():
+        return layout
+    tell(f"doubled tabs were read as one in {grid.in_rows(np.flatnonzero(closing))}", False)
+    shift = np.cumsum([not cell for cell in [*layout.header, "x", "x"]])
+    columns = {r: [at - int(shift[at]) for at in places] for r, places in layout.columns.items()}
+    return replace(layout, grid=grid.closed_up(closing), header=names, columns=columns)
+
+
+def _moved(layout: Layout, header: list[str], by: int) -> Layout:
+    columns = {role: [place + by for place in places] for role, places in layout.columns.items()}
+    return replace(layout, header=header, columns=columns)

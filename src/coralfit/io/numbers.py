@@ -1,7 +1,6 @@
 """Numbers as people write them. The decimal mark is settled for a whole column."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ def _pattern(decimal: str, thousands: str) -> str:
     return rf"[-+]?({whole}({decimal}[0-9]*)?|{decimal}[0-9]+)([eE][-+]?[0-9]+)?"
 
 
-_PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
+_WITH_POINT, _WITH_COMMA = _pattern(r"\.", ","), _pattern(",", r"\.")
 
 
 def is_blank(cells: pd.Series) -> pd.Series:
@@ -29,53 +28,40 @@ def among(cells: pd.Series, others: pd.Series) -> pd.Series:
     return pd.Series(np.asarray(pc.is_in(pa.array(cells), pa.array(others))), cells.index)
 
 
-@dataclass(frozen=True)
-class Marks:
-    """Which cells can be read with a decimal point, and which with a decimal comma."""
-
-    point: pd.Series
-    comma: pd.Series
-
-    @classmethod
-    def of(cls, cells: pd.Series) -> "Marks":
-        return cls(*(cells.str.fullmatch(pattern) for pattern in _PATTERNS.values()))
-
-    @property
-    def sure(self) -> set[str]:
-        """Return the decimal marks that some cell can be read with no other way."""
-        only = {".": self.point & ~self.comma, ",": self.comma & ~self.point}
-        return {mark for mark, cells in only.items() if cells.any()}
+def readable(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Return which cells can be read with a decimal point, and which with a decimal comma."""
+    return cells.str.fullmatch(_WITH_POINT), cells.str.fullmatch(_WITH_COMMA)
 
 
-@dataclass(frozen=True)
-class Numbers:
-    values: pd.Series
-    """NaN where a cell is not a number."""
-    mark: str = "."
-    doubtful: pd.Series | None = None
-    """Cells whose value hangs on a decimal mark that could not be settled."""
+def sure_marks(by_point: pd.Series, by_comma: pd.Series) -> set[str]:
+    """Return the decimal marks that some cell can be read with no other way."""
+    only = {".": by_point & ~by_comma, ",": by_comma & ~by_point}
+    return {mark for mark, cells in only.items() if cells.any()}
 
 
 def parse_numbers(
     cells: pd.Series, stated: str | None, separator: str | None, in_table: Callable[[], set[str]]
-) -> Numbers:
-    """`stated` is the study's decimal mark, and `in_table` gives the table's `Marks.sure`."""
+) -> tuple[pd.Series, str, pd.Series | None]:
+    """Return the numbers (NaN for other cells), their decimal mark, and any cells in doubt.
+
+    `stated` is the study's decimal mark, and `in_table` gives the whole table's `sure_marks`.
+    """
     # In a workbook, or between commas, a point alone can only be a decimal mark.
     points_are_decimal = separator in (None, ",")
     if points_are_decimal or stated == "." or (stated is None and in_table() == {"."}):
         try:
-            return Numbers(_floats(cells.mask(is_blank(cells))))
+            return _floats(cells.mask(is_blank(cells))), ".", None
         except pa.ArrowInvalid:
             pass
     cells = cells.str.replace("−", "-")
-    marks = Marks.of(cells)
+    by_point, by_comma = readable(cells)
     commas, points = cells.str.contains(",", regex=False), cells.str.contains(".", regex=False)
-    unsure = marks.point & marks.comma & (commas if points_are_decimal else commas | points)
-    sure, doubtful = marks.sure, None
+    unsure = by_point & by_comma & (commas if points_are_decimal else commas | points)
+    sure, doubtful = sure_marks(by_point, by_comma), None
     if stated or len(sure) == 1:
         mark = stated or sure.pop()
     elif sure:
-        mark, doubtful = ".", marks.comma & ~marks.point
+        mark, doubtful = ".", by_comma & ~by_point
     elif not unsure.any():
         mark = "."
     elif in_table() == {","}:
@@ -86,12 +72,12 @@ def parse_numbers(
         habitual = separator != ";" and "," not in in_table() and not commas[unsure].any()
         doubtful = None if settled or habitual else unsure
 
-    as_comma = marks.comma & (mark == ",") & (commas | (not points_are_decimal))
-    as_point = marks.point & ~as_comma & ((mark == ".") or points_are_decimal)
+    as_comma = by_comma & (mark == ",") & (commas | (not points_are_decimal))
+    as_point = by_point & ~as_comma & ((mark == ".") or points_are_decimal)
     plain = cells.where(as_point).str.replace(",", "")
     if as_comma.any():
         plain = plain.mask(as_comma, cells.str.replace(".", "").str.replace(",", "."))
-    return Numbers(_floats(plain.str.replace(_SPACERS, "", regex=True)), mark, doubtful)
+    return _floats(plain.str.replace(_SPACERS, "", regex=True)), mark, doubtful
 
 
 def _floats(cells: pd.Series) -> pd.Series:

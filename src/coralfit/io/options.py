@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from coralfit.core.seasons import Season
 from coralfit.core.section import Section, Text
-from coralfit.io.units import spelt_plainly
+from coralfit.io.headers import spelt_plainly
 
 
 def _with_spaces(value: object) -> object:

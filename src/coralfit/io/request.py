@@ -1,38 +1,40 @@
-"""The files of one section of a study, opened as tables."""
+"""The files of one section of a study, opened as tables and filtered by `keep` and `drop`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Generic, TypeVar
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from coralfit.core.errors import InputError, Problems, suggest
 from coralfit.core.notes import Note
-from coralfit.io.files.grid import Grid
+from coralfit.io.dates import clear_date, decimal_years, holds_dates, read_dates
+from coralfit.io.files.grid import EVERY, Grid
 from coralfit.io.files.opening import Source, label_of, read_grids
-from coralfit.io.files.sheets import EVERY
-from coralfit.io.filters import apply_filters
 from coralfit.io.headers import Role
 from coralfit.io.layout import Layout, best_layout, find_layouts
-from coralfit.io.options import Site, TableOptions
-from coralfit.io.table import Table
+from coralfit.io.numbers import is_blank
+from coralfit.io.options import Condition, Range, Site
+from coralfit.io.table import Options, Table, folded
 
 Reading = TypeVar("Reading")
 
 
 @dataclass(frozen=True)
-class Part:
+class Part(Generic[Options]):
     """One file, with the section's keys and its own."""
 
     source: Source
-    options: TableOptions
+    options: Options
 
 
 @dataclass
-class Request:
+class Request(Generic[Options]):
     kind: str
-    parts: list[Part]
-    options: TableOptions
+    parts: list[Part[Options]]
+    options: Options
     site: Site
     notes: list[Note] = field(default_factory=list)
 
@@ -43,12 +45,18 @@ class Request:
 
     @property
     def several(self) -> bool:
-        """Return whether the section asks for more than one file or sheet."""
+        """Whether the section asks for more than one file or sheet."""
         sheet = self.parts[0].options.sheet
         return len(self.parts) > 1 or sheet == EVERY or (isinstance(sheet, list) and len(sheet) > 1)
 
+    def mistake(self, text: str) -> InputError:
+        return InputError(f"{self.label}: {text}")
+
     def note(self, text: str, warning: bool = False) -> None:
         self.notes.append(Note(self.kind, text, warning))
+
+    def warn(self, text: str) -> None:
+        self.note(text, warning=True)
 
     def each(
         self,
@@ -85,11 +93,68 @@ class Request:
 
     def _read(self, layout: Layout, part: Part, read: Callable[[Table], Reading]) -> Reading:
         first_note = len(self.notes)
-        table = Table(layout, part.options, self.notes)
+        table = Table(layout, part.options, self.site, self.several, self.notes)
         with table.problems.collecting():
-            apply_filters(table)
+            _apply_filters(table)
             reading = read(table)
         table.problems.stop_if_any()
         self.notes.insert(first_note, Note(table.label, table.describe_columns()))
         table.close()
         return reading
+
+
+def _apply_filters(table: Table) -> None:
+    reasons = {}
+    for key, conditions in (("keep", table.options.keep), ("drop", table.options.drop)):
+        for name, condition in conditions.items():
+            role = f"{key}.{name}"
+            table.columns[role] = [table.place_of(name, key)]
+            meets = _meets(table, role, condition)
+            reasons[role] = ~meets if key == "keep" else meets
+    table.problems.stop_if_any()
+    for role, unwanted in reasons.items():
+        table.leave_out(unwanted.loc[table.rows], f"by {role}")
+    table.filtered = {role: rows.index[rows].to_numpy() for role, rows in reasons.items()}
+
+
+def _meets(table: Table, role: str, condition: Condition) -> pd.Series:
+    if isinstance(condition, Range):
+        return _within(table, role, condition)
+    cells = table.cells(role)
+    spelt = folded(cells)
+    meets = pd.Series(False, index=cells.index)
+    for value in condition if isinstance(condition, list) else [condition]:
+        if isinstance(value, bool):
+            equal = spelt.isin(["true", "t"] if value else ["false", "f"])
+        elif isinstance(value, str):
+            equal = spelt == " ".join(value.lower().split()) if value else is_blank(cells)
+        else:
+            equal = table.numbers_among(role, cells) == value
+        if not equal.any():
+            shown = f"{value:g}" if isinstance(value, float) else str(value)
+            table.warn(f"{role}: no row has '{shown}'. {suggest(shown, cells.unique())}")
+        meets |= equal
+    return meets
+
+
+def _within(table: Table, role: str, wanted: Range) -> pd.Series:
+    """On a column of dates, a bound is a date or a whole calendar year."""
+    cells = table.cells(role)
+    numeric = table.numbers_among(role, cells).count() > (~is_blank(cells)).sum() / 2
+    serial = "date" in role.lower() or any(isinstance(b, str) for b in (wanted.min, wanted.max))
+    dated = holds_dates(table, role) and (serial or not numeric)
+    dates = read_dates(table, role)[0] if dated else None
+    values = table.numbers(role) if dates is None else np.floor(decimal_years(dates))
+    inside = values.notna()
+    for bound, sign in ((wanted.min, 1), (wanted.max, -1)):
+        if isinstance(bound, str):
+            day = clear_date(bound, "ymd")
+            if day is None or dates is None:
+                raise table.mistake(
+                    f"{role} cannot be bounded by '{bound}'. Give a number, or for a column of "
+                    "dates a date such as 2016-03-31."
+                )
+            inside &= sign * (dates - pd.Timestamp(day)).dt.days >= 0
+        elif bound is not None:
+            inside &= sign * (values - bound) >= 0
+    return inside

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from coralfit.core.notes import listed
-from coralfit.io.headers import parse_header
+from coralfit.io.headers import SHARES, parse_header
 from coralfit.io.numbers import is_blank
 from coralfit.io.table import Table
-from coralfit.io.units import SHARES
 
 
 def read_shares(
@@ -23,11 +22,11 @@ def read_shares(
         table.refuse(values[role].isna() & ~is_blank(cells), role, "is not a number")
     table.problems.stop_if_any()
     # Errors and intervals follow their estimate, and cannot outvote it.
-    deciding = [values[roles[0]]] if usually else values.values()
+    deciding = values[roles[0]] if usually else pd.concat(values.values())
     any_sign = any(sign.any() for sign in signed)
-    unit = _settle(table, roles, pd.concat(deciding).dropna().abs(), any_sign, largest, usually)
-    for role, has_sign in zip(roles, signed, strict=True):
-        if any_sign:
+    unit = _settle(table, roles[0], deciding.dropna().abs(), any_sign, largest, usually)
+    if any_sign:
+        for role, has_sign in zip(roles, signed, strict=True):
             unsigned = ~has_sign & (values[role] > 0) & (values[role] <= largest)
             table.refuse(unsigned, role, "has no % sign, though other cells have")
             table.refuse(has_sign & (unit == "fraction"), role, "is not a fraction")
@@ -37,14 +36,9 @@ def read_shares(
 
 
 def _settle(
-    table: Table,
-    roles: Sequence[str],
-    values: pd.Series,
-    signed: bool,
-    largest: float,
-    usually: str | None,
+    table: Table, role: str, values: pd.Series, signed: bool, largest: float, usually: str | None
 ) -> str:
-    header = table.header(roles[0])
+    header = table.header(role)
     in_header, stated = parse_header(header).unit, getattr(table.options, "unit", None)
     small = not (values > largest).any()
     # A cell formatted as 25% holds 0.25, so a header's % does not settle small numbers.
@@ -52,7 +46,7 @@ def _settle(
         if stated:
             return stated
         reason = f"says per cent, but no value is above {largest:g}, as if it held fractions"
-    elif (unit := table.unit(roles[0])) in SHARES:
+    elif (unit := table.unit(role)) in SHARES:
         return str(unit)
     elif unit:
         reason = f"is in {unit}, and not a share of the whole"
@@ -62,10 +56,9 @@ def _settle(
         or (not usually and (values > largest).sum() > max(1, len(values) / 10))
     ):
         if not signed and values.between(0, largest, inclusive="neither").mean() > 0.25:
-            table.note(
+            table.warn(
                 f"'{header}' is read as per cent, but many of its values are under {largest:g}. "
-                "If those are fractions, correct them. If not, set the key `unit` to percent.",
-                warning=True,
+                "If those are fractions, correct them. If not, set the key `unit` to percent."
             )
         return "percent"
     elif usually or not values.any():

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,12 @@ import pyarrow as pa
 from coralfit.core.errors import InputError, Problems, suggest
 from coralfit.core.notes import Note, count, listed, spans
 from coralfit.core.spreadsheet import from_text
-from coralfit.io.body import find_body
-from coralfit.io.headers import parse_header, position
-from coralfit.io.layout import SHEET_AND_FILE, Layout
-from coralfit.io.numbers import Marks, is_blank, parse_numbers
-from coralfit.io.options import TableOptions
+from coralfit.io.headers import Header, parse_header, position
+from coralfit.io.layout import SHEET_AND_FILE, Layout, find_body
+from coralfit.io.numbers import is_blank, parse_numbers, readable, sure_marks
+from coralfit.io.options import Site, TableOptions
 
+Options = TypeVar("Options", bound=TableOptions, covariant=True)
 _CELLS_SAMPLED = 20_000
 _LARGEST_COUNT = 2**31 - 1
 
@@ -27,15 +28,18 @@ def folded(texts: pd.Series) -> pd.Series:
     return texts.str.lower().str.replace(r"\s+", " ", regex=True)
 
 
-class Table:
+class Table(Generic[Options]):
     """Columns by role. Every Series is indexed by `rows`: the places of the rows still kept.
 
     `refuse` keeps a mistake and lets reading go on, so that `run --check` can list them all.
     """
 
-    def __init__(self, layout: Layout, options: TableOptions, notes: list[Note]) -> None:
+    def __init__(
+        self, layout: Layout, options: Options, site: Site, one_of_several: bool, notes: list[Note]
+    ) -> None:
         self.origin, self.label = layout.grid.origin, layout.grid.origin.label
-        self.options, self.notes, self.problems = options, notes, Problems()
+        self.options, self.site, self.one_of_several = options, site, one_of_several
+        self.notes, self.problems = notes, Problems()
         layout, self.rows = find_body(layout, self.note)
         self._grid, self._header_row = layout.grid, layout.header_rows[0]
         self.headers, self.columns = layout.header, dict(layout.columns)
@@ -45,8 +49,8 @@ class Table:
         self._refused: dict[str, pd.Index] = {}
         self._filled_down: dict[int, pd.Series] = {}
         for name in options.fill_down:
-            cells = self.column_at(at := self.place_of(name, "fill_down"))
-            self._filled_down[at] = cells.mask(cells == "").ffill().fillna("")
+            cells = self.column_at(place := self.place_of(name, "fill_down"))
+            self._filled_down[place] = cells.mask(cells == "").ffill().fillna("")
 
     def failing_only(self, places: Collection[int]) -> np.ndarray:
         """Return the rows left out by conditions on these columns, and by no other."""
@@ -69,7 +73,10 @@ class Table:
 
     def header(self, role: str) -> str:
         names = [*self.headers, *SHEET_AND_FILE]
-        return " + ".join(names[at] for at in self.columns[role])
+        return " + ".join(names[place] for place in self.columns[role])
+
+    def parsed(self, role: str) -> Header:
+        return parse_header(self.header(role))
 
     def preamble(self) -> list[str]:
         """Return the lines above the header."""
@@ -94,6 +101,9 @@ class Table:
     def note(self, text: str, warning: bool = False) -> None:
         self.notes.append(Note(self.label, text, warning))
 
+    def warn(self, text: str) -> None:
+        self.note(text, warning=True)
+
     def cells(self, role: str) -> pd.Series:
         """Return a column as it stands, or blanks if it is absent. Several are joined by '/'."""
         if not self.has(role):
@@ -104,13 +114,13 @@ class Table:
             joined = (joined + "/" + cells).mask(is_blank(joined) | is_blank(cells), "")
         return joined
 
-    def column_at(self, at: int) -> pd.Series:
-        if at in self._filled_down:
-            return self._filled_down[at].loc[self.rows]
-        if at < len(self.headers):
-            return self._grid.column(at, self.rows)
+    def column_at(self, place: int) -> pd.Series:
+        if place in self._filled_down:
+            return self._filled_down[place].loc[self.rows]
+        if place < len(self.headers):
+            return self._grid.column(place, self.rows)
         stem = self.origin.file.partition(".")[0]
-        name = (self.origin.sheet or stem) if at == len(self.headers) else stem
+        name = (self.origin.sheet or stem) if place == len(self.headers) else stem
         return self._constant(name)
 
     def text(self, role: str, default: str = "") -> pd.Series:
@@ -145,16 +155,16 @@ class Table:
     def numbers_among(self, role: str, cells: pd.Series) -> pd.Series:
         """Return a column's numbers, with NaN for any other cell."""
         stated, separator = self.options.decimal, self.origin.separator
-        parsed = parse_numbers(cells, stated, separator, lambda: self._marks)
-        if parsed.doubtful is not None:
+        values, mark, doubtful = parse_numbers(cells, stated, separator, lambda: self._marks)
+        if doubtful is not None:
             remedy = 'Set the key `decimal` to "," or ".", and keep to that mark in the column.'
-            self.refuse(parsed.doubtful, role, "may mark decimals or thousands", remedy)
-        elif parsed.mark == ",":
+            self.refuse(doubtful, role, "may mark decimals or thousands", remedy)
+        elif mark == ",":
             self.note(f"'{self.header(role)}' has decimal commas")
-        return parsed.values
+        return values
 
     def counts(self, role: str) -> pd.Series:
-        if self.has(role) and parse_header(self.header(role)).unit:
+        if self.has(role) and self.parsed(role).unit:
             raise self.mistake(
                 f"the column '{self.header(role)}' is a share or a density, and the model needs a "
                 f"count of {role}. Name such a column with the key columns.{role}."
@@ -166,11 +176,11 @@ class Table:
 
     def unit(self, role: str, fallback: str | None = None) -> str | None:
         """Return the unit in the column's header or the study, which may not disagree."""
-        in_header = parse_header(self.header(role)).unit
-        return self.agreed(role, "unit", in_header, getattr(self.options, "unit", None)) or fallback
+        return self.agreed(role, "unit", self.parsed(role).unit) or fallback
 
-    def agreed(self, role: str, key: str, in_header: str | None, stated: str | None) -> str | None:
+    def agreed(self, role: str, key: str, in_header: str | None) -> str | None:
         """Return what the column's header or the study's `key` says, refusing if they differ."""
+        stated = getattr(self.options, key, None)
         if in_header and stated and in_header != stated:
             raise self.mistake(
                 f"the header '{self.header(role)}' says {in_header}, but the key `{key}` says "
@@ -182,7 +192,7 @@ class Table:
         """Return the factor of a compound unit. `units` holds each one's factor and pattern."""
         header = self.header(role)
         named = next((u for u in units if re.search(units[u][1], header.lower())), None)
-        if not (unit := self.agreed(role, "unit", named, getattr(self.options, "unit", None))):
+        if not (unit := self.agreed(role, "unit", named)):
             raise self.mistake(
                 f"the column '{header}' names no unit that is known. Set the key `unit` to one of "
                 f"{', '.join(units)}, or put it in the header."
@@ -202,7 +212,8 @@ class Table:
         self._refused[role] = rows.union(self._refused.get(role, rows))
         first, *rest = self.numbered(rows[:100_000])
         others = f" The same goes for {spans(rest, 6)}." if rest else ""
-        cell = "/".join(self._cell(rows[0], at) for at in self.columns[role])
+        cells = self._grid.row(rows[0])
+        cell = "/".join(cells[place] if place < len(cells) else "" for place in self.columns[role])
         self.problems.add(
             f"{self.label}, row {first}, column '{self.header(role)}': '{cell[:60]}' {fault}."
             f"{others} {remedy}"
@@ -250,11 +261,7 @@ class Table:
     def _constant(self, text: str) -> pd.Series:
         return pd.Series(pa.repeat(text, len(self.rows)), index=self.rows, dtype="str")
 
-    def _cell(self, row: int, at: int) -> str:
-        cells = self._grid.row(row)
-        return cells[at] if at < len(cells) else ""
-
     @cached_property
     def _marks(self) -> set[str]:
         sample = self._grid.cells.slice(self._grid.starts[self._header_row], _CELLS_SAMPLED)
-        return Marks.of(pd.Series(sample, dtype="str")).sure
+        return sure_marks(*readable(pd.Series(sample, dtype="str")))

@@ -1,14 +1,10 @@
 """What a bleaching did: the change in cover of reefs, or the fates of colonies, against DHW."""
 
-from typing import cast
-
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.core.size import AREA
 from coralfit.io.fields import SIZES
 from coralfit.io.headers import Role, optional
-from coralfit.io.options import BleachingOptions, SurveyOptions
 from coralfit.io.request import Request
 from coralfit.io.shares import read_shares
 from coralfit.io.table import Table
@@ -38,9 +34,9 @@ def read_bleaching(request: Request) -> pd.DataFrame:
     """Return dhw, with cover_change_fraction, or with survived and any area_m2."""
     frames = request.each(ROLES, _read)
     if len({CHANGE in frame for frame in frames}) > 1:
-        raise InputError(
-            f"{request.label}: some tables give changes in cover and some give colonies' fates, "
-            "which one model cannot join. Keep one kind."
+        raise request.mistake(
+            "some tables give changes in cover and some give colonies' fates, which one model "
+            "cannot join. Keep one kind."
         )
     return stacked(frames)
 
@@ -79,13 +75,12 @@ def _change(table: Table) -> tuple[pd.Series, str]:
 
 
 def _colonies(table: Table, role: str) -> dict[str, pd.Series]:
-    options = cast(BleachingOptions, table.options)
-    observer = Observer(table, SurveyOptions(codes=options.codes))
+    observer = Observer(table)
     said = observer.fates(Census(roles={role: role}))
     observer.finish()
     alive = said.alive | said["not measured"]
     columns = {"survived": alive.astype(float).where(alive | said.dead)}
     named = any(map(table.has, size_roles(staged=False)))
     if named or any(field.quantity in SIZES for field in free_fields(table).values()):
-        columns[AREA] = single_areas(table, options)[0]
+        columns[AREA] = single_areas(table)[0]
     return columns

@@ -1,6 +1,7 @@
 """The columns that a formula needs, beside those that a kind of table always has."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import wraps
 
 import pandas as pd
 
@@ -8,9 +9,12 @@ from coralfit.core.errors import suggest
 from coralfit.io.headers import Role, parse_header, position
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import TableOptions
+from coralfit.io.request import Request
 from coralfit.io.table import Table
 from coralfit.surveys.colonies.columns import PLACE_ROLES, ROLES
 
+TableReader = Callable[[Table], pd.DataFrame]
+Reader = Callable[[Request], pd.DataFrame]
 _ALWAYS_TEXT = {name: PLACE_ROLES[name] for name in ("species", "site", "plot", "transect")}
 _ALWAYS_TEXT["colony"] = ROLES["colony"]
 
@@ -44,7 +48,7 @@ def label_column(table: Table, name: str) -> pd.Series:
 def _find(table: Table, name: str) -> bool:
     if not table.has(name) and name not in table.options.columns:
         role = _ALWAYS_TEXT.get(name) or Role((name.lower(),), has_unit=True)
-        headers = {at: parse_header(text) for at, text in enumerate(table.headers) if text}
+        headers = {place: parse_header(text) for place, text in enumerate(table.headers) if text}
         places = position(table.headers, name) or role.find(headers)
         if len(places) > 1:
             raise table.mistake(
@@ -64,10 +68,9 @@ def covariate_values(table: Table, name: str) -> pd.Series:
     if not words.any():
         return numbers
     if numbers.count() > words.sum() and numbers.nunique() > cells[words].nunique():
-        table.note(
+        table.warn(
             f"'{table.header(name)}' is read as categories, since it has words among its numbers. "
-            f"If it is a quantity, correct {table.in_rows(words.index[words])}.",
-            warning=True,
+            f"If it is a quantity, correct {table.in_rows(words.index[words])}."
         )
     return table.names(name)
 
@@ -86,6 +89,11 @@ def stacked(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
     alike = [frame.assign(**{name: as_text(frame, name) for name in texts}) for frame in frames]
     return pd.concat(alike, ignore_index=True)
+
+
+def for_each_table(roles: Mapping[str, Role]) -> Callable[[TableReader], Reader]:
+    """Turn the reader of one table into that of a section, whose tables are stacked."""
+    return lambda read: wraps(read)(lambda request: stacked(request.each(roles, read)))
 
 
 def with_covariates(table: Table, frame: pd.DataFrame) -> pd.DataFrame:

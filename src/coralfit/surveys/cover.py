@@ -3,24 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import count, listed
 from coralfit.core.seasons import Season, month_name
-from coralfit.io.dates import month_number, parse_days
+from coralfit.io.dates import (
+    CALENDAR_ROLES,
+    MONTHS,
+    calendar_dates,
+    clear_date,
+    holds_dates,
+    read_dates,
+    read_years,
+)
 from coralfit.io.headers import Header, Role, optional
-from coralfit.io.mixing import refuse_mixed
 from coralfit.io.options import CoverOptions, Site
 from coralfit.io.request import Request
 from coralfit.io.shares import read_shares
 from coralfit.io.table import Table
-from coralfit.io.times import CALENDAR_ROLES, calendar_dates, holds_dates, read_dates, read_years
 from coralfit.surveys.covariates import read_covariates
 from coralfit.surveys.reefs import REEF_ROLES, is_located, positions
-from coralfit.surveys.series import BY_YEAR, by_year_role, read_series, year_in
+from coralfit.surveys.series import BY_YEAR, by_year_role, read_series, refuse_mixed, year_in
 
 _COVER = (
     "cover coral_cover hard_coral hard_coral_cover live_coral live_coral_cover mean_live_coral "
@@ -41,16 +45,13 @@ _KINDS_OF_COVER = (
 )
 
 
-def read_cover(request: Request) -> pd.DataFrame:
+def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
     """Return reef, year and cover_fraction. A survey's year is that of the last summer to end."""
-    tables = request.each(ROLES, lambda table: _with_more(table, _surveys(table, request.site)))
-    surveys = pd.concat(tables)
-    least = cast(CoverOptions, request.options).min_surveys
+    surveys = pd.concat(request.each(ROLES, lambda table: _with_more(table, _surveys(table))))
+    least = request.options.min_surveys
     if (few := surveys.groupby("reef").cover.transform("size").to_numpy() < least).any():
         if few.all():
-            raise InputError(
-                f"{request.label}: no reef has {least} surveys. Lower the key `min_surveys`."
-            )
+            raise request.mistake(f"no reef has {least} surveys. Lower the key `min_surveys`.")
         names = surveys.reef[few].unique()
         request.note(
             f"left out {count(len(names), 'reef')} with under {least} surveys: {listed(names)}"
@@ -74,7 +75,7 @@ def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
         more["region"] = table.names("region")
     for name, values in read_covariates(table, [*frame, *more]).items():
         if not pd.api.types.is_numeric_dtype(values) or not frame.index.is_unique:
-            table.note(f"'{name}' was not kept, since it is not one number for each survey", True)
+            table.warn(f"'{name}' was not kept, since it is not one number for each survey")
             continue
         if table.has(name):
             table.refuse(values < 0, name, "is under 0", "Leave it blank if it stands for no data.")
@@ -82,13 +83,11 @@ def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**{name: values.loc[frame.index].array for name, values in more.items()})
 
 
-def _surveys(table: Table, site: Site) -> pd.DataFrame:
+def _surveys(table: Table[CoverOptions]) -> pd.DataFrame:
     when = "date" if table.has("date") and "year" not in table.options.columns else "year"
-    options = cast(CoverOptions, table.options)
-    site = replace(site, stated_season=options.season or site.stated_season)
-    seasons = partial(_seasons, table, when, site)
-    of_header = partial(_season_of_header, table, site)
-    frame = read_series(table, "cover", _fractions, seasons, options, site, of_header)
+    table.site = replace(table.site, stated_season=table.options.season or table.site.stated_season)
+    seasons, of_header = partial(_seasons, table, when), partial(_season_of_header, table)
+    frame = read_series(table, "cover", _fractions, seasons, of_header)
     if frame.index.is_unique:
         refuse_mixed(table, [frame.reef, frame.year], _KINDS_OF_COVER.split())
     if frame.index.is_unique and table.has("cover") and table.has(when):
@@ -102,30 +101,28 @@ def _surveys(table: Table, site: Site) -> pd.DataFrame:
     return frame.dropna()
 
 
-def _seasons(table: Table, role: str, site: Site) -> pd.Series:
+def _seasons(table: Table, role: str) -> pd.Series:
     if holds_dates(table, role):
         (dates,) = read_dates(table, role)
     elif role == "year" and table.has("month"):
         dates = calendar_dates(table, role)
     else:
         return read_years(table, role)
-    return _summers(table, dates, positions(table), site)
+    return _summers(table, dates)
 
 
-def _season_of_header(table: Table, site: Site, header: Header) -> float | None:
+def _season_of_header(table: Table, header: Header) -> float | None:
     year = year_in(header)
-    parts = [word for word in header.words if word.isdigit() or month_number(word)]
+    parts = [word for word in header.words if word.isdigit() or word in MONTHS]
     is_season = year is not None and len(parts) == 2 and parts[0] == str(year - 1)
     if len(parts) < 2 or is_season:
         return year
-    days = parse_days([text := "-".join(parts)], table.options.date_order)
-    if text not in days.dates or days.doubt:
+    if not (date := clear_date("-".join(parts), table.options.date_order)):
         raise table.mistake(
             f"the header '{header.text}' is not clearly a date. Set the key `date_order`, or write "
             "it as 2016-03-31."
         )
-    dates = pd.Series(pd.Timestamp(days.dates[text]), table.rows)
-    years = _summers(table, dates, positions(table), site).unique()
+    years = _summers(table, pd.Series(pd.Timestamp(date), table.rows)).unique()
     if len(years) > 1:
         raise table.mistake(
             f"at its reefs, the date '{header.text}' follows the summers of different years. Give "
@@ -134,22 +131,22 @@ def _season_of_header(table: Table, site: Site, header: Header) -> float | None:
     return float(years[0])
 
 
-def _summers(table: Table, dates: pd.Series, places: pd.DataFrame, site: Site) -> pd.Series:
+def _summers(table: Table, dates: pd.Series) -> pd.Series:
     """Return the year of the last summer to end before each survey."""
     years, told = pd.Series(float("nan"), dates.index), []
     dates = dates.dropna()
     # A reef's position is often written only once.
-    reefs = table.names("reef")
+    reefs, places = table.names("reef"), positions(table)
     places = places.fillna(places.groupby(reefs).transform("first")).loc[dates.index]
     for place, surveyed in dates.groupby([places.latitude, places.longitude], dropna=False):
-        season = site.season(*(None if pd.isna(degrees) else degrees for degrees in place))
+        season = table.site.season(*(None if pd.isna(degrees) else degrees for degrees in place))
         if season is None:
             raise table.mistake(
                 "which summer a date follows depends on the hemisphere. Set the study's key "
                 "`latitude`, or give the first and last hot month as the key `season`."
             )
         if len(doubtful := surveyed[surveyed.dt.month.isin(season.doubtful)]):
-            raise _either_way(table, doubtful, site)
+            raise table.mistake(_either_way(doubtful.iloc[0], table.site))
         years[surveyed.index] = season.of_surveys(surveyed)
         told.append(_rule(season))
     for text in dict.fromkeys(told):
@@ -163,13 +160,13 @@ def _rule(season: Season) -> str:
     return text + "; in a hot year, the daily record gives the day" * bool(season.heat_ends)
 
 
-def _either_way(table: Table, dates: pd.Series, site: Site) -> InputError:
+def _either_way(day: pd.Timestamp, site: Site) -> str:
     cause = "the hemisphere does not tell which months are hot at this place"
     if site.stated_season:
         cause = "the key `season` spans too many months to tell which are hot"
-    return table.mistake(
-        f"the survey of {dates.iloc[0]:%Y-%m-%d} could be either before or after that year's heat, "
-        f"since {cause}. Give the first and last hot month as the key `season` of [cover], such as "
+    return (
+        f"the survey of {day:%Y-%m-%d} could be either before or after that year's heat, since "
+        f"{cause}. Give the first and last hot month as the key `season` of [cover], such as "
         "season = [3, 5], or give the study a daily record of heat under [sst]."
     )
 

@@ -1,16 +1,14 @@
 """Yearly covariates of mortality beside heat, such as hours of cyclone waves."""
 
-from typing import cast
-
 import pandas as pd
 
-from coralfit.core.errors import InputError, suggest
+from coralfit.core.errors import suggest
 from coralfit.core.notes import count
+from coralfit.io.dates import calendar_years, holds_dates, read_dates
 from coralfit.io.headers import Role, optional, parse_header, position
-from coralfit.io.options import DisturbanceOptions, Site
+from coralfit.io.options import DisturbanceOptions
 from coralfit.io.request import Request
 from coralfit.io.table import Table
-from coralfit.io.times import calendar_years, holds_dates, read_dates
 from coralfit.surveys.reefs import (
     FURTHEST_KM,
     REEF_ROLES,
@@ -20,7 +18,7 @@ from coralfit.surveys.reefs import (
     reef_names,
     same_name,
 )
-from coralfit.surveys.series import BY_YEAR, year_in
+from coralfit.surveys.series import BY_YEAR, columns_as_roles, year_in
 
 ROLES = {
     **REEF_ROLES,
@@ -33,43 +31,38 @@ ROLES = {
 
 def read_disturbance(request: Request) -> pd.DataFrame:
     """Return reef, year, covariate and value. A year that is blank or absent is unknown."""
-    table = pd.concat(request.each(ROLES, lambda one: _read(one, request.site)), ignore_index=True)
-    if len(repeated := table[table.duplicated(["reef", "year", "covariate"])]):
+    rows = pd.concat(request.each(ROLES, _read), ignore_index=True)
+    if len(repeated := rows[rows.duplicated(["reef", "year", "covariate"])]):
         first = repeated.iloc[0]
-        raise InputError(
-            f"{request.label}: has several values of {first.covariate} for {first.year} at "
-            f"'{first.reef}'. Choose rows with the key `keep`, or a place with the study's "
-            "`latitude` and `longitude`."
+        raise request.mistake(
+            f"has several values of {first.covariate} for {first.year} at '{first.reef}'. Choose "
+            "rows with the key `keep`, or a place with the study's `latitude` and `longitude`."
         )
-    return table
+    return rows
 
 
-def _read(table: Table, site: Site) -> pd.DataFrame:
-    options = cast(DisturbanceOptions, table.options)
-    rows_of = _rows_of_places(table, site, options.max_km or FURTHEST_KM)
+def _read(table: Table[DisturbanceOptions]) -> pd.DataFrame:
+    rows_of, name = _rows_of_places(table), table.options.name or "disturbance"
     if table.has("year"):
-        years, parts = _years(table, site), []
-        for role, name in _long_columns(table, options).items():
-            parts.append(
-                pd.DataFrame({"year": years, "covariate": name, "value": _values(table, role)})
-            )
+        years = _years(table)
+        columns = {role: (years, names) for role, names in _long_columns(table, name).items()}
     else:
-        parts = []
-        for at in table.columns[BY_YEAR]:
-            table.columns[role := f"value {table.headers[at]}"] = [at]
-            labels = {
-                "year": year_in(parse_header(table.headers[at])),
-                "covariate": options.name or "disturbance",
-            }
-            parts.append(pd.DataFrame({**labels, "value": _values(table, role)}))
+        headers = columns_as_roles(table, "value", table.columns[BY_YEAR])
+        columns = {role: (year_in(parse_header(text)), name) for role, text in headers.items()}
+    values = pd.concat(
+        pd.DataFrame({"year": year, "covariate": covariate, "value": _values(table, role)})
+        for role, (year, covariate) in columns.items()
+    )
     table.problems.stop_if_any()
-    found = pd.concat(parts).dropna(subset="year").astype({"year": int})
-    return rows_of.join(found, on="row", how="inner").drop(columns="row")
+    values = values.dropna(subset="year").astype({"year": int})
+    return rows_of.join(values, on="row", how="inner").drop(columns="row")
 
 
-def _years(table: Table, site: Site) -> pd.Series:
+def _years(table: Table) -> pd.Series:
     """Return each row's year, which for a dated event is that of the heat season it fell in."""
-    if holds_dates(table, "year") and (season := site.season() or site.each[0].season()):
+    if holds_dates(table, "year") and (
+        season := table.site.season() or table.site.each[0].season()
+    ):
         (dates,) = read_dates(table, "year")
         # The first or last day of a year only stands for that year.
         if dates.notna().all() and not (dates.dt.is_year_start | dates.dt.is_year_end).all():
@@ -78,17 +71,17 @@ def _years(table: Table, site: Site) -> pd.Series:
     return calendar_years(table, "year")
 
 
-def _long_columns(table: Table, options: DisturbanceOptions) -> dict[str, pd.Series | str]:
+def _long_columns(table: Table[DisturbanceOptions], default: str) -> dict[str, pd.Series | str]:
     """Return the name of each column's covariate, by the column's role."""
     if table.has("value"):
-        return {"value": table.text("covariate", options.name or "disturbance")}
-    for name in (names := [*options.covariates, *filter(None, [options.name])]):
+        return {"value": table.text("covariate", default)}
+    for name in (names := [*table.options.covariates, *filter(None, [table.options.name])]):
         if not table.has(name):
             table.columns[name] = position(table.headers, name) or [table.place_of(name, "name")]
     if not names:
-        raise InputError(
-            f"{table.label}: does not say which columns are covariates. List them with the key "
-            f"`covariates`. {suggest('', filter(None, table.headers))}"
+        raise table.mistake(
+            "does not say which columns are covariates. List them with the key `covariates`. "
+            f"{suggest('', filter(None, table.headers))}"
         )
     return {name: name for name in names}
 
@@ -99,30 +92,27 @@ def _values(table: Table, role: str) -> pd.Series:
     return values
 
 
-def _rows_of_places(table: Table, site: Site, limit_km: float) -> pd.DataFrame:
+def _rows_of_places(table: Table[DisturbanceOptions]) -> pd.DataFrame:
     """Return each wanted reef with its rows: those of the nearest position, or else of its name."""
-    names, places = reef_names(table), site.each
-    located = is_located(table)
+    site, limit_km = table.site, table.options.max_km or FURTHEST_KM
+    names, places, located = reef_names(table), site.each, is_located(table)
     if not site.places and names.nunique() == 1 and site.name and names.any() and not located:
         if not same_name(site.name, names.unique()):
-            text = f"is of '{names.iloc[0]}', and is taken to hold at '{site.name}'"
-            table.note(text, warning=True)
+            table.warn(f"is of '{names.iloc[0]}', and is taken to hold at '{site.name}'")
         return pd.DataFrame({"reef": "", "row": table.rows})
     if not (located or names.any()) or not (site.places or site.name or site.longitude):
         return pd.DataFrame({"reef": names if names.nunique() > 1 else "", "row": table.rows})
     where = positions(table).dropna() if located else pd.DataFrame()
-    found, furthest = [], 0.0
+    frames, furthest = [], 0.0
     for place in places:
         if len(where) and place.latitude is not None and place.longitude is not None:
             label = f"{table.label}, for '{place.name}'" if place.name else table.label
-            at, km = nearest(label, where.latitude.values, where.longitude.values, place, limit_km)
-            rows, furthest = where.index[(where == where.iloc[at]).all(axis=1)], max(furthest, km)
+            row, km = nearest(label, where.latitude.values, where.longitude.values, place, limit_km)
+            rows, furthest = where.index[(where == where.iloc[row]).all(axis=1)], max(furthest, km)
         else:
             rows = names.index[names.isin(same_name(place.name or "", names.unique()))]
         if not len(rows):
-            table.note(
-                f"has no rows for '{place.name}', whose values are then unknown", warning=True
-            )
-        found.append(pd.DataFrame({"reef": place.name if site.places else "", "row": rows}))
+            table.warn(f"has no rows for '{place.name}', whose values are then unknown")
+        frames.append(pd.DataFrame({"reef": place.name if site.places else "", "row": rows}))
     table.note(f"took the rows of {count(len(places), 'reef')}, at most {furthest:.1f} km away")
-    return pd.concat(found, ignore_index=True)
+    return pd.concat(frames, ignore_index=True)

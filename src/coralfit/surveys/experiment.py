@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import listed
 from coralfit.io.headers import Role, optional, parse_header
 from coralfit.io.numbers import is_blank
@@ -43,7 +42,7 @@ def read_experiment(request: Request) -> pd.DataFrame:
     """Return individual, sire, dam, family, value and trials. A row with no value gives parents."""
     table = stacked(request.each(ROLES | dict.fromkeys(sorted(_DIVIDING), optional()), _read))
     if table.value.isna().all():
-        raise InputError(f"{request.label}: {_NO_VALUES}")
+        raise request.mistake(_NO_VALUES)
     return table
 
 
@@ -52,7 +51,7 @@ def _read(table: Table) -> pd.DataFrame:
     measured = frame.value.notna()
     links = (frame.individual != "") & (frame[["sire", "dam"]] != "").any(axis=1)
     if not (table.has("value") or links.any()):
-        raise table.mistake(f"{_NO_VALUES}")
+        raise table.mistake(_NO_VALUES)
     if frame.trials.notna().any():
         table.refuse(measured & ~(frame.trials > 0), "trials", "is not a number above 0")
         if table.has("value"):
@@ -79,27 +78,26 @@ def _read(table: Table) -> pd.DataFrame:
 
 def _conditions(table: Table, measured: pd.Series, unnamed: set[str]) -> dict[str, pd.Series]:
     """Return the treatments, tanks and the like that vary, and that no formula names."""
-    conditions = {
-        name: covariate_values(table, name) for name in sorted(unnamed) if table.has(name)
-    }
-    for at, header in table.unread().items():
-        words, cells = set(parse_header(header).words) - _NUMBERING, table.column_at(at)[measured]
-        if not _DIVIDING & words or cells.nunique() < 2:
-            continue
-        name = min(_DIVIDING & words)
-        if name in table.options.columns or table.has(name):
+    present = filter(table.has, sorted(unnamed))
+    conditions = {name: covariate_values(table, name) for name in present}
+    for place, header in table.unread().items():
+        words, cells = (
+            set(parse_header(header).words) - _NUMBERING,
+            table.column_at(place)[measured],
+        )
+        name = min(_DIVIDING & words, default="")
+        if not name or name in table.options.columns or table.has(name) or cells.nunique() < 2:
             continue
         # "Temperature at death" could be an outcome, and a blank would cost its row.
         if len(words) > 1 or is_blank(cells).any():
             remedy = "Put it in the formula, or choose one value with the key `keep`."
-            table.note(f"'{header}' varies, and the model ignores it. {remedy}", warning=True)
+            table.warn(f"'{header}' varies, and the model ignores it. {remedy}")
             continue
-        table.columns[name] = [at]
+        table.columns[name] = [place]
         conditions[name] = covariate_values(table, name)
-        table.note(
+        table.warn(
             f"'{header}' varies and is in no formula, so the model takes it as each row's {name}. "
-            f'If it is not that, set columns.{name} = "".',
-            warning=True,
+            f'If it is not that, set columns.{name} = "".'
         )
     return conditions
 
@@ -153,10 +151,9 @@ def _check_values(table: Table, values: pd.Series) -> None:
         )
     spread = values.quantile(0.75) - values.quantile(0.25)
     if len(far := values.index[(values - values.median()).abs() > _FAR_OUT * (spread or 0.5)]):
-        table.note(
+        table.warn(
             f"'{header}' lies far from the rest in {table.in_rows(far)}, which can hide all "
-            "heritability. Look for a fill value or a typing error.",
-            warning=True,
+            "heritability. Look for a fill value or a typing error."
         )
 
 

@@ -1,14 +1,11 @@
 """Published heritability estimates."""
 
-from typing import Protocol, cast
-
 import pandas as pd
 
-from coralfit.io.headers import Role, optional, parse_header
-from coralfit.io.request import Request
+from coralfit.io.headers import Role, has_word, optional, parse_header
 from coralfit.io.shares import read_shares
 from coralfit.io.table import Table
-from coralfit.surveys.covariates import covariate_values, stacked, with_covariates
+from coralfit.surveys.covariates import covariate_values, for_each_table, with_covariates
 
 ROLES = {
     "study": Role(("study", "study_id", "reference", "citation", "paper", "source")),
@@ -16,8 +13,8 @@ ROLES = {
     "h2": Role(("h2", "val", "estimate", "value", "heritability"), has_unit=True),
     "type": Role(("heritability_type", "h2_type", "sense", "heritability", "type")),
     "se": optional("se", "standard_error", "std_error", "h2_se", has_unit=True),
-    "lower": Role((), False, test=lambda h: bool({"lower", "lwr", "lcl", "lo"} & set(h.words))),
-    "upper": Role((), False, test=lambda h: bool({"upper", "upr", "ucl", "hi"} & set(h.words))),
+    "lower": Role(required=False, test=has_word("lower", "lwr", "lcl", "lo")),
+    "upper": Role(required=False, test=has_word("upper", "upr", "ucl", "hi")),
 }
 _MODERATORS = {
     "species": optional("species", "taxon", "species_name"),
@@ -34,35 +31,24 @@ _LEAST_SE = 1e-5
 """It would take billions of colonies to be surer, and such a weight swamps the arithmetic."""
 
 
-class _ScaleKeys(Protocol):
-    scale: str
-    offset: float
-
-
-def read_heritability(request: Request) -> pd.DataFrame:
-    """Return study, trait, type, h2, se, lower and upper (a 95% interval), and any moderators."""
-    # A moderator is sought only once the rest is found, since most models do not need it.
-    return stacked(request.each(ROLES | dict.fromkeys(_MODERATORS, optional()), _estimates))
-
-
 def _moderators(table: Table) -> dict[str, pd.Series]:
     moderators = {}
     for name, role in _MODERATORS.items():
-        free = {at: parse_header(text) for at, text in table.unread().items()}
+        free = {place: parse_header(text) for place, text in table.unread().items()}
         if name not in table.options.columns and len(places := role.find(free)) == 1:
             table.columns[name] = places
         if table.has(name):
             moderators[name] = covariate_values(table, name)
-            if (
-                parse_header(table.header(name)).unit == "fahrenheit"
-                and moderators[name].dtype == float
-            ):
+            if table.parsed(name).unit == "fahrenheit" and moderators[name].dtype == float:
                 table.note(f"'{table.header(name)}' is converted to a difference in °C")
                 moderators[name] /= 1.8
     return moderators
 
 
-def _estimates(table: Table) -> pd.DataFrame:
+# A moderator is sought only once the rest is found, since most models do not need it.
+@for_each_table(ROLES | dict.fromkeys(_MODERATORS, optional()))
+def read_heritability(table: Table) -> pd.DataFrame:
+    """Return study, trait, type, h2, se, lower and upper (a 95% interval), and any moderators."""
     types = table.text("type").str.replace("²", "2").replace({"H2": "broad", "h2": "narrow"})
     frame = pd.DataFrame(
         {
@@ -78,9 +64,8 @@ def _estimates(table: Table) -> pd.DataFrame:
     table.refuse(~frame.type.isin(["broad", "narrow"]), "type", "is neither broad nor narrow")
     remedy = "Give every estimate as a fraction, or every one in per cent."
     table.refuse(frame.h2.abs() > _LARGEST, "h2", "is not a heritability", remedy)
-    keys = cast(_ScaleKeys, table.options)
-    if keys.scale == "log":
-        offset = keys.offset
+    if table.options.scale == "log":  # the model's own keys say on what scale it fits them
+        offset = table.options.offset
         fault = f"is not a heritability above {0 - offset:g}, so ln(h² + {offset:g}) has no value"
         remedy = 'Correct it, raise the key `offset`, or set scale = "h2".'
         table.refuse(frame.h2 <= -offset, "h2", fault, remedy)
@@ -96,7 +81,7 @@ def _estimates(table: Table) -> pd.DataFrame:
         table.refuse(sizes > limit, role, "is too large", remedy)
     if frame[["se", "lower"]].isna().all(axis=None):
         remedy = "Name the columns with the key columns.se, or columns.lower and columns.upper."
-        table.note(f"no estimate has a standard error or an interval. {remedy}", warning=True)
+        table.warn(f"no estimate has a standard error or an interval. {remedy}")
     for end, other in (("lower", "upper"), ("upper", "lower")):
         alone = frame[end].notna() & frame[other].isna()
         table.refuse(alone, end, "is only one end of an interval")
@@ -106,5 +91,5 @@ def _estimates(table: Table) -> pd.DataFrame:
     remedy = "Correct both ends, or leave them blank to have the SE imputed."
     table.refuse((width > 0) & (width < 4 * _LEAST_SE), "lower", fault, remedy)
     if len(outside := frame.index[(frame.h2 < frame.lower) | (frame.h2 > frame.upper)]):
-        table.note(f"the estimate lies outside its own interval in {table.in_rows(outside)}", True)
+        table.warn(f"the estimate lies outside its own interval in {table.in_rows(outside)}")
     return frame

@@ -1,7 +1,6 @@
 """Reading any kind of table from its study keys."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from coralfit.io import registry
 from coralfit.io.files import limits
 from coralfit.io.options import Site, TableOptions
 from coralfit.io.request import Part, Request
+from coralfit.surveys.covariates import Reader
 from coralfit.surveys.cover import read_cover
 from coralfit.surveys.disturbance import read_disturbance
 from coralfit.surveys.heat.records import read_dhw, read_projection, read_sst
@@ -24,7 +24,7 @@ from coralfit.surveys.ocean import read_ocean
 from coralfit.surveys.physiology import read_calcification, read_health
 from coralfit.surveys.size_distribution import read_sizes
 
-OTHER_READERS: dict[str, Callable[[Request], pd.DataFrame]] = {
+OTHER_READERS: dict[str, Reader] = {
     "sizes": read_sizes,
     "cover": read_cover,
     "dhw": read_dhw,
@@ -56,7 +56,7 @@ class Reading:
 
 def read(
     kind: str,
-    reader: Callable[[Request], pd.DataFrame],
+    reader: Reader,
     options: TableOptions,
     site: Site,
     messenger: Messenger,
@@ -72,9 +72,8 @@ def read(
     except InputError:
         messenger.tell(note for note in request.notes if note.warning)  # often the cause
         raise
-    for caveat in dict.fromkeys(part.options.caveat for part in parts):
-        if caveat:
-            request.note(caveat, warning=True)
+    for caveat in dict.fromkeys(part.options.caveat for part in parts if part.options.caveat):
+        request.warn(caveat)
     messenger.tell(request.notes)
     return reading
 
@@ -85,9 +84,9 @@ def _parts(kind: str, options: TableOptions, reading: Reading, messenger: Messen
     parts, problems = [], Problems()
     for entry in [options.file] if isinstance(options.file, str) else options.file:
         with problems.collecting():
-            own = options if isinstance(entry, str) else _with_own_keys(kind, options, entry)
-            name = entry if isinstance(entry, str) else str(own.file)
-            parts += [Part(path, own) for path in _paths(kind, name, reading, messenger)]
+            keys = options if isinstance(entry, str) else _with_own_keys(kind, options, entry)
+            name = entry if isinstance(entry, str) else str(keys.file)
+            parts += [Part(path, keys) for path in _paths(kind, name, reading, messenger)]
     problems.stop_if_any()
     return parts
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.io.headers import Header, Role, optional
 from coralfit.io.request import Request
 from coralfit.io.table import Table
@@ -19,8 +18,6 @@ def _says(wanted: str, unless: str) -> Callable[[Header], bool]:
 _IS_CO2 = _says("co2", unless=r"\b(t|total|dic) ?co\b")
 _IS_ARAGONITE = _says("omega|ω|arag", unless=r"^(?!.*arag).*(calcite|(\b|omega|ω)(ca|cal|calc)\b)")
 _IS_SST = _says("sst|temp", unless=r"\bair")
-
-
 ROLES = {
     "year": Role(("year",)),
     "scenario": optional("scenario", "ssp", "rcp"),
@@ -37,14 +34,10 @@ def read_ocean(request: Request) -> pd.DataFrame:
     tidy = stacked(request.each(ROLES, _read))
     if (twice := tidy.duplicated(["scenario", "year"])).any():
         first = tidy[twice].iloc[0]
-        raise InputError(
-            f"{request.label}: has {f'{first.scenario} ' if first.scenario else ''}{first.year} "
-            "twice. Keep one row for each scenario and year."
-        )
+        when = f"{first.scenario} {first.year}".strip()
+        raise request.mistake(f"has {when} twice. Keep one row for each scenario and year.")
     if tidy.isna().any(axis=None):
-        raise InputError(
-            f"{request.label}: its tables have different columns. Give each of them the same ones."
-        )
+        raise request.mistake("its tables have different columns. Give each of them the same ones.")
     return tidy.sort_values(["scenario", "year"], ignore_index=True)
 
 

@@ -1,19 +1,16 @@
 """Surveys of coral health, and rates of calcification from cores or weighings."""
 
 import re
-from typing import cast
 
 import pandas as pd
 
 from coralfit.core.notes import count, listed
-from coralfit.io.dates import new_years_days
+from coralfit.io.dates import new_years_days, read_dates, read_years
 from coralfit.io.headers import Header, Role, optional, parse_header
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import HealthOptions
-from coralfit.io.request import Request
 from coralfit.io.table import Table
-from coralfit.io.times import read_dates, read_years
-from coralfit.surveys.covariates import stacked
+from coralfit.surveys.covariates import for_each_table
 
 _WORDS = {
     "healthy": ("healthy", "normal", "unbleached", "not_bleached", "pigmented"),
@@ -32,7 +29,7 @@ HEALTH_ROLES = {
     },
     "total": optional("total", "n", "colonies", "n_colonies", "total_colonies"),
     "state": Role(("state", "health", "condition", "status", "category"), required="health"),
-    "survey": Role(("survey", "transect", "plot", "quadrat"), required=False, several=True),
+    "survey": optional("survey", "transect", "plot", "quadrat", several=True),
     "count": optional("count", "frequency", "number"),
     "species": _SPECIES,
 }
@@ -68,12 +65,9 @@ def _one_species(table: Table) -> None:
         )
 
 
-def read_health(request: Request) -> pd.DataFrame:
+@for_each_table(HEALTH_ROLES)
+def read_health(table: Table) -> pd.DataFrame:
     """Return date, and the colonies in each state. A state that was not counted is blank."""
-    return stacked(request.each(HEALTH_ROLES, _health))
-
-
-def _health(table: Table) -> pd.DataFrame:
     _one_species(table)
     (dates,) = read_dates(table, "date")
     frame = _counted(table, dates) if table.has("bleached") else _one_by_one(table, dates)
@@ -95,34 +89,33 @@ def _counted(table: Table, dates: pd.Series) -> pd.DataFrame:
                 f"the column '{header}' is not read, so its colonies would be lost. Add it into "
                 "one column each of healthy, pale, bleached and dead, or rename it."
             )
-    if table.has("healthy") and table.has("total"):
-        differs = (table.counts("total") - frame[list(_WORDS)].sum(axis=1)).abs() > 0
-        table.refuse(differs & frame.healthy.notna(), "total", "is not the sum of its row's states")
-    if not table.has("healthy"):
-        frame["healthy"] = table.counts("total") - frame[list(_WORDS)].sum(axis=1)
-        table.refuse(frame.healthy < 0, "total", "is less than the colonies in its row's states")
+    rest = table.counts("total") - frame[list(_WORDS)].sum(axis=1)
+    if table.has("healthy"):
+        differs = (rest.abs() > 0) & frame.healthy.notna()
+        table.refuse(differs, "total", "is not the sum of its row's states")
+    else:
+        frame["healthy"] = rest
+        table.refuse(rest < 0, "total", "is less than the colonies in its row's states")
     healthy = "healthy" if table.has("healthy") else "total"
     frame = table.complete(frame, {"date": "date", "bleached": "bleached", "healthy": healthy})
     totals = frame[list(_WORDS)].sum(axis=1)
     table.leave_out(totals == 0, "with no colonies")
     if len(frame) > 2 and (totals == 100).all():
-        table.note("every row adds up to 100. If these are per cent, give counts.", warning=True)
+        table.warn("every row adds up to 100. If these are per cent, give counts.")
     return frame[totals > 0]
 
 
-def _one_by_one(table: Table, dates: pd.Series) -> pd.DataFrame:
+def _one_by_one(table: Table[HealthOptions], dates: pd.Series) -> pd.DataFrame:
     """Count a row for each colony, or for each state of a survey."""
     if table.has("total") and not table.has("count"):  # beside a state, `n` is its count
         table.columns["count"] = table.columns.pop("total")
-    codes = cast(HealthOptions, table.options).codes
     meanings = {word.replace("_", ""): state for state, words in _WORDS.items() for word in words}
-    meanings |= {parse_header(code).key: state for code, state in codes.items()}
+    meanings |= {parse_header(code).key: state for code, state in table.options.codes.items()}
     cells = table.cells("state")
     states = cells.map(lambda cell: meanings.get(parse_header(cell).key))
     remedy = f"Give its meaning under `codes`, as one of {', '.join(_WORDS)}."
-    table.refuse(
-        states.isna() & ~is_blank(cells), "state", "is not a known state of health", remedy
-    )
+    unknown = states.isna() & ~is_blank(cells)
+    table.refuse(unknown, "state", "is not a known state of health", remedy)
     rows = pd.DataFrame({"date": dates, "survey": table.text("survey"), "state": states})
     rows["count"] = table.counts("count") if table.has("count") else 1
     rows = table.complete(rows, {"date": "date", "state": "state", "count": "count"})
@@ -132,12 +125,9 @@ def _one_by_one(table: Table, dates: pd.Series) -> pd.DataFrame:
     return wide.fillna({"healthy": 0, "bleached": 0}).reset_index().drop(columns="survey")
 
 
-def read_calcification(request: Request) -> pd.DataFrame:
+@for_each_table(CALCIFICATION_ROLES)
+def read_calcification(table: Table) -> pd.DataFrame:
     """Return colony, start, end and calcification_g_cm2_yr. The period stops short of `end`."""
-    return stacked(request.each(CALCIFICATION_ROLES, _rates))
-
-
-def _rates(table: Table) -> pd.DataFrame:
     _one_species(table)
     if "anom" in (header := table.header("calcification")).lower():
         raise table.mistake(f"the column '{header}' holds anomalies. Give the rates themselves.")
@@ -161,7 +151,7 @@ def _rates(table: Table) -> pd.DataFrame:
     frame = pd.DataFrame({"colony": table.text("colony"), "start": start, "end": end})
     if (again := frame.duplicated() & (frame.colony != "") & start.notna()).any():
         rows = table.in_rows(again.index[again])
-        table.note(f"a colony's period recurs in {rows}, and counts each time", warning=True)
+        table.warn(f"a colony's period recurs in {rows}, and counts each time")
     frame["calcification_g_cm2_yr"] = rates
     needed = {"start": when[0], "end": when[1], "calcification_g_cm2_yr": "calcification"}
     return table.complete(frame, needed)

@@ -1,18 +1,13 @@
 """The sizes of recruits: one by one, or as a mean, an SD and a number."""
 
-from typing import cast
-
 import numpy as np
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, count
 from coralfit.core.size import AREA, diameter_cm
-from coralfit.io.headers import optional, parse_header
-from coralfit.io.options import SurveyOptions
+from coralfit.io.headers import METRES, optional
 from coralfit.io.request import Request
 from coralfit.io.table import Table
-from coralfit.io.units import METRES
 from coralfit.surveys.colonies import recruits
 from coralfit.surveys.colonies.layouts import Sheet, read_sheet
 from coralfit.surveys.covariates import stacked, with_covariates
@@ -27,14 +22,12 @@ ROLES = {
 
 def read_recruit_size(request: Request) -> pd.DataFrame:
     """Return diameter_mean_cm, diameter_sd_cm and n. A single recruit has an SD of 0."""
-    readings = request.each(ROLES, lambda table: _read(table, request))
+    readings = request.each(ROLES, _read)
     frames = [reading for reading in readings if isinstance(reading, pd.DataFrame)]
     if sheets := [reading for reading in readings if isinstance(reading, Sheet)]:
         frames.append(one_by_one(recruits.from_survey(request, sheets), request.notes))
     if (tidy := stacked(frames)).empty:
-        raise InputError(
-            f"{request.label}: no recruit has a size. Name that column with the key columns.size."
-        )
+        raise request.mistake("no recruit has a size. Name that column with the key columns.size.")
     return tidy
 
 
@@ -49,16 +42,16 @@ def one_by_one(table: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     return pd.DataFrame(summary).join(each.drop(columns=of_search, errors="ignore"))
 
 
-def _read(table: Table, request: Request) -> Sheet | pd.DataFrame:
+def _read(table: Table) -> Sheet | pd.DataFrame:
     if table.has("sd"):
         return _summaries(table)
-    if recruits.is_survey(table, request):
-        return read_sheet(table, request.several, True)
+    if recruits.is_survey(table):
+        return read_sheet(table, for_recruits=True)
     if table.has("mean"):
         table.columns["size"] = table.columns.pop("mean")
         text = f"'{table.header('size')}' has no SD beside it, so each row is read as one recruit"
         table.note(text, warning=table.has("recruits"))
-    areas, role = single_areas(table, cast(SurveyOptions, table.options), RECRUIT_M2)
+    areas, role = single_areas(table, RECRUIT_M2)
     counts = table.counts("recruits") if table.has("recruits") else 1
     frame = with_covariates(table, pd.DataFrame({AREA: areas, "recruits": counts}))
     frame = table.complete(frame, {AREA: role, "recruits": "recruits"})
@@ -67,7 +60,7 @@ def _read(table: Table, request: Request) -> Sheet | pd.DataFrame:
 
 def _summaries(table: Table) -> pd.DataFrame:
     table.need("an SD needs its mean and its number of recruits", "mean", "recruits")
-    shared = parse_header(table.header("mean")).unit or parse_header(table.header("sd")).unit
+    shared = table.parsed("mean").unit or table.parsed("sd").unit
     values = {}
     for name, role in list(_SUMMARY.items())[:2]:
         if (unit := table.unit(role, shared)) not in METRES:

@@ -10,18 +10,9 @@ from coralfit.io.headers import optional
 from coralfit.io.options import ReefOptions, Site
 from coralfit.io.table import Table
 
+_REEFS = "reef_id reef reef_name site site_name site_id station location name"
 REEF_ROLES = {
-    "reef": optional(
-        "reef_id",
-        "reef",
-        "reef_name",
-        "site",
-        "site_name",
-        "site_id",
-        "station",
-        "location",
-        "name",
-    ),
+    "reef": optional(*_REEFS.split()),
     "reef_name": optional("reef_name", "reef", "site_name", "name"),
     "latitude": optional("latitude", "lat"),
     "longitude": optional("longitude", "lon", "long", "lng"),
@@ -38,23 +29,28 @@ def is_located(table: Table) -> bool:
     return table.has("latitude") and table.has("longitude")
 
 
-def nearest(
-    label: str, latitudes: np.ndarray, longitudes: np.ndarray, site: Site, limit_km: float
-) -> tuple[int, float]:
-    """Return which position is nearest to the study's, and how many km away."""
+def position_of(site: Site, label: str) -> tuple[float, float]:
+    """Return the latitude and longitude by which to choose among the places in the file `label`."""
     if site.latitude is None or site.longitude is None:
         raise InputError(
             f"{label}: holds many places. Set the study's keys `latitude` and `longitude`."
         )
-    km = _distances_km(latitudes, longitudes, site.latitude, site.longitude)
-    at = int(np.nanargmin(km))
-    if km[at] > limit_km:
+    return site.latitude, site.longitude
+
+
+def nearest(
+    label: str, latitudes: np.ndarray, longitudes: np.ndarray, site: Site, limit_km: float
+) -> tuple[int, float]:
+    """Return which position is nearest to the study's, and how many km away."""
+    km = _distances_km(latitudes, longitudes, *position_of(site, label))
+    closest = int(np.nanargmin(km))
+    if km[closest] > limit_km:
         raise InputError(
-            f"{label}: its nearest place with data is {km[at]:,.0f} km from the study's, and the "
-            f"limit is {limit_km:g} km. Check `latitude` (negative in the south) and `longitude` "
-            "(negative in the west), or raise the key `max_km`."
+            f"{label}: its nearest place with data is {km[closest]:,.0f} km from the study's, and "
+            f"the limit is {limit_km:g} km. Check `latitude` (negative in the south) and "
+            "`longitude` (negative in the west), or raise the key `max_km`."
         )
-    return at, float(km[at])
+    return closest, float(km[closest])
 
 
 def plain_name(name: str) -> str:
@@ -65,42 +61,38 @@ def same_name(wanted: str, names: Iterable[str]) -> list[str]:
     return [name for name in names if plain_name(name) == plain_name(wanted)]
 
 
-def keep_the_reef(table: Table, options: ReefOptions, site: Site, usable: pd.Series) -> None:
+def keep_the_reef(table: Table[ReefOptions], usable: pd.Series) -> None:
     """Leave out other reefs' rows, if the study says which is its own. `usable` rows have data."""
-    named = _keep_by_name(table, options, site)
+    named, site = _keep_by_name(table), table.site
     if not is_located(table):
         return
-    places, limit = positions(table), options.max_km or FURTHEST_KM
+    places, limit = positions(table), table.options.max_km or FURTHEST_KM
     candidates = places[usable.loc[table.rows]].dropna().drop_duplicates()
     if candidates.empty or not (named or has_position(site)):
         return
     north, east = candidates.to_numpy().T
-    if (
-        named
-        and not has_position(site)
-        and _distances_km(north, east, north[0], east[0]).max() <= limit
-    ):
+    if not has_position(site) and _distances_km(north, east, north[0], east[0]).max() <= limit:
         return
-    at, km = nearest(table.label, north, east, site, limit)
-    name = table.names("reef")[candidates.index[at]]
-    apart = _distances_km(places.latitude, places.longitude, north[at], east[at])
+    closest, km = nearest(table.label, north, east, site, limit)
+    name = table.names("reef")[candidates.index[closest]]
+    apart = _distances_km(places.latitude, places.longitude, north[closest], east[closest])
     called = f"'{name}' at " if name else ""
-    table.note(f"took {called}{north[at]:g}, {east[at]:g}, which is {km:.1f} km away")
+    table.note(f"took {called}{north[closest]:g}, {east[closest]:g}, which is {km:.1f} km away")
     # Two reefs may share a name, and one reef's position may wander a little.
     other = (table.names("reef") != name) | (apart > limit) if name else ~(apart == 0)
     table.leave_out(other, "of other places")
 
 
-def _keep_by_name(table: Table, options: ReefOptions, site: Site) -> bool:
+def _keep_by_name(table: Table[ReefOptions]) -> bool:
     columns = [table.names(role) for role in ("reef", "reef_name") if table.has(role)]
-    wanted = options.reef or site.name
+    wanted = table.options.reef or table.site.name or ""
     for names in columns:
-        if wanted and (found := same_name(wanted, names.unique())):
-            table.leave_out(~names.isin(found), f"of reefs other than '{found[0]}'")
+        if wanted and (matches := same_name(wanted, names.unique())):
+            table.leave_out(~names.isin(matches), f"of reefs other than '{matches[0]}'")
             return True
-    if options.reef and columns:
-        hint = suggest(options.reef, pd.concat(columns).unique())
-        raise InputError(f"{table.label}: has no reef '{options.reef}'. {hint}")
+    if table.options.reef and columns:
+        hint = suggest(wanted, pd.concat(columns).unique())
+        raise table.mistake(f"has no reef '{wanted}'. {hint}")
     return False
 
 

@@ -1,16 +1,16 @@
 """Yearly values of reefs: in one column, in a column for each year, or in one for each reef."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import pandas as pd
 
 from coralfit.core.errors import suggest
 from coralfit.core.notes import listed
-from coralfit.io.dates import month_number
+from coralfit.io.dates import MONTHS
 from coralfit.io.headers import Header, Role, parse_header
 from coralfit.io.numbers import is_blank
-from coralfit.io.options import ReefOptions, Site
+from coralfit.io.options import ReefOptions
 from coralfit.io.table import Table
 from coralfit.surveys.reefs import keep_the_reef, reef_names, same_name
 
@@ -24,7 +24,7 @@ def by_year_role(words: set[str]) -> Role:
 
     def test(header: Header) -> bool:
         rest = [word for word in header.words if word not in words | _PREFIXES]
-        return year_in(header) is not None and all(w.isdigit() or month_number(w) for w in rest)
+        return year_in(header) is not None and all(w.isdigit() or w in MONTHS for w in rest)
 
     return Role(required="time", test=test, several=True)
 
@@ -39,25 +39,23 @@ def year_in(header: Header) -> int | None:
 
 
 def read_series(
-    table: Table,
+    table: Table[ReefOptions],
     value: str,
     read_values: ReadValues,
     read_years: Callable[[], pd.Series],
-    options: ReefOptions,
-    site: Site,
     year_of: Callable[[Header], float | None] = year_in,
 ) -> pd.DataFrame:
     """Return reef, year and `value`, for the study's reef if it can be told, or else for all."""
     timed = table.has("year") or table.has("date")
     if table.has(value) and timed:
-        keep_the_reef(table, options, site, ~is_blank(table.cells(value)))
+        keep_the_reef(table, ~is_blank(table.cells(value)))
         values = read_values(table, [value])[value]
         return pd.DataFrame({"reef": reef_names(table), "year": read_years(), value: values})
 
     if not timed:
-        years = _columns_as_roles(table, value, table.columns[BY_YEAR])
+        years = columns_as_roles(table, value, table.columns[BY_YEAR])
         filled = pd.concat([~is_blank(table.cells(role)) for role in years], axis=1).any(axis=1)
-        keep_the_reef(table, options, site, filled)
+        keep_the_reef(table, filled)
         reefs, frames = reef_names(table), []
         for role, values in read_values(table, list(years)).items():
             if (year := year_of(parse_header(years[role]))) is None:
@@ -67,7 +65,7 @@ def read_series(
             frames.append(pd.DataFrame({"reef": reefs, "year": float(year), value: values}))
         return pd.concat(frames).sort_index(kind="stable")
 
-    reefs = _columns_as_roles(table, value, _reef_columns(table, value, options, site))
+    reefs = columns_as_roles(table, value, _reef_columns(table, value))
     when = read_years()
     return pd.concat(
         pd.DataFrame({"reef": reefs[role], "year": when, value: values})
@@ -75,24 +73,24 @@ def read_series(
     )
 
 
-def _columns_as_roles(table: Table, value: str, places: list[int]) -> dict[str, str]:
+def columns_as_roles(table: Table, value: str, places: list[int]) -> dict[str, str]:
     """Give each column a role, and return their headers by role."""
-    headers = {f"{value} {table.headers[at]}": table.headers[at] for at in places}
+    headers = {f"{value} {table.headers[place]}": table.headers[place] for place in places}
     if len(headers) < len(places):
         raise table.mistake("two of its columns have one header. Rename one.")
-    table.columns |= {role: [at] for role, at in zip(headers, places, strict=True)}
+    table.columns |= {role: [place] for role, place in zip(headers, places, strict=True)}
     return headers
 
 
-def _reef_columns(table: Table, value: str, options: ReefOptions, site: Site) -> list[int]:
-    taken = {at for role, places in table.columns.items() if role != BY_YEAR for at in places}
-    free = {at: name for at, name in enumerate(table.headers) if name and at not in taken}
-    wanted = options.reef or site.name
+def _reef_columns(table: Table[ReefOptions], value: str) -> list[int]:
+    taken = {place for role, places in table.columns.items() if role != BY_YEAR for place in places}
+    free = {place: name for place, name in enumerate(table.headers) if name and place not in taken}
+    wanted = table.options.reef or table.site.name
     if matches := same_name(wanted or "", free.values()):
-        return [at for at, name in free.items() if name in matches]
-    if options.reef and free:
-        hint = suggest(options.reef, free.values())
-        raise table.mistake(f"has no column for the reef '{options.reef}'. {hint}")
+        return [place for place, name in free.items() if name in matches]
+    if table.options.reef and free:
+        hint = suggest(table.options.reef, free.values())
+        raise table.mistake(f"has no column for the reef '{table.options.reef}'. {hint}")
     if len(free) < 2 or table.has("reef"):
         raise table.mistake(
             f"no column is headed '{value}'. The headers are "
@@ -101,3 +99,20 @@ def _reef_columns(table: Table, value: str, options: ReefOptions, site: Site) ->
         )
     table.note(f"no column is headed '{value}', so each is read as a reef: {listed(free.values())}")
     return list(free)
+
+
+def refuse_mixed(table: Table, moments: list[pd.Series], words: Collection[str]) -> None:
+    """Refuse to average a moment's rows if an unread column, headed by one of `words`, varies."""
+    for place, name in table.unread().items():
+        if not set(words) & set(parse_header(name).words):
+            continue
+        cells = table.column_at(place)
+        # A measured depth differs at every reading, and labels no series.
+        labels = cells.nunique() <= max(20, len(cells) / 100)
+        by_moment = cells[cells != ""].groupby([moment.loc[table.rows] for moment in moments])
+        if labels and (by_moment.nunique() > 1).mean() > 0.2:
+            raise table.mistake(
+                f"its rows are of different series, by '{name}' "
+                f'({listed(cells.unique(), 6)}). Choose one with the key keep."{name}", or list '
+                "there all that should be averaged."
+            )

@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 
 from coralfit.core.notes import listed
 from coralfit.io.fields import SIZES, Field, census_label, log_in, parse_field
-from coralfit.io.headers import Header, Role, parse_header, wildcard_part
+from coralfit.io.headers import SQUARE_METRES, Header, Role, parse_header, wildcard_part, words_of
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import SizeOptions
 from coralfit.io.table import Table
-from coralfit.io.units import SQUARE_METRES, words_of
 
 ELLIPSE = "length and width"
 _NAMEABLE = [q for q in SIZES if q != "other"]
@@ -41,33 +40,30 @@ def named_fields(table: Table, role: str, quantity: str, stage: str) -> dict[int
     """Return the columns that the study names for a role: one, or one for each census."""
     names, places = table.options.columns.get(role), table.columns.get(role, [])
     fields = {}
-    for number, at in enumerate(places if names else [], start=1):
-        header = [*table.headers, "", ""][at]
+    for number, place in enumerate(places if names else [], start=1):
+        header = [*table.headers, "", ""][place]
         field = parse_field(parse_header(header))
         census = field.census if field else ""
         if len(places) == 1:
-            fields[at] = Field(quantity, stage, census)
+            fields[place] = Field(quantity, stage, census)
             continue
         if isinstance(names, str) and "*" in names:
             part = wildcard_part(names, header) or header
             census = census_label(words_of(part)) or part
-        fields[at] = Field(quantity, "", census or str(number))
+        fields[place] = Field(quantity, "", census or str(number))
     return fields
 
 
 def free_fields(table: Table) -> dict[int, Field]:
     """Return what the headers say of the columns that no other role has taken."""
-    others = [
-        places
-        for role, places in table.columns.items()
-        if (role != "size" or role in table.options.columns) and "." not in role
-    ]
-    taken = {at for places in others for at in places}
-    parsed = {at: parse_field(parse_header(h)) for at, h in enumerate(table.headers) if h}
-    return {at: field for at, field in parsed.items() if field and at not in taken}
+    guessed = set() if "size" in table.options.columns else {"size"}
+    others = [role for role in table.columns if role not in guessed and "." not in role]
+    taken = {place for role in others for place in table.columns[role]}
+    parsed = {place: parse_field(parse_header(h)) for place, h in enumerate(table.headers) if h}
+    return {place: field for place, field in parsed.items() if field and place not in taken}
 
 
-def find_sizes(table: Table, options: SizeOptions) -> tuple[str, list[SizeColumns]]:
+def find_sizes(table: Table[SizeOptions]) -> tuple[str, list[SizeColumns]]:
     """Return the measure, and its columns at each census in the order of the file."""
     fields = _candidates(table)
     present = {field.quantity for field in fields.values()}
@@ -76,7 +72,7 @@ def find_sizes(table: Table, options: SizeOptions) -> tuple[str, list[SizeColumn
         present = filled or present
     if "width" in present and present & set(_LONG_AXES):
         present.add(ELLIPSE)
-    held = _column_for(table, options, present)
+    held = _column_for(table, present)
     first = next(q for q in _LONG_AXES if q in present) if held == ELLIPSE else held
     mains = _by_census(table, fields, first, "size")
     if first == "size" or len(mains) == 1:  # `size` may stand beside `next_area`, or the reverse
@@ -88,18 +84,15 @@ def find_sizes(table: Table, options: SizeOptions) -> tuple[str, list[SizeColumn
     _check_two_diameters(table, first, mains)
 
     sizes = []
-    for when, at in mains.items():
-        places: tuple[int, ...] = (at,)
-        if held == ELLIPSE:
-            across = widths.get(when, widths.get(fields[at].census or when))
-            if across is None:
-                raise table.mistake(
-                    f"'{table.headers[at]}' has no width beside it. Name the widths "
-                    'with the key columns.width, or use lengths alone with measure = "diameter".'
-                )
-            places = (at, across)
-        sizes.append(SizeColumns(fields[at], places))
-    return options.measure or _measure(table, options, held, sizes[0].places[0]), sizes
+    for when, place in mains.items():
+        field, across = fields[place], widths.get(when, widths.get(fields[place].census or when))
+        if held == ELLIPSE and across is None:
+            raise table.mistake(
+                f"'{table.headers[place]}' has no width beside it. Name the widths with the key "
+                'columns.width, or use lengths alone with measure = "diameter".'
+            )
+        sizes.append(SizeColumns(field, (place,) if across is None else (place, across)))
+    return table.options.measure or _measure(table, held, sizes[0].places[0]), sizes
 
 
 def _candidates(table: Table) -> dict[int, Field]:
@@ -126,9 +119,9 @@ def _candidates(table: Table) -> dict[int, Field]:
     return dict(sorted((named | {at: f for at, f in unnamed.items() if completes(f)}).items()))
 
 
-def _column_for(table: Table, options: SizeOptions, present: set[str]) -> str:
+def _column_for(table: Table[SizeOptions], present: set[str]) -> str:
     """Return the quantity whose columns are to be read."""
-    wanted = options.measure
+    wanted = table.options.measure
     usable = (wanted,) if wanted == ELLIPSE else (wanted, "size", "length", "width")
     held = next((q for q in (usable if wanted else _PREFERRED) if q in present), None)
     if held is None and wanted == "other" and len(present) == 1:
@@ -143,29 +136,29 @@ def _column_for(table: Table, options: SizeOptions, present: set[str]) -> str:
 
 
 def _by_census(table: Table, fields: dict[int, Field], quantity: str, role: str) -> dict[str, int]:
-    places = [at for at, field in fields.items() if field.quantity == quantity]
-    raw = [at for at in places if not log_in(parse_header(table.headers[at]))]
-    raw_whens = {fields[at].when for at in raw}
+    places = [place for place, field in fields.items() if field.quantity == quantity]
+    raw = [place for place in places if not log_in(parse_header(table.headers[place]))]
+    raw_whens = {fields[place].when for place in raw}
     by_census: dict[str, int] = {}
-    for at in places:
-        when = fields[at].when
-        if at not in raw and when in raw_whens:
+    for place in places:
+        when = fields[place].when
+        if place not in raw and when in raw_whens:
             continue
         if when in by_census:
             raise table.mistake(
-                f"{listed([table.headers[by_census[when]], table.headers[at]])} could each hold "
+                f"{listed([table.headers[by_census[when]], table.headers[place]])} could each hold "
                 f"the {quantity}. Choose with the key columns.{role}; if they have one name, "
                 "change it in the file."
             )
-        by_census[when] = at
+        by_census[when] = place
     return {
-        ("first" if when == "" and "first" not in by_census else when): at
-        for when, at in by_census.items()
+        ("first" if when == "" and "first" not in by_census else when): place
+        for when, place in by_census.items()
     }
 
 
 def _check_two_diameters(table: Table, quantity: str, mains: dict[str, int]) -> None:
-    headers = [table.headers[at] for at in mains.values()]
+    headers = [table.headers[place] for place in mains.values()]
     bare = all(len(parse_header(header).words) == 2 for header in headers)
     if quantity == "diameter" and set(mains) == {"1", "2"} and bare:
         raise table.mistake(
@@ -174,19 +167,19 @@ def _check_two_diameters(table: Table, quantity: str, mains: dict[str, int]) -> 
         )
 
 
-def _measure(table: Table, options: SizeOptions, held: str, at: int) -> str:
+def _measure(table: Table[SizeOptions], held: str, place: int) -> str:
     if held not in ("size", "length", "width"):
         return held
-    unit = parse_header(table.headers[at]).unit or options.unit
+    unit = parse_header(table.headers[place]).unit or table.options.unit
     if held == "size" and unit in SQUARE_METRES:
         return "area"
     if held == "size" and unit is None:
         raise table.mistake(
-            f"the column '{table.headers[at]}' names no unit or measure. For areas, set the key "
+            f"the column '{table.headers[place]}' names no unit or measure. For areas, set the key "
             "`unit` to mm2, cm2 or m2. Otherwise set it to mm, cm or m, and the key `measure` to "
             "diameter, radius or height."
         )
     raise table.mistake(
-        f"it is not clear what '{table.headers[at]}' measures. Set the key `measure` to diameter, "
-        "radius, height or other."
+        f"it is not clear what '{table.headers[place]}' measures. Set the key `measure` to "
+        "diameter, radius, height or other."
     )

@@ -1,15 +1,11 @@
 """The sizes of all the colonies in a census."""
 
-from typing import cast
-
 import pandas as pd
 
 from coralfit.core.size import AREA
 from coralfit.io.headers import optional, parse_header
-from coralfit.io.options import SizeOptions
-from coralfit.io.request import Request
 from coralfit.io.table import Table
-from coralfit.surveys.covariates import stacked, with_covariates
+from coralfit.surveys.covariates import for_each_table, with_covariates
 from coralfit.surveys.size_columns import size_roles
 from coralfit.surveys.sizes import single_areas
 
@@ -25,25 +21,19 @@ _DOUBTS = {
 }
 
 
-def read_sizes(request: Request) -> pd.DataFrame:
+@for_each_table(ROLES)
+def read_sizes(table: Table) -> pd.DataFrame:
     """Return area_m2 for each colony, with any species."""
-    return stacked(request.each(ROLES, _read))
-
-
-def _read(table: Table) -> pd.DataFrame:
-    areas, role = single_areas(table, cast(SizeOptions, table.options))
+    areas, role = single_areas(table)
     frame = pd.DataFrame({AREA: areas})
     if table.has("species"):
         frame["species"] = table.names("species")
     frame["count"] = table.counts("count") if table.has("count") else 1
-    table.refuse(
-        frame["count"].cumsum() > _MOST_COLONIES,
-        "count",
-        "brings the total to over 5 million colonies",
-    )
+    too_many = frame["count"].cumsum() > _MOST_COLONIES
+    table.refuse(too_many, "count", "brings the total to over 5 million colonies")
     frame = table.complete(with_covariates(table, frame), {AREA: role, "count": "count"})
-    for at, header in table.unread().items():
+    for place, header in table.unread().items():
         for names, doubt in _DOUBTS.items():
-            if parse_header(header).key in names and table.column_at(at).nunique() > 1:
-                table.note(f"'{header}' is not read, so {doubt}. Choose rows with `keep`.", True)
+            if parse_header(header).key in names and table.column_at(place).nunique() > 1:
+                table.warn(f"'{header}' is not read, so {doubt}. Choose rows with `keep`.")
     return frame.loc[frame.index.repeat(frame.pop("count").astype(int))]

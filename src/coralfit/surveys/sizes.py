@@ -10,14 +10,13 @@ import pandas as pd
 from coralfit.core.notes import listed
 from coralfit.core.size import AREA, ellipse_area
 from coralfit.io.fields import log_in
-from coralfit.io.headers import parse_header
-from coralfit.io.options import SizeOptions
+from coralfit.io.headers import METRES, SQUARE_METRES
 from coralfit.io.table import Table
-from coralfit.io.units import METRES, SQUARE_METRES
 from coralfit.surveys.size_columns import ELLIPSE, find_sizes
 
-COLONY_M2 = (3e-6, 1e-2, 2.0)
+Plausible = tuple[float, float, float]
 """The least, a typical and the greatest plausible median area."""
+COLONY_M2 = (3e-6, 1e-2, 2.0)
 RECRUIT_M2 = (1e-7, 1e-4, 0.1)
 SAMPLE_M2 = (1e-5, 1e-2, 5.0)
 _GIANT_M2, _GIANT_TIMES_MEDIAN = 50.0, 2000
@@ -38,17 +37,30 @@ class Scale:
         return raw * (METRES | SQUARE_METRES).get(self.unit or "", 1.0)
 
 
-@dataclass(frozen=True)
 class Sizing:
     """A table's measure of size, with the scale of each role that holds it."""
 
-    table: Table
-    measure: str
-    scales: dict[str, Scale]
+    def __init__(self, table: Table, measure: str, roles: Sequence[str]) -> None:
+        self.table, self.measure, self.tidy_name = table, measure, _TIDY_NAMES.get(measure, AREA)
+        # A header with no unit takes that of the others.
+        named = {table.parsed(role).unit for role in roles} - {None}
+        shared = named.pop() if len(named) == 1 else None
+        self.scales = {
+            role: Scale(_unit(table, role, measure, shared), _log(table, role)) for role in roles
+        }
+        shape = {ELLIPSE: " of an ellipse", "diameter": " of a disc", "radius": " of a disc"}
+        what = "a size" if measure == "other" else measure + shape.get(measure, "")
+        for scale in dict.fromkeys(self.scales.values()):
+            headers = listed(table.header(role) for role in roles if self.scales[role] == scale)
+            logged = f"{scale.log} of " if scale.log else ""
+            unit = f" in {scale.unit}" if scale.unit else ", in its own unit"
+            table.note(f"{headers}: read as {logged}{what}{unit}")
 
-    @property
-    def tidy_name(self) -> str:
-        return _TIDY_NAMES.get(self.measure, AREA)
+    def read(self, plausible: Plausible) -> pd.Series:
+        """Return the sizes of columns that hold only numbers."""
+        sizes = self.from_numbers({role: self.table.numbers(role) for role in self.scales})
+        self.check(sizes, plausible)
+        return sizes
 
     def from_numbers(self, numbers: dict[str, pd.Series]) -> pd.Series:
         """Return sizes from the numbers of one role, or of a length and a width."""
@@ -74,7 +86,7 @@ class Sizing:
             return ellipse_area(lengths[0], lengths[-1])
         return lengths[0]
 
-    def check(self, sizes: pd.Series, plausible: tuple[float, float, float] = COLONY_M2) -> None:
+    def check(self, sizes: pd.Series, plausible: Plausible = COLONY_M2) -> None:
         """Warn of a median, or of single sizes, that suggest a slip in the unit."""
         sizes = sizes.dropna()
         if self.measure == "other" or sizes.empty:
@@ -85,66 +97,39 @@ class Sizing:
         role, scale = next(iter(self.scales.items()))
         if not least <= median <= greatest:
             shown = f"{sizes.median():.3g} {'m' if self.measure == 'height' else 'm²'}"
-            self.table.note(
+            self.table.warn(
                 f"the median of '{self.table.header(role)}' is {shown}, which is implausible. "
-                + _likely_slip(scale, typical / median),
-                warning=True,
+                + _likely_slip(scale, typical / median)
             )
         elif len(giants := areas[areas > min(_GIANT_M2, _GIANT_TIMES_MEDIAN * median)]):
-            self.table.note(
+            self.table.warn(
                 f"there are implausibly large sizes, up to {giants.max():.3g} m², in "
                 f"{self.table.in_rows(giants.index)}. "
-                + _likely_slip(scale, median / giants.median()),
-                warning=True,
+                + _likely_slip(scale, median / giants.median())
             )
 
 
-def sizing_of(table: Table, measure: str, roles: Sequence[str]) -> Sizing:
-    """Settle each role's unit and logarithm. A header with no unit takes that of the others."""
-    named = {parse_header(table.header(role)).unit for role in roles} - {None}
-    shared = named.pop() if len(named) == 1 else None
-    scales = {role: Scale(_unit(table, role, measure, shared), _log(table, role)) for role in roles}
-    for scale in dict.fromkeys(scales.values()):
-        headers = listed(table.header(role) for role in roles if scales[role] == scale)
-        logged = f"{scale.log} of " if scale.log else ""
-        shape = {ELLIPSE: " of an ellipse", "diameter": " of a disc", "radius": " of a disc"}
-        what = "a size" if measure == "other" else measure + shape.get(measure, "")
-        unit = f" in {scale.unit}" if scale.unit else ", in its own unit"
-        table.note(f"{headers}: read as {logged}{what}{unit}")
-    return Sizing(table, measure, scales)
-
-
-def plain_areas(
-    table: Table, role: str, plausible: tuple[float, float, float] = SAMPLE_M2
-) -> pd.Series:
+def plain_areas(table: Table, role: str, plausible: Plausible = SAMPLE_M2) -> pd.Series:
     """Return a column that can only be an area."""
-    sizing = sizing_of(table, "area", [role])
-    areas = sizing.from_numbers({role: table.numbers(role)})
-    sizing.check(areas, plausible)
-    return areas
+    return Sizing(table, "area", [role]).read(plausible)
 
 
-def single_areas(
-    table: Table, options: SizeOptions, plausible: tuple[float, float, float] = COLONY_M2
-) -> tuple[pd.Series, str]:
+def single_areas(table: Table, plausible: Plausible = COLONY_M2) -> tuple[pd.Series, str]:
     """Return the areas of a table with one size in each row, and the role that gives them."""
-    measure, sizes = find_sizes(table, options)
+    measure, sizes = find_sizes(table)
     if len(sizes) > 1 or measure in _TIDY_NAMES:
         raise table.mistake(
             "needs one size in each row, as an area, a diameter, a radius, or a length and a "
             "width. Name it with the key columns.size, and set the key `measure`."
         )
     roles = assign_roles(table, measure, sizes[0].places, "")
-    sizing = sizing_of(table, measure, roles)
-    areas = sizing.from_numbers({role: table.numbers(role) for role in roles})
-    sizing.check(areas, plausible)
-    return areas, roles[0]
+    return Sizing(table, measure, roles).read(plausible), roles[0]
 
 
 def assign_roles(table: Table, measure: str, places: tuple[int, ...], when: str) -> list[str]:
     names = ("length", "width") if measure == ELLIPSE else (measure.replace("other", "size"),)
     roles = [role_at(name, when) for name in names]
-    table.columns |= {role: [at] for role, at in zip(roles, places, strict=True)}
+    table.columns |= {role: [place] for role, place in zip(roles, places, strict=True)}
     return roles
 
 
@@ -169,14 +154,13 @@ def _unit(table: Table, role: str, measure: str, shared: str | None) -> str | No
 
 
 def _log(table: Table, role: str) -> str | None:
-    header, stated = table.header(role), getattr(table.options, "log", None)
-    in_header = log_in(parse_header(header))
-    if in_header == "log" and not stated:
+    header, in_header = table.header(role), log_in(table.parsed(role))
+    if in_header == "log" and not getattr(table.options, "log", None):
         raise table.mistake(
             f"the column '{header}' is a logarithm, but to which base? Set the key `log` to ln, "
             "log10 or log2."
         )
-    return table.agreed(role, "log", None if in_header == "log" else in_header, stated)
+    return table.agreed(role, "log", None if in_header == "log" else in_header)
 
 
 def _likely_slip(scale: Scale, wanted_factor: float) -> str:
@@ -190,7 +174,6 @@ def _likely_slip(scale: Scale, wanted_factor: float) -> str:
 
 def ground_areas(table: Table, role: str, remedy: str) -> pd.Series:
     """Return areas in m² by their header's unit, since the key `unit` is that of the colonies."""
-    header = table.header(role)
-    if (unit := parse_header(header).unit) not in SQUARE_METRES:
-        raise table.mistake(f"the column '{header}' names no unit of area. {remedy}")
+    if (unit := table.parsed(role).unit) not in SQUARE_METRES:
+        raise table.mistake(f"the column '{table.header(role)}' names no unit of area. {remedy}")
     return table.numbers(role) * SQUARE_METRES[unit]

@@ -1,7 +1,6 @@
 """What the storm model is fitted to: colonies' shapes, and each year's worst waves."""
 
 import re
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,40 +9,30 @@ from coralfit.core.errors import InputError
 from coralfit.core.notes import count, listed
 from coralfit.core.size import AREA
 from coralfit.core.waves import PEAK_WIND, outline_shape_factor, threshold_of, velocity_of
+from coralfit.io.dates import calendar_years
 from coralfit.io.fields import log_in
-from coralfit.io.headers import Header, Role, optional, parse_header
+from coralfit.io.headers import METRES, Role, has_word, optional
 from coralfit.io.options import ThresholdOptions
-from coralfit.io.request import Request
 from coralfit.io.table import Table
-from coralfit.io.times import calendar_years
-from coralfit.io.units import METRES
-from coralfit.surveys.covariates import stacked, with_covariates
+from coralfit.surveys.covariates import for_each_table, with_covariates
 from coralfit.surveys.sizes import COLONY_M2, plain_areas
 
 SHAPE_ROLES = {
     "area": Role(("area", "planar_area", "colony_area"), has_unit=True),
     "csf": Role(("csf", "shape_factor", "colony_shape_factor"), required="shape"),
-    "colony": Role(("colony", "colony_id", "id", "tag"), required=False, several=True),
+    "colony": optional("colony", "colony_id", "id", "tag", several=True),
     "height": Role(("y", "height"), required="shape", has_unit=True),
     "x": optional("x", has_unit=True),
     "width": optional("width", "w", has_unit=True),
     "base_along": optional("base_along", "d_parallel", "base_parallel", has_unit=True),
     "base_across": optional("base_across", "d_perpendicular", "base_perpendicular", has_unit=True),
 }
-
-
-def _names(*words: str) -> Role:
-    def test(header: Header) -> bool:
-        return bool(set(words) & set(header.words))
-
-    return Role(required="storm", has_unit=True, test=test)
-
-
+_WINDS = ("wind", "winds", "windspeed", "gust", "gusts")
 THRESHOLD_ROLES = {
     "year": optional("year", "season", "date", "time", "datetime"),
-    "dmt": _names("dmt", "threshold"),
-    "velocity": _names("velocity", "current", "flow"),
-    "wind": _names("wind", "winds", "windspeed", "gust", "gusts"),
+    "dmt": Role(required="storm", has_unit=True, test=has_word("dmt", "threshold")),
+    "velocity": Role(required="storm", has_unit=True, test=has_word("velocity", "current", "flow")),
+    "wind": Role(required="storm", has_unit=True, test=has_word(*_WINDS)),
     "strength": optional("strength"),
 }
 _SPEEDS = {
@@ -85,12 +74,9 @@ def _crosses_itself(points: np.ndarray) -> bool:
     return False
 
 
-def read_shape_factors(request: Request) -> pd.DataFrame:
+@for_each_table(SHAPE_ROLES)
+def read_shape_factors(table: Table) -> pd.DataFrame:
     """Return area_m2 and csf, for each colony."""
-    return stacked(request.each(SHAPE_ROLES, _shapes))
-
-
-def _shapes(table: Table) -> pd.DataFrame:
     frame = pd.DataFrame({AREA: plain_areas(table, "area", COLONY_M2)})
     if not table.has("csf"):
         return _from_outlines(table, frame)
@@ -101,7 +87,7 @@ def _shapes(table: Table) -> pd.DataFrame:
 
 
 def _refuse_logs(table: Table, role: str) -> None:
-    if log_in(parse_header(table.header(role))):
+    if log_in(table.parsed(role)):
         raise table.mistake(
             f"the column '{table.header(role)}' is a logarithm. Give the values themselves."
         )
@@ -127,11 +113,10 @@ def _from_outlines(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
 
     colonies = frame.groupby("colony", sort=False).first()
     for name, points in lengths.groupby(frame.colony, sort=False):
-        if across == "width":
-            points = points.sort_values("height", kind="stable")
         x, y = points[across].to_numpy(), points.height.to_numpy()
         if across == "width":
-            x, y = np.concatenate([x, -x[::-1]]) / 2, np.concatenate([y, y[::-1]])
+            up = np.argsort(y, kind="stable")
+            x, y = np.append(x[up], -x[up[::-1]]) / 2, np.append(y[up], y[up[::-1]])
         place = f"{table.label}, colony '{name}' from row {table.numbered(points.index).min()}"
         with table.problems.collecting():
             base = points.base_along.max(), points.base_across.max()
@@ -139,13 +124,13 @@ def _from_outlines(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     table.problems.stop_if_any()
     table.note(f"worked out the shape factors of {count(len(colonies), 'outline')}")
     if len(unsized := colonies.index[colonies[AREA].isna()]):
-        table.note(f"left out the colonies with no area: {listed(unsized)}", warning=True)
+        table.warn(f"left out the colonies with no area: {listed(unsized)}")
     return colonies.dropna(subset=AREA).reset_index()
 
 
 def _lengths(table: Table, roles: list[str]) -> pd.DataFrame:
     """Return lengths in one unit. The shape factor has none, so it need not be known which."""
-    units = {role: parse_header(table.header(role)).unit for role in roles}
+    units = {role: table.parsed(role).unit for role in roles}
     if not any(units.values()):
         table.note(f"{listed(map(table.header, roles))} are taken to share one unit of length")
     elif odd := [role for role, unit in units.items() if unit not in METRES]:
@@ -156,24 +141,21 @@ def _lengths(table: Table, roles: list[str]) -> pd.DataFrame:
     return pd.DataFrame({r: table.numbers(r) * METRES.get(u or "", 1) for r, u in units.items()})
 
 
-def read_storm_thresholds(request: Request) -> pd.DataFrame:
+@for_each_table(THRESHOLD_ROLES)
+def read_storm_thresholds(table: Table[ThresholdOptions]) -> pd.DataFrame:
     """Return each year's lowest dmt, with any year, and the strength that gave it from a speed."""
-    return stacked(request.each(THRESHOLD_ROLES, _thresholds))
-
-
-def _thresholds(table: Table) -> pd.DataFrame:
-    options = cast(ThresholdOptions, table.options)
     roles = [role for role in ("dmt", "velocity", "wind") if table.has(role)]
-    role = next((role for role in roles if role in options.columns), roles[0])
+    role = next((role for role in roles if role in table.options.columns), roles[0])
     _refuse_logs(table, role)
-    if role == "dmt" and _is_a_speed(table.header(role)):
+    header = table.header(role)
+    if role == "dmt" and any(re.search(unit, header.lower()) for _, unit in _SPEEDS.values()):
         raise table.mistake(
-            f"the column '{table.header(role)}' is a speed, not a threshold. Name it with the key "
+            f"the column '{header}' is a speed, not a threshold. Name it with the key "
             "columns.wind or columns.velocity."
         )
     values = table.numbers(role)
     table.refuse(values <= 0, role, "is not a number above 0")
-    frame, strength = pd.DataFrame({"dmt": values}), options.strength
+    frame, strength = pd.DataFrame({"dmt": values}), table.options.strength
     if strength is None and table.has("strength"):
         strength = table.numbers("strength")
         table.refuse(~strength.between(0, 1000, "right"), "strength", "is not a strength in MN/m²")
@@ -186,10 +168,9 @@ def _thresholds(table: Table) -> pd.DataFrame:
         speed = values * table.conversion(role, _SPEEDS, f"each year's highest {role}")
         table.refuse(speed > _MOST_PLAUSIBLE[role], role, "is implausibly fast", "Check the unit.")
         if role == "wind":
-            table.refuse(
-                speed < 1, role, "is too calm for a year's highest wind", "Check the unit."
-            )
-            table.note(_about_winds(int((speed > PEAK_WIND).sum())), warning=True)
+            too_calm = "is too calm for a year's highest wind"
+            table.refuse(speed < 1, role, too_calm, "Check the unit.")
+            table.warn(_about_winds(int((speed > PEAK_WIND).sum())))
         velocity = velocity_of(speed) if role == "wind" else speed
         frame["dmt"] = threshold_of(strength, velocity)
     if strength is not None:
@@ -209,7 +190,3 @@ def _about_winds(past_peak: int) -> str:
     text = "winds become water velocities by the curve of Lizard Island's crest (Madin et al. 2012)"
     held = f". It is held at its peak for the {count(past_peak, 'wind')} over {PEAK_WIND:.1f} m/s."
     return text + held * bool(past_peak)
-
-
-def _is_a_speed(header: str) -> bool:
-    return any(re.search(spelt, header.lower()) for _, spelt in _SPEEDS.values())

@@ -1,4 +1,4 @@
-"""A file's cells as text, each row with its number in the file."""
+"""A file's cells as text, each row with its number in the file, and the choice of sheets."""
 
 import datetime
 import math
@@ -7,18 +7,22 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import spans
 from coralfit.io.files import limits
 
 WHITESPACE = " "
 _STRAY = " \t\r\n\u00a0\u200b\u202f\ufeff\x1a"
 _ROWS_AT_A_TIME = 500
+Wanted: TypeAlias = str | list[str] | None
+EVERY = "*"
 
 
 @dataclass(frozen=True)
@@ -69,9 +73,9 @@ class Grid:
     def row(self, index: int) -> list[str]:
         return self.cells.slice(self.starts[index], self.lengths[index]).to_pylist()
 
-    def column(self, at: int, rows: np.ndarray) -> pd.Series:
+    def column(self, place: int, rows: np.ndarray) -> pd.Series:
         """Return cells indexed by `rows`, blank where a row is too short."""
-        places = pa.array(self.starts[rows] + at, mask=self.lengths[rows] <= at)
+        places = pa.array(self.starts[rows] + place, mask=self.lengths[rows] <= place)
         return pd.Series(self.cells.take(places).fill_null(""), index=rows, dtype="str")
 
     def closed_up(self, rows: np.ndarray) -> "Grid":
@@ -135,3 +139,16 @@ def _column_text(column: pd.Series) -> pa.Array:
         values = pa.array(texts, pa.string())
     whole = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
     return whole.cast(pa.string()).fill_null("")
+
+
+def choose_sheets(file: str, sheets: list[str], wanted: Wanted) -> list[str]:
+    if wanted is None or wanted == EVERY:
+        return sheets
+    loosely = {sheet.strip().casefold(): sheet for sheet in sheets}
+    chosen = []
+    for name in [wanted] if isinstance(wanted, str) else wanted:
+        sheet = name if name in sheets else loosely.get(name.strip().casefold())
+        if sheet is None:
+            raise InputError(f"{file}: has no sheet '{name}'. {suggest(name, sheets)}")
+        chosen.append(sheet)
+    return list(dict.fromkeys(chosen))

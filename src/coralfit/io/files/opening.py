@@ -14,8 +14,7 @@ from xopen import xopen
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note
 from coralfit.io.files import limits
-from coralfit.io.files.grid import Grid, Origin, from_frame
-from coralfit.io.files.sheets import Wanted
+from coralfit.io.files.grid import Grid, Origin, Wanted, from_frame
 from coralfit.io.files.text import Judge, read_text
 
 Source: TypeAlias = Path | pd.DataFrame

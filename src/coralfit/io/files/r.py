@@ -12,8 +12,7 @@ import xarray as xr
 
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note
-from coralfit.io.files.grid import Grid, Origin, from_frame
-from coralfit.io.files.sheets import Wanted, choose_sheets
+from coralfit.io.files.grid import Grid, Origin, Wanted, choose_sheets, from_frame
 
 # Classes that add nothing to the data frame or vector beneath them.
 _WRAPPERS = ("tbl_df", "tbl", "spec_tbl_df", "grouped_df", "data.table", "AsIs", "col", "collector")

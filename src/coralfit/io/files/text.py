@@ -40,8 +40,10 @@ def read_text(name: str, raw: bytes, judge: Judge, notes: list[Note]) -> Grid:
     sample = list(islice(lines(), _LINES_SAMPLED))
     if "".join(sample[:3]).lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
         raise InputError(f"{name}: is a web page or XML, not a table. Save it as .csv or .xlsx.")
-    origin = Origin(name, separator=_separator(name, sample, judge))
-    return _split(origin, lines(), notes)
+    mark = _separator(name, sample, judge)
+    if mark == WHITESPACE:
+        return from_rows(Origin(name, separator=mark), _rows(lines(), mark))
+    return _delimited(name, lines(), mark, notes)
 
 
 def _encoding(name: str, raw: bytes, notes: list[Note]) -> str:
@@ -101,12 +103,8 @@ def _words(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in _WORD.findall(line)]
 
 
-def _split(origin: Origin, lines: Iterator[str], notes: list[Note]) -> Grid:
-    if origin.separator == WHITESPACE:
-        return from_rows(origin, map(_words, lines))
-    reader = csv.reader(
-        _then_an_empty_line(lines), delimiter=origin.separator or ",", skipinitialspace=True
-    )
+def _delimited(name: str, lines: Iterator[str], mark: str, notes: list[Note]) -> Grid:
+    reader = csv.reader(_then_an_empty_line(lines), delimiter=mark, skipinitialspace=True)
     last_lines = [0]
 
     def rows() -> Iterator[list[str]]:
@@ -119,10 +117,10 @@ def _split(origin: Origin, lines: Iterator[str], notes: list[Note]) -> Grid:
             raise csv.Error("it runs to the end of the file")
 
     try:
-        grid = from_rows(origin, rows())
+        grid = from_rows(Origin(name, separator=mark), rows())
     except csv.Error as error:
         raise InputError(
-            f"{origin.label}, row {last_lines[-1] + 1}: a cell has no end ({error}). Look for a "
+            f"{name}, row {last_lines[-1] + 1}: a cell has no end ({error}). Look for a "
             "quotation mark that is never closed."
         ) from error
     ends = np.array(last_lines)
@@ -131,11 +129,11 @@ def _split(origin: Origin, lines: Iterator[str], notes: list[Note]) -> Grid:
         # Two stray quotation marks would hide every row between them.
         text = f"a quoted cell runs over several lines in these rows: {spans(numbers[spread])}"
         hides_rows = any(
-            "\n" in cell and cell.count(origin.separator or ",") >= grid.lengths[row] - 1
+            "\n" in cell and cell.count(mark) >= grid.lengths[row] - 1
             for row in np.flatnonzero(spread)[:1000]
             for cell in grid.row(row)
         )
-        notes.append(Note(origin.label, text, warning=hides_rows))
+        notes.append(Note(name, text, warning=hides_rows))
     return replace(grid, numbers=numbers)
 
 

@@ -5,19 +5,21 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from xml.parsers.expat import ExpatError
+from typing import IO
+from xml.parsers import expat
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, listed
-from coralfit.io.files import limits, ods
-from coralfit.io.files.grid import Grid, Origin, cell_text, from_rows
-from coralfit.io.files.sheets import EVERY, Wanted, choose_sheets
+from coralfit.io.files import limits
+from coralfit.io.files.grid import EVERY, Grid, Origin, Wanted, cell_text, choose_sheets, from_rows
 
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
 _FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
 _FILLED_ROW = re.compile(rb'\br="[A-Z]+(\d+)"[^>]*(?<!/)>')
+_CELLS = ("table:table-cell", "table:covered-table-cell")
+_CONTENTS = ("value", "value-type", "formula")
 
 
 def read_workbook(name: str, raw: bytes, wanted: Wanted, notes: list[Note]) -> list[Grid]:
@@ -31,7 +33,7 @@ def read_workbook(name: str, raw: bytes, wanted: Wanted, notes: list[Note]) -> l
             notes.append(Note(name, f"passed over the hidden sheets {listed(hidden)}"))
             chosen = [sheet for sheet in chosen if sheet not in hidden]
         return [_grid(Origin(name, sheet), book.get_sheet_by_name(sheet)) for sheet in chosen]
-    except (CalamineError, ExpatError, *_ZIP_ERRORS) as error:
+    except (CalamineError, expat.ExpatError, *_ZIP_ERRORS) as error:
         raise InputError(
             f"{name}: is not a readable workbook ({error}). Save it again as .xlsx or .csv, with "
             "no password. Unpack a zip archive first."
@@ -44,11 +46,11 @@ def _check_size(name: str, archive: zipfile.ZipFile) -> None:
     for member in archive.namelist():
         if member == "content.xml":
             with archive.open(member) as content:
-                ods.check_size(name, content)
+                _OdsExtent(name).check(content)
         elif re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
             xml = archive.read(member)
             letters = max(_FAR_CELL.findall(xml), key=lambda s: (len(s), s), default=b"Z")
-            width = sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters)))
+            width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
             last_value = max(xml.rfind(b"v>"), xml.rfind(b"is>"), 0)
             rows = _FILLED_ROW.findall(xml, max(0, last_value - 100_000), last_value)
             limits.check(name, width * int(rows[-1] if rows else 0), "cells between its corners")
@@ -70,3 +72,58 @@ def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:
                 row[left] = rows[top][left]
     for row in rows:
         yield list(map(cell_text, row))
+
+
+class _OdsExtent:
+    """The size of an OpenDocument workbook, whose few bytes can stand for any number of cells.
+
+    Sheets are summed, since the reader loads them all at once.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.earlier_cells = self.letters = self.copies = 0
+        self.row = self.rows = self.column = self.height = self.width = 0
+
+    def check(self, content: IO[bytes]) -> None:
+        """Refuse a content.xml that is over the limits once its repeats are written out."""
+        parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = self.start, self.end
+        parser.CharacterDataHandler = lambda text: self.add_text(len(text))
+        parser.ParseFile(content)
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "table:table":
+            self.earlier_cells += self.height * self.width
+            self.row = self.height = self.width = 0
+        elif tag == "table:table-row":
+            self.rows = _repeats(attributes, "table:number-rows-repeated")
+            self.row, self.column = self.row + self.rows, 0
+        elif tag in _CELLS:
+            columns = _repeats(attributes, "table:number-columns-repeated")
+            self.column += columns
+            if any(key.endswith(_CONTENTS) for key in attributes):
+                self.height, self.width = self.row, max(self.width, self.column)
+                cells = self.earlier_cells + self.height * self.width
+                limits.check(self.name, cells, "cells between its corners")
+                self.copies = self.rows * columns
+                for key in ("office:string-value", "table:formula"):
+                    self.add_text(len(attributes.get(key, "")))
+        elif tag == "text:s":
+            self.add_text(_repeats(attributes, "text:c"))
+
+    def end(self, tag: str) -> None:
+        if tag in _CELLS:
+            self.copies = 0
+
+    def add_text(self, letters: int) -> None:
+        self.letters += letters * self.copies
+        limits.check(self.name, self.letters / limits.BYTES_PER_MB, "MB")
+
+
+def _repeats(attributes: dict[str, str], key: str) -> int:
+    text = attributes.get(key, "1")
+    if not (text.isascii() and text.isdigit() and len(text) < 20):
+        raise expat.ExpatError(f"{key} is not a count")
+    return int(text)

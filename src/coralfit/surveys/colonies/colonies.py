@@ -1,4 +1,6 @@
-"""The tidy table of colonies: a row for each colony and interval."""
+"""All the tables of a survey as one, and its tidy table: a row for each colony and interval."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,24 +10,167 @@ from coralfit.core.notes import count, listed
 from coralfit.core.size import AREA
 from coralfit.io.request import Request
 from coralfit.surveys.colonies.columns import ROLES
-from coralfit.surveys.colonies.doubts import doubt_intervals, doubt_recruits
-from coralfit.surveys.colonies.layouts import read_sheet
-from coralfit.surveys.colonies.records import LABELS, covariates_in
-from coralfit.surveys.colonies.survey import assemble
+from coralfit.surveys.colonies.histories import Histories, follow_sightings
+from coralfit.surveys.colonies.layouts import Sheet, read_sheet
+from coralfit.surveys.colonies.records import LABELS, Records, covariates_in
+from coralfit.surveys.colonies.transitions import follow_transitions
+from coralfit.surveys.colonies.when import census_numbers
+
+_VALUES = ["years", "size", "next_size", "survived"]
+_AGREEMENT = 1e-3
+_SLIP_OF_A_CENSUS, _SLIP_OF_A_ROW = 20.0, 80.0
+"""Changes of area in a year. A slip between mm and cm makes one of 100."""
+
+
+@dataclass
+class Survey(Histories):
+    records: Records
+    size_name: str
+    """The tidy table's column for this measure of size."""
+
+
+def assemble(request: Request, sheets: list[Sheet]) -> Survey:
+    names = {sheet.columns.sizing.tidy_name: sheet.table.label for sheet in sheets}
+    if len(names) > 1:
+        raise InputError(
+            f"{' and '.join(names.values())}: measure size in ways that cannot be mixed "
+            f"({', '.join(names)}). Choose one with the key `measure`."
+        )
+    if len(measures := {sheet.columns.sizing.measure for sheet in sheets}) > 1:
+        text = f"its tables have different measures ({', '.join(sorted(measures))})"
+        request.warn(f"{text}, which can pass for growth or shrinkage")
+    records = Records(request, [s.table for s in sheets], [s.records for s in sheets])
+    followed = {n: sheet for n, sheet in enumerate(sheets) if sheet.layout in ("long", "wide")}
+    parts = [follow_transitions(n, s, records) for n, s in enumerate(sheets) if n not in followed]
+    if followed:
+        parts.append(follow_sightings(followed, records))
+    columns = ["record", "start", *_VALUES]
+    intervals = pd.concat([part.intervals[columns] for part in parts], ignore_index=True)
+    if len(parts) > 1:
+        intervals = _joined(intervals, records)
+    if intervals.next_size.isna().all():
+        intervals = _with_next_rows(intervals, sheets, records)
+
+    visits = pd.concat([part.visits for part in parts], keys=range(len(parts)))
+    recruits = pd.concat(
+        part.recruits.assign(visit=visits.index.get_indexer([(n, v) for v in part.recruits.visit]))
+        for n, part in enumerate(parts)
+    )
+    survey = Survey(intervals, recruits, visits.reset_index(drop=True), records, min(names))
+    _leave_out_years(survey, sheets)
+    _leave_out_large_recruits(survey, sheets)
+    return survey
+
+
+def _joined(rows: pd.DataFrame, records: Records) -> pd.DataFrame:
+    """Make one interval of the rows, in different tables, with one colony and start."""
+    rows = rows.assign(who=records.column("who", rows.record))
+    rows["table"] = records.column("table", rows.record)
+    _refuse_overlaps(rows, records)
+    # With no start, a colony's rows can be matched only if each table has one.
+    repeats = rows.duplicated(["who", "table", "start"]).groupby(rows.who).transform("any")
+    shared = rows.duplicated(["who", "start"], keep=False) & (rows.start.notna() | ~repeats)
+    if not shared.any():
+        return rows
+    groups = rows[shared].groupby(["who", "start"], sort=False, dropna=False)
+    joined = groups.first()
+    clash = (joined.survived == 0) & joined.next_size.notna()
+    for column in _VALUES:
+        least, most = groups[column].min(), groups[column].max()
+        clash |= ~np.isclose(least, most, _AGREEMENT, 0, equal_nan=True)
+    if clash.any():
+        clashing = rows.record[shared][groups.ngroup() == clash.to_numpy().argmax()]
+        raise InputError(
+            f"{' and '.join(map(records.place, clashing))}: disagree on the size, interval or "
+            f"fate of the colony '{records.frame.colony[clashing.iloc[0]][:60]}'. Correct one. "
+            'If they are different colonies, add "sheet" or "file" to the list in columns.colony.'
+        )
+    made = count(len(joined), "interval")
+    records.request.note(f"joined rows of different tables by colony and start into {made}")
+    every = pd.concat([rows[~shared], joined.reset_index()])
+    return every.sort_values(["record", "start"], ignore_index=True)
+
+
+def _refuse_overlaps(rows: pd.DataFrame, records: Records) -> None:
+    ordered = rows.sort_values(["who", "start"])
+    following = ordered.groupby("who")[["record", "table", "start"]].shift(-1)
+    ahead = following.start - ordered.start
+    overlaps = (ahead > 0) & (ahead < ordered.years / 2) & (following.table != ordered.table)
+    if overlaps.any():
+        first, second = ordered.record[overlaps].iloc[0], int(following.record[overlaps].iloc[0])
+        raise InputError(
+            f"{records.place(first)} and {records.place(second)}: give one colony overlapping "
+            "intervals. If they are one interval, time both tables by the same column, such as "
+            "columns.year."
+        )
+
+
+def _with_next_rows(rows: pd.DataFrame, sheets: list[Sheet], records: Records) -> pd.DataFrame:
+    """Where no column gives next sizes, take each from the colony's row that starts then."""
+    ends = rows.assign(who=records.column("who", rows.record), end=rows.start + rows.years)
+    ends = ends[(ends.survived == 1) & ends.end.notna()].sort_values("end")[["who", "end", "years"]]
+    starts = [
+        sheet.seen[["start", "size"]].assign(who=records.column("who", sheet.seen.record + offset))
+        for sheet, offset in zip(sheets, records.offsets, strict=False)
+        if sheet.layout == "transitions"
+    ]
+    if ends.empty or not starts:
+        return rows
+    later = pd.concat(starts).dropna().sort_values("start")
+    later = later[~later.duplicated(["who", "start"], keep=False)]
+    later["end"] = later.start
+    nearest = pd.merge_asof(ends, later, "end", by="who", direction="nearest")
+    on_time = (nearest.start - nearest.end).abs() < 0.1 * nearest.years
+    sizes = nearest["size"].where(on_time).set_axis(ends.index)
+    if sizes.notna().any():
+        records.request.note("a survivor's next size is that of its row for the next interval")
+    return rows.assign(next_size=sizes)
+
+
+def _leave_out_years(survey: Survey, sheets: list[Sheet]) -> None:
+    def skipped(frame: pd.DataFrame) -> np.ndarray:
+        owners, hit = survey.records.column("table", frame.record), np.zeros(len(frame), bool)
+        began = np.floor(frame.start)
+        for number, sheet in enumerate(sheets):
+            for year in sheet.table.options.skip_years:
+                passes = (began < year) & (frame.start + frame.years > year + 0.5)
+                hit |= (owners == number) & ((began == year) | passes).to_numpy()
+        return hit
+
+    unwanted = skipped(survey.intervals)
+    survey.records.tell(survey.intervals.record[unwanted], "left out {interval} by skip_years")
+    if any(sheet.table.options.skip_years for sheet in sheets) and not unwanted.any():
+        survey.records.request.warn("skip_years: no interval starts in those years")
+    survey.intervals = survey.intervals[~unwanted]
+    survey.visits = survey.visits[~skipped(survey.visits)]
+    survey.recruits = survey.recruits[survey.recruits.visit.isin(survey.visits.index)]
+
+
+def _leave_out_large_recruits(survey: Survey, sheets: list[Sheet]) -> None:
+    limits = np.full(len(sheets), np.inf)
+    for number, sheet in enumerate(sheets):
+        if sheet.table.options.largest_recruit is not None:
+            sizing = sheet.columns.sizing
+            scale = next(iter(sizing.scales.values()))
+            limits[number] = sizing.combine([scale.convert(sheet.table.options.largest_recruit)])
+    recruits = survey.recruits
+    large = recruits["size"] > limits[survey.records.column("table", recruits.record)] * (1 + 1e-9)
+    text = "{new colony|new colonies} above largest_recruit must have been overlooked before"
+    survey.records.tell(recruits.record[large], text)
+    survey.recruits = recruits[~large & survey.records.column("wanted", recruits.record)]
 
 
 def read_colonies(request: Request) -> pd.DataFrame:
     """Return colony, start, years, area_m2, next_area_m2 and survived, then any labels."""
-    sheets = request.each(ROLES, lambda table: read_sheet(table, request.several, False))
-    survey = assemble(request, sheets)
+    survey = assemble(request, request.each(ROLES, read_sheet))
     rows = survey.intervals.reset_index(drop=True)
     if rows.empty:
         reasons = "; ".join(note.text for note in request.notes if note.text.startswith("left out"))
-        raise InputError(
-            f"{request.label}: no colony has a size and then a fate or another size ({reasons}). "
+        raise request.mistake(
+            f"no colony has a size and then a fate or another size ({reasons}). "
             "Check the keys under `columns`, and that each colony keeps its ID."
         )
-    doubt_intervals(survey)
+    _doubt_intervals(survey)
     if rows.survived.notna().any():
         doubt_recruits(survey, counting=False)
 
@@ -49,3 +194,53 @@ def read_colonies(request: Request) -> pd.DataFrame:
     tidy = tidy.join(who[labels])
     tidy.attrs["has_recruits"] = len(survey.recruits) > 0
     return tidy
+
+
+def _doubt_intervals(survey: Survey) -> None:
+    rows, request = survey.intervals, survey.records.request
+    rows = rows.assign(census=census_numbers(rows.start, rows.years))
+    by_census = rows.groupby("census")
+    starts = by_census.start.median()
+    if len(deathless := starts[by_census.survived.min() == 1]):
+        request.warn(
+            f"no colony died in {_named(deathless)}. Check that the dead were recorded: if they "
+            "were not, survival is too high."
+        )
+    power = 1 if survey.size_name == AREA else 2
+    change = power * np.log(rows.next_size / rows["size"]) / np.maximum(rows.years, 1)
+    shifted = change.groupby(rows.census).median().abs() > np.log(_SLIP_OF_A_CENSUS)
+    if shifted.any():
+        request.warn(
+            f"most sizes change implausibly in {_named(starts[shifted])}. Is one census in "
+            "another unit, such as mm in place of cm?"
+        )
+    jumps = (change > np.log(_SLIP_OF_A_ROW)) & ~rows.census.isin(shifted.index[shifted])
+    text = (
+        "a colony grows implausibly after {row}. Look for a size in another unit, such as mm for cm"
+    )
+    survey.records.tell(rows.record[jumps], text, warning=True)
+
+
+def doubt_recruits(survey: Survey, counting: bool) -> None:
+    """`counting` says that recruits are what the user wants, so that having none is a warning."""
+    visits, recruits, request = survey.visits, survey.recruits, survey.records.request
+    if recruits.empty:
+        request.note("no census has a recruit. Were new colonies looked for?", warning=counting)
+        return
+    census = pd.Series(census_numbers(visits.start, visits.years), visits.index)
+    starts = visits.start.groupby(census).median()
+    if len(barren := starts.drop(census[recruits.visit].unique())):
+        request.warn(f"no recruit arrived in {_named(barren)}. Were new colonies looked for?")
+    sizes = survey.intervals["size"]
+    if counting and len(sizes) and recruits["size"].median() > sizes.quantile(0.35):
+        request.warn(
+            "the recruits are about as large as other colonies, so many may only have been tagged "
+            "late. Set the key `largest_recruit`."
+        )
+
+
+def _named(starts: pd.Series) -> str:
+    if starts.isna().all():
+        return "the interval"
+    shown = ", ".join(f"{start:.2f}".removesuffix(".00") for start in starts.iloc[:20])
+    return f"the interval{'s' * (len(starts) > 1)} from {shown}{', ...' * (len(starts) > 20)}"

@@ -1,15 +1,19 @@
-"""Which columns of a colony survey belong to which census."""
+"""Which columns of a colony survey belong to which census, and doubts about those left over."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
+import numpy as np
+import pandas as pd
+
 from coralfit.core.notes import listed
-from coralfit.io.fields import FATES, MARKS, TIMES, Field
-from coralfit.io.headers import Header, Role, optional
-from coralfit.io.options import SurveyOptions
+from coralfit.io.dates import CALENDAR_ROLES
+from coralfit.io.fields import FATES, MARKS, SIZES, TIMES, Field, parse_field
+from coralfit.io.headers import Header, Role, optional, parse_header
+from coralfit.io.numbers import among
 from coralfit.io.table import Table
-from coralfit.io.times import CALENDAR_ROLES
 from coralfit.surveys.size_columns import find_sizes, free_fields, named_fields, size_roles
-from coralfit.surveys.sizes import Sizing, assign_roles, role_at, sizing_of
+from coralfit.surveys.sizes import Sizing, assign_roles, role_at
 
 _IDS = (
     "colony_id colony coral_id id_coral id_colony tag_id tag tag_no tag_number colony_no "
@@ -17,22 +21,23 @@ _IDS = (
 )
 _PLOTS = "plot plot_id quadrat quadrat_id quad plot_no plot_number quadrat_no"
 _SITES = ("site", "site_id", "site_name", "reef", "reef_name", "location")
-INTERVAL_WORDS = {"interval", "dt", "duration", "elapsed", "elap"}
+_INTERVAL_WORDS = {"interval", "dt", "duration", "elapsed", "elap"}
 _BY_CENSUS = (*FATES, *MARKS, *TIMES)
 PLACE_ROLES = {
     "species": optional("species", "taxon", "species_name", "species_code", "spp", "sp", "genus"),
-    "site": Role(_SITES, required=False, several=True),
-    "plot": Role(tuple(_PLOTS.split()), required=False, several=True),
+    "site": optional(*_SITES, several=True),
+    "plot": optional(*_PLOTS.split(), several=True),
     "transect": optional("transect", "transect_id", "transect_no"),
     "plot_area": optional(
         "plot_area", "quadrat_area", "surveyed_area", "area_surveyed", "plot_size", has_unit=True
     ),
 }
+_MOST_SEARCHED = 100
 
 
 def _interval_role(*units: str) -> Role:
     def test(header: Header) -> bool:
-        return bool(INTERVAL_WORDS & set(header.words)) and bool(set(units) & set(header.words))
+        return bool(_INTERVAL_WORDS & set(header.words)) and bool(set(units) & set(header.words))
 
     return Role(units[:1], required=False, test=test)
 
@@ -43,15 +48,15 @@ INTERVAL_ROLES = {
     "days": _interval_role("days", "day", "d"),
 }
 ROLES = {
-    "colony": Role(tuple(_IDS.split()), required=False, several=True),
+    "colony": optional(*_IDS.split(), several=True),
     "group": optional("fission_group", "fusion_group", "fission_fusion_group", "fragment_group"),
     "parent": optional("fission_parent", "split_from", "fused_into", "fused_with"),
     **PLACE_ROLES,
     **INTERVAL_ROLES,
     **CALENDAR_ROLES,
     **size_roles(staged=True),
-    **{role: Role(required=False, several=True) for role in _BY_CENSUS},
-    "end": Role(required=False),
+    **dict.fromkeys(_BY_CENSUS, optional(several=True)),
+    "end": optional(),
 }
 
 
@@ -83,14 +88,12 @@ class SurveyColumns:
     """Whether a row has its size and the one before, so that its time ends its interval."""
 
 
-def find_columns(table: Table, options: SurveyOptions) -> SurveyColumns:
+def find_columns(table: Table) -> SurveyColumns:
     others = other_fields(table)
-    measure, sizes = find_sizes(table, options)
+    measure, sizes = find_sizes(table)
     if len(sizes) == 2 and {size.field.stage for size in sizes} != {""}:
         sizes.sort(key=lambda size: ["previous", "first", "", "next"].index(size.field.stage))
-    paired = len(sizes) == 2 and not all(
-        size.field.census and not size.field.stage for size in sizes
-    )
+    paired = len(sizes) == 2 and any(size.field.stage or not size.field.census for size in sizes)
     if paired and not sizes[0].field.stage and not sizes[1].field.stage:
         sizes.sort(key=lambda size: bool(size.field.census))
     if len(sizes) > 2 and not all(size.field.census for size in sizes):
@@ -105,11 +108,11 @@ def find_columns(table: Table, options: SurveyOptions) -> SurveyColumns:
         if paired:
             when = ("first", "next")[number]
         censuses.append(Census(size.field.census, assign_roles(table, measure, size.places, when)))
-    sizing = sizing_of(table, measure, [role for census in censuses for role in census.sizes])
+    sizing = Sizing(table, measure, [role for census in censuses for role in census.sizes])
     looks_back = paired and sizes[0].field.stage == "previous"
     columns = SurveyColumns(sizing, censuses, Census(), looks_back)
-    for at, other in _lined_up(table, others, censuses).items():
-        _place(table, columns, at, other)
+    for place, other in _lined_up(table, others, censuses).items():
+        _place(table, columns, place, other)
     return columns
 
 
@@ -118,20 +121,20 @@ def other_fields(table: Table) -> dict[int, Field]:
     for role in _BY_CENSUS:
         named |= named_fields(table, role, role, "")
     named = {
-        at: f if len(table.columns.get(f.quantity, [])) > 1 else Field(f.quantity, f.stage)
-        for at, f in named.items()
+        place: f if len(table.columns.get(f.quantity, [])) > 1 else Field(f.quantity, f.stage)
+        for place, f in named.items()
     }
     said = set(table.options.columns)
     if said & {"survived", "died"} and any(f.quantity in FATES for f in named.values()):
         said |= {"survived", "died", "status"}
     timed = any(f.quantity in TIMES and f.stage != "next" for f in named.values())
     free = {}
-    for at, header in free_fields(table).items():
+    for place, header in free_fields(table).items():
         is_end = header.quantity in TIMES and header.stage == "next"
         superseded = "end" in said if is_end else header.quantity in said
         superseded |= timed and header.quantity in TIMES and not is_end
         if header.quantity in _BY_CENSUS and not superseded:
-            free[at] = header
+            free[place] = header
     return named | free
 
 
@@ -161,7 +164,7 @@ def _lined_up(table: Table, fields: dict[int, Field], censuses: list[Census]) ->
     return lined_up
 
 
-def _place(table: Table, columns: SurveyColumns, at: int, header: Field) -> None:
+def _place(table: Table, columns: SurveyColumns, place: int, header: Field) -> None:
     censuses, home = columns.censuses, columns.loose
     by_label = {census.label: census for census in censuses if census.label}
     when = header.census or header.stage
@@ -183,11 +186,48 @@ def _place(table: Table, columns: SurveyColumns, at: int, header: Field) -> None
     if header.quantity in home.roles:
         rival = table.header(home.roles[header.quantity])
         raise table.mistake(
-            f"{listed([rival, table.headers[at]])} could each hold the {header.quantity}. Choose "
-            f"one with the key columns.{header.quantity}."
+            f"{listed([rival, table.headers[place]])} could each hold the {header.quantity}. "
+            f"Choose one with the key columns.{header.quantity}."
         )
     if any(role in census.roles.values() for census in (*censuses, columns.loose)):
         role += " again"
-    joined = role == "census" and at in table.columns.get(role, [])
-    table.columns[role] = table.columns[role] if joined else [at]
+    joined = role == "census" and place in table.columns.get(role, [])
+    table.columns[role] = table.columns[role] if joined else [place]
     home.roles[header.quantity] = role
+
+
+def check_unread(table: Table, censuses: list[Census], died: pd.Index, no_interval: bool) -> None:
+    """Doubt columns that look as if they should have been read. `died` has the deaths' rows."""
+    unread = dict(list(table.unread().items())[:_MOST_SEARCHED])
+    stems = {table.parsed(r).words[:1] for c in censuses for r in c.sizes}
+    odd = []
+    for place, name in unread.items():
+        header = parse_header(name)
+        field = parse_field(header)
+        dated = any(word.isdigit() and len(word) == 4 for word in header.words)
+        if header.words[:1] in stems and dated and not (field and field.quantity in ("", *SIZES)):
+            odd.append(name)
+        if no_interval and _INTERVAL_WORDS & set(header.words):
+            _ask(table, INTERVAL_ROLES, name, "may be the interval, but names no unit")
+        cells = table.column_at(place)
+        if "parent" in header.words and among(cells[cells != ""], table.cells("colony")).any():
+            _ask(table, ["parent"], name, "holds colonies' IDs, so it may record fission")
+        says_dead = cells.index[cells.str.lower().isin(["dead", "died"])]
+        if len(rows := np.setdiff1d(says_dead, died)):
+            table.warn(
+                f"the column '{name}' was not read, but it says dead in {table.in_rows(rows)}, "
+                "where no other column records a death. If it holds fates, name it with the key "
+                "columns.status."
+            )
+    if odd and len(censuses) > 1:
+        remedy = "If they are censuses, list all the size columns with the key columns.size."
+        table.warn(f"{listed(odd)} were not read as sizes. {remedy}")
+
+
+def _ask(table: Table, roles: Collection[str], name: str, doubt: str) -> None:
+    keys = [f"columns.{role}" for role in roles]
+    if not any(role in table.options.columns for role in roles):
+        raise table.mistake(
+            f"the column '{name}' {doubt}. Name it with the key "
+            f'{" or ".join(keys)}, or pass it over with {keys[0]} = "".'
+        )

@@ -1,7 +1,6 @@
 """What one census saw of each colony, from its size cells and its fate columns."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,11 +8,9 @@ import pandas as pd
 from coralfit.core.errors import InputError
 from coralfit.core.notes import listed
 from coralfit.io.fields import TIMES
-from coralfit.io.headers import parse_header
+from coralfit.io.headers import spelt_plainly
 from coralfit.io.numbers import is_blank
-from coralfit.io.options import SurveyOptions
 from coralfit.io.table import Table
-from coralfit.io.units import spelt_plainly
 from coralfit.surveys.colonies.columns import Census
 from coralfit.surveys.sizes import Scale, Sizing
 
@@ -49,21 +46,15 @@ def _plain(code: str) -> str:
     return re.sub(r"(?<=[a-z])[\s_-]+(?=[a-z])", " ", code)
 
 
-@dataclass
 class Observer:
     """Reads the censuses of one table, and keeps the codes that it does not know."""
 
-    table: Table
-    options: SurveyOptions
-
-    def __post_init__(self) -> None:
-        self._codes = {_plain(code): str(meaning) for code, meaning in self.options.codes.items()}
-        self._unknown: dict[str, tuple[str, int]] = {}
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self._codes = {_plain(code): str(meaning) for code, meaning in table.options.codes.items()}
         self._met: dict[str, str] = {}
-
-    @property
-    def has_unknown(self) -> bool:
-        return bool(self._unknown)
+        self.unknown: dict[str, tuple[str, int]] = {}
+        """The role and the row in which each unknown code first stands."""
 
     def fates(self, census: Census) -> pd.DataFrame:
         """Return, for each meaning, whether any fate column says it."""
@@ -90,20 +81,18 @@ class Observer:
             any_number |= numbers[role].notna()
         size = sizing.from_numbers(numbers) if numbers else pd.Series(np.nan, said.index)
 
-        changed = said.fission | said.fusion
+        sized, changed = size.notna(), said.fission | said.fusion
         living = said.alive | said["not measured"]
         dead = said.dead & ~said["not found"]
         blamed = next(iter([*census.fates.values(), *census.sizes]), "")
         self.table.refuse(dead & living, blamed, "disagrees with the row's other fate or code")
-        if self.options.sizes_of_dead == "refuse" and numbers:
-            self.table.refuse(
-                dead & size.notna(),
-                census.sizes[0],
-                "is a size for a dead colony",
+        if self.table.options.sizes_of_dead == "refuse" and numbers:
+            remedy = (
                 "If 1 means dead, name that column with the key columns.died. If such sizes are "
-                'placeholders or skeletons, set sizes_of_dead = "ignore".',
+                'placeholders or skeletons, set sizes_of_dead = "ignore".'
             )
-        unusable = size.notna() & (dead | said["not found"] | said["not measured"])
+            self.table.refuse(dead & sized, census.sizes[0], "is a size for a dead colony", remedy)
+        unusable = sized & (dead | said["not found"] | said["not measured"])
         if unusable.any():
             self.table.note(
                 f"ignored '{self.table.header(census.sizes[0])}' for colonies that are dead, not "
@@ -116,9 +105,9 @@ class Observer:
 
     def finish(self) -> None:
         """Refuse every unknown code at once, or else say how the known ones were read."""
-        if self._unknown:
-            code, (role, row) = next(iter(self._unknown.items()))
-            others = list(self._unknown)[1:]
+        if self.unknown:
+            code, (role, row) = next(iter(self.unknown.items()))
+            others = list(self.unknown)[1:]
             more = f" Also unknown: {listed(others, 30)}." if others else ""
             raise InputError(
                 f"{self.table.label}, {self.table.in_rows([row])}, column "
@@ -133,7 +122,7 @@ class Observer:
 
     def _as_answers(self, quantity: str, role: str) -> pd.Series:
         """Return a column of fates, with a date of death or a partner's ID as a plain yes."""
-        cells, header = self.table.cells(role), parse_header(self.table.header(role))
+        cells, header = self.table.cells(role), self.table.parsed(role)
         if quantity in ("fission", "fusion"):
             return cells.mask(~is_blank(cells) & ~cells.str.lower().isin([*_NO, "none"]), quantity)
         if quantity == "died" and {"date", "year"} & set(header.words):
@@ -169,16 +158,18 @@ class Observer:
         positions, texts = pd.factorize(cells)
         blank = is_blank(pd.Series(texts)).to_numpy()
         meanings, firsts = np.zeros(len(texts), int), np.unique(positions, return_index=True)[1]
-        for at, text in enumerate(texts.tolist()):
+        for index, text in enumerate(texts.tolist()):
             if meaning := known.get(_plain(text)):
-                meanings[at] = _MEANINGS.index(meaning)
+                meanings[index] = _MEANINGS.index(meaning)
                 if _plain(text) != meaning:
                     where = f" in '{self.table.header(role)}'" * (_plain(text) in (*_YES, *_NO))
                     self._met[f"'{text}'{where}"] = meaning
-            elif meaning is None and not blank[at]:
-                self._unknown.setdefault(text, (role, cells.index[firsts[at]]))
+            elif meaning is None and not blank[index]:
+                self.unknown.setdefault(text, (role, cells.index[firsts[index]]))
         by_row = meanings[positions]
-        return pd.DataFrame({m: by_row == at for at, m in enumerate(_MEANINGS)}, index=cells.index)
+        return pd.DataFrame(
+            {m: by_row == index for index, m in enumerate(_MEANINGS)}, index=cells.index
+        )
 
     def _size_cells(
         self, role: str, scale: Scale, explained: pd.Series
@@ -191,7 +182,7 @@ class Observer:
             if _SENTINEL.fullmatch(code) and not (scale.log and -50 < float(code) < 0):
                 coded = values == float(code)
                 cells, values, codes[code] = cells.mask(coded, code), values.mask(coded), meaning
-        zero = self.options.zero or (None if explained.any() else self._codes.get("0"))
+        zero = self.table.options.zero or (None if explained.any() else self._codes.get("0"))
         if zero or not scale.log:
             zeros = values == 0
             values, explained = values.mask(zeros), explained | (cells != "")

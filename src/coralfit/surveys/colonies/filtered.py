@@ -17,19 +17,16 @@ def with_other_species(table: Table) -> np.ndarray:
     return wanted
 
 
-def restore_unlabelled(
-    table: Table, columns: SurveyColumns, wanted: np.ndarray, one_of_several: bool
-) -> np.ndarray:
+def restore_unlabelled(table: Table, columns: SurveyColumns, wanted: np.ndarray) -> np.ndarray:
     """Put back rows that `keep` lost by a blank cell: a death often has no species beside it.
 
     They count only if their colony has other rows, which may be in another table.
     """
     times = _time_places(table, columns)
     filters = {r: rows for r, rows in table.filtered.items() if table.columns[r][0] not in times}
-    kept_rows, restored = table.rows, wanted[:0]
     if not filters:
-        return restored
-    table.rows = wanted
+        return wanted[:0]
+    kept_rows, table.rows = table.rows, wanted
     kept, kept_ids = _colonies(table), table.cells("colony")
     table.rows = table.failing_only([table.columns[role][0] for role in filters])
     only_blanks = np.ones(len(table.rows), bool)
@@ -37,13 +34,12 @@ def restore_unlabelled(
         blank = is_blank(table.column_at(table.columns[role][0])).to_numpy()
         only_blanks &= ~np.isin(table.rows, rows) | (blank & role.startswith("keep."))
     if (cut := ~only_blanks & among(_colonies(table), kept).to_numpy()).any():
-        table.note(
+        table.warn(
             "`keep` or `drop` left out some rows of colonies that are otherwise kept, which biases "
-            f"survival if deaths are among them. See {table.in_rows(table.rows[cut])}.",
-            warning=True,
+            f"survival if deaths are among them. See {table.in_rows(table.rows[cut])}."
         )
     ids = table.cells("colony")
-    known = among(ids, kept_ids) | (one_of_several & (ids != ""))
+    known = among(ids, kept_ids) | (table.one_of_several & (ids != ""))
     restored = table.rows[only_blanks & known.to_numpy()]
     table.rows = np.union1d(kept_rows, restored)
     if len(restored):
@@ -54,7 +50,7 @@ def restore_unlabelled(
 
 def _time_places(table: Table, columns: SurveyColumns) -> list[int]:
     roles = [role for c in (columns.loose, *columns.censuses) for role in c.times.values()]
-    return [at for role in roles for at in table.columns[role]]
+    return [place for role in roles for place in table.columns[role]]
 
 
 def dropped_times(table: Table, columns: SurveyColumns, clock: Clock) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from coralfit.core.errors import InputError
-from coralfit.surveys.colonies.fates import ALIVE, BLANK, DEAD, NOT_FOUND
+from coralfit.surveys.colonies.fates import ALIVE, BLANK, NOT_FOUND
 from coralfit.surveys.colonies.records import Records
 
 _VANISHED = (
@@ -51,26 +51,26 @@ def merge_sightings(seen: pd.DataFrame, records: Records, rule: str | None) -> p
     return pd.concat([seen[~involved], merged[seen.columns]], ignore_index=True)
 
 
+def _wholes(pieces: pd.DataFrame, key: list[str], size: str) -> pd.DataFrame:
+    """A whole is alive if any piece is, and has a `size` only if every living piece has one."""
+    alive, lost = pieces.state == ALIVE, pieces.state == NOT_FOUND
+    # A piece that has fused into another has no size of its own.
+    unmeasured = lost | (alive & pieces[size].isna() & ~pieces.changed)
+    groups = pieces.assign(alive=alive, lost=lost, unmeasured=unmeasured).groupby(key, dropna=False)
+    wholes, any_of = groups.first(), groups[["alive", "lost", "unmeasured"]].any()
+    wholes["state"] = np.select([any_of.alive, any_of.lost], [ALIVE, NOT_FOUND], groups.state.max())
+    wholes[size] = groups[size].sum(min_count=1).mask(any_of.unmeasured)
+    return wholes
+
+
 def _summed(pieces: pd.DataFrame, key: list[str], records: Records) -> pd.DataFrame:
-    """A whole is alive if any piece is, and has a size only if every living piece has one."""
-    alive = pieces.state == ALIVE
-    pieces = pieces.assign(
-        alive=alive,
-        lost=pieces.state == NOT_FOUND,
-        # A piece that has fused into another has no size of its own.
-        unmeasured=alive & pieces["size"].isna() & ~pieces.changed,
-    )
-    wholes = pieces.groupby(key)
-    merged = wholes.first().assign(
-        size=wholes["size"].sum(min_count=1), recruit=wholes.recruit.all(), state=wholes.state.max()
-    )
-    any_of = wholes[["alive", "lost", "unmeasured", "changed", "searched"]].any()
-    overlooked = _overlooked(pieces[alive & pieces.grouped], merged.index, records)
-    return merged.assign(
-        size=merged["size"].mask(any_of.lost | any_of.unmeasured | overlooked),
-        state=np.select([any_of.alive, any_of.lost], [ALIVE, NOT_FOUND], merged.state),
-        changed=any_of.changed & ~merged.grouped & (wholes.size() == 1),
-        searched=any_of.searched,
+    wholes, groups = _wholes(pieces, key, "size"), pieces.groupby(key)
+    living = pieces[(pieces.state == ALIVE) & pieces.grouped]
+    return wholes.assign(
+        size=wholes["size"].mask(_overlooked(living, wholes.index, records)),
+        recruit=groups.recruit.all(),
+        changed=wholes.changed & ~wholes.grouped & (groups.size() == 1),
+        searched=groups.searched.any(),
     ).reset_index()
 
 
@@ -111,16 +111,16 @@ def merge_transitions(rows: pd.DataFrame, records: Records, rule: str | None) ->
         _tell(records, pieces.record, "left out {row} of colonies that split or fused")
         return rows[~involved]
 
-    wholes = pieces.groupby(key, dropna=False)
+    groups = pieces.groupby(key, dropna=False)
     # A parent's size may be repeated beside each fragment, and a fused size beside each parent.
     parent_again = pieces.duplicated([*key, "piece", "size"]) | (
-        (wholes["size"].transform("nunique") == 1)
-        & (wholes.next_size.transform("nunique", dropna=False) > 1)
+        (groups["size"].transform("nunique") == 1)
+        & (groups.next_size.transform("nunique", dropna=False) > 1)
         & pieces.duplicated([*key, "size"])
     )
     fused_again = (
-        (wholes.next_size.transform("nunique") == 1)
-        & (wholes["size"].transform("nunique") > 1)
+        (groups.next_size.transform("nunique") == 1)
+        & (groups["size"].transform("nunique") > 1)
         & pieces.duplicated([*key, "next_size"])
     )
     twins = pieces.duplicated([*key, "size", "next_size"]) & pieces.next_size.notna()
@@ -129,24 +129,12 @@ def merge_transitions(rows: pd.DataFrame, records: Records, rule: str | None) ->
     )
     records.tell(pieces.record[twins], text, warning=True)
     records.tell(pieces.record[(pieces.state == BLANK) & pieces["size"].notna()], _VANISHED, True)
-    alive = pieces.state == ALIVE
-    pieces = pieces.assign(
-        size=pieces["size"].mask(parent_again),
-        next_size=pieces.next_size.mask(fused_again),
-        alive=alive,
-        lost=pieces.state == NOT_FOUND,
-        unmeasured=alive & pieces.next_size.isna() & ~pieces.changed,
-    )
-    wholes = pieces.groupby(key, dropna=False)
-    sums = wholes[["size", "next_size"]].sum(min_count=1)
-    any_of = wholes[["alive", "lost", "unmeasured", "fate_known"]].any()
-    dead = wholes.state.max() == DEAD
-    merged = wholes.first().assign(
-        size=sums["size"],
-        next_size=sums.next_size.mask(any_of.lost | any_of.unmeasured),
-        state=np.select([any_of.alive, any_of.lost, dead], [ALIVE, NOT_FOUND, DEAD], BLANK),
-        fate_known=any_of.fate_known,
-        changed=False,
+    pieces["size"] = pieces["size"].mask(parent_again)
+    # A repeat adds nothing, but a blank would say that its piece was not measured.
+    pieces["next_size"] = pieces.next_size.mask(fused_again & pieces.next_size.notna(), 0)
+    groups = pieces.groupby(key, dropna=False)
+    merged = _wholes(pieces, key, "next_size").assign(
+        size=groups["size"].sum(min_count=1), fate_known=groups.fate_known.any(), changed=False
     )
     _tell(records, pieces.record, "summed the pieces in {row}")
     return pd.concat([rows[~involved], merged.reset_index()[rows.columns]]).sort_values("record")

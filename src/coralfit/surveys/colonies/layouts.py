@@ -1,32 +1,42 @@
-"""One table of a survey, as sightings of colonies or as their intervals."""
+"""One table of a survey: what a row of it is, and the sightings or intervals that it gives."""
 
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from coralfit.core.notes import listed
+from coralfit.io.dates import year_ranges
 from coralfit.io.fields import TIMES
 from coralfit.io.options import SurveyOptions
 from coralfit.io.table import Table
-from coralfit.surveys.colonies.columns import INTERVAL_ROLES, Census, SurveyColumns, find_columns
+from coralfit.surveys.colonies.columns import (
+    INTERVAL_ROLES,
+    Census,
+    SurveyColumns,
+    check_unread,
+    find_columns,
+)
 from coralfit.surveys.colonies.fates import ALIVE, BLANK, DEAD, NOT_FOUND, STATE_OF, Observer
 from coralfit.surveys.colonies.filtered import dropped_times, restore_unlabelled, with_other_species
-from coralfit.surveys.colonies.layout_choice import LAYOUT_WORDS, choose_layout
 from coralfit.surveys.colonies.records import read_records
-from coralfit.surveys.colonies.unread import check_unread
 from coralfit.surveys.colonies.when import Clock
 
-TIDY = ["colony", "start", "years", "area_m2", "next_area_m2", "survived"]
+_TIDY = ["colony", "start", "years", "area_m2", "next_area_m2", "survived"]
+_LAYOUT_WORDS = {
+    "transitions": "a colony over one interval",
+    "long": "a colony at one census",
+    "wide": "a colony at every census",
+    "sizes": "a size with no fate",
+}
+_ENOUGH_DEATHS = 5
 
 
 @dataclass
 class Sheet:
     """`seen` has a row for each sighting or transition. Its `record` counts rows of `records`."""
 
-    table: Table
-    options: SurveyOptions
+    table: Table[SurveyOptions]
     columns: SurveyColumns
     layout: str
     records: pd.DataFrame
@@ -35,32 +45,27 @@ class Sheet:
     """The times of censuses that `keep` or `drop` left out. No interval may span one."""
 
 
-def read_sheet(table: Table, one_of_several: bool, for_recruits: bool) -> Sheet:
-    options = cast(SurveyOptions, table.options)
+def read_sheet(table: Table[SurveyOptions], for_recruits: bool = False) -> Sheet:
     wanted = with_other_species(table) if for_recruits else table.rows
-    columns = find_columns(table, options)
-    observer, clock = Observer(table, options), Clock(table, options)
-    layout = choose_layout(table, options, columns, observer, one_of_several)
-    table.note(f"each row is {LAYOUT_WORDS[layout]}")
-    spare = wanted[:0]
-    if layout == "long":
-        spare = restore_unlabelled(table, columns, wanted, one_of_several)
-    clock.gives_lengths = layout == "transitions" and any(map(table.has, INTERVAL_ROLES))
+    columns, observer = find_columns(table), Observer(table)
+    layout = _choose_layout(table, columns, observer)
+    table.note(f"each row is {_LAYOUT_WORDS[layout]}")
+    spare = restore_unlabelled(table, columns, wanted) if layout == "long" else wanted[:0]
+    clock = Clock(table, layout == "transitions" and any(map(table.has, INTERVAL_ROLES)))
     breaks = np.zeros(0) if layout == "wide" else dropped_times(table, columns, clock)
     read = {"long": _long, "wide": _wide}.get(layout, _transitions)
     seen = read(table, columns, observer, clock)
     observer.finish()
     columns.sizing.check(seen["size"])
 
-    records = read_records(table, options).assign(
-        wanted=np.isin(table.rows, wanted), spare=np.isin(table.rows, spare)
-    )
+    records = read_records(table)
+    records["wanted"], records["spare"] = np.isin(table.rows, wanted), np.isin(table.rows, spare)
     lacks_interval = layout == "transitions" and seen.years.isna().all()
-    check_unread(table, columns, seen.index[seen.state == DEAD], lacks_interval)
+    check_unread(table, columns.censuses, seen.index[seen.state == DEAD], lacks_interval)
     by_row = seen.start if "start" in seen else seen.time
     records["moment"] = 0.0 if layout == "wide" else by_row
     seen = seen.assign(record=np.searchsorted(table.rows, seen.index)).reset_index(drop=True)
-    return Sheet(table, options, columns, layout, records, seen, breaks)
+    return Sheet(table, columns, layout, records, seen, breaks)
 
 
 def _long(table: Table, columns: SurveyColumns, observer: Observer, clock: Clock) -> pd.DataFrame:
@@ -69,9 +74,9 @@ def _long(table: Table, columns: SurveyColumns, observer: Observer, clock: Clock
     if time is None or not table.has("colony"):
         needed = "date, columns.year or columns.census" if table.has("colony") else "colony"
         raise table.mistake(
-            f"rows that are each one census of a colony need its ID and the "
-            f"census's time. Name the column with the key columns.{needed}. "
-            'If each row is a colony and its later fate, set layout = "transitions".'
+            "rows that are each one census of a colony need its ID and the census's time. Name the "
+            f"column with the key columns.{needed}. If each row is a colony and its later fate, "
+            'set layout = "transitions".'
         )
     census = Census("", columns.censuses[0].sizes, columns.loose.roles)
     seen = observer.observe(census, columns.sizing).assign(time=time)
@@ -91,8 +96,8 @@ def _wide(table: Table, columns: SurveyColumns, observer: Observer, clock: Clock
     by_label = [np.nan] * len(labels) if all_dated else clock.of_labels(labels)
     for census, dates, common in zip(censuses, by_row, by_label, strict=True):
         seen = observer.observe(census, columns.sizing)
-        if (seen.state == BLANK).all() and not observer.has_unknown:
-            table.note(f"passed over the census '{census.label}', whose cells are all blank", True)
+        if (seen.state == BLANK).all() and not observer.unknown:
+            table.warn(f"passed over the census '{census.label}', whose cells are all blank")
             continue
         usable = dates is not None and (all_dated or abs(dates.median() - common) < 1)
         time = dates.fillna(dates.median()) if dates is not None and usable else common
@@ -124,10 +129,9 @@ def _with_final_fates(
     last_state = seen.assign(state=seen.state.mask(gone, DEAD)).sort_values("time").state
     undated = (last_state.groupby(level=0).last() == ALIVE) & dead
     table.refuse(undated, role, "says that a colony measured at the last census is dead")
-    table.note(
+    table.warn(
         f"'{table.header(role)}' names no census, so a dead colony is assumed to have died by the "
-        "census after it was last measured",
-        warning=True,
+        "census after it was last measured"
     )
     return seen.assign(state=np.where(gone, DEAD, seen.state))
 
@@ -144,14 +148,13 @@ def _transitions(
     before, after = (observer.observe(census, columns.sizing) for census in (first, last))
     start, years = _span(table, first, last, clock)
 
-    blank = observer.options.blank
-    if blank and blank != "not found":
+    if (blank := table.options.blank) in ("dead", "not measured"):
         after["state"] = after.state.mask(after.state == BLANK, STATE_OF[blank])
     # With no sign of a death or a loss, the table may hold the survivors alone.
     has_fates = bool(last.fates) or after.state.isin([DEAD, NOT_FOUND]).any()
     # Fates are often filled in for the dead alone. In a tidy table, though, a blank is unknown.
     said = observer.fates(last).drop(columns="")
-    only_deaths = said.dead.any() and not said.alive.any() and table.headers[:6] != TIDY
+    only_deaths = said.dead.any() and not said.alive.any() and table.headers[:6] != _TIDY
     for_the_dead = "survived" not in last.fates or only_deaths
     told = said.any(axis=1) | for_the_dead
     return pd.DataFrame(
@@ -173,8 +176,9 @@ def _span(
     table: Table, first: Census, last: Census, clock: Clock
 ) -> tuple[pd.Series | float, pd.Series | float]:
     """Return each row's start and length. The length is NaN where nothing gives it."""
-    options = clock.options
-    ranges = None if last.times else clock.ranges(first)
+    options = table.options
+    role = None if last.times else clock.role(first)
+    ranges = year_ranges(table, role) if role else None  # a column such as 2010-2013
     start, end = ranges or clock.of_columns([first, last])
     years = clock.intervals()
     if years is None and start is not None and end is not None:
@@ -204,3 +208,60 @@ def _span(
     if start is None:
         start = float(first.label) if len(first.label) == 4 else clock.of_names()
     return np.nan if start is None else start, years
+
+
+def _choose_layout(table: Table[SurveyOptions], columns: SurveyColumns, observer: Observer) -> str:
+    options, censuses, loose = table.options, columns.censuses, columns.loose
+    has_interval = any(map(table.has, INTERVAL_ROLES))
+    if options.layout:
+        fits = {"wide": len(censuses) > 1, "transitions": len(censuses) < 3}
+        if not fits.get(options.layout, len(censuses) == 1):
+            headers = listed(table.header(role) for c in censuses for role in c.sizes)
+            raise table.mistake(
+                f"its sizes ({headers}) do not suit the layout '{options.layout}'. Change the key "
+                "`layout`, or name the sizes under `columns`."
+            )
+        return options.layout
+    if len(censuses) > 1:
+        dated = all(len(census.label) >= 4 for census in censuses)
+        paired = not dated or loose.roles or has_interval or options.years
+        return "transitions" if len(censuses) == 2 and paired else "wide"
+
+    recurring = table.has("colony") and (
+        table.one_of_several or not table.cells("colony").str.lower().is_unique
+    )
+    if loose.fates:
+        return _meaning_of_a_fate(table, columns, observer, recurring, has_interval)
+    if recurring:
+        return "long"
+    raise table.mistake(
+        "has one size for each colony, and no next size or fate. Name them with "
+        "the keys columns.next_size and columns.survived. If each row is one census of a colony, "
+        'name columns.colony and columns.date. For sizes alone, set layout = "sizes".'
+    )
+
+
+def _meaning_of_a_fate(
+    table: Table, columns: SurveyColumns, observer: Observer, recurring: bool, has_interval: bool
+) -> str:
+    """Return whether a row's fate is at its own census (long) or at the next (transitions)."""
+    dead, role = observer.fates(columns.loose).dead, columns.censuses[0].sizes[0]
+    values = table.numbers_among(role, table.cells(role))
+    sized = (values.notna() & (values != 0))[dead]
+    worded_as_outcome = "status" not in columns.loose.fates
+    if not dead.any():
+        return "transitions" if worded_as_outcome and (has_interval or not recurring) else "long"
+    if sized.mean() <= 0.1:
+        return "long"
+    # A colony's only row cannot be its death, unless that row also holds its size beforehand.
+    alone = ~table.cells("colony").duplicated(keep=False)[dead]
+    few = len(sized) < _ENOUGH_DEATHS
+    likely = worded_as_outcome and (alone.any() or few or has_interval or not table.has("colony"))
+    if sized.mean() >= 0.9 and (likely or alone.mean() > 0.5):
+        return "transitions"
+    fate = table.header(next(iter(columns.loose.fates.values())))
+    raise table.mistake(
+        f"dead colonies have sizes, so '{fate}' could be a colony's state at the "
+        'row\'s own census, or its fate by the next. For the first, set layout = "long" and '
+        'sizes_of_dead = "ignore". For the second, set layout = "transitions".'
+    )

@@ -19,21 +19,20 @@ _GENERATIONS = 20
 _NOBODY = ("0", "none", "no", "n", "false")
 
 
-def read_records(table: Table, options: SurveyOptions) -> pd.DataFrame:
+def read_records(table: Table[SurveyOptions]) -> pd.DataFrame:
     """Return a row for each of the table's, with its labels and its plot's surveyed area."""
     records = pd.DataFrame({role: table.text(role) for role in ("colony", "group", "parent")})
     for role in ("group", "parent"):
-        nobody = records[role].str.lower().isin(_NOBODY)
-        records[role] = records[role].mask(nobody, "")
+        records[role] = records[role].mask(records[role].str.lower().isin(_NOBODY), "")
     for role in LABELS:
-        labelled = role in options.labels and not table.has(role)
+        labelled = role in table.options.labels and not table.has(role)
         records[role] = label_column(table, role) if labelled else table.names(role)
-    if table.has("transect") and "plot" not in options.columns:
+    if table.has("transect") and "plot" not in table.options.columns:
         transects = table.names("transect")
         records["plot"] = transects + "/" + records["plot"] if table.has("plot") else transects
     for name, values in read_covariates(table, _OWN_COLUMNS).items():
         records[_COVARIATE + name] = values
-    return records.assign(row=table.rows, plot_area_m2=_plot_areas(table, options, records))
+    return records.assign(row=table.rows, plot_area_m2=_plot_areas(table, records))
 
 
 def covariates_in(records: pd.DataFrame) -> dict[str, pd.Series]:
@@ -41,8 +40,8 @@ def covariates_in(records: pd.DataFrame) -> dict[str, pd.Series]:
     return {name.removeprefix(_COVARIATE): records[name] for name in names}
 
 
-def _plot_areas(table: Table, options: SurveyOptions, records: pd.DataFrame) -> pd.Series | float:
-    stated = options.plot_area_m2
+def _plot_areas(table: Table[SurveyOptions], records: pd.DataFrame) -> pd.Series | float:
+    stated = table.options.plot_area_m2
     if isinstance(stated, dict):
         areas = {name.lower(): area for name, area in stated.items()}
         names = [records.site + "/" + records["plot"], records["plot"], records.site]
@@ -70,7 +69,8 @@ class Records:
         frame["piece"] = pd.factorize(frame.colony)[0]
         self._fill_labels()
         self._follow_groups()
-        frame["who"], frame["where"] = pd.factorize(frame.colony)[0], self._places()
+        frame["who"] = pd.factorize(frame.colony)[0]
+        frame["where"] = frame.groupby(["site", "plot"], sort=False).ngroup()
         self._fill_covariates()
 
     def column(self, name: str, records: np.ndarray | pd.Series) -> np.ndarray:
@@ -115,10 +115,6 @@ class Records:
             spellings = listed(frame.colony[changed].unique())
             self.request.note(f"IDs that differ only by letter case are one colony: {spellings}")
         frame["colony"] = first
-
-    def _places(self) -> np.ndarray:
-        site, plot = (pd.factorize(self.frame[name])[0] for name in ("site", "plot"))
-        return pd.factorize(site * (plot.max() + 1) + plot)[0]
 
     def _qualify_reused_ids(self) -> None:
         """Colonies do not move, so one ID in two places is two colonies."""

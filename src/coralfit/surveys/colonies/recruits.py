@@ -1,12 +1,8 @@
 """The tidy table of recruits, from a colony survey, a list of recruits or counts by plot."""
 
-from dataclasses import replace
-from typing import cast
-
 import numpy as np
 import pandas as pd
 
-from coralfit.core.errors import InputError
 from coralfit.core.notes import count, listed
 from coralfit.core.size import AREA
 from coralfit.io.fields import FATES, SIZES, TIMES
@@ -16,13 +12,11 @@ from coralfit.io.options import SurveyOptions
 from coralfit.io.request import Request
 from coralfit.io.table import Table
 from coralfit.surveys.colonies import columns
-from coralfit.surveys.colonies.doubts import doubt_recruits
+from coralfit.surveys.colonies.colonies import Survey, assemble, doubt_recruits
 from coralfit.surveys.colonies.fates import Observer
 from coralfit.surveys.colonies.filtered import with_other_species
 from coralfit.surveys.colonies.layouts import Sheet, read_sheet
-from coralfit.surveys.colonies.parents import parent_areas
 from coralfit.surveys.colonies.records import covariates_in, read_records
-from coralfit.surveys.colonies.survey import assemble
 from coralfit.surveys.colonies.when import Clock
 from coralfit.surveys.covariates import stacked
 from coralfit.surveys.series import year_in
@@ -44,17 +38,16 @@ COLUMNS = ["plot", "start", "years", "plot_area_m2", "recruits", AREA, "colony"]
 
 def read_recruits(request: Request) -> pd.DataFrame:
     """Return a row for each recruit or count, and one of 0 for each search that found none."""
-    readings = request.each(ROLES, lambda table: _read(table, request))
+    readings = request.each(ROLES, _read)
     frames = [reading for reading in readings if isinstance(reading, pd.DataFrame)]
     if sheets := [reading for reading in readings if isinstance(reading, Sheet)]:
         frames.append(from_survey(request, sheets))
     tidy = stacked(frames).astype({"recruits": int})
     if (unknown := tidy.plot_area_m2.isna()).any():
         plots = [plot for plot in tidy["plot"][unknown].unique() if plot]
-        request.note(
+        request.warn(
             f"no surveyed area is known{f' for {listed(plots)}' if plots else ''}, so the counts "
-            "give no density. Set the key `plot_area_m2`, or name columns.plot_area.",
-            warning=True,
+            "give no density. Set the key `plot_area_m2`, or name columns.plot_area."
         )
     searches = len(tidy.drop_duplicates(["site", "plot", "start"]))
     request.note(
@@ -64,10 +57,8 @@ def read_recruits(request: Request) -> pd.DataFrame:
     return tidy[COLUMNS].join(tidy.drop(columns=[*COLUMNS, *blank]))
 
 
-def _read(table: Table, request: Request) -> Sheet | pd.DataFrame:
-    if is_survey(table, request):
-        return read_sheet(table, request.several, True)
-    return _tidy(_from_list(table, cast(SurveyOptions, table.options)))
+def _read(table: Table) -> Sheet | pd.DataFrame:
+    return read_sheet(table, for_recruits=True) if is_survey(table) else _tidy(_from_list(table))
 
 
 def _tidy(rows: pd.DataFrame) -> pd.DataFrame:
@@ -75,9 +66,8 @@ def _tidy(rows: pd.DataFrame) -> pd.DataFrame:
     return tidy.assign(**{n: v for n, v in covariates_in(rows).items() if n not in tidy})
 
 
-def is_survey(table: Table, request: Request) -> bool:
-    options = cast(SurveyOptions, table.options)
-    fields = free_fields(table).values()
+def is_survey(table: Table[SurveyOptions]) -> bool:
+    options, fields = table.options, free_fields(table).values()
     years = any(not field.quantity for field in fields)
     by_plot = not table.has("colony") and any(table.has(r) for r in ("plot", "transect", "site"))
     if years and by_plot and not (options.unit or options.layout or table.has("recruits")):
@@ -94,7 +84,7 @@ def is_survey(table: Table, request: Request) -> bool:
     fated = bool(named & set(FATES)) or any(f.quantity in FATES for f in fields)
     timed = bool(named & set(TIMES)) or any(f.quantity in TIMES for f in fields)
     recurring = table.has("colony") and (
-        request.several if not timed else table.text("colony").duplicated().mean() > 0.1
+        table.text("colony").duplicated().mean() > 0.1 if timed else table.one_of_several
     )
     followed = options.layout != "sizes" if options.layout else staged or fated or recurring
     return followed and not table.has("recruits")
@@ -103,9 +93,9 @@ def is_survey(table: Table, request: Request) -> bool:
 def from_survey(request: Request, sheets: list[Sheet]) -> pd.DataFrame:
     survey = assemble(request, sheets)
     if survey.visits.empty:
-        raise InputError(
-            f"{request.label}: no plot has two censuses, so no recruit can be told from other "
-            'colonies. If every row is a recruit, set layout = "sizes".'
+        raise request.mistake(
+            "no plot has two censuses, so no recruit can be told from other colonies. If every row "
+            'is a recruit, set layout = "sizes".'
         )
     doubt_recruits(survey, counting=True)
     if survey.size_name != AREA:
@@ -113,7 +103,7 @@ def from_survey(request: Request, sheets: list[Sheet]) -> pd.DataFrame:
     frame, visits, recruits = survey.records.frame, survey.visits, survey.recruits
     areas = frame.groupby("where").plot_area_m2.median()
     arrivals = recruits.assign(species=frame.species.take(recruits.record).array, recruits=1)
-    parents = parent_areas(survey)
+    parents = _parent_areas(survey)
     which = arrivals.merge(parents, "outer", ["visit", "species"], suffixes=("", "_of_parent"))
     which["record"] = which.record.fillna(which.record_of_parent)
     empty = visits.index.difference(which.visit)
@@ -136,23 +126,20 @@ def from_survey(request: Request, sheets: list[Sheet]) -> pd.DataFrame:
     return _tidy(rows)
 
 
-def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
+def _from_list(table: Table[SurveyOptions]) -> pd.DataFrame:
     """Read a table in which each row is one recruit, or a count of them."""
-    others = {at: f for at, f in columns.other_fields(table).items() if not f.when or f.stage}
-    census = columns.Census()
-    for at, field in others.items():
-        if field.quantity != "census" or options.censuses or "census" in options.columns:
-            table.columns[field.quantity] = [at]
+    options, census = table.options, columns.Census()
+    reads_censuses = options.censuses or "census" in options.columns
+    for place, field in columns.other_fields(table).items():
+        if (field.stage or not field.census) and (field.quantity != "census" or reads_censuses):
+            table.columns[field.quantity] = [place]
             census.roles[field.quantity] = field.quantity
     counted = table.columns.get("recruits", [])
-    by_year = {at: year_in(parse_header(table.headers[at])) for at in counted}
     wanted = with_other_species(table)
-    sized = [
-        at for role in size_roles(True) for at in table.columns.get(role, []) if at not in counted
-    ]
-    measured = any(not is_blank(table.column_at(at)).all() for at in sized)
-    areas = single_areas(table, options, RECRUIT_M2)[0] if measured else np.nan
-    clock = Clock(table, options)
+    sized = {place for role in size_roles(True) for place in table.columns.get(role, [])}
+    measured = any(not is_blank(table.column_at(place)).all() for place in sized - set(counted))
+    areas = single_areas(table, RECRUIT_M2)[0] if measured else np.nan
+    clock = Clock(table)
     (time,), years = clock.of_columns([census]), clock.intervals()
     if years is None:
         years = options.years or 1.0
@@ -161,19 +148,19 @@ def _from_list(table: Table, options: SurveyOptions) -> pd.DataFrame:
     start = np.nan if time is None else time if "start" in census.roles else time - years
     if time is not None and "start" not in census.roles:
         table.note("a row's time is when its recruits were counted, which ends their interval")
-    frame = read_records(table, options).assign(
+    frame = read_records(table).assign(
         start=start, years=years, area_m2=areas, recruits=1.0, parent_area_m2=_parents(table)
     )
     if len(counted) > 1:
-        frame = _counts_by_year(table, frame, by_year)
+        frame = _counts_by_year(table, frame)
     elif counted:
         frame["recruits"] = table.counts("recruits")
         frame = table.complete(frame, {"recruits": "recruits"})
     else:
         table.note("each row is one recruit, so a plot with none is not counted")
     if "recruit" in census.roles:
-        observer = Observer(table, options)
-        marked = observer.fates(replace(census, roles={"recruit": "recruit"})).recruit
+        observer = Observer(table)
+        marked = observer.fates(columns.Census(roles={"recruit": "recruit"})).recruit
         observer.finish()
         table.leave_out(~marked, "not marked as recruits")
     frame = frame[frame.index.isin(table.rows)]
@@ -208,18 +195,46 @@ def _parents(table: Table) -> pd.Series | float:
     return areas
 
 
-def _counts_by_year(
-    table: Table, frame: pd.DataFrame, years: dict[int, int | None]
-) -> pd.DataFrame:
+def _counts_by_year(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     frames = []
-    for at, year in years.items():
-        if year is None:
+    for place in table.columns["recruits"]:
+        if (year := year_in(parse_header(table.headers[place]))) is None:
             raise table.mistake(
-                f"'{table.headers[at]}' names no year. Give columns.recruits one column, or one "
+                f"'{table.headers[place]}' names no year. Give columns.recruits one column, or one "
                 "for each year."
             )
-        table.columns[role := f"recruits {year}"] = [at]
+        table.columns[role := f"recruits {year}"] = [place]
         frames.append(frame.assign(start=year - frame.years, recruits=table.counts(role)))
     table.problems.stop_if_any()
     table.note("each header's year is when recruits were counted, and a blank means no search")
     return pd.concat(frames).dropna(subset="recruits").sort_index(kind="stable")
+
+
+def _parent_areas(survey: Survey) -> pd.DataFrame:
+    """Return visit, species, record and parent_area_m2: what lived through each visit's interval.
+
+    As in the simulator, colonies spawn at the size that they end it with.
+    """
+    records, rows, visits = survey.records, survey.intervals, survey.visits
+    rows = rows[(rows.survived == 1) | rows.next_size.notna()]
+    rows = rows[records.column("wanted", rows.record)]
+    starts, middles = rows.start.fillna(0), visits.start.fillna(0) + visits.years / 2
+    # One line orders visits by plot and then by time, so a colony's visits stand together.
+    plot_width = 2 * (middles.abs().max() + starts.abs().max() + rows.years.max())
+    line = np.asarray(records.column("where", visits.record) * plot_width + middles)
+    order = np.argsort(line)
+    began = np.asarray(records.column("where", rows.record) * plot_width + starts)
+    first, last = (np.searchsorted(line[order], t) for t in (began, began + rows.years.to_numpy()))
+    row = np.repeat(np.arange(len(rows)), last - first)
+    later = np.arange(len(row)) - np.searchsorted(row, row)
+    record = rows.record.to_numpy()[row]
+    parents = pd.DataFrame(
+        {
+            "visit": visits.index[order[first[row] + later]],
+            "species": records.frame.species.take(record).array,
+            "record": record,
+            "parent_area_m2": rows.next_size.fillna(rows["size"]).to_numpy()[row],
+        }
+    )
+    totals = {"record": "first", "parent_area_m2": "sum"}
+    return parents.groupby(["visit", "species"], as_index=False).agg(totals)

@@ -18,13 +18,16 @@ def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories
     rows = sheet.seen.assign(record=sheet.seen.record + records.offsets[number])
     rows["who"] = records.column("who", rows.record)
     if sheet.layout == "sizes" or ((rows.state < ALIVE).all() and len(sheet.columns.censuses) > 1):
-        return _sizes_alone(rows, sheet, records)
-    rows = merge_transitions(rows, records, sheet.options.fragments).reset_index(drop=True)
+        records.tell(rows.record[rows["size"].isna()], "left out {row} with no size")
+        sheet.table.warn("has sizes with no fates, so it gives no rate of growth or survival")
+        return _without_fates(rows.dropna(subset="size").assign(next_size=np.nan))
+    rows = merge_transitions(rows, records, sheet.table.options.fragments).reset_index(drop=True)
     if rows.empty:
-        return _without_recruits(rows.assign(survived=np.nan))
+        return _without_fates(rows)
     _doubt_revivals(rows, records)
     rows = _with_lengths(rows, sheet, records)
-    rows = rows.assign(visit=_visit_numbers(rows, records))
+    census = census_numbers(rows.start + rows.years, rows.years)
+    rows["visit"] = records.column("where", rows.record) * (census.max() + 1) + census
     visits = rows.groupby("visit").agg({"record": "first", "start": "median", "years": "median"})
 
     unsized = rows["size"].isna()
@@ -36,9 +39,7 @@ def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories
         text = "{row} marked as recruits have a first size, and were read as ordinary colonies"
         records.tell(rows.record[rows.recruit & ~unsized], text, warning=True)
     recruits = rows.loc[arrived, ["record", "visit", "next_size"]]
-    records.tell(
-        rows.record[arrived], "{row} with only a next size count as recruits, not survivors"
-    )
+    records.tell(recruits.record, "{row} with only a next size count as recruits, not survivors")
     size = sheet.table.header(sheet.columns.censuses[0].sizes[0]).replace("{", "(")
     records.tell(rows.record[unsized & ~arrived], f"left out {{row}} with no {size}")
 
@@ -57,14 +58,8 @@ def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories
     return Histories(intervals, recruits.rename(columns={"next_size": "size"}), visits)
 
 
-def _sizes_alone(rows: pd.DataFrame, sheet: Sheet, records: Records) -> Histories:
-    records.tell(rows.record[rows["size"].isna()], "left out {row} with no size")
-    sheet.table.note("has sizes with no fates, so it gives no rate of growth or survival", True)
-    return _without_recruits(rows[rows["size"].notna()].assign(next_size=np.nan, survived=np.nan))
-
-
-def _without_recruits(rows: pd.DataFrame) -> Histories:
-    none = rows.iloc[:0].assign(visit=0)
+def _without_fates(rows: pd.DataFrame) -> Histories:
+    rows, none = rows.assign(survived=np.nan), rows.iloc[:0].assign(visit=0)
     return Histories(rows, none[["record", "visit", "size"]], none[["record", "start", "years"]])
 
 
@@ -95,11 +90,6 @@ def _with_lengths(rows: pd.DataFrame, sheet: Sheet, records: Records) -> pd.Data
     text = "no column gives the interval, so it is assumed to be 1 year (key `years`)"
     sheet.table.note(text + ", though some years have no rows" * uneven, warning=uneven)
     return rows.assign(years=1.0)
-
-
-def _visit_numbers(rows: pd.DataFrame, records: Records) -> np.ndarray:
-    census = census_numbers(rows.start + rows.years, rows.years)
-    return records.column("where", rows.record) * (census.max() + 1) + census
 
 
 def _bridged(rows: pd.DataFrame, breaks: np.ndarray, records: Records) -> pd.DataFrame:

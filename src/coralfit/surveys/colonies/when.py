@@ -2,20 +2,27 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from coralfit.core.notes import listed
-from coralfit.io.dates import as_decimal_year, decimal_years, parse_days
+from coralfit.io.dates import (
+    as_decimal_year,
+    calendar_dates,
+    clear_date,
+    decimal_years,
+    holds_dates,
+    parse_days,
+    read_dates,
+    read_years,
+    year_ranges,
+)
 from coralfit.io.fields import TIMES, census_label
-from coralfit.io.headers import parse_header
+from coralfit.io.headers import words_of
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import SurveyOptions
 from coralfit.io.table import Table
-from coralfit.io.times import calendar_dates, holds_dates, read_dates, read_years, year_ranges
-from coralfit.io.units import words_of
 from coralfit.surveys.colonies.columns import Census
 
 DAYS_A_YEAR = 365.25
@@ -24,12 +31,10 @@ _LONGEST_CENSUS_YEARS = 0.5
 _PER_YEAR = {"months": 12.0, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR}
 
 
-@dataclass
 class Clock:
-    table: Table
-    options: SurveyOptions
-    gives_lengths: bool = False
-    """Whether a column gives each interval, so that nothing is assumed of the censuses."""
+    def __init__(self, table: Table[SurveyOptions], gives_lengths: bool = False) -> None:
+        """`gives_lengths` says that a column gives each interval, so that none is assumed."""
+        self.table, self.options, self.gives_lengths = table, table.options, gives_lengths
 
     def of_labels(self, labels: Sequence[str]) -> list[float]:
         """Return the time of each census that a header, a sheet or a cell names."""
@@ -42,10 +47,8 @@ class Clock:
                 )
             return [self._stated(when) for when in stated]
         names = [_name(label) for label in labels]
-        if stated:
-            times = {_name(label): self._stated(when) for label, when in stated.items()}
-        else:
-            times = self._read(names)
+        times = {_name(label): self._stated(when) for label, when in (stated or {}).items()}
+        times = times or self._read(names)
         if unknown := [label for label in labels if _name(label) not in times]:
             raise self.table.mistake(
                 f"it is not clear when the censuses {listed(unknown)} were. "
@@ -56,7 +59,7 @@ class Clock:
 
     def of_columns(self, censuses: Sequence[Census]) -> list[pd.Series | None]:
         """Return each census's time by row, where a column gives it."""
-        roles = [self._role(census) for census in censuses]
+        roles = [self.role(census) for census in censuses]
         dated = [role for role in roles if role and self._is_dated(role)]
         dates = dict(zip(dated, read_dates(self.table, *dated), strict=True)) if dated else {}
         times: list[pd.Series | None] = []
@@ -82,11 +85,6 @@ class Clock:
                 return time
         return None
 
-    def ranges(self, census: Census) -> tuple[pd.Series, pd.Series] | None:
-        """Return the two years of a column such as 2010-2013."""
-        role = self._role(census)
-        return year_ranges(self.table, role) if role else None
-
     def intervals(self) -> pd.Series | None:
         """Return the length in years of each row's interval, where a column gives it."""
         for role, per_year in {"years": 1.0, **_PER_YEAR}.items():
@@ -98,7 +96,8 @@ class Clock:
                 return values / per_year
         return None
 
-    def _role(self, census: Census) -> str | None:
+    def role(self, census: Census) -> str | None:
+        """Return the role that best gives the census's time, if any column does."""
         order = TIMES[::-1] if isinstance(self.options.censuses, dict) else TIMES
         roles = [census.times[quantity] for quantity in order if quantity in census.times]
         return next((role for role in roles if not is_blank(self.table.cells(role)).all()), None)
@@ -113,7 +112,7 @@ class Clock:
 
     def _undated(self, role: str, census: Census) -> pd.Series:
         if not self.options.censuses:
-            words = parse_header(self.table.header(role)).words
+            words = self.table.parsed(role).words
             unit = next((u for u in _PER_YEAR if {u, u[:-1]} & set(words)), None)
             if unit and len(self.table.columns[role]) == 1:
                 self.table.note(f"'{self.table.header(role)}' counts {unit} from a start")
@@ -145,21 +144,19 @@ class Clock:
         other = next((r for r in census.times.values() if r != role), None)
         if other is None or times.notna().all():
             return times
-        filled = times.fillna(times.groupby(self.table.cells(other)).transform("median"))
         header = self.table.header(other)
         self.table.note(f"a blank date is taken as the median date of rows with its '{header}'")
-        return filled
+        return times.fillna(times.groupby(self.table.cells(other)).transform("median"))
 
     def _stated(self, when: float | str) -> float:
         if not isinstance(when, str) or re.fullmatch(r"\d{4}", when):
             return float(when)
-        days = parse_days([when], self.options.date_order)
-        if when not in days.dates or days.doubt:
+        if not (date := clear_date(when, self.options.date_order)):
             raise self.table.mistake(
                 f"the key `censuses` holds '{when}', which is not clearly a date. Give a year, or "
                 "a date such as 2016-03-31."
             )
-        return as_decimal_year(days.dates[when])
+        return as_decimal_year(date)
 
     def _read(self, names: list[str]) -> dict[str, float]:
         if all(re.fullmatch(r"\d{1,4}(\.\d+)?", name) for name in names):
@@ -169,10 +166,9 @@ class Clock:
             if numbers.max() < 100 and np.diff(np.sort(numbers), prepend=numbers.min()).max() > 50:
                 numbers += np.where(numbers < 50, 2000, 1900)
             if self.options.years is None and not self.gives_lengths:
-                self.table.note(
+                self.table.warn(
                     "the censuses are numbered, not dated, so each step is assumed to be 1 year. "
-                    "Set the key `years`, or date them with the key `censuses`.",
-                    warning=True,
+                    "Set the key `years`, or date them with the key `censuses`."
                 )
             return dict(zip(names, numbers * (self.options.years or 1.0), strict=True))
         days = parse_days(names, self.options.date_order)
@@ -191,10 +187,10 @@ def census_numbers(times: pd.Series, intervals: pd.Series | np.ndarray) -> np.nd
     usual = intervals[intervals > 0]
     longest = min(_LONGEST_CENSUS_YEARS, np.quantile(usual, 0.1) / 2) if len(usual) else 0.1
     distinct, which = np.unique(np.nan_to_num(times, nan=-1.0), return_inverse=True)
-    openings, at = [], 0
-    while at < len(distinct):
-        openings.append(at)
-        at = int(np.searchsorted(distinct, distinct[at] + longest, side="right"))
+    openings, opening = [], 0
+    while opening < len(distinct):
+        openings.append(opening)
+        opening = int(np.searchsorted(distinct, distinct[opening] + longest, side="right"))
     return np.searchsorted(openings, which, side="right") - 1
 
 

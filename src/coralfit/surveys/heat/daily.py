@@ -1,20 +1,17 @@
 """Daily or finer records of one place: NOAA's products, and loggers."""
 
 import re
-from dataclasses import dataclass
-from typing import cast
+from collections import ChainMap
 
 import numpy as np
 import pandas as pd
 
 from coralfit.core.notes import count, listed
-from coralfit.io.headers import Header, Role, optional, parse_header
-from coralfit.io.mixing import refuse_mixed
-from coralfit.io.options import HeatOptions, Site
+from coralfit.io.dates import CALENDAR_ROLES, calendar_dates, read_dates
+from coralfit.io.headers import TEMPERATURES, Header, Role, has_word, optional
+from coralfit.io.options import HeatOptions
 from coralfit.io.request import Request
 from coralfit.io.table import Table
-from coralfit.io.times import CALENDAR_ROLES, calendar_dates, read_dates
-from coralfit.io.units import TEMPERATURES
 from coralfit.surveys.reefs import (
     REEF_ROLES,
     has_position,
@@ -23,6 +20,7 @@ from coralfit.surveys.reefs import (
     positions,
     reef_names,
 )
+from coralfit.surveys.series import refuse_mixed
 
 COLUMNS = ["sst_c", "hotspot_c", "dhw"]
 _NOT_THE_SEA = "air anom min max err sd std dev range mask trend flag qc clim"
@@ -51,15 +49,12 @@ def _is_temperature(header: Header) -> bool:
     return bool({"sst", "temp", "temperature", "wtemp", "wtmp"} & set(header.words)) and not other
 
 
-def _is_date(header: Header) -> bool:
-    return bool({"date", "datetime", "timestamp"} & set(header.words))
-
-
+_DATES = ("date", "datetime", "timestamp")
 _SST = ("sst", "sst_c", "crw_sst", "analysed_sst", "sea_surface_temperature", "sst_90th_hs")
 _DHW = "dhw max_dhw dhw_max crw_dhw degree_heating_week degree_heating_weeks dhw_from_90th_hs_1"
 ROLES = {
     **REEF_ROLES,
-    "date": Role(("date", "date_time", "timestamp", "time"), required="time", test=_is_date),
+    "date": Role(("date", "date_time", "timestamp", "time"), "time", test=has_word(*_DATES)),
     "year": Role(("year", "yyyy", "yr", "yy"), required="time"),
     **CALENDAR_ROLES,
     "hotspot": optional(
@@ -70,22 +65,11 @@ ROLES = {
 }
 
 
-@dataclass
-class Daily:
-    """COLUMNS by date, for the days that have any, and what the file says of its place."""
-
-    days: pd.DataFrame
-    latitude: float | None = None
-    mmm: float | None = None
-
-
-def read_days(table: Table, site: Site) -> Daily:
-    options = cast(HeatOptions, table.options)
+def read_days(table: Table[HeatOptions]) -> pd.DataFrame:
+    """Return COLUMNS by date, with any latitude and MMM that the file gives as attributes."""
     roles = [role for role in ("sst", "hotspot", "dhw") if table.has(role)]
-    usable = table.numbers(roles[0]).between(*FILL_BEYOND)
-    keep_the_reef(table, options, site, usable)
-    places = reef_names(table).unique()
-    if len(places) > 1:
+    keep_the_reef(table, usable=table.numbers(roles[0]).between(*FILL_BEYOND))
+    if len(places := reef_names(table).unique()) > 1:
         raise table.mistake(
             f"holds {len(places):,} places ({listed(places, 5)}). Name one with the key `reef`, or "
             "set the study's keys `latitude` and `longitude`."
@@ -93,7 +77,7 @@ def read_days(table: Table, site: Site) -> Daily:
     readings = pd.DataFrame(
         {
             "date": _dates(table),
-            "sst_c": _temperatures(table, options),
+            "sst_c": _temperatures(table),
             "hotspot_c": _within(table, "hotspot", table.numbers("hotspot"), -40, _LARGEST_HOTSPOT),
             "dhw": _within(table, "dhw", table.numbers("dhw"), 0, _LARGEST_DHW),
         }
@@ -106,23 +90,24 @@ def read_days(table: Table, site: Site) -> Daily:
         raise table.mistake(
             f"holds several places in '{table.header('reef_name')}'. Name one with the key `reef`."
         )
-    facts = _station(table, options, site)
-    latitudes = positions(table).latitude.dropna()
-    latitude = facts.get("latitude", latitudes.iloc[0] if len(latitudes) else None)
-    return Daily(_daily_means(table, readings.loc[table.rows]), latitude, facts.get("mmm"))
+    facts = _station(table)
+    if len(latitudes := positions(table).latitude.dropna()):
+        facts.setdefault("latitude", latitudes.iloc[0])
+    days = _daily_means(table, readings.loc[table.rows])
+    days.attrs = facts
+    return days
 
 
-def joined(request: Request, records: list[Daily]) -> pd.DataFrame:
+def joined(request: Request, records: list[pd.DataFrame]) -> pd.DataFrame:
     """Return date and COLUMNS, with the place's latitude and MMM among the attributes."""
-    days = pd.concat([record.days for record in records])
+    days = pd.concat(records)
     if shared := int(days.index.duplicated().sum()):
         request.note(
             f"where files share a date ({count(shared, 'time')}), the first listed is used"
         )
     table = days.groupby(level=0).first().reset_index()
-    for fact in ("latitude", "mmm"):
-        known = (getattr(record, fact) for record in records)
-        table.attrs[fact] = next((value for value in known if value is not None), None)
+    known = ChainMap(*(record.attrs for record in records))
+    table.attrs = {fact: known.get(fact) for fact in ("latitude", "mmm")}
     return table
 
 
@@ -141,15 +126,14 @@ def _dates(table: Table) -> pd.Series:
     return read_dates(table, "date")[0]
 
 
-def _temperatures(table: Table, options: HeatOptions) -> pd.Series:
+def _temperatures(table: Table[HeatOptions]) -> pd.Series:
     values = table.numbers("sst")
     if not table.has("sst"):
         return values
-    header = table.header("sst")
+    header, parsed = table.header("sst"), table.parsed("sst")
     letters = {unit[0]: unit for unit in TEMPERATURES}
-    parsed = parse_header(header)
-    # A length in this header is the logger's depth.
-    unit = options.unit if parsed.unit and parsed.unit not in TEMPERATURES else table.unit("sst")
+    names_a_depth = parsed.unit and parsed.unit not in TEMPERATURES
+    unit = table.options.unit if names_a_depth else table.unit("sst")
     unit = unit or next(filter(None, map(letters.get, parsed.words)), None)
     if header.startswith(("SST@90th", "CRW_SST")):
         unit = unit or "celsius"  # NOAA Coral Reef Watch defines its products so
@@ -158,23 +142,18 @@ def _temperatures(table: Table, options: HeatOptions) -> pd.Series:
             f"the column '{header}' names no unit. Set the key `unit` to celsius, fahrenheit or "
             "kelvin, or put the unit in the header."
         )
-
-    def in_celsius(name: str) -> pd.Series:
-        zero, degree = _TO_CELSIUS[name]
-        return (values - zero) * degree
-
-    plausible = {name: in_celsius(name).between(*_SEA_C).sum() for name in _TO_CELSIUS}
+    as_if = {name: (values - zero) * degree for name, (zero, degree) in _TO_CELSIUS.items()}
+    plausible = {name: celsius.between(*_SEA_C).sum() for name, celsius in as_if.items()}
     likeliest = max(plausible, key=plausible.__getitem__)
     if plausible[unit] < plausible[likeliest] / 2:
         raise table.mistake(
             f"'{header}' is said to be in {unit}, but no sea has such temperatures. If it is in "
             f"{likeliest}, correct the header or the key `unit`."
         )
-    if in_celsius(unit).median() < 5:
-        text = f"in {unit}, '{header}' is near freezing. Is it an anomaly, or in another unit?"
-        table.note(text, warning=True)
+    if as_if[unit].median() < 5:
+        table.warn(f"in {unit}, '{header}' is near freezing. Is it an anomaly, or in another unit?")
     table.note(f"'{header}': read as sea temperature in {unit}")
-    return _within(table, "sst", in_celsius(unit), *_SEA_C)
+    return _within(table, "sst", as_if[unit], *_SEA_C)
 
 
 def _within(table: Table, role: str, values: pd.Series, least: float, most: float) -> pd.Series:
@@ -186,16 +165,17 @@ def _within(table: Table, role: str, values: pd.Series, least: float, most: floa
     return values.mask(wrong)
 
 
-def _station(table: Table, options: HeatOptions, site: Site) -> dict[str, float]:
+def _station(table: Table[HeatOptions]) -> dict[str, float]:
     """Return what the head of a NOAA virtual-station file says."""
     head = " ".join(table.preamble())
     matches = {name: re.search(pattern, head) for name, pattern in _STATION_FACTS.items()}
     facts = {name: float(match[1]) for name, match in matches.items() if match}
     if {"latitude", "longitude"} <= set(facts):
         text = "is a virtual station, whose heat is that of its region's warmer reefs"
-        if has_position(site):
+        if has_position(table.site):
             latitudes, longitudes = np.array([[facts["latitude"]], [facts["longitude"]]])
-            _, km = nearest(table.label, latitudes, longitudes, site, options.max_km or _STATION_KM)
+            limit_km = table.options.max_km or _STATION_KM
+            _, km = nearest(table.label, latitudes, longitudes, table.site, limit_km)
             text += f"; its middle is {km:.0f} km away"
         table.note(text)
     return facts

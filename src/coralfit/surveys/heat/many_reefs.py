@@ -44,11 +44,11 @@ def joined(tables: list[pd.DataFrame], label: str) -> pd.DataFrame:
         has = rows.iloc[:, len(RUN) + len(PLACE) :].notna().to_numpy()
         start, end = np.flatnonzero(has.any(axis=0))[[0, -1]]
         if (gaps := ~has[:, start : end + 1]).any():
-            at = int(gaps.any(axis=1).argmax())
+            gappy = int(gaps.any(axis=1).argmax())
             raise InputError(
-                f"{label}, {_named(rows.iloc[at])}: has no DHW for "
-                f"{spans(years[start : end + 1][gaps[at]])}. Add those years: a gap is not taken "
-                "as a cool year."
+                f"{label}, {_named(rows.iloc[gappy])}: has no DHW for "
+                f"{spans(years[start : end + 1][gaps[gappy]])}. Add those years: a gap is not "
+                "taken as a cool year."
             )
     return table
 

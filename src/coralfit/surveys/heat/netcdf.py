@@ -5,10 +5,10 @@ import operator
 from collections.abc import Iterator
 from functools import reduce
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, listed
@@ -16,10 +16,7 @@ from coralfit.io.files import limits
 from coralfit.io.headers import match_roles, parse_header
 from coralfit.io.options import HeatOptions, Site
 from coralfit.surveys.heat.daily import FILL_BEYOND, ROLES
-from coralfit.surveys.reefs import FURTHEST_KM, has_position, nearest
-
-if TYPE_CHECKING:
-    import xarray as xr
+from coralfit.surveys.reefs import FURTHEST_KM, has_position, nearest, position_of
 
 _VALUES = ("sst", "hotspot", "dhw")
 _DAYS_PROBED = 5
@@ -28,8 +25,6 @@ _CELLS_OF_A_SMALL_FILE = 10_000
 
 
 def read_netcdf(path: Path, options: HeatOptions, site: Site, notes: list[Note]) -> pd.DataFrame:
-    import xarray as xr  # slow to import
-
     with path.open("rb") as stream:
         engine = "scipy" if stream.read(3) == b"CDF" else "h5netcdf"
     try:
@@ -50,11 +45,11 @@ def read_netcdf(path: Path, options: HeatOptions, site: Site, notes: list[Note])
 
 
 def _series(
-    label: str, dataset: "xr.Dataset", options: HeatOptions, site: Site, notes: list[Note]
+    label: str, dataset: xr.Dataset, options: HeatOptions, site: Site, notes: list[Note]
 ) -> pd.DataFrame:
     names = [str(name) for name in dataset.variables]
     by_role = {
-        role: [names[at] for at in places]
+        role: [names[place] for place in places]
         for role, places in match_roles(names, ROLES, options.columns).items()
     }
     variables = [name for role in _VALUES for name in by_role.get(role, [])]
@@ -96,10 +91,10 @@ def _series(
 
 def _cell(
     label: str,
-    values: "xr.DataArray",
-    time: "xr.DataArray",
-    north: "xr.DataArray",
-    east: "xr.DataArray",
+    values: xr.DataArray,
+    time: xr.DataArray,
+    north: xr.DataArray,
+    east: xr.DataArray,
     options: HeatOptions,
     site: Site,
     notes: list[Note],
@@ -120,15 +115,13 @@ def _cell(
             ].astype(float)
             for axis in (north, east)
         )
-        at, km = nearest(label, latitudes, longitudes, site, math.inf)
+        best, km = nearest(label, latitudes, longitudes, site, math.inf)
         if km <= radius_km or radius_km >= limit_km:
             nearest(label, latitudes, longitudes, site, limit_km)
-            text = (
-                f"took the cell at {latitudes[at]:g}, {longitudes[at]:g}, which is {km:.1f} km away"
-            )
-            notes.append(Note(label, text))
-            places = zip(window, cells[at], strict=False)
-            return {dim: int(window[dim][place]) for dim, place in places}, float(latitudes[at])
+            place = f"{latitudes[best]:g}, {longitudes[best]:g}"
+            notes.append(Note(label, f"took the cell at {place}, which is {km:.1f} km away"))
+            steps = zip(window, cells[best], strict=False)
+            return {dim: int(window[dim][step]) for dim, step in steps}, float(latitudes[best])
     raise InputError(
         f"{label}: '{values.name}' has no data within {limit_km:g} km of the study's position. "
         "Check `latitude` (negative in the south) and `longitude` (negative in the west), raise "
@@ -137,24 +130,21 @@ def _cell(
 
 
 def _windows(
-    label: str, north: "xr.DataArray", east: "xr.DataArray", site: Site, limit_km: float
+    label: str, north: xr.DataArray, east: xr.DataArray, site: Site, limit_km: float
 ) -> Iterator[tuple[float, dict[str, np.ndarray]]]:
     """Yield ever wider radii about the site, each with the places on every axis that cover it."""
     sizes = {str(dim): size for axis in (north, east) for dim, size in axis.sizes.items()}
     if math.prod(sizes.values()) <= _CELLS_OF_A_SMALL_FILE:
         yield math.inf, {dim: np.arange(size) for dim, size in sizes.items()}
         return
-    if site.latitude is None or site.longitude is None:
-        raise InputError(
-            f"{label}: holds many places. Set the study's keys `latitude` and `longitude`."
-        )
-    northwards = abs(north.variable - site.latitude)
-    eastwards = abs((east.variable - site.longitude + 180) % 360 - 180)
+    latitude, longitude = position_of(site, label)
+    northwards = abs(north.variable - latitude)
+    eastwards = abs((east.variable - longitude + 180) % 360 - 180)
     radius_km = 0.0
     while radius_km < min(limit_km, 180 * _KM_A_DEGREE):
         radius_km = min(max(4 * radius_km, FURTHEST_KM), limit_km)
         degrees = radius_km / _KM_A_DEGREE
-        narrowing = math.cos(math.radians(min(abs(site.latitude) + degrees, 90)))
+        narrowing = math.cos(math.radians(min(abs(latitude) + degrees, 90)))
         near = [northwards <= degrees, eastwards * narrowing <= degrees]
         if set(north.dims) == set(east.dims):
             near = [near[0] & near[1]]
@@ -167,15 +157,11 @@ def _windows(
             yield radius_km, window
 
 
-def _has_data(values: "xr.DataArray", time: "xr.DataArray", space: list[str]) -> "xr.Variable":
+def _has_data(values: xr.DataArray, time: xr.DataArray, space: list[str]) -> xr.Variable:
     """Probe one day at a time: asked for together, all the days between them might be read."""
-
-    def on(day: int) -> "xr.Variable":
-        cells = values.variable.isel(
-            dict.fromkeys(set(time.dims) - set(space), day), "ignore"
-        ).load()
-        wet = (cells > FILL_BEYOND[0]) & (cells < FILL_BEYOND[1])
-        return wet.any([dim for dim in wet.dims if dim not in space]).transpose(*space)
-
-    days = np.unique(np.linspace(0, time.size - 1, _DAYS_PROBED).astype(int))
-    return reduce(operator.or_, map(on, days))
+    wet = []
+    for day in np.unique(np.linspace(0, time.size - 1, _DAYS_PROBED).astype(int)):
+        cells = values.variable.isel(dict.fromkeys(set(time.dims) - set(space), day), "ignore")
+        possible = (cells.load() > FILL_BEYOND[0]) & (cells < FILL_BEYOND[1])
+        wet.append(possible.any([dim for dim in cells.dims if dim not in space]))
+    return reduce(operator.or_, wet).transpose(*space)

@@ -10,15 +10,14 @@ import pandas as pd
 
 from coralfit.core.errors import InputError
 from coralfit.core.notes import listed, spans
+from coralfit.io.dates import calendar_years, holds_dates, read_dates
 from coralfit.io.files.opening import array_format
 from coralfit.io.headers import Role, optional
-from coralfit.io.options import HeatOptions, ProjectionOptions, ReefOptions, Site
+from coralfit.io.options import ProjectionOptions, ReefOptions, Site
 from coralfit.io.request import Part, Request
 from coralfit.io.table import Table
-from coralfit.io.times import calendar_years, holds_dates, read_dates
 from coralfit.surveys.heat import daily, many_reefs, reefmod
 from coralfit.surveys.heat.many_reefs import RUN
-from coralfit.surveys.heat.netcdf import read_netcdf
 from coralfit.surveys.reefs import REEF_ROLES, positions
 from coralfit.surveys.series import BY_YEAR, by_year_role, read_series
 
@@ -41,8 +40,7 @@ _LARGEST_DHW, _RECORD_DHW = 500, 50
 
 def read_sst(request: Request) -> pd.DataFrame:
     """Return date, sst_c, hotspot_c and dhw, for the days that have a reading."""
-    days = request.each(SST_ROLES, lambda t: daily.read_days(t, request.site), _tables(request))
-    return daily.joined(request, days)
+    return daily.joined(request, request.each(SST_ROLES, daily.read_days, _tables(request)))
 
 
 def read_dhw(request: Request) -> pd.DataFrame:
@@ -50,55 +48,46 @@ def read_dhw(request: Request) -> pd.DataFrame:
 
     A daily record is returned as `read_sst` does, to be turned into seasons.
     """
-    found: list[daily.Daily | pd.DataFrame] = [
-        reefmod.observed(path, options, request.site, request.notes)
-        for path, options in _arrays(request)
-    ]
-    found += request.each(DHW_ROLES, lambda table: _heat(table, request.site), _tables(request))
-    days = [one for one in found if isinstance(one, daily.Daily)]
-    if days and len(days) < len(found):
-        raise InputError(
-            f"{request.label}: mix daily and yearly heat. Turn the daily files into years with "
-            "`coralfit read dhw`, and list the result in their place."
+    site, notes = request.site, request.notes
+    records = [reefmod.observed(path, options, site, notes) for path, options in _arrays(request)]
+    records += request.each(DHW_ROLES, _heat, _tables(request))
+    yearly = ["year" in record for record in records]
+    if not any(yearly):
+        return daily.joined(request, records)
+    if not all(yearly):
+        raise request.mistake(
+            "mix daily and yearly heat. Turn the daily files into years with `coralfit read dhw`, "
+            "and list the result in their place."
         )
-    if days:
-        return daily.joined(request, days)
-
-    years = pd.concat(found, ignore_index=True).reindex(
-        columns=["reef", "year", "dhw", "other_survival"]
-    )
+    years = pd.concat(records, ignore_index=True)
+    years = years.reindex(columns=["reef", "year", "dhw", "other_survival"])
     if years.reef[years.reef != ""].nunique() < 2:
         years["reef"] = ""
     _refuse_repeats(years, ["reef"], request.label)
     every = years.groupby("reef", sort=False).year.agg(lambda y: list(range(y.min(), y.max() + 1)))
     years = every.explode().astype(int).reset_index().merge(years, how="left")
     if (unknown := years.dhw.isna()).any():
-        request.note(f"has no DHW for {spans(years.year[unknown])}, which stays unknown", True)
-    if (extreme := years.dhw > _RECORD_DHW).any():
-        text = (
-            f"the DHW of {spans(years.year[extreme])} is above {_RECORD_DHW}. Is it a fill value?"
-        )
-        request.note(text, warning=True)
+        request.warn(f"has no DHW for {spans(years.year[unknown])}, which stays unknown")
+    if len(extreme := years.year[years.dhw > _RECORD_DHW]):
+        request.warn(f"the DHW of {spans(extreme)} is above {_RECORD_DHW}. Is it a fill value?")
     years = years.fillna({"other_survival": 1.0})
     return years if years.reef.nunique() > 1 else years.drop(columns="reef")
 
 
-def read_projection(request: Request) -> pd.DataFrame:
+def read_projection(request: Request[ProjectionOptions]) -> pd.DataFrame:
     """Return scenario, model, run, year and dhw, with no year missing inside a run.
 
     For several reefs, return scenario, model, run, reef, latitude, longitude and a column a year.
     """
     tables = [part for part in request.parts if array_format(part.source) != "MATLAB"]
-    if cast(ProjectionOptions, request.options).all_reefs or request.site.places:
-        frames = [reefmod.climate_run_of_all(path, request.notes) for path, _ in _arrays(request)]
-        if rows := request.each(PROJECTION_ROLES, lambda table: _runs(table, None), tables):
+    site, notes = request.site, request.notes
+    if request.options.all_reefs or site.places:
+        frames = [reefmod.climate_run_of_all(path, notes) for path, _ in _arrays(request)]
+        if rows := request.each(PROJECTION_ROLES, partial(_runs, of_all_reefs=True), tables):
             frames.append(many_reefs.widened(pd.concat(rows), request.label))
         return many_reefs.joined(frames, request.label)
-    frames = [
-        reefmod.climate_run(path, options, request.site, request.notes)
-        for path, options in _arrays(request)
-    ]
-    frames += request.each(PROJECTION_ROLES, lambda table: _runs(table, request.site), tables)
+    frames = [reefmod.climate_run(path, options, site, notes) for path, options in _arrays(request)]
+    frames += request.each(PROJECTION_ROLES, _runs, tables)
     runs = pd.concat(frames, ignore_index=True)
     _refuse_repeats(runs, RUN, request.label)
     for (scenario, model, run), years in runs.groupby(RUN).year:
@@ -110,14 +99,14 @@ def read_projection(request: Request) -> pd.DataFrame:
     return runs
 
 
-def _arrays(request: Request) -> list[tuple[Path, ReefOptions]]:
+def _arrays(request: Request[ReefOptions]) -> list[tuple[Path, ReefOptions]]:
     parts = [part for part in request.parts if array_format(part.source) == "MATLAB"]
     if any(part.options.keep or part.options.drop or part.options.columns for part in parts):
         raise InputError(
             f"{request.kind}: the keys keep, drop and columns do not apply to MATLAB files. Remove "
             "them, and list the files that you want under `file`."
         )
-    return [(cast(Path, part.source), cast(ReefOptions, part.options)) for part in parts]
+    return [(cast(Path, part.source), part.options) for part in parts]
 
 
 def _tables(request: Request) -> list[Part]:
@@ -125,9 +114,10 @@ def _tables(request: Request) -> list[Part]:
     for part in request.parts:
         kind = array_format(part.source)
         if kind == "NetCDF":
-            path, options = cast(Path, part.source), cast(HeatOptions, part.options)
-            frame = read_netcdf(path, options, request.site, request.notes)
-            parts.append(Part(frame, options.model_copy(update={"columns": {}})))
+            from coralfit.surveys.heat.netcdf import read_netcdf  # xarray is slow to import
+
+            frame = read_netcdf(cast(Path, part.source), part.options, request.site, request.notes)
+            parts.append(Part(frame, part.options.model_copy(update={"columns": {}})))
         elif kind is None or request.kind == "sst":
             parts.append(part)
     return parts
@@ -142,16 +132,16 @@ def _is_daily(table: Table) -> bool:
     return bool(pd.concat([years, *places], axis=1).duplicated().any())
 
 
-def _heat(table: Table, site: Site) -> daily.Daily | pd.DataFrame:
+def _heat(table: Table) -> pd.DataFrame:
     if _is_daily(table):
         if not any(map(table.has, ("sst", "hotspot", "dhw"))):
-            raise InputError(
-                f"{table.label}: has dates, but no column known as DHW or SST. Name it with the "
-                "key columns.dhw or columns.sst."
+            raise table.mistake(
+                "has dates, but no column known as DHW or SST. Name it with the key columns.dhw or "
+                "columns.sst."
             )
-        return daily.read_days(table, site)
+        return daily.read_days(table)
     years = partial(calendar_years, table, "year" if table.has("year") else "date")
-    frame = read_series(table, "dhw", _dhw, years, cast(ReefOptions, table.options), site)
+    frame = read_series(table, "dhw", _dhw, years)
     survival = table.numbers("other_survival")
     table.refuse((survival < 0) | (survival > 1), "other_survival", "is not from 0 to 1")
     if table.has("other_survival") and survival.isna().any():
@@ -160,27 +150,31 @@ def _heat(table: Table, site: Site) -> daily.Daily | pd.DataFrame:
     return frame.astype({"year": int}).assign(other_survival=survival.loc[frame.index].to_numpy())
 
 
-def _dhw(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
+def _dhw(table: Table, roles: Sequence[str], needed: bool = False) -> dict[str, pd.Series]:
     columns = {role: table.numbers(role) for role in roles}
     for role, values in columns.items():
         wrong = (values < 0) | (values > _LARGEST_DHW)
         remedy = "Correct it, or leave it blank if it stands for no data."
         table.refuse(wrong, role, f"is not a DHW of 0 or more, up to {_LARGEST_DHW}", remedy)
+        remedy = "Every year needs one: a blank is not taken as a cool year."
+        table.refuse(values.isna() & needed, role, "is not a DHW", remedy)
     return columns
 
 
-def _runs(table: Table, site: Site | None) -> pd.DataFrame:
-    """Return the rows of the site's reef, or with no site, those of every reef and where it is."""
-    years, options = partial(calendar_years, table, "year"), cast(ReefOptions, table.options)
-    frame = read_series(table, "dhw", _known_dhw, years, options, site or Site())
+def _runs(table: Table, of_all_reefs: bool = False) -> pd.DataFrame:
+    """Return the rows of the study's reef, or those of every reef and where it is."""
+    if of_all_reefs:
+        table.site = Site()
+    years = partial(calendar_years, table, "year")
+    frame = read_series(table, "dhw", partial(_dhw, needed=True), years)
     for role in filter(table.has, RUN):
         if role == "scenario" or (table.text(role) != "").any():
             table.refuse(table.text(role) == "", role, f"names no {role}")
     table.problems.stop_if_any()
-    if site and frame.reef.nunique() > 1:
-        raise InputError(
-            f"{table.label}: holds several reefs ({listed(frame.reef.unique(), 5)}). Name one with "
-            "the key `reef`, or set all_reefs = true."
+    if not of_all_reefs and frame.reef.nunique() > 1:
+        raise table.mistake(
+            f"holds several reefs ({listed(frame.reef.unique(), 5)}). Name one with the key "
+            "`reef`, or set all_reefs = true."
         )
     labels = pd.DataFrame({role: table.names(role).replace("", "1") for role in RUN})
     letters = labels.scenario.str.lower().str.replace(r"[\W_]", "", regex=True)
@@ -188,19 +182,10 @@ def _runs(table: Table, site: Site | None) -> pd.DataFrame:
         table.note(f"{listed(labels.scenario.unique())}: those spelt nearly alike are one scenario")
         labels["scenario"] = labels.scenario.groupby(letters).transform("first")
     rows = labels.loc[frame.index].assign(year=frame.year.to_numpy(int), dhw=frame.dhw.to_numpy())
-    if site:
+    if not of_all_reefs:
         return rows
-    return rows.assign(
-        reef=frame.reef.to_numpy(), **positions(table).loc[frame.index].to_dict("list")
-    )
-
-
-def _known_dhw(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
-    columns = _dhw(table, roles)
-    for role, values in columns.items():
-        remedy = "Every year needs one: a blank is not taken as a cool year."
-        table.refuse(values.isna(), role, "is not a DHW", remedy)
-    return columns
+    places = positions(table).loc[frame.index].to_dict("list")
+    return rows.assign(reef=frame.reef.to_numpy(), **places)
 
 
 def _refuse_repeats(frame: pd.DataFrame, by: list[str], label: str) -> None:

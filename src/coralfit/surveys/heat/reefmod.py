@@ -31,11 +31,11 @@ def observed(path: Path, options: ReefOptions, site: Site, notes: list[Note]) ->
         dhw = past[_nearest(path, reefs, options, site, notes)]
         return pd.DataFrame({"reef": "", "year": years, "dhw": dhw})
     limit, names = options.max_km or FURTHEST_KM, [place.name for place in site.places]
-    found = [
+    matches = [
         nearest(f"{path.name}, for '{place.name}'", reefs[:, 1], reefs[:, 2], place, limit)
         for place in site.places
     ]
-    rows, km = map(list, zip(*found, strict=True))
+    rows, km = map(list, zip(*matches, strict=True))
     cells = pd.MultiIndex.from_product([names, years], names=["reef", "year"])
     table = cells.to_frame(index=False).assign(dhw=past[rows].ravel())
     text = f"took the nearest reef to each of {len(rows):,}, at most {max(km):.1f} km away"
@@ -53,10 +53,8 @@ def climate_run_of_all(path: Path, notes: list[Note]) -> pd.DataFrame:
     """Return a row for each reef, named by its row in the file, and a column for each year."""
     labels, reefs, dhw = _climate_file(path, notes)
     names = [f"{row + 1:04}" for row in range(len(reefs))]
-    places = pd.DataFrame(
-        {**labels, "reef": names, "latitude": reefs[:, 1], "longitude": reefs[:, 2]}
-    )
-    return places.join(pd.DataFrame(dhw, columns=_FUTURE_YEARS.astype(str)))
+    places = {"reef": names, "latitude": reefs[:, 1], "longitude": reefs[:, 2]}
+    return pd.DataFrame(labels | places).join(pd.DataFrame(dhw, columns=_FUTURE_YEARS.astype(str)))
 
 
 def scenario_name(digits: str) -> str:

@@ -1,14 +1,12 @@
 """How much a site warms under each scenario."""
 
 import re
-from typing import cast
 
 import pandas as pd
 
-from coralfit.core.errors import InputError, suggest
+from coralfit.core.errors import suggest
 from coralfit.core.notes import count
 from coralfit.io.headers import Role, optional
-from coralfit.io.options import ReefOptions, Site
 from coralfit.io.request import Request
 from coralfit.io.table import Table
 from coralfit.surveys.heat.reefmod import scenario_name
@@ -28,16 +26,16 @@ _LARGEST_WARMING = 12
 
 def read_warming(request: Request) -> pd.DataFrame:
     """Return scenario, period, warming, lower and upper, in °C. The last two are percentiles."""
-    rows = pd.concat(request.each(ROLES, lambda table: _rows(table, request.site)))
+    rows = pd.concat(request.each(ROLES, _rows))
     if repeats := int(rows.duplicated().sum()):
         request.note(f"left out {count(repeats, 'row')} that only repeat others")
     rows = rows.drop_duplicates().sort_values(["scenario", "period"], ignore_index=True)
     middles = sum(years_of(rows.period))
     if (clash := rows.assign(middle=middles).duplicated(["scenario", "middle"])).any():
         first = rows[clash].iloc[0]
-        raise InputError(
-            f"{request.label}: has rows that differ for {first.scenario} in {first.period}. Choose "
-            "one set with the key `keep`, such as keep.data_ID."
+        raise request.mistake(
+            f"has rows that differ for {first.scenario} in {first.period}. Choose one set with the "
+            "key `keep`, such as keep.data_ID."
         )
     return rows
 
@@ -48,13 +46,14 @@ def years_of(periods: pd.Series) -> tuple[pd.Series, pd.Series]:
     return first, last.fillna(first)
 
 
-def _rows(table: Table, site: Site) -> pd.DataFrame:
-    keep_the_reef(table, cast(ReefOptions, table.options), site, table.cells("warming") != "")
+def _rows(table: Table) -> pd.DataFrame:
+    keep_the_reef(table, table.cells("warming") != "")
     if len(places := reef_names(table).unique()) > 1:
-        alike = [name for name in places if site.name and site.name.lower() in name.lower()]
+        wanted = table.site.name or ""
+        alike = [name for name in places if wanted and wanted.lower() in name.lower()]
         raise table.mistake(
             f"holds {len(places):,} places. Name the nearest with the key warming.reef. "
-            f"{suggest('' if alike else site.name or '', alike or sorted(places))}"
+            f"{suggest('' if alike else wanted, alike or sorted(places))}"
         )
     first, last = years_of(table.text("period"))
     table.refuse(~(first <= last), "period", "is not a year, or two such as 2041-2060")
@@ -63,7 +62,7 @@ def _rows(table: Table, site: Site) -> pd.DataFrame:
     for role in ("warming", "lower", "upper"):
         if not table.has(role):
             values[role] = values["warming"]
-            table.note(f"has no column `{role}`, so warming is taken as certain on that side", True)
+            table.warn(f"has no column `{role}`, so warming is taken as certain on that side")
             continue
         if table.unit(role) not in (None, "celsius", "kelvin"):
             raise table.mistake(f"'{table.header(role)}' is not in °C. Convert it.")
