@@ -9,14 +9,14 @@ import time
 from pathlib import Path
 
 import numpy as np
+from coralfit.population.population import Options
 
 import coralfit
+from coralfit.analyses.calibration.monitoring import monitoring_of
 from coralfit.analyses.calibration.state_space import Engine, StateSpace
-from coralfit.analyses.calibration.surveys import monitoring_of
 from coralfit.core.messenger import Messenger
 from coralfit.population import profiles
 from coralfit.population.kernel import Structure, build_kernel
-from coralfit.population.population import Options
 from coralfit.study.inputs import read_inputs
 from coralfit.study.loading import load_study
 

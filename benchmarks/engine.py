@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from coralfit.population.population import Options, Population
 from threadpoolctl import threadpool_info
 
 from coralfit.core.threads import thread_count
 from coralfit.population.kernel import Structure
-from coralfit.population.population import Options, Population
 from coralfit.vital_rates.published import published_sets
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 from commands import CORALFIT, measure
+from coralfit.population.population import Options, Population
 
 from coralfit.population.kernel import Structure
-from coralfit.population.population import Options, Population
 from coralfit.vital_rates.published import published_sets
 
 RUNS, YEARS = 40_000, 87

@@ -3,8 +3,9 @@
 import sys
 from pathlib import Path
 
-import coralfit
 from coralfit.report.figures import projection_figure
+
+import coralfit
 
 figure = projection_figure(coralfit.load_result(sys.argv[1]), "reef_cover")
 figure.savefig(Path(__file__).with_name("lizard-island.png"), dpi=110)

@@ -6,8 +6,8 @@ import numpy as np
 import openpyxl
 
 from coralfit.core.size import diameter_cm
-from coralfit.vital_rates.published import published_sets
 from coralfit.synthetic.colonies import grown, survives
+from coralfit.vital_rates.published import published_sets
 
 YEARS = range(2018, 2022)
 COLONIES_A_SITE = 60

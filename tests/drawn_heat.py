@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from coralfit.analyses.calibration.surveys import monitoring_of
+from coralfit.analyses.calibration.monitoring import monitoring_of
 from coralfit.analyses.heat.future import future_heat
 from coralfit.analyses.heat.stage import Heat
 from coralfit.analyses.stage import Run

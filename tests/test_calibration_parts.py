@@ -13,9 +13,9 @@ from scipy import integrate, stats
 
 from coralfit.analyses.calibration import mixture, skill, validation
 from coralfit.analyses.calibration.losses import Stress
+from coralfit.analyses.calibration.monitoring import regions_of
 from coralfit.analyses.calibration.predict import forecast, step_by_step
 from coralfit.analyses.calibration.state_space import StateSpace, VitalDraws
-from coralfit.analyses.calibration.surveys import regions_of
 from coralfit.core.links import IDENTITY
 from coralfit.drivers.drivers import Drivers
 from coralfit.drivers.heat import ObservedHeat
@@ -67,7 +67,7 @@ def test_a_forecast_agrees_with_a_particle_filter(model):
     record = replace(
         experiment_of(p, [0], COARSE, burn_in=10), record=heat, heat=heat.as_scenario()
     )
-    found = forecast(model.seeing(early), p, record).mean(axis=0)
+    found = forecast(replace(model, seen=early), p, record).mean(axis=0)
     slow = np.array([particle_filter(blind, reef, TRUTH, 8000)[1] for reef in range(4)])
     # Error on the root of cover adds its variance to a survey's mean.
     np.testing.assert_allclose(found[~early], slow[~early] + TRUTH["survey_error"] ** 2, rtol=0.08)

@@ -12,9 +12,7 @@ from coralfit.core.intervals import DEFAULT_INTERVAL
 from coralfit.core.section import Section, Text
 from coralfit.inference.formula import usual_name
 from coralfit.inference.options import OneOrMore
-from coralfit.io.options import (
-    Site,
-)
+from coralfit.io.options import Site
 from coralfit.vital_rates.catalogue import TABLE_OF
 from coralfit.vital_rates.recruitment import DensityDependence
 

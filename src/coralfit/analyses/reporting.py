@@ -75,9 +75,8 @@ EMCEE = "emcee (Foreman-Mackey et al. 2013)"
 def ensemble_words(table: Any, converged: bool) -> str:
     """Say what a calibration freed, and how well its ensembles agreed."""
     priors = "; ".join(f"{row.parameter} ({row.prior})" for row in table.itertuples())
+    verdict = "" if converged else " The calibration did NOT converge."
     return (
-        f"The free parameters and their priors were: {priors}. The largest R-hat among "
-        f"ensembles was {r_hat(table.r_hat.max())}, and the least ESS {table.ess.min():,.0f}."
-        + " The calibration did NOT converge."
-        * (not converged)
+        f"The free parameters and their priors were: {priors}. The largest R-hat among ensembles "
+        f"was {r_hat(table.r_hat.max())}, and the least ESS {table.ess.min():,.0f}.{verdict}"
     )

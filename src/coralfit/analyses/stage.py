@@ -38,6 +38,10 @@ class Run:
         return next(stage for stage in self.stages if isinstance(stage, kind))
 
     @property
+    def only_simulates(self) -> bool:
+        return self.colonies_met is not None
+
+    @property
     def calibrated(self) -> set[str]:
         return {name for stage in self.stages for name in stage.calibrated()}
 
@@ -65,12 +69,8 @@ class Stage:
     """Whether `coralfit simulate` has it."""
 
     def __init__(self, run: Run) -> None:
-        self.shared, self.study, self.inputs, self.store = (
-            run,
-            run.study.keys,
-            run.inputs,
-            run.store,
-        )
+        self.shared, self.study = run, run.study.keys
+        self.inputs, self.store = run.inputs, run.store
         self.notes: list[Note] = []
         """The user is told of these after `plan`, and again after `run`."""
 

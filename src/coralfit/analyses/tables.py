@@ -16,8 +16,8 @@ def bands(values: xr.DataArray, interval: float) -> pd.DataFrame:
     values = values.transpose("draw", ...)
     ends = band(values.values, interval)
     labels = {name: values[name].values for name in values.dims[1:]}
-    found = xr.Dataset({key: (values.dims[1:], one) for key, one in ends.items()}, labels)
-    return found.to_dataframe(list(labels)).dropna().reset_index()
+    summary = xr.Dataset({key: (values.dims[1:], end) for key, end in ends.items()}, labels)
+    return summary.to_dataframe(list(labels)).dropna().reset_index()
 
 
 def quantity_rows(values: xr.DataArray, quantity: str, interval: float) -> pd.DataFrame:
@@ -39,14 +39,6 @@ def by_year(run: xr.Dataset, interval: float) -> pd.DataFrame:
         for name, values in run.items()
     ]
     return pd.concat(frames, ignore_index=True)
-
-
-def by_reef_and_year(run: xr.Dataset, interval: float) -> pd.DataFrame:
-    """Return `by_year` of each reef in turn."""
-    each = (
-        by_year(run.sel(reef=reef), interval).assign(reef=reef) for reef in run.reef.values.tolist()
-    )
-    return pd.concat(each, ignore_index=True)
 
 
 def with_reefs(run: xr.Dataset, reefs: np.ndarray) -> xr.Dataset:

@@ -6,7 +6,7 @@ import shlex
 import sys
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -49,6 +49,12 @@ Seed = Annotated[int | None, typer.Option(help="The seed of all random numbers."
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show only warnings and errors on stderr.")]
 
 
+def _keys(assignments: list[str] | None) -> dict[str, Any]:
+    from coralfit.study.overrides import parse_assignments
+
+    return parse_assignments(assignments or [])
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"coralfit {coralfit.__version__}")
@@ -83,9 +89,7 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Fit, hindcast and project a study, and write its report."""
-    from coralfit.study.overrides import parse_assignments
-
-    overrides = parse_assignments(assignments or [])
+    overrides = _keys(assignments)
     if check:
         _list_problems(coralfit.check(study, overrides=overrides, quiet=quiet))
         return
@@ -148,9 +152,8 @@ def fit(
 ) -> None:
     """Fit one model to a table, and print its parameters as CSV."""
     from coralfit.cli.fit import fit_and_print
-    from coralfit.study.overrides import parse_assignments
 
-    keys = parse_assignments(assignments or []) | ({} if seed is None else {"seed": seed})
+    keys = _keys(assignments) | ({} if seed is None else {"seed": seed})
     _exit_if_failed(fit_and_print(model, files, keys, out, quiet))
 
 
@@ -174,10 +177,9 @@ def reml(
 ) -> None:
     """Fit the heritability meta-analysis by REML or ML, as metafor does, and print CSV."""
     from coralfit.cli.reml import fit_and_print
-    from coralfit.study.overrides import parse_assignments
 
     method = {"method": "ml" if ml else "reml", "knapp_hartung": knapp_hartung}
-    fit_and_print(files, parse_assignments(assignments or []), method, show, quiet)
+    fit_and_print(files, _keys(assignments), method, show, quiet)
 
 
 @app.command()
@@ -192,9 +194,8 @@ def simulate(
     """Run a study through years of heat, with no burn-in, and print CSV."""
     from coralfit.analyses.hindcast.tables import wide_by_year
     from coralfit.core.spreadsheet import to_csv
-    from coralfit.study.overrides import parse_assignments
 
-    overrides = parse_assignments(assignments or [])
+    overrides = _keys(assignments)
     simulated = coralfit.simulate(study, dhw, overrides=overrides, quiet=quiet)
     print(to_csv(wide_by_year(simulated)), end="")
     _exit_if_failed([simulated.attrs["failures"]] if "failures" in simulated.attrs else [])
@@ -216,10 +217,9 @@ def read(
     """Print a table as coralfit reads it, and say what it left out."""
     from coralfit.core.messenger import Messenger
     from coralfit.core.spreadsheet import csv_blocks
-    from coralfit.study.overrides import parse_assignments
     from coralfit.study.single import one_table
 
-    _, table = one_table(kind, files, parse_assignments(assignments or []), Messenger(quiet))
+    _, table = one_table(kind, files, _keys(assignments), Messenger(quiet))
     sys.stdout.writelines(csv_blocks(table))
 
 

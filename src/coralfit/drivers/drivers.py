@@ -55,9 +55,9 @@ class Drivers:
         return {name: values for name, values in self.acting.items() if name in _OF_KERNELS}
 
     def __and__(self, other: "Drivers") -> "Drivers":
-        own, joined = self.acting, other.acting
-        for name in own.keys() & joined.keys():
-            joined[name] = _JOINED_BY.get(name, np.multiply)(own[name], joined[name])
+        acting, joined = self.acting, other.acting
+        for name in acting.keys() & joined.keys():
+            joined[name] = _JOINED_BY.get(name, np.multiply)(acting[name], joined[name])
         return replace(self, **joined)
 
     def select(

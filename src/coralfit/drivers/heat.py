@@ -27,9 +27,8 @@ class ObservedHeat:
     """Both by (reef, year)."""
 
     def within(self, kept: np.ndarray) -> "ObservedHeat":
-        return ObservedHeat(
-            self.reefs, self.years[kept], self.dhw[:, kept], self.other_survival[:, kept]
-        )
+        dhw, survival = self.dhw[:, kept], self.other_survival[:, kept]
+        return ObservedHeat(self.reefs, self.years[kept], dhw, survival)
 
     def of_reefs(self, kept: Any) -> "ObservedHeat":
         return ObservedHeat(self.reefs[kept], self.years, self.dhw[kept], self.other_survival[kept])

@@ -58,9 +58,8 @@ class Storms(Influence):
         draw a storm only as often as the calibrated seasons had one on record.
         """
         draws = batch.picks["noise"].tolist()
-        hazards = [
-            generator(batch.seed, "storms", n).standard_exponential(len(years)) for n in draws
-        ]
+        streams = (generator(batch.seed, "storms", draw) for draw in draws)
+        hazards = [rng.standard_exponential(len(years)) for rng in streams]
         gumbel = (batch.p[name][:, None] for name in ("dmt_location", "dmt_scale"))
         thresholds = threshold_at(np.array(hazards), *gumbel)
         if self.calibrated_on is None:

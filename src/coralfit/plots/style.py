@@ -23,6 +23,11 @@ def add_legend(ax: Axes) -> None:
     ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
 
 
+def drop_legend(ax: Axes) -> None:
+    if legend := ax.get_legend():
+        legend.remove()
+
+
 def literal(text: str) -> str:
     """Return text that Matplotlib will not take for a formula."""
     return text.replace("$", r"\$")

@@ -14,23 +14,15 @@ import xarray as xr
 from coralfit.core.messenger import Advance
 from coralfit.core.seeds import PAGE
 from coralfit.core.threads import in_threads
-from coralfit.drivers.drivers import (
-    CHANCE,
-    Batch,
-    Draws,
-    Drivers,
-    Influence,
-    Picks,
-    by_run,
-)
+from coralfit.drivers.drivers import CHANCE, Batch, Draws, Drivers, Influence, Picks, by_run
 from coralfit.drivers.future import FutureHeat
 from coralfit.drivers.heat import ObservedHeat, heat_drivers, tolerance_root
 from coralfit.population.biology import Biology, Options
 from coralfit.population.changes import EVOLUTION, Changes, Times
 from coralfit.population.initial_state import InitialState, Start
+from coralfit.population.outcomes import reef_cover
 from coralfit.population.simulate import Intervention, simulate
 from coralfit.population.sizes import Sizes, year_sds
-from coralfit.population.survey import reef_cover
 from coralfit.population.year import VARIABLES
 from coralfit.vital_rates.tolerance import critical_dhw, heat_threshold
 from coralfit.vital_rates.variation import recruit_factors
@@ -108,8 +100,8 @@ class Experiment:
     """The runs meet its DHW until `heat` begins, and its other survival while it lasts."""
     heat: FutureHeat
     """That of the years that are kept."""
-    initial: InitialState = field(default_factory=InitialState)
     influences: Sequence[Influence] = ()
+    initial: InitialState = field(default_factory=InitialState)
 
     @property
     def cover(self) -> str:
@@ -121,10 +113,8 @@ class Experiment:
         return bool(self.influences or year_sds(self.draws))
 
     def of_reefs(self, reefs: slice) -> "Experiment":
-        parts = {
-            name: getattr(self, name).of_reefs(reefs) for name in ("record", "heat", "initial")
-        }
-        return replace(self, **parts)
+        record, heat = self.record.of_reefs(reefs), self.heat.of_reefs(reefs)
+        return replace(self, record=record, heat=heat, initial=self.initial.of_reefs(reefs))
 
     def paired(self, draws: np.ndarray) -> Picks:
         """Return the picks by which each of these draws has its own heat and chance."""
@@ -160,9 +150,8 @@ class Experiment:
     def prepare(self, changes: Changes, picks: Picks, scenario: int = 0) -> Runs:
         batch, model = self.batch(changes, picks), {**self.model, **changes}
         drivers, options = self.influenced(batch, scenario), Options.of(model)
-        if (
-            factors := recruit_factors(batch.p, batch.steps, self.seed, picks["noise"])
-        ) is not None:
+        factors = recruit_factors(batch.p, batch.steps, self.seed, picks["noise"])
+        if factors is not None:
             drivers &= Drivers(recruits=by_run(factors))
         sizes = self.sizes.on_bins(model["bins"])
         biology = Biology.of(batch.p, options, *sizes.profiles(batch, drivers))
@@ -202,10 +191,8 @@ class Experiment:
         outset = Outset(p, biology, runs.sizes, ceiling, years, steps)
         interventions = [plan.intervention(outset) for plan in plans]
 
-        drivers, root = (
-            start.drivers.select(rows, years=slice(steps.start, None)),
-            tolerance_root(p),
-        )
+        drivers = start.drivers.select(rows, years=slice(steps.start, None))
+        root = tolerance_root(p)
         for one in interventions:
             dhw, drivers = one.heat(dhw), drivers & one.drivers()
         heat = heat_drivers(dhw, drivers.deaths, p, runs.options.heat_limit)
@@ -217,10 +204,8 @@ class Experiment:
         results |= {"tolerance_dhw": critical_dhw(results["mean_genotype"], root), "dhw": dhw}
         if self.cover not in results:
             results[self.cover] = reef_cover(results["adult_cover"], ceiling[..., None])
-        results |= {
-            "ceiling": ceiling,
-            "cover_before": reef_cover(start.adult_cover[rows], ceiling),
-        }
+        results["ceiling"] = ceiling
+        results["cover_before"] = reef_cover(start.adult_cover[rows], ceiling)
         for one in interventions:
             results |= one.results()
         # A study has one taxon, so its results need no axis for that.
@@ -249,50 +234,42 @@ class Experiment:
 
         Each cell has its changes, and the variables to keep under the names that they are to have.
         """
-        heat, reefs = self.heat, self.record.reefs
-        shape, axes = (len(heat.scenarios), count, len(reefs)), ("scenario", "draw", "reef", "year")
-        kept = {
-            name: np.empty(
-                (*shape, len(heat.years)) if variable in UNITS else shape,
-                "f4" if len(reefs) > 1 and count > 1 else float,
-            )
-            for _, names in cells
-            for variable, name in names.items()
-        }
+        heat, reefs, draws = self.heat, self.record.reefs, np.arange(count)
+        axes = {"scenario": heat.scenarios, "draw": draws, "reef": reefs, "year": heat.years}
+        shape = (len(heat.scenarios), count, len(reefs), len(heat.years))
+        kind = "f4" if len(reefs) > 1 and count > 1 else "f8"
+        kept, units = {}, {}
+        for variable, name in (pair for _, names in cells for pair in names.items()):
+            kept[name] = np.empty(shape if variable in UNITS else shape[:-1], kind)
+            units[name] = {"units": UNITS.get(variable, "fraction")}
 
-        def run(draws: slice) -> int:
-            picks = self.paired(np.arange(count)[draws])
+        def run(batch: slice) -> int:
+            picks = self.paired(draws[batch])
             for changes, names in cells:
                 for scenarios, some, results in self.run(changes, picks):
                     for variable, name in names.items():
-                        kept[name][scenarios, draws, some] = results[variable]
+                        kept[name][scenarios, batch, some] = results[variable]
             return len(picks["noise"])
 
         # Threads share the building of profiles, so even a few draws are split among them.
         step = int(np.clip(count // (8 * PAGE) * PAGE, PAGE, RUNS_PER_BATCH))
         if self.years_differ:
             step = min(_COSTLY_RUNS, 1 + count // 4)
-        for done in in_threads(
-            run, [slice(at, at + step) for at in range(0, count, step)], threads
-        ):
+        batches = [slice(at, at + step) for at in range(0, count, step)]
+        for done in in_threads(run, batches, threads):
             if progress:
                 progress(done)
-        units = {name: UNITS.get(v, "fraction") for _, names in cells for v, name in names.items()}
-        return xr.Dataset(
-            {name: (axes[: v.ndim], v, {"units": units[name]}) for name, v in kept.items()},
-            {
-                "scenario": heat.scenarios,
-                "draw": np.arange(count),
-                "reef": reefs,
-                "year": heat.years,
-            },
-        )
+        return xr.Dataset({n: (list(axes)[: v.ndim], v, units[n]) for n, v in kept.items()}, axes)
+
+
+def joint(draws: Draws) -> dict[str, str]:
+    """Return the `group_of` by which all parameters take one draw number."""
+    return dict.fromkeys(draws, "every parameter")
 
 
 def _as_felt(heat: Drivers, intervention: Intervention, root: float) -> Drivers:
     """Shade the daily model's threshold, by way of the DHW that would kill as many."""
     alike = critical_dhw(heat.threshold, root)
     felt = intervention.heat(alike)
-    return replace(
-        heat, threshold=np.where(felt == alike, heat.threshold, heat_threshold(felt, root))
-    )
+    threshold = np.where(felt == alike, heat.threshold, heat_threshold(felt, root))
+    return replace(heat, threshold=threshold)

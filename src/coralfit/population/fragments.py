@@ -40,7 +40,5 @@ def _shrunk(areas: np.ndarray, share: float) -> sparse.csr_array:
     above = np.clip(np.searchsorted(levels, share * areas), 1, len(areas))
     upper = (share * areas - levels[above - 1]) / (levels[above] - levels[above - 1])
     places = (np.tile(rows, 2), np.concatenate([above, above - 1]))
-    split = sparse.csr_array(
-        (np.concatenate([upper, 1 - upper]), places), (len(areas), len(levels))
-    )
-    return split[:, 1:]
+    shares = np.concatenate([upper, 1 - upper])
+    return sparse.csr_array((shares, places), (len(areas), len(levels)))[:, 1:]

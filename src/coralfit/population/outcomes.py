@@ -1,9 +1,11 @@
-"""What a run comes to, over all its years."""
+"""What is read from a run: its true cover, what a survey sees of that, and its outcomes."""
 
 from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
+
+from coralfit.core.namespace import Array
 
 QUASI_EXTINCT_COVER = 0.01
 LATE_YEARS = 10
@@ -17,6 +19,22 @@ OUTCOMES = (
     "recovered",
     "years_to_recover",
 )
+
+
+def reef_cover(adult_cover: np.ndarray, ceiling: Array) -> np.ndarray:
+    """Return a calibrated reef's true cover: what a survey with no error would see."""
+    return np.asarray(np.minimum(ceiling * adult_cover, 1))
+
+
+def survey_cover(
+    adult_cover: np.ndarray, ceiling: Array, error: Array, rng: np.random.Generator
+) -> np.ndarray:
+    """Return ceiling × adult cover, with normal error on its square root.
+
+    On that scale the error shrinks towards bare reef, and a survey can still read zero.
+    """
+    sqrt_cover = np.sqrt(ceiling * adult_cover) + error * rng.standard_normal(adult_cover.shape)
+    return np.clip(sqrt_cover, 0, 1) ** 2
 
 
 def true_cover(variables: Container[object]) -> str:
@@ -52,10 +70,8 @@ def with_outcomes(
 ) -> dict[str, np.ndarray]:
     """Return an experiment's results with OUTCOMES, which are read from `variable`."""
     cover = results[variable]
-    low, target = (
-        cover < QUASI_EXTINCT_COVER,
-        recovery.cover or recovery.share * results["cover_before"],
-    )
+    low = cover < QUASI_EXTINCT_COVER
+    target = recovery.cover or recovery.share * results["cover_before"]
     waited = years_to_recover(cover, np.maximum(target, QUASI_EXTINCT_COVER))
     return results | {
         "quasi_extinct": low,

@@ -30,16 +30,12 @@ class _Counts(Intervention):
 
     def after(self, step: int, state: State) -> None:
         numbers, rows = self.biology.by_cohort(state)
-        total, weighted = (
-            np.einsum("...s,...sc->...c", weight, rows[..., CLASSES])
-            for weight in (numbers, numbers * state.cohorts["mean"])
-        )
-        self.counted.append(
-            [total, np.divide(weighted, total, out=np.nan * total, where=total > 0)]
-        )
+        total = np.einsum("...s,...sc->...c", numbers, rows[..., CLASSES])
+        summed = np.einsum("...s,...sc->...c", numbers * state.cohorts["mean"], rows[..., CLASSES])
+        self.counted.append([total, np.divide(summed, total, out=np.nan * total, where=total > 0)])
 
     def results(self) -> dict[str, np.ndarray]:
         """The last axis has each year's classes in turn."""
-        return (
-            dict(zip(BY_SIZE, np.concatenate(self.counted, -1), strict=True)) if self.steps else {}
-        )
+        if not self.steps:
+            return {}
+        return dict(zip(BY_SIZE, np.concatenate(self.counted, -1), strict=True))

@@ -74,10 +74,10 @@ class Sizes:
 
         def build(row: bytes) -> Profiles:
             noise, rates, by_year = np.split(np.frombuffer(row), [1, 1 + len(names)])
-            own = dict(zip(names, rates.tolist(), strict=True))
+            p = dict(zip(names, rates.tolist(), strict=True))
             if not (driven or varying):
-                return profiles.by_age(build_kernel(own, self.structure), steps, *self._columns())
-            yearly = yearly_parameters(own, steps, batch.seed, int(noise[0]))
+                return profiles.by_age(build_kernel(p, self.structure), steps, *self._columns())
+            yearly = yearly_parameters(p, steps, batch.seed, int(noise[0]))
             for name, values in zip(driven, by_year.reshape(-1, steps).tolist(), strict=True):
                 yearly = [_driven(*each, name) for each in zip(yearly, values, strict=True)]
             return profiles.by_year(yearly_kernels(yearly, self.structure), steps, *self._columns())

@@ -16,12 +16,12 @@ _ROW_NUMBERS = re.compile(r": \d[\d, -]*( and [\d,]+ more)?$")
 
 def methods(result: Result) -> list[MethodsPart]:
     parts = [MethodsPart("Software", [_software(result.record)])]
-    for own in (own for part in parts_of(result) for own in part.methods()):
-        if earlier := next((part for part in parts if part.title == own.title), None):
-            earlier.paragraphs.extend(own.paragraphs)
-            earlier.items.extend(own.items)
+    for addition in (addition for part in parts_of(result) for addition in part.methods()):
+        if earlier := next((part for part in parts if part.title == addition.title), None):
+            earlier.paragraphs.extend(addition.paragraphs)
+            earlier.items.extend(addition.items)
         else:
-            parts.append(own)
+            parts.append(addition)
     parts.sort(key=lambda part: not part.paragraphs)  # lists come after the prose
     parts += [
         MethodsPart("Assumptions and warnings", [], _warnings(result)),

@@ -1,7 +1,6 @@
 """report.html: one file that opens offline. Each analysis fills its own part of it."""
 
-from collections.abc import Iterator, Mapping
-from functools import cache
+from collections import UserDict
 from pathlib import Path
 from typing import Any
 
@@ -18,44 +17,25 @@ def write_report(result: Result) -> Path:
     try:
         page = render("report.html", **_contents(result))
     finally:
-        for found in vars(result).get("grids", {}).values():
-            found.close()  # an open file could not be replaced by a later run on Windows
+        for grid in vars(result).get("grids", {}).values():
+            grid.close()  # an open file could not be replaced by a later run on Windows
     result.check_current()
     write_text(result.report, page)
     return result.report
 
 
-class _Rows(Mapping[str, list[dict[str, Any]]]):
+class _Rows(UserDict[str, Any]):
     """The tables as lists of rows. Only those that a template shows are turned so."""
 
-    def __init__(self, result: Result) -> None:
-        self._tables, self._rows = (
-            result.tables,
-            cache(lambda n: result.tables[n].to_dict("records")),
-        )
-
-    def __getitem__(self, name: str) -> list[dict[str, Any]]:
-        return list(self._rows(name))
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._tables
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._tables)
-
-    def __len__(self) -> int:
-        return len(self._tables)
+    def __getitem__(self, name: str) -> Any:
+        return self.data[name].to_dict("records")
 
 
 def _contents(result: Result) -> dict[str, Any]:
     record, parts = result.record, parts_of(result)
     interval = f"{100 * record['study']['interval']:g}%"
-    shared = {
-        "record": record,
-        "study": record["study"],
-        "interval": interval,
-        "tables": _Rows(result),
-    }
+    shared = {"record": record, "study": record["study"], "interval": interval}
+    shared["tables"] = _Rows(result.tables)
     sections = [section for part in answers_first(parts) for section in part.sections()]
     return shared | {
         "failures": [failure for part in parts for failure in part.failures()],

@@ -1,6 +1,6 @@
 """Filling the HTML templates. Users' text is escaped."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jinja2
@@ -25,24 +25,11 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {
-        "number": numbers.number,
-        "percent": numbers.percent,
-        "h2": numbers.h2,
-        "error": numbers.error,
-        "error_band": lambda row: numbers.with_interval(row, numbers.error),
-        "points": numbers.points,
-        "points_error": lambda share: numbers.points(share).lstrip("+"),
-        "points_band": lambda row: numbers.with_interval(row, numbers.points),
-        "index": numbers.index,
-        "index_band": lambda row: numbers.with_interval(row, numbers.index),
-        "recovery": numbers.recovery,
-        "counted": count,
-        "r_hat": numbers.r_hat,
-        "band_words": band_words,
-        "score": numbers.score,
-        "h2_band": lambda row: numbers.with_interval(row, numbers.h2),
-        "band": numbers.with_interval,
-        "percent_band": lambda row: numbers.with_interval(row, numbers.percent),
-    }
+    styles = (numbers.percent, numbers.h2, numbers.error, numbers.points, numbers.index)
+    for style in styles:
+        environment.filters[f"{style.__name__}_band"] = partial(numbers.with_interval, style=style)
+    plain = (*styles, numbers.number, numbers.recovery, numbers.r_hat, numbers.score, band_words)
+    environment.filters |= {style.__name__: style for style in plain}
+    environment.filters |= {"band": numbers.with_interval, "counted": count}
+    environment.filters["points_error"] = lambda share: numbers.points(share).lstrip("+")
     return environment

@@ -43,5 +43,5 @@ class Result(stored.Result):
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Open the folder that `coralfit.run` or `coralfit run` wrote."""
-    found = stored.load_result(folder)
-    return Result(found.folder, found.record)
+    opened = stored.load_result(folder)
+    return Result(opened.folder, opened.record)

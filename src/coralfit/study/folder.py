@@ -160,10 +160,8 @@ class ResultFolder:
         """Yield the intact copies of a stage: an interrupted run's, and then the last result's."""
         note = self.unfinished / (name + _CHECKSUM)
         waiting = note.read_text("ascii", "replace") if note.exists() else None
-        for folder, checksum in (
-            (self.unfinished, waiting),
-            (self.path, self._checksums.get(name)),
-        ):
+        checksums = {self.unfinished: waiting, self.path: self._checksums.get(name)}
+        for folder, checksum in checksums.items():
             if checksum and (folder / name).is_file():
                 if sha256(folder / name) == checksum:
                     yield folder / name

@@ -56,7 +56,7 @@ def read_inputs(
             with problems.collecting():
                 _read(kind, study, frames.get(kind), messenger, inputs, any_reefs)
                 inputs.unread.remove(kind)
-    messenger.tell(_notes_on_use(study, inputs))
+    messenger.tell(_pooled_species(study, inputs))
     if not collected:
         problems.stop_if_any()
     return inputs
@@ -94,11 +94,9 @@ def _read(
 
 def _surveyed_places(study: Study, frames: Mapping[str, pd.DataFrame]) -> tuple[Site, ...]:
     """Return the reefs of [cover], if the study has several. They are the same in any season."""
-    frame, unheard, any_season = (
-        frames.get("cover"),
-        Messenger(silent=True),
-        Season(1, 12, False, (1, 1)),
-    )
+    frame = frames.get("cover")
+    unheard = Messenger(silent=True)
+    any_season = Season(1, 12, False, (1, 1))
     try:
         surveys = read_section("cover", study, frame, unheard, "cover", (), any_season).table
     except InputError:
@@ -113,9 +111,7 @@ def _surveyed_places(study: Study, frames: Mapping[str, pd.DataFrame]) -> tuple[
 
 def _only_model_keys(study: Study) -> bool:
     """Return whether [recruit_size] names no table, and so is to take the sizes of the recruits."""
-    return bool(study.recruit_size and not study.recruit_size.file) and bool(
-        study.recruits or study.colonies
-    )
+    return bool(not study.recruit_size.file and (study.recruits or study.colonies))
 
 
 def _wants_recruits(study: Study, colonies: Reading) -> bool:
@@ -139,9 +135,9 @@ def _find_recruits(
         "are the colonies that first appear after a plot's first census. If those were only newly "
         'tagged, set colonies.largest_recruit, or model.recruitment = "eggs".'
     )
-    own = [note for note in unheard.notes if note.source == "recruits" and not note.warning]
+    told = [note for note in unheard.notes if note.source == "recruits" and not note.warning]
     inputs.tables["recruits"] = table
-    inputs.found_recruits = [*own, Note("recruits", text, warning=True)]
+    inputs.found_recruits = [*told, Note("recruits", text, warning=True)]
 
 
 def _check_heat(kind: str, table: pd.DataFrame, study: Study, many: bool) -> None:
@@ -158,18 +154,17 @@ def _check_heat(kind: str, table: pd.DataFrame, study: Study, many: bool) -> Non
         )
 
 
-def _notes_on_use(study: Study, inputs: Inputs) -> list[Note]:
-    notes, colonies = [], inputs.tables.get("colonies")
-    if study.colonies and colonies is not None and "species" in colonies:
-        species = [name for name in colonies.species.unique() if name]
-        pooled = "species" not in needed_columns("colonies", study)  # else `check_group` tells
-        if len(species) > 1 and pooled and not study.colonies.keep:
-            text = (
-                f"{listed(species)} are fitted as one population. Choose with the key `keep`, or "
-                "add (1|species) to the formulas of survival and growth."
-            )
-            notes.append(Note("colonies", text, warning=True))
-    return notes
+def _pooled_species(study: Study, inputs: Inputs) -> list[Note]:
+    colonies = inputs.tables.get("colonies", pd.DataFrame())
+    species = [name for name in colonies.species.unique() if name] if "species" in colonies else []
+    # Where a formula has the species, `check_group` tells of them.
+    if len(species) < 2 or study.colonies.keep or "species" in needed_columns("colonies", study):
+        return []
+    text = (
+        f"{listed(species)} are fitted as one population. Choose with the key `keep`, or add "
+        "(1|species) to the formulas of survival and growth."
+    )
+    return [Note("colonies", text, warning=True)]
 
 
 def own_record(

@@ -36,9 +36,7 @@ def is_same_study(
 
     `inputs` are the checksums of its files, and `chosen` says that the user named the folder.
     """
-    if format_1.says_nothing_of_its_study(record):
-        return True
-    if _is_a_copy(record, study, inputs):
+    if format_1.says_nothing_of_its_study(record) or _is_a_copy(record, study, inputs):
         return True
     then, now = record["origin"], origin_of(study, folder)
     if then is None or not (then or now):
@@ -82,7 +80,5 @@ def _is_alike(
         return False
     if not (chosen or any(then and now for then, now in labels[:2])):
         return False  # two studies can share every table
-    kept = [
-        checksum in inputs.values() or name in inputs for name, checksum in record["inputs"].items()
-    ]
+    kept = [name in inputs or sha in inputs.values() for name, sha in record["inputs"].items()]
     return (any(kept) or not kept or not inputs) if chosen else all(kept)

@@ -33,7 +33,7 @@ def plan_stages(run: Run, problems: Problems) -> None:
     """Plan each stage, and add its mistakes to those that reading found."""
     reading_failed, sound = bool(problems.found), set[type[Stage]]()
     for kind in analyses.defined(Stage, "stage"):
-        if run.colonies_met and not kind.in_simulate:
+        if run.only_simulates and not kind.in_simulate:
             continue
         run.stages.append(stage := kind(run))
         if not kind.needs or (sound >= set(kind.needs) and not reading_failed):
@@ -111,11 +111,8 @@ def only_to_simulate(study: LoadedStudy, messenger: Messenger) -> LoadedStudy:
     if keys.has_physiology:
         messenger.tell([Note("physiology", "is left out, since a table of DHW has no days", True)])
         unused += ["ocean"] * (not keys.storms)
-    left_out = {
-        kind.__module__.rpartition(".")[0]
-        for kind in analyses.defined(Stage, "stage")
-        if not kind.in_simulate
-    }
+    stages = analyses.defined(Stage, "stage")
+    left_out = {kind.__module__.removesuffix(".stage") for kind in stages if not kind.in_simulate}
     for module in analyses.modules("keys"):
         unused += module.Keys.model_fields if module.__package__ in left_out else ()
     usual = StudyKeys()
@@ -141,9 +138,7 @@ def simulate_stages(run: Run) -> xr.Dataset:
     draws = as_stored(hindcast.simulated(None, BY_YEAR))
     if "reef" in draws.dims:
         draws = draws.expand_dims(taxon=[WHOLE_STUDY], axis=2)
-    draws.coords.update(
-        {name: ("draw", values) for name, values in hindcast.experiment.draws.items()}
-    )
+    draws.coords.update({name: ("draw", v) for name, v in hindcast.experiment.draws.items()})
     if failures := failures_among(run.messenger.notes):
         draws.attrs["failures"] = ", ".join(failures)
     return Simulation.of(draws, keys.interval, keys.simulated)

@@ -91,7 +91,6 @@ def reml_of_table(
     source: TableSource, keys: Mapping[str, Any], method: Mapping[str, Any], messenger: Messenger
 ) -> tuple[Study, list[RemlFit]]:
     """Return a meta-analysis by likelihood for each form that `keys` list."""
-
     from coralfit.analyses.fits.meta import likelihood_fits
 
     keys = {"scale": "log", **keys}  # as Bairos-Novak et al. (2021) fit it
@@ -104,7 +103,6 @@ def reml_of_table(
 
 def _take_experiments(keys: dict[str, Any]) -> list[Fit]:
     """Remove and return the experiments that are given as fits, and leave those that are paths."""
-
     given = keys.pop("experiments", [])
     each = list(given) if isinstance(given, list | tuple) else [given]
     if paths := [one for one in each if not isinstance(one, Fit)]:

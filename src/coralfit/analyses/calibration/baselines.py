@@ -10,8 +10,8 @@ _FEWEST_ERRORS = 20
 def _so_far(name: str, cover: np.ndarray) -> np.ndarray:
     """Return the prediction that stands after each season's survey."""
     by_season = pd.DataFrame(cover.T)
-    found = by_season.ffill() if name == "persistence" else by_season.expanding().mean()
-    return np.asarray(found.to_numpy().T)
+    standing = by_season.ffill() if name == "persistence" else by_season.expanding().mean()
+    return np.asarray(standing.to_numpy().T)
 
 
 def baseline(
@@ -24,15 +24,13 @@ def baseline(
     known, seasons = np.where(seen, cover, np.nan), np.arange(cover.shape[1])
     reefs, years = np.nonzero(wanted)
     point = _so_far(name, known)[reefs, years - 1]
-    ahead = (
-        years
-        - np.maximum.accumulate(np.where(np.isnan(known), 0, seasons), axis=1)[reefs, years - 1]
-    )
+    last_seen = np.maximum.accumulate(np.where(np.isnan(known), 0, seasons), axis=1)
+    ahead = years - last_seen[reefs, years - 1]
 
     past = np.where(learn, cover, np.nan)
     made = np.sqrt(np.where(np.isnan(past), np.nan, _so_far(name, past)))
     errors = [(np.sqrt(past[:, lead:]) - made[:, :-lead]).ravel() for lead in seasons[1:]]
-    errors = [own[~np.isnan(own)] for own in errors]
+    errors = [at_lead[~np.isnan(at_lead)] for at_lead in errors]
     draws = np.empty((len(_LEVELS), len(point)))
     for lead in np.unique(ahead):
         pooled = np.empty(0)
@@ -40,7 +38,6 @@ def baseline(
             if len(pooled) < _FEWEST_ERRORS:
                 pooled = np.append(pooled, errors[near])
         spread = np.quantile([*pooled, *-pooled] or [0], _LEVELS)
-        draws[:, ahead == lead] = (
-            np.clip(np.sqrt(point[ahead == lead]) + spread[:, None], 0, 1) ** 2
-        )
+        sqrt_cover = np.sqrt(point[ahead == lead]) + spread[:, None]
+        draws[:, ahead == lead] = np.clip(sqrt_cover, 0, 1) ** 2
     return point, draws

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -78,8 +78,10 @@ class Calibrator:
         lifetime, structure = [], self.record.sizes.structure
         for draw in range(_CANDIDATES):
             rates = {name: float(values[draw]) for name, values in self.pool.items()}
-            own = profiles.by_age(build_kernel(rates, structure), _LIFETIME)
-            lifetime.append(own.table[0, own.tracks[profiles.RECRUITS, 0] :, profiles.COVER].sum())
+            life = profiles.by_age(build_kernel(rates, structure), _LIFETIME)
+            lifetime.append(
+                life.table[0, life.tracks[profiles.RECRUITS, 0] :, profiles.COVER].sum()
+            )
         count = self.study.calibration.vital_draws
         ranks = ((np.arange(count) + 0.5) / count * _CANDIDATES).astype(int)
         # Where the vital rates are fixed, the daily model's draws are spread evenly instead.
@@ -148,28 +150,22 @@ class Calibrator:
 
     @cached_property
     def calibration(self) -> xr.Dataset:
-        return self._stage(
-            "calibration", lambda: self._calibrate(self.every, self.form, "to every survey")
-        )
+        compute = partial(self._calibrate, self.every, self.form, "to every survey")
+        return self._stage("calibration", compute)
 
     def hindcast(self) -> xr.Dataset:
         def compute() -> xr.Dataset:
-            found = step_by_step(self.model, p, self.study.seed)
-            ceilings, _ = found.pop("ceiling")[..., -1], found.pop("log_density")
-            if len(self.data.reefs) > 1:
-                found = {name: found[name] for name in _OF_MANY_REEFS}
-            found["dhw"] = np.broadcast_to(self.data.dhw.astype("f4"), found["survey_cover"].shape)
-            run = xr.Dataset(
-                {n: (("draw", "reef", "year"), v, {"units": UNITS[n]}) for n, v in found.items()},
-                {
-                    "draw": np.arange(len(ceilings)),
-                    "reef": self.data.reefs,
-                    "year": self.data.years,
-                },
-            ).assign_coords(cover_ceiling=(("draw", "reef"), ceilings))
+            seasons = step_by_step(self.model, p, self.study.seed)
+            ceilings, _ = seasons.pop("ceiling")[..., -1], seasons.pop("log_density")
+            if len(data.reefs) > 1:
+                seasons = {name: seasons[name] for name in _OF_MANY_REEFS}
+            seasons["dhw"] = np.broadcast_to(data.dhw.astype("f4"), seasons["survey_cover"].shape)
+            axes = {"draw": np.arange(len(ceilings)), "reef": data.reefs, "year": data.years}
+            variables = {n: (list(axes), v, {"units": UNITS[n]}) for n, v in seasons.items()}
+            run = xr.Dataset(variables, axes | {"cover_ceiling": (("draw", "reef"), ceilings)})
             return as_stored(run)
 
-        p = draws_of(self.calibration)
+        p, data = draws_of(self.calibration), self.data
         return self._stage("hindcast", compute)
 
     def validation(
@@ -188,20 +184,14 @@ class Calibrator:
 
     def forms(self, split: Split) -> xr.Dataset:
         def compute() -> xr.Dataset:
-            failed = list[str]()
-            parts = [
-                rows
-                for name, form in self._forms()
-                for rows in self._tested(split, name, form, failed)
-            ]
+            parts, failed = [], list[str]()
+            for name, form in self._forms():
+                parts += self._tested(split, name, form, failed)
             return _as_dataset(parts, failed)
 
-        later, early = self.data.surveyed & ~self.data.first_surveys, split.learn
-        tests = (
-            replace(split.tests[0], name="one-step-early", wanted=later & early),
-            split.tests[1],
-        )
-        split = replace(split, tests=tests)
+        early = self.data.surveyed & ~self.data.first_surveys & split.learn
+        on_early = replace(split.tests[0], name="one-step-early", wanted=early)
+        split = replace(split, tests=(on_early, split.tests[1]))
         return self._stage("forms", compute, split, self.study.interval)
 
     def _forms(self) -> Iterator[tuple[str, Form]]:
@@ -210,10 +200,8 @@ class Calibrator:
         yield AS_STUDIED, form
         for root in (1.0, 2.0, 3.0, 4.0, 5.0, LOG_SCALE):
             if root != form.tolerance_root:
-                yield (
-                    f"tolerance_root = {root:g}" if root else "tolerance_root = log",
-                    replace(form, tolerance_root=root),
-                )
+                words = f"tolerance_root = {root:g}" if root else "tolerance_root = log"
+                yield words, replace(form, tolerance_root=root)
         limit = None if options.heat_limit else (model.no_eggs_dhw, model.egg_loss_power)
         words = f"heat_limits_fecundity = {'true' if limit else 'false'}"
         yield words, replace(form, options=replace(options, heat_limit=limit))
@@ -225,10 +213,10 @@ class Calibrator:
     ) -> list[pd.DataFrame]:
         # The study's own form has one name in every stage, so that they share its chains.
         what = f"{'coralfit' if name == AS_STUDIED else name} to {split.name}"
-        found = self._calibrate(split.learn, form, what)
-        failed += [] if found.attrs["converged"] else [what]
+        calibration = self._calibrate(split.learn, form, what)
+        failed += [] if calibration.attrs["converged"] else [what]
         model, interval = self._model(split.learn, form), self.study.interval
-        tested = validation.of_model(model, draws_of(found), split, self.record, interval)
+        tested = validation.of_model(model, draws_of(calibration), split, self.record, interval)
         return [rows.assign(model=name) for rows in tested]
 
     def remove_checkpoints(self) -> None:

@@ -18,30 +18,20 @@ from coralfit.analyses.calibration.cohorts import (
     totals,
 )
 from coralfit.analyses.calibration.losses import SHOCK_CLASSES
-from coralfit.analyses.calibration.mixture import (
-    CEILING,
-    CEILING_VAR,
-    COVARIANCE,
-    COVER,
-    COVER_VAR,
-    WEIGHT,
-)
+from coralfit.analyses.calibration.mixture import COVARIANCE, COVER, COVER_VAR, WEIGHT
 from coralfit.core.jit import compiled
 from coralfit.population.year import Record, settle, share_space, survive_and_spawn
 
 SETTINGS = np.dtype(
     [
-        (name, "f8")
-        for name in (
-            "process_sd",
-            "shock_chance",
-            "shock_loss",
-            "disturbance_cv",
-            "survey_error",
-            "cover_ceiling",
-            "ceiling_sd",
-            "persistence",  # of the Gompertz baseline, which has no cohorts; else NaN
-        )
+        ("process_sd", "f8"),
+        ("shock_chance", "f8"),
+        ("shock_loss", "f8"),
+        ("disturbance_cv", "f8"),
+        ("survey_error", "f8"),
+        ("cover_ceiling", "f8"),
+        ("ceiling_sd", "f8"),
+        ("persistence", "f8"),  # of the Gompertz baseline, which has no cohorts; else NaN
     ]
 )
 YEAR = np.dtype(
@@ -166,8 +156,8 @@ def filter_reefs(
     classes[:, :, 2] += settings.disturbance_cv**2 * (classes[:, :, 2] + classes[:, :, 1] ** 2)
     beliefs, all_slopes = np.zeros((2, mixture.COMPONENTS, 6)), np.ones((2, all_cohorts.shape[1]))
     beliefs[0, 0, WEIGHT], beliefs[0, 0, COVER_VAR] = 1.0, FIRST_SD**2
-    beliefs[0, 0, CEILING] = math.log(settings.cover_ceiling)
-    beliefs[0, 0, CEILING_VAR] = settings.ceiling_sd**2
+    beliefs[0, 0, mixture.CEILING] = math.log(settings.cover_ceiling)
+    beliefs[0, 0, mixture.CEILING_VAR] = settings.ceiling_sd**2
     recording, has_cohorts = len(years) > 0, math.isnan(settings.persistence)
     total = first_cover = 0.0
     rules, scratch = all_rules[0], drivers[0, 0, :1].copy()
@@ -179,12 +169,8 @@ def filter_reefs(
         reefs[place], beliefs[own], all_slopes[own] = reefs[0], beliefs[0], all_slopes[0]
         for at in range(reefs[0].cohorts):
             all_cohorts[place, at] = all_cohorts[0, at]
-        reef, cohorts, belief, slopes = (
-            reefs[place],
-            all_cohorts[place],
-            beliefs[own],
-            all_slopes[own],
-        )
+        reef, cohorts = reefs[place], all_cohorts[place]
+        belief, slopes = beliefs[own], all_slopes[own]
         log_cover, taxa = first_cover, reefs[place : place + 1]
         mixture.overall(belief, sums, merged)
         first, end = (inputs.shared, inputs.ends[turn]) if own else (0, inputs.shared)

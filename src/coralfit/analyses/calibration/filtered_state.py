@@ -67,9 +67,8 @@ class FilteredState(InitialState):
         """Return a draw of each reef's state, with its ln cover and ceiling by (run, reef)."""
         numbers, each = batch.picks.get(CALIBRATED, 0 * batch.picks["noise"]), []
         for reef in self.reefs.tolist():
-            scores = generator(batch.seed, "last survey", reef=reef).standard_normal(
-                (2, self.draws)
-            )
+            rng = generator(batch.seed, "last survey", reef=reef)
+            scores = rng.standard_normal((2, self.draws))
             each.append(np.column_stack([scores, np.median(scores, axis=1)])[:, numbers])
         of_cover, of_ceiling = np.stack(each, axis=-1)
         surveys = replace(self.surveys, burn_in=batch.burn_in)
@@ -90,12 +89,9 @@ class FilteredState(InitialState):
 
 def calibrated(experiment: Experiment, p: Draws, surveys: Surveys) -> Experiment:
     """Return an experiment with these calibrated draws, which starts from the last surveys."""
-    return replace(
-        experiment,
-        draws=p,
-        group_of={name: CALIBRATED for name, values in p.items() if varies(values)},
-        initial=FilteredState.of(surveys, len(p["process_sd"])),
-    )
+    group_of = {name: CALIBRATED for name, values in p.items() if varies(values)}
+    initial = FilteredState.of(surveys, len(p["process_sd"]))
+    return replace(experiment, draws=p, group_of=group_of, initial=initial)
 
 
 def from_last_surveys(experiment: Experiment, p: Draws, data: Monitoring) -> Experiment:

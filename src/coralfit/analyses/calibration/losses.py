@@ -69,8 +69,8 @@ def _stress(values: np.ndarray, learn: np.ndarray) -> np.ndarray:
 
 
 def _usual(stress: np.ndarray, learn: np.ndarray) -> np.ndarray:
-    found = np.sort(stress[learn & ~np.isnan(stress)])
-    return found if len(found) else np.zeros(1)
+    known = np.sort(stress[learn & ~np.isnan(stress)])
+    return known if len(known) else np.zeros(1)
 
 
 def _autocorrelation(stress: np.ndarray) -> float:

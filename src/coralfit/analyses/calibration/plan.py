@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from coralfit.analyses.calibration import validation
-from coralfit.analyses.calibration.monitoring import Monitoring
+from coralfit.analyses.calibration.monitoring import Monitoring, monitoring_of, regions_of
 from coralfit.analyses.calibration.priors import CalibrationPriors
-from coralfit.analyses.calibration.surveys import monitoring_of, regions_of
 from coralfit.analyses.calibration.validation import FEWEST_SURVEYS, Split
 from coralfit.analyses.fits.sources import Source
 from coralfit.analyses.heat.stage import Heat
@@ -58,10 +57,8 @@ def _plan(
             )
             notes.append(Note(SOURCE, text, warning=asked or bool(inputs.places)))
         return None
-    data, reefs = (
-        monitoring_of(surveys, heat.surveyed, inputs.tables, notes),
-        surveys.reef.nunique(),
-    )
+    data = monitoring_of(surveys, heat.surveyed, inputs.tables, notes)
+    reefs = surveys.reef.nunique()
     priors = CalibrationPriors(
         options, sources, study.parameters, reefs, len(surveys), data.covariates
     )

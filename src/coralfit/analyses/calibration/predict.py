@@ -9,29 +9,24 @@ from coralfit.analyses.calibration.state_space import StateSpace
 from coralfit.core.seeds import generator
 from coralfit.drivers.drivers import Batch, Draws
 from coralfit.population.experiment import Experiment
+from coralfit.population.outcomes import reef_cover, survey_cover
 from coralfit.population.profiles import RECRUITS
-from coralfit.population.survey import reef_cover, survey_cover
 from coralfit.vital_rates.tolerance import critical_dhw
 
-Arrays = dict[str, np.ndarray]
-"""By (draw, reef, season)."""
 _CHUNK = 100
 
 
-def step_by_step(model: StateSpace, p: Draws, seed: int) -> Arrays:
-    """Return `survey_cover` as predicted before each season's survey, and the state after it."""
+def step_by_step(model: StateSpace, p: Draws, seed: int) -> dict[str, np.ndarray]:
+    """Return by (draw, reef, season) the survey as it was predicted, and the state after it."""
     parts, (reefs, seasons) = [], model.data.cover.shape
     for first in range(0, len(p["process_sd"]), _CHUNK):
         some = {name: values[first : first + _CHUNK] for name, values in p.items()}
         rng = generator(seed, "hindcast", first)
         years = model.filtered(some, np.full(reefs, seasons)).years
-        component = (
-            rng.random(years.shape)[..., None] > years["weight"].cumsum(axis=-1)[..., :-1]
-        ).sum(axis=-1)
-        mean, variance = (
-            np.take_along_axis(years[name], component[..., None], -1)[..., 0]
-            for name in ("mean", "variance")
-        )
+        bounds = years["weight"].cumsum(axis=-1)[..., :-1]
+        component = (rng.random(years.shape)[..., None] > bounds).sum(axis=-1, keepdims=True)
+        mean = np.take_along_axis(years["mean"], component, -1)[..., 0]
+        variance = np.take_along_axis(years["variance"], component, -1)[..., 0]
         seen = np.exp(rng.normal(mean, np.sqrt(variance)))
         drawn = rng.standard_normal(years.shape)
         move = drawn * np.sqrt(years["belief"][..., COVER_VAR])

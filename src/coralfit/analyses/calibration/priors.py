@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -75,22 +76,14 @@ class CalibrationPriors:
     @property
     def own(self) -> dict[str, tuple[Bounds, dict[str, Any]]]:
         """The parameters that the simulator does not have, or has only a default for."""
-        own = _OWN | {
-            f"{n}_{part}": entry for n in self.covariates for part, entry in _OF_A_COVARIATE.items()
-        }
-        return {
-            name: entry
-            for name, entry in own.items()
-            if self.covariates or name != "disturbance_cv"
-        }
+        usual = {name: v for name, v in _OWN.items() if self.covariates or name != "disturbance_cv"}
+        pairs = product(self.covariates, _OF_A_COVARIATE.items())
+        return usual | {f"{name}_{part}": entry for name, (part, entry) in pairs}
 
     def check(self, notes: list[Note]) -> None:
         known = [*(name for name in self.sources if name not in _NEVER), *self.own]
-        for key, names in (
-            ("parameters", self.options.parameters or ()),
-            ("priors", self.options.priors),
-        ):
-            for name in names:
+        for key in ("parameters", "priors"):
+            for name in getattr(self.options, key) or ():
                 if name in _NEVER:
                     raise InputError(
                         f"calibration.{key}: cover cannot calibrate {name}, which belongs to the "
@@ -120,7 +113,7 @@ class CalibrationPriors:
 
     def free(self, pool: Mapping[str, np.ndarray] | None, root: float) -> Freed:
         """`pool` holds draws of the fits. `root` is the tolerance scale to calibrate on."""
-        found, listed = Freed(), self.options.parameters
+        freed, listed = Freed(), self.options.parameters
         for name in dict.fromkeys([*self.sources, *self.own]):
             if name in _NEVER:
                 continue
@@ -133,31 +126,27 @@ class CalibrationPriors:
             given = name in self.options.priors or (name in self.own and name in self.stated)
             wanted = given or (self._usually_free(name) if listed is None else name in listed)
             if wanted and np.ndim(prior):
-                found.free[name], found.words[name] = prior, words
-                if (
-                    self.sources.get(name, Source("fixed", "")).fit
-                    and name not in self.options.priors
-                ):
-                    found.from_fits.add(name)
+                freed.free[name], freed.words[name] = prior, words
+                source = self.sources.get(name)
+                if source and source.fit and name not in self.options.priors:
+                    freed.from_fits.add(name)
             elif name in self.own or name in self.options.priors:
-                found.held[name] = float(np.median(prior))
-        return found
+                freed.held[name] = float(np.median(prior))
+        return freed
 
     def for_gompertz(self) -> Freed:
         """Return the baseline's parameters, which are as free as the usual ones of the model."""
-        found = Freed()
-        for name, (bounds, entry) in (
-            self.own | {"disturbance_cv": _OWN["disturbance_cv"]} | _OF_GOMPERTZ
-        ).items():
+        freed = Freed()
+        entries = self.own | {"disturbance_cv": _OWN["disturbance_cv"]} | _OF_GOMPERTZ
+        for name, (bounds, entry) in entries.items():
             table = tabled(parse_distribution(entry, bounds, name).quantile)
-            lone = self.reefs == 1 and name in ("cover_ceiling", "ceiling_sd")
-            if not lone and self._usually_free(name):
-                found.free[name] = table
+            if self.reefs == 1 and name == "ceiling_sd":
+                freed.held[name] = _LONE_CEILING_SD
+            elif self._usually_free(name) and not (self.reefs == 1 and name == "cover_ceiling"):
+                freed.free[name] = table
             else:
-                found.held[name] = (
-                    _LONE_CEILING_SD if lone and name == "ceiling_sd" else float(np.median(table))
-                )
-        return found
+                freed.held[name] = float(np.median(table))
+        return freed
 
     def _bounds(self, name: str) -> Bounds:
         return self.own[name][0] if name in self.own else PARAMETERS[name].bounds
@@ -178,14 +167,11 @@ class CalibrationPriors:
             table = self._on_scale(name, tabled(prior.quantile), root)
             return table, f"set in the study: {prior.words}"
         if name in self.own and name not in self.stated:
-            if (
-                name == "ceiling_sd"
-                and "cover_ceiling" in {*self.stated, *self.options.priors}
-                and self.reefs == 1
-            ):
-                return 0.0, ""
-            if self.reefs == 1 and name in ("cover_ceiling", "ceiling_sd"):
-                return (1.0 if name == "cover_ceiling" else _LONE_CEILING_SD), ""
+            if self.reefs == 1 and name == "cover_ceiling":
+                return 1.0, ""
+            if self.reefs == 1 and name == "ceiling_sd":
+                ceiling_is_set = "cover_ceiling" in {*self.stated, *self.options.priors}
+                return 0.0 if ceiling_is_set else _LONE_CEILING_SD, ""
             prior = parse_distribution(self.own[name][1], bounds, name)
             return tabled(prior.quantile), f"assumed: {prior.words}"
         assert source
@@ -214,9 +200,9 @@ def on_scale(name: str, values: Any, old_root: float, new_root: float) -> Any:
         return values
     (old_mean, old_variance), (mean, variance) = map(published_moments, (old_root, new_root))
     ratio = variance / old_variance
-    return (
-        values * ratio if name == "tolerance_variance" else mean + (values - old_mean) * ratio**0.5
-    )
+    if name == "tolerance_variance":
+        return values * ratio
+    return mean + (values - old_mean) * ratio**0.5
 
 
 def _vague_tolerance(name: str, root: float) -> tuple[np.ndarray, str]:

@@ -16,6 +16,7 @@ from coralfit.core.notes import count, joined, spans
 from coralfit.core.result import Result
 from coralfit.plots.numbers import number, score, with_interval
 
+_TOO_FEW = "These are too few to rank the models"
 MODELS = {
     "coralfit": "coralfit, calibrated",
     "uncalibrated": "the uncalibrated model",
@@ -93,24 +94,17 @@ def _findings(result: Result) -> list[str]:
     if "skill_differences" not in result.tables:
         return [*said, "Its skill was not tested against simpler models."]
     scores = result.tables["skill"].query("model == 'coralfit'").set_index("test")
-    for test, rows in (
-        result.tables["skill_differences"].query("score == 'rmse'").groupby("test", sort=False)
-    ):
+    differences = result.tables["skill_differences"].query("score == 'rmse'")
+    for test, rows in differences.groupby("test", sort=False):
         verbs = {"better": "beats", "tie": "ties with", "worse": "LOSES to"}
         verdicts = [
-            f"{verb} {joined([MODELS[name] for name in own])}"
+            f"{verb} {joined([MODELS[name] for name in rivals])}"
             for verdict, verb in verbs.items()
-            if (own := list(rows.baseline[rows.verdict == verdict]))
+            if (rivals := list(rows.baseline[rows.verdict == verdict]))
         ]
-        did = _DID[test].format(n=f"{scores.n[test]:,}", **about)
-        said.append(
-            f"{did} with a typical error (RMSE) of {100 * scores.rmse[test]:.1f} points of cover. "
-            + (
-                f"It {'; it '.join(verdicts)}."
-                if verdicts
-                else "These are too few to rank the models."
-            )
-        )
+        did, error = _DID[test].format(n=f"{scores.n[test]:,}", **about), 100 * scores.rmse[test]
+        rank = "It " + "; it ".join(verdicts) if verdicts else _TOO_FEW
+        said.append(f"{did} with a typical error (RMSE) of {error:.1f} points of cover. {rank}.")
     return said
 
 

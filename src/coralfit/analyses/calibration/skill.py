@@ -15,21 +15,20 @@ def _rmse(rows: pd.DataFrame) -> float:
 
 
 def _ends(resampled: np.ndarray, interval: float) -> dict[str, float]:
-    found = band(resampled, interval)
-    return {end: float(found[end]) for end in ("lower", "upper")}
+    ends = band(resampled, interval)
+    return {end: float(ends[end]) for end in ("lower", "upper")}
 
 
 def _correlations(rows: pd.DataFrame) -> dict[str, float]:
     """Return the medians over reefs. A reef whose prediction is constant has none."""
-    found = [
-        (own.predicted.corr(own.observed, "spearman"), own.predicted.corr(own.observed) ** 2)
-        for _, own in rows.groupby("reef")
-        if len(own) >= _FEWEST_TO_CORRELATE
-        and min(np.ptp(own.predicted), np.ptp(own.observed)) > 1e-12
+    by_reef = [
+        (reef.predicted.corr(reef.observed, "spearman"), reef.predicted.corr(reef.observed) ** 2)
+        for _, reef in rows.groupby("reef")
+        if len(reef) >= _FEWEST_TO_CORRELATE
+        and min(np.ptp(reef.predicted), np.ptp(reef.observed)) > 1e-12
     ]
-    return dict(
-        zip(("spearman", "r2"), np.median(found or [(np.nan, np.nan)], axis=0), strict=True)
-    )
+    spearman, r2 = np.median(by_reef or [(np.nan, np.nan)], axis=0)
+    return {"spearman": spearman, "r2": r2}
 
 
 def skill(predictions: pd.DataFrame) -> pd.DataFrame:
@@ -70,36 +69,33 @@ def differences(predictions: pd.DataFrame, seed: int, interval: float) -> pd.Dat
     table = predictions.assign(rmse=(predictions.predicted - predictions.observed) ** 2)
     rows = []
     for test in (name for name in TESTS if (table.test == name).any()):
-        for score in ("rmse", "crps"):
-            own = table[table.test == test].pivot(
-                index=["reef", "year"], columns="model", values=score
-            )
-            means = resampled_means(own[list(MODELS)], seed) ** (0.5 if score == "rmse" else 1)
+        scores = table[table.test == test].pivot(index=["reef", "year"], columns="model")
+        for score, power in (("rmse", 0.5), ("crps", 1)):
+            means = resampled_means(scores[score][list(MODELS)], seed) ** power
             for at, name in enumerate(MODELS[1:], start=1):
                 apart = means[:, 0] - means[:, at]
                 ends = _ends(apart[1:], interval)
-                verdict = "too few surveys" if np.isnan(ends["lower"]) else "tie"
-                verdict = (
-                    "better" if ends["upper"] < 0 else "worse" if ends["lower"] > 0 else verdict
-                )
-                labels = {"test": test, "baseline": name, "score": score}
-                rows.append(labels | {"difference": apart[0], **ends, "verdict": verdict})
+                row = {"test": test, "baseline": name, "score": score, "difference": apart[0]}
+                rows.append(row | ends | {"verdict": _verdict(**ends)})
     return pd.DataFrame(rows)
+
+
+def _verdict(lower: float, upper: float) -> str:
+    if np.isnan(lower):
+        return "too few surveys"
+    return "better" if upper < 0 else "worse" if lower > 0 else "tie"
 
 
 def forms(predictions: pd.DataFrame, seed: int, interval: float) -> pd.DataFrame:
     """Return each form's summed log score, less that of the first, on each one-step test."""
     rows = []
-    for test, own in predictions.groupby("test", sort=False):
-        names = list(own.model.unique())
-        scores = own.pivot(index=["reef", "year"], columns="model", values="log_score")[names]
+    for test, tested in predictions.groupby("test", sort=False):
+        names = list(tested.model.unique())
+        scores = tested.pivot(index=["reef", "year"], columns="model", values="log_score")[names]
         totals = resampled_means(scores, seed) * len(scores)
         for at, name in enumerate(names):
-            apart, mine = totals[:, at] - totals[:, 0], own[own.model == name]
-            ends = _ends(apart[1:], interval)
-            rows.append(
-                {"test": test, "form": name, "n": len(mine), "log_score": totals[0, at]}
-                | {"difference": apart[0], **ends, "crps": mine.crps.mean()}
-                | {"rmse": _rmse(mine)}
-            )
+            apart, form = totals[:, at] - totals[:, 0], tested[tested.model == name]
+            row = {"test": test, "form": name, "n": len(form), "log_score": totals[0, at]}
+            row |= {"difference": apart[0], **_ends(apart[1:], interval)}
+            rows.append(row | {"crps": form.crps.mean(), "rmse": _rmse(form)})
     return pd.DataFrame(rows)

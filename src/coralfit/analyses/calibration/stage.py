@@ -10,10 +10,9 @@ import pandas as pd
 from coralfit.analyses.calibration import skill
 from coralfit.analyses.calibration.calibrator import POOL, Calibrator
 from coralfit.analyses.calibration.filtered_state import from_last_surveys
-from coralfit.analyses.calibration.monitoring import Monitoring
+from coralfit.analyses.calibration.monitoring import Monitoring, monitoring_of
 from coralfit.analyses.calibration.plan import SOURCE, CalibrationPlan, plan_calibration
 from coralfit.analyses.calibration.priors import MANY_SURVEYS
-from coralfit.analyses.calibration.surveys import monitoring_of
 from coralfit.analyses.calibration.tables import growth_rate, parameter_rows, reef_table
 from coralfit.analyses.heat.stage import Heat
 from coralfit.analyses.hindcast.stage import Hindcast
@@ -65,10 +64,8 @@ class Calibration(Stage):
         return [Note(SOURCE, text)] * bool(self.planned and beside)
 
     def _beside_shocks(self, experiment: Experiment) -> Experiment:
-        seasons = self.heat.observed.years
-        return replace(
-            experiment, influences=[one.beside_shocks(seasons) for one in experiment.influences]
-        )
+        influences = [one.beside_shocks(self.heat.observed.years) for one in experiment.influences]
+        return replace(experiment, influences=influences)
 
     @cached_property
     def monitoring(self) -> Monitoring:
@@ -83,22 +80,17 @@ class Calibration(Stage):
     def run(self) -> Outputs:
         if not (plan := self.planned):
             return Outputs(record={"calibration": None})
-        study, data, record = self.study, plan.data, self.heat.surveyed
+        study, data, record, surveyed = self.study, plan.data, self.heat.surveyed, self.heat.surveys
         pool = self._beside_shocks(self.parameters.experiment(record, record.as_scenario(), POOL))
         calibrator = self.calibrator = Calibrator(study, self.store, plan.priors, data, pool)
-        calibration, hindcast, freed = (
-            calibrator.calibration,
-            calibrator.hindcast(),
-            calibrator.freed(),
-        )
-        table = beside_priors(calibration, freed.free, freed.words, study.interval, "surveys")
+        calibration, freed = calibrator.calibration, calibrator.freed()
+        hindcast, interval = calibrator.hindcast(), study.interval
+        table = beside_priors(calibration, freed.free, freed.words, interval, "surveys")
         made = {
             "calibration": table,
             "parameters": parameter_rows(table, self.parameters.table),
-            "hindcast": hindcast_table(
-                with_reefs(hindcast, data.reefs), self.heat.surveys, study.interval
-            ),
-            "reefs": reef_table(hindcast, data, study.interval),
+            "hindcast": hindcast_table(with_reefs(hindcast, data.reefs), surveyed, interval),
+            "reefs": reef_table(hindcast, data, interval),
             "demography": growth_rate(calibration, self.parameters.structure, study, self.store),
         }
         self.store.messenger.tell(_notes(calibrator, made["reefs"], self.parameters.sources))
@@ -111,20 +103,15 @@ class Calibration(Stage):
             )
             self.notes.append(Note(SOURCE, text, warning=True))
         calibrator.remove_checkpoints()
-        steps, surveys = (
-            np.atleast_1d(calibration.attrs["steps"]).tolist(),
-            int(data.surveyed.sum()),
-        )
+        steps = np.atleast_1d(calibration.attrs["steps"]).tolist()
+        surveys = int(data.surveyed.sum())
         about = {"reefs": len(data.reefs), "surveys": surveys, "covariates": data.covariates}
         about |= {"cutoff": plan.cutoff, "vital_draws": len(steps), "steps": steps}
         about |= {"held": freed.held, "not_converged": failed}
         origin = f"{surveys:,} surveys of cover"
+        source = {"source": "calibrated", "origin": origin}
         sources = {
-            name: {
-                "source": "calibrated",
-                "origin": origin,
-                "detail": f"{origin}; its prior is {words}",
-            }
+            name: source | {"detail": f"{origin}; its prior is {words}"}
             for name, words in freed.words.items()
             if name in self.parameters.sources
         }
@@ -147,9 +134,8 @@ class Calibration(Stage):
         if study.calibration.compare:
             compared = self.calibrator.forms(plan.splits[0])
             failed += filter(None, compared.attrs["not_converged"].split("; "))
-            made["calibration_forms"] = skill.forms(
-                compared.to_dataframe(), study.seed, study.interval
-            )
+            scores = compared.to_dataframe()
+            made["calibration_forms"] = skill.forms(scores, study.seed, study.interval)
         return made
 
 

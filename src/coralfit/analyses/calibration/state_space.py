@@ -50,9 +50,8 @@ class Surveys:
     @cached_property
     def _inputs(self) -> FilterInputs:
         def by_covariate(part: str, earlier: float) -> np.ndarray:
-            parts = np.reshape(
-                [getattr(s, part) for s in self.stresses], (-1, *self.sqrt_cover.shape)
-            )
+            each = [getattr(stress, part) for stress in self.stresses]
+            parts = np.reshape(each, (-1, *self.sqrt_cover.shape))
             return np.moveaxis(after_burn_in(parts, self.burn_in, earlier), 0, -1).copy()
 
         return FilterInputs(
@@ -91,10 +90,8 @@ class Surveys:
             biology = Biology(np.zeros((runs, 1), RULES), none, np.zeros((runs, 1, 1), int))
         else:
             # Compiled code does not check its indices.
-            if (
-                steps > min(biology.profiles.years, drivers.shape[-1])
-                or biology.profile_of.size > runs
-            ):
+            lasting = min(biology.profiles.years, drivers.shape[-1])
+            if steps > lasting or biology.profile_of.size > runs:
                 raise ValueError("the filter needs one profile for each run, through all its years")
             start = biology.founders(p, 1)
             start.reserve(steps * (1 if np.isnan(biology.rules["larval_mean"]).all() else 2))
@@ -149,26 +146,16 @@ class StateSpace:
     seen: np.ndarray
     """The cells whose surveys update the state."""
 
-    def seeing(self, seen: np.ndarray) -> "StateSpace":
-        return replace(self, seen=seen)
-
     @cached_property
     def surveys(self) -> Surveys:
-        surveys, heat = (
-            Surveys.of(self.data, self.learn, self.seen, self.burn_in),
-            self.data.dhw / _HEAT_SCALE,
-        )
-        if self.population:
-            return surveys
-        return replace(
-            surveys, stresses=[*surveys.stresses, Stress(HEAT, heat, 0 * heat, np.zeros(1))]
-        )
+        surveys = Surveys.of(self.data, self.learn, self.seen, self.burn_in)
+        heat = self.data.dhw / _HEAT_SCALE
+        of_heat = [] if self.population else [Stress(HEAT, heat, 0 * heat, np.zeros(1))]
+        return replace(surveys, stresses=surveys.stresses + of_heat)
 
     def _records(self, beside: Drivers, p: Draws) -> np.ndarray:
-        dhw, survival = (
-            after_burn_in(values, self.burn_in, earlier)[None, :, None]
-            for values, earlier in ((self.data.dhw, 0.0), (self.data.other_survival, 1.0))
-        )
+        dhw = after_burn_in(self.data.dhw, self.burn_in, 0.0)[None, :, None]
+        survival = after_burn_in(self.data.other_survival, self.burn_in, 1.0)[None, :, None]
         drivers = beside & Drivers(other_survival=survival)
         if self.population:
             p = {**p, "tolerance_root": np.array([self.population.tolerance_root])}

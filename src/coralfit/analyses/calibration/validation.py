@@ -1,7 +1,7 @@
 """The tests of skill: which surveys each may learn from, may see, and must predict."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -60,9 +60,8 @@ def by_reef(data: Monitoring, regions: np.ndarray) -> list[Split]:
     splits = []
     for held in (0, 1):
         out = np.broadcast_to((fold == held)[:, None], data.cover.shape)
-        test = Test(
-            "held-out-reefs", data.first_surveys, out & data.surveyed & ~data.first_surveys, False
-        )
+        wanted = out & data.surveyed & ~data.first_surveys
+        test = Test("held-out-reefs", data.first_surveys, wanted, False)
         splits.append(Split(f"the reefs outside fold {held + 1}", ~out, (test,)))
     return splits
 
@@ -70,23 +69,15 @@ def by_reef(data: Monitoring, regions: np.ndarray) -> list[Split]:
 def of_model(
     model: StateSpace, p: Draws, split: Split, record: Experiment, interval: float
 ) -> Iterator[pd.DataFrame]:
-    stepped = (
-        step_by_step(model.seeing(np.ones_like(split.learn)), p, record.seed)
-        if split.tests[0].updating
-        else {}
-    )
-    for test in split.tests:
-        if not test.wanted.any():
-            continue
-        draws = (
-            stepped["survey_cover"]
-            if test.updating
-            else forecast(model.seeing(test.seen), p, record)
-        )
-        rows = scored(model.data, test, draws[:, test.wanted], interval)
+    if split.tests[0].updating:
+        stepped = step_by_step(replace(model, seen=np.ones_like(split.learn)), p, record.seed)
+    for test in (test for test in split.tests if test.wanted.any()):
         if test.updating:
-            rows["log_score"] = log_scores(stepped["log_density"][:, test.wanted])
-        yield rows
+            rows = scored(model.data, test, stepped["survey_cover"][:, test.wanted], interval)
+            yield rows.assign(log_score=log_scores(stepped["log_density"][:, test.wanted]))
+        else:
+            draws = forecast(replace(model, seen=test.seen), p, record)
+            yield scored(model.data, test, draws[:, test.wanted], interval)
 
 
 def of_baselines(

@@ -46,9 +46,7 @@ def axes_of(options: GridOptions, check: Check) -> list[Axis]:
         axes.append(Axis(_RENAMED.get(key, key), levels, [{key: level} for level in levels]))
     for name, cases in options.cases.items():
         place = f"grid.cases.{name}"
-        taken = (
-            name in _RESERVED or name.endswith(_ENDINGS) or any(axis.name == name for axis in axes)
-        )
+        taken = name in {*_RESERVED, *(axis.name for axis in axes)} or name.endswith(_ENDINGS)
         if taken or not re.fullmatch(r"[^\W\d]\w*", name):
             raise InputError(
                 f"{place}: needs a name of letters and underscores that the results do not use "
@@ -87,10 +85,8 @@ def always_fixed(axes: Sequence[Axis], key: str) -> bool:
 
 
 def _scaled(value: Any) -> Any:
-    is_factor = (
-        isinstance(value, Mapping) and list(value) == ["times"] and is_number(value["times"])
-    )
-    return Times(float(value["times"])) if is_factor else value
+    factor = value.get("times") if isinstance(value, Mapping) and len(value) == 1 else None
+    return Times(float(value["times"])) if is_number(factor) else value
 
 
 def _levels(entry: Any, place: str) -> list[Any]:

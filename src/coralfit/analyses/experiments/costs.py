@@ -8,7 +8,7 @@ from coralfit.analyses.experiments.axes import values_of
 from coralfit.analyses.experiments.keys import VARIABLES
 from coralfit.analyses.experiments.plan import GridPlan
 from coralfit.analyses.keys import Study
-from coralfit.analyses.parameters.costs import Costs
+from coralfit.analyses.projection.stage import Projection
 from coralfit.core.limits import Work
 from coralfit.population.kernel import KERNEL_PARAMETERS
 from coralfit.vital_rates.variation import OF_COLONIES
@@ -16,10 +16,9 @@ from coralfit.vital_rates.variation import OF_COLONIES
 _SOBOL_VARIANTS = 10
 
 
-def experiment_work(
-    study: Study, plan: GridPlan, usual: Costs, series: int, has_future: bool
-) -> Iterator[Work]:
-    """`series` counts the pairs of a reef and a scenario."""
+def experiment_work(study: Study, plan: GridPlan, projection: Projection) -> Iterator[Work]:
+    usual, series = projection.parameters.costs, projection.series
+    has_future = bool(projection.heat.future)
     options, cells = plan.options, math.prod(len(axis.levels) for axis in plan.axes)
     burn_in = max(values_of(plan.axes, "burn_in"), default=study.model.burn_in)
     population = replace(
@@ -56,5 +55,5 @@ def experiment_work(
         kernels = replace(population, draws=samples * _SOBOL_VARIANTS // 2).kernels
         what = "The uncertainty study's roughly"
         # The mean over reefs is made from every run of each.
-        by_reef = series > len(plan.scenarios)
+        by_reef = series > len(projection.scenarios)
         yield work(what, "uncertainty.samples", samples, _SOBOL_VARIANTS, kernels, by_reef)

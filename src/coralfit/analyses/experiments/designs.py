@@ -88,10 +88,10 @@ class Crossed(Design):
             kinds["difference"] = values - values[..., [self.against], :]
         if name in self.compared and len(self.plans) > 1:
             kinds["benefit"] = values - values[..., :1, :, :]
-        found = {kind: statistics.band(v, self.shape, self.interval) for kind, v in kinds.items()}
-        for summary in () if self.has_error else found.values():
+        bands = {kind: statistics.band(v, self.shape, self.interval) for kind, v in kinds.items()}
+        for summary in () if self.has_error else bands.values():
             summary[self.statistics.index("mc_error")] = np.nan
-        return found
+        return bands
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import MaxNLocator
 
-from coralfit.plots.style import (
-    DATA,
-    HEAT,
-    MODEL,
-    PER_CENT,
-    finish,
-    legend_text,
-    line_style,
-    literal,
-)
+from coralfit.plots import style
+from coralfit.plots.style import PER_CENT, finish, legend_text, line_style, literal
 
 WHOLE = "everything"
 """The series that the others are parts of."""
@@ -37,10 +29,10 @@ def is_geometric(values: np.ndarray) -> bool:
 
 def _style(name: Any, names: list[Any], ordered: bool) -> tuple[Any, str]:
     if name not in names:
-        return DATA, "-"
+        return style.DATA, "-"
     at = names.index(name)
     if len(names) < 3:
-        return (MODEL, HEAT)[at], "-"
+        return (style.MODEL, style.HEAT)[at], "-"
     if ordered:
         return colormaps["viridis"](0.85 * at / (len(names) - 1)), "-"
     return line_style(at)
@@ -52,17 +44,15 @@ def draw_lines(
     """Draw `middle` against `x` for each `series`, with any band from `lower` to `upper`."""
     each, x = list(rows.groupby("series", sort=False)), rows.x.to_numpy()
     parts = [name for name, _ in each if name != WHOLE]
-    for name, own in each:
+    is_numeric, alpha = x.dtype.kind in "fi", 0.4 / (1 + len(each))
+    for name, line in each:
         colour, dash = _style(name, parts, ordered=rows.series.dtype.kind in "fi")
-        own = own.sort_values("x") if x.dtype.kind in "fi" else own
-        places = own.x if x.dtype.kind in "fi" else [literal(level_text(one)) for one in own.x]
-        if "lower" in own:
-            ax.fill_between(
-                places, own.lower, own.upper, color=colour, alpha=0.4 / (1 + len(each)), lw=0
-            )
-        marker = "o" if len(own) < 8 else ""
-        label = legend_text(level_text(name))
-        ax.plot(places, own.middle, dash, c=colour, marker=marker, ms=4, label=label)
+        line = line.sort_values("x") if is_numeric else line
+        places = line.x if is_numeric else [literal(level_text(level)) for level in line.x]
+        if "lower" in line:
+            ax.fill_between(places, line.lower, line.upper, color=colour, alpha=alpha, lw=0)
+        marker, label = "o" if len(line) < 8 else "", legend_text(level_text(name))
+        ax.plot(places, line.middle, dash, c=colour, marker=marker, ms=4, label=label)
     if is_geometric(x):
         ax.set_xscale("log")
     elif x.dtype.kind == "i":
@@ -80,13 +70,10 @@ def draw_tiles(
     for axis, levels in ((ax.xaxis, shares.columns), (ax.yaxis, shares.index)):
         shown = np.arange(0, len(levels), -(-len(levels) // _MOST_TICKS))
         axis.set_ticks(shown + 0.5, [f"{levels[at]:.2g}" for at in shown], fontsize="x-small")
-    for (row, column), share in (
-        np.ndenumerate(shares.to_numpy()) if shares.size <= _MOST_WRITTEN else ()
-    ):
-        ink = "white" if share > 0.6 * top else "black"
-        ax.text(
-            column + 0.5, row + 0.5, f"{100 * share:.0f}", ha="center", va="center", size=7, c=ink
-        )
+    written = shares.to_numpy() if shares.size <= _MOST_WRITTEN else np.empty((0, 0))
+    for (row, column), share in np.ndenumerate(written):
+        ink, text = "white" if share > 0.6 * top else "black", f"{100 * share:.0f}"
+        ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=7, c=ink)
     finish(ax, title, str(shares.columns.name), str(shares.index.name)).grid(False)
     return tiles
 
@@ -95,19 +82,12 @@ def draw_map(
     reefs: pd.DataFrame, ax: Axes, title: str, top: float | None, colours: str
 ) -> ScalarMappable:
     """Draw each reef's `value` at its `latitude` and `longitude`."""
-    east = (
-        reefs.longitude % 360
-        if np.ptp(reefs.longitude % 360) < np.ptp(reefs.longitude)
-        else reefs.longitude
-    )
+    east = min(reefs.longitude, reefs.longitude % 360, key=np.ptp)  # not split at the date line
     size = float(np.clip(8000 / len(reefs), 4, 60))
-    dots = ax.scatter(
-        east, reefs.latitude, size, reefs.value, cmap=colours, vmin=top and 0, vmax=top, lw=0
-    )
-    dots.set_rasterized(True)
-    ax.set_aspect(
-        1 / np.cos(np.radians(reefs.latitude.mean())), "box" if len(reefs) > 100 else "datalim"
-    )
+    dots = ax.scatter(east, reefs.latitude, size, reefs.value, cmap=colours, lw=0, rasterized=True)
+    dots.set_clim(top and 0, top)
+    aspect = 1 / np.cos(np.radians(reefs.latitude.mean()))
+    ax.set_aspect(aspect, "box" if len(reefs) > 100 else "datalim")
     ax.xaxis.set_major_locator(MaxNLocator(3))
     finish(ax, title, "Longitude (°E)", "Latitude (°N)")
     return dots

@@ -9,22 +9,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from coralfit.analyses.experiments import plots
 from coralfit.analyses.experiments.drawing import draw_map, draw_tiles, level_text
-from coralfit.analyses.experiments.plots import (
-    WORDS,
-    Cell,
-    axis_label,
-    mapped,
-    plot_grid,
-    plot_uncertainty,
-    summary_of,
-    usual_level,
-)
+from coralfit.analyses.experiments.plots import WORDS, Cell, plot_grid, plot_uncertainty, summary_of
 from coralfit.core.result import Result
 from coralfit.plots.figures import WIDTH, titled
-from coralfit.plots.style import PER_CENT, literal
+from coralfit.plots.style import PER_CENT, drop_legend, literal
+from coralfit.population.size_census import BY_SIZE
 
 _MOST_ROWS, _MOST_COLUMNS = 8, 5
+_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+_UPRIGHT = {"rotation": -90, "va": "center", "ma": "center"}
 _COLOURS = {"late_cover": "YlGnBu", "quasi_extinction_risk": "OrRd"}
 
 
@@ -38,12 +33,10 @@ class GridFigures:
     def __init__(self, result: Result) -> None:
         self.result, self.axes = result, result.record["grids"]["axes"]
         self.labels = next(iter(result.grids.values()))
-        self.usual = {name: usual_level(self.labels[name]) for name in self.axes}
+        self.usual = {name: plots.usual_level(self.labels[name]) for name in self.axes}
         self.scenarios = self.labels.scenario.values.tolist()
-        ranged = [
-            n for n in self.axes if self.labels[n].dtype.kind in "fi" and self.labels.sizes[n] > 2
-        ]
-        self.ranged = sorted(ranged, key=lambda name: -self.labels.sizes[name])
+        sizes = {n: self.labels.sizes[n] for n in self.axes if self.labels[n].dtype.kind in "fi"}
+        self.ranged = sorted((n for n in sizes if sizes[n] > 2), key=lambda name: -sizes[name])
         self.others = [name for name in self.axes if name not in self.ranged[:2]]
 
     def cells(self, names: Sequence[str], most: int = _MOST_ROWS) -> list[dict[str, Any]]:
@@ -60,10 +53,8 @@ class GridFigures:
         columns = columns or self.scenarios
         across = min(len(columns), _MOST_COLUMNS)
         lines = math.ceil(len(columns) / across)
-        width = WIDTH if across > 1 else 0.7 * WIDTH
-        figure = Figure(
-            (width, (2.5 if across > 2 else 3.0) * lines * len(rows)), layout="constrained"
-        )
+        width, height = WIDTH if across > 1 else 0.7 * WIDTH, 2.5 if across > 2 else 3.0
+        figure = Figure((width, height * lines * len(rows)), layout="constrained")
         grid = figure.add_gridspec(lines * len(rows), across)
         for row, (heading, draw) in enumerate(rows):
             first = None
@@ -71,26 +62,15 @@ class GridFigures:
                 ax = figure.add_subplot(grid[row * lines + at // across, at % across], sharey=first)
                 first = first or ax
                 draw(column, ax)
-                ax.set_title(
-                    literal(titled(self.result, level_text(column))),
-                    loc="left",
-                    size="small",
-                    weight="bold",
-                )
-                if legend := ax.get_legend():
-                    legend.remove()
+                title = literal(titled(self.result, level_text(column)))
+                ax.set_title(title, loc="left", size="small", weight="bold")
+                drop_legend(ax)
                 if at % across:
                     ax.set_ylabel("")
                     ax.tick_params(labelleft=False)
                 if at == across - 1:
-                    beside: dict[str, Any] = {
-                        "loc": "upper left",
-                        "bbox_to_anchor": (1, 1),
-                        "frameon": False,
-                    }
-                    ax.legend(
-                        title=literal(heading), fontsize="small", title_fontsize="small", **beside
-                    )
+                    small: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small"}
+                    ax.legend(title=literal(heading), **small, **_BESIDE)
         return figure
 
     def drawing(self, variable: str | None, by: str, **keys: Any) -> Callable[[str, Axes], Axes]:
@@ -100,9 +80,7 @@ class GridFigures:
 
     def by_year(self, variable: str | None = None) -> Figure:
         if self.axes:
-            return self.panels(
-                [(name, self.drawing(variable, name)) for name in self.axes[:_MOST_ROWS]]
-            )
+            return self.panels([(by, self.drawing(variable, by)) for by in self.axes[:_MOST_ROWS]])
         figure = Figure((0.75 * WIDTH, 3.4), layout="constrained")
         plot_grid(self.result, variable, ax=figure.subplots())
         return figure
@@ -118,9 +96,7 @@ class GridFigures:
         return figure
 
     def sizes(self) -> Figure:
-        figure = self.panels(
-            [("", self.drawing(f"{n}_by_size", "size_year")) for n in ("colonies", "genotype")]
-        )
+        figure = self.panels([("", self.drawing(name, "size_year")) for name in BY_SIZE])
         for ax in figure.axes:
             ax.tick_params("x", labelrotation=40, labelsize="x-small")
         return figure
@@ -132,48 +108,36 @@ class GridFigures:
         return self.panels([("", draw)])
 
     def uncertainty_along_axis(self, method: str) -> Figure:
-        across = self.others[0] if self.others else "scenario"
+        along, across = self.ranged[0], self.others[0] if self.others else "scenario"
 
         def draw(level: Any, ax: Axes) -> Axes:
-            return plot_uncertainty(
-                self.result, method, along=self.ranged[0], at={across: level}, ax=ax
-            )
+            return plot_uncertainty(self.result, method, along=along, at={across: level}, ax=ax)
 
         return self.panels([("", draw)], self.labels[across].values.tolist()[: 2 * _MOST_COLUMNS])
 
     def tiles(self, variable: str) -> Figure:
         y, x = self.ranged[:2]
-        means = summary_of(self.result, "grid", variable, regional=True).sel(statistic="mean")
 
         def draw(values: Any, ax: Axes, title: str, top: float) -> Any:
-            shares = values.transpose(y, x).to_pandas().rename_axis(columns=axis_label(x))
+            shares = values.transpose(y, x).to_pandas().rename_axis(columns=plots.axis_label(x))
             return draw_tiles(shares, ax, title, top, _COLOURS[variable])
 
-        return self._coloured(means, variable, self.cells(self.others), (y, x), draw, 2.1)
+        return self._coloured(variable, self.cells(self.others), (y, x), draw, 2.1)
 
     def maps(self, variable: str) -> Figure:
-        values = summary_of(self.result, "grid", variable)
-
-        def draw(own: Any, ax: Axes, title: str, top: float) -> Any:
+        def draw(means: Any, ax: Axes, title: str, top: float) -> Any:
             colours = "viridis" if variable == "late_cover" else "plasma"  # pale dots would vanish
-            return draw_map(mapped(own), ax, title, top, colours)
+            return draw_map(plots.mapped(means), ax, title, top, colours)
 
-        cells = self.cells(self.axes, 4)
-        return self._coloured(values.sel(statistic="mean"), variable, cells, ("reef",), draw, 3.1)
+        return self._coloured(variable, self.cells(self.axes, 4), ("reef",), draw, 3.1)
 
     def _coloured(
-        self,
-        means: Any,
-        variable: str,
-        cells: list[dict[str, Any]],
-        shown: tuple[str, ...],
-        draw: Any,
-        height: float,
+        self, variable: str, cells: list[Any], shown: tuple[str, ...], draw: Any, height: float
     ) -> Figure:
         """Draw a panel for each cell and scenario, on one scale of colour."""
-        means = means.isel(
-            {d: 0 for d in means.dims if d not in (*shown, *cells[0], "scenario")}
-        ).load()
+        means = summary_of(self.result, "grid", variable, regional="reef" not in shown)
+        hidden = set(means.dims) - {*shown, *cells[0], "scenario", "statistic"}
+        means = means.sel(statistic="mean").isel(dict.fromkeys(hidden, 0)).load()
         top = max(float(np.max([means.sel(cell).max() for cell in cells])), 0.01)
         width = min(WIDTH, 2 + 3.2 * len(self.scenarios))
         figure = Figure((width, 0.6 + height * len(cells)), layout="constrained")
@@ -183,15 +147,8 @@ class GridFigures:
                 title = titled(self.result, scenario) if cell is cells[0] else ""
                 drawn = draw(means.sel({**cell, "scenario": scenario}), ax, title, top)
                 ax.label_outer()
-            row[-1].annotate(
-                literal(cell_text(cell).replace(", ", "\n")),
-                (1.04, 0.5),
-                xycoords="axes fraction",
-                rotation=-90,
-                va="center",
-                ma="center",
-                size="x-small",
-            )
+            text, last = literal(cell_text(cell).replace(", ", "\n")), row[-1]
+            last.text(1.04, 0.5, text, transform=last.transAxes, size="x-small", **_UPRIGHT)
         figure.colorbar(
             drawn, ax=panels, label=WORDS[variable], format=PER_CENT, location="top", shrink=0.4
         )

@@ -39,13 +39,11 @@ class Recording:
 
     def summaries(self, design: Design, name: str, values: np.ndarray) -> Arrays:
         """Take one variable by (column, reef, variant, scenario, run). Columns stay first."""
-        found = {
-            f"{name}/{kind}": np.moveaxis(summary, 0, -1).astype("f4")
-            for kind, summary in design.summarise(name, values).items()
-        }
+        kinds = design.summarise(name, values).items()
+        kept = {f"{name}/{kind}": np.moveaxis(v, 0, -1).astype("f4") for kind, v in kinds}
         if name in self.regional:
-            found[f"{name}/{REGION}"] = values.sum(axis=1, keepdims=True, dtype=float)
-        return found
+            kept[f"{name}/{REGION}"] = values.sum(axis=1, keepdims=True, dtype=float)
+        return kept
 
 
 @dataclass(frozen=True)
@@ -61,39 +59,32 @@ class Chunk:
         """Return summaries if it has all of a cell's draws, and the runs if they are needed."""
         rows, columns = (np.arange(part.start, part.stop) for part in self.block)
         runs = (rows[:, None] * self.design.shape[1] + columns).ravel()
-        values, found = self._values(runs), Arrays()
-        whole = len(runs) == math.prod(self.design.shape)
-        for name, own in values.items():
-            found |= self.recording.summaries(self.design, name, own) if whole else {}
+        whole, kept = len(runs) == math.prod(self.design.shape), Arrays()
+        for name, values in self._values(runs).items():
+            kept |= self.recording.summaries(self.design, name, values) if whole else {}
             if self.recording.keep_runs or not whole:
-                found[f"{name}/runs"] = own
-        return found
+                kept[f"{name}/runs"] = values
+        return kept
 
     def _values(self, runs: np.ndarray) -> Arrays:
-        experiment, design, recording, values = (
-            self.experiment,
-            self.design,
-            self.recording,
-            Arrays(),
-        )
-        scenarios = len(experiment.heat.scenarios)
+        experiment, design, recording = self.experiment, self.design, self.recording
+        scenarios, values = len(experiment.heat.scenarios), Arrays()
         shape = (len(experiment.record.reefs), len(design.variants), scenarios, len(runs))
         step = max(RUNS_PER_BATCH // scenarios, 1)
         for (at, variant), first in product(enumerate(design.variants), range(0, len(runs), step)):
             some = slice(first, first + step)
             plans = [recording.census, *filter(None, [self.plans.get(design.plan(variant))])]
-            for alike, reefs, results in experiment.run(
-                self.changes, design.picks(variant, runs[some]), plans
-            ):
+            picks = design.picks(variant, runs[some])
+            for alike, reefs, results in experiment.run(self.changes, picks, plans):
                 results = with_outcomes(results, experiment.cover, recording.recovery)
                 place = (slice(None), reefs, at, slice(alike[0], alike[-1] + 1), some)
                 for name, dimensions in recording.dimensions.items():
-                    own = results.get(name, 0 * results["ceiling"])  # another plan's account
-                    own = own[..., recording.years] if "year" in dimensions else own
-                    own = own.reshape(*own.shape[:3], -1).transpose(3, 2, 0, 1)
+                    part = results.get(name, 0 * results["ceiling"])  # another plan's account
+                    part = part[..., recording.years] if "year" in dimensions else part
+                    part = part.reshape(*part.shape[:3], -1).transpose(3, 2, 0, 1)
                     if name not in values:
-                        values[name] = np.empty((len(own), *shape), "f4")
-                    values[name][place] = own
+                        values[name] = np.empty((len(part), *shape), "f4")
+                    values[name][place] = part
         return values
 
 
@@ -148,6 +139,5 @@ class Job:
         return Chunk(experiment, self.plans, self.design, self.recording, part.changes, block)
 
     def runs_of(self, part: Part, block: Block) -> int:
-        return self._runs_per_draw * math.prod(
-            span.stop - span.start for span in (part.reefs, *block)
-        )
+        lengths = (span.stop - span.start for span in (part.reefs, *block))
+        return self._runs_per_draw * math.prod(lengths)

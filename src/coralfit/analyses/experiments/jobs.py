@@ -30,9 +30,7 @@ _HEAT_CANDIDATES, _LARGEST_POOL = 101, 25_000
 
 def pool_size(study: Study) -> int:
     """Return how many draws Sobol's samples come from, and take for the whole posterior."""
-    return max(
-        study.draws, min(10 * study.uncertainty.samples, _LARGEST_POOL) if study.uncertainty else 0
-    )
+    return max(study.draws, min(10 * study.uncertainty.samples, _LARGEST_POOL))
 
 
 def jobs_of(
@@ -47,11 +45,8 @@ def jobs_of(
         jobs["grid"] = _grid(study, plan, with_draws(study.draws), plans, plain)
     if asked := study.uncertainty:
         experiment = with_draws(pool_size(study))
-        dimensions = {
-            asked.variable or plan.cover: ("year",),
-            "late_cover": (),
-            "quasi_extinction_risk": (),
-        }
+        by_year = asked.variable or plan.cover
+        dimensions = {by_year: ("year",), "late_cover": (), "quasi_extinction_risk": ()}
         regional = tuple(dimensions) if len(experiment.record.reefs) > 1 else ()
         recording = replace(plain, dimensions=dimensions, regional=regional)
         groups = _groups(plan, experiment)
@@ -61,9 +56,8 @@ def jobs_of(
             "one-at-a-time": OneAtATime(*shared, _middling(experiment)),
         }
         for method in dict.fromkeys(asked.methods):
-            jobs[method.replace("-", "_")] = Job(
-                experiment, {}, designs[method], recording, plan.axes
-            )
+            job = Job(experiment, {}, designs[method], recording, plan.axes)
+            jobs[method.replace("-", "_")] = job
     return jobs
 
 
@@ -96,37 +90,26 @@ def _grid(
     plans: Mapping[str, Plan],
     plain: Recording,
 ) -> Job:
-    options, groups, census = (
-        plan.options,
-        _groups(plan, experiment),
-        SizeCensus(sorted(set(plan.options.size_years))),
-    )
+    options, groups = plan.options, _groups(plan, experiment)
+    census = SizeCensus(sorted(set(options.size_years)))
     outplants = list(dict.fromkeys(size for one in plans.values() for size in one.outplants))
     classes = options.size_classes if census.years else []
-    experiment = replace(
-        experiment, sizes=replace(experiment.sizes, outplants=outplants, class_ends=classes)
-    )
+    sizes = replace(experiment.sizes, outplants=outplants, class_ends=classes)
+    experiment = replace(experiment, sizes=sizes)
     differing = groups.keys() - (experiment.heat.groups if options.heat_draws else set())
     shape = (study.draws if differing else 1, options.heat_draws or 1)
     accounts = list(dict.fromkeys(name for one in plans.values() for name in one.accounts))
 
-    dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(
-        [*plan.variables, "quasi_extinct"], ("year",)
-    )
+    dimensions: dict[str, tuple[str, ...]] = {}
+    dimensions |= dict.fromkeys([*plan.variables, "quasi_extinct"], ("year",))
     dimensions |= dict.fromkeys([*OUTCOMES, *accounts], ())
     dimensions |= dict.fromkeys(BY_SIZE if census.years else (), ("size_year", "size_class"))
     compared = (plan.cover, *(name for name in OUTCOMES if name != "years_to_recover"))
     regional = (*compared, "quasi_extinct", *accounts) if len(experiment.record.reefs) > 1 else ()
+    lone_draw = ((differing or plan.uncertain) and study.draws == 1) or options.heat_draws == 1
+    paired, names = not options.heat_draws, [NOTHING, *plans]
     design = Crossed(
-        shape,
-        groups,
-        study.interval,
-        not options.heat_draws,
-        [NOTHING, *plans],
-        plan.against,
-        compared,
-        has_error=not ((differing or plan.uncertain) and study.draws == 1)
-        and options.heat_draws != 1,
+        shape, groups, study.interval, paired, names, plan.against, compared, not lone_draw
     )
     recording = replace(plain, dimensions=dimensions, regional=regional, census=census)
     job = Job(experiment, plans, design, recording, plan.axes)
@@ -137,65 +120,51 @@ def _grid(
 def kept_bytes(job: Job) -> int:
     sizes = {"year": len(job.recording.years), "size_year": len(job.recording.census.years)}
     sizes["size_class"] = len(job.experiment.sizes.class_ends) + 1
-    columns = sum(
-        math.prod(map(sizes.__getitem__, own)) for own in job.recording.dimensions.values()
-    )
-    return 4 * columns * job.runs
+    columns = (math.prod(sizes[d] for d in dims) for dims in job.recording.dimensions.values())
+    return 4 * sum(columns) * job.runs
 
 
 def _usual(axis: Axis, experiment: Experiment) -> int:
     """Return the place of the level that changes the study least."""
 
     def distance(key: str, value: Any) -> float:
-        own = (
-            experiment.draws[key][-1]
-            if key in experiment.draws and key not in experiment.model
-            else experiment.model.get(key, True)
-        )
+        usual = experiment.model.get(key, True)
+        if key in experiment.draws and key not in experiment.model:
+            usual = experiment.draws[key][-1]
         if isinstance(value, Times):
-            own, value = 1.0, value.factor
-        if not (is_number(own) and is_number(value)):
-            return float(own != value)
-        return abs(own - value) / (abs(own) + abs(value) or 1)
+            usual, value = 1.0, value.factor
+        if not (is_number(usual) and is_number(value)):
+            return float(usual != value)
+        return abs(usual - value) / (abs(usual) + abs(value) or 1)
 
-    return int(
-        np.argmin([sum(distance(*change) for change in own.items()) for own in axis.changes])
-    )
+    distances = [sum(distance(*change) for change in level.items()) for level in axis.changes]
+    return int(np.argmin(distances))
 
 
 def labels_of(job: Job, places: Sequence[Site]) -> xr.Dataset:
-    experiment, design = job.experiment, job.design
-    labels = xr.Dataset(
-        coords={a.name: (a.name, a.levels, {"usual": _usual(a, experiment)}) for a in job.axes}
-    )
-    labels.coords.update(
-        {"scenario": experiment.heat.scenarios, "statistic": list(design.statistics)}
-    )
-    labels.coords["year"] = experiment.heat.years[job.recording.years]
+    experiment, design, heat = job.experiment, job.design, job.experiment.heat
+    labels: dict[str, Any] = {}
+    about: dict[str, Any] = {"interval": design.interval, "cover": experiment.cover}
+    for axis in job.axes:
+        labels[axis.name] = (axis.name, axis.levels, {"usual": _usual(axis, experiment)})
+    labels |= {"scenario": heat.scenarios, "statistic": list(design.statistics)}
+    labels["year"] = heat.years[job.recording.years]
     if not isinstance(design, Crossed) or len(design.plans) > 1:
-        labels.coords[design.variant_dimension] = design.reported
+        labels[design.variant_dimension] = design.reported
     if places:
-        labels.coords["reef"] = experiment.record.reefs.tolist()
+        labels["reef"] = experiment.record.reefs.tolist()
         for name in ("latitude", "longitude"):
-            labels.coords[name] = (
-                "reef",
-                np.array([getattr(site, name) for site in places], float),
-            )
+            labels[name] = ("reef", np.array([getattr(site, name) for site in places], float))
     if job.recording.census.years:
-        labels.coords["size_class"] = experiment.sizes.class_names
-        labels.coords["size_year"] = list(job.recording.census.years)
-    if isinstance(design, Crossed):
-        if design.against is not None:
-            labels.attrs["against"] = experiment.heat.scenarios[design.against]
-        if job.recording.keep_runs:
-            by_heat, heats = (
-                ("draw", design.shape[0]) if design.paired else ("heat_draw", design.shape[1])
-            )
-            labels.coords.update({"draw": np.arange(design.shape[0]), by_heat: np.arange(heats)})
-            labels.coords["climate_run"] = (
-                ("scenario", by_heat),
-                experiment.heat.names(np.arange(heats)),
-            )
-    else:
-        labels.attrs["variable"] = next(iter(job.recording.dimensions))
-    return labels.assign_attrs(interval=design.interval, cover=experiment.cover)
+        labels["size_class"] = experiment.sizes.class_names
+        labels["size_year"] = list(job.recording.census.years)
+    if not isinstance(design, Crossed):
+        return xr.Dataset({}, labels, about | {"variable": next(iter(job.recording.dimensions))})
+    if design.against is not None:
+        about["against"] = heat.scenarios[design.against]
+    if job.recording.keep_runs:
+        draws, heat_draws = map(np.arange, design.shape)
+        by_heat, heats = ("draw", draws) if design.paired else ("heat_draw", heat_draws)
+        labels |= {"draw": draws, by_heat: heats}
+        labels["climate_run"] = (("scenario", by_heat), heat.names(heats))
+    return xr.Dataset({}, labels, about)

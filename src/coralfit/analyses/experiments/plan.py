@@ -37,7 +37,6 @@ class GridPlan:
     """Of the parameters that a cell may change."""
     fit_of: dict[str, str | None]
     years: np.ndarray
-    scenarios: list[str]
     against: int | None
     cover: str
     variables: list[str]
@@ -60,16 +59,12 @@ def plan_grid(study: Study, projection: Projection, notes: list[Note]) -> GridPl
 
     cover = (FilteredState if calibration else InitialState).cover
     known = [name for name in VARIABLES if name != "reef_cover" or calibration]
-    asked = [*(options.variables or ()), study.uncertainty and study.uncertainty.variable]
-    if "reef_cover" in asked and not calibration:
+    asked = known if options.variables is None else options.variables
+    if not calibration and "reef_cover" in (*asked, getattr(study.uncertainty, "variable", None)):
         raise InputError("reef_cover: only a calibrated study has it. Ask for adult_cover.")
-    variables = list(
-        dict.fromkeys([cover, *(known if options.variables is None else options.variables)])
-    )
-
-    against = scenarios.index(
-        scenario_among(scenarios, options.against or scenarios[0], "grid.against")
-    )
+    variables = list(dict.fromkeys([cover, *asked]))
+    baseline = scenario_among(scenarios, options.against or scenarios[0], "grid.against")
+    against = scenarios.index(baseline) if len(scenarios) > 1 else None
     fit_of = {
         name: source.fit
         for name, source in plan.sources.items()
@@ -91,18 +86,7 @@ def plan_grid(study: Study, projection: Projection, notes: list[Note]) -> GridPl
         text = "does not move today's thresholds. To weaken the reef, vary strength_factor."
         notes += [Note(f"grid, {name}", text, warning=True) for name in idle_here]
     notes += _notes(study, axes, calibration is not None, plan.recruitment)
-    return GridPlan(
-        options,
-        axes,
-        bounds,
-        fit_of,
-        years,
-        scenarios,
-        against if len(scenarios) > 1 else None,
-        cover,
-        variables,
-        uncertain,
-    )
+    return GridPlan(options, axes, bounds, fit_of, years, against, cover, variables, uncertain)
 
 
 def _checked(bounds: Mapping[str, Bounds], key: str, value: Any, place: str) -> Any:
@@ -165,19 +149,17 @@ def _notes(study: Study, axes: list[Axis], calibrated: bool, recruitment: str) -
         text = "density_dependence changes nothing, since recruits are counted"
         notes.append(Note("grid", text, warning=True))
     elif any(
-        own.get("density_dependence", "none") != "none"
-        and [own["density_dependence"]] != forms
-        and "recruit_crowding" not in own
-        for _, own in cells(axes)
+        cell.get("density_dependence", "none") != "none"
+        and [cell["density_dependence"]] != forms
+        and "recruit_crowding" not in cell
+        for _, cell in cells(axes)
     ):
         text = f"changes {KEEPS_CROWDING}. Give each form its own, with grid.cases."
         notes.append(Note("grid", text, warning=True))
     if any(values_of(axes, "heat_limits_fecundity")):
         notes.append(Note("assumed, not measured", "how heat limits fecundity", warning=True))
     if calibrated and axes:
-        text = (
-            "changes calibrated draws from the first season on, and does not calibrate them again"
-        )
+        text = "changes calibrated draws from the first season on, without calibrating them again"
         notes.append(Note("grid", text, warning=True))
     if study.all_reefs and not calibrated:
         text = (

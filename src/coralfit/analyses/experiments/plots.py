@@ -70,29 +70,22 @@ def plot_grid(
     # What all is compared with differs from itself by nothing, so it is no default.
     name = {"benefit": "plan", "difference": "scenario"}.get(kind)
     if name and name not in (by, along):
-        others = [
-            one
-            for one in values[name].values.tolist()
-            if one not in (NOTHING, about.get("against"))
-        ]
-        at.setdefault(name, others[0])
+        levels, baselines = values[name].values.tolist(), (NOTHING, about.get("against"))
+        at.setdefault(name, next(level for level in levels if level not in baselines))
     values, title = _narrowed(values, [by, along], at)
     if values[by].dtype.kind in "fi" or by == "reef":
-        values = values.isel(
-            {by: np.unique(np.linspace(0, values.sizes[by] - 1, _MOST_LINES).round().astype(int))}
-        )
+        shown = np.linspace(0, values.sizes[by] - 1, _MOST_LINES).round().astype(int)
+        values = values.isel({by: np.unique(shown)})
     rows = table = _rows(values, by, along)
     if variable in _AS_MEANS:
         rows = rows[["series", "x"]].assign(middle=rows["mean"])
     else:
         alive = rows.runs >= FEWEST_ALIVE * rows.runs.max()
         rows = rows.assign(middle=rows["median"].where(alive), lower=rows.lower.where(alive))
-    label = (
-        WORDS[variable]
-        if kind == "summary"
-        else f"{kind.capitalize()} in {in_sentence(WORDS[variable])}"
-    )
-    ax = _lines(result, rows, ax, title, (along, label), is_share(values))
+    label = WORDS[variable]
+    if kind != "summary":
+        label = f"{kind.capitalize()} in {in_sentence(label)}"
+    ax = _lines(result, rows, ax or new_axes(), title, (along, label), is_share(values))
     return showing(ax, table.rename(columns={"series": by, "x": along}))
 
 
@@ -112,9 +105,8 @@ def plot_map(
         raise InputError(f"'{variable}' has no mean at any reef. Map another, such as 'recovered'.")
     ax = ax or new_axes(5, 5.5)
     dots = draw_map(reefs, ax, titled(result, title), None, "viridis")
-    ax.figure.colorbar(
-        dots, ax=ax, label=WORDS[variable], format=PER_CENT if is_share(values) else None
-    )
+    ticks = PER_CENT if is_share(values) else None
+    ax.figure.colorbar(dots, ax=ax, label=WORDS[variable], format=ticks)
     return showing(ax, reefs.rename(columns={"value": variable}))
 
 
@@ -135,18 +127,15 @@ def plot_uncertainty(
         raise InputError(f"There is no method '{method}'. Choose from: sobol, one-at-a-time.")
     variable = stored(result, name).attrs["variable"] if along == "year" else "late_cover"
     by = "group" if name == "sobol" else "varied"
-    values, title = _narrowed(
-        summary_of(result, name, variable, regional="reef" not in (at or {})), [by, along], at
-    )
+    values = summary_of(result, name, variable, regional="reef" not in (at or {}))
+    values, title = _narrowed(values, [by, along], at)
     rows = _rows(values, by, along)
     ax = showing(ax or new_axes(), rows.rename(columns={"series": by, "x": along}))
     if name == "sobol":
         ends = {"first_order": "middle", "first_order_lower": "lower", "first_order_upper": "upper"}
-        ax = _lines(
-            result, rows.rename(columns=ends), ax, title, (along, "First-order index"), True
-        )
         ax.set_ylim(-0.05, 1.05)
-        return ax
+        labels = (along, "First-order index")
+        return _lines(result, rows.rename(columns=ends), ax, title, labels, True)
     rows = rows[["series", "x"]].assign(middle=rows.iqr)
     label = f"Interquartile range of\n{in_sentence(WORDS[variable])}"
     return _lines(result, rows, ax, title, (along, label), is_share(values))
@@ -163,14 +152,14 @@ def stored(result: Result, name: str) -> xr.Dataset:
 def summary_of(
     result: Result, name: str, variable: str, kind: str = "summary", regional: bool = False
 ) -> xr.DataArray:
-    found = stored(result, name)
-    ending = f"_region_{kind}" if regional and found.sizes.get("reef", 1) > 1 else f"_{kind}"
-    if variable + ending not in found:
-        known = [one for one in WORDS if one + ending in found]
+    grid = stored(result, name)
+    ending = f"_region_{kind}" if regional and grid.sizes.get("reef", 1) > 1 else f"_{kind}"
+    if variable + ending not in grid:
+        known = [one for one in WORDS if one + ending in grid]
         hint = suggest(variable, known) if known else "Choose another `kind`."
         where = " over all reefs" * ending.startswith("_region")
         raise InputError(f"The result has no {kind} of '{variable}'{where}. {hint}")
-    return found[variable + ending]
+    return grid[variable + ending]
 
 
 def usual_level(levels: xr.DataArray) -> Any:
@@ -180,17 +169,16 @@ def usual_level(levels: xr.DataArray) -> Any:
 
 
 def axis_label(name: str) -> str:
-    return (
-        textwrap.fill(f"{name}: {meaning}", 26) if (meaning := calibrated_meaning(name)) else name
-    )
+    meaning = calibrated_meaning(name)
+    return textwrap.fill(f"{name}: {meaning}", 26) if meaning else name
 
 
 def in_sentence(words: str) -> str:
     return words if words[1].isupper() else words[0].lower() + words[1:]
 
 
-def has_positions(found: xr.Dataset) -> bool:
-    return "reef" in found.dims and bool((found.latitude + found.longitude).notnull().any())
+def has_positions(grid: xr.Dataset) -> bool:
+    return "reef" in grid.dims and bool((grid.latitude + grid.longitude).notnull().any())
 
 
 def is_share(values: xr.DataArray) -> bool:
@@ -199,9 +187,8 @@ def is_share(values: xr.DataArray) -> bool:
 
 def mapped(means: xr.DataArray) -> pd.DataFrame:
     columns = {name: means[name] for name in ("reef", "latitude", "longitude")} | {"value": means}
-    return pd.DataFrame({name: one.values for name, one in columns.items()}).dropna(
-        subset=["latitude", "longitude"]
-    )
+    reefs = pd.DataFrame({name: column.values for name, column in columns.items()})
+    return reefs.dropna(subset=["latitude", "longitude"])
 
 
 def _narrowed(values: xr.DataArray, free: list[str], at: Cell | None) -> tuple[xr.DataArray, str]:
@@ -230,24 +217,17 @@ def _narrowed(values: xr.DataArray, free: list[str], at: Cell | None) -> tuple[x
 
 
 def _rows(values: xr.DataArray, by: str, along: str) -> pd.DataFrame:
-    cells = pd.MultiIndex.from_product(
-        [values[by].values, values[along].values], names=["series", "x"]
-    )
+    levels = [values[by].values, values[along].values]
+    cells = pd.MultiIndex.from_product(levels, names=["series", "x"])
     table = values.transpose(by, along, "statistic").values.reshape(len(cells), -1)
-    return pd.DataFrame(
-        np.where(np.isinf(table), np.nan, table), cells, values.statistic.values
-    ).reset_index()
+    finite = np.where(np.isinf(table), np.nan, table)
+    return pd.DataFrame(finite, cells, values.statistic.values).reset_index()
 
 
 def _lines(
-    result: Result,
-    rows: pd.DataFrame,
-    ax: Axes | None,
-    title: str,
-    labels: tuple[str, str],
-    shares: bool,
+    result: Result, rows: pd.DataFrame, ax: Axes, title: str, labels: tuple[str, str], shares: bool
 ) -> Axes:
     x_label = {"year": "Year", "size_class": "Diameter"}.get(labels[0]) or axis_label(labels[0])
-    ax = draw_lines(rows, ax or new_axes(), titled(result, title), (x_label, labels[1]), shares)
+    ax = draw_lines(rows, ax, titled(result, title), (x_label, labels[1]), shares)
     add_legend(ax)
     return ax

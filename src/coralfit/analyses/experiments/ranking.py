@@ -32,22 +32,13 @@ def ranking(result: Result, cell: Mapping[str, Any]) -> dict[str, Any]:
     values = (values.isel(year=-1) if "year" in values.dims else values).astype(float)
     variance = values.sel(statistic="variance", drop=True).fillna(0)
     overall = values.weighted(variance).mean("scenario").to_pandas()
-    rows = [
-        {
-            "group": group,
-            "measure": ", and ".join(
-                filter(None, map(_MEASUREMENT.get, str(group).split(" and ")))
-            ),
-            "overall": own.rename(_BAND),
-            "scenarios": values.sel(group=group)
-            .to_pandas()
-            .rename(columns=_BAND)
-            .to_dict("records"),
-        }
-        for group, own in overall.dropna(subset="first_order")
-        .sort_values("first_order", ascending=False)
-        .iterrows()
-    ]
+    ranked = overall.dropna(subset="first_order").sort_values("first_order", ascending=False)
+    rows = []
+    for group, indices in ranked.iterrows():
+        measure = ", and ".join(filter(None, map(_MEASUREMENT.get, str(group).split(" and "))))
+        each = values.sel(group=group).to_pandas().rename(columns=_BAND).to_dict("records")
+        row = {"group": group, "measure": measure, "overall": indices.rename(_BAND)}
+        rows.append(row | {"scenarios": each})
     what = in_sentence(WORDS[variable]) + " in the last year" * (variable != "late_cover")
     return {"rows": rows, "what": what, "fewest": FEWEST_EFFECTIVE}
 

@@ -1,5 +1,6 @@
 """What the report says of grids and of the sources of uncertainty."""
 
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -40,13 +41,10 @@ class ExperimentsReport(ReportPart):
     def sections(self) -> list[PageSection]:
         about, study = _contents(self.result), self.record["study"]
         contents = {"grids": about, "heat_caveat": heat_caveat(self.result)}
-        grid = PageSection(
-            "grid", "All reefs" if about["reefs"] else "Grid", "experiments/grid.html", contents
-        )
-        sources = PageSection(
-            "uncertainty", "Uncertainty", "experiments/uncertainty.html", contents
-        )
-        return [grid] * ("grid" in about["runs"]) + [sources] * ("uncertainty" in study)
+        title = "All reefs" if about["reefs"] else "Grid"
+        grid = PageSection("grid", title, "experiments/grid.html", contents)
+        spread = PageSection("uncertainty", "Uncertainty", "experiments/uncertainty.html", contents)
+        return [grid] * ("grid" in about["runs"]) + [spread] * ("uncertainty" in study)
 
     def methods(self) -> list[MethodsPart]:
         return [MethodsPart(EXPERIMENTS, _methods(self.result))]
@@ -54,28 +52,24 @@ class ExperimentsReport(ReportPart):
 
 def _row(values: xr.DataArray, at: dict[str, Any]) -> pd.Series:
     """Return the statistics of one cell, at the first level of anything else."""
-    own = values.sel({name: level for name, level in at.items() if name in values.dims})
-    return own.isel({name: 0 for name in own.dims if name != "statistic"}).to_series().astype(float)
+    cell = values.sel({name: level for name, level in at.items() if name in values.dims})
+    return cell.isel({d: 0 for d in cell.dims if d != "statistic"}).to_series().astype(float)
 
 
 def outcome_rows(
     result: Result, view: GridFigures, kind: str, plans: bool = False
 ) -> list[dict[str, Any]]:
     """Return a row for each scenario, in the cells shown, and for each plan if they are wanted."""
-    found, rows = result.grids["grid"], []
-    ending = f"_region_{kind}" if found.sizes.get("reef", 1) > 1 else f"_{kind}"
-    names = [
-        name for name in WORDS if name + ending in found and "year" not in found[name + ending].dims
-    ]
-    for cell in view.cells(view.axes, _MOST_CELLS) if names else ():
-        for plan in found.plan.values.tolist()[1:] if plans else [None]:
-            for scenario in view.scenarios:
-                at = cell | {"scenario": scenario} | ({"plan": plan} if plan else {})
-                own = {name: _row(found[name + ending], at) for name in names}
-                if kind != "difference" or scenario != found.attrs["against"]:
-                    rows.append(
-                        {"cell": cell_text(cell), "plan": plan, "scenario": scenario, **own}
-                    )
+    grid, rows = result.grids["grid"], []
+    ending = f"_region_{kind}" if grid.sizes.get("reef", 1) > 1 else f"_{kind}"
+    names = [n for n in WORDS if n + ending in grid and "year" not in grid[n + ending].dims]
+    cells = view.cells(view.axes, _MOST_CELLS) if names else []
+    each_plan = grid.plan.values.tolist()[1:] if plans else [None]
+    for cell, plan, scenario in product(cells, each_plan, view.scenarios):
+        if kind != "difference" or scenario != grid.attrs["against"]:
+            at = cell | {"scenario": scenario} | ({"plan": plan} if plan else {})
+            outcomes = {name: _row(grid[name + ending], at) for name in names}
+            rows.append({"cell": cell_text(cell), "plan": plan, "scenario": scenario, **outcomes})
     return rows
 
 
@@ -83,25 +77,25 @@ def _contents(result: Result) -> dict[str, Any]:
     view, images = GridFigures(result), {}
     about = result.record["grids"] | {"usual": cell_text(view.usual), "scenarios": view.scenarios}
     reefs = about["reefs"] = view.labels.sizes.get("reef", 0)
-    if found := result.grids.get("grid"):
+    if grid := result.grids.get("grid"):
         about |= {
-            "against": found.attrs.get("against"),
-            "last_year": int(found.year[-1]),
+            "against": grid.attrs.get("against"),
+            "last_year": int(grid.year[-1]),
         }
         about["outcomes"] = outcome_rows(result, view, "summary")
         about["differences"] = outcome_rows(result, view, "difference")
         if view.axes or "projection" not in result.tables:  # or else the projections show these
             images["cover"] = view.by_year()
-            if reefs < 2 and "tolerance_dhw_summary" in found and result.record["heat"]:
+            if reefs < 2 and "tolerance_dhw_summary" in grid and result.record["heat"]:
                 images["tolerance"] = view.by_year("tolerance_dhw")
         for name, variable in (("cover", "late_cover"), ("risk", "quasi_extinction_risk")):
             if len(view.ranged) > 1:
                 images[f"{name}_tiles"] = view.tiles(variable)
-            if has_positions(found):
+            if has_positions(grid):
                 images[f"{name}_map"] = view.maps(variable)
         if len(view.ranged) == 1:
             images["along"] = view.along_axis()
-        if "size_year" in found.dims and reefs < 2:
+        if "size_year" in grid.dims and reefs < 2:
             images["sizes"] = view.sizes()
     for method in result.grids.keys() - {"grid"}:
         images[method] = view.uncertainty(method)
@@ -112,8 +106,8 @@ def _contents(result: Result) -> dict[str, Any]:
     return about | {"images": {name: as_address(figure) for name, figure in images.items()}}
 
 
-def _of_grid(result: Result, view: GridFigures, found: xr.Dataset) -> list[str]:
-    if reefs := found.sizes.get("reef", 0):
+def _of_grid(result: Result, view: GridFigures, grid: xr.Dataset) -> list[str]:
+    if reefs := grid.sizes.get("reef", 0):
         return [
             f"Over {count(reefs, 'reef')}, mean cover in the last ten years is "
             f"{with_interval(row['late_cover'], percent)} under {row['scenario']}"
@@ -127,14 +121,14 @@ def _of_grid(result: Result, view: GridFigures, found: xr.Dataset) -> list[str]:
             for row in outcome_rows(result, view, "summary")
             if row["scenario"] == view.scenarios[-1]
         ]
-        where = f"{view.scenarios[-1]}{', with nothing restored' * ('plan' in found.dims)}"
+        where = f"{view.scenarios[-1]}{', with nothing restored' * ('plan' in grid.dims)}"
         return [f"Cover in the last ten years is {'; '.join(each)} ({where})."]
-    cover = found.late_cover_summary.sel(statistic="median")
-    lost = found.quasi_extinct_at_end_summary.sel(statistic="median") == 1
+    cover = grid.late_cover_summary.sel(statistic="median")
+    lost = grid.quasi_extinct_at_end_summary.sel(statistic="median") == 1
     cover, lost = (one.isel(plan=0) if "plan" in one.dims else one for one in (cover, lost))
     if not view.axes or cover.size == 1:
         return []
-    unrestored = " with nothing restored" * ("plan" in found.dims)
+    unrestored = " with nothing restored" * ("plan" in grid.dims)
     return [
         f"Among the grid's {cover.size:,} combinations{unrestored}, median cover in the last ten "
         f"years is from {percent(float(cover.min()))} to {percent(float(cover.max()))}. Most runs "
@@ -145,14 +139,13 @@ def _of_grid(result: Result, view: GridFigures, found: xr.Dataset) -> list[str]:
 def _methods(result: Result) -> list[str]:
     about = result.record["grids"]
     study, runs, said = result.record["study"], about["runs"], []
-    if found := result.grids.get("grid"):
-        names = [
-            *about["axes"],
-            *(n for n in ("scenario", "plan", "reef") if found.sizes.get(n, 1) > 1),
+    if grid := result.grids.get("grid"):
+        names = about["axes"] + [
+            n for n in ("scenario", "plan", "reef") if grid.sizes.get(n, 1) > 1
         ]
-        crossed = joined([f"{name} ({_levels(found[name].values.tolist())})" for name in names])
+        crossed = joined([f"{name} ({_levels(grid[name].values.tolist())})" for name in names])
         said.append(
-            f"A grid of {runs['grid']:,} runs to year {int(found.year[-1])} "
+            f"A grid of {runs['grid']:,} runs to year {int(grid.year[-1])} "
             + (f"crossed {crossed}, on shared random numbers." if names else "had one cell.")
         )
     for axis, cases in study.get("grid", {}).get("cases", {}).items():
@@ -179,9 +172,8 @@ def _levels(levels: list[Any]) -> str:
     texts = list(map(level_text, levels))
     if len(texts) <= _MOST_LEVELS:
         return ", ".join(texts)
-    return f"{len(texts):,} levels" + f", {texts[0]} to {texts[-1]}" * (
-        not isinstance(levels[0], str)
-    )
+    extent = "" if isinstance(levels[0], str) else f", {texts[0]} to {texts[-1]}"
+    return f"{len(texts):,} levels{extent}"
 
 
 def settings_text(keys: dict[str, Any]) -> str:

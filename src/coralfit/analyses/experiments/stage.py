@@ -17,11 +17,10 @@ from coralfit.analyses.experiments.costs import experiment_work
 from coralfit.analyses.experiments.groups import grouped, with_centre
 from coralfit.analyses.experiments.job import Job
 from coralfit.analyses.experiments.jobs import jobs_of, kept_bytes, labels_of
-from coralfit.analyses.experiments.notes import of_result
 from coralfit.analyses.experiments.plan import GridPlan, plan_grid
 from coralfit.analyses.experiments.store import new_grid_file
 from coralfit.analyses.experiments.streaming import Stream
-from coralfit.analyses.experiments.tables import tables_of
+from coralfit.analyses.experiments.tables import notes_on, tables_of
 from coralfit.analyses.experiments.workers import Workers
 from coralfit.analyses.projection.stage import Projection
 from coralfit.analyses.stage import Outputs, Stage
@@ -57,38 +56,29 @@ class Experiments(Stage):
             self.notes.append(Note("scheduler", text, warning=True))
 
     def work(self) -> Iterable[Work]:
-        if not self.planned:
-            return ()
-        costs, has_future = self.projection.parameters.costs, bool(self.projection.heat.future)
-        return experiment_work(self.study, self.planned, costs, self.projection.series, has_future)
+        return experiment_work(self.study, self.planned, self.projection) if self.planned else ()
 
     def run(self) -> Outputs:
         if not (plan := self.planned):
             return Outputs(record={"grids": None})
         plans = {name: one for stage in self.shared.stages for name, one in stage.plans().items()}
         jobs = jobs_of(self.study, plan, partial(self._experiment, plan), plans)
-        workers, made = (
-            Workers(self.study.threads, self.shared.scheduler),
-            dict[str, pd.DataFrame](),
-        )
+        workers = Workers(self.study.threads, self.shared.scheduler)
+        made = dict[str, pd.DataFrame]()
         for name, job in jobs.items():
-            labels = labels_of(job, self.inputs.places).assign_attrs(
-                simulated=int(self.study.simulated)
-            )
+            labels = labels_of(job, self.inputs.places)
+            labels.attrs["simulated"] = int(self.study.simulated)
             key = fingerprint(job, self.inputs.places, labels.attrs, code_digest())
             write = partial(_write, name, job, labels, workers, self.store)
             path = self.store.streamed(f"grids/{name}", "grid", key, write)
             with storage.opened(path, "grid") as stored:
                 made |= tables_of(name, stored, job, self.notes)
-                self.notes += of_result(name, stored, job)
+                self.notes += notes_on(name, stored, job)
             if name == "grid":
                 self.grid = job, path
-        if (
-            "grid" in jobs
-            and not jobs["grid"].recording.keep_runs
-            and plan.options.keep_runs is None
-        ):
-            size = kept_bytes(jobs["grid"]) / 1e9
+        grid = jobs.get("grid")
+        if grid and not grid.recording.keep_runs and plan.options.keep_runs is None:
+            size = kept_bytes(grid) / 1e9
             text = (
                 f"holds only summaries, since its runs would take {size:.1f} GB. To keep them, "
                 "set grid.keep_runs = true."
@@ -99,10 +89,8 @@ class Experiments(Stage):
             "axes": [axis.name for axis in plan.axes],
             "cover": plan.cover,
             "runs": {name: job.runs for name, job in jobs.items()},
-            "draws": list(jobs["grid"].design.shape) if "grid" in jobs else None,
-            "groups": {
-                g: [n for n, own in group_of.items() if own == g] for g in job.design.groups
-            },
+            "draws": list(grid.design.shape) if grid else None,
+            "groups": {g: [n for n in group_of if group_of[n] == g] for g in job.design.groups},
         }
         return Outputs(made, {"grids": about})
 
@@ -111,13 +99,9 @@ class Experiments(Stage):
         experiment = self.projection.experiment(count)
         draws, group_of = experiment.draws, experiment.group_of
         if not self.projection.calibration.planned:
-            fit_of = plan.fit_of | {
-                "density_dependence": plan.fit_of.get("recruit_crowding"),
-                DAILY_RANK: None,
-            }
-            group_of = grouped(
-                {n: fit for n, fit in fit_of.items() if n in draws and varies(draws[n])}
-            )
+            fit_of = plan.fit_of | {"density_dependence": plan.fit_of.get("recruit_crowding")}
+            fit_of[DAILY_RANK] = None
+            group_of = grouped({n: f for n, f in fit_of.items() if n in draws and varies(draws[n])})
         for name in plan.bounds:
             values = values_of(plan.axes, name)
             if values and name not in draws:

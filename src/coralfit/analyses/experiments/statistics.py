@@ -83,12 +83,12 @@ def sobol(a: np.ndarray, b: np.ndarray, mixed: np.ndarray, interval: float) -> n
     squares = ((a - mean) ** 2 + (b - mean) ** 2) / 2
     variance = squares.mean(axis=-1, keepdims=True)
     variance = np.where(variance > (1e-6 * mean) ** 2, variance, np.nan)  # above float32's rounding
-    found: list[np.ndarray] = []
+    indices: list[np.ndarray] = []
     for terms in ((b - mean) * (mixed - a), (mixed - a) ** 2 / 2):
         index = terms.mean(axis=-1, keepdims=True) / variance
         error = ((terms - index * squares) / variance).std(axis=-1, ddof=1) / np.sqrt(a.shape[-1])
         half = ndtri((1 + interval) / 2) * error
-        found += [index[..., 0], index[..., 0] - half, index[..., 0] + half]
+        indices += [index[..., 0], index[..., 0] - half, index[..., 0] + half]
     effective = 1 / ((squares / variance) ** 2).mean(axis=-1) * a.shape[-1]
-    shape = found[0].shape
-    return np.array([*found, *(np.broadcast_to(v, shape) for v in (variance[..., 0], effective))])
+    shared = (np.broadcast_to(values, indices[0].shape) for values in (variance[..., 0], effective))
+    return np.array([*indices, *shared])

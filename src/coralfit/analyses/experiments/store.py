@@ -5,6 +5,7 @@ import signal
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -57,11 +58,8 @@ class _Disk(io.FileIO):
 def _ctrl_c_between_writes(disk: _Disk) -> Iterator[None]:
     """Raised within a write, Ctrl+C would reach HDF5 as a failure of the disk."""
     usual = signal.getsignal(signal.SIGINT)
-    raises = (
-        usual is signal.default_int_handler
-        and threading.current_thread() is threading.main_thread()
-    )
-    if raises:
+    in_main = threading.current_thread() is threading.main_thread()
+    if raises := in_main and usual is signal.default_int_handler:
         signal.signal(signal.SIGINT, lambda *_: setattr(disk, "failure", KeyboardInterrupt()))
     try:
         yield
@@ -83,18 +81,14 @@ def new_grid_file(path: Path, job: Job, labels: xr.Dataset) -> Iterator["GridFil
                 disk.check()
 
 
+@dataclass(frozen=True)
 class GridFile:
-    def __init__(
-        self,
-        disk: _Disk,
-        file: h5py.File,
-        labelled: h5netcdf.File,
-        job: Job,
-        sizes: Mapping[Any, int],
-    ) -> None:
-        self.job, self.sizes = job, sizes
-        self._disk, self._file, self._labelled = disk, file, labelled
-        self._variables: dict[str, h5py.Dataset] = {}
+    _disk: _Disk
+    _file: h5py.File
+    _labelled: h5netcdf.File
+    job: Job
+    sizes: Mapping[Any, int]
+    _variables: dict[str, h5py.Dataset] = field(default_factory=dict)
 
     def write_summary(
         self, name: str, kind: str, place: Mapping[str, Any], values: np.ndarray
@@ -118,18 +112,15 @@ class GridFile:
         reef = () if stored.startswith(f"{name}_{REGION}_") else ("reef",)
         cell = [axis.name for axis in self.job.axes]
         inner = (*reef, self.job.design.variant_dimension, "scenario", *last)
-        own = [d for d in (*inner, *self.job.recording.dimensions[name]) if d in self.sizes]
+        axes = [d for d in (*inner, *self.job.recording.dimensions[name]) if d in self.sizes]
         if stored not in self._variables:
-            self._create(stored, (*cell, *own), attributes)
-        spans = [place.get(dimension, slice(0, self.sizes[dimension])) for dimension in own]
+            # h5netcdf labels the variable, and h5py, which is far quicker, fills it.
+            self._labelled.create_variable(stored, (*cell, *axes), "f4").attrs.update(attributes)
+            self._variables[stored] = self._file[stored]
+        spans = [place.get(dimension, slice(0, self.sizes[dimension])) for dimension in axes]
         shaped = np.moveaxis(values, 0, -1).reshape([span.stop - span.start for span in spans])
         self._variables[stored][(*(place[axis] for axis in cell), *spans)] = shaped
         self._disk.check()
-
-    def _create(self, stored: str, dimensions: tuple[str, ...], attributes: dict[str, str]) -> None:
-        # h5netcdf labels the variable, and h5py, which is far quicker, fills it.
-        self._labelled.create_variable(stored, dimensions, "f4").attrs.update(attributes)
-        self._variables[stored] = self._file[stored]
 
 
 def _units(name: str) -> dict[str, str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from coralfit.analyses.experiments.checkpoint import Checkpoint, is_whole, save
-from coralfit.analyses.experiments.job import REGION, Arrays, Block, Job, Part
+from coralfit.analyses.experiments.job import REGION, Arrays, Job, Part
 from coralfit.analyses.experiments.store import GridFile
 from coralfit.analyses.experiments.workers import Workers
 from coralfit.core.messenger import Advance
@@ -35,9 +35,8 @@ class Stream:
         for part in self.job.parts():
             summarised = is_whole(self._summary_file(part))
             if not summarised or self.job.recording.keep_runs:
-                blocks = [
-                    n for n in range(len(self.blocks)) if not is_whole(self._chunk_file(part, n))
-                ]
+                numbers = range(len(self.blocks))
+                blocks = [n for n in numbers if not is_whole(self._chunk_file(part, n))]
                 if blocks or not summarised:
                     yield part, blocks
 
@@ -82,17 +81,15 @@ class Stream:
                 else:
                     store.write_summary(name, kind, place, values)
             for number, block in enumerate(self.blocks) if job.recording.keep_runs else ():
-                self._write_runs(store, self._chunk_file(part, number), place, block)
+                runs = place | {"draw": block[0], "heat_draw": block[1]}
+                for name, _, values in _load(self._chunk_file(part, number), runs=True):
+                    store.write_runs(name, runs, values)
             if part.reefs.stop == job.reefs:
                 for name, total in sums.items():
                     for kind, summary in job.design.summarise(name, total / job.reefs).items():
                         values = np.moveaxis(summary, 0, -1)
                         store.write_summary(name, f"{REGION}_{kind}", part.place, values)
                 sums = Arrays()
-
-    def _write_runs(self, store: GridFile, file: Path, place: dict, block: Block) -> None:
-        for name, _, values in _load(file, runs=True):
-            store.write_runs(name, place | {"draw": block[0], "heat_draw": block[1]}, values)
 
 
 def _load(path: Path, runs: bool) -> Iterator[tuple[str, str, np.ndarray]]:

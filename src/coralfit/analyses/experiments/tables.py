@@ -1,4 +1,4 @@
-"""The summaries of grids, as tables."""
+"""What is read from a finished grid: its tables, and what the user should know of it."""
 
 from collections.abc import Mapping
 
@@ -6,30 +6,22 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.analyses.experiments.job import REGION, Job
-from coralfit.core.notes import Note
+from coralfit.analyses.experiments.jobs import posterior_draws
+from coralfit.core.notes import Note, count
 from coralfit.core.spreadsheet import rounded
 from coralfit.drivers.heat import ALL_REEFS
 
 _MOST_ROWS = 1_000_000  # what a spreadsheet opens
-_LABELS = (
-    "reef",
-    "plan",
-    "scenario",
-    "group",
-    "varied",
-    "variable",
-    "year",
-    "size_year",
-    "size_class",
-)
+_OF_A_CELL = ("reef", "plan", "scenario", "group", "varied")
+_LABELS = (*_OF_A_CELL, "variable", "year", "size_year", "size_class")
+_DRAWS_PER_SAMPLE, _FLOAT32_DIGITS = 2, 6
 
 
 def tables_of(
     name: str, stored: xr.Dataset, job: Job, notes: list[Note]
 ) -> dict[str, pd.DataFrame]:
-    over_years = _variables(
-        stored, job, ("year",), f"{REGION}_summary" if job.reefs > 1 else "summary"
-    )
+    kind = f"{REGION}_summary" if job.reefs > 1 else "summary"
+    over_years = _variables(stored, job, ("year",), kind)
     wanted = {name: over_years + outcomes(stored, job, "summary")}
     if name == "grid":
         wanted = {
@@ -76,17 +68,40 @@ def as_tables(
     return tables
 
 
-def _rows(found: xr.Dataset, variable: str, key: str) -> pd.DataFrame:
-    values = found[key].transpose(..., "statistic")
-    index = pd.MultiIndex.from_product(
-        [values[d].values.tolist() for d in values.dims[:-1]], names=values.dims[:-1]
-    )
-    numbers = rounded(
-        values.values.reshape(len(index), -1).astype(float), 6
-    )  # float32 holds no more
-    table = (
-        pd.DataFrame(numbers, index, values.statistic.values)
-        .reset_index()
-        .assign(variable=variable)
-    )
-    return table.assign(reef=ALL_REEFS) if "reef" in found.dims and "reef" not in table else table
+def _rows(stored: xr.Dataset, variable: str, key: str) -> pd.DataFrame:
+    values = stored[key].transpose(..., "statistic")
+    axes = values.dims[:-1]
+    index = pd.MultiIndex.from_product([values[axis].values.tolist() for axis in axes], names=axes)
+    numbers = rounded(values.values.reshape(len(index), -1).astype(float), _FLOAT32_DIGITS)
+    table = pd.DataFrame(numbers, index, values.statistic.values).reset_index()
+    table["variable"] = variable
+    return table.assign(reef=ALL_REEFS) if "reef" in stored.dims and "reef" not in table else table
+
+
+def notes_on(name: str, stored: xr.Dataset, job: Job) -> list[Note]:
+    if name == "grid":
+        return [*_idle_axes(stored, job), *_unplaced(stored)]
+    samples, draws = job.design.shape[0], posterior_draws(job.experiment)
+    if name == "sobol" and job.experiment.group_of and draws < _DRAWS_PER_SAMPLE * samples:
+        text = (
+            f"their {samples:,} samples come from only {count(draws, 'draw')} of the parameters, "
+            "so their intervals are too narrow. Raise `draws`."
+        )
+        return [Note("Sobol indices", text, warning=True)]
+    return []
+
+
+def _idle_axes(stored: xr.Dataset, job: Job) -> list[Note]:
+    cover = stored.mean_cover_summary.sel(statistic="mean").load()
+    text = "leaves cover exactly as it is. Check that the model's other options let it act."
+    return [
+        Note(f"grid axis '{axis.name}'", text, warning=True)
+        for axis in job.axes
+        if len(axis.levels) > 1 and (cover == cover.isel({axis.name: 0}, drop=True)).all()
+    ]
+
+
+def _unplaced(stored: xr.Dataset) -> list[Note]:
+    lost = int((stored.latitude + stored.longitude).isnull().sum()) if "reef" in stored.dims else 0
+    text = f"leave out {count(lost, 'reef')} with no latitude or longitude"
+    return [Note("maps", text, warning=True)] if lost else []

@@ -33,10 +33,8 @@ def future_heat(
         return _warmed(study, future)
 
     def beside_record(runs: ClimateRuns) -> dict[str, float] | None:
-        table = runs.mean_table()
-        return overlap(
-            table[table.scenario.isin(future.scenarios)], past.years, past.dhw.mean(axis=0)
-        )
+        table, recorded = runs.mean_table(), past.dhw.mean(axis=0)
+        return overlap(table[table.scenario.isin(future.scenarios)], past.years, recorded)
 
     options = study.projection or ProjectionOptions()
     runs, labels = future.runs, future.runs.ensemble.labels
@@ -44,7 +42,7 @@ def future_heat(
     about: dict[str, Any] = {
         "source": options.heat,
         "bias_corrected": future.bias_years is not None,
-        "climate_models": {name: len(own) for name, own in models.items()},
+        "climate_models": {name: len(models[name]) for name in models},
         "same_models": len(set(map(tuple, models.values()))) == 1,
         "overlap": beside_record(runs),
     }
@@ -68,9 +66,8 @@ def _correction(
     observed, whole = past.within(np.isin(past.years, years)).dhw, ~np.isnan(dhw[0]).any(axis=1)
     each = [dhw[:, whole & (models == model)] for model in range(models.max() + 1)]
     # Only a model that no chosen scenario has can lack these years. It is never drawn.
-    correction = BiasCorrection.fit(
-        observed, [own if own.size else observed[:, None] for own in each]
-    )
+    each = [modelled if modelled.size else observed[:, None] for modelled in each]
+    correction = BiasCorrection.fit(observed, each)
 
     text = (
         f"each climate model is matched to the recorded mean DHW of {spans(years)}, and each draw "
@@ -101,14 +98,9 @@ def _modelled(study: Study, future: Future, runs: ClimateRuns, store: Store) -> 
         curves = coefficients[..., design.columns] @ design.curves[[0, len(runs.years) // 2, -1]].T
         watched = np.concatenate([curves.reshape(*sds.shape[:2], -1), sds], axis=-1)
         worst = r_hat(xr.Dataset({"all": (("chain", "draw", "value"), watched)}))["all"].max()
-        kept = (np.concatenate(own)[::_THINNING].astype("f4") for own in (coefficients, sds))
-        drawn = {
-            "coefficients": (("draw", "term"), next(kept)),
-            "sd": (("draw", "model"), next(kept)),
-        }
-        return xr.Dataset(
-            {**drawn, "bend": bend, "r_hat": float(worst)}, {"model": runs.ensemble.models}
-        )
+        drawn = {"coefficients": (("draw", "term"), _thinned(coefficients)), "bend": bend}
+        drawn |= {"sd": (("draw", "model"), _thinned(sds)), "r_hat": float(worst)}
+        return xr.Dataset(drawn, {"model": runs.ensemble.models})
 
     def compute() -> xr.Dataset:
         fits, reefs = [], np.unique(fit_of_reef, return_index=True)[1]
@@ -118,38 +110,33 @@ def _modelled(study: Study, future: Future, runs: ClimateRuns, store: Store) -> 
                 advance(1)
         return xr.concat(fits, "fit").assign(fit_of_reef=("reef", fit_of_reef))
 
-    found = store.simulation("heat_model", compute, runs, study.seed)
-    if failed := int((~(found["r_hat"].values <= MAX_R_HAT)).sum()):
+    fitted = store.simulation("heat_model", compute, runs, study.seed)
+    if failed := int((~(fitted["r_hat"].values <= MAX_R_HAT)).sum()):
         text = (
-            f"FAILED its diagnostics: R-hat is up to {float(found['r_hat'].max()):.3f} in "
+            f"FAILED its diagnostics: R-hat is up to {float(fitted['r_hat'].max()):.3f} in "
             f"{count(failed, 'fit')}, and should be at most {MAX_R_HAT}. Compare the results with "
             'those of projection.heat = "runs".'
         )
         store.messenger.tell([Note("heat model", text, warning=True)])
-    return ModelledHeat(
-        future.scenarios,
-        future.years,
-        study.seed,
-        runs.ensemble,
-        design,
-        int(runs.years[0]),
-        found["coefficients"].values,
-        found["sd"].values,
-        found["bend"].values,
-        fit_of_reef,
-    )
+    span = (future.scenarios, future.years, study.seed)
+    coefficients, sds, bends = (fitted[name].values for name in ("coefficients", "sd", "bend"))
+    first = int(runs.years[0])
+    return ModelledHeat(*span, runs.ensemble, design, first, coefficients, sds, bends, fit_of_reef)
+
+
+def _thinned(by_chain: np.ndarray) -> np.ndarray:
+    return by_chain.reshape(-1, by_chain.shape[-1])[::_THINNING].astype("f4")
 
 
 def _warmed(study: Study, future: Future) -> tuple[FutureHeat, dict[str, Any]]:
-    summers, options = future.summers, study.warming
-    if summers is None or options is None:
-        raise ValueError("a future has either climate runs or summers to warm")
+    summers = future.summers
+    assert summers
     heat = WarmedHeat.of(summers, future.warmed_seasons(study), future.scenarios, future.years)
     return heat, {
         "source": "sst",
         "bias_corrected": False,
         "seasons": list(summers.seasons),
-        "baseline": options.baseline,
+        "baseline": study.warming.baseline,
         "climate_models": {},
         "same_models": True,
         "overlap": None,

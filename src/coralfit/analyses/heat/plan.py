@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import Study, site_of
 from coralfit.core.errors import InputError
-from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note, count, spans
 from coralfit.drivers.daily_heat import DailyHeat
 from coralfit.drivers.heat import ObservedHeat
@@ -40,20 +40,19 @@ class Future:
 
 
 def from_runs(
-    options: ProjectionOptions, runs: ClimateRuns, past: ObservedHeat, messenger: Messenger
+    options: ProjectionOptions, runs: ClimateRuns, past: ObservedHeat, notes: list[Note]
 ) -> Future:
     table = runs.mean_table()
     chosen = pick_scenarios(table, options.scenarios)
-    years = _projected_years(
-        options, chosen.groupby(LABELS).year.agg(["min", "max"]), past, messenger
-    )
+    extent = chosen.groupby(LABELS).year.agg(["min", "max"])
+    years = _projected_years(options, extent, past, notes)
     if options.heat == "model" and (shortest := table.groupby(LABELS).size().min()) < FEWEST_YEARS:
         raise InputError(
             f"projection.heat: a model needs runs of {FEWEST_YEARS} years, and the shortest has "
             f'{shortest}. Set it to "runs".'
         )
     scenarios = chosen.scenario.unique().tolist()
-    return Future(scenarios, years, runs, _bias_years(options, runs, scenarios, past, messenger))
+    return Future(scenarios, years, runs, _bias_years(options, runs, scenarios, past, notes))
 
 
 def _bias_years(
@@ -61,7 +60,7 @@ def _bias_years(
     runs: ClimateRuns,
     scenarios: list[str],
     past: ObservedHeat,
-    messenger: Messenger,
+    notes: list[Note],
 ) -> np.ndarray | None:
     """Return the years by which the runs are corrected, or None if they stay as they are."""
     if options.bias_correction is False:
@@ -77,7 +76,7 @@ def _bias_years(
     if options.bias_correction:
         raise InputError(f"projection.bias_correction: {needs}. Add them, or remove the key.")
     text = f"the climate runs are used as they are, since a bias correction {needs}"
-    messenger.tell([Note("projection", text)])
+    notes.append(Note("projection", text))
     return None
 
 
@@ -88,20 +87,12 @@ def daily_heat(study: Study, days: pd.DataFrame | None, needed_for: str) -> Dail
     return DailyHeat("sst" if study.sst else "dhw", days, section, site_of(study))
 
 
-def from_warming(
-    study: Study,
-    warming: pd.DataFrame,
-    days: pd.DataFrame | None,
-    past: ObservedHeat,
-    messenger: Messenger,
-) -> Future:
-    options = study.projection or ProjectionOptions()
+def from_warming(study: Study, inputs: Inputs, past: ObservedHeat, notes: list[Note]) -> Future:
+    options, warming = study.projection or ProjectionOptions(), inputs.tables["warming"]
     for key in ("heat", "bias_correction", "all_reefs"):
         if getattr(options, key) not in (False, getattr(ProjectionOptions(), key)):
-            raise InputError(
-                f"projection.{key}: is for climate runs, not for [warming]. Remove it."
-            )
-    heat = daily_heat(study, days, "warming: is added to")
+            raise InputError(f"projection.{key}: is for climate runs, not [warming]. Remove it.")
+    heat = daily_heat(study, inputs.days, "warming: is added to")
     summers = heat.summers(study.latitude, past.years, not study.physiology_only)
     if (recorded := len(summers.seasons)) < _FEWEST_SUMMERS:
         raise InputError(
@@ -110,7 +101,7 @@ def from_warming(
         )
     if recorded < 2 * FEWEST_YEARS:
         text = f"only {count(recorded, 'season')} are resampled, so rare hot summers may be missing"
-        messenger.tell([Note("warming", text, warning=True)])
+        notes.append(Note("warming", text, warning=True))
 
     first, last = years_of(warming.period)
     periods = warming.assign(first_year=first, last_year=last).iloc[np.argsort(first + last)]
@@ -122,18 +113,15 @@ def from_warming(
         )
     if not (study.warming and "baseline" in study.warming.model_fields_set):
         text = "is assumed to be measured from {}-{}. Set warming.baseline if you know better."
-        messenger.tell([Note("warming", text.format(*baseline))])
+        notes.append(Note("warming", text.format(*baseline)))
     chosen = pick_scenarios(periods, options.scenarios, "warming")
     extent = pd.DataFrame({"min": past.years[0], "max": chosen.groupby("scenario").last_year.max()})
-    years = _projected_years(options, extent, past, messenger)
+    years = _projected_years(options, extent, past, notes)
     return Future(chosen.scenario.unique().tolist(), years, summers=summers, warming=chosen)
 
 
 def _projected_years(
-    options: ProjectionOptions,
-    extent: pd.DataFrame,
-    past: ObservedHeat,
-    messenger: Messenger,
+    options: ProjectionOptions, extent: pd.DataFrame, past: ObservedHeat, notes: list[Note]
 ) -> np.ndarray:
     """`extent` has the first and last year of each run, as `min` and `max`."""
     observed = past.years if len(past.years) else None
@@ -157,7 +145,7 @@ def _projected_years(
     if not start <= end <= last:
         raise InputError(f"projection.end: is {end}. Choose from {start} to {last}.")
     if options.end is None and extent["max"].max() > last:
-        messenger.tell([Note("projection", f"ends in {last}, when the shortest run does")])
+        notes.append(Note("projection", f"ends in {last}, when the shortest run does"))
     if options.start is None and observed is None and extent["min"].min() < first:
-        messenger.tell([Note("projection", f"starts in {first}, when the latest run does")])
+        notes.append(Note("projection", f"starts in {first}, when the latest run does"))
     return np.arange(start, end + 1)

@@ -52,15 +52,14 @@ class Heat(Stage):
         if study.physiology_only:
             self.future = self._warming_alone()
         elif "warming" in tables:
-            self.future = self._warmed(self.observed)
+            self.future = from_warming(study, self.inputs, self.observed, self.notes)
         elif "projection" in tables:
             options, table = study.projection, tables["projection"]
-            runs = (
-                runs_by_reef(places, table, options.max_km, self.notes)
-                if places
-                else ClimateRuns.of_table(table)
-            )
-            self.future = from_runs(options, runs, self.observed, self.shared.messenger)
+            if places:
+                runs = runs_by_reef(places, table, options.max_km, self.notes)
+            else:
+                runs = ClimateRuns.of_table(table)
+            self.future = from_runs(options, runs, self.observed, self.notes)
 
     def run(self) -> Outputs:
         about = None
@@ -91,10 +90,6 @@ class Heat(Stage):
         named = [site.name for site in self.inputs.surveyed] or reefs
         return surveys[covered].assign(reef=named[0]) if len(named) == 1 else surveys[covered]
 
-    def _warmed(self, past: ObservedHeat) -> Future:
-        warming, days = self.inputs.tables["warming"], self.inputs.days
-        return from_warming(self.study, warming, days, past, self.shared.messenger)
-
     def _warming_alone(self) -> Future | None:
         """Return the future of a study that has only the daily model."""
         if "projection" in self.inputs.tables:
@@ -106,4 +101,5 @@ class Heat(Stage):
             return None
         heat = daily_heat(self.study, self.inputs.days, "physiology: runs on")
         years = np.array(list(heat.every_day(self.study.latitude, [])[1]))
-        return self._warmed(ObservedHeat(self.observed.reefs, years, *np.zeros((2, 1, len(years)))))
+        seasons = ObservedHeat(self.observed.reefs, years, *np.zeros((2, 1, len(years))))
+        return from_warming(self.study, self.inputs, seasons, self.notes)

@@ -19,9 +19,8 @@ def heat_caveat(result: Result) -> str:
         "model": "Heat is drawn from a Bayesian model of the climate runs",
     }[source] + ", and every climate model has the same weight. "
     if heat["bias_corrected"]:
-        text += "Each has a bias correction, to the recorded mean of {}–{}.".format(
-            *heat["bias_years"]
-        )
+        first, last = heat["bias_years"]
+        text += f"Each has a bias correction, to the recorded mean of {first}–{last}."
         if heat["bias_error_drawn"]:
             text += " The intervals include that correction's own error."
     else:
@@ -29,11 +28,8 @@ def heat_caveat(result: Result) -> str:
         if heat["too_short_to_correct"]:
             text += " One would need ten years that are both in the runs and in a record of heat."
     if shared := heat["overlap"]:
-        after = (
-            f" before it and {heat['corrected_overlap']['modelled']:.1f} after"
-            if heat["bias_corrected"]
-            else ""
-        )
+        corrected = heat.get("corrected_overlap")
+        after = f" before it and {corrected['modelled']:.1f} after" if corrected else ""
         text += (
             f" In {shared['first']}–{shared['last']} their mean DHW is "
             f"{shared['modelled']:.1f}{after}, against {shared['observed']:.1f} in the heat record."

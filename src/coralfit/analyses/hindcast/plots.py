@@ -10,6 +10,7 @@ from coralfit.core.errors import InputError, suggest
 from coralfit.core.result import Result
 from coralfit.plots.figures import WIDTH, as_address, new_axes, rows_of, table_to_draw, titled
 from coralfit.plots.series import LABELS, draw_hindcast
+from coralfit.plots.style import drop_legend
 
 _MOST_PANELS, _COLUMNS = 80, 5
 
@@ -25,9 +26,8 @@ def plot_hindcast(
     table = table_to_draw(result, "hindcast", "[dhw]")
     many, title = table.reef.nunique() > 1, "Calibrated hindcast"
     if many and reef is None:
-        raise InputError(
-            f"Name a reef of the hindcast with `reef`. {suggest('', table.reef.unique())}"
-        )
+        choices = suggest("", table.reef.unique())
+        raise InputError(f"Name a reef of the hindcast with `reef`. {choices}")
     rows = rows_of(rows_of(table, "variable", variable, LABELS), "reef", reef)
     title = title if result.record["calibration"] else "Uncalibrated hindcast"
     title = str(reef) if many else "Heat stress" if variable == "dhw" else title
@@ -55,26 +55,20 @@ def reefs_figure(result: Result) -> Figure:
     reefs = counted.nlargest(_MOST_PANELS).sort_index().index
     columns = min(len(reefs), _COLUMNS if len(reefs) > 9 else 3)
     rows = math.ceil(len(reefs) / columns)
-    figure = Figure((WIDTH, 0.6 + rows * 7 / columns))
-    margins = {
-        "left": 0.08,
-        "right": 0.99,
-        "bottom": 0.55 / figure.get_figheight(),
-        "hspace": 0.6,
-        "wspace": 0.08,
-    }
-    grid = figure.add_gridspec(rows, columns, top=1 - 0.3 / figure.get_figheight(), **margins)
+    figure = Figure((WIDTH, height := 0.6 + rows * 7 / columns))
+    # The margins are set here, since a layout engine is slow over so many panels.
+    margins = {"left": 0.08, "right": 0.99, "bottom": 0.55 / height, "top": 1 - 0.3 / height}
+    grid = figure.add_gridspec(rows, columns, hspace=0.6, wspace=0.08, **margins)
     surveys = result.tables["hindcast"].dropna(subset="observed")
     for at, reef in enumerate(reefs):
         first = figure.axes[0] if at else None
         ax = plot_hindcast(result, reef=reef, ax=figure.add_subplot(grid[at], sharey=first))
-        if legend := ax.get_legend():
-            legend.remove()
+        drop_legend(ax)
         ax.set(xlabel="", ylabel="")
         ax.set_xlim(surveys.year.min() - 1, result.tables["hindcast"].year.max() + 0.5)
         ax.locator_params(nbins=4)
         ax.tick_params(labelsize="small", labelleft=not at % columns)
     figure.axes[0].set_ylim(bottom=0)  # last, since it stops the shared scale from growing
-    figure.supxlabel("Year", fontsize="medium", y=0.05 / figure.get_figheight())
+    figure.supxlabel("Year", fontsize="medium", y=0.05 / height)
     figure.supylabel(titled(result, "Cover as surveyed"), fontsize="medium", x=0.005)
     return figure

@@ -22,12 +22,8 @@ class HindcastReport(ReportPart):
 
     def methods(self) -> list[MethodsPart]:
         years = spans(self.tables["hindcast"].year)
-        return [
-            MethodsPart(
-                RUNS,
-                [f"The hindcast met the heat of {years}, and ran freely, with no calibration."],
-            )
-        ]
+        text = f"The hindcast met the heat of {years}, and ran freely, with no calibration."
+        return [MethodsPart(RUNS, [text])]
 
 
 def _hindcast(result: Result) -> str:
@@ -35,11 +31,11 @@ def _hindcast(result: Result) -> str:
     if "skill" not in result.tables:
         return f"{text} There are too few surveys to test it against."
     skill = result.tables["skill"].set_index("model")
-    own, naive = skill.rmse["uncalibrated"], skill.rmse["last-survey"]
+    error, naive = skill.rmse["uncalibrated"], skill.rmse["last-survey"]
     text += (
-        f" It misses {skill.n['uncalibrated']} surveys by {100 * own:.1f} points of cover (RMSE), "
-        f"where simply repeating the last survey misses by {100 * naive:.1f}."
+        f" It misses {skill.n['uncalibrated']} surveys by {100 * error:.1f} points of cover "
+        f"(RMSE), where simply repeating the last survey misses by {100 * naive:.1f}."
     )
-    if own > naive and "projection" in result.tables:
+    if error > naive and "projection" in result.tables:
         text += " So use the projections to compare scenarios, not as forecasts of cover."
     return text

@@ -15,7 +15,7 @@ from coralfit.analyses.tables import as_stored, with_reefs
 from coralfit.core.limits import Work
 from coralfit.core.seeds import generator
 from coralfit.population.experiment import BY_YEAR, Experiment
-from coralfit.population.survey import survey_cover
+from coralfit.population.outcomes import survey_cover
 
 _BASELINE_DRAWS = 200
 
@@ -77,9 +77,8 @@ class Hindcast(Stage):
         self, count: int | None, variables: Sequence[str] = ("adult_cover",)
     ) -> xr.Dataset:
         run, draws, seen = self.simulated(count, variables), self.experiment.draws, []
-        ceiling, error = (
-            draws[n][: run.sizes["draw"], None] for n in ("cover_ceiling", "survey_error")
-        )
+        used = np.s_[: run.sizes["draw"], None]
+        ceiling, error = draws["cover_ceiling"][used], draws["survey_error"][used]
         for reef, cover in enumerate(run.adult_cover.values.swapaxes(0, 1)):
             rng = generator(self.study.seed, "survey error", reef=reef)
             seen.append(survey_cover(cover, ceiling, error, rng))

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from coralfit.analyses.tables import BAND, by_reef_and_year
+from coralfit.analyses.tables import BAND, by_year
 from coralfit.core.intervals import band
 from coralfit.core.scores import score
 
 
 def hindcast_table(run: xr.Dataset, surveys: pd.DataFrame | None, interval: float) -> pd.DataFrame:
-    table = by_reef_and_year(run, interval).assign(observed=np.nan)
+    each = (by_year(run.sel(reef=r), interval).assign(reef=r) for r in run.reef.values.tolist())
+    table = pd.concat(each, ignore_index=True).assign(observed=np.nan)
     if surveys is not None:
         seen = table[["reef", "year"]].merge(surveys, how="left").cover_fraction
         table["observed"] = seen.where(table.variable == "survey_cover")
@@ -21,20 +22,16 @@ def hindcast_table(run: xr.Dataset, surveys: pd.DataFrame | None, interval: floa
 
 def skill_table(run: xr.Dataset, surveys: pd.DataFrame, interval: float) -> pd.DataFrame:
     """Score the hindcast, and repeating the last survey, on every survey after a reef's first."""
-    later = surveys.assign(last=surveys.groupby("reef").cover_fraction.shift()).dropna(
-        subset="last"
-    )
+    last = surveys.groupby("reef").cover_fraction.shift()
+    later = surveys.assign(last=last).dropna(subset="last")
     cells = {name: xr.DataArray(later[name].to_numpy(), dims="survey") for name in ("reef", "year")}
     predictions = {
         "uncalibrated": run.survey_cover.sel(cells).transpose("draw", ...).values,
         "last-survey": later["last"].to_numpy()[None],
     }
+    observed = later.cover_fraction.to_numpy()
     return pd.DataFrame(
-        {
-            "test": "hindcast",
-            "model": model,
-            **score(draws, later.cover_fraction.to_numpy(), interval),
-        }
+        {"test": "hindcast", "model": model, **score(draws, observed, interval)}
         for model, draws in predictions.items()
     )
 
@@ -49,9 +46,8 @@ def wide_by_year(run: xr.Dataset) -> pd.DataFrame:
         table = pd.concat(each, ignore_index=True)
         return table[["reef", *table.columns.drop("reef")]]
     ends = {name: band(values.values, run.attrs["interval"]) for name, values in run.items()}
-    columns = {"year": run.year.values, **{name: own["median"] for name, own in ends.items()}}
+    columns = {"year": run.year.values, **{name: ends[name]["median"] for name in ends}}
     if run.sizes["draw"] > 1:
         del ends["dhw"]
-        for name, own in ends.items():
-            columns |= {f"{name}_{end}": own[end] for end in BAND[1:]}
+        columns |= {f"{name}_{end}": ends[name][end] for name in ends for end in BAND[1:]}
     return pd.DataFrame(columns)

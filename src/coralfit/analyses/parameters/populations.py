@@ -42,10 +42,10 @@ def stacked(parts: Mapping[str, xr.Dataset]) -> xr.Dataset:
         for part in parts.values()
     ]
     # An outer join would sort the parameters' names.
-    found = xr.concat(filled, "group", coords="all", join="outer").assign_coords(group=list(parts))
-    if "parameter" in found.dims:
-        found = found.sel(parameter=[name for name in ANALYSED if name in found.parameter])
-    return found
+    joined = xr.concat(filled, "group", coords="all", join="outer").assign_coords(group=list(parts))
+    if "parameter" in joined.dims:
+        joined = joined.sel(parameter=[name for name in ANALYSED if name in joined.parameter])
+    return joined
 
 
 @dataclass
@@ -79,11 +79,9 @@ class Populations:
         options, groups = self.study.model, [one.group for one in self.variants if not one.changes]
 
         def too_coarse(group: Group) -> bool:
-            rates, draws = (
-                FittedRates(self._structure(group, bins)),
-                self._of_fits(group, self.count),
-            )
-            return mesh_error(rates, analysed(draws), self.study.threads) > MESH_TOLERANCE
+            rates = FittedRates(self._structure(group, bins))
+            draws = analysed(self._of_fits(group, self.count))
+            return mesh_error(rates, draws, self.study.threads) > MESH_TOLERANCE
 
         bins = options.bins
         published = self.study.fixed and not self.plan.offers
@@ -98,8 +96,8 @@ class Populations:
     def _structure(self, group: Group, bins: int) -> Structure:
         study = self.study.model_copy(update={"group": group})
         colonies = self.inputs.tables.get("colonies")
-        own = self._of_fits(self.study.group, self.count)
-        return build_structure(study, self.plan.sources, self.fits, colonies, own, bins)
+        draws = self._of_fits(self.study.group, self.count)
+        return build_structure(study, self.plan.sources, self.fits, colonies, draws, bins)
 
     def _sized_group(self, group: Group) -> Group:
         """Return the group whose sizes give this one's recruitment."""
@@ -115,19 +113,17 @@ class Populations:
     def size_fits(self) -> xr.Dataset | None:
         if not (size_fit := self.plan.size_fit):
             return None
-        groups = {
-            one.name: self._sized_group(one.group) for one in self.variants if not one.changes
-        }
+        groups = {v.name: self._sized_group(v.group) for v in self.variants if not v.changes}
         distinct = {repr(group): group for group in groups.values()}
         draws = {key: self._of_fits(group, self.count) for key, group in distinct.items()}
 
         def compute() -> xr.Dataset:
-            found = {}
+            fitted = {}
             with self.store.messenger.task("fit recruitment to sizes", len(draws)) as advance:
                 for key, group in distinct.items():
-                    found[key] = self._size_fit(group, draws[key])
+                    fitted[key] = self._size_fit(group, draws[key])
                     advance(1)
-            return stacked({name: found[repr(g)] for name, g in groups.items()})
+            return stacked({name: fitted[repr(g)] for name, g in groups.items()})
 
         settings = (size_fit.rows, size_fit.options, size_fit.prior.words, self.study.seed)
         structures = [self.structure(group) for group in distinct.values()]

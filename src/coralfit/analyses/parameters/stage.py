@@ -22,13 +22,12 @@ from coralfit.core.size import MEASURES
 from coralfit.drivers.future import FutureHeat
 from coralfit.drivers.heat import ObservedHeat
 from coralfit.population.changes import MODEL_OPTIONS
-from coralfit.population.experiment import Experiment
+from coralfit.population.experiment import Experiment, joint
 from coralfit.population.kernel import KERNEL_PARAMETERS, Structure
 from coralfit.population.sizes import Sizes
 from coralfit.vital_rates.variation import OF_COLONIES, YEAR_SDS
 
 _TRUSTED = ("survival", "growth", "fecundity")
-_JOINT = "every parameter"
 
 
 class Parameters(Stage):
@@ -57,7 +56,7 @@ class Parameters(Stage):
         """The number of draws. `simulate` has one if nothing is uncertain or left to chance."""
         uncertain = any(s.fit or s.distribution or s.value is None for s in self.sources.values())
         uncertain |= any(self.sources[name].value for name in YEAR_SDS if name in self.sources)
-        alike = self.shared.colonies_met and not (uncertain or self.fitting.planned.stormy)
+        alike = self.shared.only_simulates and not (uncertain or self.fitting.planned.stormy)
         return 1 if alike else self.study.draws
 
     @property
@@ -65,11 +64,10 @@ class Parameters(Stage):
         study, sources, future = self.study, self.sources, self.heat.future
         of_kernels = [source for name, source in sources.items() if name in KERNEL_PARAMETERS]
         varying = any(sources[name].value != 0 for name in OF_COLONIES if name in sources)
+        years = len(self.heat.observed.years) + (len(future.years) if future else 0)
         return Costs(
             study.model.bins,
-            study.model.burn_in
-            + len(self.heat.observed.years)
-            + (len(future.years) if future else 0),
+            study.model.burn_in + years,
             self.count,
             uncertain=any(source.distribution or source.value is None for source in of_kernels),
             yearly=self.fitting.planned.stormy or study.joins_physiology or varying,
@@ -102,10 +100,8 @@ class Parameters(Stage):
             draws = xr.Dataset(columns, {"draw": np.arange(self.count)})
             self.store.simulation("parameters", lambda: draws, by_group[WHOLE_STUDY])
         # A calibration gives its own rows for what it frees. A fit's rows stay beside them.
-        table, calibrated = (
-            parameters_table(fits, plan, by_group, self.study.interval),
-            self.shared.calibrated,
-        )
+        table = parameters_table(fits, plan, by_group, self.study.interval)
+        calibrated = self.shared.calibrated
         of_fits = (table.source == "fitted") & (table.group != CHOSEN)
         self.table = table[of_fits | ~table.parameter.isin(calibrated)]
         record["parameters"] = {
@@ -129,10 +125,6 @@ class Parameters(Stage):
         draws = self.populations.more_of_own(count)
         for influence in influences:
             draws |= influence.draws(count)
-        model = study.model.model_dump(include=set(MODEL_OPTIONS)) | {
-            "bins": self.structure.mesh.bins
-        }
-        sizes, groups = Sizes(self.structure, self.costs.years), dict.fromkeys(draws, _JOINT)
-        return Experiment(
-            draws, groups, model, study.seed, sizes, record, heat, influences=influences
-        )
+        model = study.model.model_dump(include=set(MODEL_OPTIONS))
+        model["bins"], sizes = self.structure.mesh.bins, Sizes(self.structure, self.costs.years)
+        return Experiment(draws, joint(draws), model, study.seed, sizes, record, heat, influences)

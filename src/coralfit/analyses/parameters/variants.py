@@ -90,10 +90,9 @@ def _levels(study: Study, by: str, options: Any, plan: Plan) -> list[Variant]:
         raise InputError(
             f"demography.by: {by} is a quantity. List its values in demography.levels."
         )
-    known = {
-        spelt(n): n for rows in tables[: len(offers) or 1] for n in level_names(rows[by]).unique()
-    }
-    found = []
+    names = (name for rows in tables[: len(offers) or 1] for name in level_names(rows[by]).unique())
+    known = {spelt(name): name for name in names}
+    variants = []
     for level in options.levels or sorted(known.values()):
         if quantity and not is_number(level):
             raise InputError(f"demography.levels: {by} is a quantity. Give numbers, not {level!r}.")
@@ -103,8 +102,8 @@ def _levels(study: Study, by: str, options: Any, plan: Plan) -> list[Variant]:
         name = level_names(pd.Series([level]))[0]
         name = known.get(spelt(level), name)
         plain = not (quantity or name == WHOLE_STUDY or name.replace(".", "").isdigit())
-        found.append(Variant(name if plain else f"{by} {name}", study.group | {by: level}))
-    return found
+        variants.append(Variant(name if plain else f"{by} {name}", study.group | {by: level}))
+    return variants
 
 
 def _change(name: str, entry: Any, plan: Plan, place: str) -> float | Times:

@@ -12,7 +12,7 @@ from coralfit.core.result import Result
 from coralfit.drivers.heat import ALL_REEFS
 from coralfit.plots.figures import WIDTH, new_axes, rows_of, table_to_draw, titled
 from coralfit.plots.series import LABELS, draw_projection, draw_risk
-from coralfit.plots.style import DATA, TWIN, add_legend, scenario_colour
+from coralfit.plots.style import DATA, TWIN, add_legend, drop_legend, scenario_colour
 from coralfit.population.outcomes import QUASI_EXTINCT_COVER, true_cover
 
 
@@ -37,14 +37,10 @@ def plot_projection(
     table = headline(table) if reef is None else rows_of(table, "reef", reef)
     variable, scenarios = variable or true_cover(set(table.variable)), list(table.scenario.unique())
     table = rows_of(table, "scenario", scenario)
-    rows, twin = (
-        rows_of(table, "variable", variable, LABELS),
-        table[table.variable == variable + NO_EVOLUTION],
-    )
-    colour, title = (
-        scenario_colour(scenarios.index(scenario)),
-        f"{reef}, {scenario}" if reef else scenario,
-    )
+    rows = rows_of(table, "variable", variable, LABELS)
+    twin = table[table.variable == variable + NO_EVOLUTION]
+    colour = scenario_colour(scenarios.index(scenario))
+    title = f"{reef}, {scenario}" if reef else scenario
     ax = draw_projection(rows, twin, variable, ax or new_axes(), titled(result, title), colour)
     add_legend(ax)
     return ax
@@ -60,8 +56,7 @@ def projection_figure(result: Result, variable: str) -> Figure:
         first = figure.axes[0] if at else None
         ax = figure.add_subplot(rows, columns, at + 1, sharex=first, sharey=first)
         plot_projection(result, scenario, variable, ax=ax)
-        if legend := ax.get_legend():
-            legend.remove()
+        drop_legend(ax)
         if at % columns:
             ax.set_ylabel("")
         if at + columns < len(scenarios):
@@ -78,11 +73,7 @@ def risk_figure(result: Result) -> Figure:
     runs = {"With evolution": cover, "Heritability 0": cover + NO_EVOLUTION}
     for ax, (title, name) in zip(figure.subplots(1, 2), runs.items(), strict=True):
         low = result.simulations["projection"][name] < QUASI_EXTINCT_COVER
-        draw_risk(
-            low.mean(set(low.dims) - {"scenario", "year"}).to_pandas().T, ax, titled(result, title)
-        )
-    lines = figure.axes[0].lines
-    figure.legend(
-        lines, [str(line.get_label()) for line in lines], loc="outside right center", frameon=False
-    )
+        shares = low.mean(set(low.dims) - {"scenario", "year"})
+        draw_risk(shares.to_pandas().T, ax, titled(result, title))
+    figure.legend(handles=figure.axes[0].lines, loc="outside right center", frameon=False)
     return figure

@@ -72,11 +72,7 @@ class ProjectionReport(ReportPart):
                 f"{joined(list(table.scenario.unique()))}{start}, and again with heritability 0. "
                 f"Quasi-extinction was {low} under 1%."
             )
-        if (
-            calibrated
-            and (self.record["heat"] or self.record["grids"])
-            and _has_many_reefs(self.result)
-        ):
+        if calibrated and _projects_many_reefs(self.result):
             said.append(
                 "Each reef started from its own state at its last survey. A reef with no survey "
                 "ran from the record's first season, with a ceiling drawn from those of all reefs. "
@@ -87,11 +83,9 @@ class ProjectionReport(ReportPart):
         return [MethodsPart(POPULATION_MODEL, [_dynamics(self.record)]), MethodsPart(RUNS, runs)]
 
 
-def _has_many_reefs(result: Result) -> bool:
-    return bool(
-        result.record["calibration"]["reefs"] > 1
-        or any("reef" in g.dims for g in result.grids.values())
-    )
+def _projects_many_reefs(result: Result) -> bool:
+    runs = [*result.grids.values(), *filter(None, [result.simulations.get("projection")])]
+    return any(run.sizes.get("reef", 1) > 1 for run in runs)
 
 
 def _by_reef(result: Result) -> dict[str, list[dict[str, Any]]]:
@@ -104,9 +98,8 @@ def _by_reef(result: Result) -> dict[str, list[dict[str, Any]]]:
 
 def quoted_cover(result: Result) -> str:
     """Return the projected variable to quote. That is true cover, wherever the result has it."""
-    return str(
-        result.record.get("quoted_cover") or true_cover(set(result.tables["projection"].variable))
-    )
+    variables = set(result.tables["projection"].variable)
+    return str(result.record.get("quoted_cover") or true_cover(variables))
 
 
 def outlook(result: Result) -> list[dict[str, Any]]:
@@ -130,10 +123,8 @@ def outlook(result: Result) -> list[dict[str, Any]]:
 
 
 def _projection(result: Result) -> list[str]:
-    table, reefs = (
-        headline(result.tables["projection"]),
-        result.tables["projection"].reef.nunique() - 1,
-    )
+    table = headline(result.tables["projection"])
+    reefs = result.tables["projection"].reef.nunique() - 1
     what = f"mean cover over {reefs:,} reefs" if reefs else "cover"
     late = table[(table.variable == "dhw") & (table.year > table.year.max() - LATE_YEARS)]
     by_heat = late.groupby("scenario", sort=False)["median"].mean().sort_values().index
@@ -183,13 +174,12 @@ def _dynamics(record: dict[str, Any]) -> str:
     heat = "heat, as the highest degree heating weeks (DHW),"
     if (daily := record["physiology"]) and daily["options"]["mortality"] == "daily":
         heat = "a threshold from the daily model"
-    varied = bool(record["grids"] and record["grids"]["axes"])
+    varied = record["grids"] and record["grids"]["axes"]
+    unless = " All this held wherever the grid did not change it." if varied else ""
     return (
         "Through time, heat tolerance evolved as a normal quantitative trait (Bairos-Novak 2023), "
         f"with {model['genetic_variance']} genetic variance, no cost and no upper limit. Each "
         f"year, {heat} killed the colonies whose tolerance it reached. {crowding} {eggs} The "
         f"burn-in was {count(model['burn_in'], 'year')} without heat, and a population under 10⁻⁹ "
-        "colonies per m² was assumed to be gone."
-        + " All this held wherever the grid did not change it."
-        * varied
+        f"colonies per m² was assumed to be gone.{unless}"
     )

@@ -21,7 +21,7 @@ from coralfit.drivers.heat import ObservedHeat
 from coralfit.drivers.storms import Storms
 from coralfit.inference.ensembles.posterior import draws_of
 from coralfit.population.changes import MODEL_OPTIONS
-from coralfit.population.experiment import Experiment
+from coralfit.population.experiment import Experiment, joint
 from coralfit.population.kernel import Structure
 from coralfit.population.mesh import Mesh
 from coralfit.population.sizes import Sizes
@@ -31,7 +31,6 @@ _BY_SEASON = ("reef", "season")
 _COVARIATES = ("yearly", "counted")
 _DRAWS_OF_MANY, _HEAT_BYTES = 200, 25e6
 """Of many reefs, heat is kept for so many draws, at as many reefs as fit."""
-_JOINT = "every parameter"
 
 
 def save_setting(path: Path, experiment: Experiment, count: int, data: Monitoring | None) -> None:
@@ -79,48 +78,28 @@ def stored_experiment(result: Result) -> tuple[Experiment, int]:
         )
     stored = storage.load(result.checked_path(SETTING), "setting").to_dataset()
     stored, storms = format_1.upgraded_setting(stored, result.record, result.simulations)
-    about, study, seed = (
-        json.loads(stored.attrs["about"]),
-        result.record["study"],
-        result.record["seed"],
-    )
-    arrays, offered = (
-        (stored[n].values for n in ("season", "dhw", "other_survival")),
-        stored["offered"].values,
-    )
-    record = ObservedHeat(np.array(about["reefs"]), *arrays)
-    heat = DrawnHeat(about["scenarios"], stored["year"].values, seed, stored["heat"].values)
+    about, seed = json.loads(stored.attrs["about"]), result.record["seed"]
+    arrays = {str(name): variable.values for name, variable in stored.variables.items()}
+    seasons = (arrays[name] for name in ("season", "dhw", "other_survival"))
+    record, offered = ObservedHeat(np.array(about["reefs"]), *seasons), arrays["offered"]
+    heat = DrawnHeat(about["scenarios"], arrays["year"], seed, arrays["heat"])
 
-    own = about["structure"]
-    own |= {key: SizeRange(**v) for key, v in own.items() if key.endswith("_range") and v}
-    own |= {"mesh": Mesh(**own["mesh"])}
-    if "measured_sizes" in stored:
-        own["measured_sizes"] = stored["measured_sizes"].values
-    driven = {
-        n.removeprefix("driver_"): stored[n].values
-        for n in map(str, stored)
-        if n.startswith("driver_")
-    }
-    drawn = tuple(
-        Drivers(**dict(zip(driven, one, strict=True))) for one in zip(*driven.values(), strict=True)
-    )
+    keys = about["structure"]
+    keys |= {key: SizeRange(**v) for key, v in keys.items() if key.endswith("_range") and v}
+    keys |= {"mesh": Mesh(**keys["mesh"]), "measured_sizes": arrays.get("measured_sizes")}
+    model, sizes = result.record["study"]["model"], Sizes(Structure(**keys))
+    model = {key: model[key] for key in MODEL_OPTIONS} | {"bins": keys["mesh"].bins}
+
+    driven = {n.removeprefix("driver_"): v for n, v in arrays.items() if n.startswith("driver_")}
+    by_scenario = zip(*driven.values(), strict=True)
+    drawn = tuple(Drivers(**dict(zip(driven, values, strict=True))) for values in by_scenario)
     influences = [DrawnDrivers(drawn)] if drawn else [Storms(**storms)] if storms else []
-    model = {key: study["model"][key] for key in MODEL_OPTIONS} | {"bins": own["mesh"].bins}
 
-    draws = draws_of(result.simulations["calibration" if "cover" in stored else "parameters"])
-    groups, sizes = dict.fromkeys(draws, _JOINT), Sizes(Structure(**own))
-    experiment = Experiment(draws, groups, model, seed, sizes, record, heat, influences=influences)
-    if "cover" in stored:
-        covariates = (
-            {n: stored[f"{part}_{n}"].values for n in about[part]} for part in _COVARIATES
-        )
-        seen = (
-            record.reefs,
-            record.years,
-            stored["cover"].values,
-            record.dhw,
-            record.other_survival,
-        )
-        experiment = from_last_surveys(experiment, draws, Monitoring(*seen, *covariates))
+    draws = draws_of(result.simulations["calibration" if "cover" in arrays else "parameters"])
+    experiment = Experiment(draws, joint(draws), model, seed, sizes, record, heat, influences)
+    if "cover" in arrays:
+        yearly, counted = ({n: arrays[f"{part}_{n}"] for n in about[part]} for part in _COVARIATES)
+        data = Monitoring(**vars(record), cover=arrays["cover"], yearly=yearly, counted=counted)
+        experiment = from_last_surveys(experiment, draws, data)
     initial = experiment.initial.of_reefs(offered)
     return replace(experiment, record=record.of_reefs(offered), initial=initial), about["draws"]

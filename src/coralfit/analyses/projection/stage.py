@@ -20,7 +20,7 @@ from coralfit.core.seeds import generator
 from coralfit.drivers.future import DrawnHeat
 from coralfit.population.changes import EVOLUTION, Changes
 from coralfit.population.experiment import BY_YEAR, Experiment
-from coralfit.population.survey import survey_cover
+from coralfit.population.outcomes import survey_cover
 
 NO_HEAT = "no heat"
 _USUAL_YEARS = 50

@@ -29,8 +29,8 @@ def each_reef(run: xr.Dataset, name: str) -> Iterator[tuple[str, xr.Dataset]]:
 
 def projection_table(run: xr.Dataset, name: str, interval: float) -> pd.DataFrame:
     frames = [
-        by_year(own.sel(scenario=scenario), interval).assign(reef=reef, scenario=scenario)
-        for reef, own in each_reef(run, name)
+        by_year(of_reef.sel(scenario=scenario), interval).assign(reef=reef, scenario=scenario)
+        for reef, of_reef in each_reef(run, name)
         for scenario in run.scenario.values.tolist()
     ]
     table = pd.concat(frames, ignore_index=True)
@@ -40,9 +40,11 @@ def projection_table(run: xr.Dataset, name: str, interval: float) -> pd.DataFram
 def risk_table(run: xr.Dataset, name: str, interval: float) -> pd.DataFrame:
     """Return the share of projected years under 1% true cover, and whether the last one is."""
     rows = []
-    for reef, own in each_reef(run, name):
+    for reef, of_reef in each_reef(run, name):
         for scenario, twin in product(run.scenario.values.tolist(), ("", NO_EVOLUTION)):
-            low = own[true_cover(run) + twin].sel(scenario=scenario).values < QUASI_EXTINCT_COVER
+            low = (
+                of_reef[true_cover(run) + twin].sel(scenario=scenario).values < QUASI_EXTINCT_COVER
+            )
             for variable, values in quasi_extinction(low).items():
                 labels = {"reef": reef, "scenario": scenario, "variable": variable + twin}
                 rows.append(labels | band_of_one(values, interval) | {"mean": values.mean()})

@@ -12,9 +12,8 @@ _Positive = Annotated[float, Field(gt=0)]
 def _only_one(section: Section, first: str, second: str, needed: bool = True) -> None:
     given = [key for key in (first, second) if getattr(section, key) is not None]
     if len(given) > 1 or (needed and not given):
-        raise ValueError(
-            f"should have {'' if needed else 'at most '}one of `{first}` and `{second}`"
-        )
+        how_many = "one" if needed else "at most one"
+        raise ValueError(f"should have {how_many} of `{first}` and `{second}`")
 
 
 class Action(Section):

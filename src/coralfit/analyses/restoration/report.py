@@ -2,13 +2,9 @@
 
 from typing import Any
 
+from coralfit.analyses.experiments import report as experiments
 from coralfit.analyses.experiments.figures import GridFigures, cell_text
-from coralfit.analyses.experiments.report import (
-    EXPERIMENTS,
-    ExperimentsReport,
-    outcome_rows,
-    settings_text,
-)
+from coralfit.analyses.experiments.report import EXPERIMENTS, outcome_rows, settings_text
 from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart
 from coralfit.plots.figures import as_address
 from coralfit.plots.numbers import percent, points, with_interval
@@ -23,14 +19,13 @@ class RestorationReport(ReportPart):
 
     @property
     def is_the_question(self) -> bool:
-        return ExperimentsReport(self.result).is_the_question
+        return experiments.ExperimentsReport(self.result).is_the_question
 
     def _plans(self, view: GridFigures) -> list[dict[str, Any]]:
         """Return each plan's outcomes, with its benefits."""
-        own, gains = (
-            outcome_rows(self.result, view, kind, True) for kind in ("summary", "benefit")
-        )
-        return [row | {"benefit": gain} for row, gain in zip(own, gains, strict=True)]
+        rows = outcome_rows(self.result, view, "summary", plans=True)
+        gains = outcome_rows(self.result, view, "benefit", plans=True)
+        return [row | {"benefit": gain} for row, gain in zip(rows, gains, strict=True)]
 
     def findings(self) -> list[str]:
         view = GridFigures(self.result)
@@ -45,11 +40,9 @@ class RestorationReport(ReportPart):
 
     def sections(self) -> list[PageSection]:
         view = GridFigures(self.result)
-        figure = view.panels(
-            [("", view.drawing(None, "plan", kind=kind)) for kind in ("summary", "benefit")]
-        )
+        rows = [("", view.drawing(None, "plan", kind=kind)) for kind in ("summary", "benefit")]
         about = {"axes": view.axes, "usual": cell_text(view.usual), "plans": self._plans(view)}
-        contents = {"grids": about | {"images": {"restoration": as_address(figure)}}}
+        contents = {"grids": about | {"images": {"restoration": as_address(view.panels(rows))}}}
         return [PageSection("restoration", "Restoration", "restoration/restoration.html", contents)]
 
     def methods(self) -> list[MethodsPart]:

@@ -24,7 +24,7 @@ class RestorationPlans(Stage):
 
     def plan(self) -> None:
         projection, plans = self.earlier(Projection), self.study.restoration
-        self.parameters = projection.parameters
+        self.parameters, sources = projection.parameters, projection.parameters.sources
         for name, plan in plans.items():
             if name in ("", NOTHING) or not plan.actions:
                 raise InputError(
@@ -33,11 +33,7 @@ class RestorationPlans(Stage):
                 )
             for key, action in plan.actions.items():
                 check_projected(f"restoration.{name}.{key}", action.when, projection.years)
-            if (
-                plan.larvae
-                and not plan.larvae.settling
-                and "settlement" not in self.parameters.sources
-            ):
+            if plan.larvae and not (plan.larvae.settling or "settlement" in sources):
                 raise InputError(
                     "restoration: recruits are counted here, so nothing says what share of larvae "
                     "settle. Give it as larvae.settling; here every settler that finds space is a "
@@ -54,9 +50,8 @@ class RestorationPlans(Stage):
         if plans and self.inputs.places:
             self.notes.append(Note("restoration", "each plan is carried out in full on every reef"))
         ends, fitted = self.study.model.mesh, self.parameters.fitting.planned.offers
-        if ends or not (
-            fitted or "colonies" in self.inputs.tables
-        ):  # or else the data set the mesh
+        # Where the data set the mesh, it is known only after the fits.
+        if ends or not (fitted or "colonies" in self.inputs.tables):
             self._check_sizes(Mesh(*(ends or ())))
 
     def plans(self) -> dict[str, Plan]:
@@ -84,10 +79,10 @@ class RestorationPlans(Stage):
                 )
 
 
-def _capping(found: xr.Dataset) -> list[Note]:
+def _capping(grid: xr.Dataset) -> list[Note]:
     notes = []
-    for name in (name for name in _CAPPED if f"{name}_summary" in found):
-        means = found[f"{name}_summary"].sel(statistic="mean")
+    for name in (name for name in _CAPPED if f"{name}_summary" in grid):
+        means = grid[f"{name}_summary"].sel(statistic="mean")
         for plan, share in means.max([d for d in means.dims if d != "plan"]).to_series().items():
             if share >= LEAST_CAPPED:
                 text = f"has no free space for up to {share:.0%} of its {_CAPPED[name]}, on average"

@@ -34,20 +34,18 @@ class RestorationPlan:
         return ["outplants_capped"] * bool(self.keys.outplants) + of_larvae * bool(self.keys.larvae)
 
     def intervention(self, outset: Outset) -> Intervention:
-        return _Works(self.keys, outset)
+        return _Works(self.keys, self.accounts, outset)
 
 
 class _Works(Intervention):
     """What is added joins the wild cohorts in spawning, so the two breed."""
 
-    def __init__(self, plan: Restoration, outset: Outset) -> None:
+    def __init__(self, plan: Restoration, accounts: list[str], outset: Outset) -> None:
         self.plan, self.outset = plan, outset
         self.planting = outset.steps_of(plan.outplants.when if plan.outplants else ())
         self.seeding = outset.steps_of(plan.larvae.when if plan.larvae else ())
         self.steps = self.planting | self.seeding
-        self.accounts = {
-            name: np.zeros(outset.ceiling.shape) for name in RestorationPlan(plan).accounts
-        }
+        self.accounts = {name: np.zeros(outset.ceiling.shape) for name in accounts}
         self._wild: np.ndarray | None = None
 
     def heat(self, dhw: np.ndarray) -> np.ndarray:

@@ -48,18 +48,15 @@ class Chemistry:
                 )
         warming = _ASSUMED_PER_DOUBLING * np.log2(co2 / options.today_co2)
         sst = np.array(options.sst or _ASSUMED_SST + warming)
-        omega = options.omega or aragonite_saturation(
-            co2, sst, options.alkalinity, options.salinity
-        )
+        omega = options.omega or _saturation(options, co2, sst)
         assumed = {
             "sst": f"SST of {_ASSUMED_SST:g} °C today, and {_ASSUMED_PER_DOUBLING:g} °C more for "
             "each doubling of CO2",
             "optimum_sst": "calcification that is best at today's SST",
         }
         if not options.omega:
-            assumed |= {
-                key: f"{key} {getattr(options, key):g}" for key in ("alkalinity", "salinity")
-            }
+            assumed["alkalinity"] = f"alkalinity {options.alkalinity:g}"
+            assumed["salinity"] = f"salinity {options.salinity:g}"
         said = [text for key, text in assumed.items() if key not in options.model_fields_set]
         said.append("the form of the strong response's fall with heat")
         notes.append(Note("assumed, not measured", "; ".join(said), warning=True))
@@ -78,8 +75,8 @@ class Chemistry:
     @property
     def calcification(self) -> xr.DataArray:
         shares = [self.share_of_today(name, self.omega, self.sst) for name in RESPONSES]
-        found = xr.DataArray(shares, {"response": list(RESPONSES), "co2": self.options.co2})
-        return found.assign_coords(sst=("co2", self.sst), omega=("co2", self.omega))
+        by_co2 = xr.DataArray(shares, {"response": list(RESPONSES), "co2": self.options.co2})
+        return by_co2.assign_coords(sst=("co2", self.sst), omega=("co2", self.omega))
 
     def completed(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return an ocean table with SST and Ω, which follow CO2 where it has none."""
@@ -92,10 +89,11 @@ class Chemistry:
         if options.omega:
             line = make_interp_spline(levels, np.log(self.omega), 1)
             return rows.assign(omega=np.exp(line(np.log(co2))))
-        sst = rows.sst.to_numpy()
-        return rows.assign(
-            omega=aragonite_saturation(co2, sst, options.alkalinity, options.salinity)
-        )
+        return rows.assign(omega=_saturation(options, co2, rows.sst.to_numpy()))
+
+
+def _saturation(options: StormOptions, co2: np.ndarray, sst: np.ndarray) -> np.ndarray:
+    return aragonite_saturation(co2, sst, options.alkalinity, options.salinity)
 
 
 def plan_storms(
@@ -123,10 +121,8 @@ def plan_storms(
 
     rows = chemistry.completed(inputs.tables["ocean"])
     shares = chemistry.share_of_today(options.response, rows.omega.to_numpy(), rows.sst.to_numpy())
-    paths = {
-        name: _from_baseline(path, options)
-        for name, path in paths_of(rows, shares, future, notes).items()
-    }
+    paths = paths_of(rows, shares, future, notes)
+    paths = {name: _from_baseline(path, options) for name, path in paths.items()}
     _tell_of_paths(paths, options, notes)
     by_daily_model = study.joins_physiology and getattr(study.physiology, "scales_growth", True)
     if by_daily_model and options.loss == "growth":
@@ -151,9 +147,8 @@ def _tell_of_paths(paths: dict[str, pd.Series], options: OceanOptions, notes: li
     notes.append(Note("ocean", text, warning=True))
     for name, path in paths.items():
         ends = " and ".join(f"{path.iloc[at]:.0%} in {path.index[at]}" for at in (0, -1))
-        notes.append(
-            Note(f"ocean {name}".strip(), f"calcification is {ends}, as a share of today's")
-        )
+        text = f"calcification is {ends}, as a share of today's"
+        notes.append(Note(f"ocean {name}".strip(), text))
     todays = [float(np.interp(_TODAY, path.index, path)) for path in paths.values()]
     today = max(todays, key=lambda share: abs(share - 1))
     if options.baseline_year is None and abs(today - 1) > 0.1:

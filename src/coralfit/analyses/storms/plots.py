@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from coralfit.core.errors import InputError, suggest
+from coralfit.core.errors import InputError
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.intervals import band
 from coralfit.core.result import Result
 from coralfit.core.size import diameter_cm
-from coralfit.plots.figures import new_axes, table_to_draw, titled
+from coralfit.plots.figures import new_axes, rows_of, table_to_draw, titled
 from coralfit.plots.series import draw_by_size
 from coralfit.plots.style import DATA, PER_CENT, add_legend, finish, scenario_colour
 from coralfit.plots.tables import showing
@@ -36,11 +36,7 @@ def plot_storms(
     rows = table_to_draw(result, "storms", "[storms]")
     rows = rows[rows.quantity.isin(STORM_LABELS)]
     for column, level in {"quantity": quantity, "loss": loss, "substrate": substrate}.items():
-        if level not in set(rows[column]):
-            raise InputError(
-                f"There is no {column} '{level}'. {suggest(level, rows[column].unique())}"
-            )
-        rows = rows[rows[column] == level]
+        rows = rows_of(rows, column, level)
     title = titled(result, f"Loss on {loss}, substrate {substrate}")
     ax = _draw_responses(rows, ax or new_axes(), title, STORM_LABELS[quantity])
     if quantity != "lifetime_output":
@@ -56,9 +52,8 @@ def plot_dislodgement(result: Result, group: str | None, ax: Axes) -> Axes:
     draws = result.simulations["parameters"].to_dataframe()[:_MOST_DRAWS].to_dict("records")
     mesh = result.record["mesh"]
     x = np.linspace(max(mesh["lower"], min(-7, mesh["upper"] - 2)), mesh["upper"], 40)
-    ends = band(
-        1 - np.array([storm_survival(x, p) for p in draws]), result.record["study"]["interval"]
-    )
+    dislodged = 1 - np.array([storm_survival(x, p) for p in draws])
+    ends = band(dislodged, result.record["study"]["interval"])
     rows = pd.DataFrame({"group": WHOLE_STUDY, "x": diameter_cm(x), **ends})
     ax.yaxis.set_major_formatter(PER_CENT)
     labels = ("Colony diameter (cm)", "Dislodged in a year")
@@ -66,11 +61,10 @@ def plot_dislodgement(result: Result, group: str | None, ax: Axes) -> Axes:
 
 
 def _draw_responses(rows: pd.DataFrame, ax: Axes, title: str, label: str) -> Axes:
-    """Draw each response over CO2, under the weakest storms and, dashed, the strongest."""
     ends = (rows.strengthening.min(), rows.strengthening.max())
-    for response, own in rows.groupby("response", sort=False):
+    for response, levels in rows.groupby("response", sort=False):
         colour = scenario_colour(_RESPONSE_COLOURS[response])
-        mild, wild = (own[own.strengthening == end] for end in ends)
+        mild, wild = (levels[levels.strengthening == end] for end in ends)
         ax.fill_between(mild.co2, mild.lower, mild.upper, color=colour, alpha=0.13, lw=0)
         ax.plot(mild.co2, mild["median"], "o-", ms=3, color=colour, label=f"{response} response")
         ax.plot(wild.co2, wild["median"], "--", lw=1, color=colour)

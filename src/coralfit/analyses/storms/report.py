@@ -68,9 +68,8 @@ def _storms(result: Result) -> dict[str, Any]:
         if quantity in set(table.quantity):
             figure = Figure((WIDTH, 6.2), layout="constrained")
             axes = figure.subplots(2, 2, sharex=True, sharey=True)
-            for ax, (substrate, loss) in zip(
-                axes.flat, product(SUBSTRATES[::-1], LOSSES), strict=True
-            ):
+            cells = product(SUBSTRATES[::-1], LOSSES)
+            for ax, (substrate, loss) in zip(axes.flat, cells, strict=True):
                 plot_storms(result, quantity, loss=loss, substrate=substrate, ax=ax).label_outer()
                 ax.get_legend().remove()
             handles = ax.get_legend_handles_labels()

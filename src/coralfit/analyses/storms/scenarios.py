@@ -51,10 +51,8 @@ def run_scenarios(
     factors = np.array([[cell[name] for name in FACTORS] for cell in cells])
 
     def of_draw(at: int) -> np.ndarray:
-        build, (changes, cell_of) = (
-            rates.builder(),
-            np.unique(factors[..., at], axis=0, return_inverse=True),
-        )
+        build = rates.builder()
+        changes, cell_of = np.unique(factors[..., at], axis=0, return_inverse=True)
 
         def outputs(p: Values) -> tuple[float, float]:
             cycle = build(p)
@@ -67,8 +65,8 @@ def run_scenarios(
         each = [outputs(sets[at] | dict(zip(FACTORS, one, strict=True))) for one in changes]
         return np.array(each)[cell_of.ravel()]
 
-    found = list(each_distinct(of_draw, which, threads, progress))
-    rate, output = np.moveaxis(np.array(found)[which], -1, 0)
+    by_set = list(each_distinct(of_draw, which, threads, progress))
+    rate, output = np.moveaxis(np.array(by_set)[which], -1, 0)
     shape = (len(which), *map(len, coords.values()))
     named = {"lambda": rate, "relative_cover": output / output[:, :1], "lifetime_output": output}
     return xr.Dataset(

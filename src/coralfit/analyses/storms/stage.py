@@ -44,9 +44,8 @@ class StormsAndOcean(Stage):
     def plan(self) -> None:
         parameters, options = self.earlier(Parameters), self.study.storms
         plan, has_ocean = parameters.fitting.planned, "ocean" in self.inputs.tables
-        scenarios = bool(
-            options and options.scenarios and plan.sources and not self.shared.colonies_met
-        )
+        asked = options and options.scenarios
+        scenarios = asked and plan.sources and not self.shared.only_simulates
         if scenarios and "recruit_diameter_mean" not in plan.sources:
             raise InputError(
                 "storms: its scenarios follow recruits. Give recruit_diameter_mean and "

@@ -34,7 +34,7 @@ def storm_rows(table: pd.DataFrame, scenarios: xr.Dataset, interval: float) -> l
     parts = [table.assign(group=[scenario_name(*cell) for cell in table[list(AXES)].to_numpy()])]
     for name in ("lambda", "relative_cover"):
         if name in scenarios:
-            found = effects(scenarios[name], scenarios.attrs["today_co2"])
-            rows = quantity_rows(found, f"effect_of_{{factor}}_on_{name}", interval)
+            gaps = effects(scenarios[name], scenarios.attrs["today_co2"])
+            rows = quantity_rows(gaps, f"effect_of_{{factor}}_on_{name}", interval)
             parts.insert(0, rows.assign(group=STORM_SCENARIOS))
     return [part[QUANTITY_COLUMNS] for part in parts]

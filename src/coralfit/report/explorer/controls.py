@@ -33,11 +33,10 @@ _RULES: dict[str, tuple[str, dict[str, Any]]] = {
     "genetic_variance": ("Genetic variance", {"Constant": "constant", "Eroding": "eroding"}),
     "heat_limits_fecundity": ("Heat limits fecundity", {"No": False, "Yes (assumed curve)": True}),
 }
+_RECRUITMENT = ("settlement", "recruit_rate", "recruit_supply")
 _SECTIONS = {
     "Heat": ["reef", "scenario", "heat_limits_fecundity"],
-    "Recruitment": [
-        *("settlement", "recruit_rate", "recruit_supply", "density_dependence", "recruit_crowding")
-    ],
+    "Recruitment": [*_RECRUITMENT, "density_dependence", "recruit_crowding"],
     "Evolution": ["heritability", "genetic_variance"],
     "Outplanting": ["number", "diameter_cm", "tolerance_gain", "period"],
 }
@@ -65,20 +64,19 @@ class Controls:
         """`view` gives the reef, the scenario and the year of sizes."""
         first, last = exploration.years[[0, -1]].tolist()
         scenarios, model = exploration.scenarios, exploration.study.model
-        own = {"scenario": _select("Scenario", scenarios, view.scenario)}
+        widgets = {"scenario": _select("Scenario", scenarios, view.scenario)}
         if len(exploration.reefs) > 1:
-            own["reef"] = _select(
-                "Reef", {name: at for at, name in enumerate(exploration.reefs)}, view.reef
-            )
+            reefs = {name: place for place, name in enumerate(exploration.reefs)}
+            widgets["reef"] = _select("Reef", reefs, view.reef)
         for name, (label, levels) in _LEVELS.items():
             if name in exploration.draws:
-                own[name] = _parameter(label, levels, exploration.draws[name])
+                widgets[name] = _parameter(label, levels, exploration.draws[name])
         for name, (label, options) in _RULES.items():
             saved = getattr(model, name)
             if isinstance(saved, list):
                 saved, options = _SAVED, {"As saved": _SAVED, **options}
             if name != "density_dependence" or "settlement" in exploration.draws:
-                own[name] = _select(label, options, saved)
+                widgets[name] = _select(label, options, saved)
 
         def years(widget: Any, label: str, value: Any) -> Any:
             # A slider needs two ends, even for a projection of one year.
@@ -88,19 +86,21 @@ class Controls:
         if diameters := exploration.diameters:
             amounts = {"none": 0, **{f"{level:,.0f}": level for level in _ladder(2, 6)}}
             gains = {f"{gain:g}": gain for gain in np.arange(0, 8.5, 0.5).tolist()}
+            sizes = {f"{diameter:g}": diameter for diameter in diameters}
             period = (first, min(first + _PLANTED_YEARS - 1, last))
-            own |= {
+            widgets |= {
                 "number": _steps("Colonies a hectare a year", amounts, 0),
-                "diameter_cm": _steps(
-                    "Diameter (cm)", {f"{d:g}": d for d in diameters}, diameters[0]
-                ),
+                "diameter_cm": _steps("Diameter (cm)", sizes, diameters[0]),
                 "tolerance_gain": _steps("Added tolerance (°C-weeks)", gains, 0.0),
                 "period": years(pn.widgets.IntRangeSlider, "Years", period),
             }
-        own["size_year"] = years(pn.widgets.IntSlider, "Sizes in", view.size_year)
-        for name, widget in own.items():
+        widgets["size_year"] = years(pn.widgets.IntSlider, "Sizes in", view.size_year)
+        for name, widget in widgets.items():
             widget.param.update(css_classes=[f"control-{name}"], sizing_mode="stretch_width")
-        self.widgets, self._saved = own, {name: widget.value for name, widget in own.items()}
+        self.widgets, self._saved = (
+            widgets,
+            {name: widget.value for name, widget in widgets.items()},
+        )
 
     @property
     def settings(self) -> Settings:
@@ -110,9 +110,8 @@ class Controls:
         if now.get("number"):
             stock = {name: now[name] for name in ("number", "diameter_cm", "tolerance_gain")}
             outplants = Outplants(area_m2=HECTARE, period=list(map(int, now["period"])), **stock)
-        return Settings(
-            now["scenario"], int(now["size_year"]), changes, outplants, now.get("reef", 0)
-        )
+        size_year, reef = int(now["size_year"]), now.get("reef", 0)
+        return Settings(now["scenario"], size_year, changes, outplants, reef)
 
     def on_change(self, redraw: Callable[[], None]) -> None:
         """A slider redraws when it is let go, so that a drag queues no runs."""

@@ -50,10 +50,8 @@ class Exploration:
 
         smallest, largest = experiment.sizes.structure.mesh.end_diameters
         self.diameters = [one for one in _DIAMETERS if smallest < one < largest]
-        outplants, classes = (
-            [(d, 0.0) for d in self.diameters],
-            (self.study.grid or GridOptions()).size_classes,
-        )
+        outplants = [(d, 0.0) for d in self.diameters]
+        classes = (self.study.grid or GridOptions()).size_classes
         sizes = replace(experiment.sizes, outplants=outplants, class_ends=classes, held={})
         self._experiment, self.size_classes = replace(experiment, sizes=sizes), sizes.class_names
         self.saved, self._start = lru_cache(_KEPT)(self._saved), lru_cache(_KEPT)(self._started)

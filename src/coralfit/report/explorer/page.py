@@ -57,9 +57,9 @@ class Page:
                 cautions=self._cautions(settings, explored),
             )
 
-    def _show(self, run: str, found: Shown) -> None:
+    def _show(self, run: str, shown: Shown) -> None:
         for variable, chart in self.charts.items():
-            chart.show(run, self.exploration.summary(found[variable]))
+            chart.show(run, self.exploration.summary(shown[variable]))
 
     def _outcomes(self, saved: Shown, explored: Shown) -> list[tuple[str, ...]]:
         def told(values: Any, style: Any) -> str:
@@ -79,10 +79,8 @@ class Page:
 
     def _cautions(self, settings: Settings, explored: Shown) -> list[str]:
         said, changes = [], settings.changes
-        if (
-            changes.get("density_dependence", "none") != "none"
-            and "recruit_crowding" not in changes
-        ):
+        crowds = changes.get("density_dependence", "none") != "none"
+        if crowds and "recruit_crowding" not in changes:
             said.append(f"This changes {KEEPS_CROWDING}. Move the slider for crowding too.")
         if changes and self.exploration.result.record["calibration"]:
             said.append(
