@@ -9,18 +9,16 @@ import time
 from pathlib import Path
 
 import numpy as np
-from coralfit.population.population import Options
 
 import coralfit
-from coralfit.analyses.calibration.monitoring import monitoring_of
-from coralfit.analyses.calibration.state_space import Engine, StateSpace
-from coralfit.core.messenger import Messenger
+from coralfit.analyses.calibration.state_space import StateSpace, VitalDraws
+from coralfit.drivers.drivers import Drivers
 from coralfit.population import profiles
+from coralfit.population.biology import Options
 from coralfit.population.kernel import Structure, build_kernel
-from coralfit.study.inputs import read_inputs
-from coralfit.study.loading import load_study
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from drawn_heat import monitored
 from helpers import as_draws, published
 from particle_filter import particle_filter
 
@@ -42,11 +40,10 @@ VALUES = published(settlement=8e-4, recruit_crowding=0.012, tolerance_mean=4.1, 
 
 
 def likelihood():
-    kinds = ("cover", "dhw", "disturbance")
-    tables = read_inputs(load_study("gbr-hindcast").keys, {}, Messenger(True), kinds).tables
-    data = monitoring_of(tables, "", [])
-    engine = Engine(profiles.by_age(build_kernel(VALUES, Structure()), 49), Options(), 2.0)
-    model, seconds = StateSpace(data, engine, 10, data.until(3000), data.until(3000)), []
+    data, _ = monitored("gbr-hindcast", {})
+    profile = profiles.by_age(build_kernel(VALUES, Structure()), 49)
+    population = VitalDraws(profile, np.zeros((1, 1, 1), int), Drivers(), Options(), 2.0)
+    model, seconds = StateSpace(data, population, 10, data.until(3000), data.until(3000)), []
     for _ in range(11):  # the first compiles
         started = time.perf_counter()
         model.log_likelihood(as_draws(VALUES, WALKERS))
@@ -54,9 +51,8 @@ def likelihood():
     reefs, started = np.arange(0, len(data.reefs), EVERY_NTH_REEF), time.perf_counter()
     slow = np.array([particle_filter(model, reef, VALUES, PARTICLES)[0] for reef in reefs])
     baseline = (time.perf_counter() - started) * EVERY_NTH_REEF
-    errors = (model.filtered(as_draws(VALUES)).years["log_density"][0, reefs] - slow)[
-        data.surveyed[reefs]
-    ]
+    years = model.filtered(as_draws(VALUES), np.full(len(data.reefs), len(data.years))).years
+    errors = (years["log_density"][0, reefs] - slow)[data.surveyed[reefs]]
     print(f"One likelihood on one thread: {1000 * np.median(seconds[1:]):.1f} ms (target 5)")
     print(f"By {PARTICLES:,} particles, scaled from {len(reefs)} reefs: {baseline:.1f} s")
     print(

@@ -8,15 +8,16 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from coralfit.population.population import Options, Population
 from threadpoolctl import threadpool_info
 
 from coralfit.core.threads import thread_count
+from coralfit.population import sizes
 from coralfit.population.kernel import Structure
 from coralfit.vital_rates.published import published_sets
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from dense_model import dense_run
+from helpers import experiment_of, free_run
 
 RUNS, YEARS, DRAWS, ROUNDS = 40_000, 88, 200, 5
 
@@ -25,6 +26,13 @@ def timed(work):
     started = time.perf_counter()
     answer = work()
     return time.perf_counter() - started, answer
+
+
+def profiles_of(draws, years):
+    """Build each draw's profiles on one thread. None is kept from an earlier round."""
+    sizes._kept.cache_clear()
+    experiment = experiment_of(draws, np.zeros(years), Structure())
+    experiment.prepare({}, experiment.paired(np.arange(len(draws["heritability"]))))
 
 
 def main():
@@ -37,8 +45,7 @@ def main():
     posterior["radial_growth"] = rng.lognormal(np.log(published["radial_growth"]), 0.2, DRAWS)
 
     def experiment():
-        population = Population.prepare(runs, Structure(), YEARS)
-        return population.simulate(np.arange(YEARS), dhw, Options())
+        return free_run(runs, dhw, Structure(), threads=None)
 
     first_call, _ = timed(experiment)
     cohort, dense, set_up = [], [], []
@@ -47,7 +54,7 @@ def main():
         cohort.append(seconds)
         seconds, literal = timed(lambda: dense_run(published, dhw[0]))
         dense.append(seconds)
-        seconds, _ = timed(lambda: Population.prepare(posterior, Structure(), YEARS, threads=1))
+        seconds, _ = timed(lambda: profiles_of(posterior, YEARS))
         set_up.append(1000 * seconds / DRAWS)
     ratios = [slow / (quick / RUNS) for slow, quick in zip(dense, cohort, strict=True)]
 
@@ -68,7 +75,7 @@ def main():
     for sds in ([], ["survival_year_sd"], ["survival_year_sd", "loss_year_sd"]):
         some = {name: values[:10] for name, values in posterior.items()}
         some |= {name: np.full(10, 0.3) for name in sds}
-        seconds, _ = timed(partial(Population.prepare, some, Structure(), 125, threads=1))
+        seconds, _ = timed(partial(profiles_of, some, 125))
         print(f"a draw's profiles for 125 years, with {sds or 'no year SD'}: {seconds / 10:.3f} s")
 
 

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 from commands import CORALFIT, measure
-from coralfit.population.population import Options, Population
 
 from coralfit.population.kernel import Structure
 from coralfit.vital_rates.published import published_sets
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from helpers import free_run
 
 RUNS, YEARS = 40_000, 87
 # The report's own memory would hide any growth in the runs'.
@@ -30,7 +32,7 @@ def bare_engine():
     dhw = np.random.default_rng(1).gamma(2, np.linspace(1, 8, YEARS), (RUNS, YEARS))
     for _ in range(2):  # the first compiles
         started = time.perf_counter()
-        Population.prepare(draws, Structure(), YEARS).simulate(np.arange(YEARS), dhw, Options())
+        free_run(draws, dhw, Structure(), threads=None)
     return time.perf_counter() - started
 
 

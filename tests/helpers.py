@@ -55,10 +55,7 @@ def experiment_of(draws, dhw, structure, other_survival=1.0, seed=1, influences=
 
 def free_run(draws, dhw, structure, threads=1, **more):
     """Return every draw of `experiment_of`, as a Dataset by draw and year."""
-    experiment, cell = (
-        experiment_of(draws, dhw, structure, **more),
-        {name: name for name in BY_YEAR},
-    )
+    experiment, cell = experiment_of(draws, dhw, structure, **more), {n: n for n in BY_YEAR}
     run = experiment.every_draw(len(draws["heritability"]), [({}, cell)], threads)
     return run.isel(scenario=0, reef=0, drop=True)
 

@@ -1,12 +1,16 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 from helpers import ROOT
 
 import coralfit
+from coralfit.analyses import ANALYSES
 
 SOURCE = ROOT / "src" / "coralfit"
+LAYERS = ["core", "io", "surveys", "inference", "vital_rates", "synthetic", "drivers"]
+LAYERS += ["population", "plots", "analyses", "study", "report", "api", "cli"]
 EXPLORER = {f"report/explorer/{name}.py" for name in ("controls", "charts", "page", "server")}
 HOMES = {
     "arviz": {"core/diagnostics.py"},
@@ -49,3 +53,40 @@ def test_every_public_name_exists_and_is_documented():
     for name in coralfit.__all__:
         assert getattr(coralfit, name).__doc__
         assert f"`{name}" in manual
+
+
+def modules_imported():
+    """Return each module's imports from coralfit, those inside functions included."""
+    paths = {".".join(p.relative_to(SOURCE).with_suffix("").parts): p for p in SOURCE.rglob("*.py")}
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    graph = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "coralfit":
+                source = node.module.split(".")[1:]
+                for alias in node.names:
+                    module = ".".join([*source, alias.name])
+                    graph[name].add(module if module in paths else ".".join(source))
+    return graph
+
+
+def test_no_imports_run_in_a_circle():
+    graph = modules_imported()
+    assert "population.year" in graph["population.simulate"]
+    TopologicalSorter(graph).prepare()
+
+
+def test_imports_run_one_way_through_the_layers_and_the_analyses():
+    def place(module):
+        layer, *inner = module.split(".")
+        is_analysis = layer == "analyses" and inner and inner[0] in ANALYSES
+        return LAYERS.index(layer), ANALYSES.index(inner[0]) if is_analysis else -1
+
+    graph = {name: used for name, used in modules_imported().items() if not name.startswith("_")}
+    upward = [(name, m) for name, used in graph.items() for m in used if place(m) > place(name)]
+    assert not upward
+
+
+def test_the_simulated_reefs_owe_nothing_to_the_simulator_that_they_check():
+    for name, used in modules_imported().items():
+        assert not name.startswith("synthetic") or not any(m.startswith("population") for m in used)

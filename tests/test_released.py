@@ -95,3 +95,14 @@ def test_the_result_can_be_explored(stored):
     saved = result.simulations["projection"].dhw.isel(scenario=0)
     np.testing.assert_allclose(runs["dhw"], saved)
     assert 0.1 < np.median(runs["reef_cover"][:, -1]) < 0.4
+
+
+@pytest.mark.slow
+def test_a_result_with_storms_is_explored_under_the_storms_that_it_met(tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / "released" / "format-1-storms.zip", tmp_path)
+    result = coralfit.load_result(tmp_path)
+    exploration, saved = Exploration(result), result.simulations["projection"].adult_cover
+    for scenario in ("cool", "hot"):
+        again = exploration.saved(scenario, 2010)["adult_cover"]
+        np.testing.assert_allclose(again, saved.sel(scenario=scenario), rtol=1e-4)
+    assert "Storms and acidification" in result.methods

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 Kind = TypeVar("Kind")
 ANALYSES = (
-    "heat",
     "fits",
+    "heat",
     "heritability",
     "parameters",
     "storms",

@@ -147,10 +147,11 @@ def _check_heat(kind: str, table: pd.DataFrame, study: Study, many: bool) -> Non
             f"{kind}: the table has {table.reef.nunique():,} reefs, and this study has one. Name "
             f"it with the key {kind}.reef. {suggest(study.reef or '', table.reef.unique())}"
         )
-    if table.dhw.isna().any():
+    if len(gaps := table[table.dhw.isna()]):
+        where = f" at {listed(gaps.reef.unique())}" if many and "reef" in table else ""
         raise InputError(
-            f"{kind}: has no DHW for {spans(table.year[table.dhw.isna()])}, and a gap is not taken "
-            f"as a cool year. Add those years, or choose others with {kind}.period = [first, last]."
+            f"{kind}: has no DHW for {spans(gaps.year)}{where}, and a gap is not taken as a cool "
+            f"year. Add those years, or choose others with {kind}.period = [first, last]."
         )
 
 
