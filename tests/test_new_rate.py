@@ -1,10 +1,11 @@
-"""A model declares itself, so its module and a line in the catalogue are all that a study needs."""
+"""A model declares itself, so a new rate needs only its module, the catalogue and the kernel."""
 
 import os
 import shutil
 import subprocess
 import sys
 
+import pytest
 from helpers import ROOT
 
 STUDY = """
@@ -20,10 +21,23 @@ assert "disease_year_sd" in coralfit.build_model("disease", lesions, formula="(1
 assert "disease_b1" in KERNEL_PARAMETERS and "disease_year_sd" in OF_COLONIES
 (problem,) = coralfit.check({"fixed": "published-lizard", "parameters": {"disease_b0": 1}})
 assert "disease also needs disease_b1" in problem
+
+def first_cover(**parameters):
+    study = {"fixed": "published-lizard", "parameters": parameters}
+    return coralfit.simulate(study, pd.DataFrame({"year": [1], "dhw": 0})).adult_cover.item()
+
+assert abs(first_cover(disease_b0=0, disease_b1=0) / first_cover() - 0.5) < 1e-9
+"""
+IN_KERNEL = """
+from coralfit.vital_rates.disease import log_disease_survival
+
+def yearly_survival(x, p, trusted, usual=yearly_survival):
+    return usual(x, p, trusted) * (np.exp(log_disease_survival(x, p)) if "disease_b0" in p else 1)
 """
 
 
-def test_a_new_rate_is_planned_from_its_module_and_a_line_in_the_catalogue(tmp_path):
+@pytest.mark.slow
+def test_a_new_rate_is_planned_and_simulated_after_three_files_are_touched(tmp_path):
     (tmp_path / "data").mkdir()
     package = shutil.copytree(ROOT / "src" / "coralfit", tmp_path / "src" / "coralfit")
     shutil.copy(ROOT / "data" / "published.toml", tmp_path / "data")
@@ -33,6 +47,8 @@ def test_a_new_rate_is_planned_from_its_module_and_a_line_in_the_catalogue(tmp_p
     text = text.replace("    SurvivalModel,\n", "    SurvivalModel,\n    DiseaseModel,\n")
     imported = "from coralfit.vital_rates.disease import DiseaseModel\n"
     catalogue.write_text(imported + text, encoding="utf-8")
+    with open(package / "population" / "kernel.py", "a", encoding="utf-8") as kernel:
+        kernel.write(IN_KERNEL)
     # The copy's digest would leave a folder in the user's cache of compiled code.
     own = {"PYTHONPATH": str(package.parent), "NUMBA_CACHE_DIR": str(tmp_path / "compiled")}
     subprocess.run([sys.executable, "-c", STUDY], env=os.environ | own, check=True)

@@ -8,7 +8,7 @@ import pytest
 from drawn_heat import monitored
 
 import coralfit
-from coralfit.analyses.fits.heat_dates import heat_dates
+from coralfit.analyses.fits.interval_heat import heat_dates
 from coralfit.analyses.heat.plan import daily_heat
 from coralfit.core.messenger import Messenger
 from coralfit.study.inputs import read_inputs

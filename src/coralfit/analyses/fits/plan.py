@@ -9,8 +9,7 @@ import pandas as pd
 from coralfit.analyses.fits import required_parameters as required
 from coralfit.analyses.fits.census import census_year
 from coralfit.analyses.fits.fitted_parameters import FittedParameters, check_group
-from coralfit.analyses.fits.heat_dates import heat_dates
-from coralfit.analyses.fits.interval_heat import check_saved_fits
+from coralfit.analyses.fits.interval_heat import check_saved_fits, heat_dates
 from coralfit.analyses.fits.planned_fits import PlannedFits
 from coralfit.analyses.fits.size_fitting import plan_size_fit
 from coralfit.analyses.fits.sources import Source, fallback_sources, stated_sources, storm_sources

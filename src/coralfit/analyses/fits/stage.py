@@ -14,7 +14,6 @@ from coralfit.analyses.fits.choosing import Choice, choose
 from coralfit.analyses.fits.forms import build_models, fingerprint_of
 from coralfit.analyses.fits.plan import Plan, make_plan
 from coralfit.analyses.fits.sources import fallback_sources, stated_sources
-from coralfit.analyses.parameters.draws import drop_unchosen
 from coralfit.analyses.stage import Outputs, Stage
 from coralfit.core.errors import Problems
 from coralfit.core.fingerprint import fingerprint
@@ -23,6 +22,7 @@ from coralfit.core.limits import Work, sampling_work
 from coralfit.inference.assemble import fit_model
 from coralfit.inference.model import Model
 from coralfit.vital_rates.catalogue import TABLE_OF
+from coralfit.vital_rates.parameters import GROWTH_FORMS, of_other_forms
 
 
 class Fits(Stage):
@@ -60,7 +60,7 @@ class Fits(Stage):
         self.choices = {
             first: choose(labels, fits, study, self.notes) for first, labels in plan.rivals.items()
         }
-        drop_unchosen(plan, self.choices)
+        _drop_unchosen(plan, self.choices)
         compared = [c.comparison for c in self.choices.values() if c.comparison is not None]
         made = {"comparison": pd.concat(compared, ignore_index=True)} if compared else {}
         checks = {label: fit.checks for label, fit in fits.items()}
@@ -100,6 +100,17 @@ class Fits(Stage):
             fits[label] = Fit(store.get(f"fits/{label}", "fit", key, partial(sample, model)))
             store.messenger.tell(fits[label].notes_as(label))
         return fits
+
+
+def _drop_unchosen(plan: Plan, choices: dict[str, Choice]) -> None:
+    """Remove from the plan what belongs only to forms that no draw takes."""
+    for first, choice in choices.items():
+        chosen = [plan.offers[label] for label in choice.shares]
+        unused = {n for n, source in plan.sources.items() if source.fit == first}
+        unused -= {name for offer in chosen for name in offer.parameters}
+        if first == "growth" and choice.comparison is not None:
+            unused |= of_other_forms(GROWTH_FORMS, [offer.settings["form"] for offer in chosen])
+        plan.sources = {n: source for n, source in plan.sources.items() if n not in unused}
 
 
 def _diagnostics(fit: Fit) -> dict[str, Any]:

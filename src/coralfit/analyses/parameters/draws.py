@@ -30,17 +30,6 @@ from coralfit.vital_rates.parameters import GROWTH_FORMS, PARAMETERS, names_of, 
 from coralfit.vital_rates.recruitment import FORMS
 
 
-def drop_unchosen(plan: Plan, choices: Mapping[str, Choice]) -> None:
-    """Remove from the plan what belongs only to forms that no draw takes."""
-    for first, choice in choices.items():
-        chosen = [plan.offers[label] for label in choice.shares]
-        unused = {n for n, source in plan.sources.items() if source.fit == first}
-        unused -= {name for offer in chosen for name in offer.parameters}
-        if first == "growth" and choice.comparison is not None:
-            unused |= of_other_forms(GROWTH_FORMS, [offer.settings["form"] for offer in chosen])
-        plan.sources = {n: source for n, source in plan.sources.items() if n not in unused}
-
-
 def draw_parameters(
     plan: Plan, fits: Mapping[str, Fit], choices: Mapping[str, Choice], study: Study, count: int
 ) -> dict[str, np.ndarray]:

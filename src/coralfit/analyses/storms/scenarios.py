@@ -45,7 +45,7 @@ def run_scenarios(
     """
     levels = (calcification.response.values, LOSSES, SUBSTRATES, calcification.co2.values)
     coords: dict[str, Any] = dict(zip(AXES, map(list, (*levels, strengthening)), strict=True))
-    sets, which = distinct(draws, tuple(draws))
+    sets, which = distinct(draws)
     columns = {name: np.array([p[name] for p in sets]) for name in draws}
     cells = [columns, *(in_scenario(columns, calcification, c) for c in product(*coords.values()))]
     factors = np.array([[cell[name] for name in FACTORS] for cell in cells])

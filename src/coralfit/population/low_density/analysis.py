@@ -82,7 +82,7 @@ def analyse_draws(
     progress: Advance | None = None,
 ) -> xr.Dataset:
     """Return every draw's quantities, and with `depth` its vectors and sensitivities."""
-    sets, which = distinct(draws, tuple(draws))
+    sets, which = distinct(draws)
     each = each_distinct(lambda n: _analyse(rates, sets[n], depth, n), which, threads, progress)
     results, elasticity, counted = [], np.zeros(()), 0
     for result, sharing in zip(each, np.bincount(which), strict=True):
@@ -101,7 +101,7 @@ def analyse_draws(
 
 def mesh_error(rates: Rates, draws: Draws, threads: int | None = None) -> float:
     """Return the mean change in λ of the first draws when the bins are doubled."""
-    sets = distinct(draws, tuple(draws))[0][:_DRAWS_CHECKED]
+    sets = distinct(draws)[0][:_DRAWS_CHECKED]
     rate, refined = (
         np.array(list(in_threads(partial(yearly_rate, on_mesh), sets, threads)))
         for on_mesh in (rates, rates.on_bins(2 * rates.mesh.bins))
@@ -151,8 +151,8 @@ def compare_draws(
 ) -> xr.DataArray:
     """Return the response experiment by (draw, process, size). Both need one mesh and step."""
     (rates, draws), (other_rates, other_draws) = first, second
-    sets, which = distinct(draws, tuple(draws))
-    other_sets, other_which = distinct(other_draws, tuple(other_draws))
+    sets, which = distinct(draws)
+    other_sets, other_which = distinct(other_draws)
     pairs, pair_of_draw = np.unique([which, other_which], axis=1, return_inverse=True)
 
     def compare(pair: np.ndarray) -> np.ndarray:

@@ -10,10 +10,10 @@ from coralfit.core.threads import Answer, in_threads
 from coralfit.drivers.drivers import Draws
 
 
-def distinct(draws: Draws, names: tuple[str, ...]) -> tuple[list[dict[str, float]], np.ndarray]:
-    """Return the distinct combinations of these parameters, and which of them each draw has."""
-    table = pd.DataFrame({name: draws[name] for name in names})
-    which = table.groupby(list(names), sort=False, dropna=False).ngroup().to_numpy()
+def distinct(draws: Draws) -> tuple[list[dict[str, float]], np.ndarray]:
+    """Return the distinct combinations of the parameters, and which of them each draw has."""
+    table = pd.DataFrame(dict(draws))
+    which = table.groupby(list(draws), sort=False, dropna=False).ngroup().to_numpy()
     return table.iloc[np.unique(which, return_index=True)[1]].to_dict("records"), which
 
 
