@@ -41,7 +41,7 @@ def test_the_command_prints_the_reef_first_and_the_taxon_last(cli, tmp_path):
 
 
 def test_a_year_missing_at_one_reef_is_named():
-    with pytest.raises(coralfit.InputError, match="no DHW for 2003 at east"):
+    with pytest.raises(coralfit.InputError, match="no DHW for 2003 at 'east'"):
         coralfit.simulate(STUDY, heat_of(*HEAT).query("reef != 'east' or year != 2003"))
 
 
