@@ -16,7 +16,7 @@ from coralfit.analyses.calibration.losses import Stress
 from coralfit.analyses.calibration.monitoring import regions_of
 from coralfit.analyses.calibration.predict import forecast, step_by_step
 from coralfit.analyses.calibration.state_space import StateSpace, VitalDraws
-from coralfit.core.links import IDENTITY
+from coralfit.core.bounds import IDENTITY
 from coralfit.drivers.drivers import Drivers
 from coralfit.drivers.heat import ObservedHeat
 from coralfit.inference.ensembles import sampler as ensembles

@@ -176,8 +176,8 @@ def test_the_daily_model_and_warmed_summers_have_the_records_years():
     study, inputs = read({"sst": pd.read_csv(EQUATOR)}, latitude=1.9, sst={"mmm": MMM})
     heat = daily_heat(study, inputs.days, "")
     hot = pd.date_range("2015-11-01", "2016-03-14")
-    assert hot.isin(heat.every_day(1.9, [])[1][2016]).all()
-    assert hot.isin(heat.summers(1.9, np.arange(2014, 2019)).heat_days[2016]).all()
+    assert hot.isin(heat.every_day([])[1][2016]).all()
+    assert hot.isin(heat.summers(np.arange(2014, 2019)).heat_days[2016]).all()
     assert heat.maximum_monthly_mean == MMM
 
 

@@ -14,7 +14,7 @@ from coralfit.population.kernel import Parts, Structure
 from coralfit.population.mesh import Mesh
 from coralfit.study.loading import load_study
 from coralfit.vital_rates import dislodgement as storms
-from coralfit.vital_rates.storm_threshold import LowestThreshold
+from coralfit.vital_rates.dislodgement import LowestThreshold
 
 STORMS = {"csf_intercept": 6.5, "csf_slope": 0.8, "csf_sd": 0.6}
 STORMS |= {"dmt_location": 150.0, "dmt_scale": 60.0, "substrate_strength": 1.0}

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coralfit.core.bounds import REAL
-from coralfit.core.links import IDENTITY
+from coralfit.core.bounds import IDENTITY, REAL
 from coralfit.core.namespace import NUMPY
 from coralfit.core.panel import Panel
 from coralfit.inference import curves

@@ -24,6 +24,7 @@ class DailyHeat:
     def __init__(self, kind: str, table: pd.DataFrame, options: HeatOptions, site: Site) -> None:
         self.kind, self.options, self.site, self.facts = kind, options, site, table.attrs
         self.days, self.weeks = table.set_index("date").asfreq("D"), options.weeks or dhw.NOAA_WEEKS
+        self.latitude = self.facts["latitude"] if site.latitude is None else site.latitude
         self.notes: list[Note] = []
         self._mmm: float | None = None
         self._drop_spikes()
@@ -69,9 +70,9 @@ class DailyHeat:
             return self._dhw.diff().clip(lower=0)
         return self.hotspot * dhw.is_stress(self.hotspot) / 7
 
-    def season(self, latitude: float | None) -> Season:
+    def season(self) -> Season:
         """Return the stated season, or else twelve months that keep the record's hot ones whole."""
-        latitude, longitude = self.latitude(latitude), self.site.longitude
+        latitude, longitude = self.latitude, self.site.longitude
         stated = self.options.season
         if not stated and self.site.stated_season:
             # The surveys' key gives the hot months. It should cut off none of the record's heat.
@@ -94,10 +95,10 @@ class DailyHeat:
         each = seasons.by_season(self._dhw, season, self.weeks)
         return replace(season, heat_ends=seasons.heat_ends(each, season if usual else None))
 
-    def heatwaves(self, latitude: float | None) -> dict[int, tuple[pd.Timestamp, pd.Timestamp]]:
+    def heatwaves(self) -> dict[int, tuple[pd.Timestamp, pd.Timestamp]]:
         """Return the first and last day of the heat that made each season's DHW, if it had any."""
         heatwaves, window = {}, pd.Timedelta(days=7 * self.weeks - 1)
-        for year, values in seasons.by_season(self._dhw, self.season(latitude), self.weeks).items():
+        for year, values in seasons.by_season(self._dhw, self.season(), self.weeks).items():
             stress = self._stress[values.idxmax() - window : values.idxmax()]
             if len(hot := stress.index[stress > 0]):
                 heatwaves[year] = (hot[0], hot[-1])
@@ -115,12 +116,12 @@ class DailyHeat:
                 self._note("HotSpots and DHW are blank. To compute them, set the key `mmm`.")
         return table.dropna(how="all").reset_index()
 
-    def seasons(self, latitude: float | None) -> pd.DataFrame:
+    def seasons(self) -> pd.DataFrame:
         """Return year, dhw and other_survival. A season with a long gap has no DHW."""
         source = self._source
         if not source.count():
             raise self._no_threshold()
-        season, gaps = self.season(latitude), dhw.gaps(source)
+        season, gaps = self.season(), dhw.gaps(source)
         is_long = gaps.days > self.options.longest_gap
         short = gaps[~is_long]
         self._tell_gaps(short, "drew a straight line across", any(short.days > _A_FORTNIGHT))
@@ -141,14 +142,14 @@ class DailyHeat:
             self._check_ends(season, maxima.dropna().index)
         return pd.DataFrame({"year": maxima.index, "dhw": maxima.to_numpy(), "other_survival": 1.0})
 
-    def summers(self, latitude: float | None, years: np.ndarray, for_dhw: bool = True) -> Summers:
+    def summers(self, years: np.ndarray, for_dhw: bool = True) -> Summers:
         """Return those of these years' seasons that have SST on every day."""
         threshold = self.maximum_monthly_mean if for_dhw else 0.0
         if threshold is None:
             raise self._no_threshold()
         hotspot = dhw.hotspots(self.days.sst_c, threshold)
         hotspot = dhw.fill_short_gaps(hotspot, self.options.longest_gap)
-        season = self.season(latitude)
+        season = self.season()
         each = {int(year): season.days(year) for year in years}
         whole = {year: days for year, days in each.items() if hotspot.reindex(days).notna().all()}
         turned = seasons.by_season(self._dhw, season, self.weeks) if self._dhw.count() else {}
@@ -156,14 +157,9 @@ class DailyHeat:
         heat_days = whole | {y: turned[y].index.intersection(known) for y in whole if y in turned}
         return Summers(hotspot, whole, self.weeks, heat_days)
 
-    def latitude(self, stated: float | None) -> float | None:
-        return self.facts["latitude"] if stated is None else stated
-
-    def every_day(
-        self, latitude: float | None, notes: list[Note]
-    ) -> tuple[pd.Series, dict[int, pd.DatetimeIndex]]:
+    def every_day(self, notes: list[Note]) -> tuple[pd.Series, dict[int, pd.DatetimeIndex]]:
         """Return SST with no gap, and the days of its whole years, which start with the season."""
-        yearly, period = self.season(latitude).whole_year, self.options.period
+        yearly, period = self.season().whole_year, self.options.period
         sst = dhw.fill_short_gaps(self.days.sst_c, self.options.longest_gap)
         if period:
             first, last = np.clip(period, sst.index[0].year - 1, sst.index[-1].year + 1)

@@ -6,8 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
-from coralfit.core.bounds import FRACTION, REAL, Bounds
-from coralfit.core.links import IDENTITY, LOG, LOGIT, Link
+from coralfit.core.bounds import FRACTION, IDENTITY, LOG, LOGIT, REAL, Bounds, Link
 from coralfit.io.options import TableOptions
 from coralfit.io.request import Request
 

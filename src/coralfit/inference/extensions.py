@@ -8,7 +8,7 @@ from pymc.logprob.transforms import Transform
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from coralfit.core.links import Link
+from coralfit.core.bounds import Link
 from coralfit.core.namespace import Namespace
 from coralfit.core.source import code_digest
 

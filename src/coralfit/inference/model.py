@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from coralfit.core.bounds import Link
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
-from coralfit.core.links import Link
 from coralfit.core.messenger import Messenger
 from coralfit.core.namespace import Values
 from coralfit.core.notes import Note, count

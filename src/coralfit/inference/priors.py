@@ -8,10 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from coralfit.core.bounds import FRACTION, POSITIVE, REAL, Bounds
+from coralfit.core.bounds import FRACTION, POSITIVE, REAL, Bounds, Link
 from coralfit.core.distributions import FAMILIES, Distribution, family_of, parse_distribution
 from coralfit.core.errors import InputError, suggest
-from coralfit.core.links import Link
 from coralfit.core.namespace import Array, Namespace, Values
 
 SAVED = "saved_posterior"

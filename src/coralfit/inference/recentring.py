@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import scipy
 
-from coralfit.core.links import LOG
+from coralfit.core.bounds import LOG
 from coralfit.core.namespace import Array, Namespace, Values
 from coralfit.inference.definition import Definition
 from coralfit.inference.effects import Effect

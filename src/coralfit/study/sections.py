@@ -38,9 +38,9 @@ def read_section(
     if kind in ("dhw", "sst") and "date" in reading.table:
         heat, reading.days = DailyHeat(kind, reading.table, options, site), reading.table
         try:
-            reading.table = heat.seasons(study.latitude) if as_kind == "dhw" else heat.daily()
+            reading.table = heat.seasons() if as_kind == "dhw" else heat.daily()
             if as_kind == "dhw":
-                reading.season = heat.season(study.latitude)
+                reading.season = heat.season()
         finally:
             messenger.tell(heat.notes)
     if as_kind == "dhw" and options.period:

@@ -9,7 +9,7 @@ from coralfit.inference.model import Model
 from coralfit.surveys.kinds import OTHER_READERS
 from coralfit.vital_rates import dislodgement, fecundity, tolerance
 from coralfit.vital_rates.breeding.model import ExperimentModel
-from coralfit.vital_rates.dislodgement import ShapeFactorModel
+from coralfit.vital_rates.dislodgement import ShapeFactorModel, StormThresholdModel
 from coralfit.vital_rates.fecundity import FecundityModel, PolypDensityModel
 from coralfit.vital_rates.growth import formula as growth
 from coralfit.vital_rates.growth.normal import NormalGrowthModel
@@ -20,7 +20,6 @@ from coralfit.vital_rates.meta_analysis.model import HeritabilityModel
 from coralfit.vital_rates.recruit_count import RecruitCountModel
 from coralfit.vital_rates.recruit_size import RecruitSizeModel
 from coralfit.vital_rates.recruitment import RecruitmentModel
-from coralfit.vital_rates.storm_threshold import StormThresholdModel
 from coralfit.vital_rates.survival import SurvivalModel
 
 # No model fits the parameters of fragments, of the first population or of surveys.

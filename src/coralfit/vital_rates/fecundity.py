@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coralfit.core.bounds import FRACTION, NON_NEGATIVE, POSITIVE, REAL
+from coralfit.core.bounds import FRACTION, IDENTITY, LOG, NON_NEGATIVE, POSITIVE, REAL
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
-from coralfit.core.links import IDENTITY, LOG
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.panel import Panel
 from coralfit.core.size import SizeRange, diameter_cm, held

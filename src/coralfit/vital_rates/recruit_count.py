@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from coralfit.core.bounds import NON_NEGATIVE
+from coralfit.core.bounds import LOG, NON_NEGATIVE
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
-from coralfit.core.links import LOG
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import Note, count, listed
 from coralfit.core.panel import Panel

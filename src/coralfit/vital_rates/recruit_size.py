@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coralfit.core.bounds import POSITIVE
+from coralfit.core.bounds import LOG, POSITIVE
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
-from coralfit.core.links import LOG
 from coralfit.core.namespace import Namespace, Values
 from coralfit.core.notes import count
 from coralfit.core.panel import Panel

@@ -6,9 +6,8 @@ from typing import Any, ClassVar, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from coralfit.core.bounds import FRACTION, NON_NEGATIVE
+from coralfit.core.bounds import FRACTION, LOGIT, NON_NEGATIVE
 from coralfit.core.fit import Fit
-from coralfit.core.links import LOGIT
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import Note
 from coralfit.core.panel import Panel

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from coralfit.core.bounds import REAL
+from coralfit.core.bounds import IDENTITY, REAL
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
-from coralfit.core.links import IDENTITY
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import count, spans
 from coralfit.core.panel import Panel

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from coralfit.core.links import LOGIT
+from coralfit.core.bounds import LOGIT
 from coralfit.core.seeds import generator
 from coralfit.vital_rates.parameters import SHIFTED
 

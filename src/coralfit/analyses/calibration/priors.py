@@ -9,10 +9,9 @@ import numpy as np
 
 from coralfit.analyses.calibration.keys import CalibrationOptions
 from coralfit.analyses.fits.sources import Source, cut_notes, number_or_prior
-from coralfit.core.bounds import FRACTION, NON_NEGATIVE, POSITIVE, Bounds
+from coralfit.core.bounds import FRACTION, NON_NEGATIVE, POSITIVE, Bounds, Link
 from coralfit.core.distributions import Distribution, parse_distribution
 from coralfit.core.errors import InputError, suggest
-from coralfit.core.links import Link
 from coralfit.core.notes import Note
 from coralfit.inference.ensembles.space import tabled, tabled_from_draws
 from coralfit.population.kernel import KERNEL_PARAMETERS

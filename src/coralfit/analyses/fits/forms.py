@@ -20,8 +20,8 @@ from coralfit.inference.formula import variables_of, with_terms
 from coralfit.inference.model import Model
 from coralfit.inference.options import FitOptions, each_of
 from coralfit.vital_rates.catalogue import MODELS, model_class
-from coralfit.vital_rates.meta_analysis.experiments import joined
 from coralfit.vital_rates.meta_analysis.options import MetaOptions
+from coralfit.vital_rates.meta_analysis.problem import joined
 
 _MOST_FORMS = 36
 

@@ -181,7 +181,7 @@ def heat_dates(study: Study, inputs: Inputs) -> pd.DataFrame:
     record, site = inputs.tables["dhw"].drop(columns="other_survival"), site_of(study)
     heatwaves = {}
     if inputs.days is not None and (section := study.sst or study.dhw):
-        heatwaves = DailyHeat("dhw", inputs.days, section, site).heatwaves(study.latitude)
+        heatwaves = DailyHeat("dhw", inputs.days, section, site).heatwaves()
     by_name = {plain_name(place.name or ""): place for place in inputs.places}
     names = record.get("reef", pd.Series("", record.index))
     dates = np.full((len(record), 2), np.nan)

@@ -12,7 +12,7 @@ from coralfit.core.fit import Fit
 from coralfit.core.notes import Note
 from coralfit.inference.options import each_of
 from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
-from coralfit.vital_rates.meta_analysis.form import Form
+from coralfit.vital_rates.meta_analysis.options import Form
 from coralfit.vital_rates.meta_analysis.problem import Problem, prepare
 from coralfit.vital_rates.meta_analysis.reml import RemlFit
 

@@ -93,7 +93,7 @@ def from_warming(study: Study, inputs: Inputs, past: ObservedHeat, notes: list[N
         if getattr(options, key) not in (False, getattr(ProjectionOptions(), key)):
             raise InputError(f"projection.{key}: is for climate runs, not [warming]. Remove it.")
     heat = daily_heat(study, inputs.days, "warming: is added to")
-    summers = heat.summers(study.latitude, past.years, not study.physiology_only)
+    summers = heat.summers(past.years, not study.physiology_only)
     if (recorded := len(summers.seasons)) < _FEWEST_SUMMERS:
         raise InputError(
             f"warming: needs {_FEWEST_SUMMERS} whole seasons of daily SST to resample, and the "

@@ -100,6 +100,6 @@ class Heat(Stage):
         if not {"warming", "sst"} <= self.inputs.tables.keys():
             return None
         heat = daily_heat(self.study, self.inputs.days, "physiology: runs on")
-        years = np.array(list(heat.every_day(self.study.latitude, [])[1]))
+        years = np.array(list(heat.every_day([])[1]))
         seasons = ObservedHeat(self.observed.reefs, years, *np.zeros((2, 1, len(years))))
         return from_warming(self.study, self.inputs, seasons, self.notes)

@@ -80,13 +80,13 @@ class PhysiologyPlan:
         return self.record.sst.iloc[spans[self.range_years[0]][0] : spans[self.range_years[-1]][1]]
 
     def _record(self, heat: DailyHeat) -> Record:
-        latitude = heat.latitude(self._study.latitude)
+        latitude = heat.latitude
         if latitude is None or abs(latitude) > MOST_LATITUDE:
             raise InputError(
                 f"physiology: its light needs a latitude within {MOST_LATITUDE:g}° of the equator. "
                 "Set the study's key `latitude`."
             )
-        sst, whole_years = heat.every_day(latitude, self._notes)
+        sst, whole_years = heat.every_day(self._notes)
         firsts = {year: int(sst.index.searchsorted(days[0])) for year, days in whole_years.items()}
         places = {year: (first, first + len(whole_years[year])) for year, first in firsts.items()}
         return Record(sst, latitude, places)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from coralfit.core.links import Link
+from coralfit.core.bounds import Link
 
 SCORES = np.linspace(-6, 6, 241)
 """The normal scores at which a prior's quantiles are tabled."""

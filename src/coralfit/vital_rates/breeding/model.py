@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
+from coralfit.core.bounds import IDENTITY
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
-from coralfit.core.links import IDENTITY
 from coralfit.core.namespace import Namespace, Values
 from coralfit.core.notes import count
 from coralfit.core.panel import Panel

@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from coralfit.core.bounds import POSITIVE, REAL
-from coralfit.core.links import IDENTITY, LOG
+from coralfit.core.bounds import IDENTITY, LOG, POSITIVE, REAL
 from coralfit.core.namespace import Array, Namespace, Values
 from coralfit.core.size import MEASURES, measure_of
 from coralfit.inference.declarations import Parameter, Rate, Target, of_process

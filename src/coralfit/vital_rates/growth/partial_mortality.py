@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from coralfit.core.bounds import NON_NEGATIVE, POSITIVE, REAL
+from coralfit.core.bounds import IDENTITY, LOG, NON_NEGATIVE, POSITIVE, REAL
 from coralfit.core.errors import InputError
-from coralfit.core.links import IDENTITY, LOG
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.size import AREA, measure_of
 from coralfit.inference.declarations import Parameter, Rate, Target, of_process

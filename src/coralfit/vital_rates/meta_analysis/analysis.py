@@ -12,9 +12,9 @@ from coralfit.core.seeds import generator
 from coralfit.inference import curves
 from coralfit.vital_rates.meta_analysis import coefficients
 from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
-from coralfit.vital_rates.meta_analysis.form import Form
 from coralfit.vital_rates.meta_analysis.margins import At, By, Grid
 from coralfit.vital_rates.meta_analysis.moderators import cell_label, informed, row_space
+from coralfit.vital_rates.meta_analysis.options import Form
 from coralfit.vital_rates.meta_analysis.problem import Problem
 from coralfit.vital_rates.meta_analysis.refits import EGGER, UNITS, fail_safe_number
 from coralfit.vital_rates.meta_analysis.reml import RemlFit

@@ -22,11 +22,10 @@ from coralfit.surveys.heritability import read_heritability
 from coralfit.vital_rates.meta_analysis import analysis, coefficients, refits
 from coralfit.vital_rates.meta_analysis.coefficients import is_scalar, name_of
 from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
-from coralfit.vital_rates.meta_analysis.form import Form
 from coralfit.vital_rates.meta_analysis.gaussian import GroupedNormal, grouping
 from coralfit.vital_rates.meta_analysis.margins import Grid, choose_target, within_range
 from coralfit.vital_rates.meta_analysis.moderators import cell_label
-from coralfit.vital_rates.meta_analysis.options import MetaOptions
+from coralfit.vital_rates.meta_analysis.options import Form, MetaOptions
 from coralfit.vital_rates.meta_analysis.problem import FROM_EXPERIMENT, Problem, prepare
 
 _PREDICTED = {
