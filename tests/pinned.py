@@ -1,7 +1,7 @@
 """Small seeded runs whose numbers are pinned, so that no change of design moves them unseen.
 
 Run this file to write pinned.json again, after a change that is meant to move them. Only sums of
-the model's own outputs are kept, and nothing that was observed.
+the model's own outputs are kept, with the peaks of its fits, and nothing that was observed.
 """
 
 import json
@@ -96,12 +96,12 @@ def sums(result):
     return found
 
 
-def run(case, out):
+def run(case, out, peaks):
     if case in ROUTES:
         study, tables = ROUTES[case]()
         with stand_in.calibrating():
             return coralfit.run(study, out, tables=tables, quiet=True)
-    with cut_short():
+    with cut_short(), stand_in.remembering(peaks):
         return coralfit.run(case, out, quiet=True)
 
 
@@ -109,6 +109,7 @@ if __name__ == "__main__":
     pins = json.loads(FILE.read_text("utf-8")) if FILE.exists() else {}
     for case in sys.argv[1:] or [*ROUTES, *READY]:
         with tempfile.TemporaryDirectory() as folder, reports.in_runs(False):
-            pins[case] = sums(run(case, folder))
+            peaks = {}
+            pins[case] = {"sums": sums(run(case, folder, peaks)), "peaks": peaks}
         lines = (f"{json.dumps(name)}: {json.dumps(own)}" for name, own in sorted(pins.items()))
         FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")

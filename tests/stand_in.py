@@ -23,6 +23,21 @@ def sampling():
     return mock.patch.object(sampler, "sample", _sample)
 
 
+def remembering(peaks):
+    """Return a context in which each peak is taken from `peaks`, or else found and put there.
+
+    The search ends at a point that turns on the processor's rounding.
+    """
+
+    def recalled(density, held, search=_peak):
+        key = f"{density.model.name}, {len(density.names)} terms, {density.kept.sum():g} rows"
+        if key not in peaks:
+            peaks[key] = search(density, held).round(3).tolist()
+        return np.array(peaks[key])
+
+    return mock.patch(f"{__name__}._peak", recalled)
+
+
 class _Density:
     """A model's log density, at points by (point, dimension) on the links of its priors."""
 

@@ -92,5 +92,5 @@ def test_a_pair_of_features_works_or_is_refused_with_its_reason(pair, run):
 def test_all_that_can_go_together_do_and_are_reported(features, run):
     assert_whole(result := run(*features), features)
     page = report_text(result)
-    assert "the losses that those left unexplained" in page
+    assert "the losses that were left unexplained" in page
     assert "Each reef started from its own state" in page

@@ -7,11 +7,11 @@ PINS = json.loads(pinned.FILE.read_text("utf-8"))
 
 
 def assert_as_pinned(case, folder):
-    found = pinned.sums(pinned.run(case, folder))
-    assert found.keys() == PINS[case].keys()
+    found = pinned.sums(pinned.run(case, folder, PINS[case]["peaks"]))
+    assert found.keys() == PINS[case]["sums"].keys()
     moved = {
         name: (found[name], pin)
-        for name, pin in PINS[case].items()
+        for name, pin in PINS[case]["sums"].items()
         if found[name] != pytest.approx(pin, rel=1e-4, abs=1e-7)
     }
     assert not moved

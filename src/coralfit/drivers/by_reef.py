@@ -27,10 +27,12 @@ def heat_by_reef(
     years = np.arange(record.year.min(), record.year.max() + 1)
     dhw = by_reef(record, "dhw", reefs, years)
     if "reef" in record and (unknown := np.isnan(dhw)).any():
+        first, *others = np.flatnonzero(unknown.any(axis=1))
+        more = f", nor all of it for {listed(reefs[others])}" if others else ""
+        naming = "" if section == "dhw" else f", under the name that [{section}] gives it"
         raise InputError(
-            f"dhw: has no heat for {listed(reefs[unknown.any(axis=1)])} in "
-            f"{spans(years[unknown.any(axis=0)])}. Name its reefs as [{section}] does, with every "
-            f"year, or leave those reefs out with {section}.drop."
+            f"dhw: has no heat for '{reefs[first]}' in {spans(years[unknown[first]])}{more}. Give "
+            f"every reef every year{naming}, or leave those reefs out with {section}.drop."
         )
     if "reef" not in record and len(reefs) > 1:
         notes.append(Note("dhw", "has one record, which every reef is assumed to have met", True))

@@ -123,8 +123,11 @@ class Influence:
         """Return any uncertain parameters of its own, which each run then has in `batch.p`."""
         return {}
 
-    def beside_shocks(self, seasons: np.ndarray) -> Self:
-        """Return it with no chance of its own in these seasons, since a calibration fits that."""
+    def beside_shocks(self, surveyed: range, last_season: int) -> Self:
+        """Return it without the chance that a calibration's shocks hold.
+
+        They were fitted to the `surveyed` seasons, and stand for all chance through `last_season`.
+        """
         return self
 
 

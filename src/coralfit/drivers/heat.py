@@ -1,6 +1,6 @@
 """Observed heat by reef, and what any heat does to a population."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,14 @@ def heat_drivers(
     else:
         threshold = heat_threshold(dhw, tolerance_root(p))
     return Drivers(threshold, eggs=heat_egg_factor(dhw, *egg_limit) if egg_limit else 1.0)
+
+
+def shaded(heat: Drivers, dhw: np.ndarray, felt: np.ndarray, root: float) -> Drivers:
+    """Lower the daily model's threshold by as much as shade lowers that of the year's DHW."""
+    relief = np.subtract(
+        heat_threshold(dhw, root), heat_threshold(felt, root), np.zeros(dhw.shape), where=felt < dhw
+    )
+    return replace(heat, threshold=heat.threshold - relief)
 
 
 def tolerance_root(p: Draws) -> float:

@@ -21,15 +21,18 @@ class Storms(Influence):
     """The lowest threshold of each year on record."""
     loss: str = "growth"
     weakening: bool = False
-    calibrated_on: np.ndarray | None = None
-    """The seasons whose unobserved storms are among a calibration's shocks."""
+    drawn_after: float = -np.inf
+    share_drawn: float = 1.0
+    """Storms are drawn in this share of the years after that one. Others have the mean toll."""
 
     @property
     def by_scenario(self) -> bool:
         return len(self.calcification) > 1
 
-    def beside_shocks(self, seasons: np.ndarray) -> Self:
-        return replace(self, calibrated_on=seasons)
+    def beside_shocks(self, surveyed: range, last_season: int) -> Self:
+        """Shocks hold the scatter of the storms that were not observed, so that is not drawn."""
+        share = float(np.isin(surveyed, list(self.observed)).mean())
+        return replace(self, drawn_after=last_season, share_drawn=share)
 
     def drivers(self, batch: Batch, scenario: int) -> Drivers:
         path = self.calcification[scenario * self.by_scenario]
@@ -52,18 +55,12 @@ class Storms(Influence):
         )
 
     def _random(self, batch: Batch, years: np.ndarray) -> np.ndarray:
-        """Return each run's storms, the same in every scenario. NaN takes their mean toll.
-
-        Calibrated shocks hold the scatter of the storms that were not observed. So later years
-        draw a storm only as often as the calibrated seasons had one on record.
-        """
+        """Return each run's storms, the same in every scenario. NaN takes their mean toll."""
         draws = batch.picks["noise"].tolist()
         streams = (generator(batch.seed, "storms", draw) for draw in draws)
         hazards = [rng.standard_exponential(len(years)) for rng in streams]
         gumbel = (batch.p[name][:, None] for name in ("dmt_location", "dmt_scale"))
         thresholds = threshold_at(np.array(hazards), *gumbel)
-        if self.calibrated_on is None:
-            return np.asarray(thresholds)
-        share = np.isin(self.calibrated_on, list(self.observed)).mean()
+
         luck = np.array([generator(batch.seed, "storm years", n).random(len(years)) for n in draws])
-        return np.where((years > self.calibrated_on[-1]) & (luck < share), thresholds, np.nan)
+        return np.where((years > self.drawn_after) & (luck < self.share_drawn), thresholds, np.nan)

@@ -16,7 +16,7 @@ from coralfit.core.seeds import PAGE
 from coralfit.core.threads import in_threads
 from coralfit.drivers.drivers import CHANCE, Batch, Draws, Drivers, Influence, Picks, by_run
 from coralfit.drivers.future import FutureHeat
-from coralfit.drivers.heat import ObservedHeat, heat_drivers, tolerance_root
+from coralfit.drivers.heat import ObservedHeat, heat_drivers, shaded, tolerance_root
 from coralfit.population.biology import Biology, Options
 from coralfit.population.changes import EVOLUTION, Changes, Times
 from coralfit.population.initial_state import InitialState, Start
@@ -24,7 +24,7 @@ from coralfit.population.outcomes import reef_cover
 from coralfit.population.simulate import Intervention, simulate
 from coralfit.population.sizes import Sizes, year_sds
 from coralfit.population.year import VARIABLES
-from coralfit.vital_rates.tolerance import critical_dhw, heat_threshold
+from coralfit.vital_rates.tolerance import critical_dhw
 from coralfit.vital_rates.variation import recruit_factors
 
 Results = dict[str, np.ndarray]
@@ -193,11 +193,12 @@ class Experiment:
 
         drivers = start.drivers.select(rows, years=slice(steps.start, None))
         root = tolerance_root(p)
+        unshaded = dhw
         for one in interventions:
             dhw, drivers = one.heat(dhw), drivers & one.drivers()
         heat = heat_drivers(dhw, drivers.deaths, p, runs.options.heat_limit)
-        for one in interventions if np.ndim(drivers.deaths) else ():
-            heat = _as_felt(heat, one, root)
+        if np.ndim(drivers.deaths):
+            heat = shaded(heat, unshaded, dhw, root)
         outputs = simulate(start.state.of_runs(rows), biology, drivers & heat, steps, interventions)
 
         results = dict(zip(VARIABLES, outputs, strict=True))
@@ -265,11 +266,3 @@ class Experiment:
 def joint(draws: Draws) -> dict[str, str]:
     """Return the `group_of` by which all parameters take one draw number."""
     return dict.fromkeys(draws, "every parameter")
-
-
-def _as_felt(heat: Drivers, intervention: Intervention, root: float) -> Drivers:
-    """Shade the daily model's threshold, by way of the DHW that would kill as many."""
-    alike = critical_dhw(heat.threshold, root)
-    felt = intervention.heat(alike)
-    threshold = np.where(felt == alike, heat.threshold, heat_threshold(felt, root))
-    return replace(heat, threshold=threshold)

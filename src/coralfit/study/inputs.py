@@ -52,7 +52,8 @@ def read_inputs(
         if kind == "recruit_size" and kind not in frames and _only_model_keys(study):
             continue
         inputs.unread.add(kind)
-        if not (kind in ("dhw", "sst") and study.all_reefs and "projection" in inputs.unread):
+        by_place = kind in ("dhw", "sst", "disturbance")
+        if not (by_place and study.all_reefs and "projection" in inputs.unread):
             with problems.collecting():
                 _read(kind, study, frames.get(kind), messenger, inputs, any_reefs)
                 inputs.unread.remove(kind)
@@ -73,7 +74,7 @@ def _read(
     as_kind = kind
     if kind in ("dhw", "sst"):  # the daily model alone needs no DHW
         as_kind = "sst" if study.physiology_only else "dhw"
-    places = {"cover": (), "disturbance": inputs.surveyed}.get(kind, inputs.places)
+    places = () if kind == "cover" else inputs.places
     reading = read_section(kind, study, frame, messenger, as_kind, places, inputs.season)
     table = inputs.tables[as_kind] = reading.table
     if as_kind == "dhw" and any_reefs and "reef" in table:

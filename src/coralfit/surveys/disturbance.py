@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from coralfit.core.errors import suggest
-from coralfit.core.notes import count
+from coralfit.core.errors import InputError, suggest
+from coralfit.core.notes import count, listed
 from coralfit.io.dates import calendar_years, holds_dates, read_dates
 from coralfit.io.headers import Role, optional, parse_header, position
 from coralfit.io.options import DisturbanceOptions
@@ -12,6 +12,7 @@ from coralfit.io.table import Table
 from coralfit.surveys.reefs import (
     FURTHEST_KM,
     REEF_ROLES,
+    has_position,
     is_located,
     nearest,
     positions,
@@ -103,16 +104,27 @@ def _rows_of_places(table: Table[DisturbanceOptions]) -> pd.DataFrame:
     if not (located or names.any()) or not (site.places or site.name or site.longitude):
         return pd.DataFrame({"reef": names if names.nunique() > 1 else "", "row": table.rows})
     where = positions(table).dropna() if located else pd.DataFrame()
-    frames, furthest = [], 0.0
+    frames, lacking, distant, furthest = [], [], [], 0.0
+    north, east = where.reindex(columns=["latitude", "longitude"]).to_numpy().T
     for place in places:
-        if len(where) and place.latitude is not None and place.longitude is not None:
+        rows = names.index[:0]
+        if len(where) and has_position(place):
             label = f"{table.label}, for '{place.name}'" if place.name else table.label
-            row, km = nearest(label, where.latitude.values, where.longitude.values, place, limit_km)
-            rows, furthest = where.index[(where == where.iloc[row]).all(axis=1)], max(furthest, km)
+            try:
+                row, km = nearest(label, north, east, place, limit_km)
+                rows = where.index[(where == where.iloc[row]).all(axis=1)]
+                furthest = max(furthest, km)
+            except InputError as error:
+                distant.append(error)
         else:
             rows = names.index[names.isin(same_name(place.name or "", names.unique()))]
-        if not len(rows):
-            table.warn(f"has no rows for '{place.name}', whose values are then unknown")
+        lacking += [] if len(rows) else [place.name]
         frames.append(pd.DataFrame({"reef": place.name if site.places else "", "row": rows}))
-    table.note(f"took the rows of {count(len(places), 'reef')}, at most {furthest:.1f} km away")
+    if distant and len(lacking) == len(places):
+        raise distant[0]
+    if lacking:
+        near = f" within {limit_km:g} km" if distant else ""
+        table.warn(f"has no rows for {listed(lacking)}{near}, whose values are then unknown")
+    how = f"at most {furthest:.1f} km away" if len(where) else "by name"
+    table.note(f"took the rows of {count(len(places) - len(lacking), 'reef')}, {how}")
     return pd.concat(frames, ignore_index=True)

@@ -53,6 +53,26 @@ def nearest(
     return closest, float(km[closest])
 
 
+def km_between(first: Site, second: Site) -> float:
+    """Return NaN unless both have a position."""
+    one, other = (np.array([site.latitude, site.longitude], float) for site in (first, second))
+    return float(_distances_km(one[0], one[1], other[0], other[1]))
+
+
+def refuse_distant_namesakes(table: Table[ReefOptions]) -> None:
+    """Refuse rows that have the name of one of the study's reefs, and lie somewhere else."""
+    if not (table.site.places and is_located(table)):
+        return
+    by_name = {plain_name(place.name or ""): place for place in table.site.places}
+    for row in places_of(positions(table).assign(reef=table.names("reef"))):
+        km = km_between(row, by_name.get(plain_name(row.name or ""), Site()))
+        if km > (table.options.max_km or FURTHEST_KM):
+            raise table.mistake(
+                f"its reef '{row.name}' lies {km:,.0f} km from the study's reef of that name. "
+                "Correct the name or the position, or raise the key `max_km`."
+            )
+
+
 def plain_name(name: str) -> str:
     return " ".join(name.casefold().replace("_", " ").replace(".", " ").split())
 

@@ -59,8 +59,9 @@ def _plan(
         return None
     data = monitoring_of(surveys, heat.surveyed, inputs.tables, notes)
     reefs = surveys.reef.nunique()
+    by_day = study.joins_physiology and getattr(study.physiology, "mortality", "") == "daily"
     priors = CalibrationPriors(
-        options, sources, study.parameters, reefs, len(surveys), data.covariates
+        options, sources, study.parameters, reefs, len(surveys), data.covariates, by_day
     )
     priors.check(notes)
     if not (asked or inputs.places) and set(priors.free_names) <= priors.own.keys():
@@ -75,6 +76,12 @@ def _plan(
             "projection.start: a calibrated projection goes on from the heat record. Start it "
             "later."
         )
+    if heat.future and (start := heat.future.years[0]) <= surveys.year.max():
+        text = (
+            f"starts from the surveys before {start}, but its parameters are calibrated on the "
+            "later ones too. So it is no test of skill; skill.csv has those."
+        )
+        notes.append(Note("projection", text, warning=True))
     cutoff = validation.usual_cutoff(data) if options.cutoff is None else options.cutoff
     splits = [validation.by_time(data, cutoff)]
     if not _can_test(data, splits[0]):

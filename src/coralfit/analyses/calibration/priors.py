@@ -71,6 +71,8 @@ class CalibrationPriors:
     reefs: int
     surveys: int
     covariates: list[str]
+    daily_deaths: bool
+    """Whether the daily model gives the deaths. Cover then says nothing of tolerance_mean."""
 
     @property
     def own(self) -> dict[str, tuple[Bounds, dict[str, Any]]]:
@@ -106,6 +108,8 @@ class CalibrationPriors:
 
     def _usually_free(self, name: str) -> bool:
         """The whole study's surveys decide, so that its tests are of the model that it projects."""
+        if self.daily_deaths and name == "tolerance_mean":
+            return False
         if self.surveys >= MANY_SURVEYS:
             return name in (*_OF_THE_SIMULATOR, *self.own, *_OF_GOMPERTZ)
         return name in _WITH_FEW or name.endswith(("_effect", "_risk"))

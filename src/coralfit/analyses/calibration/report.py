@@ -4,6 +4,7 @@ from coralfit.analyses.calibration.priors import COVARIATE_MEANINGS, MEANINGS
 from coralfit.analyses.fits.report import meaning_of
 from coralfit.analyses.hindcast.plots import hindcast_picture
 from coralfit.analyses.hindcast.report import RUNS
+from coralfit.analyses.physiology.report import join_words
 from coralfit.analyses.reporting import (
     EMCEE,
     Failure,
@@ -87,8 +88,10 @@ def _findings(result: Result) -> list[str]:
     about, table = result.record["calibration"], result.tables["calibration"]
     reefs = "" if about["reefs"] == 1 else f" at {about['reefs']:,} reefs"
     said = [f"The model is calibrated to {about['surveys']:,} surveys{reefs}."]
+    if unsurveyed := about.get("unsurveyed"):
+        said[0] += f" There is no survey of {count(unsurveyed, 'other reef')}."
     if unknown := list(table.parameter[table.verdict == "the prior decides"]):
-        said[0] += f" They do not determine {joined(unknown)}, whose priors stand."
+        said[0] += f" The surveys do not determine {joined(unknown)}, whose priors stand."
     if "calibration_forms" in result.tables:
         said.append(_best_form(result))
     if "skill_differences" not in result.tables:
@@ -133,10 +136,11 @@ def _methods(result: Result) -> list[str]:
         "rates, which cover did not update, and were pooled equally.",
         ensemble_words(result.tables["calibration"], not about["not_converged"]),
     ]
-    if result.record["physiology"] or "dmt_scale" in result.record["parameters"]:
+    beside = ["storms"] * ("dmt_scale" in result.record["parameters"])
+    if beside := beside + ["the daily model"] * bool(join_words(result)):
         said[0] += (
-            " Any storms and the daily model acted in it as in the projections, so the shocks were "
-            "the losses that those left unexplained."
+            f" It ran with {joined(beside)}, as the projections did, so its shocks were the losses "
+            "that were left unexplained."
         )
     if held := "; ".join(f"{name} ({number(value)})" for name, value in about["held"].items()):
         said[-1] += f" Held, as set or else assumed, were: {held}."

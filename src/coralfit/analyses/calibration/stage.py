@@ -55,16 +55,36 @@ class Calibration(Stage):
             yield options.work(SOURCE, fits, _SECONDS_A_SEASON * plan.data.dhw.size)
 
     def assumptions(self) -> list[Note]:
-        text = (
-            "fits its shocks to the losses that storms and the daily model leave unexplained. In a "
-            "season with no storm on record, storms take their mean toll, and the shocks carry "
-            "their scatter."
-        )
-        beside = self.parameters.fitting.planned.stormy or self.study.joins_physiology
-        return [Note(SOURCE, text)] * bool(self.planned and beside)
+        if not self.planned:
+            return []
+        notes, stormy = [], self.parameters.fitting.planned.stormy
+        if self.study.joins_physiology:
+            notes.append(Note(SOURCE, "fits its shocks to what the daily model leaves unexplained"))
+        if stormy:
+            text = (
+                "fits its shocks to the losses that storms leave unexplained. In a season with no "
+                "storm on record, storms take their mean toll, and the shocks carry their scatter."
+            )
+            notes.append(Note(SOURCE, text))
+        if self._unsurveyed:
+            text = (
+                f"has no surveys of {listed(self._unsurveyed, 5)}. Any projection of those starts "
+                "from what the surveyed reefs share."
+            )
+            if len(self.planned.data.reefs) == 1:
+                text += " One reef cannot show how reefs differ, so their ceilings are assumed."
+            notes.append(Note(SOURCE, text, warning=True))
+        return notes
+
+    @property
+    def _unsurveyed(self) -> list[str]:
+        return np.setdiff1d(self.heat.observed.reefs, self.heat.surveyed.reefs).tolist()
 
     def _beside_shocks(self, experiment: Experiment) -> Experiment:
-        influences = [one.beside_shocks(self.heat.observed.years) for one in experiment.influences]
+        assert self.heat.surveys is not None
+        seen, last = self.heat.surveys.year, int(self.heat.observed.years[-1])
+        surveyed = range(seen.min() + 1, max(seen.max(), seen.min() + 1) + 1)
+        influences = [one.beside_shocks(surveyed, last) for one in experiment.influences]
         return replace(experiment, influences=influences)
 
     @cached_property
@@ -107,7 +127,7 @@ class Calibration(Stage):
         surveys = int(data.surveyed.sum())
         about = {"reefs": len(data.reefs), "surveys": surveys, "covariates": data.covariates}
         about |= {"cutoff": plan.cutoff, "vital_draws": len(steps), "steps": steps}
-        about |= {"held": freed.held, "not_converged": failed}
+        about |= {"held": freed.held, "not_converged": failed, "unsurveyed": len(self._unsurveyed)}
         origin = f"{surveys:,} surveys of cover"
         source = {"source": "calibrated", "origin": origin}
         sources = {

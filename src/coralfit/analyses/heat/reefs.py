@@ -11,7 +11,14 @@ from coralfit.core.notes import Note, count
 from coralfit.drivers.runs import LABELS, ClimateRuns, Ensemble
 from coralfit.io.options import Site
 from coralfit.surveys.heat.many_reefs import PLACE
-from coralfit.surveys.reefs import FURTHEST_KM, has_position, nearest, places_of, plain_name
+from coralfit.surveys.reefs import (
+    FURTHEST_KM,
+    has_position,
+    km_between,
+    nearest,
+    places_of,
+    plain_name,
+)
 
 
 def every_reef(
@@ -19,12 +26,22 @@ def every_reef(
 ) -> tuple[Site, ...]:
     """Return the surveyed reefs, and each reef of the climate runs that is none of them."""
     known = places_of(table)
+    if surveyed and not any(site.name for site in known):
+        raise InputError(
+            "projection.all_reefs: the climate runs name no reefs. Add a column `reef`, or remove "
+            "the key."
+        )
     rows = _matched(surveyed, known, max_km)
     named = [
         site if has_position(site) else replace(known[row], name=site.name)
         for site, row in zip(surveyed, rows, strict=True)
     ]
     others = [site for row, site in enumerate(known) if row not in rows]
+    if twice := {site.name for site in named} & {site.name for site in others}:
+        raise InputError(
+            f"projection: its reef '{twice.pop()}' is not where the surveyed reef of that name is. "
+            "Rename the surveyed one, or correct its position."
+        )
     return tuple(sorted([*named, *others], key=lambda site: str(site.name)))
 
 
@@ -46,12 +63,15 @@ def runs_by_reef(
 
 
 def _matched(places: Sequence[Site], known: Sequence[Site], max_km: float | None) -> list[int]:
-    """Match by name, or else by the nearest position."""
+    """Match by name, unless that reef lies too far off, or else by the nearest position."""
+    limit = max_km or FURTHEST_KM
     exact = {str(site.name): row for row, site in enumerate(known)}
     alike, rows = {plain_name(name): row for name, row in exact.items()}, []
     north, east = np.array([(site.latitude, site.longitude) for site in known], float).T
     for site in places:
         row = exact.get(name := str(site.name), alike.get(plain_name(name)))
+        if row is not None and km_between(site, known[row]) > limit:
+            row = None  # as where both tables number their reefs
         if row is None and not (has_position(site) and np.isfinite(north).any()):
             raise InputError(
                 f"projection: has no climate runs for the surveyed reef '{name}'. "
@@ -59,6 +79,6 @@ def _matched(places: Sequence[Site], known: Sequence[Site], max_km: float | None
                 "longitude, or leave the reef out with cover.drop."
             )
         if row is None:
-            row, _ = nearest(f"projection, for '{name}'", north, east, site, max_km or FURTHEST_KM)
+            row, _ = nearest(f"projection, for '{name}'", north, east, site, limit)
         rows.append(row)
     return rows

@@ -42,9 +42,11 @@ class Heat(Stage):
                 f"cover: has no reef '{study.reef}'. {hint} To run all its reefs, remove the key "
                 "`reef`."
             )
+        if study.reef and len(places) > 1 and self.shared.only_simulates:
+            self.notes.append(Note("dhw", f"has no reef '{study.reef}', so all its reefs are run"))
         if self.inputs.unread & {"dhw", "sst"}:
             if "projection" in tables:  # the years cannot be judged, but the scenarios can
-                pick_scenarios(tables["projection"], study.projection.scenarios)
+                pick_scenarios(tables["projection"].assign(dhw=0), study.projection.scenarios)
             return
         self.observed = self._observed(np.array(names))
         if "cover" in tables:

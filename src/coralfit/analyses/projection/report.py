@@ -7,7 +7,7 @@ from coralfit.analyses.hindcast.report import RUNS
 from coralfit.analyses.parameters.report import POPULATION_MODEL
 from coralfit.analyses.physiology.report import join_words
 from coralfit.analyses.projection.plots import headline, projection_figure, risk_figure
-from coralfit.analyses.projection.tables import NO_EVOLUTION, regional
+from coralfit.analyses.projection.tables import NO_EVOLUTION
 from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart
 from coralfit.core.notes import count, joined, spans
 from coralfit.core.result import Result
@@ -16,7 +16,8 @@ from coralfit.plots.figures import as_address
 from coralfit.plots.numbers import percent, with_interval
 from coralfit.population.outcomes import LATE_YEARS, QUASI_EXTINCT_COVER, true_cover
 
-_MOST_REEFS = 200
+_MOST_REEFS, _TWINS = 200, ("", NO_EVOLUTION)
+_OF_ONE_REEF = ("It is under 1% in", "draws")
 
 
 class ProjectionReport(ReportPart):
@@ -66,7 +67,7 @@ class ProjectionReport(ReportPart):
             table, low = self.tables["projection"], "an adult cover"
             if quoted_cover(self.result) == "reef_cover":
                 low = "a true cover (the reef's ceiling times adult cover, with no survey error)"
-            start = ", from the state at the last survey" if calibrated else ""
+            start = ", from the state at the last survey before them" if calibrated else ""
             said.append(
                 f"Each draw was projected over {spans(table.year)} under "
                 f"{joined(list(table.scenario.unique()))}{start}, and again with heritability 0. "
@@ -74,9 +75,14 @@ class ProjectionReport(ReportPart):
             )
         if calibrated and _projects_many_reefs(self.result):
             said.append(
-                "Each reef started from its own state at its last survey. A reef with no survey "
-                "ran from the record's first season, with a ceiling drawn from those of all reefs. "
-                "Reefs met their shocks independently, and exchanged no larvae."
+                "Each reef started from its own state. Reefs met their shocks independently, and "
+                "exchanged no larvae."
+            )
+        if calibrated and calibrated.get("unsurveyed") and _projects_many_reefs(self.result):
+            whose = "fitted to the surveyed reefs" if calibrated["reefs"] > 1 else "assumed"
+            said.append(
+                "A reef with no survey ran from the record's first season. Its ceiling was drawn "
+                f"from a distribution that was {whose}."
             )
         said.append(heat_caveat(self.result))
         runs = [text] if (text := " ".join(said).strip()) else []
@@ -88,12 +94,16 @@ def _projects_many_reefs(result: Result) -> bool:
     return any(run.sizes.get("reef", 1) > 1 for run in runs)
 
 
-def _by_reef(result: Result) -> dict[str, list[dict[str, Any]]]:
-    """Return each of many reefs' cover in the last year, under each scenario."""
-    table = result.tables["projection"]
-    last = table[(table.year == table.year.max()) & (table.variable == quoted_cover(result))]
-    each = last[last.reef != ALL_REEFS].groupby("reef", sort=False)
-    return {reef: rows.to_dict("records") for reef, rows in each} if each.ngroups > 1 else {}
+def _by_reef(result: Result) -> dict[str, list[Any]]:
+    """Return each of many reefs' cover in the last year, and its twin's, under each scenario."""
+    table, cover = result.tables["projection"], quoted_cover(result)
+    if table.reef.nunique() == 1:
+        return {}
+    last = table[(table.year == table.year.max()) & (table.reef != ALL_REEFS)]
+    return {
+        reef: [rows[rows.variable == cover + twin].to_dict("records") for twin in _TWINS]
+        for reef, rows in last.groupby("reef", sort=False)
+    }
 
 
 def quoted_cover(result: Result) -> str:
@@ -118,7 +128,7 @@ def outlook(result: Result) -> list[dict[str, Any]]:
             "ends_low": risk.loc[scenario, f"quasi_extinct_at_end{twin}"]["mean"],
         }
         for scenario in table.scenario.unique()
-        for twin in ("", NO_EVOLUTION)
+        for twin in _TWINS
     ]
 
 
@@ -126,6 +136,7 @@ def _projection(result: Result) -> list[str]:
     table = headline(result.tables["projection"])
     reefs = result.tables["projection"].reef.nunique() - 1
     what = f"mean cover over {reefs:,} reefs" if reefs else "cover"
+    low_in, cases = ("Cover is expected to be under 1% at", "reefs") if reefs else _OF_ONE_REEF
     late = table[(table.variable == "dhw") & (table.year > table.year.max() - LATE_YEARS)]
     by_heat = late.groupby("scenario", sort=False)["median"].mean().sort_values().index
     ends = {by_heat[0]: ", the coolest scenario,", by_heat[-1]: ", the hottest,"}
@@ -136,8 +147,8 @@ def _projection(result: Result) -> list[str]:
         said.append(
             f"Under {scenario}{rank if len(ends) > 1 else ''} {what} in {evolving['year']} is "
             f"{with_interval(evolving['cover'], percent)} with evolution and "
-            f"{with_interval(static['cover'], percent)} without. It is under 1% in "
-            f"{percent(evolving['ends_low'])} of draws with evolution, and in "
+            f"{with_interval(static['cover'], percent)} without. {low_in} "
+            f"{percent(evolving['ends_low'])} of {cases} with evolution, and "
             f"{percent(static['ends_low'])} without."
         )
     if as_surveyed:
@@ -147,8 +158,10 @@ def _projection(result: Result) -> list[str]:
         )
     if "hindcast" in result.tables:
         hindcast, year = result.simulations["hindcast"], table.year.min() - 1
-        cover = regional(hindcast[[true_cover(hindcast)]])[true_cover(hindcast)]
-        low = float((cover.sel(year=slice(year, year)) < QUASI_EXTINCT_COVER).sum()) / len(cover)
+        cover = hindcast[true_cover(hindcast)]
+        low = (
+            float((cover.sel(year=year) < QUASI_EXTINCT_COVER).mean()) if year in cover.year else 0
+        )
         if low > 0.1:
             said.append(
                 f"In {percent(low)} of draws, cover is already under 1% in {year}. That part of "

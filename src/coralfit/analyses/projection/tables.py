@@ -15,15 +15,13 @@ NO_EVOLUTION = "_no_evolution"
 """Ends the name of a projected variable in the twin run, whose heritability is 0."""
 
 
-def regional(run: xr.Dataset) -> xr.Dataset:
-    """Return a projection of one reef as it is, and that of several as their mean."""
-    return run.mean("reef", keep_attrs=True) if "reef" in run.dims else run
-
-
 def each_reef(run: xr.Dataset, name: str) -> Iterator[tuple[str, xr.Dataset]]:
     """Yield the one reef under `name`, or else the mean of all and then each of them."""
-    yield ALL_REEFS if "reef" in run.dims else name, regional(run)
-    for reef in run.reef.values.tolist() if "reef" in run.dims else ():
+    if "reef" not in run.dims:
+        yield name, run
+        return
+    yield ALL_REEFS, run.mean("reef", keep_attrs=True)
+    for reef in run.reef.values.tolist():
         yield reef, run.sel(reef=reef)
 
 
@@ -38,14 +36,16 @@ def projection_table(run: xr.Dataset, name: str, interval: float) -> pd.DataFram
 
 
 def risk_table(run: xr.Dataset, name: str, interval: float) -> pd.DataFrame:
-    """Return the share of projected years under 1% true cover, and whether the last one is."""
+    """Return the share of projected years under 1% true cover, and whether the last one is.
+
+    Those of all reefs are the means of each reef's own, since their mean cover would hide a loss.
+    """
     rows = []
-    for reef, of_reef in each_reef(run, name):
+    low = run[[true_cover(run), true_cover(run) + NO_EVOLUTION]] < QUASI_EXTINCT_COVER
+    for reef, of_reef in each_reef(low, name):
         for scenario, twin in product(run.scenario.values.tolist(), ("", NO_EVOLUTION)):
-            low = (
-                of_reef[true_cover(run) + twin].sel(scenario=scenario).values < QUASI_EXTINCT_COVER
-            )
-            for variable, values in quasi_extinction(low).items():
+            shares = of_reef[true_cover(run) + twin].sel(scenario=scenario).values
+            for variable, values in quasi_extinction(shares).items():
                 labels = {"reef": reef, "scenario": scenario, "variable": variable + twin}
                 rows.append(labels | band_of_one(values, interval) | {"mean": values.mean()})
     return pd.DataFrame(rows)

@@ -43,8 +43,8 @@ class RestorationPlans(Stage):
                 self.notes.append(Note("restoration", f"stock {AS_WILD}", warning=True))
             if plan.shading and self.study.joins_physiology:
                 text = (
-                    "shade is given in DHW, so it is assumed to lower deaths as that much less DHW "
-                    "would, and to leave the daily model's growth as it is"
+                    "shade is assumed to lower the lethal threshold as it would if DHW gave the "
+                    "deaths, and to leave the daily model's growth as it is"
                 )
                 self.notes.append(Note("restoration", text, warning=True))
         if plans and self.inputs.places:

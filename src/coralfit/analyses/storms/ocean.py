@@ -109,7 +109,8 @@ def plan_storms(
     if thresholds is not None and "year" in thresholds and thresholds.year.dropna().is_unique:
         dated = thresholds.dropna(subset="year")
         observed = dict(zip(dated.year.astype(int).tolist(), dated.dmt.tolist(), strict=True))
-        notes.append(Note("storms", f"are as observed in {spans(observed)}, and else at random"))
+        text = f"are as observed in {spans(observed)}, and other years follow their distribution"
+        notes.append(Note("storms", text))
     text = "are assumed to strengthen evenly from {}, to reach storm_strengthening in {}"
     notes.append(Note("storms", text.format(*STRENGTHENING_YEARS)))
     if inputs.places:

@@ -35,7 +35,8 @@ _RULES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 _RECRUITMENT = ("settlement", "recruit_rate", "recruit_supply")
 _SECTIONS = {
-    "Heat": ["reef", "scenario", "heat_limits_fecundity"],
+    "Place": ["reef"],
+    "Heat": ["scenario", "heat_limits_fecundity"],
     "Recruitment": [*_RECRUITMENT, "density_dependence", "recruit_crowding"],
     "Evolution": ["heritability", "genetic_variance"],
     "Outplanting": ["number", "diameter_cm", "tolerance_gain", "period"],

@@ -6,6 +6,7 @@ import tomli_w
 
 from coralfit.analyses.inputs import FRAME
 from coralfit.analyses.keys import FORMAT_VERSION, ModelOptions
+from coralfit.core.notes import printable
 from coralfit.report.explorer.exploration import Exploration, Settings
 from coralfit.study.overrides import assign, plain
 
@@ -41,6 +42,9 @@ def explored_study(exploration: Exploration, settings: Settings) -> str:
         keys["restoration"] = {"outplanting": {"outplants": stock}}
 
     comments = ["Settings from coralfit explore. To run them: coralfit run explored.toml"]
+    if len(exploration.reefs) > 1:
+        reef = printable(exploration.reefs[settings.reef])
+        comments.append(f"It runs every reef. The page showed '{reef}', as tables/grid.csv will.")
     refits = result.record["calibration"] or "sizes" in keys
     if "density_dependence" in settings.changes or (settings.changes and refits):
         keys["grid"]["cases"] = {"settings": {"saved": {}, "explored": settings.changes}}

@@ -45,6 +45,8 @@ class Page:
         saved = self.exploration.saved(settings.scenario, settings.size_year, settings.reef)
         changed = settings.changes or settings.outplants
         explored = self.exploration.run(settings) if changed else saved
+        reefs = self.exploration.reefs
+        reef = [reefs[settings.reef]] if len(reefs) > 1 else []
         with pn.io.hold():
             if saved is not self._shown:
                 self._show(SAVED, saved)
@@ -52,7 +54,7 @@ class Page:
             self._show(EXPLORED, explored)
             self.outcomes.object = render(
                 "explorer_outcomes.html",
-                scenario=settings.scenario,
+                scenario=", ".join([*reef, settings.scenario]),
                 rows=self._outcomes(saved, explored),
                 cautions=self._cautions(settings, explored),
             )

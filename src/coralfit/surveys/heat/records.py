@@ -18,7 +18,7 @@ from coralfit.io.request import Part, Request
 from coralfit.io.table import Table
 from coralfit.surveys.heat import daily, many_reefs, reefmod
 from coralfit.surveys.heat.many_reefs import RUN
-from coralfit.surveys.reefs import REEF_ROLES, positions
+from coralfit.surveys.reefs import REEF_ROLES, positions, refuse_distant_namesakes
 from coralfit.surveys.series import BY_YEAR, by_year_role, read_series
 
 SST_ROLES = daily.ROLES | {"sst": replace(daily.ROLES["sst"], required=True)}
@@ -140,8 +140,11 @@ def _heat(table: Table) -> pd.DataFrame:
                 "columns.sst."
             )
         return daily.read_days(table)
+    refuse_distant_namesakes(table)
     years = partial(calendar_years, table, "year" if table.has("year") else "date")
     frame = read_series(table, "dhw", _dhw, years)
+    if table.has("reef") and (names := table.names("reef"))[names != ""].nunique() > 1:
+        table.refuse(names == "", "reef", "names no reef")
     survival = table.numbers("other_survival")
     table.refuse((survival < 0) | (survival > 1), "other_survival", "is not from 0 to 1")
     if table.has("other_survival") and survival.isna().any():

@@ -42,7 +42,8 @@ class Scale:
         # too unless that would pile populations up at 0 or 1.
         mean = np.clip(mean, _EDGE, 1 - _EDGE)
         size = np.maximum(mean * (1 - mean) / variance - 1, 1 / np.minimum(mean, 1 - mean))
-        return rng.beta(mean * size, (1 - mean) * size)
+        # By its quantiles, since at a shape of 1, `rng.beta` takes its method from the last digit.
+        return scipy.special.betaincinv(mean * size, (1 - mean) * size, rng.random(size.shape))
 
 
 def effect_sizes(estimates: pd.DataFrame, scale: Scale) -> pd.DataFrame:
