@@ -24,7 +24,7 @@ class DailyHeat:
     def __init__(self, kind: str, table: pd.DataFrame, options: HeatOptions, site: Site) -> None:
         self.kind, self.options, self.site, self.facts = kind, options, site, table.attrs
         self.days, self.weeks = table.set_index("date").asfreq("D"), options.weeks or dhw.NOAA_WEEKS
-        self.latitude = self.facts["latitude"] if site.latitude is None else site.latitude
+        self.latitude = self.facts.get("latitude") if site.latitude is None else site.latitude
         self.notes: list[Note] = []
         self._mmm: float | None = None
         self._drop_spikes()
