@@ -90,6 +90,7 @@ class FilteredState(InitialState):
 def calibrated(experiment: Experiment, p: Draws, surveys: Surveys) -> Experiment:
     """Return an experiment with these calibrated draws, which starts from the last surveys."""
     group_of = {name: CALIBRATED for name, values in p.items() if varies(values)}
+    group_of["process_sd"] = CALIBRATED  # the group's draw number also picks the reefs' state
     initial = FilteredState.of(surveys, len(p["process_sd"]))
     return replace(experiment, draws=p, group_of=group_of, initial=initial)
 
