@@ -116,7 +116,7 @@ def test_dask_gives_the_numbers_of_threads_even_if_a_worker_dies(
     assert len(client.nthreads()) == 1
     xr.testing.assert_identical(result.grids["grid"], on_threads)
 
-    monkeypatch.setattr(workers, "LAYERS", workers.LAYERS[1:])
+    monkeypatch.setattr(workers, "code_digest", lambda: "that of another version")
     with pytest.raises(coralfit.InputError, match="another version of coralfit"):
         coralfit.run(study, tmp_path / "other", scheduler=client, quiet=True)
 

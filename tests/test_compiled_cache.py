@@ -7,11 +7,12 @@ import sys
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 from helpers import write
 from numba.core.bytecode import FunctionIdentity
 
-from coralfit.core import source
+from coralfit.core import jit, source
 from coralfit.core.jit import name_compiled_code_uniquely
 
 EXAMPLE = Path(__file__).parents[1] / "data" / "example"
@@ -46,6 +47,15 @@ def test_the_run_that_compiles_and_the_next_give_the_same_draws(tmp_path):
     assert list(first) == ["fecundity", "survival"]
     assert any(tmp_path.rglob("*.nbc"))
     assert digests() == first
+
+
+def test_an_inner_loop_has_no_memory_manager():
+    def new_array():
+        return np.zeros(3)
+
+    new_array.__module__ = jit.__name__
+    with pytest.raises(Exception, match="NRT"):
+        jit.inner_loop(new_array)()
 
 
 def test_code_from_two_processes_never_shares_a_name(monkeypatch):

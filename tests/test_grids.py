@@ -134,7 +134,8 @@ def test_chunks_and_threads_change_no_number(keep, tmp_path, monkeypatch):
     )
     whole = run(tmp_path / "whole", keys | {"threads": 1}).grids
     monkeypatch.setattr("coralfit.analyses.experiments.job.RUNS_PER_CHUNK", 130 if keep else 20)
-    monkeypatch.setattr("coralfit.analyses.experiments.job._RUNS_PER_BATCH", 6)
+    for module in ("analyses.experiments.job", "population.experiment"):
+        monkeypatch.setattr(f"coralfit.{module}.RUNS_PER_BATCH", 6)
     monkeypatch.setattr("coralfit.analyses.experiments.streaming._VALUES_AT_A_TIME", 2000)
     cut = run(tmp_path / "cut", keys | {"threads": 3})
     assert ("adult_cover" in whole["grid"]) == keep

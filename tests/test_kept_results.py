@@ -243,7 +243,7 @@ def files_of_at_most(size):
     ("size", "setting", "name"),
     [
         (20_000, "draws=20", "parameters.nc"),
-        pytest.param(40_000, "grid.heat_draws=3", "grid.nc", marks=pytest.mark.slow),
+        pytest.param(40_000, "grid.heat_draws=3", "setting.nc", marks=pytest.mark.slow),
         (75_000, "grid.heat_draws=3", "grid.nc"),
     ],
 )

@@ -34,7 +34,18 @@ def fast_compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return compiled(function, set(_FAST_MATH))
 
 
-def compiled(function: Callable[..., Any], fastmath: set[str] | bool = False) -> Callable[..., Any]:
+def inner_loop(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that makes no array, and so need not count the references to any.
+
+    That counting would take a fifth of the engine's time. The option is private to Numba, and a
+    test watches it. Fusing each product with its sum saves a tenth more.
+    """
+    return compiled(function, {"contract"}, _nrt=False, forceinline=True)
+
+
+def compiled(
+    function: Callable[..., Any], fastmath: set[str] | bool = False, **options: Any
+) -> Callable[..., Any]:
     """Compile `function` on first use, to run without the GIL.
 
     Numba notices edits only to a function's own file, not to what it calls. So the cache folder is
@@ -44,6 +55,8 @@ def compiled(function: Callable[..., Any], fastmath: set[str] | bool = False) ->
     root = Path(usual) if usual else cache_folder() / "compiled"
     numba.config.CACHE_DIR = str(or_temporary(root / code_digest(function.__module__)))
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
+        return numba.njit(
+            function, cache=True, nogil=True, error_model="numpy", fastmath=fastmath, **options
+        )
     finally:
         numba.config.CACHE_DIR = usual

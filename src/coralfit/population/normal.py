@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import interpolate, special
 
-from coralfit.core.jit import compiled
+from coralfit.core.jit import inner_loop
 
 # The table ends before the tail would bring denormal numbers, which are slow on some processors.
 _FIRST, _LAST, _PER_UNIT = -7, 12, 128
@@ -24,7 +24,7 @@ _MEAN_CUBICS = _cubics(_MEANS, _MEANS * (_MEANS - _KNOTS))
 _LAST_FOR_RATIOS = 5  # further out, the table's relative error would pass 1e-8
 
 
-@compiled
+@inner_loop
 def _look_up(cubics: np.ndarray, alpha: float) -> float:
     place = (alpha - _FIRST) * _PER_UNIT
     piece = np.uint64(place)
@@ -32,7 +32,7 @@ def _look_up(cubics: np.ndarray, alpha: float) -> float:
     return ((c[0] * t + c[1]) * t + c[2]) * t + c[3]
 
 
-@compiled
+@inner_loop
 def tabled_tail(alpha: float) -> float:
     """Return the mass above `alpha` to within 1e-11, several times faster than erfc would."""
     if not _FIRST < alpha < _LAST - 1 / _PER_UNIT:
@@ -40,7 +40,7 @@ def tabled_tail(alpha: float) -> float:
     return _look_up(_SHARE_CUBICS, alpha)
 
 
-@compiled
+@inner_loop
 def quick_upper_tail(alpha: float) -> tuple[float, float]:
     """Return `upper_tail`, from tables where they hold the mass to eight figures."""
     if _FIRST < alpha < _LAST_FOR_RATIOS:
@@ -48,7 +48,7 @@ def quick_upper_tail(alpha: float) -> tuple[float, float]:
     return upper_tail(alpha)
 
 
-@compiled
+@inner_loop
 def upper_tail(alpha: float) -> tuple[float, float]:
     """Return the standard normal's mass above `alpha`, and its mean there."""
     share = 0.5 * math.erfc(alpha * math.sqrt(0.5))

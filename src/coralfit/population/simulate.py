@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from coralfit.core.jit import compiled
+from coralfit.core.jit import inner_loop
 from coralfit.drivers.drivers import Drivers
 from coralfit.population.biology import Biology
 from coralfit.population.profiles import RECRUITS
@@ -76,7 +76,7 @@ def simulate(
     return outputs
 
 
-@compiled
+@inner_loop
 def _years(
     populations: np.ndarray,
     cohorts: np.ndarray,

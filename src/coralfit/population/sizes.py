@@ -5,7 +5,7 @@ import random
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -58,6 +58,10 @@ class Sizes:
         mesh = replace(self.structure.mesh, bins=bins)
         return replace(self, structure=replace(self.structure, mesh=mesh))
 
+    @cached_property
+    def _fingerprint(self) -> str:
+        return fingerprint(replace(self, held=None))
+
     def profiles(self, batch: Batch, drivers: Drivers) -> tuple[Profiles, np.ndarray]:
         """Return the distinct profiles, and which each has by (run, reef or 1, taxon)."""
         p, driven, varying = batch.p, drivers.of_kernels, year_sds(batch.p)
@@ -68,9 +72,10 @@ class Sizes:
         shape = np.broadcast_shapes(*(part.shape[:3] for part in parts))
         rows = np.concatenate([np.broadcast_to(v, (*shape, v.shape[3])) for v in parts], axis=3)
         places: dict[bytes, int] = {}
-        rows = rows.reshape(-1, rows.shape[3])
-        profile_of = [places.setdefault(row.tobytes(), len(places)) for row in rows]
-        shared = fingerprint(names, list(driven), steps, batch.seed, replace(self, held=None))
+        rows = np.ascontiguousarray(rows.reshape(-1, rows.shape[3]))
+        as_bytes = rows.view(f"V{rows[0].nbytes}").ravel().tolist()
+        profile_of = [places.setdefault(row, len(places)) for row in as_bytes]
+        shared = fingerprint(names, list(driven), steps, batch.seed, self._fingerprint)
 
         def build(row: bytes) -> Profiles:
             noise, rates, by_year = np.split(np.frombuffer(row), [1, 1 + len(names)])

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from coralfit.core.jit import compiled
+from coralfit.core.jit import inner_loop
 from coralfit.population.normal import quick_upper_tail
 from coralfit.population.profiles import COVER, EGGS, SURVIVORS
 from coralfit.vital_rates import recruitment
@@ -64,10 +64,10 @@ VARIABLES = ("adult_cover", "total_cover", "mean_genotype", "genetic_variance", 
 EXTINCTION_DENSITY = 1e-9
 """Colonies per m² under which the population is gone. Assumed."""
 
-_settler_survival = compiled(recruitment.settler_survival)
+_settler_survival = inner_loop(recruitment.settler_survival)
 
 
-@compiled
+@inner_loop
 def cut_cohort(cohort: Record, threshold: float, environmental_variance: float) -> None:
     """Kill the colonies whose tolerance is at or below a threshold higher than any before."""
     cohort.cut = threshold
@@ -90,7 +90,7 @@ def cut_cohort(cohort: Record, threshold: float, environmental_variance: float) 
         cohort.variance = max(cohort.birth_variance - narrowing, 0.0)
 
 
-@compiled
+@inner_loop
 def add_cohort(
     population: Record, cohorts: np.ndarray, number: float, track: int, mean: float, variance: float
 ) -> None:
@@ -106,7 +106,7 @@ def add_cohort(
         population.cohorts += 1
 
 
-@compiled
+@inner_loop
 def survive_and_spawn(
     population: Record,
     cohorts: np.ndarray,
@@ -159,7 +159,7 @@ def survive_and_spawn(
     population.recruit_area = profile[recruit_track + year, COVER]
 
 
-@compiled
+@inner_loop
 def share_space(taxa: np.ndarray, rules: np.ndarray) -> None:
     """Phase 2, for each reef: hold its adults to the space there is, and find their recruits."""
     cover = adults = crowd = filling = 0.0
@@ -187,13 +187,13 @@ def share_space(taxa: np.ndarray, rules: np.ndarray) -> None:
         )
 
 
-@compiled
+@inner_loop
 def settler_survival_in(rules: Record, crowd: float) -> float:
     form, survival = rules.density_dependence, rules.recruit_survival
     return _settler_survival(form, crowd, survival, rules.recruit_crowding, np)
 
 
-@compiled
+@inner_loop
 def finding_space(settlers: float, area: float, filling: float, adult_cover: float) -> float:
     """Return a taxon's recruits. The settlers of all taxa would cover `filling` of free space."""
     if filling > 1:
@@ -201,7 +201,7 @@ def finding_space(settlers: float, area: float, filling: float, adult_cover: flo
     return max(1 - adult_cover, 0.0) * settlers
 
 
-@compiled
+@inner_loop
 def settle(
     population: Record, cohorts: np.ndarray, rules: Record, recruit_track: int
 ) -> tuple[float, float, float, float, float]:
