@@ -54,7 +54,8 @@ def test_an_inner_loop_has_no_memory_manager():
         return np.zeros(3)
 
     new_array.__module__ = jit.__name__
-    with pytest.raises(Exception, match="NRT"):
+    assert len(numba.njit(new_array)()) == 3
+    with pytest.raises(numba.TypingError):
         jit.inner_loop(new_array)()
 
 
