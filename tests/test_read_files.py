@@ -210,6 +210,8 @@ def test_each_file_may_have_keys_of_its_own(tmp_path):
         (b"id,area\na,\0,\n\n", "is not a table"),
         (b"CDF\x01", "NetCDF"),
     ],
+    # Named, since gzip writes the time into its bytes and the two workers must agree on the names.
+    ids=["gzip", "xlsx", "xls", "rds", "png", "null bytes", "netcdf"],
 )
 def test_a_damaged_or_foreign_file_is_named(content, message, tmp_path):
     (tmp_path / "a.dat").write_bytes(content)
