@@ -114,7 +114,7 @@ def example(run_once):
 
 @pytest.fixture(scope="session")
 def lizard(real_data, run_once):
-    keys = {"draws": 100, "model.bins": 200, "calibration.vital_draws": 1}
+    keys = {"draws": 100, "model.bins": 200, "calibration.origins": [2015]}
     return run_once("lizard", "lizard-island", overrides=keys)
 
 

@@ -26,7 +26,9 @@ def planned_heat(study, tables, kinds=tuple(READERS)):
 
 def monitored(study, tables):
     heat = planned_heat(study, tables, ("cover", "dhw", "disturbance"))
-    return monitoring_of(heat.surveys, heat.surveyed, heat.inputs.tables, []), heat.surveys
+    return monitoring_of(
+        heat.surveys, heat.surveyed, heat.inputs.places, heat.inputs.tables, []
+    ), heat.surveys
 
 
 def future_of(tables, **keys):

@@ -17,7 +17,7 @@ from coralfit.vital_rates.published import published_sets
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "data" / "example"
 # The tests' run of the example has its whole fits, few draws and one calibration.
-EXAMPLE_KEYS = {"draws": 100, "calibration.vital_draws": 1, "calibration.validate_skill": False}
+EXAMPLE_KEYS = {"draws": 100, "calibration.validate_skill": False}
 ESTIMATES = {
     "source": "data:heritability/heritability_estimates.xlsx",
     "sheet": "h2",

@@ -19,10 +19,8 @@ def cut_short():
 def _small(source, overrides=None, *more):
     study = load_study(source, overrides, *more).keys
     keys = {"draws": 6, "model.bins": 100, "checks.census": False}
-    if study.cover:
-        keys |= {"calibration.vital_draws": 1}
-        if study.cover.min_surveys > 1:
-            keys |= {"cover.min_surveys": 27}
+    if study.cover and study.cover.min_surveys > 1:
+        keys |= {"cover.min_surveys": 27}
     if study.grid and study.grid.heat_draws:
         keys |= {"grid.heat_draws": 2}
     if study.uncertainty:

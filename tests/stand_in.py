@@ -4,14 +4,17 @@ All else in a fit runs as usual. With hundreds of rows and no groups it is close
 It holds the SD of a formula's groups near its prior median, so it cannot test that SD.
 """
 
+from contextlib import contextmanager
 from unittest import mock
 
 import numpy as np
 import xarray as xr
 from scipy import optimize, special, stats
 
+from coralfit.analyses.calibration import outlook
 from coralfit.core.namespace import NUMPY
 from coralfit.inference import sampler
+from coralfit.inference.ensembles import cut
 from coralfit.inference.ensembles import sampler as ensembles
 
 _MOST_DRAWS = 200  # in a chain: four are then enough to pass the diagnostics
@@ -107,15 +110,30 @@ def _sample(model, options, run):
     return sampler.Draws(density.free(points), xr.Dataset(by_chain))
 
 
+@contextmanager
 def calibrating():
-    """Return a context in which no calibration runs emcee, whose path turns on the last digit.
+    """Run no calibration by emcee, whose path turns on the last digit.
 
-    Its draws are a narrowed prior, moved smoothly towards where the likelihood is higher.
+    Its draws are a narrowed prior, moved smoothly towards where the likelihood is higher, and then
+    to suit each draw of the vital rates. The outlook's weights are learnt from two seasons.
     """
-    return mock.patch.multiple(ensembles, find_peak=lambda _, starts: starts[0], sample=_nudged)
+    with (
+        mock.patch.multiple(ensembles, find_peak=lambda _, starts, __: starts[0], sample=_nudged),
+        mock.patch.object(cut.Proposal, "own_points", _moved),
+        mock.patch.multiple(outlook, TRIAL_ORIGINS=2, _TRIAL_DRAWS=4),
+    ):
+        yield
 
 
 def _nudged(density, peak, job):
     points = 0.5 * np.random.default_rng(job.seed).standard_normal((40, len(peak)))
     points += special.softmax(density(points) / 20) @ points
-    return ensembles.Chains(points.reshape(2, 1, 20, -1), *np.full((2, len(peak)), [[0.01], [1]]))
+    diagnostics = np.full((2, len(peak)), [[0.01], [1]])
+    return ensembles.Chains(points.reshape(2, 1, 20, -1), np.zeros((2, 1, 20)), *diagnostics)
+
+
+def _moved(proposal, density, terms, count, rng):
+    apart = rng.choice(proposal.points, count) - proposal.centre
+    return cut.OwnPoints(
+        proposal.moved(terms, count)[0] + apart, np.full(count, 40), np.zeros(count)
+    )

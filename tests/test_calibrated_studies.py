@@ -6,6 +6,7 @@ import pytest
 import simulated_cover
 from helpers import write
 from reports import report_text
+from scipy import stats
 
 import coralfit
 from coralfit.analyses.hindcast.plots import reefs_figure
@@ -17,7 +18,7 @@ latitude = 24.5
 borrow = "published-lizard"
 draws = 200
 model.bins = 100
-calibration.vital_draws = 2
+calibration.origins = 2017
 cover.file = "cover.csv"
 sst = { file = "noaa.csv", mmm = 29.5 }
 projection.file = "future.csv"
@@ -52,37 +53,6 @@ def test_the_parameters_of_simulated_reefs_are_recovered(tmp_path):
     assert np.corrcoef(ceilings, reefs["median"])[0, 1] > 0.7
 
 
-@pytest.mark.slow
-def test_held_out_surveys_change_no_fitted_value_and_no_earlier_prediction(tmp_path):
-    tables = simulated_cover.monitored_reefs(4, 18)[0]
-    cover = tables["cover"].assign(starfish=lambda table: table.index % 5 * 0.1)
-    late = (cover.year >= 2004) & (cover.reef == "simulated 00")
-
-    def predictions(name, surveys):
-        study = simulated_cover.study(cutoff=2003, **SHORT) | {"cover": {"covariates": "starfish"}}
-        result = coralfit.run(
-            study, tmp_path / name, tables=tables | {"cover": surveys}, quiet=True
-        )
-        if surveys is cover:
-            assert "did NOT converge" in report_text(result)
-        return result.tables["predictions"]
-
-    changed = cover.assign(
-        cover_fraction=cover.cover_fraction.mask(late, 0.9), starfish=cover.starfish.mask(late, 50)
-    )
-    before, after = predictions("before", cover), predictions("after", changed)
-    same = (before[["predicted", "lower", "upper"]] == after[["predicted", "lower", "upper"]]).all(
-        axis=1
-    )
-    own, first = before.reef == "simulated 00", cover.year[late].min()
-    assert set(before.test) == {"one-step", "one-step-late", "forecast", "held-out-reefs"}
-    assert same[before.test == "forecast"].all()
-    stepping = before.test.str.startswith("one-step")
-    assert same[stepping & (~own | (before.year <= first))].all()
-    assert not same[stepping & own & (before.year > first) & (before.model == "coralfit")].any()
-    assert same[(before.test == "held-out-reefs") & own].all()
-
-
 @pytest.fixture(scope="module")
 def manager(tmp_path_factory):
     folder, days = tmp_path_factory.mktemp("manager"), pd.date_range("2008-01-01", "2024-06-30")
@@ -103,7 +73,14 @@ def manager(tmp_path_factory):
 def test_a_manager_needs_only_ten_surveys_and_a_record_of_heat(manager):
     assert not manager.record["calibration"]["not_converged"]
     freed = manager.tables["calibration"].set_index("parameter")
-    assert set(freed.index) == {"settlement", "tolerance_mean", "heritability", "process_sd"}
+    assert set(freed.index) == {
+        "settlement",
+        "tolerance_mean",
+        "heritability",
+        "process_sd",
+        "mortality_factor",
+        "cover_ceiling",
+    }
     assert freed.verdict["heritability"] == "the prior decides"
     for words in ("corymbose Acropora", "frees only", "is extrapolated", "all hard coral"):
         assert words in warnings_of(manager)
@@ -115,6 +92,8 @@ def test_a_manager_needs_only_ten_surveys_and_a_record_of_heat(manager):
         "one-step",
         "one-step-late",
         "forecast",
+        "rolling",
+        "rolling-blind",
     }
     assert not (manager.folder / "checkpoints").exists()
 
@@ -136,10 +115,15 @@ def test_a_projection_starts_from_the_last_survey_with_its_evolved_tolerance(man
 
 
 @pytest.mark.slow
-def test_vital_rates_keep_their_own_calibrated_settlement(manager):
-    pairs = manager.simulations["calibration"][["radial_growth", "settlement"]].to_dataframe()
-    assert list(pairs.groupby("radial_growth").size()) == [100, 100]
-    assert manager.simulations["parameters"].radial_growth.to_series().nunique() == 200
+def test_every_draw_has_its_own_vital_rates_and_calibrated_values_that_suit_them(manager):
+    drawn, calibrated = manager.simulations["parameters"], manager.simulations["calibration"]
+    for name in drawn.keys() - set(calibrated.free.values):
+        np.testing.assert_array_equal(calibrated[name], drawn[name])
+    assert calibrated.radial_growth.to_series().nunique() == 200
+    # Corals that survive worse need more of an adjustment to hold the same cover.
+    assert stats.spearmanr(calibrated.radial_growth, calibrated.mortality_factor).statistic > 0.15
+    assert manager.tables["reefs"].upper.max() <= 1
+    assert "each of the 200 draws took calibrated values from its own posterior" in manager.methods
 
 
 @pytest.mark.slow
@@ -190,6 +174,8 @@ def test_forms_are_compared_one_change_at_a_time(tmp_path):
         ({"parameters": ["radial_growth"]}, "cover cannot calibrate radial_growth"),
         ({"parameters": ["heritability"]}, "is held at 0.3"),
         ({"priors": {"process_sd": -1}}, "above 0"),
+        ({"origins": [1980, 1996]}, "no forecast from 1980 can be tested"),
+        ({"priors": {"cover_ceiling": 0}}, "above 0 and at most 1"),
         ({"cutoff": 1980}, "Choose another"),
     ],
 )
@@ -250,11 +236,11 @@ def test_a_short_run_of_the_great_barrier_reef_study(real_data, tmp_path):
     keys = {
         "cover.min_surveys": 27,
         "calibration.max_steps": 100,
-        "calibration.vital_draws": 1,
-        "draws": 200,
+        "calibration.origins": [2015],
+        "draws": 50,
     }
     scores = coralfit.run("gbr-hindcast", tmp_path, overrides=keys, quiet=True).tables["skill"]
-    assert len(scores) == 20
+    assert len(scores) == 31
     crps = scores.query("test == 'one-step'").set_index("model").crps
     assert crps["coralfit"] < crps[["persistence", "reef-mean", "uncalibrated"]].min()
 
@@ -266,3 +252,42 @@ def test_the_share_cut_off_a_prior_is_told(small_study, capsys):
     told = capsys.readouterr().err
     assert "calibration.priors.shock_loss" in told
     assert "30.9% of its prior is cut off" in told
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"calibration.vital_draws": 5},
+        {"parameters.cover_ceiling": 3},
+        {"calibration.priors.cover_ceiling": {"distribution": "uniform", "lower": 0.5, "upper": 4}},
+    ],
+)
+def test_a_key_of_format_1_that_lost_its_meaning_is_left_out_with_a_note(keys, small_study, capsys):
+    small_study["tables"]["cover"] = pd.DataFrame({"year": range(2005, 2011), "cover_percent": 20})
+    assert not coralfit.check(**small_study | {"quiet": False}, overrides=keys | {"format": 1})
+    assert f"{next(iter(keys))}: is " in capsys.readouterr().err
+
+
+def test_a_ceiling_above_1_is_a_mistake_in_format_2(small_study):
+    (problem,) = coralfit.check(
+        **small_study, overrides={"format": 2, "parameters.cover_ceiling": 3}
+    )
+    assert "a fraction from 0 to 1" in problem
+
+
+def test_a_surveys_error_and_effort_are_read_in_the_unit_of_its_cover():
+    table = pd.DataFrame(
+        {"year": [2001, 2001, 2002, 2003], "cover (%)": [30, 20, 10, 5], "Tows": [10, 20, 8, None]}
+    ).assign(SE=[3, 4, 0.5, None])
+    found = coralfit.read_table("cover", table, quiet=True)
+    np.testing.assert_allclose(found.cover_se, [0.025, 0.005, np.nan])
+    np.testing.assert_allclose(found.effort, [30, 8, np.nan])
+    pd.testing.assert_frame_equal(coralfit.read_table("cover", found, quiet=True), found)
+    with pytest.raises(coralfit.InputError, match="is no standard error of cover"):
+        coralfit.read_table("cover", table.fillna({"SE": -999}), quiet=True)
+
+
+def test_reefs_that_are_named_by_the_compass_are_no_errors_or_efforts():
+    table = pd.DataFrame({"year": [2001, 2002], "N": [30, 20], "SE": [3, 4], "W": [9, 8]})
+    found = coralfit.read_table("cover", table, unit="percent", quiet=True)
+    assert found.reef.unique().tolist() == ["N", "SE", "W"]

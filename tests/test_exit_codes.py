@@ -51,7 +51,7 @@ def test_a_calibration_that_is_too_short_exits_3(cli, tmp_path):
     tables = [
         f"{kind}.file={EXAMPLE}/simulated_{kind}.csv" for kind in ("cover", "dhw", "projection")
     ]
-    short = "calibration={max_steps=50,walkers=8,vital_draws=1,validate_skill=false}"
+    short = "calibration={max_steps=50,walkers=8,validate_skill=false}"
     assert_fails(cli, tmp_path, "calibration", *tables, short, "borrow=published-lizard")
 
 

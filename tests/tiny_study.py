@@ -16,7 +16,7 @@ REEFS = ["east", "north", "west"]
 
 _BASE = {"borrow": "published-lizard", "simulated": True, "latitude": -16, "draws": 4}
 _BASE |= {"model": {"bins": 30, "burn_in": 2}, "sst": {"mmm": 28.5}}
-_BASE |= {"calibration": {"enabled": False, "vital_draws": 2, "validate_skill": False}}
+_BASE |= {"calibration": {"enabled": False, "validate_skill": False}}
 _DAILY = {"t_low": 21.0, "t_high": {"distribution": "normal", "mean": 29.6, "sd": 0.1}}
 _PLAN = {
     "outplants": {"number": 1, "area_m2": 1, "diameter_cm": 10, "years": [2014]},

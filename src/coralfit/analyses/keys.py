@@ -1,6 +1,6 @@
 """The study keys that every analysis shares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 
 from coralfit.core.errors import InputError
 from coralfit.core.intervals import DEFAULT_INTERVAL
+from coralfit.core.notes import Note
 from coralfit.core.section import Section, Text
 from coralfit.inference.formula import usual_name
 from coralfit.inference.options import OneOrMore
@@ -16,7 +17,7 @@ from coralfit.io.options import Site
 from coralfit.vital_rates.catalogue import TABLE_OF
 from coralfit.vital_rates.recruitment import DensityDependence
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Spawning = Literal["after-growth", "before-growth"]
 _OF_A_POPULATION = (
     *TABLE_OF.values(),
@@ -135,6 +136,8 @@ class LoadedStudy:
     quick: bool = False
     file: Path | None = None
     """None for a mapping."""
+    notes: Sequence[Note] = ()
+    """On what was changed to bring it to this format."""
 
 
 def site_of(study: Study) -> Site:

@@ -43,6 +43,7 @@ def upgraded_record(record: dict[str, Any]) -> dict[str, Any]:
         heat |= {"bias_error_drawn": False, "too_short_to_correct": False}
     if record.get("calibration"):
         record["quoted_cover"] = "survey_cover"  # its projection has no true cover
+        record["calibration"] |= {"origins": [], "own_draws": {}}
     return {"checksums": {}, "origin": None} | record
 
 
@@ -59,6 +60,13 @@ def left_unlisted(record: Mapping[str, Any], path: Path) -> bool:
         return False
 
 
+def upgraded_draws(draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return a calibration's draws. Those of format 1 were fitted with no limit to the ceiling."""
+    if "vital_draw" not in draws:
+        return draws
+    return draws | {"highest_ceiling": np.full(len(draws["vital_draw"]), np.inf)}
+
+
 def upgraded_setting(
     stored: xr.Dataset, record: Mapping[str, Any], simulations: Mapping[str, xr.Dataset]
 ) -> tuple[xr.Dataset, dict[str, Any] | None]:
@@ -71,6 +79,7 @@ def upgraded_setting(
         drawn = simulations["projection"].dhw.transpose("scenario", "draw", "year")
         scenarios, heat = drawn.scenario.values.tolist(), drawn.values
     about = {"reefs": [""], "scenarios": scenarios, "draws": record["study"]["draws"]} | about
+    stored, about["quality"] = stored.assign(places=(("reef", "axis"), np.zeros((1, 3)))), []
     stored = stored.assign(heat=(("offered", "scenario", "heat_draw", "year"), heat[None]))
     stored = stored.assign_coords(offered=[0]).assign_attrs(about=json.dumps(about))
     if not (climates := about["climates"]):

@@ -21,6 +21,7 @@ from coralfit.population.biology import Biology, Options
 from coralfit.population.changes import EVOLUTION, Changes, Times
 from coralfit.population.initial_state import InitialState, Start
 from coralfit.population.outcomes import reef_cover
+from coralfit.population.runs import Runs
 from coralfit.population.simulate import Intervention, simulate
 from coralfit.population.sizes import Sizes, year_sds
 from coralfit.population.year import VARIABLES
@@ -44,17 +45,6 @@ BY_YEAR = (*VARIABLES, "tolerance_dhw", "dhw")
 """What every run shows."""
 RUNS_PER_BATCH = 500  # few enough for the engine's arrays to stay in the processor's cache
 _COSTLY_RUNS = 10  # where each has a kernel for every year
-
-
-@dataclass(frozen=True)
-class Runs:
-    """A batch, ready to meet any reef's heat in the scenarios that share its drivers."""
-
-    batch: Batch
-    options: Options
-    biology: Biology
-    drivers: Drivers
-    sizes: Sizes
 
 
 @dataclass(frozen=True)
@@ -159,22 +149,14 @@ class Experiment:
 
     def start(self, runs: Runs, reefs: slice) -> Start:
         """Return these reefs as they stand before the years that are kept, with all drivers."""
-        batch, record, biology = runs.batch, self.record.of_reefs(reefs), runs.biology
-        shape = (1, len(record.reefs), 1, batch.steps)
-        dhw, survival = np.zeros(shape), np.ones(shape)
-        seasons = slice(batch.burn_in, batch.burn_in + len(record.years))
-        dhw[0, :, 0, seasons] = record.dhw[:, : len(batch.years)]
-        survival[0, :, 0, seasons] = record.other_survival[:, : len(batch.years)]
-        drivers = runs.drivers.select(reefs=reefs) & Drivers(other_survival=survival)
-        recorded = drivers & heat_drivers(dhw, drivers.deaths, batch.p, runs.options.heat_limit)
-        biology = biology.select(reefs=reefs)
-        start = self.initial.of_reefs(reefs).start(batch, biology, recorded, len(record.reefs))
-        cover, before = start.adult_cover, batch.steps - len(self.heat.years)
+        record, biology = self.record.of_reefs(reefs), runs.biology.select(reefs=reefs)
+        start = self.initial.of_reefs(reefs).start(runs, len(record.reefs))
+        cover, before = start.adult_cover, runs.batch.steps - len(self.heat.years)
         if before:
-            earlier = (recorded & start.drivers).select(years=slice(before))
+            earlier = (runs.under(record) & start.drivers).select(years=slice(before))
             last = simulate(start.state, biology, earlier, range(before))[0, ..., -1]
             cover = np.where(np.isnan(last), cover, last)
-        return Start(start.state, cover, start.ceiling, drivers & start.drivers)
+        return Start(start.state, cover, start.ceiling, runs.beside_heat(record) & start.drivers)
 
     def project(
         self, runs: Runs, start: Start, reefs: slice, scenarios: list[int], plans: Sequence[Plan]
@@ -219,7 +201,9 @@ class Experiment:
         """Yield the results of some scenarios and reefs at a time."""
         for scenarios in self.alike():
             runs = self.prepare(changes, picks, scenarios[0])
-            step = max(RUNS_PER_BATCH // (len(scenarios) * len(picks["noise"])), 1)
+            step = max(
+                RUNS_PER_BATCH // (len(scenarios) * len(picks["noise"])), self.initial.together
+            )
             for reefs in (slice(at, at + step) for at in range(0, len(self.record.reefs), step)):
                 start = self.start(runs, reefs)
                 yield scenarios, reefs, self.project(runs, start, reefs, scenarios, plans)
@@ -256,6 +240,7 @@ class Experiment:
         step = int(np.clip(count // (8 * PAGE) * PAGE, PAGE, RUNS_PER_BATCH))
         if self.years_differ:
             step = min(_COSTLY_RUNS, 1 + count // 4)
+        step = min(step, max(RUNS_PER_BATCH // self.initial.together, 1))
         batches = [slice(at, at + step) for at in range(0, count, step)]
         for done in in_threads(run, batches, threads):
             if progress:

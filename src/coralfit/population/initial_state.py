@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from coralfit.drivers.drivers import Batch, Drivers
-from coralfit.population.biology import Biology
+from coralfit.drivers.drivers import Drivers
+from coralfit.population.runs import Runs
 from coralfit.population.state import State
 
 
@@ -27,11 +27,15 @@ class InitialState:
     cover: ClassVar[str] = "adult_cover"
     """The variable that is the true cover of such runs."""
 
-    def start(self, batch: Batch, biology: Biology, drivers: Drivers, reefs: int) -> Start:
-        """`drivers` are those of every step, under the record of heat."""
-        state = biology.founders(batch.p, reefs)
+    @property
+    def together(self) -> int:
+        """The number of reefs that cost little more to start at once than one does."""
+        return 1
+
+    def start(self, runs: Runs, reefs: int) -> Start:
+        state = runs.biology.founders(runs.batch.p, reefs)
         ones = np.ones(state.populations.shape)
-        return Start(state, ones * batch.p["initial_cover"][:, None, None], ones)
+        return Start(state, ones * runs.batch.p["initial_cover"][:, None, None], ones)
 
     def of_reefs(self, reefs: Any) -> Self:
         return self

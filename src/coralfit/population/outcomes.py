@@ -38,7 +38,7 @@ def survey_cover(
 
 
 def true_cover(variables: Container[object]) -> str:
-    """Return which of a run's variables is its cover: once calibrated, adult_cover is an index."""
+    """Return which of a run's variables is its cover. adult_cover is of the space open to coral."""
     return "reef_cover" if "reef_cover" in variables else "adult_cover"
 
 

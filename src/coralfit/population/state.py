@@ -28,6 +28,9 @@ class State:
         """Return a copy of these runs, which may repeat."""
         return State(self.populations.take(runs, axis=0), self.cohorts.take(runs, axis=0))
 
+    def of_reefs(self, reefs: np.ndarray) -> "State":
+        return State(self.populations.take(reefs, axis=1), self.cohorts.take(reefs, axis=1))
+
     def reserve(self, more: int) -> None:
         """Make room for `more` cohorts in every population."""
         needed, slots = int(self.populations["cohorts"].max()) + more, self.cohorts.shape[-1]

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from coralfit.core.jit import inner_loop
+from coralfit.core.jit import compiled, inner_loop
 from coralfit.population.normal import quick_upper_tail
 from coralfit.population.profiles import COVER, EGGS, SURVIVORS
 from coralfit.vital_rates import recruitment
@@ -199,6 +199,23 @@ def finding_space(settlers: float, area: float, filling: float, adult_cover: flo
     if filling > 1:
         settlers = settlers * area / filling / area
     return max(1 - adult_cover, 0.0) * settlers
+
+
+@inner_loop
+def recruits_of_one(rules: Record, settlers: float, adult_cover: float, area: float) -> float:
+    """Return the recruits that phase 2 gives a taxon that has a reef to itself."""
+    surviving = settlers * settler_survival_in(rules, settlers)
+    return finding_space(surviving, area, surviving * area, adult_cover)
+
+
+@compiled
+def recruits_of_each(
+    rules: np.ndarray, settlers: np.ndarray, adult_cover: np.ndarray, area: np.ndarray
+) -> np.ndarray:
+    recruits = np.empty(len(rules))
+    for at in range(len(rules)):
+        recruits[at] = recruits_of_one(rules[at], settlers[at], adult_cover[at], area[at])
+    return recruits
 
 
 @inner_loop

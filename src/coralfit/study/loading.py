@@ -12,6 +12,7 @@ from coralfit.core.files import bundled
 from coralfit.core.validation import validated
 from coralfit.io import registry
 from coralfit.study.keys import StudyKeys
+from coralfit.study.migration import upgraded
 from coralfit.study.overrides import assign, plain
 from coralfit.vital_rates.catalogue import READERS
 
@@ -21,7 +22,6 @@ QUICK = {
     "draws": 200,
     "sampling.draws": 500,
     "sampling.tune": 300,
-    "calibration.vital_draws": 1,
     "uncertainty.samples": 200,
 }
 
@@ -51,7 +51,7 @@ def load_study(
         place, folder, keys = path.name, file.parent, plain(_parse(path))
     if isinstance(keys.get("format"), int) and keys["format"] > FORMAT_VERSION:
         raise InputError(f"{place}: was written for a newer coralfit. Upgrade coralfit to run it.")
-    keys = {key: value for key, value in keys.items() if key not in without}
+    keys, notes = upgraded({key: value for key, value in keys.items() if key not in without})
     _resolve_paths(keys, [folder])
 
     by_quick = set[str]()
@@ -59,7 +59,6 @@ def load_study(
         own = validated(StudyKeys, keys, place, problems)
         by_quick = {"draws", "tune"} - own.sampling.model_fields_set
         current = {"draws": own.draws, **{f"sampling.{k}": v for k, v in own.sampling}}
-        current["calibration.vital_draws"] = own.calibration.vital_draws
         if own.uncertainty:
             current["uncertainty.samples"] = own.uncertainty.samples
         for key in QUICK.keys() & current.keys():
@@ -67,6 +66,8 @@ def load_study(
     if overrides:
         for key, value in plain(overrides).items():
             assign(keys, key, value)
+        keys, more = upgraded(keys)
+        notes += more
         _resolve_paths(keys, [Path.cwd(), folder])
         place = f"{place} with the keys set" if source else "the keys set"
     study = validated(StudyKeys, keys, place, problems)
@@ -74,7 +75,7 @@ def load_study(
     study.sampling.model_fields_set.difference_update(
         key for key in by_quick if getattr(study.sampling, key) == QUICK[f"sampling.{key}"]
     )
-    return LoadedStudy(name, place, study, keys, quick, file)
+    return LoadedStudy(name, place, study, keys, quick, file, notes)
 
 
 def _find(source: str) -> Path:

@@ -8,6 +8,7 @@ from typing import Any
 from coralfit.analyses.keys import LoadedStudy
 from coralfit.core import format_1
 from coralfit.study.loading import ready_studies
+from coralfit.study.migration import upgraded
 
 _LABELS = ("title", "reef", "taxon")
 _OF_ONE_RUN = ("seed", "threads")
@@ -54,7 +55,7 @@ def _is_a_copy(record: Mapping[str, Any], study: LoadedStudy, inputs: Mapping[st
         return _without_folders({k: v for k, v in keys.items() if k not in _OF_ONE_RUN})
 
     return set(record["inputs"].values()) == set(inputs.values()) and (
-        compared(record["stated_study"]) == compared(study.stated)
+        compared(upgraded(record["stated_study"])[0]) == compared(study.stated)
         or compared(record["study"]) == compared(study.keys.model_dump(exclude_none=True))
     )
 

@@ -32,6 +32,7 @@ _PACKAGES = ("pymc", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xa
 def plan_stages(run: Run, problems: Problems) -> None:
     """Plan each stage, and add its mistakes to those that reading found."""
     reading_failed, sound = bool(problems.found), set[type[Stage]]()
+    run.messenger.tell(run.study.notes)
     for kind in analyses.defined(Stage, "stage"):
         if run.only_simulates and not kind.in_simulate:
             continue

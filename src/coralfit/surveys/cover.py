@@ -25,6 +25,12 @@ from coralfit.io.table import Table
 from coralfit.surveys.covariates import read_covariates
 from coralfit.surveys.reefs import REEF_ROLES, is_located, positions
 from coralfit.surveys.series import BY_YEAR, by_year_role, read_series, refuse_mixed, year_in
+from coralfit.surveys.survey_quality import (
+    QUALITY_ROLES,
+    of_their_mean,
+    only_beside_cover,
+    read_quality,
+)
 
 _COVER = (
     "cover coral_cover hard_coral hard_coral_cover live_coral live_coral_cover mean_live_coral "
@@ -37,6 +43,7 @@ ROLES = {
     **CALENDAR_ROLES,
     "region": optional("region", "sector"),
     "cover": Role(tuple(_COVER.split()), required=False, has_unit=True),
+    **QUALITY_ROLES,
     BY_YEAR: by_year_role({"cover", "coral", "hard", "live"}),
 }
 _KINDS_OF_COVER = (
@@ -61,6 +68,7 @@ def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
         surveys = surveys.drop(columns=["latitude", "longitude", "region"], errors="ignore")
     how = {name: "first" if name == "region" else "mean" for name in surveys.columns[2:]}
     seasons = surveys.groupby(["reef", "year"], as_index=False).agg(how)
+    seasons = seasons.assign(**of_their_mean(surveys, ["reef", "year"]))
     if len(seasons) < len(surveys):
         request.note(
             f"averaged {count(len(surveys), 'survey')} into {count(len(seasons), 'season')}"
@@ -69,10 +77,11 @@ def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
 
 
 def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    """Add the reefs' positions and regions, and what else the surveys counted."""
+    """Add the reefs' positions and regions, the surveys' quality, and what else they counted."""
     more = dict(positions(table).items()) if is_located(table) else {}
     if table.has("region"):
         more["region"] = table.names("region")
+    more |= read_quality(table, frame.cover)
     for name, values in read_covariates(table, [*frame, *more]).items():
         if not pd.api.types.is_numeric_dtype(values) or not frame.index.is_unique:
             table.warn(f"'{name}' was not kept, since it is not one number for each survey")
@@ -87,6 +96,7 @@ def _surveys(table: Table[CoverOptions]) -> pd.DataFrame:
     when = "date" if table.has("date") and "year" not in table.options.columns else "year"
     table.site = replace(table.site, stated_season=table.options.season or table.site.stated_season)
     seasons, of_header = partial(_seasons, table, when), partial(_season_of_header, table)
+    only_beside_cover(table)
     frame = read_series(table, "cover", _fractions, seasons, of_header)
     if frame.index.is_unique:
         refuse_mixed(table, [frame.reef, frame.year], _KINDS_OF_COVER.split())

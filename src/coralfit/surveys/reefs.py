@@ -18,7 +18,7 @@ REEF_ROLES = {
     "longitude": optional("longitude", "lon", "long", "lng"),
 }
 FURTHEST_KM = 25.0
-_EARTH_RADIUS_KM = 6371
+EARTH_RADIUS_KM = 6371
 
 
 def has_position(site: Site) -> bool:
@@ -122,7 +122,7 @@ def _distances_km(
     north, east = np.radians(latitudes - latitude), np.radians(longitudes - longitude)
     narrowing = np.cos(np.radians(latitude)) * np.cos(np.radians(latitudes))
     haversine = np.sin(north / 2) ** 2 + narrowing * np.sin(east / 2) ** 2
-    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
 def positions(table: Table) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from coralfit.core.fit import Fit
 from coralfit.inference.declarations import Parameter, of_process
 from coralfit.inference.model import Model
 from coralfit.surveys.kinds import OTHER_READERS
-from coralfit.vital_rates import dislodgement, fecundity, tolerance
+from coralfit.vital_rates import dislodgement, fecundity, survival, tolerance
 from coralfit.vital_rates.breeding.model import ExperimentModel
 from coralfit.vital_rates.dislodgement import ShapeFactorModel, StormThresholdModel
 from coralfit.vital_rates.fecundity import FecundityModel, PolypDensityModel
@@ -35,12 +35,13 @@ _OF_START = of_process(
 )
 _OF_SURVEY = of_process(
     "survey",
-    cover_ceiling=Parameter(NON_NEGATIVE, "surveyed cover at an adult cover of 1"),
+    cover_ceiling=Parameter(FRACTION, "share of the bottom that is open to coral"),
     survey_error=Parameter(NON_NEGATIVE, "SD of a survey, on the square root of cover"),
 )
 
 CATALOGUE: tuple[type[Model] | Mapping[str, Parameter], ...] = (
     SurvivalModel,
+    survival.UNFITTED,
     GrowthModel,
     NormalGrowthModel,
     TwoStepModel,

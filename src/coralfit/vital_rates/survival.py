@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from coralfit.core.bounds import IDENTITY, REAL
+from coralfit.core.bounds import IDENTITY, POSITIVE, REAL
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
@@ -28,6 +28,11 @@ from coralfit.vital_rates import heat_curve
 from coralfit.vital_rates.tolerance import log_heat_survival
 
 COEFFICIENTS = ("survival_b0", "survival_b1", "survival_b2", "survival_b3")
+MORTALITY_FACTOR = "mortality_factor"
+UNFITTED = of_process(
+    "survival",
+    mortality_factor=Parameter(POSITIVE, "multiplies the death rate at every size", optional=True),
+)
 
 
 def log_survival(
@@ -49,7 +54,7 @@ def yearly_survival(x: Array, p: Values, trusted: SizeRange) -> Array:
     log_s = log_survival(np.clip(x, trusted.lower, trusted.upper), coefficients)
     if trusted.fitted:
         log_s = np.minimum(log_s, log_survival(np.minimum(x, trusted.upper), coefficients))
-    return np.exp(log_s)
+    return np.exp(log_s * p.get(MORTALITY_FACTOR, 1.0))
 
 
 _PRIORS = {

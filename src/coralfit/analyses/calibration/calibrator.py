@@ -1,8 +1,9 @@
-"""What stands on the surveys: the calibration, its hindcast and the tests of its skill."""
+"""What stands on the surveys: the calibration, its hindcast and outlook, and the tests of skill."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -11,42 +12,51 @@ import xarray as xr
 
 from coralfit.analyses.calibration import validation
 from coralfit.analyses.calibration.monitoring import Monitoring
-from coralfit.analyses.calibration.predict import step_by_step
+from coralfit.analyses.calibration.outlook import Forecasters, outlook_of
+from coralfit.analyses.calibration.predict import Predictor
 from coralfit.analyses.calibration.priors import CalibrationPriors, Freed, on_scale
-from coralfit.analyses.calibration.state_space import StateSpace, VitalDraws
+from coralfit.analyses.calibration.state_space import Gompertz, Populations
+from coralfit.analyses.calibration.surveys import Surveys
 from coralfit.analyses.calibration.validation import Split
 from coralfit.analyses.keys import Study
 from coralfit.analyses.tables import as_stored
 from coralfit.core.fingerprint import fingerprint
 from coralfit.core.source import code_digest
 from coralfit.core.store import CHECKPOINTS, Store
-from coralfit.drivers.daily.influence import DAILY_RANK
 from coralfit.drivers.heat import tolerance_root
-from coralfit.inference.ensembles.posterior import calibrate, draws_of
-from coralfit.inference.ensembles.sampler import Job, remove_checkpoints
+from coralfit.inference.ensembles.memory import remove_checkpoints
+from coralfit.inference.ensembles.posterior import Alike, Given, calibrate, draws_of
+from coralfit.inference.ensembles.sampler import Job
 from coralfit.inference.ensembles.space import Space
-from coralfit.population import profiles
-from coralfit.population.biology import Options
-from coralfit.population.experiment import UNITS, Experiment, Runs
-from coralfit.population.kernel import build_kernel
+from coralfit.population.experiment import UNITS, Experiment
+from coralfit.vital_rates.survival import MORTALITY_FACTOR
 from coralfit.vital_rates.tolerance import LOG_SCALE
 from coralfit.vital_rates.variation import YEAR_SDS
 
 POOL = 2000
-"""The draws that give the priors of fitted parameters."""
+"""The fewest draws that give the priors of fitted parameters."""
+TESTED_DRAWS, _TIMES = 100, 4
+"""The most that a test of skill calibrates. Each of them predicts so many times."""
 AS_STUDIED = "as in the study"
 _NO_FIT = (
     "calibration: no values of its parameters can give these surveys. Check the unit of cover, and "
     "widen calibration.priors."
 )
-_CANDIDATES, _LIFETIME = 60, 50
 _OF_MANY_REEFS = ("survey_cover", "adult_cover", "reef_cover", "mean_genotype", "tolerance_dhw")
+_OF_ONE_REEF = (*_OF_MANY_REEFS, "total_cover", "genetic_variance", "recruits")
+_ONLY_OF_TESTS = {"validate_skill", "cutoff", "compare", "origins", "horizon"}
 
 
 @dataclass(frozen=True)
 class Form:
-    tolerance_root: float
-    options: Options
+    name: str
+    """What the tables of skill call it."""
+    experiment: Experiment
+    """It runs the pool of draws through the surveyed reefs' record of heat."""
+
+    @property
+    def is_gompertz(self) -> bool:
+        return self.name == "gompertz"
 
 
 class Calibrator:
@@ -58,55 +68,24 @@ class Calibrator:
         data: Monitoring,
         record: Experiment,
     ) -> None:
-        """`record` runs POOL draws of the parameters through the surveyed reefs' record of heat."""
+        """`record` runs the pool of draws through the surveyed reefs' record of heat."""
         self.study, self.store, self.priors, self.data = study, store, priors, data
         # The calibrated noise holds all that differs by year, so year effects would count twice.
         self.pool = {name: values for name, values in record.draws.items() if name not in YEAR_SDS}
-        self.record = replace(record, draws=self.pool)
-        self.form = Form(tolerance_root(self.pool), Options.of(record.model))
+        sizes = replace(record.sizes, longest=0)  # the length of the future is no matter here
+        self.record = replace(record, draws=self.pool, sizes=sizes)
+        self.model, self.gompertz = Form("coralfit", self.record), Form("gompertz", self.record)
         self.every = np.ones(data.cover.shape, bool)
 
-    def freed(self, form: Form | None = None) -> Freed:
-        return self.priors.free(self.pool, (form or self.form).tolerance_root)
+    def freed(self, form: Form) -> Freed:
+        if form.is_gompertz:
+            return self.priors.for_gompertz()
+        return self.priors.free(self.pool, tolerance_root(form.experiment.draws))
 
-    @cached_property
-    def _representatives(self) -> list[int]:
-        """Return the draws at even quantiles of the cover that a recruit gives in its life."""
-        chosen = {*(freed := self.freed()).free, *freed.held}
-        if not any(len(np.unique(v)) > 1 for name, v in self.pool.items() if name not in chosen):
-            return [0]
-        lifetime, structure = [], self.record.sizes.structure
-        for draw in range(_CANDIDATES):
-            rates = {name: float(values[draw]) for name, values in self.pool.items()}
-            life = profiles.by_age(build_kernel(rates, structure), _LIFETIME)
-            lifetime.append(
-                life.table[0, life.tracks[profiles.RECRUITS, 0] :, profiles.COVER].sum()
-            )
-        count = self.study.calibration.vital_draws
-        ranks = ((np.arange(count) + 0.5) / count * _CANDIDATES).astype(int)
-        # Where the vital rates are fixed, the daily model's draws are spread evenly instead.
-        ties = self.pool.get(DAILY_RANK, np.zeros(_CANDIDATES))[:_CANDIDATES]
-        return list(np.lexsort(np.array([ties, lifetime]))[ranks])
-
-    @cached_property
-    def _runs(self) -> Runs:
-        return self.record.prepare({}, self.record.paired(np.array(self._representatives)))
-
-    def _model(self, learn: np.ndarray, form: Form | None) -> StateSpace:
-        biology, drivers = self._runs.biology, self._runs.drivers
-        shared = (biology.profiles, biology.profile_of, drivers)
-        population = VitalDraws(*shared, form.options, form.tolerance_root) if form else None
-        return StateSpace(self.data, population, self.study.model.burn_in, learn, self.every)
-
-    @property
-    def model(self) -> StateSpace:
-        return self._model(self.every, self.form)
-
-    def _spaces(self, form: Form | None) -> list[Space]:
-        if form is None:
-            freed = self.priors.for_gompertz()
-            return [Space.given(freed.free, freed.held, [], 0)]
+    def _space(self, form: Form) -> Space:
         freed, sources = self.freed(form), self.priors.sources
+        if form.is_gompertz:
+            return Space.given(freed.free, freed.held)
         fits = [
             {
                 name: values
@@ -116,108 +95,146 @@ class Calibrator:
             }
             for label in dict.fromkeys(sources[name].fit for name in sorted(freed.from_fits))
         ]
-        spaces = []
-        for place, draw in enumerate(self._representatives):
-            held = {
-                n: float(on_scale(n, v[draw], self.form.tolerance_root, form.tolerance_root))
-                for n, v in self.pool.items()
-            }
-            held |= freed.held | {"tolerance_root": form.tolerance_root, "vital_draw": place}
-            spaces.append(Space.given(freed.free, held, fits, draw))
-        return spaces
+        return Space.given(freed.free, {**form.experiment.draws, **freed.held}, fits)
 
-    def _calibrate(self, learn: np.ndarray, form: Form | None, what: str) -> xr.Dataset:
-        study, folder = self.study, self.store.folder
-        name = fingerprint(self._key, self.data.only(learn), learn, form, what)[:24]
-        checkpoint = folder and folder / CHECKPOINTS / name
+    def _given(self, form: Form, learn: np.ndarray) -> Callable[[np.ndarray], Given]:
+        # The model is shown nothing outside `learn`, so nothing else can change the result.
+        data = self.data.only(learn)
+        surveys = Surveys.of(data, learn, learn, self.study.model.burn_in)
+        if form.is_gompertz:
+            return Alike(Gompertz.of(surveys, data.record).log_likelihood)
+        experiment, factor = (
+            replace(form.experiment, record=data.record),
+            self.freed(form).held.get(MORTALITY_FACTOR),
+        )
+        return partial(Populations.of, surveys, experiment, factor)
+
+    def _calibrate(self, form: Form, learn: np.ndarray, to: str, count: int) -> xr.Dataset:
+        study, folder, what = self.study, self.store.folder, f"{form.name} to {to}"
+        name = fingerprint(self._key, self.data.only(learn), learn, what)[:24]
+        checkpoint = folder and folder / CHECKPOINTS / f"{name}.npz"
         with self.store.messenger.task(f"calibrate {what}", 1) as advance:
             job = Job(study.calibration, study.seed, what, study.threads, checkpoint, advance)
-            # The model is shown nothing outside `learn`, so nothing else can change the result.
-            model = replace(self._model(learn, form), data=self.data.only(learn), seen=learn)
-            return calibrate(model.log_likelihood, self._spaces(form), study.draws, job, _NO_FIT)
+            return calibrate(self._given(form, learn), self._space(form), count, job, _NO_FIT)
+
+    def _predictor(self, form: Form, learn: np.ndarray, calibration: xr.Dataset) -> Predictor:
+        steps = self.study.model.burn_in + len(self.data.years) + self.study.calibration.horizon
+        study = replace(form.experiment, sizes=replace(self.record.sizes, longest=steps))
+        return Predictor(draws_of(calibration), self.data, learn, study, self.study.threads)
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
-        study = self.study
-        options = study.calibration.model_dump(exclude={"validate_skill", "cutoff", "compare"})
-        priors = self.freed()
-        drivers = self.record.influences and self._runs.drivers
-        shared = (self.pool, self.record.sizes.structure, drivers, study.model, study.seed)
-        return (shared, study.draws, options, priors.free, priors.held, code_digest())
+        study, priors, record = self.study, self.freed(self.model), self.record
+        options = study.calibration.model_dump(exclude=_ONLY_OF_TESTS)
+        batch = record.batch({}, record.paired(np.arange(study.draws)))
+        shared = (self.pool, record.sizes.structure, record.influenced(batch, 0), study.model)
+        return (shared, study.seed, study.draws, options, priors.free, priors.held, code_digest())
 
     def _stage(self, name: str, compute: Callable[[], xr.Dataset], *depends_on: Any) -> xr.Dataset:
         return self.store.simulation(name, compute, self._key, self.data, *depends_on)
 
     @cached_property
     def calibration(self) -> xr.Dataset:
-        compute = partial(self._calibrate, self.every, self.form, "to every survey")
+        compute = partial(self._calibrate, self.model, self.every, "every survey", self.study.draws)
         return self._stage("calibration", compute)
 
     def hindcast(self) -> xr.Dataset:
         def compute() -> xr.Dataset:
-            seasons = step_by_step(self.model, p, self.study.seed)
-            ceilings, _ = seasons.pop("ceiling")[..., -1], seasons.pop("log_density")
-            if len(data.reefs) > 1:
-                seasons = {name: seasons[name] for name in _OF_MANY_REEFS}
+            names = _OF_MANY_REEFS if len(data.reefs) > 1 else _OF_ONE_REEF
+            seasons = model.step_by_step(self.every, [*names, "ceiling"])
+            ceilings = seasons.pop("ceiling")[..., -1].copy()
             seasons["dhw"] = np.broadcast_to(data.dhw.astype("f4"), seasons["survey_cover"].shape)
             axes = {"draw": np.arange(len(ceilings)), "reef": data.reefs, "year": data.years}
             variables = {n: (list(axes), v, {"units": UNITS[n]}) for n, v in seasons.items()}
             run = xr.Dataset(variables, axes | {"cover_ceiling": (("draw", "reef"), ceilings)})
             return as_stored(run)
 
-        p, data = draws_of(self.calibration), self.data
+        model, data = self._predictor(self.model, self.every, self.calibration), self.data
         return self._stage("hindcast", compute)
+
+    def outlook(self, region: Monitoring) -> xr.Dataset:
+        """`region` has every reef of the study, surveyed or not."""
+
+        def compute() -> xr.Dataset:
+            curve = self._calibrate(self.gompertz, self.every, "every survey", self.study.draws)
+            fitted = ((self.model, self.calibration), (self.gompertz, curve))
+            models = {form.name: self._predictor(form, self.every, one) for form, one in fitted}
+            with self.store.messenger.task("weigh the forecasts of the outlook"):
+                made = outlook_of(Forecasters(models, horizon), region, interval)
+            failed = "" if curve.attrs["converged"] else "gompertz to every survey"
+            return made.assign_attrs(not_converged=failed)
+
+        horizon, interval = self.study.calibration.horizon, self.study.interval
+        return self._stage("outlook", compute, region, horizon, interval)
 
     def validation(
         self, splits: list[Split], free_run: Callable[[], np.ndarray], uncalibrated: Experiment
     ) -> xr.Dataset:
         def compute() -> xr.Dataset:
-            parts, failed = [], list[str]()
-            for split in splits:
-                for name, form in (("coralfit", self.form), ("gompertz", None)):
-                    parts += self._tested(split, name, form, failed)
-                parts += validation.of_baselines(self.data, once, split, self.study.interval)
+            parts, failed = list[pd.DataFrame](), list[str]()
+            for _, alike in groupby(sorted(splits, key=lambda s: s.name), lambda s: s.name):
+                first, *others = alike
+                split = replace(first, tests=sum((one.tests for one in others), first.tests))
+                models = {
+                    f.name: self._tested(f, split, failed) for f in (self.model, self.gompertz)
+                }
+                with self.store.messenger.task(f"test the calibrations to {split.name}"):
+                    for name, model in models.items():
+                        parts += (
+                            r.assign(model=name)
+                            for r in validation.of_model(model, split, interval)
+                        )
+                    parts += validation.of_outlook(Forecasters(models, horizon), split, interval)
+                    parts += validation.of_baselines(self.data, once, split, interval)
             return _as_dataset(parts, failed)
 
-        once = cache(free_run)
-        return self._stage("validation", compute, splits, self.study.interval, uncalibrated)
+        once, horizon, interval = (
+            cache(free_run),
+            self.study.calibration.horizon,
+            self.study.interval,
+        )
+        return self._stage("validation", compute, splits, horizon, interval, uncalibrated)
 
     def forms(self, split: Split) -> xr.Dataset:
         def compute() -> xr.Dataset:
-            parts, failed = [], list[str]()
-            for name, form in self._forms():
-                parts += self._tested(split, name, form, failed)
+            parts, failed = list[pd.DataFrame](), list[str]()
+            for form in self._forms():
+                tested = validation.of_model(self._tested(form, split, failed), split, interval)
+                name = AS_STUDIED if form is self.model else form.name
+                parts += (rows.assign(model=name) for rows in tested)
             return _as_dataset(parts, failed)
 
-        early = self.data.surveyed & ~self.data.first_surveys & split.learn
+        early, interval = (
+            self.data.surveyed & ~self.data.first_surveys & split.learn,
+            self.study.interval,
+        )
         on_early = replace(split.tests[0], name="one-step-early", wanted=early)
         split = replace(split, tests=(on_early, split.tests[1]))
-        return self._stage("forms", compute, split, self.study.interval)
+        return self._stage("forms", compute, split, interval)
 
-    def _forms(self) -> Iterator[tuple[str, Form]]:
+    def _forms(self) -> Iterator[Form]:
         """Yield the study's form, and each that differs from it in one way."""
-        form, options, model = self.form, self.form.options, self.study.model
-        yield AS_STUDIED, form
+        yield self.model
+        record, usual = self.record, tolerance_root(self.pool)
         for root in (1.0, 2.0, 3.0, 4.0, 5.0, LOG_SCALE):
-            if root != form.tolerance_root:
+            if root != usual:
+                draws = {name: on_scale(name, v, usual, root) for name, v in self.pool.items()}
+                draws["tolerance_root"] = np.full_like(draws["tolerance_root"], root)
                 words = f"tolerance_root = {root:g}" if root else "tolerance_root = log"
-                yield words, replace(form, tolerance_root=root)
-        limit = None if options.heat_limit else (model.no_eggs_dhw, model.egg_loss_power)
-        words = f"heat_limits_fecundity = {'true' if limit else 'false'}"
-        yield words, replace(form, options=replace(options, heat_limit=limit))
-        words = f"genetic_variance = {'constant' if options.eroding else 'eroding'}"
-        yield words, replace(form, options=replace(options, eroding=not options.eroding))
+                yield Form(words, replace(record, draws=draws))
+        eroding = record.model["genetic_variance"] == "eroding"
+        for key, value in (
+            ("heat_limits_fecundity", not record.model["heat_limits_fecundity"]),
+            ("genetic_variance", "constant" if eroding else "eroding"),
+        ):
+            model = {**record.model, key: value}
+            yield Form(f"{key} = {str(value).lower()}", replace(record, model=model))
 
-    def _tested(
-        self, split: Split, name: str, form: Form | None, failed: list[str]
-    ) -> list[pd.DataFrame]:
-        # The study's own form has one name in every stage, so that they share its chains.
-        what = f"{'coralfit' if name == AS_STUDIED else name} to {split.name}"
-        calibration = self._calibrate(split.learn, form, what)
-        failed += [] if calibration.attrs["converged"] else [what]
-        model, interval = self._model(split.learn, form), self.study.interval
-        tested = validation.of_model(model, draws_of(calibration), split, self.record, interval)
-        return [rows.assign(model=name) for rows in tested]
+    def _tested(self, form: Form, split: Split, failed: list[str]) -> Predictor:
+        count = min(self.study.draws, TESTED_DRAWS)
+        calibration = self._calibrate(form, split.learn, split.name, count)
+        failed += [] if calibration.attrs["converged"] else [f"{form.name} to {split.name}"]
+        return self._predictor(form, split.learn, calibration).with_draws(_TIMES * count)
 
     def remove_checkpoints(self) -> None:
         if self.store.folder:

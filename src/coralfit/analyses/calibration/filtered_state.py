@@ -1,32 +1,27 @@
-"""Each reef's state at its last survey, as the filter found it, and the losses that follow."""
+"""The reefs' state at their last surveys, as the filter found it, and the losses that follow."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from coralfit.analyses.calibration.losses import draw_chance, losses_of
-from coralfit.analyses.calibration.mixture import CEILING, CEILING_VAR, COVARIANCE, COVER_VAR
+from coralfit.analyses.calibration.filter.seasons import SCORES
+from coralfit.analyses.calibration.losses import SHOCK_NORMALS, Stress, losses_of
 from coralfit.analyses.calibration.monitoring import Monitoring
-from coralfit.analyses.calibration.state_space import Surveys
-from coralfit.core.seeds import PAGE, by_draw, generator
+from coralfit.analyses.calibration.neighbours import LARGEST, shared_normals
+from coralfit.analyses.calibration.surveys import Surveys, setting
+from coralfit.core.seeds import generator
 from coralfit.drivers.drivers import Batch, Draws, Drivers, after_burn_in
+from coralfit.drivers.heat import ObservedHeat
 from coralfit.population.biology import Biology
 from coralfit.population.changes import varies
 from coralfit.population.experiment import Experiment
 from coralfit.population.initial_state import InitialState, Start
+from coralfit.population.runs import Runs
 from coralfit.population.state import State
 
 CALIBRATED = "calibrated parameters"
 """The group of all the parameters of a calibrated study, whose draws belong together."""
-
-
-def ceilings(belief: np.ndarray, cover_scores: np.ndarray, own_scores: np.ndarray) -> np.ndarray:
-    """Return each ceiling, given a standard normal draw for its reef's cover and one for itself."""
-    slope = belief[..., COVARIANCE] / np.sqrt(belief[..., COVER_VAR])
-    left = np.sqrt(np.maximum(belief[..., CEILING_VAR] - slope**2, 0))
-    return np.exp(belief[..., CEILING] + slope * cover_scores + left * own_scores)
 
 
 @dataclass(frozen=True)
@@ -35,63 +30,80 @@ class FilteredState(InitialState):
 
     surveys: Surveys
     """Through the last year that is run."""
-    reefs: np.ndarray
-    """The number of each among the study's reefs, which keys its random numbers."""
+    record: ObservedHeat
+    numbers: np.ndarray
+    """These three are of the reefs that are run and their neighbours. A reef's number among the
+    study's reefs keys its random numbers."""
+    wanted: np.ndarray
+    """Which of them are run."""
     draws: int
     """Of the calibration. One more stands for their centre."""
 
     cover = "reef_cover"
 
     @classmethod
-    def of(cls, surveys: Surveys, draws: int) -> Self:
-        return cls(surveys, np.arange(len(surveys.sqrt_cover)), draws)
+    def of(cls, surveys: Surveys, record: ObservedHeat, draws: int) -> Self:
+        every = np.arange(len(record.reefs))
+        return cls(surveys, record, every, every, draws)
+
+    @property
+    def together(self) -> int:
+        return min(len(self.wanted), LARGEST)
 
     def of_reefs(self, reefs: Any) -> Self:
-        stresses = [
-            replace(stress, known=stress.known[reefs], unknown=stress.unknown[reefs])
-            for stress in self.surveys.stresses
-        ]
-        surveys = Surveys(self.surveys.sqrt_cover[reefs], stresses, self.surveys.burn_in)
-        return replace(self, surveys=surveys, reefs=self.reefs[reefs])
+        wanted, labels = self.wanted[reefs], self.surveys.neighbourhood
+        kept = np.flatnonzero(np.isin(labels, labels[wanted]))
+        parts = (self.surveys.of_reefs(kept), self.record.of_reefs(kept), self.numbers[kept])
+        return type(self)(*parts, kept.searchsorted(wanted), self.draws)
 
-    def start(self, batch: Batch, biology: Biology, drivers: Drivers, reefs: int) -> Start:
-        records = drivers.records(reefs, 1, batch.steps)
-        state, log_cover, ceiling = self.at_last_survey(batch, biology, records)
-        losses = after_burn_in(self.losses(batch)[..., : len(batch.years)], batch.burn_in, 0.0)
-        cover, later = np.minimum(np.exp(log_cover), 1), np.exp(-losses)[:, :, None]
-        return Start(state, cover[..., None], ceiling[..., None], Drivers(other_survival=later))
+    def start(self, runs: Runs, reefs: int) -> Start:
+        batch = runs.batch
+        drivers = runs.under(self.record).records(len(self.numbers), 1, batch.steps)
+        state, log_cover, ceiling = self.at_last_survey(batch, runs.biology, drivers)
+        losses = after_burn_in(self.losses(batch, self.surveys.stresses), batch.burn_in, 0.0)
+        later = Drivers(other_survival=np.exp(-losses)[:, :, None])
+        return Start(state, np.exp(log_cover)[..., None], ceiling[..., None], later)
 
     def at_last_survey(
         self, batch: Batch, biology: Biology | None, drivers: np.ndarray
     ) -> tuple[State, np.ndarray, np.ndarray]:
-        """Return a draw of each reef's state, with its ln cover and ceiling by (run, reef)."""
-        numbers, each = batch.picks.get(CALIBRATED, 0 * batch.picks["noise"]), []
-        for reef in self.reefs.tolist():
+        """Return a joint draw of the reefs' state, with ln cover and ceilings by (run, reef)."""
+        picks = batch.picks.get(CALIBRATED, 0 * batch.picks["noise"])
+        scores = np.zeros((len(picks), len(self.numbers), SCORES))
+        drawn = picks < self.draws
+        for at, reef in enumerate(self.numbers.tolist()):
             rng = generator(batch.seed, "last survey", reef=reef)
-            scores = rng.standard_normal((2, self.draws))
-            each.append(np.column_stack([scores, np.median(scores, axis=1)])[:, numbers])
-        of_cover, of_ceiling = np.stack(each, axis=-1)
+            scores[drawn, at] = rng.standard_normal((picks.max() + 1, SCORES))[picks[drawn]]
         surveys = replace(self.surveys, burn_in=batch.burn_in)
-        ends = np.maximum(surveys.last_seen, 1)
-        filtered = surveys.filtered(batch.p, biology, drivers, ends, of_cover.copy())
-        last = filtered.years[:, np.arange(len(ends)), ends - 1]
-        log_cover = last["log_cover"] + of_cover * np.sqrt(last["belief"][..., COVER_VAR])
-        return filtered.state, log_cover, ceilings(last["belief"], of_cover, of_ceiling)
+        filtered = surveys.filtered(batch.p, biology, drivers, scores=scores)
+        last, state = filtered.last[:, self.wanted], filtered.state.of_reefs(self.wanted)
+        return state, last["log_cover"], np.exp(last["log_ceiling"])
 
-    def losses(self, batch: Batch) -> np.ndarray:
+    def losses(self, batch: Batch, stresses: list[Stress]) -> np.ndarray:
         """Return the fall in ln cover by (run, reef, season). Every cell and scenario meets it."""
-        stresses = self.surveys.stresses
-        make = partial(draw_chance, stresses, (PAGE, 1, self.surveys.sqrt_cover.shape[1]))
-        noise = batch.picks["noise"]
-        chance = [by_draw(batch.seed, "noise", noise, make, reef) for reef in self.reefs.tolist()]
-        return losses_of(batch.p, stresses, np.concatenate(chance, axis=1))
+        shape, reefs = (len(batch.years), SHOCK_NORMALS + len(stresses)), self.numbers[self.wanted]
+        places, seed = self.surveys.places[self.wanted], batch.seed
+        shares, ranges = (setting(batch.p, name) for name in ("shared_noise", "noise_range_km"))
+        runs = np.column_stack([batch.picks["noise"], shares, ranges])
+        distinct, of_run = np.unique(runs, axis=0, return_inverse=True)
+        normals = np.empty((len(distinct), len(reefs), *shape))
+        for own, (draw, share, range_km) in zip(normals, distinct.tolist(), strict=True):
+            for at, reef in enumerate(reefs.tolist()):
+                generator(seed, "noise", int(draw), reef).standard_normal(out=own[at])
+            if share:
+                shared = shared_normals(
+                    generator(seed, "shared", int(draw)), places, range_km, shape
+                )
+                own[:] = np.sqrt(1 - share) * own + np.sqrt(share) * np.moveaxis(shared, -1, 0)
+        own_stresses = [stress.of_reefs(self.wanted) for stress in stresses]
+        return losses_of(batch.p, own_stresses, normals[of_run.ravel()])
 
 
 def calibrated(experiment: Experiment, p: Draws, surveys: Surveys) -> Experiment:
     """Return an experiment with these calibrated draws, which starts from the last surveys."""
     group_of = {name: CALIBRATED for name, values in p.items() if varies(values)}
     group_of["process_sd"] = CALIBRATED  # the group's draw number also picks the reefs' state
-    initial = FilteredState.of(surveys, len(p["process_sd"]))
+    initial = FilteredState.of(surveys, experiment.record, len(p["process_sd"]))
     return replace(experiment, draws=p, group_of=group_of, initial=initial)
 
 

@@ -13,9 +13,10 @@ class CalibrationOptions(EnsembleOptions):
     enabled: bool = True
     parameters: list[str] | None = None
     priors: dict[str, Any] = Field(default_factory=dict)
-    vital_draws: int = Field(3, ge=1, le=30)
     validate_skill: bool = True
     cutoff: int | None = None
+    origins: int | list[int] | None = None
+    horizon: int = Field(6, ge=1, le=30)
     compare: bool = False
 
 

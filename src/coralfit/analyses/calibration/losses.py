@@ -6,9 +6,10 @@ multiplies the chance of no shock by exp(−risk × stress).
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 # No shock; then a standard exponential below and above 1.5. Each has its chance, mean and variance.
 _CUT = 1.5
@@ -19,6 +20,8 @@ SHOCK_CLASSES = np.array(
     [[0, 0, 0], [1 - _ABOVE, _LOW_MEAN, _LOW_SQUARE - _LOW_MEAN**2], [_ABOVE, _CUT + 1, 1]]
 )
 _CLASS_ENDS = (0.8, 0.95)
+SHOCK_NORMALS = 3
+"""The standard normals behind a year's loss: its noise, and a shock's luck and size."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,9 @@ class Stress:
             weight[:, year] = np.where(counted, 1, fading * weight[:, year - 1])
         return cls(name, known, 1 - weight, _usual(stress, learn))
 
+    def of_reefs(self, reefs: np.ndarray) -> "Stress":
+        return replace(self, known=self.known[..., reefs, :], unknown=self.unknown[..., reefs, :])
+
     def classes(self) -> np.ndarray:
         """Return the chance, mean and variance of the low, high and extreme `usual` stresses."""
         parts = np.split(self.usual, [max(1, round(end * len(self.usual))) for end in _CLASS_ENDS])
@@ -81,32 +87,20 @@ def _autocorrelation(stress: np.ndarray) -> float:
     return float(np.clip(np.corrcoef(pairs.T)[0, 1], 0, 0.95))
 
 
-def draw_chance(
-    stresses: list[Stress], shape: tuple[int, ...], rng: np.random.Generator
-) -> np.ndarray:
-    """Return the random numbers behind losses of this shape. A longer run has the same first years.
-
-    On a last axis they are: the noise, each stress and its scatter, and a shock's luck and size.
-    """
-    cells, years = shape[:-1], []
-    for _ in range(shape[-1]):
-        drawn = [rng.standard_normal(cells)]
-        for stress in stresses:
-            drawn += [rng.choice(stress.usual, cells), rng.standard_normal(cells)]
-        years.append([*drawn, rng.random(cells), rng.standard_exponential(cells)])
-    return np.moveaxis(np.array(years), (0, 1), (-2, -1))
-
-
 def losses_of(
-    p: Mapping[str, np.ndarray], stresses: list[Stress], chance: np.ndarray
+    p: Mapping[str, np.ndarray], stresses: list[Stress], normals: np.ndarray
 ) -> np.ndarray:
-    """Return losses by (draw, reef, year), from the numbers of `draw_chance`."""
+    """Return losses by (draw, reef, year). `normals` has SHOCK_NORMALS, and one for each stress."""
     column = {name: values[:, None, None] for name, values in p.items()}
-    noise, *of_stresses, luck, size = np.moveaxis(chance, -1, 0)
-    calm, loss = 1 - column["shock_chance"], column["process_sd"] * noise
-    for stress, drawn, normal in zip(stresses, of_stresses[::2], of_stresses[1::2], strict=True):
-        known, unknown = stress.known, stress.unknown * drawn
-        scatter = column["disturbance_cv"] * np.hypot(known, unknown) * normal
-        loss += column[f"{stress.name}_effect"] * (known + unknown + scatter)
+    noise, luck, size, *of_stresses = np.moveaxis(normals, -1, 0)
+    calm, variance, loss = 1 - column["shock_chance"], column["process_sd"] ** 2, 0.0
+    for stress, normal in zip(stresses, of_stresses, strict=True):
+        effect, years = column[f"{stress.name}_effect"], slice(noise.shape[-1])
+        ranks = (special.ndtr(normal) * len(stress.usual)).astype(int)
+        known = stress.known[..., years]
+        unknown = stress.unknown[..., years] * stress.usual.take(ranks, mode="clip")
+        loss += effect * (known + unknown)
+        variance = variance + (column["disturbance_cv"] * effect) ** 2 * (known**2 + unknown**2)
         calm = calm * np.exp(-column[f"{stress.name}_risk"] * (known + unknown))
-    return np.asarray(loss + (luck >= calm) * column["shock_loss"] * size)
+    shock = np.where(special.ndtr(luck) >= calm, -np.log(special.ndtr(-size)), 0)
+    return np.asarray(loss + np.sqrt(variance) * noise + column["shock_loss"] * shock)

@@ -1,21 +1,26 @@
 """What was seen at each reef in each season, and which of it a model may use."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from coralfit.analyses.calibration.losses import Stress
+from coralfit.analyses.calibration.neighbours import in_space
 from coralfit.core.errors import InputError
-from coralfit.core.notes import Note, spans
+from coralfit.core.notes import Note, listed, spans
 from coralfit.drivers.by_reef import by_reef
 from coralfit.drivers.heat import ObservedHeat
-from coralfit.surveys.reefs import same_name
+from coralfit.io.options import Site
+from coralfit.surveys.reefs import has_position, same_name
+from coralfit.surveys.survey_quality import QUALITY
 
-_NOT_COUNTS = {"reef", "year", "cover_fraction", "latitude", "longitude", "region"}
+_NOT_COUNTS = {"reef", "year", "cover_fraction", "latitude", "longitude", "region", *QUALITY}
+SAMPLED = 0.5
+"""The share of a typical survey's error variance that more effort would lessen. Assumed."""
 
 
 @dataclass(frozen=True)
@@ -27,10 +32,14 @@ class Monitoring:
     cover: np.ndarray
     dhw: np.ndarray
     other_survival: np.ndarray
+    places: np.ndarray
+    """By reef and axis, in km."""
     yearly: Mapping[str, np.ndarray] = field(default_factory=dict)
     """Covariates that are known apart from the surveys, as cyclones are."""
     counted: Mapping[str, np.ndarray] = field(default_factory=dict)
     """Covariates that the surveys count, as starfish are."""
+    quality: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Those of QUALITY that the surveys state."""
 
     @property
     def surveyed(self) -> np.ndarray:
@@ -47,29 +56,54 @@ class Monitoring:
     def until(self, year: int) -> np.ndarray:
         return np.broadcast_to(self.years <= year, self.cover.shape)
 
+    @property
+    def record(self) -> ObservedHeat:
+        return ObservedHeat(self.reefs, self.years, self.dhw, self.other_survival)
+
+    def _changed(self, change: Callable[[np.ndarray, float], np.ndarray]) -> "Monitoring":
+        """`change` takes an array by reef and season, and what stands for the unknown in it."""
+
+        def each(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+            return {name: change(values, np.nan) for name, values in arrays.items()}
+
+        arrays = change(self.cover, np.nan), change(self.dhw, 0), change(self.other_survival, 1)
+        more = map(each, (self.yearly, self.counted, self.quality))
+        return Monitoring(self.reefs, self.years, *arrays, self.places, *more)
+
     def only(self, kept: np.ndarray) -> "Monitoring":
-        """Return this with nothing known of surveys or covariates outside the cells kept."""
-
-        def masked(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-            return {name: np.where(kept, values, np.nan) for name, values in arrays.items()}
-
-        cover, dhw = np.where(kept, self.cover, np.nan), np.where(kept, self.dhw, 0)
-        survival = np.where(kept, self.other_survival, 1)
-        covariates = masked(self.yearly), masked(self.counted)
-        return Monitoring(self.reefs, self.years, cover, dhw, survival, *covariates)
+        """Return this with nothing known outside the cells kept."""
+        return self._changed(lambda values, unknown: np.where(kept, values, unknown))
 
     def through(self, last: int) -> "Monitoring":
         """Return this with any further seasons to `last`, of which nothing is known."""
         years = np.arange(self.years[0], max(last, self.years[-1]) + 1)
+        more = [(0, 0), (0, len(years) - len(self.years))]
+        longer = self._changed(lambda v, unknown: np.pad(v, more, constant_values=unknown))
+        return replace(longer, years=years)
 
-        def longer(values: np.ndarray, unknown: float = np.nan) -> np.ndarray:
-            more = len(years) - len(self.years)
-            return np.pad(values, [(0, 0), (0, more)], constant_values=unknown)
+    def up_to(self, last: int) -> "Monitoring":
+        kept = self.years <= last
+        return replace(self._changed(lambda values, _: values[:, kept]), years=self.years[kept])
 
-        yearly = {name: longer(values) for name, values in self.yearly.items()}
-        counted = {name: longer(values) for name, values in self.counted.items()}
-        arrays = (longer(self.cover), longer(self.dhw, 0), longer(self.other_survival, 1))
-        return Monitoring(self.reefs, years, *arrays, yearly, counted)
+    def errors(self, learn: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return what multiplies the variance of survey_error, and what is then added to it.
+
+        Both are on the root of cover. A survey that is not seen, or states nothing, is typical.
+        """
+
+        def stated(values: np.ndarray) -> tuple[np.ndarray, float]:
+            learnt = values[learn & ~np.isnan(values)]
+            typical = float(np.median(learnt)) if len(learnt) else np.nan
+            return np.where(seen & ~np.isnan(values), values, typical), typical
+
+        dilution, sampling = np.ones(self.cover.shape), np.zeros(self.cover.shape)
+        if (error := self.quality.get("cover_se")) is not None:
+            ends = np.sqrt(self.cover + error), np.sqrt(np.maximum(self.cover - error, 0))
+            sampling = np.nan_to_num(stated(((ends[0] - ends[1]) / 2) ** 2)[0])
+        elif "effort" in self.quality:
+            effort, typical = stated(self.quality["effort"])
+            dilution = np.nan_to_num(1 - SAMPLED + SAMPLED * typical / effort, nan=1.0)
+        return dilution, sampling
 
     def stresses(self, learn: np.ndarray, seen: np.ndarray) -> list[Stress]:
         yearly = [Stress.of_years(name, v, learn) for name, v in self.yearly.items()]
@@ -78,7 +112,11 @@ class Monitoring:
 
 
 def monitoring_of(
-    surveys: pd.DataFrame, heat: ObservedHeat, tables: Mapping[str, pd.DataFrame], notes: list[Note]
+    surveys: pd.DataFrame,
+    heat: ObservedHeat,
+    sites: Sequence[Site],
+    tables: Mapping[str, pd.DataFrame],
+    notes: list[Note],
 ) -> Monitoring:
     """Return what is known of each of the reefs of `heat`. Some may have no surveys."""
     reefs, years = heat.reefs, heat.years
@@ -111,8 +149,23 @@ def monitoring_of(
             if only_events := not (values == 0).any():
                 text += ", which all had some. Write 0 for the years that had none."
             notes.append(Note(covariate, text, warning=only_events))
-    cover = by_cell(surveys, "cover_fraction")
-    return Monitoring(reefs, years, cover, heat.dhw, heat.other_survival, yearly, counted)
+    cover, places = by_cell(surveys, "cover_fraction"), _places(reefs, sites, notes)
+    quality = {name: by_cell(surveys, name) for name in QUALITY if name in surveys}
+    arrays = (cover, heat.dhw, heat.other_survival, places)
+    return Monitoring(reefs, years, *arrays, yearly, counted, quality)
+
+
+def _places(reefs: np.ndarray, sites: Sequence[Site], notes: list[Note]) -> np.ndarray:
+    known = {site.name: (site.latitude, site.longitude) for site in sites if has_position(site)}
+    lost = [reef for reef in reefs if reef not in known]
+    if lost and len(reefs) > 1:
+        text = "gives no positions, so every reef is assumed to share as much with every other"
+        if len(lost) < len(reefs):
+            text = (
+                f"gives no position for {listed(lost, 5)}, which is assumed to be amid the others"
+            )
+        notes.append(Note("cover", text + ". Add latitude and longitude to let distance count."))
+    return in_space(*np.array([known.get(reef, (np.nan, np.nan)) for reef in reefs], float).T)
 
 
 def _refuse_bare_events(covariate: str, rows: pd.DataFrame, years: np.ndarray) -> None:

@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from coralfit.analyses.calibration import validation
+from coralfit.analyses.calibration.keys import CalibrationOptions
 from coralfit.analyses.calibration.monitoring import Monitoring, monitoring_of, regions_of
 from coralfit.analyses.calibration.priors import CalibrationPriors
 from coralfit.analyses.calibration.validation import FEWEST_SURVEYS, Split
@@ -12,7 +15,7 @@ from coralfit.analyses.heat.stage import Heat
 from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import Study
 from coralfit.core.errors import InputError
-from coralfit.core.notes import Note
+from coralfit.core.notes import Note, count, spans
 
 SOURCE = "calibration"
 
@@ -22,6 +25,7 @@ class CalibrationPlan:
     data: Monitoring
     priors: CalibrationPriors
     cutoff: int
+    origins: list[int]
     splits: list[Split]
 
 
@@ -42,8 +46,7 @@ def plan_calibration(
 
 
 def _is_asked_for(study: Study) -> bool:
-    # --quick sets vital_draws for every study.
-    return bool(study.calibration.model_fields_set - {"vital_draws"} or study.disturbance)
+    return bool(study.calibration.model_fields_set or study.disturbance)
 
 
 def _plan(
@@ -57,11 +60,12 @@ def _plan(
             )
             notes.append(Note(SOURCE, text, warning=asked or bool(inputs.places)))
         return None
-    data = monitoring_of(surveys, heat.surveyed, inputs.tables, notes)
+    data = monitoring_of(surveys, heat.surveyed, inputs.places, inputs.tables, notes)
     reefs = surveys.reef.nunique()
     by_day = study.joins_physiology and getattr(study.physiology, "mortality", "") == "daily"
+    places = (reefs, len(heat.observed.reefs), bool(np.ptp(data.places, axis=0).any()))
     priors = CalibrationPriors(
-        options, sources, study.parameters, reefs, len(surveys), data.covariates, by_day
+        options, sources, study.parameters, *places, len(surveys), data.covariates, by_day
     )
     priors.check(notes)
     if not (asked or inputs.places) and set(priors.free_names) <= priors.own.keys():
@@ -90,12 +94,27 @@ def _plan(
             raise InputError(f"calibration.cutoff: a test of later seasons {text}. Choose another.")
         notes.append(Note("validation", f"{text}, so skill is not tested on later seasons", True))
         splits = []
+    origins = _origins(data, options, cutoff)
+    splits += [validation.rolling(data, origin, options.horizon) for origin in origins]
     if splits and options.validate_skill:
-        notes += _later_priors(priors, cutoff)
+        notes += _later_priors(priors, min([cutoff, *origins]))
     if reefs > 1:
         folds = validation.by_reef(data, regions_of(surveys))
         splits += folds if all(_can_test(data, fold) for fold in folds) else []
-    return CalibrationPlan(data, priors, cutoff, splits)
+    return CalibrationPlan(data, priors, cutoff, origins, splits)
+
+
+def _origins(data: Monitoring, options: CalibrationOptions, cutoff: int) -> list[int]:
+    stated = [options.origins] if isinstance(options.origins, int) else options.origins
+    origins = sorted(set(validation.usual_origins(cutoff) if stated is None else stated))
+    usable = [o for o in origins if _can_test(data, validation.rolling(data, o, options.horizon))]
+    if stated and (wrong := sorted({*origins} - {*usable})):
+        raise InputError(
+            f"calibration.origins: no forecast from {spans(wrong)} can be tested. An "
+            f"origin needs {FEWEST_SURVEYS} surveys up to it, and another at one of the same reefs "
+            f"within the next {count(options.horizon, 'year')}. Remove it, or choose another."
+        )
+    return usable
 
 
 def _later_priors(priors: CalibrationPriors, cutoff: int) -> list[Note]:

@@ -1,84 +1,179 @@
 """What a calibrated model expects: of each next survey, and of years that it runs into unaided."""
 
-import numpy as np
-from scipy.special import logsumexp
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
-from coralfit.analyses.calibration.filtered_state import FilteredState, calibrated, ceilings
-from coralfit.analyses.calibration.mixture import COVER_VAR
-from coralfit.analyses.calibration.state_space import StateSpace
+import numpy as np
+
+from coralfit.analyses.calibration.filter.mixture import MEAN, VARIANCE, WEIGHT
+from coralfit.analyses.calibration.filtered_state import FilteredState, calibrated
+from coralfit.analyses.calibration.monitoring import Monitoring
+from coralfit.analyses.calibration.state_space import Gompertz, as_stress
+from coralfit.analyses.calibration.surveys import Surveys
 from coralfit.core.seeds import generator
-from coralfit.drivers.drivers import Batch, Draws
+from coralfit.core.threads import in_threads
+from coralfit.drivers.drivers import Draws
+from coralfit.drivers.heat import tolerance_root
+from coralfit.drivers.replayed import replayed
 from coralfit.population.experiment import Experiment
-from coralfit.population.outcomes import reef_cover, survey_cover
+from coralfit.population.outcomes import survey_cover
 from coralfit.population.profiles import RECRUITS
 from coralfit.vital_rates.tolerance import critical_dhw
 
-_CHUNK = 100
+_SERIES_AT_A_TIME, _MOST_DRAWS_AT_A_TIME = 3500, 100
 
 
-def step_by_step(model: StateSpace, p: Draws, seed: int) -> dict[str, np.ndarray]:
-    """Return by (draw, reef, season) the survey as it was predicted, and the state after it."""
-    parts, (reefs, seasons) = [], model.data.cover.shape
-    for first in range(0, len(p["process_sd"]), _CHUNK):
-        some = {name: values[first : first + _CHUNK] for name, values in p.items()}
-        rng = generator(seed, "hindcast", first)
-        years = model.filtered(some, np.full(reefs, seasons)).years
-        bounds = years["weight"].cumsum(axis=-1)[..., :-1]
-        component = (rng.random(years.shape)[..., None] > bounds).sum(axis=-1, keepdims=True)
-        mean = np.take_along_axis(years["mean"], component, -1)[..., 0]
-        variance = np.take_along_axis(years["variance"], component, -1)[..., 0]
-        seen = np.exp(rng.normal(mean, np.sqrt(variance)))
-        drawn = rng.standard_normal(years.shape)
-        move = drawn * np.sqrt(years["belief"][..., COVER_VAR])
-        seasonal = {
-            "survey_cover": survey_cover(seen, 1, some["survey_error"][:, None, None], rng),
-            "log_density": years["log_density"],
-            "ceiling": ceilings(years["belief"], drawn, rng.standard_normal(drawn.shape)),
-        }
-        if population := model.population:
-            adult = np.minimum(np.exp(years["log_cover"] + move), 1)
-            recruits = years["recruits"] * np.exp(years["recruit_slope"] * move)
-            area = population.biology(some).area_at_birth(RECRUITS, 0)
-            seasonal |= {
-                "adult_cover": adult,
-                "reef_cover": reef_cover(adult, seasonal["ceiling"]),
-                "total_cover": np.minimum(adult + recruits * area, 1),
-                "mean_genotype": years["mean_genotype"],
-                "genetic_variance": years["genetic_variance"],
-                "recruits": recruits,
-                "tolerance_dhw": critical_dhw(years["mean_genotype"], population.tolerance_root),
-            }
-        parts.append({name: values.astype("f4") for name, values in seasonal.items()})
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+@dataclass(frozen=True)
+class Predictor:
+    """Calibrated draws `p` of the model, or of the Gompertz curve."""
+
+    p: Draws
+    data: Monitoring
+    learn: np.ndarray
+    """The cells that the draws were fitted to."""
+    study: Experiment
+    """It has the model's options, and all else that acts on the reefs."""
+    threads: int | None
+
+    @property
+    def count(self) -> int:
+        return len(self.p["process_sd"])
+
+    @property
+    def _has_cohorts(self) -> bool:
+        return "persistence" not in self.p
+
+    def with_draws(self, count: int) -> "Predictor":
+        """Return it with fewer draws, or with its draws repeated to meet more of chance."""
+        return replace(self, p={name: np.resize(v, count) for name, v in self.p.items()})
+
+    def up_to(self, season: int) -> "Predictor":
+        """Return it as it stood after that season, when no later heat or storm was known."""
+        data = self.data.up_to(season)
+        return replace(self, data=data, learn=self.learn[:, : len(data.years)])
+
+    def _experiment(self, surveys: Surveys) -> Experiment:
+        record = self.data.record
+        study = replace(self.study, record=record, heat=record.as_scenario())
+        return calibrated(study, self.p, surveys)
+
+    def _pieces(self) -> list[np.ndarray]:
+        step = int(np.clip(_SERIES_AT_A_TIME // len(self.data.reefs), 1, _MOST_DRAWS_AT_A_TIME))
+        return np.split(np.arange(self.count), range(step, self.count, step))
+
+    def step_by_step(self, seen: np.ndarray, names: Collection[str]) -> dict[str, np.ndarray]:
+        """Return these variables by (draw, reef, season).
+
+        `survey_cover` is predicted from the earlier seasons' surveys that are `seen`. The others
+        are the state after its own.
+        """
+        surveys = Surveys.of(self.data, self.learn, seen, self.study.model["burn_in"])
+        experiment = self._experiment(surveys)
+        # A survey's own error tells of its cover, so a prediction has the typical one.
+        unseen = Surveys.of(self.data, self.learn, seen & False, surveys.burn_in)
+
+        def of_some(draws: np.ndarray) -> dict[str, np.ndarray]:
+            rng = generator(experiment.seed, "hindcast", int(draws[0]))
+            p = {name: values[draws] for name, values in self.p.items()}
+            if self._has_cohorts:
+                runs = experiment.prepare({}, experiment.paired(draws))
+                drivers = runs.under(experiment.record).records(len(seen), 1, runs.batch.steps)
+                seasons = surveys.filtered(p, runs.biology, drivers, every_season=True).seasons
+            else:
+                curve = Gompertz.of(surveys, experiment.record)
+                seasons = curve.surveys.filtered(p, None, curve.drivers, every_season=True).seasons
+            predicted = np.exp(_from_mixtures(seasons["predicted"], rng))
+            move, log_ceiling = _states(seasons, rng)
+            move += np.maximum(log_ceiling, 0)  # what a ceiling cannot hold is cover
+            cover, ceiling = np.exp(seasons["log_cover"] + move), np.exp(np.minimum(log_ceiling, 0))
+            made = {"survey_cover": survey_cover(predicted, 1, unseen.error(p), rng)}
+            made |= {"log_density": seasons["log_density"], "ceiling": ceiling}
+            if self._has_cohorts:
+                cover, genotype = np.minimum(cover, 1), seasons["mean_genotype"]
+                recruits = seasons["recruits"] * np.exp(seasons["recruit_slope"] * move)
+                area = runs.biology.area_at_birth(RECRUITS, 0)
+                made |= {
+                    "adult_cover": cover,
+                    "total_cover": np.minimum(cover + recruits * area, 1),
+                    "mean_genotype": genotype,
+                    "genetic_variance": seasons["genetic_variance"],
+                    "recruits": recruits,
+                    "tolerance_dhw": critical_dhw(genotype, tolerance_root(p)),
+                }
+            made["reef_cover"] = np.minimum(ceiling * cover, 1)
+            made["resurveyed"] = survey_cover(cover, ceiling, unseen.error(p), rng)
+            return {name: made[name].astype("f4") for name in names}
+
+        parts = list(in_threads(of_some, self._pieces(), self.threads))
+        return {name: np.concatenate([part[name] for part in parts]) for name in names}
+
+    def forecast(self, origin: int, last: int) -> np.ndarray:
+        """Return what surveys would see in each season after `origin`, by (draw, reef, season).
+
+        It sees the surveys through `origin`. Beyond the record, recent seasons are drawn again.
+        """
+        data = self.data.through(last)
+        learn = np.pad(self.learn, [(0, 0), (0, len(data.years) - len(self.data.years))])
+        surveys = Surveys.of(data, learn, data.until(origin), self.study.model["burn_in"])
+        experiment = self._experiment(surveys)
+        ahead = data.years[data.years > origin]
+        heat, influences = replayed(
+            experiment.record, experiment.influences, ahead, self.count, experiment.seed
+        )
+        experiment = replace(experiment, heat=heat, influences=influences)
+        if self._has_cohorts:
+            cell = {"reef_cover": "cover"}
+            cover = experiment.every_draw(self.count, [({}, cell)], self.threads).cover.values[0]
+        else:
+            each = in_threads(lambda d: _gompertz(experiment, d), self._pieces(), self.threads)
+            cover = np.concatenate(list(each))
+        error, rng = (
+            surveys.error(self.p)[..., -len(ahead) :],
+            generator(experiment.seed, "forecast"),
+        )
+        seen = survey_cover(cover[..., : last - origin], 1, error[..., : last - origin], rng)
+        return seen.astype("f4")
 
 
-def log_scores(log_density: np.ndarray) -> np.ndarray:
-    return np.asarray(logsumexp(log_density.astype(float), axis=0) - np.log(len(log_density)))
+def _from_mixtures(mixtures: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    bounds = mixtures[..., :-1, WEIGHT].cumsum(axis=-1)
+    component = (rng.random((*mixtures.shape[:-2], 1)) > bounds).sum(axis=-1)
+    normals = np.take_along_axis(mixtures, component[..., None, None], -2)[..., 0, :]
+    return np.asarray(rng.normal(normals[..., MEAN], np.sqrt(normals[..., VARIANCE])))
 
 
-def forecast(model: StateSpace, p: Draws, record: Experiment) -> np.ndarray:
-    """Return what surveys would see after each reef's last one seen, and NaN until then.
-
-    `record` runs the study's reefs through their record of heat.
-    """
-    count = len(p["process_sd"])
-    experiment = calibrated(record, p, model.surveys)
-    if model.population:
-        run = experiment.every_draw(count, [({}, {"adult_cover": "cover", "ceiling": "ceiling"})])
-        cover, ceiling = run.cover.values[0], run.ceiling.values[0]
-    else:
-        cover, ceiling = _gompertz(model, experiment.batch({}, experiment.paired(np.arange(count))))
-    error, rng = p["survey_error"][:, None, None], generator(record.seed, "forecast")
-    return survey_cover(cover, ceiling[..., None], error, rng)
+def _states(seasons: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return draws of the departure in ln cover, and of the ceiling's normal."""
+    spread, (of_cover, of_ceiling) = (
+        np.sqrt(seasons["cover_variance"]),
+        rng.standard_normal((2, *seasons.shape)),
+    )
+    slope = seasons["covariance"] / spread
+    left = np.sqrt(np.maximum(seasons["ceiling_variance"] - slope**2, 0))
+    return spread * of_cover, seasons["log_ceiling"] + slope * of_cover + left * of_ceiling
 
 
-def _gompertz(model: StateSpace, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    start = FilteredState.of(model.surveys, len(batch.picks["noise"]))
-    _, log_cover, ceiling = start.at_last_survey(batch, None, model.drivers(batch.p))
-    survival = np.maximum(model.data.other_survival * np.exp(-start.losses(batch)), 1e-12)
-    cover, ends = np.full(survival.shape, np.nan), np.maximum(model.surveys.last_seen, 1)
-    for season in range(survival.shape[-1]):
-        later = batch.p["persistence"][:, None] * log_cover + np.log(survival[..., season])
-        log_cover = np.where(season >= ends, later, log_cover)
-        cover[:, season >= ends, season] = np.exp(log_cover[:, season >= ends])
-    return cover, ceiling
+def _gompertz(experiment: Experiment, draws: np.ndarray) -> np.ndarray:
+    """Return true cover in the experiment's years."""
+    start, record, heat = experiment.initial, experiment.record, experiment.heat
+    assert isinstance(start, FilteredState)
+    batch, curve = (
+        experiment.batch({}, experiment.paired(draws)),
+        Gompertz.of(start.surveys, record),
+    )
+    filtered = replace(start, surveys=curve.surveys).at_last_survey(batch, None, curve.drivers)
+    _, log_cover, ceiling = filtered
+    shape, ends = (len(draws), len(record.reefs), len(batch.years)), start.surveys.ends
+    dhw, survival = np.zeros(shape), np.ones(shape[1:])
+    dhw[..., : len(record.years)], survival[:, : len(record.years)] = (
+        record.dhw,
+        record.other_survival,
+    )
+    for reef in range(len(record.reefs)):
+        dhw[:, reef, -len(heat.years) :] = heat.dhw(reef, draws, draws)[0]
+    losses = start.losses(batch, [*start.surveys.stresses, as_stress(dhw)])
+    change, covers = np.log(np.maximum(survival, 1e-12)) - losses, np.empty(shape)
+    for season in range(shape[-1]):
+        later = batch.p["persistence"][:, None] * log_cover + change[..., season]
+        covers[..., season] = log_cover = np.where(season >= ends, later, log_cover)
+    return np.asarray(ceiling[..., None] * np.exp(covers[..., -len(heat.years) :]))

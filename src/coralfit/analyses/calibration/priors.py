@@ -16,14 +16,24 @@ from coralfit.core.notes import Note
 from coralfit.inference.ensembles.space import tabled, tabled_from_draws
 from coralfit.population.kernel import KERNEL_PARAMETERS
 from coralfit.vital_rates.parameters import PARAMETERS
+from coralfit.vital_rates.survival import MORTALITY_FACTOR
 from coralfit.vital_rates.tolerance import heat_threshold, published_moments
 from coralfit.vital_rates.variation import YEAR_SDS
 
 MANY_SURVEYS = 20
 _OF_RECRUITS = ("settlement", "recruit_rate", "recruit_supply")
-_WITH_FEW = (*_OF_RECRUITS, "tolerance_mean", "heritability", "process_sd", "persistence")
+_WITH_FEW = (
+    *_OF_RECRUITS,
+    "tolerance_mean",
+    "heritability",
+    "process_sd",
+    "persistence",
+    "cover_ceiling",
+)
 _OF_THE_SIMULATOR = (*_OF_RECRUITS, "recruit_crowding", "tolerance_mean", "heritability")
-_NEVER = {*KERNEL_PARAMETERS, *YEAR_SDS, "tolerance_root"}
+_NEVER = {*KERNEL_PARAMETERS, *YEAR_SDS, "tolerance_root"} - {MORTALITY_FACTOR}
+_SHARING = ("shared_noise", "noise_range_km")
+_CEILING = Bounds("above 0 and at most 1", 0, 1, open_below=True)
 
 
 def _lognormal(median: float, log_sd: float) -> dict[str, Any]:
@@ -31,22 +41,24 @@ def _lognormal(median: float, log_sd: float) -> dict[str, Any]:
 
 
 _OWN: dict[str, tuple[Bounds, dict[str, Any]]] = {
+    MORTALITY_FACTOR: (POSITIVE, _lognormal(1, 0.7)),
     "process_sd": (POSITIVE, _lognormal(0.15, 0.7)),
     "shock_chance": (FRACTION, {"distribution": "beta", "alpha": 2, "beta": 16}),
     "shock_loss": (NON_NEGATIVE, _lognormal(0.6, 0.7)),
     "disturbance_cv": (NON_NEGATIVE, _lognormal(0.7, 0.7)),
     "survey_error": (POSITIVE, _lognormal(0.03, 0.7)),
-    "cover_ceiling": (POSITIVE, _lognormal(1, 1)),
+    "cover_ceiling": (_CEILING, _lognormal(0.6, 1)),
     "ceiling_sd": (NON_NEGATIVE, _lognormal(0.4, 0.7)),
+    "shared_noise": (FRACTION, {"distribution": "beta", "alpha": 2, "beta": 2}),
+    "noise_range_km": (POSITIVE, _lognormal(100, 0.7)),
 }
 _EFFECT = (NON_NEGATIVE, _lognormal(0.15, 1))
 _OF_A_COVARIATE = {"effect": _EFFECT, "risk": (NON_NEGATIVE, _lognormal(0.4, 1))}
 _OF_GOMPERTZ = {
     "persistence": (FRACTION, {"distribution": "beta", "alpha": 4, "beta": 1.5}),
     **{f"heat_{part}": entry for part, entry in _OF_A_COVARIATE.items()},
-    "cover_ceiling": (POSITIVE, _lognormal(0.35, 1)),
+    "cover_ceiling": (_CEILING, _lognormal(0.35, 1)),
 }
-_LONE_CEILING_SD = 1.0
 # Coral Reef Watch expects deaths from 8 °C-weeks. Unlike the published moments, that owes nothing
 # to the bleaching of 2016, so years from then on can be held out.
 _LETHAL_DHW = parse_distribution(_lognormal(8, 0.8), POSITIVE, "")
@@ -69,6 +81,10 @@ class CalibrationPriors:
     stated: Mapping[str, Any]
     """The study's [parameters]."""
     reefs: int
+    """Those with surveys."""
+    region: int
+    """All those of the study."""
+    located: bool
     surveys: int
     covariates: list[str]
     daily_deaths: bool
@@ -77,7 +93,8 @@ class CalibrationPriors:
     @property
     def own(self) -> dict[str, tuple[Bounds, dict[str, Any]]]:
         """The parameters that the simulator does not have, or has only a default for."""
-        usual = {name: v for name, v in _OWN.items() if self.covariates or name != "disturbance_cv"}
+        idle = ["disturbance_cv"] * (not self.covariates) + [*_SHARING] * (self.region == 1)
+        usual = {name: entry for name, entry in _OWN.items() if name not in idle}
         pairs = product(self.covariates, _OF_A_COVARIATE.items())
         return usual | {f"{name}_{part}": entry for name, (part, entry) in pairs}
 
@@ -108,11 +125,24 @@ class CalibrationPriors:
 
     def _usually_free(self, name: str) -> bool:
         """The whole study's surveys decide, so that its tests are of the model that it projects."""
-        if self.daily_deaths and name == "tolerance_mean":
+        if self.daily_deaths and name.startswith("tolerance_"):
+            return False
+        if name in ("tolerance_variance", "ceiling_sd", *_SHARING) and self.reefs == 1:
+            return False
+        if name == "noise_range_km" and not self.located:
             return False
         if self.surveys >= MANY_SURVEYS:
-            return name in (*_OF_THE_SIMULATOR, *self.own, *_OF_GOMPERTZ)
+            return name in (*_OF_THE_SIMULATOR, "tolerance_variance", *self.own, *_OF_GOMPERTZ)
         return name in _WITH_FEW or name.endswith(("_effect", "_risk"))
+
+    def _always_free(self, name: str) -> bool:
+        """Without these, the model might not hold the cover seen, nor its reefs move together."""
+        lone_ceiling = name == "cover_ceiling" and self.reefs == 1
+        return (
+            name == MORTALITY_FACTOR
+            or lone_ceiling
+            or (name in _SHARING and self._usually_free(name))
+        )
 
     def free(self, pool: Mapping[str, np.ndarray] | None, root: float) -> Freed:
         """`pool` holds draws of the fits. `root` is the tolerance scale to calibrate on."""
@@ -127,6 +157,7 @@ class CalibrationPriors:
                     f"Give it one with calibration.priors.{name}."
                 )
             given = name in self.options.priors or (name in self.own and name in self.stated)
+            given |= self._always_free(name)
             wanted = given or (self._usually_free(name) if listed is None else name in listed)
             if wanted and np.ndim(prior):
                 freed.free[name], freed.words[name] = prior, words
@@ -141,15 +172,25 @@ class CalibrationPriors:
         """Return the baseline's parameters, which are as free as the usual ones of the model."""
         freed = Freed()
         entries = self.own | {"disturbance_cv": _OWN["disturbance_cv"]} | _OF_GOMPERTZ
+        del entries[MORTALITY_FACTOR]
         for name, (bounds, entry) in entries.items():
-            table = tabled(parse_distribution(entry, bounds, name).quantile)
-            if self.reefs == 1 and name == "ceiling_sd":
-                freed.held[name] = _LONE_CEILING_SD
-            elif self._usually_free(name) and not (self.reefs == 1 and name == "cover_ceiling"):
+            table, _ = self._assumed(name, bounds, entry)
+            if np.ndim(table) and self._usually_free(name):
                 freed.free[name] = table
             else:
                 freed.held[name] = float(np.median(table))
         return freed
+
+    def _assumed(self, name: str, bounds: Bounds, entry: dict[str, Any]) -> tuple[Any, str]:
+        if name == "ceiling_sd" and self.region == 1:
+            return 0.0, ""
+        if bounds == _CEILING:  # many a reef is open to coral throughout
+            prior = parse_distribution(entry, POSITIVE, name)
+            return np.minimum(
+                tabled(prior.quantile), 1
+            ), f"assumed: {prior.words}, with all above 1 taken as 1"
+        prior = parse_distribution(entry, bounds, name)
+        return tabled(prior.quantile), f"assumed: {prior.words}"
 
     def _bounds(self, name: str) -> Bounds:
         return self.own[name][0] if name in self.own else PARAMETERS[name].bounds
@@ -170,13 +211,7 @@ class CalibrationPriors:
             table = self._on_scale(name, tabled(prior.quantile), root)
             return table, f"set in the study: {prior.words}"
         if name in self.own and name not in self.stated:
-            if self.reefs == 1 and name == "cover_ceiling":
-                return 1.0, ""
-            if self.reefs == 1 and name == "ceiling_sd":
-                ceiling_is_set = "cover_ceiling" in {*self.stated, *self.options.priors}
-                return 0.0 if ceiling_is_set else _LONE_CEILING_SD, ""
-            prior = parse_distribution(self.own[name][1], bounds, name)
-            return tabled(prior.quantile), f"assumed: {prior.words}"
+            return self._assumed(name, *self.own[name])
         assert source
         if source.status == "borrowed" and name.startswith("tolerance_"):
             return _vague_tolerance(name, root)
@@ -223,6 +258,8 @@ MEANINGS = {
     "shock_loss": "mean fall in ln cover in a shock",
     "disturbance_cv": "CV of a covariate's effect",
     "ceiling_sd": "SD of ln ceiling among reefs",
+    "shared_noise": "share of the noise that reefs side by side have in common",
+    "noise_range_km": "distance over which that share falls to 37% of itself",
 }
 COVARIATE_MEANINGS = {
     "effect": "fall in ln cover at a typical event",

@@ -1,13 +1,17 @@
 """Scores of predicted surveys, and whether one model's beat another's."""
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
-from coralfit.analyses.calibration.validation import MODELS, TESTS
+from coralfit.analyses.calibration.validation import MODELS, ROLLING, TESTS
 from coralfit.core.intervals import band
 from coralfit.core.seeds import generator
 
 _RESAMPLES, _FEWEST_TO_CORRELATE, _FEWEST_UNITS = 2000, 3, 5
+_POWERS = {"rmse": 0.5, "crps": 1.0}
 
 
 def _rmse(rows: pd.DataFrame) -> float:
@@ -31,21 +35,35 @@ def _correlations(rows: pd.DataFrame) -> dict[str, float]:
     return {"spearman": spearman, "r2": r2}
 
 
-def skill(predictions: pd.DataFrame) -> pd.DataFrame:
+def _scores(rows: pd.DataFrame) -> dict[str, float]:
+    inside = rows.observed.between(rows.lower, rows.upper)
+    return {
+        "n": len(rows),
+        "rmse": _rmse(rows),
+        "crps": rows.crps.mean(),
+        "coverage": inside.mean(),
+    }
+
+
+def _each(predictions: pd.DataFrame) -> Iterator[tuple[dict[str, str], pd.DataFrame]]:
     groups = dict(iter(predictions.groupby(["test", "model"])))
+    for test, model in product(TESTS, MODELS):
+        if (rows := groups.get((test, model))) is not None:
+            yield {"test": test, "model": model}, rows
+
+
+def skill(predictions: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
-        {
-            "test": test,
-            "model": model,
-            "n": len(rows),
-            "rmse": _rmse(rows),
-            "crps": rows.crps.mean(),
-            "coverage": rows.observed.between(rows.lower, rows.upper).mean(),
-            **_correlations(rows),
-        }
-        for test in TESTS
-        for model in MODELS
-        if (rows := groups.get((test, model))) is not None
+        row | _scores(rows) | _correlations(rows) for row, rows in _each(predictions)
+    )
+
+
+def by_horizon(predictions: pd.DataFrame) -> pd.DataFrame:
+    """Return the scores of the rolling tests, by the years from the origin."""
+    return pd.DataFrame(
+        row | {"horizon": horizon} | _scores(own)
+        for row, rows in _each(predictions[predictions.test.isin(ROLLING)])
+        for horizon, own in rows.groupby(rows.year - rows.origin)
     )
 
 
@@ -65,18 +83,21 @@ def resampled_means(values: pd.DataFrame, seed: int) -> np.ndarray:
 
 
 def differences(predictions: pd.DataFrame, seed: int, interval: float) -> pd.DataFrame:
-    """Return coralfit's score less each baseline's, on the same surveys. Under 0, it is better."""
-    table = predictions.assign(rmse=(predictions.predicted - predictions.observed) ** 2)
-    rows = []
+    """Return each score of coralfit and the outlook less each rival's. Under 0, it is better."""
+    squares = (predictions.predicted - predictions.observed) ** 2
+    table, rows = predictions.assign(rmse=squares, origin=predictions.origin.fillna(0)), []
     for test in (name for name in TESTS if (table.test == name).any()):
-        scores = table[table.test == test].pivot(index=["reef", "year"], columns="model")
-        for score, power in (("rmse", 0.5), ("crps", 1)):
-            means = resampled_means(scores[score][list(MODELS)], seed) ** power
-            for at, name in enumerate(MODELS[1:], start=1):
-                apart = means[:, 0] - means[:, at]
+        scores = table[table.test == test].pivot(index=["reef", "year", "origin"], columns="model")
+        names = [name for name in MODELS if name in scores["crps"]]
+        for own, (score, power) in product(names[: names.index("coralfit") + 1], _POWERS.items()):
+            means = dict(
+                zip(names, resampled_means(scores[score][names], seed).T ** power, strict=True)
+            )
+            for name in names[names.index(own) + 1 :]:
+                apart = means[own] - means[name]
                 ends = _ends(apart[1:], interval)
                 row = {"test": test, "baseline": name, "score": score, "difference": apart[0]}
-                rows.append(row | ends | {"verdict": _verdict(**ends)})
+                rows.append(row | ends | {"verdict": _verdict(**ends), "model": own})
     return pd.DataFrame(rows)
 
 

@@ -13,7 +13,12 @@ from coralfit.analyses.calibration.filtered_state import from_last_surveys
 from coralfit.analyses.calibration.monitoring import Monitoring, monitoring_of
 from coralfit.analyses.calibration.plan import SOURCE, CalibrationPlan, plan_calibration
 from coralfit.analyses.calibration.priors import MANY_SURVEYS
-from coralfit.analyses.calibration.tables import growth_rate, parameter_rows, reef_table
+from coralfit.analyses.calibration.tables import (
+    growth_rate,
+    outlook_tables,
+    parameter_rows,
+    reef_table,
+)
 from coralfit.analyses.heat.stage import Heat
 from coralfit.analyses.hindcast.stage import Hindcast
 from coralfit.analyses.hindcast.tables import hindcast_table
@@ -22,7 +27,7 @@ from coralfit.analyses.stage import Outputs, Stage
 from coralfit.analyses.tables import with_reefs
 from coralfit.core.limits import Work
 from coralfit.core.notes import Note, count, listed
-from coralfit.inference.ensembles.posterior import beside_priors, draws_of
+from coralfit.inference.ensembles.posterior import OF_DRAWS, beside_priors, draws_of
 from coralfit.population.experiment import Experiment
 from coralfit.vital_rates.variation import YEAR_SDS
 
@@ -33,7 +38,8 @@ class Calibration(Stage):
     needs = (Heat, Parameters, Hindcast)
     tables = (
         *("calibration", "hindcast", "reefs", "parameters", "demography"),
-        *("predictions", "skill", "skill_differences", "calibration_forms"),
+        *("predictions", "skill", "skill_differences", "skill_by_horizon", "calibration_forms"),
+        *("outlook", "outlook_weights"),
     )
 
     planned: CalibrationPlan | None = None
@@ -51,7 +57,7 @@ class Calibration(Stage):
     def work(self) -> Iterator[Work]:
         if plan := self.planned:
             options = self.study.calibration
-            fits = options.vital_draws + options.validate_skill * len(plan.splits)
+            fits = 1 + options.validate_skill * len({split.name for split in plan.splits})
             yield options.work(SOURCE, fits, _SECONDS_A_SEASON * plan.data.dhw.size)
 
     def assumptions(self) -> list[Note]:
@@ -90,7 +96,8 @@ class Calibration(Stage):
     @cached_property
     def monitoring(self) -> Monitoring:
         """At every reef of the study, surveyed or not."""
-        return monitoring_of(self.heat.surveys, self.heat.observed, self.inputs.tables, [])
+        heat, inputs = self.heat, self.inputs
+        return monitoring_of(heat.surveys, heat.observed, inputs.places, inputs.tables, [])
 
     def projecting(self, experiment: Experiment) -> Experiment:
         """Return an experiment on every reef with the calibrated draws, from the last surveys."""
@@ -101,9 +108,10 @@ class Calibration(Stage):
         if not (plan := self.planned):
             return Outputs(record={"calibration": None})
         study, data, record, surveyed = self.study, plan.data, self.heat.surveyed, self.heat.surveys
-        pool = self._beside_shocks(self.parameters.experiment(record, record.as_scenario(), POOL))
+        pool = self.parameters.experiment(record, record.as_scenario(), max(POOL, study.draws))
+        pool = self._beside_shocks(pool)
         calibrator = self.calibrator = Calibrator(study, self.store, plan.priors, data, pool)
-        calibration, freed = calibrator.calibration, calibrator.freed()
+        calibration, freed = calibrator.calibration, calibrator.freed(calibrator.model)
         hindcast, interval = calibrator.hindcast(), study.interval
         table = beside_priors(calibration, freed.free, freed.words, interval, "surveys")
         made = {
@@ -113,8 +121,11 @@ class Calibration(Stage):
             "reefs": reef_table(hindcast, data, interval),
             "demography": growth_rate(calibration, self.parameters.structure, study, self.store),
         }
-        self.store.messenger.tell(_notes(calibrator, made["reefs"], self.parameters.sources))
+        self.store.messenger.tell(_notes(calibrator, self.parameters.sources))
+        outlook = calibrator.outlook(self.monitoring)
+        made |= outlook_tables(outlook)
         failed = [] if calibration.attrs["converged"] else ["to every survey"]
+        failed += filter(None, [outlook.attrs["not_converged"]])
         made |= self._tests(plan, failed)
         if failed := list(dict.fromkeys(failed)):
             text = (
@@ -123,10 +134,16 @@ class Calibration(Stage):
             )
             self.notes.append(Note(SOURCE, text, warning=True))
         calibrator.remove_checkpoints()
-        steps = np.atleast_1d(calibration.attrs["steps"]).tolist()
         surveys = int(data.surveyed.sum())
         about = {"reefs": len(data.reefs), "surveys": surveys, "covariates": data.covariates}
-        about |= {"cutoff": plan.cutoff, "vital_draws": len(steps), "steps": steps}
+        about |= {
+            "cutoff": plan.cutoff,
+            "origins": plan.origins,
+            "steps": [int(calibration.attrs["steps"])],
+        }
+        about["own_draws"] = {
+            k: float(calibration.attrs[k]) for k in OF_DRAWS if k in calibration.attrs
+        }
         about |= {"held": freed.held, "not_converged": failed, "unsurveyed": len(self._unsurveyed)}
         origin = f"{surveys:,} surveys of cover"
         source = {"source": "calibrated", "origin": origin}
@@ -148,9 +165,11 @@ class Calibration(Stage):
             )
             failed += filter(None, tested.attrs["not_converged"].split("; "))
             predictions, first = tested.to_dataframe(), ["test", "model"]
+            predictions["origin"] = predictions.origin.astype("Int64")
             made["predictions"] = predictions[[*first, *predictions.columns.drop(first)]]
             made["skill_differences"] = skill.differences(predictions, study.seed, study.interval)
             made["skill"] = skill.skill(predictions)
+            made |= {"skill_by_horizon": skill.by_horizon(predictions)} if plan.origins else {}
         if study.calibration.compare:
             compared = self.calibrator.forms(plan.splits[0])
             failed += filter(None, compared.attrs["not_converged"].split("; "))
@@ -159,25 +178,18 @@ class Calibration(Stage):
         return made
 
 
-def _notes(calibrator: Calibrator, reefs: pd.DataFrame, sources: Iterable[str]) -> list[Note]:
+def _notes(calibrator: Calibrator, sources: Iterable[str]) -> list[Note]:
     text = (
         "the model now stands for all the coral that the surveys count. If that is all hard coral, "
         "its parameters are the assemblage's, and not one taxon's."
     )
-    notes, surveys = [Note(SOURCE, text, warning=True)], int(reefs.surveys.sum())
-    freed = calibrator.freed()
+    notes, surveys = [Note(SOURCE, text, warning=True)], calibrator.priors.surveys
+    freed = calibrator.freed(calibrator.model)
     if surveys < MANY_SURVEYS and calibrator.study.calibration.parameters is None:
         held = ", ".join(name for name in freed.held if "ceiling" not in name)
         text = (
             f"with {count(surveys, 'survey')}, it frees only {', '.join(freed.free)}, and assumes "
             f"{held}"
-        )
-        notes.append(Note(SOURCE, text, warning=True))
-    if (above := reefs.lower > 1.5).any():
-        text = (
-            f"the ceiling is well above 1 at {count(int(above.sum()), 'reef')}: these vital rates "
-            "cannot hold the cover surveyed, so adult_cover is an index. Cover and risk are "
-            "quoted for reef_cover."
         )
         notes.append(Note(SOURCE, text, warning=True))
     if yearly := [name for name in sources if name in YEAR_SDS]:

@@ -10,6 +10,7 @@ from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.analyses.keys import Study
 from coralfit.analyses.parameters.populations import analysed
 from coralfit.analyses.parameters.tables import CHOSEN
+from coralfit.analyses.tables import BAND
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.intervals import band
 from coralfit.core.store import Store
@@ -29,6 +30,12 @@ def parameter_rows(calibration: pd.DataFrame, others: pd.DataFrame) -> pd.DataFr
 def reef_table(hindcast: xr.Dataset, data: Monitoring, interval: float) -> pd.DataFrame:
     ceilings = band(hindcast.cover_ceiling.values.reshape(-1, len(data.reefs)), interval)
     return pd.DataFrame({"reef": data.reefs, "surveys": data.surveyed.sum(axis=1), **ceilings})
+
+
+def outlook_tables(outlook: xr.Dataset) -> dict[str, pd.DataFrame]:
+    rows = outlook[BAND].to_dataframe(["reef", "year"]).dropna().reset_index()
+    weights = outlook.weight.to_dataframe().rename_axis(["horizon", "model"]).reset_index()
+    return {"outlook": rows, "outlook_weights": weights}
 
 
 def growth_rate(

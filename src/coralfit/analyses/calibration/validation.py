@@ -1,23 +1,26 @@
 """The tests of skill: which surveys each may learn from, may see, and must predict."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from coralfit.analyses.calibration.baselines import baseline
+from coralfit.analyses.calibration import baselines
+from coralfit.analyses.calibration.baselines import Baseline
 from coralfit.analyses.calibration.monitoring import Monitoring
-from coralfit.analyses.calibration.predict import forecast, log_scores, step_by_step
-from coralfit.analyses.calibration.state_space import StateSpace
+from coralfit.analyses.calibration.outlook import Forecasters, leads_after, stacked
+from coralfit.analyses.calibration.predict import Predictor
 from coralfit.core.intervals import band
-from coralfit.core.scores import crps
-from coralfit.drivers.drivers import Draws
-from coralfit.population.experiment import Experiment
+from coralfit.core.scores import crps, share_below
 
 FEWEST_SURVEYS = 5
-TESTS = ("one-step", "one-step-late", "forecast", "held-out-reefs")
-MODELS = ("coralfit", "uncalibrated", "persistence", "reef-mean", "gompertz")
+ROLLING = ("rolling", "rolling-blind")
+TESTS = (*ROLLING, "one-step", "one-step-late", "forecast", "held-out-reefs")
+MODELS = ("outlook", "coralfit", "uncalibrated", "persistence", "reef-mean", "gompertz")
+_USUAL_ORIGINS, _YEARS_APART = 3, 3
+_EVEN_SCORES = special.ndtri((np.arange(400) + 0.5) / 400)[:, None]
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,8 @@ class Test:
     name: str
     seen: np.ndarray
     wanted: np.ndarray
-    updating: bool
-    """Whether surveys are seen as the prediction goes, or all come before it."""
+    origin: int | None = None
+    """The last season that a forecast sees. Without one, surveys are seen as the years go by."""
 
 
 @dataclass(frozen=True)
@@ -43,15 +46,29 @@ def usual_cutoff(data: Monitoring) -> int:
     return int(np.quantile(data.years[np.nonzero(data.surveyed)[1]], 0.75, method="lower"))
 
 
+def usual_origins(cutoff: int) -> list[int]:
+    return [cutoff - _YEARS_APART * back for back in reversed(range(_USUAL_ORIGINS))]
+
+
+def _to_forecast(data: Monitoring, origin: int) -> np.ndarray:
+    early = data.until(origin)
+    return np.asarray(data.surveyed & ~early & (early & data.surveyed).any(axis=1, keepdims=True))
+
+
 def by_time(data: Monitoring, cutoff: int) -> Split:
     early, later = data.until(cutoff), data.surveyed & ~data.first_surveys
-    every, begun = np.ones_like(early), (early & data.surveyed).any(axis=1, keepdims=True)
     tests = (
-        Test("one-step", every, later, True),
-        Test("one-step-late", every, later & ~early, True),
-        Test("forecast", early, later & ~early & begun, False),
+        Test("one-step", np.ones_like(early), later),
+        Test("one-step-late", np.ones_like(early), later & ~early),
+        Test("forecast", early, _to_forecast(data, cutoff), cutoff),
     )
     return Split(f"the seasons to {cutoff}", early, tests)
+
+
+def rolling(data: Monitoring, origin: int, horizon: int) -> Split:
+    early, wanted = data.until(origin), _to_forecast(data, origin) & data.until(origin + horizon)
+    tests = tuple(Test(name, early, wanted, origin) for name in ROLLING)
+    return Split(f"the seasons to {origin}", early, tests)
 
 
 def by_reef(data: Monitoring, regions: np.ndarray) -> list[Split]:
@@ -60,34 +77,65 @@ def by_reef(data: Monitoring, regions: np.ndarray) -> list[Split]:
     splits = []
     for held in (0, 1):
         out = np.broadcast_to((fold == held)[:, None], data.cover.shape)
-        wanted = out & data.surveyed & ~data.first_surveys
-        test = Test("held-out-reefs", data.first_surveys, wanted, False)
+        test = Test(
+            "held-out-reefs", data.first_surveys & out, out & data.surveyed & ~data.first_surveys
+        )
         splits.append(Split(f"the reefs outside fold {held + 1}", ~out, (test,)))
     return splits
 
 
-def of_model(
-    model: StateSpace, p: Draws, split: Split, record: Experiment, interval: float
-) -> Iterator[pd.DataFrame]:
-    if split.tests[0].updating:
-        stepped = step_by_step(replace(model, seen=np.ones_like(split.learn)), p, record.seed)
-    for test in (test for test in split.tests if test.wanted.any()):
-        if test.updating:
-            rows = scored(model.data, test, stepped["survey_cover"][:, test.wanted], interval)
-            yield rows.assign(log_score=log_scores(stepped["log_density"][:, test.wanted]))
-        else:
-            draws = forecast(replace(model, seen=test.seen), p, record)
-            yield scored(model.data, test, draws[:, test.wanted], interval)
+def _ahead(data: Monitoring, test: Test) -> tuple[int, int, np.ndarray]:
+    """Return a forecast's origin and last season, and which of its cells are wanted."""
+    assert test.origin is not None
+    last = int(data.years[test.wanted.any(axis=0)][-1])
+    return test.origin, last, test.wanted[:, (data.years > test.origin) & (data.years <= last)]
+
+
+def of_model(model: Predictor, split: Split, interval: float) -> Iterator[pd.DataFrame]:
+    stepped: dict[bytes, dict[str, np.ndarray]] = {}
+    for test in (test for test in split.tests if test.wanted.any() and test.name not in ROLLING):
+        if test.origin is not None:
+            origin, last, wanted = _ahead(model.data, test)
+            yield scored(model.data, test, model.forecast(origin, last)[:, wanted], interval)
+            continue
+        if (key := test.seen.tobytes()) not in stepped:
+            stepped[key] = model.step_by_step(test.seen, ["survey_cover", "log_density"])
+        rows = scored(model.data, test, stepped[key]["survey_cover"][:, test.wanted], interval)
+        if test.seen[test.wanted].all():
+            log_density = stepped[key]["log_density"][:, test.wanted].astype(float)
+            rows["log_score"] = special.logsumexp(log_density, axis=0) - np.log(model.count)
+        yield rows
+
+
+def of_outlook(forecasters: Forecasters, split: Split, interval: float) -> Iterator[pd.DataFrame]:
+    """Yield the rolling tests of the outlook, and of its members that were calibrated."""
+    data = forecasters.models["coralfit"].data
+    for test in (test for test in split.tests if test.name in ROLLING):
+        origin, last, wanted = _ahead(data, test)
+        knowing = forecasters.up_to(origin) if test.name == "rolling-blind" else forecasters
+        made, lead = (
+            knowing.members(origin, last),
+            leads_after(data, origin, np.arange(origin, last) + 1),
+        )
+        made["outlook"] = stacked(made, forecasters.weights, lead)
+        for name in ("outlook", *forecasters.models):
+            yield scored(data, test, made[name][:, wanted], interval).assign(model=name)
 
 
 def of_baselines(
     data: Monitoring, free_run: Callable[[], np.ndarray], split: Split, interval: float
 ) -> Iterator[pd.DataFrame]:
     for test in (test for test in split.tests if test.wanted.any()):
-        yield scored(data, test, free_run()[:, test.wanted], interval).assign(model="uncalibrated")
-        for name in ("persistence", "reef-mean"):
-            point, draws = baseline(name, data.cover, split.learn, test.seen, test.wanted)
-            yield scored(data, test, draws, interval).assign(model=name, predicted=point)
+        if test.name != "rolling-blind":  # the free run has met the heat on record
+            yield scored(data, test, free_run()[:, test.wanted], interval).assign(
+                model="uncalibrated"
+            )
+        for name in baselines.NAMES:
+            baseline = Baseline(name, data.cover, split.learn)
+            rows = scored(
+                data, test, baseline.draws(test.seen, test.wanted, _EVEN_SCORES), interval
+            )
+            yield rows.assign(model=name, predicted=baseline.point(test.seen)[test.wanted])
 
 
 def scored(data: Monitoring, test: Test, draws: np.ndarray, interval: float) -> pd.DataFrame:
@@ -104,5 +152,8 @@ def scored(data: Monitoring, test: Test, draws: np.ndarray, interval: float) -> 
             "lower": ends["lower"],
             "upper": ends["upper"],
             "crps": crps(draws, observed),
+            "log_score": np.nan,
+            "origin": np.nan if test.origin is None else test.origin,
+            "pit": share_below(draws, observed),
         }
     )

@@ -13,7 +13,7 @@ from coralfit.vital_rates.variation import OF_COLONIES
 _BY_NAME = {"settlement": "settlement", "heritability": "heritability", DAILY_RANK: "daily model"}
 _BY_NAME |= dict.fromkeys(RECRUIT_SIZE, "recruit size") | {"density_dependence": "recruitment"}
 _BY_PROCESS = {"heat": "tolerance", "start": "initial cover", "variation": "recruitment"}
-_FORM_MARKS = ("density_dependence", "vital_draw")
+_FORM_MARKS = ("density_dependence",)
 
 
 def process_of(name: str) -> str:

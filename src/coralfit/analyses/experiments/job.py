@@ -121,13 +121,15 @@ class Job:
 
     def parts(self) -> Iterator[Part]:
         step = max(RUNS_PER_CHUNK // (self._runs_per_draw * math.prod(self.design.shape)), 1)
+        step = max(step, self.experiment.initial.together)
         spans = [slice(at, min(at + step, self.reefs)) for at in range(0, self.reefs, step)]
         each = ((cell, reefs) for cell in cells(self.axes) for reefs in spans)
         for number, ((place, changes), reefs) in enumerate(each):
             yield Part(number, place, changes, reefs)
 
     def blocks(self) -> list[Block]:
-        (rows, columns), most = self.design.shape, max(RUNS_PER_CHUNK // self._runs_per_draw, 1)
+        least = self._runs_per_draw * self.experiment.initial.together
+        (rows, columns), most = self.design.shape, max(RUNS_PER_CHUNK // least, 1)
         tall, wide = max(most // columns, 1), min(most, columns)
         return [
             (slice(row, min(row + tall, rows)), slice(column, min(column + wide, columns)))

@@ -25,8 +25,9 @@ from coralfit.core.store import CHECKPOINTS
 from coralfit.drivers.daily import model as daily
 from coralfit.drivers.daily.adaptation import MARGIN, METHODS, NARROWEST, adapted_range, over_record
 from coralfit.drivers.drivers import Draws, Influence
-from coralfit.inference.ensembles.posterior import beside_priors, calibrate, draws_of
-from coralfit.inference.ensembles.sampler import Job, remove_checkpoints
+from coralfit.inference.ensembles.memory import remove_checkpoints
+from coralfit.inference.ensembles.posterior import Alike, beside_priors, calibrate, draws_of
+from coralfit.inference.ensembles.sampler import Job
 from coralfit.inference.ensembles.space import Space, tabled
 
 _SECONDS_A_DAY = 1e-7
@@ -169,13 +170,15 @@ class Physiology(Stage):
         key = fingerprint(code_digest(), data, priors, held, sampling, study.draws, study.seed)
 
         def compute() -> xr.Dataset:
-            checkpoint = self.store.folder and self.store.folder / CHECKPOINTS / key[:24]
+            checkpoint = self.store.folder and self.store.folder / CHECKPOINTS / f"{key[:24]}.npz"
             with self.store.messenger.task("calibrate the daily model", 1) as advance:
                 job = Job(options, study.seed, SOURCE, study.threads, checkpoint, advance)
-                space = Space.given(priors, held, [], 0)
-                calibration = calibrate(data.log_likelihood, [space], study.draws, job, _NO_FIT)
+                space = Space.given(priors, held)
+                calibration = calibrate(
+                    Alike(data.log_likelihood), space, study.draws, job, _NO_FIT
+                )
             if checkpoint:
-                remove_checkpoints(checkpoint.parent, checkpoint.name)
+                remove_checkpoints(checkpoint.parent, checkpoint.stem)
             return calibration
 
         return self.store.simulation("physiology_calibration", compute, key)

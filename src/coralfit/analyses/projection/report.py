@@ -75,7 +75,7 @@ class ProjectionReport(ReportPart):
             )
         if calibrated and _projects_many_reefs(self.result):
             said.append(
-                "Each reef started from its own state. Reefs met their shocks independently, and "
+                "Each reef started from its own state. Neighbours shared part of their shocks, and "
                 "exchanged no larvae."
             )
         if calibrated and calibrated.get("unsurveyed") and _projects_many_reefs(self.result):

@@ -28,7 +28,7 @@ from coralfit.population.sizes import Sizes
 
 SETTING = "setting.nc"
 _BY_SEASON = ("reef", "season")
-_COVARIATES = ("yearly", "counted")
+_COVARIATES = ("yearly", "counted", "quality")
 _DRAWS_OF_MANY, _HEAT_BYTES = 200, 25e6
 """Of many reefs, heat is kept for so many draws, at as many reefs as fit."""
 
@@ -57,6 +57,8 @@ def save_setting(path: Path, experiment: Experiment, count: int, data: Monitorin
         {"season": record.years, "year": heat.years, "offered": offered},
         {"about": json.dumps(about)},
     )
+    if data:
+        stored["places"] = (("reef", "axis"), data.places)
     drawn = np.array([heat.dhw(reef, of_heat, of_heat) for reef in offered], kind)
     stored["heat"] = (("offered", "scenario", "heat_draw", "year"), drawn)
     batch = experiment.batch({}, experiment.paired(draws))
@@ -96,10 +98,12 @@ def stored_experiment(result: Result) -> tuple[Experiment, int]:
     influences = [DrawnDrivers(drawn)] if drawn else [Storms(**storms)] if storms else []
 
     draws = draws_of(result.simulations["calibration" if "cover" in arrays else "parameters"])
+    draws = format_1.upgraded_draws(draws)
     experiment = Experiment(draws, joint(draws), model, seed, sizes, record, heat, influences)
     if "cover" in arrays:
-        yearly, counted = ({n: arrays[f"{part}_{n}"] for n in about[part]} for part in _COVARIATES)
-        data = Monitoring(**vars(record), cover=arrays["cover"], yearly=yearly, counted=counted)
+        parts = ({n: arrays[f"{part}_{n}"] for n in about[part]} for part in _COVARIATES)
+        seen = (arrays["cover"], record.dhw, record.other_survival, arrays["places"])
+        data = Monitoring(record.reefs, record.years, *seen, *parts)
         experiment = from_last_surveys(experiment, draws, data)
     initial = experiment.initial.of_reefs(offered)
     return replace(experiment, record=record.of_reefs(offered), initial=initial), about["draws"]

@@ -9,7 +9,7 @@ _SECONDS_A_STEP, _BYTES_A_STEP = 5e-5, 400
 
 
 class EnsembleOptions(Section):
-    walkers: int = Field(32, ge=8, le=1000)
+    walkers: int = Field(16, ge=8, le=1000)
     ensembles: int = Field(2, ge=2, le=16)
     max_steps: int = Field(4000, ge=50, le=1_000_000)
 

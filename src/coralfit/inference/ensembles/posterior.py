@@ -1,7 +1,9 @@
-"""Calibrating on each of a few draws of what is held, and pooling the results equally."""
+"""A cut posterior: each draw of what is held gets free parameters from its own posterior."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,64 +14,148 @@ from threadpoolctl import threadpool_limits
 from coralfit.core.errors import InputError
 from coralfit.core.intervals import band_of_one
 from coralfit.core.seeds import generator
+from coralfit.core.threads import in_threads
 from coralfit.inference.ensembles import sampler as ensembles
+from coralfit.inference.ensembles.cut import OfDraws, OwnPoints, Proposal
+from coralfit.inference.ensembles.memory import Memory
 from coralfit.inference.ensembles.sampler import Job
 from coralfit.inference.ensembles.space import SCORES, Space
 
+Values = Mapping[str, np.ndarray]
 DIAGNOSTICS = ("r_hat", "autocorrelation_time", "ess", "narrowing")
+OF_DRAWS = ("candidates", "own_chains", "unsettled")
+"""The attributes that say how the draws reached their own posteriors."""
+MOST_UNSETTLED = 0.05
+"""The share of draws that may fail to reach their own posterior."""
+_DRAWS_AT_A_TIME, _CANDIDATES, _POINTS_AT_A_TIME = 50, 50, 200
+
+
+class Given(Protocol):
+    """A model, given some draws of what is held. Each run's place says which of them it has."""
+
+    def log_likelihood(self, p: Values, places: np.ndarray) -> np.ndarray: ...
+
+    def terms(self, p: Values, places: np.ndarray) -> np.ndarray:
+        """Return a few summaries of each run, through which its likelihood depends on its draw."""
+
+
+@dataclass(frozen=True)
+class Alike:
+    """A model that is the same for every draw."""
+
+    of_values: Callable[[Values], np.ndarray]
+
+    def __call__(self, draws: np.ndarray) -> "Alike":
+        return self
+
+    def log_likelihood(self, p: Values, places: np.ndarray) -> np.ndarray:
+        return self.of_values(p)
+
+    def terms(self, p: Values, places: np.ndarray) -> np.ndarray:
+        return np.zeros((len(places), 1))
+
+
+@dataclass(frozen=True)
+class _Posteriors:
+    given: Callable[[np.ndarray], Given]
+    space: Space
+    memory: Memory
+
+    def of(self, draws: np.ndarray) -> tuple[OfDraws, OfDraws]:
+        """Return the log density and the terms, given these draws."""
+        model = self.given(draws)
+
+        def density(points: np.ndarray, own: np.ndarray) -> np.ndarray:
+            places = draws.searchsorted(own)
+            return ensembles.with_prior(
+                model.log_likelihood(self.space.values(points, own), places), points
+            )
+
+        def in_pieces(points: np.ndarray, places: np.ndarray) -> np.ndarray:
+            starts = range(0, len(points), _POINTS_AT_A_TIME)
+            pieces = (slice(at, at + _POINTS_AT_A_TIME) for at in starts)
+            recalled = partial(self.memory.recalled, density)
+            return np.hstack([recalled(points[some], draws[places[some]]) for some in pieces])
+
+        def terms(points: np.ndarray, places: np.ndarray) -> np.ndarray:
+            return model.terms(self.space.values(points, draws[places]), places)
+
+        return in_pieces, terms
+
+    def typical(self) -> int:
+        """Return a draw whose terms are near the middle of all draws'."""
+        if not self.space.varies:
+            return 0
+        draws = np.arange(min(len(self.space.centres), _CANDIDATES))
+        terms = self.of(draws)[1](np.zeros((len(draws), len(self.space.root))), draws)
+        ranks = np.column_stack([terms, self.space.centres[draws]])
+        ranks = pd.DataFrame(ranks).rank().to_numpy()
+        return int(((ranks - ranks.mean(axis=0)) ** 2).sum(axis=1).argmin())
 
 
 def calibrate(
-    log_likelihood: Callable[[dict[str, np.ndarray]], np.ndarray],
-    spaces: Sequence[Space],
-    count: int,
-    job: Job,
-    if_impossible: str,
+    given: Callable[[np.ndarray], Given], space: Space, count: int, job: Job, if_impossible: str
 ) -> xr.Dataset:
-    """Return `count` draws of every parameter, and the worst of each diagnostic."""
-    free = list(spaces[0].quantiles)
+    """Return `count` draws of every parameter, with their diagnostics.
+
+    `given` takes rising numbers of the held draws. Draw i of the result has the held draw i.
+    """
+    posteriors, free = _Posteriors(given, space, Memory(job.checkpoint)), list(space.quantiles)
     starts = generator(job.seed, f"{job.purpose} starts").normal(0, 1, (64, len(free))).clip(-3, 3)
     starts[0] = 0
-    sampled, draws = [], []
-    for number, space in enumerate(spaces):
-        density = ensembles.with_prior(lambda x, given=space: log_likelihood(given.values(x)))  # type: ignore[misc]
-        part = replace(
-            job,
-            purpose=f"{job.purpose} {number}",
-            checkpoint=job.checkpoint and job.checkpoint.with_suffix(f".{number}.npz"),
-            progress=lambda share: job.progress(share / len(spaces)),
-        )
-        with threadpool_limits(1, "blas"):
-            starts[1] = peak = ensembles.find_peak(density, starts)  # the next starts warm
-            if not np.isfinite(density(peak[None])[0]):
-                raise InputError(if_impossible)
-            sampled.append(ensembles.sample(density, peak, part))
-        points = sampled[-1].points.reshape(-1, len(free))
-        chosen = generator(job.seed, f"{part.purpose} draws").permutation(len(points))
-        draws.append(space.values(points[np.resize(chosen, count)]))
-    in_turn = np.arange(count) % len(spaces), np.arange(count)
-    pooled = {name: np.array([values[name] for values in draws])[in_turn] for name in draws[0]}
-    diagnostics = (
-        np.max([chains.r_hat for chains in sampled], axis=0),
-        np.max([chains.tau for chains in sampled], axis=0),
-        np.min([chains.points[..., 0].size / chains.tau for chains in sampled], axis=0),
-        np.mean(list(map(_narrowing, sampled, spaces)), axis=0),
-    )
+    of_chains = 0.5 if space.varies else 1.0
+    with threadpool_limits(1, "blas"):
+        typical = posteriors.typical()
+        of_typical, terms = posteriors.of(np.array([typical]))
+
+        def density(points: np.ndarray) -> np.ndarray:
+            return of_typical(points, np.zeros(len(points), int))
+
+        peak = ensembles.find_peak(density, starts, job.threads)
+        if not np.isfinite(density(peak[None])[0]):
+            raise InputError(if_impossible)
+        part = replace(job, progress=lambda share: job.progress(of_chains * share))
+        chains = ensembles.sample(density, peak, part)
+        points, about = chains.points.reshape(-1, len(free)), {}
+        draws = np.full(len(points), typical)
+        if space.varies:
+            own = _own_points(posteriors, Proposal(chains, terms), count, job)
+            points, draws, chosen = own.points, np.arange(count), np.arange(count)
+            about = _about(own)
+        else:
+            order = generator(job.seed, f"{job.purpose} draws").permutation(len(points))
+            chosen = np.resize(order, count)
+    values = space.values(points[chosen], draws[chosen])
+    narrowing = 1 - space.scores(points, draws).std(axis=0)
+    diagnostics = (chains.r_hat, chains.tau, chains.points[..., 0].size / chains.tau, narrowing)
+    settled = about.get("unsettled", 0) <= max(MOST_UNSETTLED * count, 1)
     return xr.Dataset(
-        {name: ("draw", values) for name, values in pooled.items()}
-        | {name: ("free", values) for name, values in zip(DIAGNOSTICS, diagnostics, strict=True)},
+        {name: ("draw", column) for name, column in values.items()}
+        | {name: ("free", column) for name, column in zip(DIAGNOSTICS, diagnostics, strict=True)},
         {"draw": np.arange(count), "free": free},
-        {
-            "converged": int(all(chains.converged for chains in sampled)),
-            "steps": [chains.points.shape[1] for chains in sampled],
-        },
+        {"converged": int(chains.converged and settled), "steps": chains.points.shape[1], **about},
     )
 
 
-def _narrowing(chains: ensembles.Chains, space: Space) -> np.ndarray:
-    """Return the share of each prior's SD that the surveys removed, in normal scores."""
-    scores = chains.points.reshape(-1, len(space.root)) @ space.root.T
-    return np.asarray(1 - scores.std(axis=0) / np.linalg.norm(space.root, axis=1))
+def _own_points(posteriors: _Posteriors, proposal: Proposal, count: int, job: Job) -> OwnPoints:
+    def of_some(first: int) -> OwnPoints:
+        draws = np.arange(first, min(first + _DRAWS_AT_A_TIME, count))
+        rng = generator(job.seed, f"{job.purpose} draws", first)
+        return proposal.own_points(*posteriors.of(draws), len(draws), rng)
+
+    parts = []
+    for part in in_threads(of_some, range(0, count, _DRAWS_AT_A_TIME), job.threads):
+        parts.append(vars(part).values())
+        job.progress(0.5 * len(part.points) / count)
+    return OwnPoints(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _about(own: OwnPoints) -> dict[str, float]:
+    return {
+        "candidates": round(float(np.median(own.candidates)), 1),
+        "own_chains": int((~own.weighed).sum()),
+        "unsettled": int((~own.settled).sum()),
+    }
 
 
 def draws_of(calibration: xr.Dataset) -> dict[str, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from coralfit.core.bounds import Link
+from coralfit.core.namespace import Array
 
 SCORES = np.linspace(-6, 6, 241)
 """The normal scores at which a prior's quantiles are tabled."""
@@ -27,25 +28,24 @@ def tabled_from_draws(draws: np.ndarray, link: Link) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Space:
-    """The priors of the free parameters, given one draw of those that are held."""
+    """The priors of the free parameters, given each draw of those that are held."""
 
     quantiles: Mapping[str, np.ndarray]
-    held: Mapping[str, float]
-    centre: np.ndarray
+    held: Mapping[str, np.ndarray]
+    centres: np.ndarray
     root: np.ndarray
-    """With `centre`, it turns a point into the parameters' normal scores."""
+    """With a draw's centre, it turns a point into the parameters' normal scores."""
 
     @classmethod
     def given(
         cls,
         quantiles: Mapping[str, np.ndarray],
-        held: Mapping[str, float],
-        fits: Sequence[Mapping[str, np.ndarray]],
-        draw: int,
+        held: Mapping[str, Array],
+        fits: Sequence[Mapping[str, np.ndarray]] = (),
     ) -> "Space":
-        """Each of `fits` keeps its parameters' dependence, as a normal copula given its `draw`."""
-        names = list(quantiles)
-        centre, covariance = np.zeros(len(names)), np.eye(len(names))
+        """Each of `fits` keeps its parameters' dependence, as a normal copula."""
+        names, draws = list(quantiles), max(map(np.size, held.values()), default=1)
+        centres, covariance = np.zeros((draws, len(names))), np.eye(len(names))
         for fit in fits:
             freed = [name for name in names if name in fit]
             others = [name for name in fit if name not in names and np.ptp(fit[name]) > 0]
@@ -59,17 +59,22 @@ class Space:
                 [names.index(name) for name in freed],
             )
             slopes = joint[:n, n:] @ np.linalg.pinv(joint[n:, n:])
-            centre[places] = slopes @ scores[n:, draw]
+            centres[:, places] = (slopes @ scores[n:]).T
             covariance[np.ix_(places, places)] = (
                 joint[:n, :n] - slopes @ joint[n:, :n] + 1e-6 * np.eye(n)
             )
-        return cls(quantiles, held, centre, np.linalg.cholesky(covariance))
+        by_draw = {n: np.full(draws, v, float) for n, v in held.items() if n not in quantiles}
+        return cls(quantiles, by_draw, centres, np.linalg.cholesky(covariance))
 
-    def values(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """Return every parameter at points of shape (point, free parameter)."""
-        scores = self.centre + points @ self.root.T
-        free = {
-            name: np.interp(column, SCORES, table)
-            for (name, table), column in zip(self.quantiles.items(), scores.T, strict=True)
-        }
-        return {name: np.full(len(points), value) for name, value in self.held.items()} | free
+    @property
+    def varies(self) -> bool:
+        return any(len(np.unique(values)) > 1 for values in self.held.values())
+
+    def scores(self, points: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        return np.asarray(self.centres[draws] + points @ self.root.T)
+
+    def values(self, points: np.ndarray, draws: np.ndarray) -> dict[str, np.ndarray]:
+        """Return every parameter at points of shape (point, free parameter), each with its draw."""
+        columns = zip(self.quantiles.items(), self.scores(points, draws).T, strict=True)
+        free = {name: np.interp(column, SCORES, table) for (name, table), column in columns}
+        return {name: values[draws] for name, values in self.held.items()} | free

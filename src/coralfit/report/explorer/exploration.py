@@ -13,11 +13,13 @@ from coralfit.analyses.restoration.keys import Outplants, Restoration
 from coralfit.analyses.restoration.works import RestorationPlan
 from coralfit.core.intervals import band
 from coralfit.core.result import Result
-from coralfit.population.experiment import Plan, Runs
+from coralfit.population.experiment import Plan
 from coralfit.population.initial_state import Start
 from coralfit.population.outcomes import Recovery, with_outcomes
+from coralfit.population.runs import Runs
 from coralfit.population.size_census import SizeCensus
 from coralfit.study.keys import StudyKeys
+from coralfit.study.migration import upgraded
 
 Shown = dict[str, np.ndarray]
 """Each variable by draw, and then by year or size class."""
@@ -43,7 +45,7 @@ class Exploration:
     def __init__(self, result: Result, draws: int = 200) -> None:
         experiment, stored = stored_experiment(result)
         self.result, self.count = result, min(draws, stored)
-        self.study = StudyKeys.model_validate(result.record["stated_study"])
+        self.study = StudyKeys.model_validate(upgraded(result.record["stated_study"])[0])
         self.draws = {name: values[: self.count] for name, values in experiment.draws.items()}
         self.years, self.scenarios = experiment.heat.years, experiment.heat.scenarios
         self.reefs, self.cover = experiment.record.reefs.tolist(), experiment.cover

@@ -8,6 +8,7 @@ from coralfit.analyses.inputs import FRAME
 from coralfit.analyses.keys import FORMAT_VERSION, ModelOptions
 from coralfit.core.notes import printable
 from coralfit.report.explorer.exploration import Exploration, Settings
+from coralfit.study.migration import upgraded
 from coralfit.study.overrides import assign, plain
 
 _AS_CASES = (
@@ -18,7 +19,7 @@ _AS_CASES = (
 
 def explored_study(exploration: Exploration, settings: Settings) -> str:
     result, years = exploration.result, exploration.years.tolist()
-    keys = _without_blanks(plain(result.record["stated_study"]))
+    keys = _without_blanks(plain(upgraded(result.record["stated_study"])[0]))
     for section in ("grid", "uncertainty", "restoration"):
         keys.pop(section, None)
     keys |= {"format": FORMAT_VERSION, "title": f"{result.record['title']}, explored"}

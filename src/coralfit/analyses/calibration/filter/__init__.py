@@ -1,0 +1,1 @@
+"""The filter that integrates out the reefs' yearly losses and their ceilings. All is compiled."""

@@ -1,0 +1,171 @@
+"""The outlook: the model and the statistical forecasts, mixed by their past skill."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy import optimize
+
+from coralfit.analyses.calibration import baselines
+from coralfit.analyses.calibration.baselines import Baseline, leads
+from coralfit.analyses.calibration.monitoring import Monitoring
+from coralfit.analyses.calibration.predict import Predictor
+from coralfit.core.intervals import band
+from coralfit.core.scores import mean_gap
+from coralfit.core.seeds import generator
+from coralfit.drivers.heat import ALL_REEFS
+
+MEMBERS = ("coralfit", "gompertz", *baselines.NAMES)
+TRIAL_ORIGINS = 12
+"""The weights are learnt from forecasts made after each of so many earlier seasons."""
+DOUBT = 12.0
+"""Equal weights count as much as this many seasons of such trials."""
+_TRIAL_DRAWS, _FEWEST_SEEN = 40, 2
+
+
+def best_weights(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Return the mixture with the least mean CRPS. `draws` are by (member, draw, survey)."""
+    misses, size = np.abs(draws - observed).mean(axis=(1, 2)), len(draws)
+    gaps = np.array([[mean_gap(one, other).mean() for other in draws] for one in draws])
+    gaps[np.diag_indices(size)] *= draws.shape[1] / max(draws.shape[1] - 1, 1)  # none with itself
+    scale = misses.mean() or 1.0
+    return np.asarray(
+        optimize.minimize(
+            lambda weights: (weights @ misses - weights @ gaps @ weights / 2) / scale,
+            np.full(size, 1 / size),
+            jac=lambda weights: (misses - gaps @ weights) / scale,
+            bounds=[(0, 1)] * size,
+            constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
+            method="SLSQP",
+            options={"ftol": 1e-12},
+        ).x
+    )
+
+
+@dataclass(frozen=True)
+class Forecasters:
+    """The members of the outlook, all fitted to the same seasons."""
+
+    models: Mapping[str, Predictor]
+    horizon: int
+
+    @property
+    def _model(self) -> Predictor:
+        return self.models[MEMBERS[0]]
+
+    def with_draws(self, count: int) -> "Forecasters":
+        return replace(self, models={n: one.with_draws(count) for n, one in self.models.items()})
+
+    def up_to(self, season: int) -> "Forecasters":
+        return replace(self, models={n: one.up_to(season) for n, one in self.models.items()})
+
+    def statistical(self, origin: int, seasons: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the baselines by (draw, reef, season), from the surveys through `origin`."""
+        model, made = self._model, {}
+        data = model.data.through(seasons[-1])
+        learn = np.pad(model.learn, [(0, 0), (0, len(data.years) - len(model.data.years))])
+        rng = generator(model.study.seed, "baselines")
+        common, own = (rng.standard_normal((model.count, n, 1)) for n in (1, len(data.reefs)))
+        for name in baselines.NAMES:
+            baseline = Baseline(name, data.cover, learn)
+            scores = np.sqrt(baseline.shared) * common + np.sqrt(1 - baseline.shared) * own
+            cells = np.s_[:, seasons - data.years[0]]
+            made[name] = baseline.draws(data.until(origin), cells, scores).astype("f4")
+        return made
+
+    def members(self, origin: int, last: int) -> dict[str, np.ndarray]:
+        """Return each one's forecast of the seasons after `origin`, by (draw, reef, season)."""
+        made = {name: model.forecast(origin, last) for name, model in self.models.items()}
+        return made | self.statistical(origin, np.arange(origin, last) + 1)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """By (years since a reef's last survey, from 1, member).
+
+        They are learnt from the seasons that the members were fitted to, and from no later one.
+        """
+        model, few = self._model, self.with_draws(_TRIAL_DRAWS)
+        data, learnt = model.data, model.learn & model.data.surveyed
+        surveyed, trials = data.years[learnt.any(axis=0)], []
+        for origin in surveyed[:-1][-TRIAL_ORIGINS:].tolist():
+            seen, last = learnt & data.until(origin), min(origin + self.horizon, surveyed[-1])
+            wanted = learnt & data.until(last) & ~data.until(origin)
+            wanted &= seen.sum(axis=1, keepdims=True) >= _FEWEST_SEEN
+            if wanted.any():
+                ahead = wanted[:, (data.years > origin) & (data.years <= last)]
+                members = few.members(origin, last)
+                draws = np.array([members[name][:, ahead] for name in MEMBERS])
+                trials.append((draws, data.cover[wanted], leads(seen)[wanted], wanted.nonzero()[1]))
+        weights = np.full((self.horizon, len(MEMBERS)), 1 / len(MEMBERS))
+        if trials:
+            draws, observed, lead, season = (
+                np.concatenate(p, -1) for p in zip(*trials, strict=True)
+            )
+            for at in range(self.horizon):
+                if (own := np.minimum(lead, self.horizon) == at + 1).any():
+                    trust = len(seasons := np.unique(season[own])) / (len(seasons) + DOUBT)
+                    weights[at] += trust * (
+                        best_weights(draws[..., own], observed[own]) - weights[at]
+                    )
+        return weights
+
+
+def stacked(members: Mapping[str, np.ndarray], weights: np.ndarray, lead: np.ndarray) -> np.ndarray:
+    """Return draws of the mixture. A reef whose `lead` is 0 has no survey, and only the model.
+
+    A draw keeps to one member at every reef, as far as the weights allow. So the mean over reefs is
+    as uncertain as the choice among the members.
+    """
+    bounds = weights.cumsum(axis=1)[np.clip(lead, 1, len(weights)) - 1]
+    mixed = members[MEMBERS[0]].copy()
+    levels = ((np.arange(len(mixed)) + 0.5) / len(mixed))[:, None, None]
+    for at, name in enumerate(MEMBERS[1:]):
+        mixed = np.where((levels > bounds[..., at]) & (lead > 0), members[name], mixed)
+    return mixed
+
+
+def leads_after(data: Monitoring, origin: int, seasons: np.ndarray) -> np.ndarray:
+    """Return the years since each reef's last survey through `origin`, by (reef, season)."""
+    data = data.through(seasons[-1])
+    return leads(data.surveyed & data.until(origin))[:, seasons - data.years[0]]
+
+
+def outlook_of(forecasters: Forecasters, region: Monitoring, interval: float) -> xr.Dataset:
+    """Return each reef's band from its last survey on, their mean's, and the weights.
+
+    The forecasters were fitted to those reefs of the region that have surveys.
+    """
+    surveyed, years = region.surveyed.sum(axis=1) > 0, region.years
+    lasts = np.where(region.surveyed, years, years[0]).max(axis=1)
+    origin, end = int(lasts.max()), int(years[-1]) + forecasters.horizon
+    lasts[~surveyed] = origin
+    learn = np.broadcast_to(surveyed[:, None], region.cover.shape)
+    models = {name: replace(m, data=region, learn=learn) for name, m in forecasters.models.items()}
+    ahead, weights = np.arange(origin, end) + 1, forecasters.weights
+    members = replace(forecasters, models=models).members(origin, end)
+    draws = stacked(members, weights, leads_after(region, origin, ahead))
+    axes = {"reef": region.reefs, "year": ahead}
+    parts = [xr.Dataset({key: (list(axes), v) for key, v in band(draws, interval).items()}, axes)]
+    if len(region.reefs) > 1:
+        mean = band(draws.mean(axis=1, keepdims=True), interval)
+        parts.append(
+            xr.Dataset({k: (list(axes), v) for k, v in mean.items()}, axes | {"reef": [ALL_REEFS]})
+        )
+    made = xr.concat(parts, "reef")
+    if len(gap := np.arange(lasts.min(), origin) + 1):
+        # Until the latest survey, the filter has followed the reefs that were not visited.
+        data, members = forecasters.models[MEMBERS[0]].data, forecasters.statistical(origin, gap)
+        for name, model in forecasters.models.items():
+            followed = model.step_by_step(model.learn, ["resurveyed"])["resurveyed"]
+            members[name] = followed[..., gap - years[0]]
+        ends = band(stacked(members, weights, leads_after(data, origin, gap)), interval)
+        since = {
+            k: (list(axes), np.where(gap > lasts[surveyed, None], v, np.nan))
+            for k, v in ends.items()
+        }
+        earlier = xr.Dataset(since, {"reef": data.reefs, "year": gap}).reindex(reef=made.reef)
+        made = xr.concat([earlier, made], "year")
+    labels = {"lead": np.arange(len(weights)) + 1, "member": list(MEMBERS)}
+    return made.assign(weight=xr.DataArray(weights, labels))
