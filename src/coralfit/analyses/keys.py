@@ -115,6 +115,11 @@ class Study(Section):
         return self.has_physiology and self.simulates and joins
 
     @property
+    def daily_deaths(self) -> bool:
+        """Whether the daily model gives the deaths from heat, in place of DHW."""
+        return self.joins_physiology and bool(self.physiology and self.physiology.kills)
+
+    @property
     def compared(self) -> str | None:
         """The column whose levels are analysed one by one."""
         return usual_name(self.demography.by) if self.demography and self.demography.by else None

@@ -62,10 +62,15 @@ def _plan(
         return None
     data = monitoring_of(surveys, heat.surveyed, inputs.places, inputs.tables, notes)
     reefs = surveys.reef.nunique()
-    by_day = study.joins_physiology and getattr(study.physiology, "mortality", "") == "daily"
     places = (reefs, len(heat.observed.reefs), bool(np.ptp(data.places, axis=0).any()))
     priors = CalibrationPriors(
-        options, sources, study.parameters, *places, len(surveys), data.covariates, by_day
+        options,
+        sources,
+        study.parameters,
+        *places,
+        len(surveys),
+        data.covariates,
+        study.daily_deaths,
     )
     priors.check(notes)
     if not (asked or inputs.places) and set(priors.free_names) <= priors.own.keys():

@@ -24,8 +24,12 @@ class PhysiologyOptions(EnsembleOptions):
     mortality: Literal["dhw", "daily"] = "dhw"
 
     @property
+    def kills(self) -> bool:
+        return self.mortality == "daily"
+
+    @property
     def joins(self) -> bool:
-        return self.scales_growth or self.mortality == "daily"
+        return self.scales_growth or self.kills
 
 
 class Keys(Section):

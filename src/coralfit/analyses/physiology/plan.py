@@ -44,7 +44,7 @@ class PhysiologyPlan:
             notes.append(Note(SOURCE, text, warning=True))
         if study.joins_physiology:
             self._check_join(future)
-        elif study.physiology_only and options.mortality == "daily":
+        elif study.physiology_only and options.kills:
             notes.append(Note(SOURCE, "has no population to act on. Add `borrow` or tables.", True))
         self.future: Future | None = None
         """Only one of warmed summers, since climate runs have no days."""
@@ -55,7 +55,7 @@ class PhysiologyPlan:
         self.omega = self._omega()
         """By year, under each scenario. The first serves for the record."""
         self.observations = self._observations()
-        if options.mortality == "daily" and unstated and not self.observations:
+        if options.kills and unstated and not self.observations:
             keys = joined([f"physiology.parameters.{name}" for name in unstated])
             raise InputError(
                 'physiology.mortality: "daily" needs thresholds that are stated or calibrated, '

@@ -122,7 +122,7 @@ class Physiology(Stage):
     def influences(self) -> list[Influence]:
         if not self.study.joins_physiology:
             return []
-        kills, stated = self.planned.options.mortality == "daily", self.planned.stated
+        kills, stated = self.planned.options.kills, self.planned.stated
         if kills and "t_high" not in stated and "t_high" in self.undetermined:
             raise InputError(
                 'physiology.mortality: "daily" needs a t_high that is stated or calibrated, and '

@@ -61,7 +61,7 @@ class Years:
             ahead = DailyFuture(
                 self._warmed, per_rate, np.array([met[n] for n in future.scenarios])
             )
-        scales, kills = plan.options.scales_growth, plan.options.mortality == "daily"
+        scales, kills = plan.options.scales_growth, plan.options.kills
         return DailyInfluence(scales, kills, plan.record.years, met[OBSERVED], ahead)
 
     def _baseline(self, past: xr.Dataset) -> xr.DataArray:
