@@ -6,6 +6,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from answering import answers, asked, chosen
 from helpers import ROOT
 
 import coralfit
@@ -86,6 +87,72 @@ def test_sydney_keeps_the_dead_behind_its_doubled_tabs():
     deaths = read("sydney").query("survived == 0")
     assert deaths.years.round(2).value_counts().to_dict() == {0.67: 4, 1.0: 3}
     assert read("sydney", "recruits").recruits.sum() == 11
+
+
+CM2 = "it is cm2"
+NOT_FOUND = "'blank': 'not found'"
+UNMEASURED = [f"'{code}': 'not measured'" for code in ("angle", "algae", "fuzzy")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "phrases"),
+    [
+        ("lizard-colonies/size_structure.csv", ["only sizes"]),
+        ("madin-2020-growth/rspb20170053supp2_circularity.csv", [CM2]),
+        ("red-sea-colonies", ["it is cm", "it is ln"]),
+        (
+            "cup-corals/bael_survivalData.csv",
+            [CM2, "'status'", "skeleton", "'gone': 'dead'", *UNMEASURED],
+        ),
+        (
+            "cup-corals/bael_ipmData.csv",
+            [
+                CM2,
+                "'long'",
+                "'status'",
+                ": 'not found'}}",
+                "'zero': 'not found'",
+                "leave out",
+                NOT_FOUND,
+            ],
+        ),
+        ("sea-fans", [CM2, "means alive", NOT_FOUND]),
+    ],
+)
+def test_the_answers_to_the_first_questions_give_the_manuals_table(name, phrases):
+    keys = chosen(asked("colonies", f"data:{name}"), *phrases)
+    if "ipm" in name:
+        keys["codes"] |= {"angle": "not measured", "algae": "not measured"}
+    table = coralfit.read_table("colonies", f"data:{name}", quiet=True, **keys)
+    pd.testing.assert_frame_equal(table.iloc[:, 1:6], read(name).iloc[:, 1:6])
+
+
+@pytest.mark.parametrize(("name", "rows"), [("survival", 1645), ("growth", 1178)])
+def test_lizard_island_needs_no_key(name, rows):
+    source = raw(f"lizard-colonies/{name}.csv").dropna()
+    table = coralfit.read_table("colonies", f"data:lizard-colonies/{name}.csv", quiet=True)
+    assert len(table) == len(source) == rows
+
+
+@pytest.mark.parametrize(("name", "deaths"), [("Dec2011-Aug2012", 4), ("Dec2012-Dec2013", 3)])
+def test_sydney_is_read_at_the_second_try(name, deaths):
+    file = f"data:sydney-colonies/growth-{name}.txt"
+    keys = chosen(asked("colonies", file), "it is 'x'", "area in cm2", "If so")
+    table = coralfit.read_table("colonies", file, quiet=True, **keys)
+    assert table.next_area_m2.isna().sum() == (table.survived == 0).sum() == deaths
+
+
+@pytest.mark.slow
+def test_taglabs_joined_regions_do_not_follow_colonies():
+    file = "data:taglab-export"
+    message, source = asked("colonies", file), raw("taglab-export")
+    assert len(answers(message)) == 4
+    keys = chosen(message, "only the living", CM2, "month, day, year", "only sizes")
+    table = coralfit.read_table("colonies", file, quiet=True, **keys)
+    living = source[~source["TagLab Class name"].isin(["Dead coral", "Empty"])]
+    assert table.area_m2.sum() == pytest.approx(living["TagLab Area"].sum() / 1e4)
+    assert table.survived.isna().all()
 
 
 @pytest.mark.slow

@@ -91,7 +91,7 @@ def as_transitions(colonies):
 @given(colonies=histories(), seed=st.integers(0, 9))
 def test_every_layout_gives_the_intervals_found_by_hand(layout, colonies, seed):
     shuffled = layout(colonies).sample(frac=1, random_state=seed)
-    table = coralfit.read_table("colonies", shuffled, quiet=True)
+    table = coralfit.read_table("colonies", shuffled, quiet=True, blank="not found")
     assert intervals(table) == by_hand(colonies)
     pd.testing.assert_frame_equal(coralfit.read_table("colonies", table, quiet=True), table)
 
@@ -106,7 +106,9 @@ def test_recruits_are_the_colonies_first_seen_after_the_first_census(colonies):
     ]
     expected = {YEARS[at]: firsts.count(at + 1) for at in range(3)}
     for layout in (as_long, as_wide, as_transitions):
-        table = coralfit.read_table("recruits", layout(colonies), quiet=True, plot_area_m2=4)
+        table = coralfit.read_table(
+            "recruits", layout(colonies), quiet=True, plot_area_m2=4, blank="not found"
+        )
         assert table.groupby("start").recruits.sum().to_dict() == expected
         pd.testing.assert_frame_equal(coralfit.read_table("recruits", table, quiet=True), table)
 
@@ -117,7 +119,7 @@ def test_missed_censuses_do_not_bias_survival():
     cells = np.where(alive, "50", "dead").astype(object)
     cells[:, 1:][rng.random((20_000, 5)) < 0.3] = None
     table = coralfit.read_table(
-        "colonies", pd.DataFrame(cells, columns=range(2010, 2016)), unit="cm2"
+        "colonies", pd.DataFrame(cells, columns=range(2010, 2016)), unit="cm2", blank="not found"
     )
     for years in (1, 2, 3):
         fates = table.survived[table.years == years]
@@ -204,10 +206,10 @@ def test_every_way_of_writing_a_fate(text, keys, read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (f"{PAIRED} | a,2013,10,0", "row 2, column 'next_area_cm2': '0' .* key `zero`"),
+        (f"{PAIRED} | a,2013,10,0", "row 2, column 'next_area_cm2': '0' is not a size"),
         (
             f"{PAIRED},status | a,2013,10,X,bleached | b,2013,9,,1",
-            "'bleached' .* Also unknown: '1', 'X'",
+            "(?s)'bleached' is not a known fate.*'1' is not.*'X' is not",
         ),
         (f"{PAIRED},survived | a,2013,10,D,1", "disagrees"),
         (f"{PAIRED},survived | a,2013,10,12,0", "columns.died"),
@@ -222,8 +224,8 @@ def test_every_way_of_writing_a_fate(text, keys, read):
             "id,year,area_cm2 | a,2013,5 | a,2014,6 | a,2014,7",
             "row 4: .* already has a row .* row 3",
         ),
-        ("id,year,area_cm2 | a,2013,5 | a,2014,6 | ,2014,D", "names no colony"),
-        ("id,year,area_cm2 | a,2013,5 | a,2014,6 | a,,D", "gives no time"),
+        ("id,year,area_cm2 | a,2013,5 | a,2014,6 | ,2014,D", "'id' is blank in row 4"),
+        ("id,year,area_cm2 | a,2013,5 | a,2014,6 | a,,D", "'year' is blank in row 4"),
         ("id,date,area_cm2 | a,1/2/2013,5 | a,3/2/2014,6", "date_order"),
         (
             "id,year,area_cm2,status | a,2013,5,alive | a,2014,5,dead",
@@ -257,11 +259,10 @@ def test_what_could_be_misread_is_asked_about(text, message, read):
         ),
         ("id,2013,2014 | a,1e5,1e5 | b,2e5,D", "in mm2 rather than cm2?"),
         (
-            "id,2013,2014 | z,5,6" + "".join(f" | {n},5," for n in range(5)),
+            "id,2013,2014 | z,5,6" + "".join(f" | {n},5,NF" for n in range(5)),
             "outnumber the known deaths",
         ),
         ("id,area1,area2,area3 | a,5,6,D", "each step is assumed to be 1 year"),
-        ("id,area_2013,area_2014,area_2014b | a,5,6,7", "'area_2014b' were not read as sizes"),
         ("id,2013,2014 | Plot A | a,5,6 | Plot B | b,5,D", "text among the data"),
     ],
 )
@@ -312,9 +313,15 @@ def test_no_interval_spans_a_year_that_is_left_out(read):
         }.items()
         for at, size in enumerate(sizes)
     )
-    kept = {(name, start) for name, start, *_ in intervals(read(text, drop={"year": 2012}))}
+    kept = {
+        (name, start)
+        for name, start, *_ in intervals(read(text, drop={"year": 2012}, blank="not found"))
+    }
     assert kept == {("a", 2010), ("b", 2010), ("c", 2010), ("a", 2013)}
-    kept = {(name, start) for name, start, *_ in intervals(read(text, skip_years=2012))}
+    kept = {
+        (name, start)
+        for name, start, *_ in intervals(read(text, skip_years=2012, blank="not found"))
+    }
     assert kept == {("a", 2010), ("a", 2011), ("a", 2013), ("b", 2010), ("b", 2011), ("c", 2010)}
 
 
@@ -358,7 +365,7 @@ def test_pieces_are_summed_by_their_group(text, keys, expected, read):
         (
             "x,,100,split | y,,9,fused",
             {},
-            "left out 2 intervals ending in fission or fusion: rows 4-5",
+            "no interval is used for 2 colonies that split or fused: rows 4-5",
         ),
         (
             "x,g,20,65 | y,g,30,",
@@ -464,6 +471,10 @@ def test_other_laboratories_habits(text, keys, read):
         ("genet,year,area_cm2,status | a,2013,9,alive | a,2014,,dead", "columns.colony"),
         ("genet,year,area_cm2,status | a,2013,9,alive | a,2014,9,dead", "own census, or its fate"),
         ("id,month,area_cm2,status | a,0,9,alive | a,6,,dead", "columns.census"),
+        (
+            "id,area_cm2_2013,area_cm2_2014,area_cm2_2014b | a,5,6,7",
+            "'area_cm2_2014b' holds numbers",
+        ),
         (f"{PAIRED},interval | a,2013,10,12,6", "may be the interval"),
         ("id,parent,year,area_cm2 | a,,2013,9 | b,a,2014,5 | b,a,2015,6", "columns.parent"),
         ("id,split from,year,area_cm2 | a,z,2013,9 | a,z,2014,5", "is not the ID of any colony"),
@@ -488,10 +499,9 @@ def test_months_and_days_become_years(text, read):
 
 def test_deaths_that_would_be_lost_are_warned_of(read, capsys):
     text = "id,year,sp,area_cm2,notes | a,2013,x,9, | a,2014,x,9, | b,2013,x,9, | b,2014,x,,dead"
-    read(text + " | c,2013,x,9, | c,2014,rubble,D,", keep={"sp": "x"}, quiet=True)
-    told = capsys.readouterr().err
-    assert "'notes' was not read, but it says dead in row 5" in told
-    assert "biases survival if deaths are among them. See row 7" in told
+    with pytest.raises(coralfit.InputError, match=r"'notes' may record deaths.* in row 5"):
+        read(text + " | c,2013,x,9, | c,2014,rubble,D,", keep={"sp": "x"}, quiet=True)
+    assert "biases survival if deaths are among them. See row 7" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -512,10 +522,12 @@ def test_every_search_for_recruits_counts(text, keys, read):
     assert table.start[0] == 2013
 
 
-def test_a_plot_whose_colonies_all_died_keeps_its_deaths(read, capsys):
+def test_a_plot_whose_colonies_all_died_keeps_its_deaths(read):
     text = "id,plot,year,area_cm2 | a,P,2013,10 | b,Q,2013,20 | a,P,2014,12"
-    assert intervals(read(text, blank="dead")) == ONE_LIVES_ONE_DIES
-    assert "assumed to have been searched" in capsys.readouterr().err
+    assert intervals(read(text, blank="dead", empty_plots="searched")) == ONE_LIVES_ONE_DIES
+    assert intervals(read(text, blank="dead", empty_plots="not searched")) == ONE_LIVES_ONE_DIES[:1]
+    with pytest.raises(coralfit.InputError, match="the plot 'Q' has no colony"):
+        read(text, blank="dead")
 
 
 def test_a_long_field_season_makes_no_recruits_and_no_deaths(capsys):

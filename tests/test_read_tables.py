@@ -66,9 +66,11 @@ def test_a_wrong_table_is_refused_with_its_place(kind, text, message, cli, tmp_p
 
 def test_every_row_left_out_is_told(cli, tmp_path):
     text = COLONIES + "c,2010,,,1\nd,2010,5,,\ne,2014,5,,0\n"
-    done = cli("read", "colonies", write(tmp_path / "c.csv", text), "--set", "drop.year=2014")
+    keys = ("--set", "drop.year=2014", "--set", "blank=not found")
+    done = cli("read", "colonies", write(tmp_path / "c.csv", text), *keys)
     assert list(done.table.colony) == ["a", "b"]
     for told in (
+        "c.csv: used 3 rows",
         "with no area_cm2: 4",
         "may still be alive: row 5",
         "by drop.year: 6",

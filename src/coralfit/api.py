@@ -104,7 +104,9 @@ def check(
     problems = Problems()
     with problems.collecting():
         loaded, frames = _load(study, overrides or {}, tables or {}, problems=problems)
-        _planned(loaded, frames, fits, Store(None, Messenger(quiet)), problems)
+        planned = _planned(loaded, frames, fits, Store(None, Messenger(quiet)), problems)
+        for ledger in planned.inputs.ledgers:
+            planned.messenger.say("\n".join(ledger.lines()))
     return problems.found
 
 

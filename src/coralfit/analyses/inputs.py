@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from coralfit.core.ledger import Ledger
 from coralfit.core.notes import Note
 from coralfit.core.seasons import Season
 from coralfit.io.options import Site
@@ -17,6 +18,7 @@ class Inputs:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     hashes: dict[str, str] = field(default_factory=dict)
     credits: dict[str, str] = field(default_factory=dict)
+    ledgers: list[Ledger] = field(default_factory=list)
     days: pd.DataFrame | None = None
     season: Season | None = None
     """The heat season that the daily record shows."""

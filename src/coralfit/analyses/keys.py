@@ -120,14 +120,15 @@ class Study(Section):
         return self.joins_physiology and bool(self.physiology and self.physiology.kills)
 
     @property
-    def compared(self) -> str | None:
-        """The column whose levels are analysed one by one."""
-        return usual_name(self.demography.by) if self.demography and self.demography.by else None
+    def compared(self) -> list[str]:
+        """The columns whose levels, or combinations of levels, are analysed one by one."""
+        by = self.demography.by if self.demography else None
+        return [usual_name(name.strip()) for name in by.split(":")] if by else []
 
     @property
     def only_compares(self) -> bool:
         """Whether the study has no one population of its own, beside those that it compares."""
-        return bool(self.compared) and self.compared not in self.group and not self.simulates
+        return bool({*self.compared} - {*self.group}) and not self.simulates
 
 
 @dataclass(frozen=True)

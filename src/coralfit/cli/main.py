@@ -125,10 +125,22 @@ def _list_problems(problems: list[str]) -> None:
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder to write in.")],
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE...]", help="Your own tables.")
+    ] = None,
 ) -> None:
-    """Write a study to edit, with sample tables that run as they are."""
+    """Write a study to edit: a draft for your own tables, or else one with samples that runs."""
     from coralfit.study.starter import write_starter
 
+    if files:
+        from coralfit.study.draft import write_draft
+
+        study, asking = write_draft(folder.expanduser(), files)
+        print(f"Wrote {study}")
+        if asking:
+            print(f"Answer its questions under {', '.join(f'[{kind}]' for kind in asking)}.")
+        print(f"Next: coralfit run {shlex.quote(str(folder))} --check")
+        return
     print("Wrote:", *write_starter(folder.expanduser()), sep="\n  ")
     print(f"Next: coralfit run {shlex.quote(str(folder))} --quick")
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+NEW_LINE = "\n  "
+"""Within a message."""
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -63,4 +65,4 @@ def joined(names: list[str]) -> str:
 
 def printable(text: str) -> str:
     """Return text without the control characters that a terminal would obey."""
-    return _CONTROLS.sub(" ", text)
+    return NEW_LINE.join(_CONTROLS.sub(" ", line) for line in text.split(NEW_LINE))

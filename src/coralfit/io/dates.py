@@ -12,6 +12,7 @@ from coralfit.io.headers import Role, optional
 from coralfit.io.numbers import is_blank
 from coralfit.io.table import Table
 
+DAYS_A_YEAR = 365.25
 _ORDER_WORDS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 
 _MONTH_NAMES = (
@@ -245,8 +246,8 @@ def _parsed(table: Table, columns: dict[str, pd.Series], order: str | None) -> l
         if days.doubt:
             text, orders = days.doubt
             fault = f"could be {' or '.join(_ORDER_WORDS[o].replace(', ', '/') for o in orders)}"
-            remedy = f"Set the key `date_order` to {' or '.join(orders)}."
-            table.refuse(columns[role] == text, role, fault, remedy)
+            answers = {f"If it is {_ORDER_WORDS[o]}": {"date_order": o} for o in orders}
+            table.refuse(columns[role] == text, role, fault, "Which is it?", answers)
         parsed.append(dates)
     table.problems.stop_if_any()
     return parsed

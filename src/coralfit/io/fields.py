@@ -9,7 +9,7 @@ from coralfit.io.dates import parse_days
 from coralfit.io.headers import Header
 
 SIZES = ("area", "diameter", "radius", "length", "width", "height", "other", "size")
-FATES = ("survived", "died", "status")
+FATES = ("survived", "died", "status", "remarks", "live")
 MARKS = ("recruit", "fission", "fusion")
 TIMES = ("date", "year", "start", "census")
 
@@ -79,8 +79,23 @@ def census_label(words: Sequence[str]) -> str | None:
     if len(rest) == 1 and re.fullmatch(r"[0-9]{1,2}|(19|20|21)[0-9]{2}", rest[0]):
         return rest[0]
     label = "-".join(rest)
+    if season_end(label):
+        return label
     seasonal = len(rest) == 2 and _SEASONS & set(rest) and any(map(str.isdigit, rest))
     return label if seasonal or parse_days([label]).dates else None
+
+
+def year_named(text: str) -> str:
+    """Return the one year that a name holds, if it holds just one."""
+    years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", text)
+    return years[0] if len(years) == 1 else ""
+
+
+def season_end(label: str) -> int | None:
+    """Return the second year of a season such as 2015-16."""
+    first, _, last = label.partition("-")
+    after = int(first) + 1 if re.fullmatch(r"(19|20)[0-9]{2}", first) else None
+    return after if after and last in (str(after), str(after)[2:]) else None
 
 
 @lru_cache(maxsize=50_000)

@@ -1,6 +1,7 @@
 """Finding the sheets that are meant, and in each the header and the rows of data."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -9,17 +10,20 @@ import numpy as np
 import pandas as pd
 
 from coralfit.core.errors import InputError
-from coralfit.core.notes import Note, count, listed, spans
+from coralfit.core.notes import Note, listed
 from coralfit.core.spreadsheet import matching
 from coralfit.io.files.grid import EVERY, WHITESPACE, Grid, Wanted
 from coralfit.io.headers import Names, Role, match_roles, parse_header
 from coralfit.io.numbers import is_blank
+from coralfit.io.questions import Question
 
 Tell = Callable[[str, bool], None]
 """Makes a note of a text, and whether it is a warning."""
+Omit = Callable[[np.ndarray, str, bool], None]
+"""The same for rows that are left out, and why."""
 SHEET_AND_FILE = ("sheet", "file")
 """A study may name these as if they were columns."""
-_ROWS_SEARCHED = 100
+_ROWS_SEARCHED, _MOST_OFFERED = 100, 8
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d+([eE][-+]?\d+)?")
 _YEAR_OR_DATE = re.compile(r"(19|20|21)\d\d|\d+[-./]\w+[-./]\d+.*")
 _YEAR = re.compile(r"(19|20|21)\d\d")
@@ -44,7 +48,8 @@ class Layout:
     @property
     def score(self) -> tuple[bool, int]:
         names = [*self.header, *SHEET_AND_FILE]
-        return not self.missing, len({names[place] for place in self.places})
+        taken = Counter(names[place] for place in set(self.places))
+        return not self.missing, sum(times == 1 for times in taken.values())
 
     @property
     def has_numbers(self) -> bool:
@@ -65,7 +70,7 @@ def best_layout(grid: Grid, roles: Mapping[str, Role], named: Names) -> Layout |
         columns = match_roles([*header, *_pseudo_headers(header, named)], roles, named)
         layout = Layout(grid, rows, header, columns, _missing(columns, roles, named))
         complete, known = layout.score
-        rank = (complete and not numbers, complete, known, 0 if known or numbers else filled)
+        rank = (complete and not numbers, complete, known, 0 if numbers else len({*header} - {""}))
         if rank > best_rank:
             best, best_rank = layout, rank
     return best
@@ -107,10 +112,10 @@ def _candidates(grid: Grid) -> Iterator[tuple[tuple[int, ...], list[str]]]:
     for index in map(int, np.flatnonzero(grid.filled()[: 100 * _ROWS_SEARCHED])[:_ROWS_SEARCHED]):
         row = grid.row(index)
         filled = sum(map(bool, row))
-        # Years and dates can be headers, but under a row as full as theirs they are data.
-        if filled > widest or not any(map(_YEAR_OR_DATE.fullmatch, row)):
+        # Numbers and dates can be headers, but under a row as full as theirs they are data.
+        if filled > widest or not (any(map(_YEAR_OR_DATE.fullmatch, row)) or _count_numbers(row)):
             yield (index,), row
-        widest = widest if row[0].startswith("#") else max(widest, filled)
+        widest = widest if row[0].startswith("#") else max(widest, filled + (not row[0]))
         if not _count_numbers(row) and index == last + 1 and sum(map(bool, above)) > 1:
             yield (last, index), _stacked(above, row)
         above, last = row, index
@@ -150,30 +155,43 @@ def _check(layout: Layout, roles: Mapping[str, Role], named: Names) -> None:
         role = layout.missing[0]
         usual = np.atleast_1d(named.get(role) or list(roles[role].headers[:4]))
         sought = f"is headed {listed(usual)}" if len(usual) else f"is known to hold the {role}"
-        raise InputError(
-            f"{place}: no column {sought}. The headers are {listed(filter(None, header), 40)}. "
-            f"Name the right one with the key columns.{role}."
-        )
+        text = f"{place}: no column {sought}. The headers are {listed(filter(None, header), 40)}."
+        if named.get(role) or not (offered := _unused(layout)[:_MOST_OFFERED]):
+            raise InputError(f"{text} Name the right one with the key columns.{role}.")
+        raise _which(layout, f"{text} Which is it?", role, offered)
     for role, places in layout.columns.items():
-        spec = roles[role]
-        if len(places) > 1 and not (spec.several and (role in named or spec.test)):
-            raise InputError(
-                f"{place}: {listed(header[at] for at in places if at < len(header))} could each "
-                f"hold the {role}. Choose one with the key columns.{role}; if they have one name, "
-                "change it in the file."
-            )
+        if len(places) > 1 and not (roles[role].several and (role in named or roles[role].test)):
+            names = [header[at] for at in places if at < len(header)]
+            text = f"{place}: {listed(names)} could each hold the {role}."
+            if len(set(names)) < len(places):
+                raise InputError(f"{text} Give them different headers in the file.")
+            raise _which(layout, f"{text} Which does?", role, names)
 
 
-def find_body(layout: Layout, tell: Tell) -> tuple[Layout, np.ndarray]:
+def _which(layout: Layout, text: str, role: str, names: list[str]) -> InputError:
+    answers = {f"If it is '{name}'": {"columns": {role: name}} for name in names}
+    return InputError(Question(text, answers, layout.grid.origin.file))
+
+
+def _unused(layout: Layout) -> list[str]:
+    """Return the headers that have no role, with those of measurements first."""
+    below = np.arange(layout.header_rows[-1] + 1, len(layout.grid.lengths))[:_ROWS_SEARCHED]
+    unused = {at: name for at, name in enumerate(layout.header) if name and at not in layout.places}
+
+    def measured(place: int) -> bool:
+        return bool(layout.grid.column(place, below).str.fullmatch(r"-?\d*[.,]\d+").any())
+
+    return [unused[at] for at in sorted(list(unused)[:_ROWS_SEARCHED], key=measured, reverse=True)]
+
+
+def find_body(layout: Layout, tell: Tell, omit: Omit) -> tuple[Layout, np.ndarray]:
     """Return the layout with its cells lined up and its units in its header, and the data rows."""
     grid = layout.grid
     rows = np.flatnonzero(grid.filled())
-    if len(above := rows[rows < layout.header_rows[0]]):
-        tell(f"passed over {grid.in_rows(above)}, above the header", False)
-    rows = rows[rows > layout.header_rows[-1]]
-    rows = _without_prose(layout, rows, tell)
+    omit(rows[rows < layout.header_rows[0]], "above the header", False)
+    rows = _without_prose(layout, rows[rows > layout.header_rows[-1]], tell, omit)
     if len(rows) and (units := _units_row(layout, rows[0])):
-        tell(f"took units from row {grid.numbers[rows[0]]}", False)
+        omit(rows[:1], "of units, which were added to the headers", False)
         layout, rows = replace(layout, header=units), rows[1:]
     if not len(rows):
         raise InputError(f"{grid.origin.label}: has a header but no rows. Add the data below it.")
@@ -182,7 +200,7 @@ def find_body(layout: Layout, tell: Tell) -> tuple[Layout, np.ndarray]:
     return layout, rows
 
 
-def _without_prose(layout: Layout, rows: np.ndarray, tell: Tell) -> np.ndarray:
+def _without_prose(layout: Layout, rows: np.ndarray, tell: Tell, omit: Omit) -> np.ndarray:
     grid = layout.grid
     left = next(place for place, cell in enumerate(layout.header) if cell)
     first = grid.column(left, rows)
@@ -211,9 +229,7 @@ def _without_prose(layout: Layout, rows: np.ndarray, tell: Tell) -> np.ndarray:
         (totals, "of totals or means", False),
         (repeats, "repeating the header", False),
     ):
-        if marked.any():
-            numbers = spans(grid.numbers[rows[marked]])
-            tell(f"left out {count(int(marked.sum()), 'row')} {what}: {numbers}", warning)
+        omit(rows[marked], what, warning)
     if 0 < (hashed & data).sum() < data.sum() / 2:
         where = grid.in_rows(rows[hashed & data])
         tell(f"read {where} as data and not as comment, since no space follows the #", True)

@@ -47,6 +47,8 @@ class TableOptions(Section):
     keep: dict[str, Condition] = Field(default_factory=dict)
     drop: dict[str, Condition] = Field(default_factory=dict)
     fill_down: Annotated[list[Text], BeforeValidator(_as_list)] = Field(default_factory=list)
+    ignore: dict[str, bool] = Field(default_factory=dict)
+    rename: dict[str, Text] = Field(default_factory=dict)
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     caveat: str | None = None
@@ -74,6 +76,8 @@ class SurveyOptions(SizeOptions):
     blank: Annotated[Absence, _Words] | None = None
     sizes_of_dead: Literal["refuse", "ignore"] = "refuse"
     fragments: Annotated[Literal["sum", "leave out"], _Words] | None = None
+    fate_at: Annotated[Literal["census", "next census"], _Words] | None = None
+    empty_plots: Annotated[Literal["searched", "not searched"], _Words] | None = None
     largest_recruit: float | None = None
     plot_area_m2: _Positive | dict[str, _Positive] | None = None
 
@@ -102,6 +106,7 @@ class ShareOptions(TableOptions):
 
 class EstimateOptions(ShareOptions):
     offset: float = Field(0.2, ge=0, le=10)
+    zero_se: Annotated[Literal["not reported"], _Words] | None = None
 
 
 class ReefOptions(TableOptions):
@@ -111,6 +116,7 @@ class ReefOptions(TableOptions):
 
 class CoverOptions(ShareOptions, ReefOptions):
     min_surveys: int = Field(1, ge=1)
+    blank: Annotated[Literal["zero", "not surveyed"], _Words] | None = None
     season: _Months | None = None
 
 

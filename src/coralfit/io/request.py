@@ -1,8 +1,8 @@
 """The files of one section of a study, opened as tables and filtered by `keep` and `drop`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from coralfit.core.errors import InputError, Problems, suggest
 from coralfit.core.notes import Note
+from coralfit.core.validation import validated
 from coralfit.io.dates import clear_date, decimal_years, holds_dates, read_dates
 from coralfit.io.files.grid import EVERY, Grid
 from coralfit.io.files.opening import Source, label_of, read_grids
@@ -17,6 +18,7 @@ from coralfit.io.headers import Role
 from coralfit.io.layout import Layout, best_layout, find_layouts
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import Condition, Range, Site
+from coralfit.io.questions import Keys, merged
 from coralfit.io.table import Options, Table, folded
 
 Reading = TypeVar("Reading")
@@ -29,6 +31,10 @@ class Part(Generic[Options]):
     source: Source
     options: Options
 
+    def with_keys(self, keys: Keys) -> "Part[Options]":
+        stated = self.options.model_dump(exclude_unset=True)
+        return Part(self.source, validated(type(self.options), merged(stated, keys), "answer"))
+
 
 @dataclass
 class Request(Generic[Options]):
@@ -37,6 +43,12 @@ class Request(Generic[Options]):
     options: Options
     site: Site
     notes: list[Note] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    """Those that have been read."""
+    censuses: list[dict[str, Any]] = field(default_factory=list)
+    """For the ledger of a survey."""
+    outcome: str = ""
+    """What the section gives, in a few words."""
 
     @property
     def label(self) -> str:
@@ -63,21 +75,32 @@ class Request(Generic[Options]):
         roles: Mapping[str, Role],
         read: Callable[[Table], Reading],
         parts: list[Part] | None = None,
+        implied: Callable[[list[str], bool], Keys] = lambda header, several: {},
     ) -> list[Reading]:
-        """Return `read` of every file and sheet, or raise with the mistakes of them all."""
+        """Return `read` of every file and sheet, or raise with the mistakes of them all.
+
+        `implied` gives the keys that go without saying for a program's export, from its header.
+        """
         readings, problems = [], Problems()
         for part in self.parts if parts is None else parts:
             with problems.collecting():
-                layouts = self._layouts(part, roles)
+                part, layouts = self._layouts(part, roles, implied)
                 while layouts:
                     with problems.collecting():
-                        readings.append(self._read(layouts.pop(0), part, read))
+                        readings.append(self._read(layouts.pop(0), part, roles, read))
             pa.default_memory_pool().release_unused()  # Arrow would keep what the cells took
         problems.stop_if_any()
         return readings
 
-    def _layouts(self, part: Part, roles: Mapping[str, Role]) -> list[Layout]:
-        named, sheet = part.options.columns, part.options.sheet
+    def _layouts(
+        self, part: Part, roles: Mapping[str, Role], implied: Callable[..., Keys]
+    ) -> tuple[Part, list[Layout]]:
+        named, sheet, labels = part.options.columns, part.options.sheet, part.options.labels
+        met = {*labels, *(roles[role].required for role in labels if role in roles)} - {True}
+        roles = {
+            role: replace(spec, required=False) if {role, spec.required} & met else spec
+            for role, spec in roles.items()
+        }
         roles = dict.fromkeys(part.options.covariates, Role(required=False)) | dict(roles)
         for role in named:
             if role not in roles:
@@ -89,17 +112,29 @@ class Request(Generic[Options]):
             return layout.score if layout else (False, 0)
 
         grids = read_grids(part.source, sheet, judge, self.notes)
-        return find_layouts(grids, roles, named, sheet, self.notes)
+        header = grids[0].row(0) if grids and len(grids[0].lengths) else []
+        if header and (keys := implied(header, self.several)):
+            part = part.with_keys(merged(keys, part.options.model_dump(exclude_unset=True)))
+        return part, find_layouts(grids, roles, part.options.columns, sheet, self.notes)
 
-    def _read(self, layout: Layout, part: Part, read: Callable[[Table], Reading]) -> Reading:
+    def _read(
+        self,
+        layout: Layout,
+        part: Part,
+        roles: Mapping[str, Role],
+        read: Callable[[Table], Reading],
+    ) -> Reading:
         first_note = len(self.notes)
         table = Table(layout, part.options, self.site, self.several, self.notes)
+        for role in (role for role in part.options.labels if role in roles):
+            table.add_label(role, bool(roles[role].headers))
         with table.problems.collecting():
             _apply_filters(table)
             reading = read(table)
         table.problems.stop_if_any()
         self.notes.insert(first_note, Note(table.label, table.describe_columns()))
         table.close()
+        self.tables.append(table)
         return reading
 
 
@@ -109,6 +144,8 @@ def _apply_filters(table: Table) -> None:
         for name, condition in conditions.items():
             role = f"{key}.{name}"
             table.columns[role] = [table.place_of(name, key)]
+            if key == "keep":
+                table.doubt_written_once(role)
             meets = _meets(table, role, condition)
             reasons[role] = ~meets if key == "keep" else meets
     table.problems.stop_if_any()

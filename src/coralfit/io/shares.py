@@ -7,6 +7,7 @@ import pandas as pd
 from coralfit.core.notes import listed
 from coralfit.io.headers import SHARES, parse_header
 from coralfit.io.numbers import is_blank
+from coralfit.io.questions import one_of
 from coralfit.io.table import Table
 
 
@@ -67,6 +68,5 @@ def _settle(
         reason = "names no unit, and its values could be either"
     else:
         reason = f"names no unit, and only a few of its values are above {largest:g}"
-    raise table.mistake(
-        f"the column '{header}' {reason}. Set the key `unit` to percent or fraction."
-    )
+    text = f"the column '{header}' {reason}. Is its `unit` percent or fraction?"
+    raise table.ask(text, one_of("unit", "percent", "fraction"))

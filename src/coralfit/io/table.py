@@ -17,10 +17,12 @@ from coralfit.io.headers import Header, parse_header, position
 from coralfit.io.layout import SHEET_AND_FILE, Layout, find_body
 from coralfit.io.numbers import is_blank, parse_numbers, readable, sure_marks
 from coralfit.io.options import Site, TableOptions
+from coralfit.io.questions import Answers, Question, one_of
 
 Options = TypeVar("Options", bound=TableOptions, covariant=True)
 _CELLS_SAMPLED = 20_000
 _LARGEST_COUNT = 2**31 - 1
+_ACCENTS, _BETWEEN_LETTERS = "[\u0300-\u036f]", r"([a-z])[-_ .'’‘ʻ`]+([a-z])"
 
 
 def folded(texts: pd.Series) -> pd.Series:
@@ -40,17 +42,35 @@ class Table(Generic[Options]):
         self.origin, self.label = layout.grid.origin, layout.grid.origin.label
         self.options, self.site, self.one_of_several = options, site, one_of_several
         self.notes, self.problems = notes, Problems()
-        layout, self.rows = find_body(layout, self.note)
         self._grid, self._header_row = layout.grid, layout.header_rows[0]
-        self.headers, self.columns = layout.header, dict(layout.columns)
+        self.omitted: list[tuple[np.ndarray, str]] = []
+        """For the ledger: rows and why they were left out. A row's first reason counts."""
+        self.remarks: list[str] = []
+        self.unread_labels: list[str] = []
+        """Once it is closed: the unread columns that could be part of a name."""
+        layout, self.rows = find_body(layout, self.note, self.omit)
+        self._grid, self._body, self.columns = layout.grid, self.rows, dict(layout.columns)
+        self.counted = self.rows[:0]
+        """Rows that were used, whatever was said of them."""
+        width, stem = len(layout.header), self.origin.file.partition(".")[0]
+        self.made: dict[int, pd.Series | str] = {width: self.origin.sheet or stem, width + 1: stem}
+        """The columns that are not as the file has them."""
+        self.headers = [*layout.header]
+        self.headers += (n * (at in layout.places) for at, n in enumerate(SHEET_AND_FILE, width))
         self.filtered: dict[str, np.ndarray] = {}
         """The rows that fail each condition, by its role, such as `keep.species`."""
         self._used: dict[str, None] = {}
         self._refused: dict[str, pd.Index] = {}
-        self._filled_down: dict[int, pd.Series] = {}
         for name in options.fill_down:
             cells = self.column_at(place := self.place_of(name, "fill_down"))
-            self._filled_down[place] = cells.mask(cells == "").ffill().fillna("")
+            self.made[place] = cells.mask(cells == "").ffill().fillna("")
+
+    def add_label(self, role: str, is_found: bool) -> None:
+        """Give the table a column with the study's label, unless it has that column."""
+        if not (self.has(role) or position(self.headers, role)):
+            self.made[len(self.headers)] = str(self.options.labels[role])
+            self.columns |= {role: [len(self.headers)]} if is_found else {}
+            self.headers.append(role)
 
     def failing_only(self, places: Collection[int]) -> np.ndarray:
         """Return the rows left out by conditions on these columns, and by no other."""
@@ -72,8 +92,7 @@ class Table(Generic[Options]):
         return role in self.columns
 
     def header(self, role: str) -> str:
-        names = [*self.headers, *SHEET_AND_FILE]
-        return " + ".join(names[place] for place in self.columns[role])
+        return " + ".join(self.headers[place] for place in self.columns.get(role, []))
 
     def parsed(self, role: str) -> Header:
         return parse_header(self.header(role))
@@ -92,6 +111,9 @@ class Table(Generic[Options]):
 
     def mistake(self, text: str) -> InputError:
         return InputError(f"{self.label}: {text}")
+
+    def ask(self, text: str, answers: Answers) -> InputError:
+        return InputError(Question(f"{self.label}: {text}", answers, self.origin.file))
 
     def need(self, why: str, *roles: str) -> None:
         """Refuse a table that lacks one of these columns."""
@@ -115,13 +137,9 @@ class Table(Generic[Options]):
         return joined
 
     def column_at(self, place: int) -> pd.Series:
-        if place in self._filled_down:
-            return self._filled_down[place].loc[self.rows]
-        if place < len(self.headers):
+        if (made := self.made.get(place)) is None:
             return self._grid.column(place, self.rows)
-        stem = self.origin.file.partition(".")[0]
-        name = (self.origin.sheet or stem) if place == len(self.headers) else stem
-        return self._constant(name)
+        return self._constant(made) if isinstance(made, str) else made.loc[self.rows]
 
     def text(self, role: str, default: str = "") -> pd.Series:
         """Return a column as text, with `default` for blanks or if the column is absent."""
@@ -135,7 +153,41 @@ class Table(Generic[Options]):
         if not self.has(role):
             return self._constant("")
         codes, spellings = pd.factorize(self.text(role))
-        return self.first_spellings(pd.Series(spellings)).take(codes).set_axis(self.rows)
+        names = self.first_spellings(pd.Series(spellings).replace(self.options.rename))
+        self._doubt_spellings(role, names[~names.isin(self.options.rename.values())], names)
+        return names.take(codes).set_axis(self.rows)
+
+    def _doubt_spellings(self, role: str, unsettled: pd.Series, names: pd.Series) -> None:
+        bare = folded(names).str.normalize("NFD").str.replace(_ACCENTS, "", regex=True)
+        bare = bare.str.replace(_BETWEEN_LETTERS, r"\1\2", regex=True)
+        first = names.groupby(bare).transform("first")
+        if len(others := unsettled[unsettled != first[unsettled.index]].drop_duplicates()):
+            alike = listed(names[first.isin(first[others.index])].unique())
+            answers: Answers = {
+                "If they are the same": {"rename": {n: first[at] for at, n in others.items()}},
+                "If they are different": {"rename": {name: name for name in others}},
+            }
+            text = f"in '{self.header(role)}', {alike} differ only by accents or punctuation."
+            raise self.ask(f"{text} Are they the same?", answers)
+
+    def doubt_written_once(self, role: str, settled: pd.Series | bool = False) -> None:
+        """Ask about a label that stands only where it changes, but in the `settled` rows."""
+        blank, header = is_blank(cells := self.cells(role)), self.header(role)
+        once = not (blank.iloc[0] or (cells[~blank] == cells[~blank].shift()).any())
+        if once and len(cells) > 3 and blank.mean() >= 0.5 and header not in self.options.ignore:
+            unknown: Answers = {"If it stands for nothing": {"ignore": {header: True}}}
+            self.ask_if_blank(role, blank & np.logical_not(settled), unknown)
+
+    def ask_if_blank(self, role: str, blank: pd.Series, otherwise: Answers) -> None:
+        """Ask about the rows that name no `role`, though others do."""
+        if blank.any():
+            names = [self.headers[place] for place in self.columns[role]]
+            filled = {"fill_down": [*self.options.fill_down, *names]}
+            raise self.ask(
+                f"'{self.header(role)}' is blank in {self.in_rows(blank.index[blank])}. Does a "
+                f"blank mean the cell above it? If not, fill it in.",
+                {"If it does": filled} | otherwise,
+            )
 
     def first_spellings(self, names: pd.Series) -> pd.Series:
         """Return each of these distinct names as the first that is spelt nearly alike."""
@@ -157,8 +209,8 @@ class Table(Generic[Options]):
         stated, separator = self.options.decimal, self.origin.separator
         values, mark, doubtful = parse_numbers(cells, stated, separator, lambda: self._marks)
         if doubtful is not None:
-            remedy = 'Set the key `decimal` to "," or ".", and keep to that mark in the column.'
-            self.refuse(doubtful, role, "may mark decimals or thousands", remedy)
+            answers = {f"If '{one}' marks decimals": {"decimal": one} for one in ".,"}
+            self.refuse(doubtful, role, "may mark decimals or thousands", "Which?", answers)
         elif mark == ",":
             self.note(f"'{self.header(role)}' has decimal commas")
         return values
@@ -193,15 +245,18 @@ class Table(Generic[Options]):
         header = self.header(role)
         named = next((u for u in units if re.search(units[u][1], header.lower())), None)
         if not (unit := self.agreed(role, "unit", named)):
-            raise self.mistake(
-                f"the column '{header}' names no unit that is known. Set the key `unit` to one of "
-                f"{', '.join(units)}, or put it in the header."
-            )
+            text = f"the column '{header}' names no unit that is known. What is its `unit`?"
+            raise self.ask(text, one_of("unit", *units))
         self.note(f"'{header}': read as {read_as}, in {unit}")
         return units[unit][0]
 
     def refuse(
-        self, wrong: pd.Series, role: str, fault: str, remedy: str = "Correct it in the file."
+        self,
+        wrong: pd.Series,
+        role: str,
+        fault: str,
+        remedy: str = "Correct it in the file.",
+        answers: Answers | None = None,
     ) -> None:
         """Keep a mistake for the `wrong` rows. A cell is blamed only once."""
         rows = wrong.index[np.asarray(wrong, bool)]
@@ -214,19 +269,29 @@ class Table(Generic[Options]):
         others = f" The same goes for {spans(rest, 6)}." if rest else ""
         cells = self._grid.row(rows[0])
         cell = "/".join(cells[place] if place < len(cells) else "" for place in self.columns[role])
-        self.problems.add(
-            f"{self.label}, row {first}, column '{self.header(role)}': '{cell[:60]}' {fault}."
-            f"{others} {remedy}"
-        )
+        place = f"{self.label}, row {first}, column '{self.header(role)}'"
+        text = f"{place}: '{cell[:60]}' {fault}.{others} {remedy}"
+        self.problems.add(Question(text, answers, self.origin.file) if answers else text)
 
-    def tell_left_out(self, rows: pd.Index | np.ndarray, why: str, warning: bool = False) -> None:
-        if len(rows):
-            numbers = spans(self.numbered(rows))
-            self.note(f"left out {count(len(rows), 'row')} {why}: {numbers}", warning)
+    def omit(self, rows: pd.Index | np.ndarray, why: str, warning: bool = False) -> None:
+        """Enter rows in the ledger as left out."""
+        self.omitted.append((np.asarray(rows, int), why))
+        if warning and len(rows):
+            self.warn(f"left out {count(len(rows), 'row')} {why}: {spans(self.numbered(rows), 6)}")
+
+    def account(self) -> list[str]:
+        """Return the ledger's lines. Each row that holds anything is in one of the counts."""
+        told, lines = np.zeros(len(self._grid.numbers), bool), []
+        told[self.counted], used = True, len(self._body)
+        for rows, why in self.omitted:
+            if len(rows := np.unique(rows[~told[rows]])):
+                told[rows], used = True, used - int(np.isin(rows, self._body).sum())
+                lines += [f"left out {count(len(rows), 'row')} {why}: {spans(self.numbered(rows))}"]
+        return [f"used {count(used, 'row')}", *lines, *self.remarks]
 
     def leave_out(self, unwanted: pd.Series, why: str) -> None:
         rows = unwanted.index[np.asarray(unwanted, bool)]
-        self.tell_left_out(rows, why)
+        self.omit(rows, why)
         self.rows = self.rows[~np.isin(self.rows, rows)]
         if not len(self.rows):
             raise self.mistake(
@@ -246,6 +311,12 @@ class Table(Generic[Options]):
     def unread(self) -> dict[int, str]:
         """Return the headers, by place, of the columns that nothing has read so far."""
         used = {at for role in self._used for at in self.columns[role]}
+        used |= {
+            at
+            for name, on in self.options.ignore.items()
+            if on
+            for at in position(self.headers, name)
+        }
         return {at: name for at, name in enumerate(self.headers) if name and at not in used}
 
     def describe_columns(self) -> str:
@@ -256,6 +327,10 @@ class Table(Generic[Options]):
 
     def close(self) -> None:
         """Free the cells. Headers, row numbers and notes go on working."""
+        for place, name in list(self.unread().items())[:20]:
+            cells = self._grid.column(place, self.rows[:_CELLS_SAMPLED])
+            measured = cells.is_unique or cells.str.fullmatch(r"-?\d*[.,]\d+").any()
+            self.unread_labels += [] if measured or is_blank(cells).any() else [name]
         self._grid = replace(self._grid, cells=pa.array([], pa.string()))
 
     def _constant(self, text: str) -> pd.Series:

@@ -85,6 +85,7 @@ def _read(
         inputs.places = every_reef(inputs.surveyed, table, study.projection.max_km)
     if reading.days is not None:
         inputs.days, inputs.season = reading.days, reading.season
+    inputs.ledgers.append(reading.ledger)
     inputs.hashes |= reading.hashes
     inputs.credits |= reading.credits
     if frame is not None:

@@ -97,6 +97,7 @@ def _describe(run: Run) -> dict[str, Any]:
         "study": keys.model_dump(exclude_none=True),
         "stated_study": study.stated,
         "inputs": run.inputs.hashes,
+        "ledgers": [asdict(ledger) for ledger in run.inputs.ledgers if ledger.files],
         "credits": run.inputs.credits,
         "packages": versions(*_PACKAGES),
         "stages": run.store.log,

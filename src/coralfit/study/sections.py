@@ -62,7 +62,7 @@ def _with_covariates(kind: str, study: Study) -> Any:
 def needed_columns(kind: str, study: Study) -> list[str]:
     """Return the columns that the study's models need of a table, beside its usual ones."""
     if kind == "sizes":
-        return [*study.group, *filter(None, [study.compared])]
+        return [*study.group, *study.compared]
     names = []
     for model, table in TABLE_OF.items():
         # Counted recruits give their sizes too.

@@ -44,7 +44,9 @@ def one_table(
 ) -> tuple[Study, pd.DataFrame]:
     named, frames = name_table(kind, source)
     study = load_study({}, in_sections(keys, [kind, *more_sections]) | named).keys
-    return study, read_section(kind, study, frames.get(kind), messenger, kind).table
+    reading = read_section(kind, study, frames.get(kind), messenger, kind)
+    messenger.say("\n".join(reading.ledger.lines()))
+    return study, reading.table
 
 
 def read_table(kind: str, source: TableSource, *, quiet: bool = False, **keys: Any) -> pd.DataFrame:

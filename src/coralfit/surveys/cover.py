@@ -14,6 +14,7 @@ from coralfit.io.dates import (
     calendar_dates,
     clear_date,
     holds_dates,
+    new_years_days,
     read_dates,
     read_years,
 )
@@ -24,7 +25,8 @@ from coralfit.io.shares import read_shares
 from coralfit.io.table import Table
 from coralfit.surveys.covariates import read_covariates
 from coralfit.surveys.reefs import REEF_ROLES, is_located, positions
-from coralfit.surveys.series import BY_YEAR, by_year_role, read_series, refuse_mixed, year_in
+from coralfit.surveys.replicates import REPLICATE, check_replicates
+from coralfit.surveys.series import BY_YEAR, by_year_role, columns_as_roles, read_series, year_in
 from coralfit.surveys.survey_quality import (
     QUALITY_ROLES,
     of_their_mean,
@@ -42,19 +44,18 @@ ROLES = {
     "year": Role(("year", "yr", "survey_year"), required="time"),
     **CALENDAR_ROLES,
     "region": optional("region", "sector"),
-    "cover": Role(tuple(_COVER.split()), required=False, has_unit=True),
+    "cover": Role(tuple(_COVER.split()), required=False, has_unit=True, several=True),
+    "replicate": REPLICATE,
     **QUALITY_ROLES,
     BY_YEAR: by_year_role({"cover", "coral", "hard", "live"}),
 }
-_KINDS_OF_COVER = (
-    "group species genus taxon taxa category class benthos benthic type variable substrate "
-    "morphology form"
-)
+_REPLICATES = "replicate rep transect quadrat quad image photo frame tow station plot sample"
 
 
 def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
     """Return reef, year and cover_fraction. A survey's year is that of the last summer to end."""
-    surveys = pd.concat(request.each(ROLES, lambda table: _with_more(table, _surveys(table))))
+    frames = request.each(ROLES, lambda table: _with_more(table, _surveys(table)))
+    surveys = pd.concat(frames)
     least = request.options.min_surveys
     if (few := surveys.groupby("reef").cover.transform("size").to_numpy() < least).any():
         if few.all():
@@ -63,6 +64,9 @@ def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
         request.note(
             f"left out {count(len(names), 'reef')} with under {least} surveys: {listed(names)}"
         )
+        for table, frame in zip(request.tables, frames, strict=True):
+            table.counted = frame.index[~frame.reef.isin(names)].to_numpy()
+            table.omit(frame.index, "by min_surveys")
         surveys = surveys[~few]
     if surveys.reef.nunique() < 2:
         surveys = surveys.drop(columns=["latitude", "longitude", "region"], errors="ignore")
@@ -73,6 +77,10 @@ def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
         request.note(
             f"averaged {count(len(surveys), 'survey')} into {count(len(seasons), 'season')}"
         )
+    request.outcome = (
+        f"{count(len(seasons), 'season')} of {count(seasons.reef.nunique(), 'reef')}, with a mean "
+        f"cover of {seasons.cover.mean():.1%}"
+    )
     return seasons.astype({"year": int}).rename(columns={"cover": "cover_fraction"})
 
 
@@ -80,7 +88,11 @@ def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     """Add the reefs' positions and regions, the surveys' quality, and what else they counted."""
     more = dict(positions(table).items()) if is_located(table) else {}
     if table.has("region"):
-        more["region"] = table.names("region")
+        more["region"] = regions = table.names("region")
+        if regions[regions != ""].groupby(table.names("reef")).nunique().max() > 1:
+            table.note("names recur in different regions, so each is joined to its region")
+            joined = regions.loc[frame.index].array + "/" + frame.reef
+            frame = frame.assign(reef=joined.str.strip("/"))
     more |= read_quality(table, frame.cover)
     for name, values in read_covariates(table, [*frame, *more]).items():
         if not pd.api.types.is_numeric_dtype(values) or not frame.index.is_unique:
@@ -89,6 +101,7 @@ def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
         if table.has(name):
             table.refuse(values < 0, name, "is under 0", "Leave it blank if it stands for no data.")
         more[name] = values
+    check_replicates(table, frame[["reef", "year"]], _REPLICATES, by_reef=True)
     return frame.assign(**{name: values.loc[frame.index].array for name, values in more.items()})
 
 
@@ -98,14 +111,10 @@ def _surveys(table: Table[CoverOptions]) -> pd.DataFrame:
     seasons, of_header = partial(_seasons, table, when), partial(_season_of_header, table)
     only_beside_cover(table)
     frame = read_series(table, "cover", _fractions, seasons, of_header)
-    if frame.index.is_unique:
-        refuse_mixed(table, [frame.reef, frame.year], _KINDS_OF_COVER.split())
-    if frame.index.is_unique and table.has("cover") and table.has(when):
-        return table.complete(frame, {"year": when, "cover": "cover"})
     table.problems.stop_if_any()
-    table.tell_left_out(frame.index[frame.year.isna()].unique(), "with no time")
-    if blanks := int(frame.cover.isna().sum()):
-        table.note(f"passed over {count(blanks, 'blank cell')}, as reefs not surveyed that year")
+    table.counted = frame.dropna().index.to_numpy()
+    table.omit(frame.index[frame.year.isna()], f"with no {table.header(when) or 'time'}")
+    table.omit(frame.index, f"with no {table.header('cover') or 'cover'}")
     if frame.dropna().empty:
         raise table.mistake("has no value of cover. Check the key columns.cover.")
     return frame.dropna()
@@ -116,8 +125,14 @@ def _seasons(table: Table, role: str) -> pd.Series:
         (dates,) = read_dates(table, role)
     elif role == "year" and table.has("month"):
         dates = calendar_dates(table, role)
+    elif not ((years := read_years(table, role, whole=False)) % 1).any():
+        return years
+    elif table.site.season() or table.has("latitude"):
+        dates = new_years_days(years // 1) + pd.to_timedelta(years % 1 * 365 // 1, unit="D")
     else:
-        return read_years(table, role)
+        text = "each decimal year is assumed to follow the summer of its own calendar year"
+        table.warn(f"{text}. Set the study's key `latitude` to have that worked out.")
+        return years // 1
     return _summers(table, dates)
 
 
@@ -182,8 +197,22 @@ def _either_way(day: pd.Timestamp, site: Site) -> str:
 
 
 def _fractions(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
-    fractions = read_shares(table, roles)
+    summed = len(places := table.columns.get("cover", [])) > 1
+    fractions = read_shares(
+        table, list(columns_as_roles(table, "cover", places) if summed else roles)
+    )
     for role, values in fractions.items():
         remedy = "Correct it, or the key `unit`."
         table.refuse((values < 0) | (values > 1), role, "is not a cover from 0 to 100%", remedy)
-    return fractions
+    return {"cover": _sum(table, pd.DataFrame(fractions))} if summed else fractions
+
+
+def _sum(table: Table[CoverOptions], parts: pd.DataFrame) -> pd.Series:
+    gaps, blank = parts.isna() & parts.notna().any(axis=1).to_numpy()[:, None], table.options.blank
+    answers = {"If there was none": {"blank": "zero"}}
+    answers["If it was not counted, so that the row has no total"] = {"blank": "not surveyed"}
+    for role in () if blank else parts:
+        table.refuse(gaps[role], role, "is no number to add", "What does it mean?", answers)
+    total = parts.sum(axis=1, min_count=1 if blank == "zero" else parts.shape[1])
+    table.refuse(total > 1.005, "cover", "add up to more than the whole bottom")
+    return total.clip(upper=1)

@@ -62,14 +62,18 @@ def read_heritability(table: Table) -> pd.DataFrame:
     for role in ("study", "trait"):
         table.refuse(frame[role] == "", role, f"names no {role}")
     table.refuse(~frame.type.isin(["broad", "narrow"]), "type", "is neither broad nor narrow")
-    remedy = "Give every estimate as a fraction, or every one in per cent."
-    table.refuse(frame.h2.abs() > _LARGEST, "h2", "is not a heritability", remedy)
+    remedy = "Give all estimates as fractions or all in per cent, or leave this out with `drop`."
+    fault = f"is not a heritability, which even by chance stays within ±{_LARGEST:g}"
+    table.refuse(frame.h2.abs() > _LARGEST, "h2", fault, remedy)
     if table.options.scale == "log":  # the model's own keys say on what scale it fits them
         offset = table.options.offset
         fault = f"is not a heritability above {0 - offset:g}, so ln(h² + {offset:g}) has no value"
         remedy = 'Correct it, raise the key `offset`, or set scale = "h2".'
         table.refuse(frame.h2 <= -offset, "h2", fault, remedy)
-    table.refuse(frame.se <= 0, "se", "is not a standard error above 0")
+    frame["se"] = frame.se.mask((frame.se == 0) & bool(table.options.zero_se))
+    answers = {"If none was reported, so that it is imputed": {"zero_se": "not reported"}}
+    table.refuse(frame.se == 0, "se", "is not a standard error above 0", "What is it?", answers)
+    table.refuse(frame.se < 0, "se", "is not a standard error above 0")
     remedy = "Correct it, or leave it blank to have it imputed."
     fault = f"is too small to be a standard error (the least is {_LEAST_SE:.5f})"
     table.refuse((frame.se > 0) & (frame.se < _LEAST_SE), "se", fault, remedy)

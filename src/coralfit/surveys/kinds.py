@@ -2,24 +2,30 @@
 
 import os
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
 
 from coralfit.core.errors import InputError, Problems
 from coralfit.core.files import sha256
+from coralfit.core.ledger import Ledger
 from coralfit.core.messenger import Messenger
+from coralfit.core.notes import Note, count
 from coralfit.core.seasons import Season
 from coralfit.core.validation import validated
 from coralfit.io import registry
 from coralfit.io.files import limits
+from coralfit.io.files.opening import label_of
 from coralfit.io.options import Site, TableOptions
+from coralfit.io.questions import Keys, Question, merged
 from coralfit.io.request import Part, Request
 from coralfit.surveys.covariates import Reader
 from coralfit.surveys.cover import read_cover
 from coralfit.surveys.disturbance import read_disturbance
 from coralfit.surveys.heat.records import read_dhw, read_projection, read_sst
 from coralfit.surveys.heat.warming import read_warming
+from coralfit.surveys.interview import Interview
 from coralfit.surveys.ocean import read_ocean
 from coralfit.surveys.physiology import read_calcification, read_health
 from coralfit.surveys.size_distribution import read_sizes
@@ -37,6 +43,8 @@ OTHER_READERS: dict[str, Reader] = {
     "calcification": read_calcification,
 }
 """The kinds of table that no model of a vital rate declares."""
+_TRIED_BYTES, _MOST_READINGS = 40_000_000, 100
+"""How much is read again, to find what each answer to a question would give."""
 
 
 @dataclass
@@ -46,6 +54,7 @@ class Reading:
     table: pd.DataFrame
     hashes: dict[str, str] = field(default_factory=dict)
     credits: dict[str, str] = field(default_factory=dict)
+    ledger: Ledger = field(default_factory=lambda: Ledger(""))
     has_recruits: bool = False
     """Whether a survey of colonies found new ones."""
     days: pd.DataFrame | None = None
@@ -66,16 +75,38 @@ def read(
     reading = Reading(pd.DataFrame())
     parts = _parts(kind, options, reading, messenger) if frame is None else [Part(frame, options)]
     request = Request(kind, parts, options, site)
+
+    def trial(answers: list[tuple[str, Keys]]) -> tuple[str, list[Note]]:
+        answered = list(parts)
+        for (at, part), (file, keys) in product(enumerate(parts), answers):
+            if file in ("", label_of(part.source)):
+                answered[at] = answered[at].with_keys(keys)
+        again = Request(kind, answered, options, site)
+        rows = count(len(reader(again)), "row")
+        return again.outcome or rows, again.notes
+
     try:
         reading.table = reader(request)
         reading.has_recruits = reading.table.attrs.get("has_recruits", False)
-    except InputError:
+    except InputError as error:
         messenger.tell(note for note in request.notes if note.warning)  # often the cause
+        if any(isinstance(problem, Question) for problem in error.problems):
+            size = sum(map(_bytes, parts))
+            raise Interview(trial, min(max(_TRIED_BYTES // size, 6), _MOST_READINGS)).held(
+                error
+            ) from None
         raise
+    accounts = {table.label: table.account() for table in request.tables}
+    reading.ledger = Ledger(kind, accounts, request.censuses)
     for caveat in dict.fromkeys(part.options.caveat for part in parts if part.options.caveat):
         request.warn(caveat)
     messenger.tell(request.notes)
     return reading
+
+
+def _bytes(part: Part) -> int:
+    source = part.source
+    return 1 + (8 * source.size if isinstance(source, pd.DataFrame) else source.stat().st_size)
 
 
 def _parts(kind: str, options: TableOptions, reading: Reading, messenger: Messenger) -> list[Part]:
@@ -96,10 +127,7 @@ def _with_own_keys(kind: str, options: TableOptions, entry: dict) -> TableOption
         raise InputError(
             f"{kind}.file: each {{ table }} in the list needs one path, as its `file`."
         )
-    keys = options.model_dump(exclude_unset=True)
-    for key, value in entry.items():
-        both_tables = isinstance(value, dict) and isinstance(keys.get(key), dict)
-        keys[key] = keys[key] | value if both_tables else value
+    keys = merged(options.model_dump(exclude_unset=True), entry)
     return validated(type(options), keys, f"{kind}.file, {Path(entry['file']).name}")
 
 

@@ -12,7 +12,8 @@ from coralfit.io.table import Table
 
 _REEFS = "reef_id reef reef_name site site_name site_id station location name"
 REEF_ROLES = {
-    "reef": optional(*_REEFS.split()),
+    "reef": optional(*_REEFS.split(), several=True),
+    "reefs": optional(several=True),
     "reef_name": optional("reef_name", "reef", "site_name", "name"),
     "latitude": optional("latitude", "lat"),
     "longitude": optional("longitude", "lon", "long", "lng"),
@@ -83,10 +84,18 @@ def same_name(wanted: str, names: Iterable[str]) -> list[str]:
 
 def keep_the_reef(table: Table[ReefOptions], usable: pd.Series) -> None:
     """Leave out other reefs' rows, if the study says which is its own. `usable` rows have data."""
+    if table.has("reef") and not (blank := table.text("reef") == "").all():
+        dropped = {"If those rows are of no reef": {"drop": {table.header("reef"): ""}}}
+        table.ask_if_blank("reef", blank & usable, dropped)
     named, site = _keep_by_name(table), table.site
+    places, limit = positions(table), table.options.max_km or FURTHEST_KM
+    if abs(site.latitude or 0) > 1 and (places.latitude * site.latitude).max() < 0:
+        raise table.mistake(
+            f"'{table.header('latitude')}' puts it in the other hemisphere from the study's "
+            f"`latitude` of {site.latitude:g}. Correct one: the south is negative."
+        )
     if not is_located(table):
         return
-    places, limit = positions(table), table.options.max_km or FURTHEST_KM
     candidates = places[usable.loc[table.rows]].dropna().drop_duplicates()
     if candidates.empty or not (named or has_position(site)):
         return
@@ -125,8 +134,14 @@ def _distances_km(
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
+def _degrees(table: Table, role: str) -> pd.Series:
+    """A header such as `Latitude (°S)` makes its numbers negative."""
+    values, words = table.numbers(role), set(table.parsed(role).words)
+    return -values.abs() if words & {"s", "south", "w", "west"} else values
+
+
 def positions(table: Table) -> pd.DataFrame:
-    places = pd.DataFrame({role: table.numbers(role) for role in ("latitude", "longitude")})
+    places = pd.DataFrame({role: _degrees(table, role) for role in ("latitude", "longitude")})
     table.refuse(places.latitude.abs() > 90, "latitude", "is not a latitude in degrees")
     table.refuse(places.longitude.abs() > 360, "longitude", "is not a longitude in degrees")
     table.problems.stop_if_any()

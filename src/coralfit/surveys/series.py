@@ -1,13 +1,14 @@
 """Yearly values of reefs: in one column, in a column for each year, or in one for each reef."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
 from coralfit.core.errors import suggest
 from coralfit.core.notes import listed
 from coralfit.io.dates import MONTHS
+from coralfit.io.fields import season_end
 from coralfit.io.headers import Header, Role, parse_header
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import ReefOptions
@@ -17,6 +18,8 @@ from coralfit.surveys.reefs import keep_the_reef, reef_names, same_name
 ReadValues = Callable[[Table, Sequence[str]], dict[str, pd.Series]]
 BY_YEAR = "by_year"
 _PREFIXES = {"x", "y", "yr", "year", "max", "annual", "mean"}
+_MEAN, _MOST_OFFERED = re.compile(r"(?i)(?:mean|average) (.+)"), 12
+_OF_THE_BOTTOM = re.compile(r"(?i)coral|alga|sand|rubble|\b(hc|sc|cca)\b")
 
 
 def by_year_role(words: set[str]) -> Role:
@@ -33,9 +36,7 @@ def year_in(header: Header) -> int | None:
     """Return a header's year: the second of a season such as 2015-16."""
     numbers = [word for word in header.words if word.isascii() and word.isdigit()]
     year = next((int(n) for n in numbers if re.fullmatch(r"(19|20|21)\d\d", n)), None)
-    if year and len(numbers) == 2 and numbers[1] in (str(year + 1), str(year + 1)[2:]):
-        return year + 1
-    return year
+    return season_end("-".join(numbers)) or year
 
 
 def read_series(
@@ -65,7 +66,8 @@ def read_series(
             frames.append(pd.DataFrame({"reef": reefs, "year": float(year), value: values}))
         return pd.concat(frames).sort_index(kind="stable")
 
-    reefs = columns_as_roles(table, value, _reef_columns(table, value))
+    names = _reef_columns(table, value)
+    reefs = dict(zip(columns_as_roles(table, value, list(names)), names.values(), strict=True))
     when = read_years()
     return pd.concat(
         pd.DataFrame({"reef": reefs[role], "year": when, value: values})
@@ -82,37 +84,34 @@ def columns_as_roles(table: Table, value: str, places: list[int]) -> dict[str, s
     return headers
 
 
-def _reef_columns(table: Table[ReefOptions], value: str) -> list[int]:
-    taken = {place for role, places in table.columns.items() if role != BY_YEAR for place in places}
-    free = {place: name for place, name in enumerate(table.headers) if name and place not in taken}
-    wanted = table.options.reef or table.site.name
-    if matches := same_name(wanted or "", free.values()):
-        return [place for place, name in free.items() if name in matches]
+def _reef_columns(table: Table[ReefOptions], value: str) -> dict[int, str]:
+    """Return each reef by its column, where no column is known to hold the value."""
+    if table.has("reefs"):
+        free = {place: table.headers[place] for place in table.columns["reefs"]}
+    else:
+        taken = {at for role, places in table.columns.items() if role != BY_YEAR for at in places}
+        free = {at: name for at, name in table.unread().items() if at not in taken}
+    # Under a reef's name may stand its mean and its error.
+    means = {at: match[1] for at, name in free.items() if (match := _MEAN.fullmatch(name))}
+    paired = len(means) > 1 and len(free) == 2 * len(means)
+    paired &= not any(_OF_THE_BOTTOM.search(name) for name in means.values())
+    free = means if paired else free
+    if matches := same_name(table.options.reef or table.site.name or "", free.values()):
+        return {place: name for place, name in free.items() if name in matches}
     if table.options.reef and free:
         hint = suggest(table.options.reef, free.values())
         raise table.mistake(f"has no column for the reef '{table.options.reef}'. {hint}")
-    if len(free) < 2 or table.has("reef"):
-        raise table.mistake(
-            f"no column is headed '{value}'. The headers are "
-            f"{listed(filter(None, table.headers), 40)}. Name the right one with the key "
-            f"columns.{value}."
-        )
-    table.note(f"no column is headed '{value}', so each is read as a reef: {listed(free.values())}")
-    return list(free)
-
-
-def refuse_mixed(table: Table, moments: list[pd.Series], words: Collection[str]) -> None:
-    """Refuse to average a moment's rows if an unread column, headed by one of `words`, varies."""
-    for place, name in table.unread().items():
-        if not set(words) & set(parse_header(name).words):
-            continue
-        cells = table.column_at(place)
-        # A measured depth differs at every reading, and labels no series.
-        labels = cells.nunique() <= max(20, len(cells) / 100)
-        by_moment = cells[cells != ""].groupby([moment.loc[table.rows] for moment in moments])
-        if labels and (by_moment.nunique() > 1).mean() > 0.2:
-            raise table.mistake(
-                f"its rows are of different series, by '{name}' "
-                f'({listed(cells.unique(), 6)}). Choose one with the key keep."{name}", or list '
-                "there all that should be averaged."
-            )
+    names, several = list(free.values()), len(free) > 1 and not table.has("reef")
+    if table.has("reefs") or (several and (paired or value != "cover")):
+        text = f"no column is headed '{value}', so each is read as a reef: {listed(names)}"
+        table.note(text, warning=paired and not table.has("reefs"))
+        return free
+    answers = {f"If it is '{name}'": {"columns": {value: name}} for name in names[:_MOST_OFFERED]}
+    if several:
+        answers["If each column is a reef"] = {"columns": {"reefs": names}}  # type: ignore[dict-item]
+    text = (
+        f"no column is headed '{value}'. The headers are {listed(filter(None, table.headers), 40)}."
+    )
+    if not answers:
+        raise table.mistake(f"{text} Name the right one with the key columns.{value}.")
+    raise table.ask(f"{text} Which holds it?{' A list is summed.' * (value == 'cover')}", answers)

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 from coralfit.core.notes import listed
-from coralfit.io.fields import SIZES, Field, census_label, log_in, parse_field
+from coralfit.io.fields import SIZES, Field, census_label, log_in, parse_field, year_named
 from coralfit.io.headers import SQUARE_METRES, Header, Role, parse_header, wildcard_part, words_of
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import SizeOptions
+from coralfit.io.questions import one_of
 from coralfit.io.table import Table
 
 ELLIPSE = "length and width"
@@ -41,15 +42,14 @@ def named_fields(table: Table, role: str, quantity: str, stage: str) -> dict[int
     names, places = table.options.columns.get(role), table.columns.get(role, [])
     fields = {}
     for number, place in enumerate(places if names else [], start=1):
-        header = [*table.headers, "", ""][place]
-        field = parse_field(parse_header(header))
-        census = field.census if field else ""
+        field = parse_field(parse_header(header := table.headers[place]))
+        census = field.census if field else year_named(header)
         if len(places) == 1:
             fields[place] = Field(quantity, stage, census)
             continue
         if isinstance(names, str) and "*" in names:
             part = wildcard_part(names, header) or header
-            census = census_label(words_of(part)) or part
+            census = census_label(words_of(part)) or year_named(part) or part
         fields[place] = Field(quantity, "", census or str(number))
     return fields
 
@@ -161,9 +161,10 @@ def _check_two_diameters(table: Table, quantity: str, mains: dict[str, int]) -> 
     headers = [table.headers[place] for place in mains.values()]
     bare = all(len(parse_header(header).words) == 2 for header in headers)
     if quantity == "diameter" and set(mains) == {"1", "2"} and bare:
-        raise table.mistake(
-            f"{listed(headers)} could be two axes of a colony, or two censuses. Name them as "
-            "columns.length and columns.width, or as columns.diameter and columns.next_diameter."
+        roles = {"axes": ("length", "width"), "censuses": ("diameter", "next_diameter")}
+        raise table.ask(
+            f"{listed(headers)} could be two axes of a colony, or two censuses. Which are they?",
+            {f"If {k}": {"columns": dict(zip(r, headers, strict=True))} for k, r in roles.items()},
         )
 
 
@@ -174,12 +175,10 @@ def _measure(table: Table[SizeOptions], held: str, place: int) -> str:
     if held == "size" and unit in SQUARE_METRES:
         return "area"
     if held == "size" and unit is None:
-        raise table.mistake(
-            f"the column '{table.headers[place]}' names no unit or measure. For areas, set the key "
-            "`unit` to mm2, cm2 or m2. Otherwise set it to mm, cm or m, and the key `measure` to "
-            "diameter, radius or height."
-        )
-    raise table.mistake(
-        f"it is not clear what '{table.headers[place]}' measures. Set the key `measure` to "
-        "diameter, radius, height or other."
-    )
+        answers = {f"If it is an area in {u}": {"unit": u} for u in ("cm2", "mm2", "m2")}
+        for length in ("cm", "mm"):
+            answers[f"If it is a diameter in {length}"] = {"unit": length, "measure": "diameter"}
+        text = f"the column '{table.headers[place]}' names no unit or measure. What is it?"
+        raise table.ask(text, answers)
+    text = f"it is not clear what '{table.headers[place]}' measures. What is its key `measure`?"
+    raise table.ask(text, one_of("measure", "diameter", "radius", "height", "other"))

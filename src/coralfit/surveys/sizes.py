@@ -11,6 +11,7 @@ from coralfit.core.notes import listed
 from coralfit.core.size import AREA, ellipse_area
 from coralfit.io.fields import log_in
 from coralfit.io.headers import METRES, SQUARE_METRES
+from coralfit.io.questions import one_of
 from coralfit.io.table import Table
 from coralfit.surveys.size_columns import ELLIPSE, find_sizes
 
@@ -144,22 +145,25 @@ def _unit(table: Table, role: str, measure: str, shared: str | None) -> str | No
         return None
     unit, allowed = table.unit(role, shared), SQUARE_METRES if measure == "area" else METRES
     if unit not in allowed:
-        kind, usual = ("area", "mm2, cm2 or m2") if measure == "area" else ("length", "mm, cm or m")
-        fault = "names no unit" if unit is None else f"is said to be in {unit}, which is not a unit"
-        raise table.mistake(
-            f"the column '{table.header(role)}' {fault} of {kind}. Set the key `unit` to {usual}, "
-            "or put the unit in the header."
+        kind, column = (
+            "area" if measure == "area" else "length",
+            f"the column '{table.header(role)}'",
         )
+        if unit is None:
+            units = (one + "2" * (kind == "area") for one in ("cm", "mm", "m"))
+            raise table.ask(
+                f"{column} names no unit of {kind}. Which is it?", one_of("unit", *units)
+            )
+        fault = f"is said to be in {unit}, which is not a unit of {kind}"
+        raise table.mistake(f"{column} {fault}. Correct the header, or the key `unit`.")
     return unit
 
 
 def _log(table: Table, role: str) -> str | None:
     header, in_header = table.header(role), log_in(table.parsed(role))
     if in_header == "log" and not getattr(table.options, "log", None):
-        raise table.mistake(
-            f"the column '{header}' is a logarithm, but to which base? Set the key `log` to ln, "
-            "log10 or log2."
-        )
+        text = f"the column '{header}' is a logarithm, but to which base?"
+        raise table.ask(text, one_of("log", *_BASES))
     return table.agreed(role, "log", None if in_header == "log" else in_header)
 
 

@@ -294,4 +294,8 @@ def _searches(recruits: pd.DataFrame, variables: list[str]) -> pd.DataFrame:
     species = pd.DataFrame({"species": [name for name in rows.species.unique() if name] or [""]})
     searches["none"] = totals.parent_area_m2 * 0
     every = searches.merge(species, "cross").merge(counts, "left", [*_SEARCH, "species"])
+    for place in (["species"], ["site", "plot", "species"]):  # a taxon may have its own area
+        areas = rows.groupby(place).plot_area_m2
+        own = areas.median().where(areas.nunique() == 1).rename("own")
+        every["plot_area_m2"] = every.join(own, on=place).own.fillna(every.plot_area_m2)
     return every.fillna({"recruits": 0, "parent_area_m2": every.none}).drop(columns="none")

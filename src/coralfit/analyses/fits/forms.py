@@ -94,7 +94,7 @@ def _formula_keys(
     terms = [
         f"(1|{name})"
         for name in ("species", "site")
-        if name in (*study.group, study.compared) and name not in variables_of(formula)
+        if name in (*study.group, *study.compared) and name not in variables_of(formula)
         if name in table and table[name].replace("", None).nunique() > 1
     ]
     return {"formula": with_terms(formula, *terms) or None}

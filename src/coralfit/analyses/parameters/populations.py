@@ -102,7 +102,7 @@ class Populations:
     def _sized_group(self, group: Group) -> Group:
         """Return the group whose sizes give this one's recruitment."""
         size_fit = self.plan.size_fit
-        return group if size_fit and self.study.compared in size_fit.rows else self.study.group
+        return group if size_fit and {*self.study.compared} & {*size_fit.rows} else self.study.group
 
     def _size_fit(self, group: Group, draws: Draws) -> xr.Dataset:
         assert self.plan.size_fit

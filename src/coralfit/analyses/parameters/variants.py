@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -14,7 +15,7 @@ from coralfit.core.distributions import is_number
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.notes import Note, listed
-from coralfit.inference.formula import level_names, usual_name
+from coralfit.inference.formula import group_labels, level_names
 from coralfit.inference.groups import spelt
 from coralfit.population.changes import Changes, Times
 from coralfit.population.low_density.fitted_rates import LIFE_CYCLE_PARAMETERS, ONLY_IN_CHANGE
@@ -41,9 +42,13 @@ def plan_variants(study: Study, plan: Plan, notes: list[Note]) -> list[Variant]:
         raise InputError("demography: needs survival and growth. Add [colonies], or borrow them.")
     groups = [] if study.only_compares else [Variant(WHOLE_STUDY, study.group)]
     if options and options.by:
-        by = usual_name(options.by)
-        groups += (levels := _levels(study, by, options, plan))
-        in_fits = any(by in offer.variables for offer in plan.every_offer)  # or else only in sizes
+        by, *more = study.compared
+        levels = (
+            _crossed(study, options, plan) if more else _levels(study, by, options.levels, plan)
+        )
+        groups += levels
+        # Or else they are only in the sizes.
+        in_fits = any({*study.compared} & {*offer.variables} for offer in plan.every_offer)
         asked = [one.group if in_fits else study.group for one in levels]
         told = [dict.fromkeys(check_group(group, plan.every_offer)) for group in asked]
         times = Counter(note for own in told for note in own)
@@ -75,7 +80,23 @@ def plan_variants(study: Study, plan: Plan, notes: list[Note]) -> list[Variant]:
     return variants
 
 
-def _levels(study: Study, by: str, options: Any, plan: Plan) -> list[Variant]:
+def _crossed(study: Study, options: Any, plan: Plan) -> list[Variant]:
+    """Return the combinations of levels, but for any that a table with all the columns lacks."""
+    by = study.compared
+    tables = [offer.rows for offer in plan.offers.values() if {*by} <= {*offer.rows}]
+    seen = {spelt(name) for rows in tables for name in group_labels(rows[by], tuple(by)).unique()}
+    each = ([one.group[name] for one in _levels(study, name, None, plan)] for name in by)
+    known = {"/".join(levels): dict(zip(by, levels, strict=True)) for levels in product(*each)}
+    names = {spelt(name): name for name in known if not seen or spelt(name) in seen}
+    for level in options.levels or ():
+        if spelt(level) not in names:
+            hint = suggest(str(level), names.values())
+            raise InputError(f"demography.levels: no fit has '{level}'. {hint}")
+    chosen = (names[spelt(level)] for level in options.levels or names.values())
+    return [Variant(name, study.group | known[name]) for name in chosen]
+
+
+def _levels(study: Study, by: str, levels: list[Any] | None, plan: Plan) -> list[Variant]:
     offers = [offer for offer in plan.offers.values() if by in offer.variables]
     tables = [offer.rows for offer in offers]
     tables += [plan.size_fit.rows] if plan.size_fit and by in plan.size_fit.rows else []
@@ -86,14 +107,14 @@ def _levels(study: Study, by: str, options: Any, plan: Plan) -> list[Variant]:
         )
     designs = [effect.design for offer in offers for effect in offer.effects if effect.design]
     quantity = any(is_number(design.reference.get(by)) for design in designs)
-    if quantity and not options.levels:
+    if quantity and not levels:
         raise InputError(
             f"demography.by: {by} is a quantity. List its values in demography.levels."
         )
     names = (name for rows in tables[: len(offers) or 1] for name in level_names(rows[by]).unique())
     known = {spelt(name): name for name in names}
     variants = []
-    for level in options.levels or sorted(known.values()):
+    for level in levels or sorted(known.values()):
         if quantity and not is_number(level):
             raise InputError(f"demography.levels: {by} is a quantity. Give numbers, not {level!r}.")
         if not quantity and spelt(level) not in (*known, "new"):
@@ -143,8 +164,9 @@ def _check_sizes(plan: Plan, variants: list[Variant], study: Study, notes: list[
     rows = plan.size_fit.rows
     for one in variants:
         plan.size_fit.classes_of(one.group)
-    if study.compared and study.compared not in rows:
-        text = f"has no {study.compared}, so every population takes the study's own recruitment"
+    if study.compared and not {*study.compared} & {*rows}:
+        lacking = " or ".join(study.compared)
+        text = f"has no {lacking}, so every population takes the study's own recruitment"
         notes.append(Note("sizes", text, warning=True))
     if "species" in rows and rows.species.nunique() > 1 and "species" not in variants[0].group:
         text = f"pools {listed(rows.species.unique())}. Choose with the key sizes.keep.species."

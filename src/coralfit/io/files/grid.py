@@ -91,12 +91,12 @@ def from_rows(origin: Origin, rows: Iterable[Sequence[str]]) -> Grid:
     while batch := list(islice(remaining, _ROWS_AT_A_TIME)):
         lists = pa.array(batch, pa.list_(pa.string()))
         lengths.append(np.asarray(lists.value_lengths()))
-        cells.append(pc.utf8_trim(lists.flatten(), _STRAY))
+        cells.append(lists.flatten())
         total += len(cells[-1])
         limits.check(origin.label, lengths[-1].max(), "columns")
         limits.check(origin.label, total, "cells")
     by_row = np.concatenate(lengths)
-    return Grid(origin, 1 + np.arange(len(by_row)), by_row, pa.concat_arrays(cells))
+    return Grid(origin, 1 + np.arange(len(by_row)), by_row, _tidied(pa.concat_arrays(cells)))
 
 
 def from_frame(origin: Origin, frame: pd.DataFrame, first_number: int) -> Grid:
@@ -113,8 +113,17 @@ def from_frame(origin: Origin, frame: pd.DataFrame, first_number: int) -> Grid:
         words = name if isinstance(name, tuple) else (name,)
         parts += [pa.array([" ".join(map(cell_text, words))]), _column_text(column)]
     by_row = np.arange(height * width).reshape(width, height).T.ravel()
-    cells = pc.utf8_trim(pa.concat_arrays(parts), _STRAY).take(by_row)
+    cells = _tidied(pa.concat_arrays(parts)).take(by_row)
     return Grid(origin, first_number - 1 + np.arange(height), np.full(height, width), cells)
+
+
+def _tidied(cells: pa.Array) -> pa.Array:
+    """Trim the cells, and write each accented letter as one character, as a Mac may not."""
+    cells = pc.utf8_trim(cells, _STRAY)
+    if not pc.any(accented := pc.invert(pc.string_is_ascii(cells))).as_py():
+        return cells
+    composed = pd.Series(cells.filter(accented), dtype="str").str.normalize("NFC")
+    return pc.replace_with_mask(cells, accented, pa.array(composed.tolist(), pa.string()))
 
 
 def cell_text(value: object) -> str:

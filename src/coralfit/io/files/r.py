@@ -76,6 +76,12 @@ def _dates(days: Any, attributes: Mapping[str, Any]) -> Any:
 
 
 def _instants(seconds: Any, attributes: Mapping[str, Any]) -> Any:
-    zone = str(next(iter(attributes.get("tzone", [""])))) or "UTC"
-    instants = pd.to_datetime(np.asarray(seconds, float), unit="s", utc=True)
-    return instants.tz_convert(zone).tz_localize(None).to_numpy()
+    instants = pd.to_datetime(np.asarray(seconds, float), unit="s")
+    if zone := str(next(iter(attributes.get("tzone", [""])))):
+        return instants.tz_localize("UTC").tz_convert(zone).tz_localize(None).to_numpy()
+    # R showed these in its computer's zone. Dates are all midnight there, give or take summer time.
+    off = (instants - instants.round("D")).dropna().total_seconds().to_numpy()
+    dates = len(off) and np.ptp(off) <= 3600 and not (off % 900).any()
+    how = "midnight in a zone within 12 hours of UTC" if dates else "UTC"
+    warnings.warn(f"its times name no time zone, so they are assumed to be {how}", stacklevel=1)
+    return (instants.round("D") if dates else instants).to_numpy()

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import IO
 from xml.parsers import expat
@@ -24,15 +25,16 @@ _CONTENTS = ("value", "value-type", "formula")
 
 def read_workbook(name: str, raw: bytes, wanted: Wanted, notes: list[Note]) -> list[Grid]:
     try:
+        ods = _OdsExtent(name)
         if raw.startswith(b"PK"):
-            _check_size(name, zipfile.ZipFile(io.BytesIO(raw)))
+            _check_size(name, zipfile.ZipFile(io.BytesIO(raw)), ods)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         hidden = [s.name for s in book.sheets_metadata if s.visible != SheetVisibleEnum.Visible]
         chosen = choose_sheets(name, book.sheet_names, wanted)
         if hidden and wanted in (None, EVERY):
             notes.append(Note(name, f"passed over the hidden sheets {listed(hidden)}"))
             chosen = [sheet for sheet in chosen if sheet not in hidden]
-        return [_grid(Origin(name, sheet), book.get_sheet_by_name(sheet)) for sheet in chosen]
+        return [_grid(name, book.get_sheet_by_name(sheet), ods.merged[sheet]) for sheet in chosen]
     except (CalamineError, expat.ExpatError, *_ZIP_ERRORS) as error:
         raise InputError(
             f"{name}: is not a readable workbook ({error}). Save it again as .xlsx or .csv, with "
@@ -40,13 +42,13 @@ def read_workbook(name: str, raw: bytes, wanted: Wanted, notes: list[Note]) -> l
         ) from error
 
 
-def _check_size(name: str, archive: zipfile.ZipFile) -> None:
+def _check_size(name: str, archive: zipfile.ZipFile, ods: "_OdsExtent") -> None:
     """Refuse before loading: one stray cell in a far corner would take all the memory."""
     limits.check(name, sum(i.file_size for i in archive.infolist()) / limits.BYTES_PER_MB, "MB")
     for member in archive.namelist():
         if member == "content.xml":
             with archive.open(member) as content:
-                _OdsExtent(name).check(content)
+                ods.check(content)
         elif re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
             xml = archive.read(member)
             letters = max(_FAR_CELL.findall(xml), key=lambda s: (len(s), s), default=b"Z")
@@ -56,17 +58,18 @@ def _check_size(name: str, archive: zipfile.ZipFile) -> None:
             limits.check(name, width * int(rows[-1] if rows else 0), "cells between its corners")
 
 
-def _grid(origin: Origin, sheet: CalamineSheet) -> Grid:
+def _grid(file: str, sheet: CalamineSheet, merged: list) -> Grid:
+    origin = Origin(file, sheet.name)
     if sheet.end is None:
         return from_rows(origin, [])
     limits.check(origin.label, (sheet.end[0] + 1) * (sheet.end[1] + 1), "cells between its corners")
-    return from_rows(origin, _rows(sheet))
+    return from_rows(origin, _rows(sheet, sheet.merged_cell_ranges or merged))
 
 
-def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:
+def _rows(sheet: CalamineSheet, merged: list) -> Iterator[list[str]]:
     """Yield the rows from the sheet's first. A cell merged downwards stands in each of its rows."""
     rows = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
+    for (top, left), (bottom, _) in merged:
         if top < len(rows) and left < len(rows[top]):
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
@@ -81,7 +84,8 @@ class _OdsExtent:
     """
 
     def __init__(self, name: str) -> None:
-        self.name = name
+        self.name, self.sheet, self.merged = name, "", defaultdict[str, list](list)
+        """The library tells the merged cells of other formats only."""
         self.earlier_cells = self.letters = self.copies = 0
         self.row = self.rows = self.column = self.height = self.width = 0
 
@@ -97,11 +101,15 @@ class _OdsExtent:
         if tag == "table:table":
             self.earlier_cells += self.height * self.width
             self.row = self.height = self.width = 0
+            self.sheet = attributes.get("table:name", "")
         elif tag == "table:table-row":
             self.rows = _repeats(attributes, "table:number-rows-repeated")
             self.row, self.column = self.row + self.rows, 0
         elif tag in _CELLS:
             columns = _repeats(attributes, "table:number-columns-repeated")
+            if (span := _repeats(attributes, "table:number-rows-spanned")) > 1:
+                top = self.row - self.rows
+                self.merged[self.sheet].append(((top, self.column), (top + span - 1, self.column)))
             self.column += columns
             if any(key.endswith(_CONTENTS) for key in attributes):
                 self.height, self.width = self.row, max(self.width, self.column)

@@ -6,18 +6,21 @@ import numpy as np
 import pandas as pd
 
 from coralfit.core.errors import InputError
-from coralfit.core.notes import count, listed
+from coralfit.core.notes import count
 from coralfit.core.size import AREA
+from coralfit.io.questions import Question
 from coralfit.io.request import Request
 from coralfit.surveys.colonies.columns import ROLES
+from coralfit.surveys.colonies.counts import by_census
 from coralfit.surveys.colonies.histories import Histories, follow_sightings
 from coralfit.surveys.colonies.layouts import Sheet, read_sheet
 from coralfit.surveys.colonies.records import LABELS, Records, covariates_in
+from coralfit.surveys.colonies.taglab import taglab_keys
 from coralfit.surveys.colonies.transitions import follow_transitions
 from coralfit.surveys.colonies.when import census_numbers
 
 _VALUES = ["years", "size", "next_size", "survived"]
-_AGREEMENT = 1e-3
+_AGREEMENT, _OF_THE_DEATHS = 1e-3, 0.1
 _SLIP_OF_A_CENSUS, _SLIP_OF_A_ROW = 20.0, 80.0
 """Changes of area in a year. A slip between mm and cm makes one of 100."""
 
@@ -44,7 +47,7 @@ def assemble(request: Request, sheets: list[Sheet]) -> Survey:
     parts = [follow_transitions(n, s, records) for n, s in enumerate(sheets) if n not in followed]
     if followed:
         parts.append(follow_sightings(followed, records))
-    columns = ["record", "start", *_VALUES]
+    columns = ["record", "end_record", "start", *_VALUES]
     intervals = pd.concat([part.intervals[columns] for part in parts], ignore_index=True)
     if len(parts) > 1:
         intervals = _joined(intervals, records)
@@ -56,10 +59,52 @@ def assemble(request: Request, sheets: list[Sheet]) -> Survey:
         part.recruits.assign(visit=visits.index.get_indexer([(n, v) for v in part.recruits.visit]))
         for n, part in enumerate(parts)
     )
-    survey = Survey(intervals, recruits, visits.reset_index(drop=True), records, min(names))
+    unfinished = pd.concat([part.unfinished for part in parts], ignore_index=True)
+    visits = visits.reset_index(drop=True)
+    survey = Survey(intervals, recruits, visits, unfinished, records, min(names))
     _leave_out_years(survey, sheets)
     _leave_out_large_recruits(survey, sheets)
+    _doubt_losses(survey, len(parts) > 1)
+    kept = (survey.intervals, survey.recruits, survey.unfinished)
+    used = np.concatenate([survey.intervals.end_record, *(rows.record for rows in kept)])
+    for table, rows in records.by_table(
+        used[records.column("wanted", used) | records.column("spare", used)]
+    ):
+        table.counted = rows
+    request.censuses = by_census(survey, records)
+    deaths = int((survey.intervals.survived == 0).sum())
+    request.outcome = (
+        f"{count(len(survey.intervals), 'interval')}, {count(deaths, 'death')} and "
+        f"{count(len(survey.recruits), 'recruit')}"
+    )
     return survey
+
+
+def _doubt_losses(survey: Survey, several: bool) -> None:
+    rows, records = survey.unfinished, survey.records
+    if several:  # another table may know what became of them
+        known = survey.intervals.assign(who=records.column("who", survey.intervals.record))
+        own = rows.assign(who=records.column("who", rows.record))
+        both = [pd.MultiIndex.from_frame(one[["who", "start"]]) for one in (own, known)]
+        rows = survey.unfinished = rows[~both[0].isin(both[1])]
+    deaths, vanished = int((survey.intervals.survived == 0).sum()), rows.record[rows.vanished]
+    if len(vanished) > _OF_THE_DEATHS * deaths and not records.key("blank"):
+        text = (
+            f"{records.place(vanished.iloc[0])}: this colony has no later size or fate. "
+            f"{count(len(vanished), 'colony vanishes', 'colonies vanish')} so, beside "
+            f"{count(deaths, 'death')} on record. What became of them?"
+        )
+        answers = {"If they died": {"blank": "dead"}}
+        answers["If they were lost, and may be alive"] = {"blank": "not found"}
+        raise InputError(Question(text, answers))
+    records.tell(
+        rows.record[rows.changed], "no interval is used for {colony|colonies} that split or fused"
+    )
+    lost = rows.record[~rows.changed]
+    text = "no last interval is used for {colony|colonies} not found, which may still be alive"
+    if many := len(lost) > max(deaths, 4):
+        text += ". They outnumber the known deaths, so survival is too high if they died"
+    records.tell(lost, text, warning=many)
 
 
 def _joined(rows: pd.DataFrame, records: Records) -> pd.DataFrame:
@@ -138,7 +183,13 @@ def _leave_out_years(survey: Survey, sheets: list[Sheet]) -> None:
         return hit
 
     unwanted = skipped(survey.intervals)
-    survey.records.tell(survey.intervals.record[unwanted], "left out {interval} by skip_years")
+    lost = skipped(survey.unfinished)
+    gone = [survey.intervals.record[unwanted], survey.intervals.end_record[unwanted]]
+    survey.records.tell(gone[0], "no use is made of {interval} in skip_years")
+    arrived = survey.recruits.visit.isin(survey.visits.index[skipped(survey.visits)])
+    gone += [survey.unfinished.record[lost], survey.recruits.record[arrived]]
+    survey.records.omit(np.concatenate(gone), "by skip_years")
+    survey.unfinished = survey.unfinished[~lost]
     if any(sheet.table.options.skip_years for sheet in sheets) and not unwanted.any():
         survey.records.request.warn("skip_years: no interval starts in those years")
     survey.intervals = survey.intervals[~unwanted]
@@ -157,15 +208,16 @@ def _leave_out_large_recruits(survey: Survey, sheets: list[Sheet]) -> None:
     large = recruits["size"] > limits[survey.records.column("table", recruits.record)] * (1 + 1e-9)
     text = "{new colony|new colonies} above largest_recruit must have been overlooked before"
     survey.records.tell(recruits.record[large], text)
+    survey.records.omit(recruits.record[large], "of new colonies too large to be recruits")
     survey.recruits = recruits[~large & survey.records.column("wanted", recruits.record)]
 
 
 def read_colonies(request: Request) -> pd.DataFrame:
     """Return colony, start, years, area_m2, next_area_m2 and survived, then any labels."""
-    survey = assemble(request, request.each(ROLES, read_sheet))
+    survey = assemble(request, request.each(ROLES, read_sheet, implied=taglab_keys))
     rows = survey.intervals.reset_index(drop=True)
     if rows.empty:
-        reasons = "; ".join(note.text for note in request.notes if note.text.startswith("left out"))
+        reasons = "; ".join(line for table in request.tables for line in table.account()[1:])
         raise request.mistake(
             f"no colony has a size and then a fate or another size ({reasons}). "
             "Check the keys under `columns`, and that each colony keeps its ID."
@@ -180,13 +232,7 @@ def read_colonies(request: Request) -> pd.DataFrame:
     tidy["survived"] = rows.survived
     tidy[survey.size_name], tidy[f"next_{survey.size_name}"] = rows["size"], rows.next_size
     labels = [label for label in LABELS if (who[label] != "").any()]
-    species = who.species.unique()
-    request.note(
-        f"{count(len(tidy), 'interval')} of {count(who.who.nunique(), 'colony', 'colonies')}, with "
-        f"{count(int((tidy.survived == 0).sum()), 'death')} and "
-        f"{count(len(survey.recruits), 'recruit')}"
-        + (f", in {len(species)} species: {listed(species)}" if len(species) > 1 else "")
-    )
+    request.note(f"{count(who.who.nunique(), 'colony gives', 'colonies give')} {request.outcome}")
     if survey.size_name != AREA:
         request.note("the size is not an area, so it gives no cover and no eggs")
     for name, values in covariates_in(survey.records.frame).items():

@@ -1,16 +1,11 @@
 """Which columns of a colony survey belong to which census, and doubts about those left over."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
-
-import numpy as np
-import pandas as pd
 
 from coralfit.core.notes import listed
 from coralfit.io.dates import CALENDAR_ROLES
-from coralfit.io.fields import FATES, MARKS, SIZES, TIMES, Field, parse_field
-from coralfit.io.headers import Header, Role, optional, parse_header
-from coralfit.io.numbers import among
+from coralfit.io.fields import FATES, MARKS, TIMES, Field
+from coralfit.io.headers import Header, Role, optional
 from coralfit.io.table import Table
 from coralfit.surveys.size_columns import find_sizes, free_fields, named_fields, size_roles
 from coralfit.surveys.sizes import Sizing, assign_roles, role_at
@@ -20,11 +15,12 @@ _IDS = (
     "colony_number colony_tag id individual individual_id ind coral coral_no"
 )
 _PLOTS = "plot plot_id quadrat quadrat_id quad plot_no plot_number quadrat_no"
+_SPECIES = "species taxon taxa species_name species_code spp sp genus"
 _SITES = ("site", "site_id", "site_name", "reef", "reef_name", "location")
-_INTERVAL_WORDS = {"interval", "dt", "duration", "elapsed", "elap"}
+INTERVAL_WORDS = {"interval", "dt", "duration", "elapsed", "elap"}
 _BY_CENSUS = (*FATES, *MARKS, *TIMES)
 PLACE_ROLES = {
-    "species": optional("species", "taxon", "species_name", "species_code", "spp", "sp", "genus"),
+    "species": optional(*_SPECIES.split(), several=True),
     "site": optional(*_SITES, several=True),
     "plot": optional(*_PLOTS.split(), several=True),
     "transect": optional("transect", "transect_id", "transect_no"),
@@ -32,12 +28,11 @@ PLACE_ROLES = {
         "plot_area", "quadrat_area", "surveyed_area", "area_surveyed", "plot_size", has_unit=True
     ),
 }
-_MOST_SEARCHED = 100
 
 
 def _interval_role(*units: str) -> Role:
     def test(header: Header) -> bool:
-        return bool(_INTERVAL_WORDS & set(header.words)) and bool(set(units) & set(header.words))
+        return bool(INTERVAL_WORDS & set(header.words)) and bool(set(units) & set(header.words))
 
     return Role(units[:1], required=False, test=test)
 
@@ -156,6 +151,10 @@ def _lined_up(table: Table, fields: dict[int, Field], censuses: list[Census]) ->
             if by_the_next or unlabelled or (named and not set(headed) <= set(labels)):
                 ends = labels[-len(places) :]
                 lined_up |= {at: Field(quantity, "", c) for at, c in zip(places, ends, strict=True)}
+        elif named and len(places) == len(censuses) == 2:
+            lined_up |= {
+                at: Field(quantity, s) for at, s in zip(places, ("first", "next"), strict=True)
+            }
         elif named and not set(headed) <= set(labels):
             raise table.mistake(
                 f"columns.{quantity} names {len(places)} columns for {len(labels)} censuses. List "
@@ -184,50 +183,11 @@ def _place(table: Table, columns: SurveyColumns, place: int, header: Field) -> N
     role = role_at(header.quantity, when)
     role = "end" if role == "next_start" else role
     if header.quantity in home.roles:
-        rival = table.header(home.roles[header.quantity])
-        raise table.mistake(
-            f"{listed([rival, table.headers[place]])} could each hold the {header.quantity}. "
-            f"Choose one with the key columns.{header.quantity}."
-        )
+        rivals = [table.header(home.roles[header.quantity]), table.headers[place]]
+        answers = {f"If it is '{name}'": {"columns": {header.quantity: name}} for name in rivals}
+        raise table.ask(f"{listed(rivals)} could each hold the {header.quantity}.", answers)
     if any(role in census.roles.values() for census in (*censuses, columns.loose)):
         role += " again"
     joined = role == "census" and place in table.columns.get(role, [])
     table.columns[role] = table.columns[role] if joined else [place]
     home.roles[header.quantity] = role
-
-
-def check_unread(table: Table, censuses: list[Census], died: pd.Index, no_interval: bool) -> None:
-    """Doubt columns that look as if they should have been read. `died` has the deaths' rows."""
-    unread = dict(list(table.unread().items())[:_MOST_SEARCHED])
-    stems = {table.parsed(r).words[:1] for c in censuses for r in c.sizes}
-    odd = []
-    for place, name in unread.items():
-        header = parse_header(name)
-        field = parse_field(header)
-        dated = any(word.isdigit() and len(word) == 4 for word in header.words)
-        if header.words[:1] in stems and dated and not (field and field.quantity in ("", *SIZES)):
-            odd.append(name)
-        if no_interval and _INTERVAL_WORDS & set(header.words):
-            _ask(table, INTERVAL_ROLES, name, "may be the interval, but names no unit")
-        cells = table.column_at(place)
-        if "parent" in header.words and among(cells[cells != ""], table.cells("colony")).any():
-            _ask(table, ["parent"], name, "holds colonies' IDs, so it may record fission")
-        says_dead = cells.index[cells.str.lower().isin(["dead", "died"])]
-        if len(rows := np.setdiff1d(says_dead, died)):
-            table.warn(
-                f"the column '{name}' was not read, but it says dead in {table.in_rows(rows)}, "
-                "where no other column records a death. If it holds fates, name it with the key "
-                "columns.status."
-            )
-    if odd and len(censuses) > 1:
-        remedy = "If they are censuses, list all the size columns with the key columns.size."
-        table.warn(f"{listed(odd)} were not read as sizes. {remedy}")
-
-
-def _ask(table: Table, roles: Collection[str], name: str, doubt: str) -> None:
-    keys = [f"columns.{role}" for role in roles]
-    if not any(role in table.options.columns for role in roles):
-        raise table.mistake(
-            f"the column '{name}' {doubt}. Name it with the key "
-            f'{" or ".join(keys)}, or pass it over with {keys[0]} = "".'
-        )

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from coralfit.core.errors import InputError
+from coralfit.io.questions import Answers, Question
 from coralfit.surveys.colonies.fates import ALIVE, BLANK, NOT_FOUND
 from coralfit.surveys.colonies.records import Records
 
+_CHANGED = "of colonies that split or fused"
 _VANISHED = (
     "the piece in {row} is blank afterwards, so it is assumed to have split or fused into the "
     "others. If it was lost, write not found"
@@ -17,7 +19,7 @@ def merge_sightings(seen: pd.DataFrame, records: Records, rule: str | None) -> p
     """Return one sighting for each colony and time."""
     grouped = records.column("grouped", seen.record)
     if rule == "leave out" and grouped.any():
-        _tell(records, seen.record[grouped], "left out {row} of colonies that split or fused")
+        records.omit(seen.record[grouped], _CHANGED)
         seen, grouped = seen[~grouped], grouped[~grouped]
     if grouped.any():
         together = seen.time[grouped].groupby([seen.history[grouped], seen.census[grouped]])
@@ -44,7 +46,7 @@ def merge_sightings(seen: pd.DataFrame, records: Records, rule: str | None) -> p
     if rule == "leave out":
         unclear = pieces.groupby(key).size().to_numpy() > 1
         merged.loc[unclear, "size"], merged.loc[unclear, "changed"] = np.nan, True
-        _tell(records, pieces.record[several], "left out {row} that repeat a colony at one census")
+        records.omit(pieces.record[several], "that repeat a colony at one census")
     else:
         records.tell(_vanished(pieces[pieces.grouped], records), _VANISHED, warning=True)
         _tell(records, pieces.record[several | pieces.grouped], "summed the pieces in {row}")
@@ -70,7 +72,6 @@ def _summed(pieces: pd.DataFrame, key: list[str], records: Records) -> pd.DataFr
         size=wholes["size"].mask(_overlooked(living, wholes.index, records)),
         recruit=groups.recruit.all(),
         changed=wholes.changed & ~wholes.grouped & (groups.size() == 1),
-        searched=groups.searched.any(),
     ).reset_index()
 
 
@@ -99,30 +100,26 @@ def merge_transitions(rows: pd.DataFrame, records: Records, rule: str | None) ->
     grouped = records.column("grouped", rows.record)
     key = ["who", "start"]
     repeated = (rows.duplicated(key, keep=False) & rows.start.notna()).to_numpy()
+    if rows.start.isna().all():
+        repeated = rows.who.duplicated(keep=False).to_numpy()
+        # With no times, a colony's rows are its successive intervals if each begins as one ended.
+        ends = pd.MultiIndex.from_frame(rows[["who", "next_size"]].dropna())
+        follows = pd.MultiIndex.from_frame(rows[["who", "size"]]).isin(ends)
+        if not rule and 2 * (follows & repeated).sum() > rows.who.duplicated().sum():
+            repeated = repeated & False
     if rule is None:
         _refuse_repeats(rows[repeated & ~grouped], key, records, "with one start")
-    elif rows.start.isna().all():
-        repeated = rows.who.duplicated(keep=False).to_numpy()
     involved = repeated | grouped
     if not involved.any():
         return rows
     pieces = rows[involved].assign(piece=records.column("piece", rows.record[involved]))
     if rule == "leave out":
-        _tell(records, pieces.record, "left out {row} of colonies that split or fused")
+        records.omit(pieces.record, _CHANGED)
         return rows[~involved]
 
-    groups = pieces.groupby(key, dropna=False)
-    # A parent's size may be repeated beside each fragment, and a fused size beside each parent.
-    parent_again = pieces.duplicated([*key, "piece", "size"]) | (
-        (groups["size"].transform("nunique") == 1)
-        & (groups.next_size.transform("nunique", dropna=False) > 1)
-        & pieces.duplicated([*key, "size"])
-    )
-    fused_again = (
-        (groups.next_size.transform("nunique") == 1)
-        & (groups["size"].transform("nunique") > 1)
-        & pieces.duplicated([*key, "next_size"])
-    )
+    parent_again = pieces.duplicated([*key, "piece", "size"])
+    parent_again |= _written_again(pieces, key, "size", "next_size")
+    fused_again = _written_again(pieces, key, "next_size", "size")
     twins = pieces.duplicated([*key, "size", "next_size"]) & pieces.next_size.notna()
     text = (
         "the sizes in {row} repeat another piece's, and both were added. Check that they should be"
@@ -131,13 +128,29 @@ def merge_transitions(rows: pd.DataFrame, records: Records, rule: str | None) ->
     records.tell(pieces.record[(pieces.state == BLANK) & pieces["size"].notna()], _VANISHED, True)
     pieces["size"] = pieces["size"].mask(parent_again)
     # A repeat adds nothing, but a blank would say that its piece was not measured.
-    pieces["next_size"] = pieces.next_size.mask(fused_again & pieces.next_size.notna(), 0)
+    pieces["next_size"] = pieces.next_size.mask(fused_again, 0)
     groups = pieces.groupby(key, dropna=False)
     merged = _wholes(pieces, key, "next_size").assign(
-        size=groups["size"].sum(min_count=1), fate_known=groups.fate_known.any(), changed=False
+        size=groups["size"].sum(min_count=1),
+        fate_known=groups.fate_known.any(),
+        unwritten=groups.unwritten.all(),
+        changed=False,
     )
     _tell(records, pieces.record, "summed the pieces in {row}")
     return pd.concat([rows[~involved], merged.reset_index()[rows.columns]]).sort_values("record")
+
+
+def _written_again(pieces: pd.DataFrame, key: list[str], size: str, other: str) -> pd.Series:
+    """Return where a size is only repeated, beside each fragment or each parent of a fusion.
+
+    Pieces with their own IDs may be equal by chance. The reading with less growth is then taken.
+    """
+    alike = pieces.groupby([*key, size], dropna=False)
+    partners = alike[other].transform("sum") / pieces[size]
+    once = (partners == 0) | (partners**2 < alike[size].transform("size"))
+    once |= alike.piece.transform("nunique") == 1
+    differ = alike[other].transform("nunique", dropna=False) > 1
+    return pieces.duplicated([*key, size]) & pieces[size].notna() & differ & once
 
 
 def _tell(records: Records, rows: pd.Series, text: str) -> None:
@@ -148,13 +161,20 @@ def _tell(records: Records, rows: pd.Series, text: str) -> None:
 def _refuse_repeats(repeats: pd.DataFrame, key: list[str], records: Records, when: str) -> None:
     if repeats.empty:
         return
-    first, second = repeats.record[(repeats[key] == repeats[key].iloc[0]).all(axis=1)].iloc[:2]
-    others = len(repeats.drop_duplicates(key)) - 1
-    raise InputError(
+    one = repeats.groupby(key, dropna=False, sort=False).ngroup() == 0
+    (first, second), others = repeats.record[one].iloc[:2], len(repeats.drop_duplicates(key)) - 1
+    text = (
         f"{records.place(second)}: the colony '{records.frame.colony[first][:60]}' already has a "
         f"row {when} ({records.place(first)})."
         + (f" The same happens {others:,} more times." if others else "")
-        + " If IDs recur between groups, list the columns that make an ID in columns.colony, where "
-        '"sheet" and "file" count too. If a year has several censuses, list the columns that name '
-        'one in columns.census. For fission or fusion, set `fragments` to "sum" or "leave out".'
+        + " Why? If a year has several censuses, list the columns that name one in columns.census."
     )
+    answers: Answers = {"If they are pieces that split or fused": {"fragments": "sum"}}
+    table = records.tables[records.frame.table[first]]
+    ids = [table.headers[place] for place in table.columns.get("colony", [])]
+    for name in [*table.unread_labels[:6], *["sheet", "file"] * table.one_of_several]:
+        answers[f"If '{name}' is part of the ID"] = {"columns": {"colony": [name, *ids]}}
+    if "start" in key:
+        answers["If each row is another colony"] = {"columns": {"colony": ""}}
+    answers["If it is not known which row is right"] = {"fragments": "leave out"}
+    raise InputError(Question(text, answers))

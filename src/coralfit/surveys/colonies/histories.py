@@ -5,47 +5,60 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from coralfit.surveys.colonies.fates import ALIVE, BLANK, DEAD, STATE_OF
+from coralfit.core.errors import InputError
+from coralfit.io.questions import Question
+from coralfit.surveys.colonies.fates import ALIVE, BLANK, DEAD, NOT_FOUND, STATE_OF
 from coralfit.surveys.colonies.fragments import merge_sightings
 from coralfit.surveys.colonies.layouts import Sheet
 from coralfit.surveys.colonies.records import Records
+from coralfit.surveys.colonies.searches import find_searches, with_intervals
 from coralfit.surveys.colonies.when import FIRST_CALENDAR_YEAR, census_numbers
 
+UNFINISHED = ["record", "start", "years", "changed", "vanished"]
 _ENOUGH_STEPS = 20
 
 
 @dataclass
 class Histories:
     intervals: pd.DataFrame
-    """record, start, years, size, next_size and survived."""
+    """record, end_record, start, years, size, next_size and survived."""
     recruits: pd.DataFrame
     """record, visit and size."""
     visits: pd.DataFrame
     """record, start and years: each time that a plot was searched again."""
+    unfinished: pd.DataFrame
+    """record, start, years, changed and vanished: the sizes after which no fate is known."""
 
 
 def follow_sightings(sheets: dict[int, Sheet], records: Records) -> Histories:
     seen = _gather(sheets, records)
     if any(sheet.layout == "long" for sheet in sheets.values()):
-        _check_censuses(seen, sheets, records)
-    rule = next(filter(None, (sheet.table.options.fragments for sheet in sheets.values())), None)
-    seen = merge_sightings(_with_blanks_read(seen, sheets, records), records, rule)
-    visits = _visits(seen)
+        _check_histories(seen, records)
+    searches = find_searches(seen, records)
+    del seen["placeholder"]
+    seen = _with_blanks_read(seen, searches, sheets, records)
+    seen, visits = (
+        merge_sightings(seen, records, records.key("fragments")),
+        with_intervals(searches),
+    )
     measured = np.isin(records.frame.index, seen.record[seen["size"].notna()])
     dead = np.isin(records.frame.index, seen.record[seen.state == DEAD])
+    looked_for = seen.time[seen.state == NOT_FOUND].groupby(seen.history).max()
     seen = _known_sightings(seen, records)
-    intervals = _link(seen, visits.reset_index().groupby("plot").census.max(), records)
+    intervals, unfinished = _link(seen, searches, looked_for, records)
     recruits = _recruits(seen, visits, sheets, records)
-    used = [intervals.record, intervals.pop("end_record"), recruits.record]
-    unused = np.isin(records.frame.table, list(sheets)) & ~records.frame.merged.to_numpy()
-    unused[np.concatenate(used)] = False
+    own = np.isin(records.frame.table, list(sheets)) & ~records.frame.merged.to_numpy()
+    own[
+        np.concatenate([intervals.record, intervals.end_record, recruits.record, unfinished.record])
+    ] = False
     for rows, why in (
         (measured, "whose size neither starts nor ends an interval"),
-        (~measured & dead, "of colonies already dead, or dead with no size just before"),
-        (~measured & ~dead, "with no size, of colonies not found or not measured"),
+        (dead, "of colonies already dead, or dead with no size just before"),
+        (own, "with no size, of colonies not found or not measured"),
     ):
-        records.tell(np.flatnonzero(unused & rows), f"left out {{row}} {why}")
-    return Histories(intervals, recruits, visits.reset_index(drop=True).dropna(subset="start"))
+        records.omit(np.flatnonzero(own & rows), why)
+    visits = visits.reset_index(drop=True).dropna(subset="start")
+    return Histories(intervals, recruits, visits, unfinished)
 
 
 def _known_sightings(seen: pd.DataFrame, records: Records) -> pd.DataFrame:
@@ -69,54 +82,35 @@ def _known_sightings(seen: pd.DataFrame, records: Records) -> pd.DataFrame:
     return seen.take(order[alive | first_death]).reset_index(drop=True)
 
 
-def _visits(seen: pd.DataFrame) -> pd.DataFrame:
-    searched = seen.loc[seen.searched | (seen.state != BLANK), ["plot", "census", "record", "time"]]
-    visits = searched.groupby(["plot", "census"]).agg(
-        record=("record", "first"), end=("time", "median")
-    )
-    start = visits.groupby("plot").end.shift()
-    return visits.assign(start=start, years=visits.end - start).drop(columns="end")
-
-
-def _link(known: pd.DataFrame, last_census: pd.Series, records: Records) -> pd.DataFrame:
+def _link(
+    known: pd.DataFrame, searches: pd.DataFrame, looked_for: pd.Series, records: Records
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """An interval runs from each size to the next sighting, alive or dead, however late."""
     record, time, size, state = (known[n].to_numpy() for n in ("record", "time", "size", "state"))
     measured = ~np.isnan(size)
     found_again = (known.history == known.history.shift(-1)).to_numpy()
-    lost = measured & ~found_again & (known.census < known["plot"].map(last_census))
-    tell_lost(records, known.record[lost], int((state == DEAD).sum()))
-    given_up = measured & ~found_again & ~lost
-    given_up &= known.census < known.groupby("stretch").census.transform("max")
-    text = "the plot of {colony|colonies} has no later row, so their fates are unknown"
-    records.tell(known.record[given_up], text)
-    starts = np.flatnonzero(measured & found_again)
-    changed = known.changed.to_numpy()[starts + 1]
-    records.tell(record[starts[changed]], "left out {interval} ending in fission or fusion")
-    starts = starts[~changed]
-    ends = starts + 1
+    changed = found_again & np.roll(known.changed.to_numpy(), -1)
+    ends = known[measured & ~found_again]
+    lost = ends[ends.census < ends.stretch.map(known.groupby("stretch").census.max())]
+    searched = lost.census < lost["plot"].map(searches.reset_index().groupby("plot").census.max())
+    said = lost.history.map(looked_for) > lost.time
+    vanished = ~said & (searched | (not records.key("empty_plots")))
+    unfinished = pd.concat(
+        [lost.assign(changed=False), known[measured & changed].assign(changed=True)]
+    )
+    unfinished = unfinished.assign(start=unfinished.time, years=np.nan)
+    unfinished["vanished"] = unfinished.index.isin(lost.index[vanished])
+    starts = np.flatnonzero(measured & found_again & ~changed)
     columns = {
         "record": record[starts],
-        "end_record": record[ends],
+        "end_record": record[starts + 1],
         "start": time[starts],
-        "years": time[ends] - time[starts],
+        "years": time[starts + 1] - time[starts],
         "size": size[starts],
-        "next_size": size[ends],
-        "survived": (state[ends] == ALIVE).astype(float),
+        "next_size": size[starts + 1],
+        "survived": (state[starts + 1] == ALIVE).astype(float),
     }
-    return pd.DataFrame(columns, copy=False)
-
-
-def tell_lost(records: Records, lost: pd.Series, deaths: int) -> None:
-    text = (
-        "left out the last interval of {colony|colonies} with no fate and no next size, since a "
-        "colony that was not found may still be alive"
-    )
-    if many := len(lost) > max(deaths, 4):
-        text += (
-            '. They outnumber the known deaths: if they died, set blank = "dead", or survival will '
-            "be too high"
-        )
-    records.tell(lost, text, warning=many)
+    return pd.DataFrame(columns, copy=False), unfinished[UNFINISHED]
 
 
 def _recruits(
@@ -165,10 +159,10 @@ def _gather(sheets: dict[int, Sheet], records: Records) -> pd.DataFrame:
     gaps = np.diff(seen.time.to_numpy()[order])[same_colony]
     seen["census"] = census_numbers(seen.time, gaps)
     seen["stretch"] = stretch.astype(np.int16)
-    # A wide table has a cell for every plot at every census, whether it was searched or not.
-    wide = [number for number, sheet in sheets.items() if sheet.layout == "wide"]
-    in_wide = np.isin(records.column("table", seen.record), wide)
-    seen["searched"] = (seen.state != BLANK) | ~in_wide
+    # A long table may give an empty plot a row with no colony in it.
+    long = [number for number, sheet in sheets.items() if sheet.layout == "long"]
+    blank = np.bincount(seen.history, seen.state != BLANK)[seen.history] == 0
+    seen["placeholder"] = blank & np.isin(records.column("table", seen.record), long)
     return seen.astype(dict.fromkeys(["record", "history", "plot", "census"], np.int32))
 
 
@@ -187,7 +181,7 @@ def _check_clocks(seen: pd.DataFrame, records: Records) -> None:
 
 
 def _with_blanks_read(
-    seen: pd.DataFrame, sheets: dict[int, Sheet], records: Records
+    seen: pd.DataFrame, searches: pd.DataFrame, sheets: dict[int, Sheet], records: Records
 ) -> pd.DataFrame:
     """Give the study's meaning to a blank, or to no row at all, after a colony was seen alive."""
     meanings = np.full(len(records.tables), BLANK)
@@ -196,10 +190,16 @@ def _with_blanks_read(
             meanings[number] = STATE_OF[sheet.table.options.blank]
     if not meanings.any():
         return seen
-    due = _due(seen, records)
+    seen = seen[pd.MultiIndex.from_frame(seen[["plot", "census"]]).isin(searches.index)]
+    times = searches.time.reset_index()
+    following = times.groupby("plot").shift(-1).rename(columns={"census": "next_census"})
+    due = seen.loc[seen.state == ALIVE, ["record", "history", "plot", "stretch", "census"]]
+    due = due.merge(times[["plot", "census"]].join(following)).dropna(subset="time")
+    due["census"] = due.pop("next_census").astype(int)
     present = pd.MultiIndex.from_frame(seen[["history", "census"]])
     absent = due[~pd.MultiIndex.from_frame(due[["history", "census"]]).isin(present)]
-    blanks = absent.assign(size=np.nan, state=BLANK, recruit=False, changed=False, searched=False)
+    blanks = absent.drop_duplicates(["history", "census"])
+    blanks = blanks.assign(size=np.nan, state=BLANK, recruit=False, changed=False)
     seen = pd.concat([seen, blanks], ignore_index=True)
 
     meaning = meanings[records.column("table", seen.record)]
@@ -213,45 +213,26 @@ def _with_blanks_read(
     return seen.assign(state=seen.state.mask(applies & alone, pd.Series(meaning, seen.index)))
 
 
-def _due(seen: pd.DataFrame, records: Records) -> pd.DataFrame:
-    """Return where each living colony should next have been seen: at its plot's next census.
-
-    A plot whose colonies all died has no more rows, so then its site's next census stands in.
-    """
-    sites = pd.factorize(records.frame.site)[0][seen.record]
-    seen = seen.assign(site=sites * (int(seen.stretch.max()) + 1) + seen.stretch)
-    columns = ["record", "history", "plot", "site", "stretch", "census"]
-    waiting = seen.loc[seen.state == ALIVE, columns]
-    by_place = []
-    for place in ("plot", "site"):
-        visits = seen[seen.searched].groupby([place, "census"], as_index=False).time.median()
-        following = visits.groupby(place)[["census", "time"]].shift(-1)
-        visits = visits.assign(next_census=following.census, time=following.time)
-        joined = waiting.merge(visits, how="left")
-        by_place.append(joined.dropna(subset="time"))
-        waiting = joined.loc[joined.time.isna(), columns]
-    records.tell(
-        by_place[1].record.unique(),
-        "the plot of {colony|colonies} has no later row, and is assumed to have been searched with "
-        "the others. If it was given up, add a row that says not found",
-        warning=True,
-    )
-    due = pd.concat(by_place)
-    due["census"] = due.pop("next_census").astype(int)
-    return due.drop(columns="site").drop_duplicates(["history", "census"])
-
-
-def _check_censuses(seen: pd.DataFrame, sheets: dict[int, Sheet], records: Records) -> None:
-    """Doubt a plot whose colonies are each visited at their own time of year."""
-    known = seen[["history", "plot", "census"]].sort_values(["history", "census"])
+def _check_histories(seen: pd.DataFrame, records: Records) -> None:
+    """Doubt IDs that hardly ever recur, and colonies that are each visited at their own time."""
+    known = seen[["history", "plot", "census"]].drop_duplicates().sort_values(["history", "census"])
     visit = known.groupby("plot").census.rank(method="dense")
-    steps = visit.diff()[known.history == known.history.shift()]
-    if len(steps) < _ENOUGH_STEPS or steps.median() <= 1:
+    again = known.history == known.history.shift()
+    due = int((visit < visit.groupby(known["plot"]).transform("max")).sum())
+    if due >= _ENOUGH_STEPS and again.sum() < due / 10 and not records.key("layout"):
+        text = (
+            f"{records.request.label}: of {due:,} colonies whose plots have a later census, only "
+            f"{again.sum():,} have a later row. Do the IDs follow colonies between censuses?"
+        )
+        answers = {"If they do not, and there are only sizes": {"layout": "sizes"}}
+        answers["If they do, and nearly all colonies went"] = {"layout": "long"}
+        raise InputError(Question(text, answers))
+    if again.sum() < _ENOUGH_STEPS or visit.diff()[again].median() <= 1:
         return
     text = (
         "most colonies skip censuses, so recruits and losses cannot be told from colonies visited "
         "at other times. Name the groups that are visited together with the key columns.plot."
     )
-    if any(sheet.table.options.blank in ("dead", "not measured") for sheet in sheets.values()):
+    if records.key("blank") in ("dead", "not measured"):
         raise records.request.mistake(f"{text} Or remove the key `blank`.")
     records.request.warn(text)

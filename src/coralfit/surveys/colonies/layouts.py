@@ -1,25 +1,30 @@
 """One table of a survey: what a row of it is, and the sightings or intervals that it gives."""
 
+import re
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from coralfit.core.errors import InputError
 from coralfit.core.notes import listed
 from coralfit.io.dates import year_ranges
 from coralfit.io.fields import TIMES
 from coralfit.io.options import SurveyOptions
+from coralfit.io.questions import Answers, Keys
 from coralfit.io.table import Table
 from coralfit.surveys.colonies.columns import (
     INTERVAL_ROLES,
     Census,
     SurveyColumns,
-    check_unread,
     find_columns,
 )
 from coralfit.surveys.colonies.fates import ALIVE, BLANK, DEAD, NOT_FOUND, STATE_OF, Observer
 from coralfit.surveys.colonies.filtered import dropped_times, restore_unlabelled, with_other_species
 from coralfit.surveys.colonies.records import read_records
+from coralfit.surveys.colonies.taglab import keep_regions, without_unnumbered
+from coralfit.surveys.colonies.unused import Unused
 from coralfit.surveys.colonies.when import Clock
 
 _TIDY = ["colony", "start", "years", "area_m2", "next_area_m2", "survived"]
@@ -29,7 +34,11 @@ _LAYOUT_WORDS = {
     "wide": "a colony at every census",
     "sizes": "a size with no fate",
 }
-_ENOUGH_DEATHS = 5
+_MOST_SEARCHED = 20
+_WHOSE_FATE = (
+    "dead colonies have sizes, so a fate could be the colony's state at the row's own census, or "
+    "its fate by the next. Which is it?"
+)
 
 
 @dataclass
@@ -47,8 +56,13 @@ class Sheet:
 
 def read_sheet(table: Table[SurveyOptions], for_recruits: bool = False) -> Sheet:
     wanted = with_other_species(table) if for_recruits else table.rows
+    keep_regions(table)
+    _doubt_dead_classes(table)
     columns, observer = find_columns(table), Observer(table)
     layout = _choose_layout(table, columns, observer)
+    if layout == "long":
+        without_unnumbered(table)
+    _without_totals(table, columns)
     table.note(f"each row is {_LAYOUT_WORDS[layout]}")
     spare = restore_unlabelled(table, columns, wanted) if layout == "long" else wanted[:0]
     clock = Clock(table, layout == "transitions" and any(map(table.has, INTERVAL_ROLES)))
@@ -60,36 +74,64 @@ def read_sheet(table: Table[SurveyOptions], for_recruits: bool = False) -> Sheet
 
     records = read_records(table)
     records["wanted"], records["spare"] = np.isin(table.rows, wanted), np.isin(table.rows, spare)
-    lacks_interval = layout == "transitions" and seen.years.isna().all()
-    check_unread(table, columns.censuses, seen.index[seen.state == DEAD], lacks_interval)
+    if layout != "sizes":
+        Unused(table, columns, layout, seen).ask()
     by_row = seen.start if "start" in seen else seen.time
     records["moment"] = 0.0 if layout == "wide" else by_row
     seen = seen.assign(record=np.searchsorted(table.rows, seen.index)).reset_index(drop=True)
     return Sheet(table, columns, layout, records, seen, breaks)
 
 
+def _doubt_dead_classes(table: Table) -> None:
+    names = table.text("species").unique().tolist() if table.has("species") else []
+    dead, header = [n for n in names if re.search(r"(?i)\bdead\b", n)], table.header("species")
+    if dead and not {header} & {*table.options.keep, *table.options.drop}:
+        text = f"'{header}' has {listed(dead)}, which would be taken for live colonies."
+        raise table.ask(text, {"To read only the living": {"drop": {header: dead}}})
+
+
+def _without_totals(table: Table, columns: SurveyColumns) -> None:
+    """Leave out a row with no ID whose every size is the sum or the mean of its column."""
+    if table.has("colony") and 0 < (total := table.text("colony") == "").sum() < 4 < len(total) + 1:
+        roles = [role for census in columns.censuses for role in census.sizes]
+        sizes = pd.concat([table.numbers_among(r, table.cells(r)) for r in roles], axis=1)
+        sums, means = (np.isclose(sizes, sizes[~total].agg(how), 2e-3) for how in ("sum", "mean"))
+        total &= sums.all(axis=1) | (means.all(axis=1) & (len(roles) > 1))
+        table.leave_out(total, "of totals or means")
+
+
+def _choose(table: Table, text: str, *roles: str) -> InputError:
+    """Ask which of the columns with no role has one of these."""
+    taken, answers = {at for places in table.columns.values() for at in places}, Answers()
+    for role, (place, name) in product(roles, list(table.unread().items())[:_MOST_SEARCHED]):
+        cells = table.column_at(place)
+        numbers, decimals = (cells.str.fullmatch(n).mean() for n in (r"[\d.,]+", r"\d*[.,]\d+"))
+        suits = {"next_size": numbers > 0.25, "census": cells.nunique() <= max(len(cells) / 2, 2)}
+        if place not in taken and suits.get(
+            role, not decimals and cells.nunique() > len(cells) / 30
+        ):
+            answers[f"If '{name}' is the {role.replace('_', ' ')}"] = {"columns": {role: name}}
+    return table.ask(text, answers | {"If there are only sizes": {"layout": "sizes"}})
+
+
 def _long(table: Table, columns: SurveyColumns, observer: Observer, clock: Clock) -> pd.DataFrame:
     (times,) = clock.of_columns([columns.loose])
     time = clock.of_names() if times is None else times
     if time is None or not table.has("colony"):
-        needed = "date, columns.year or columns.census" if table.has("colony") else "colony"
-        raise table.mistake(
-            "rows that are each one census of a colony need its ID and the census's time. Name the "
-            f"column with the key columns.{needed}. If each row is a colony and its later fate, "
-            'set layout = "transitions".'
-        )
+        text = "each row seems to be a colony at one census, so it needs an ID and a time."
+        raise _choose(table, text, "census" if table.has("colony") else "colony")
     census = Census("", columns.censuses[0].sizes, columns.loose.roles)
     seen = observer.observe(census, columns.sizing).assign(time=time)
     informative = seen.state >= ALIVE
-    remedy = "Fill it in. If a blank means the cell above, list the header in the key `fill_down`."
-    table.refuse(informative & (table.text("colony") == ""), "colony", "names no colony", remedy)
+    table.ask_if_blank("colony", informative & (table.text("colony") == ""), {})
     for role in list(columns.loose.times.values())[:1]:
-        table.refuse(informative & seen.time.isna(), role, "gives no time", remedy)
+        table.ask_if_blank(role, informative & seen.time.isna(), {})
     return seen
 
 
 def _wide(table: Table, columns: SurveyColumns, observer: Observer, clock: Clock) -> pd.DataFrame:
     censuses, frames = columns.censuses, []
+    _move_coming_fates(table, censuses, observer)
     by_row = clock.of_columns(censuses)
     labels = [census.label or str(number) for number, census in enumerate(censuses, start=1)]
     all_dated = all(times is not None for times in by_row)
@@ -112,6 +154,30 @@ def _wide(table: Table, columns: SurveyColumns, observer: Observer, clock: Clock
     if (changed := said.fission | said.fusion).any():
         seen["changed"] |= changed.loc[seen.index].to_numpy()
     return _with_final_fates(table, seen, said.dead, columns.loose)
+
+
+def _move_coming_fates(table: Table, censuses: list[Census], observer: Observer) -> None:
+    """Where the dead have sizes, a census's fate may be that of the interval which it starts."""
+    fate_at, sized = table.options.fate_at, []
+    for census in (c for c in censuses[:-1] if c.fates and c.sizes and not fate_at):
+        sizes = table.numbers_among(census.sizes[0], table.cells(census.sizes[0]))
+        sized += (sizes.fillna(0) != 0)[observer.fates(census).dead].tolist()
+    if sized and np.mean(sized) > 0.5 and table.options.sizes_of_dead == "refuse":
+        if censuses[-1].fates or not censuses[0].fates:
+            raise table.ask(_WHOSE_FATE, _coming_or_own({"fate_at": "next census"}, {}))
+        fate_at = "next census"
+    if fate_at == "next census":
+        table.note("each fate is that of the interval which its census starts")
+        fates = [{}, *(census.fates for census in censuses)]
+        for census, earlier in zip(censuses, fates, strict=False):
+            census.roles = {
+                q: r for q, r in census.roles.items() if q not in census.fates
+            } | earlier
+
+
+def _coming_or_own(coming: Keys, own: Keys) -> Answers:
+    skeletons = "If the colony was dead when that size was written"
+    return {"If it died after that size": coming, skeletons: own | {"sizes_of_dead": "ignore"}}
 
 
 def _with_final_fates(
@@ -145,9 +211,11 @@ def _transitions(
     for quantity, role in columns.loose.roles.items():
         at_first = quantity in last.roles or (quantity in TIMES and not columns.looks_back)
         (first if at_first else last).roles.setdefault(quantity, role)
-    before, after = (observer.observe(census, columns.sizing) for census in (first, last))
+    after = observer.observe(last, columns.sizing)
+    before = observer.observe(first, columns.sizing, absent=after.recruit)
     start, years = _span(table, first, last, clock)
 
+    unwritten = after.state == BLANK
     if (blank := table.options.blank) in ("dead", "not measured"):
         after["state"] = after.state.mask(after.state == BLANK, STATE_OF[blank])
     # With no sign of a death or a loss, the table may hold the survivors alone.
@@ -166,6 +234,7 @@ def _transitions(
             "next_size": after["size"],
             "state": after.state,
             "fate_known": has_fates & (told | (after.state == DEAD) | after["size"].isna()),
+            "unwritten": unwritten,
             "recruit": after.recruit,
             "changed": after.changed,
         }
@@ -234,11 +303,8 @@ def _choose_layout(table: Table[SurveyOptions], columns: SurveyColumns, observer
         return _meaning_of_a_fate(table, columns, observer, recurring, has_interval)
     if recurring:
         return "long"
-    raise table.mistake(
-        "has one size for each colony, and no next size or fate. Name them with "
-        "the keys columns.next_size and columns.survived. If each row is one census of a colony, "
-        'name columns.colony and columns.date. For sizes alone, set layout = "sizes".'
-    )
+    text = "has one size in each row, and no next size or fate. Does another column give more?"
+    raise _choose(table, text, "next_size", *["colony"] * (not table.has("colony")))
 
 
 def _meaning_of_a_fate(
@@ -248,20 +314,15 @@ def _meaning_of_a_fate(
     dead, role = observer.fates(columns.loose).dead, columns.censuses[0].sizes[0]
     values = table.numbers_among(role, table.cells(role))
     sized = (values.notna() & (values != 0))[dead]
-    worded_as_outcome = "status" not in columns.loose.fates
+    worded_as_outcome = bool({"survived", "died"} & {*columns.loose.fates}) and not observer.shares
     if not dead.any():
         return "transitions" if worded_as_outcome and (has_interval or not recurring) else "long"
-    if sized.mean() <= 0.1:
+    if sized.mean() <= 0.1 or (observer.shares and recurring):
         return "long"
-    # A colony's only row cannot be its death, unless that row also holds its size beforehand.
-    alone = ~table.cells("colony").duplicated(keep=False)[dead]
-    few = len(sized) < _ENOUGH_DEATHS
-    likely = worded_as_outcome and (alone.any() or few or has_interval or not table.has("colony"))
-    if sized.mean() >= 0.9 and (likely or alone.mean() > 0.5):
+    # Colonies are alive when first seen. So a first row is a death only if its fate comes later.
+    alone, unnamed = ~table.cells("colony").duplicated(keep=False), not table.has("colony")
+    early = (dead & alone).sum() / table.cells("colony").nunique() > dead.mean() / 2
+    if sized.mean() >= 0.9 and (early or (worded_as_outcome and (has_interval or unnamed))):
         return "transitions"
-    fate = table.header(next(iter(columns.loose.fates.values())))
-    raise table.mistake(
-        f"dead colonies have sizes, so '{fate}' could be a colony's state at the "
-        'row\'s own census, or its fate by the next. For the first, set layout = "long" and '
-        'sizes_of_dead = "ignore". For the second, set layout = "transitions".'
-    )
+    answers = _coming_or_own({"layout": "transitions"}, {"layout": "long"})
+    raise table.ask(_WHOSE_FATE, dict(reversed(answers.items())))

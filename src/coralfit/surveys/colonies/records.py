@@ -1,5 +1,8 @@
 """Who and where: the colony, species and plot of every row."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +12,7 @@ from coralfit.io.numbers import among, is_blank
 from coralfit.io.options import SurveyOptions
 from coralfit.io.request import Request
 from coralfit.io.table import Table
-from coralfit.surveys.covariates import label_column, read_covariates, stacked
+from coralfit.surveys.covariates import read_covariates, stacked
 from coralfit.surveys.sizes import ground_areas
 
 LABELS = ("species", "site", "plot")
@@ -25,14 +28,20 @@ def read_records(table: Table[SurveyOptions]) -> pd.DataFrame:
     for role in ("group", "parent"):
         records[role] = records[role].mask(records[role].str.lower().isin(_NOBODY), "")
     for role in LABELS:
-        labelled = role in table.options.labels and not table.has(role)
-        records[role] = label_column(table, role) if labelled else table.names(role)
+        records[role] = table.names(role)
+    _doubt_blanks(table, records)
     if table.has("transect") and "plot" not in table.options.columns:
         transects = table.names("transect")
         records["plot"] = transects + "/" + records["plot"] if table.has("plot") else transects
     for name, values in read_covariates(table, _OWN_COLUMNS).items():
         records[_COVARIATE + name] = values
     return records.assign(row=table.rows, plot_area_m2=_plot_areas(table, records))
+
+
+def _doubt_blanks(table: Table, records: pd.DataFrame) -> None:
+    for role in filter(table.has, LABELS):
+        named = records.colony[(records[role] != "") & (records.colony != "")]
+        table.doubt_written_once(role, among(records.colony, named))
 
 
 def covariates_in(records: pd.DataFrame) -> dict[str, pd.Series]:
@@ -45,14 +54,19 @@ def _plot_areas(table: Table[SurveyOptions], records: pd.DataFrame) -> pd.Series
     if isinstance(stated, dict):
         areas = {name.lower(): area for name, area in stated.items()}
         names = [records.site + "/" + records["plot"], records["plot"], records.site]
-        first, *others = (name.str.lower().map(areas).astype(float) for name in names)
-        return first.fillna(others[0]).fillna(others[1])
-    if stated or not table.has("plot_area") or is_blank(table.cells("plot_area")).all():
+        names = [*(name + "/" + records.species for name in names), records.species, *names]
+        each = [name.str.lower().map(areas).astype(float) for name in names]
+        return pd.concat(each, axis=1).bfill(axis=1).iloc[:, 0]
+    if not table.has("plot_area") or is_blank(table.cells("plot_area")).all():
         return stated or np.nan
+    if stated and table.parsed("plot_area").unit is None:
+        return stated
     remedy = "Put one in the header, or give the areas with the key `plot_area_m2`."
     areas = ground_areas(table, "plot_area", remedy)
     table.refuse(areas <= 0, "plot_area", "is not an area above 0")
-    return areas
+    other = (areas / (stated or areas) - 1).abs() > 0.01
+    table.refuse(other, "plot_area", "is not what the key `plot_area_m2` says", "Correct one.")
+    return areas.fillna(stated or np.nan)
 
 
 class Records:
@@ -80,16 +94,26 @@ class Records:
         table = self.tables[self.frame.table[record]]
         return f"{table.label}, row {table.numbered(self.frame.row[[record]])[0]}"
 
-    def tell(self, records: np.ndarray | pd.Series, text: str, warning: bool = False) -> None:
-        """Say `text` of each table that has some of these rows. In it, {noun} counts them."""
+    def key(self, name: str) -> Any:
+        """Return a key that holds for the whole survey, if any of its tables has it."""
+        return next(filter(None, (getattr(table.options, name) for table in self.tables)), None)
+
+    def by_table(self, records: np.ndarray | pd.Series) -> Iterator[tuple[Table, np.ndarray]]:
         records = np.asarray(records, int)
         owners, rows = self.column("table", records), self.column("row", records)
-        for number in np.unique(owners):
-            table, its_rows = self.tables[number], rows[owners == number]
+        return ((self.tables[number], rows[owners == number]) for number in np.unique(owners))
+
+    def omit(self, records: np.ndarray | pd.Series, why: str, warning: bool = False) -> None:
+        for table, rows in self.by_table(records):
+            table.omit(rows, why, warning)
+
+    def tell(self, records: np.ndarray | pd.Series, text: str, warning: bool = False) -> None:
+        """Say `text` of some rows, in a warning or the ledger. In it, {noun} counts them."""
+        for table, its_rows in self.by_table(records):
             noun = text[text.index("{") + 1 : text.index("}")]
             said = text.replace(f"{{{noun}}}", count(len(its_rows), *noun.split("|")))
             where = spans(table.numbered(its_rows)) if noun == "row" else table.in_rows(its_rows)
-            table.note(f"{said}: {where}", warning)
+            (table.warn if warning else table.remarks.append)(f"{said}: {where}")
 
     def _name_the_unnamed(self) -> None:
         frame = self.frame

@@ -17,6 +17,7 @@ from coralfit.surveys.colonies.fates import Observer
 from coralfit.surveys.colonies.filtered import with_other_species
 from coralfit.surveys.colonies.layouts import Sheet, read_sheet
 from coralfit.surveys.colonies.records import covariates_in, read_records
+from coralfit.surveys.colonies.taglab import taglab_keys
 from coralfit.surveys.colonies.when import Clock
 from coralfit.surveys.covariates import stacked
 from coralfit.surveys.series import year_in
@@ -38,7 +39,7 @@ COLUMNS = ["plot", "start", "years", "plot_area_m2", "recruits", AREA, "colony"]
 
 def read_recruits(request: Request) -> pd.DataFrame:
     """Return a row for each recruit or count, and one of 0 for each search that found none."""
-    readings = request.each(ROLES, _read)
+    readings = request.each(ROLES, _read, implied=taglab_keys)
     frames = [reading for reading in readings if isinstance(reading, pd.DataFrame)]
     if sheets := [reading for reading in readings if isinstance(reading, Sheet)]:
         frames.append(from_survey(request, sheets))
@@ -101,7 +102,9 @@ def from_survey(request: Request, sheets: list[Sheet]) -> pd.DataFrame:
     if survey.size_name != AREA:
         request.note("the size is not an area, so recruits are counted without their sizes")
     frame, visits, recruits = survey.records.frame, survey.visits, survey.recruits
-    areas = frame.groupby("where").plot_area_m2.median()
+    # Taxa may be searched for over different areas.
+    areas = frame.plot_area_m2.where(frame.wanted).groupby(frame["where"]).median()
+    areas = areas.fillna(frame.groupby("where").plot_area_m2.median())
     arrivals = recruits.assign(species=frame.species.take(recruits.record).array, recruits=1)
     parents = _parent_areas(survey)
     which = arrivals.merge(parents, "outer", ["visit", "species"], suffixes=("", "_of_parent"))
@@ -116,7 +119,7 @@ def from_survey(request: Request, sheets: list[Sheet]) -> pd.DataFrame:
     rows = searched.assign(
         start=visits.start[which.visit].to_numpy(),
         years=visits.years[which.visit].to_numpy(),
-        plot_area_m2=who.plot_area_m2.fillna(who["where"].map(areas)),
+        plot_area_m2=who.plot_area_m2.where(who.wanted).fillna(who["where"].map(areas)),
         recruits=which.recruits.notna().astype(int),
         area_m2=which["size"] if has_area else np.nan,
         colony=who.colony.where(which.recruits.notna(), ""),

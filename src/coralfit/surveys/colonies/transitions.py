@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from coralfit.surveys.colonies.fates import ALIVE, DEAD
+from coralfit.surveys.colonies.fates import ALIVE, BLANK, DEAD
 from coralfit.surveys.colonies.fragments import merge_transitions
-from coralfit.surveys.colonies.histories import Histories, tell_lost
+from coralfit.surveys.colonies.histories import UNFINISHED, Histories
 from coralfit.surveys.colonies.layouts import Sheet
 from coralfit.surveys.colonies.records import Records
+from coralfit.surveys.colonies.searches import were_searched
 from coralfit.surveys.colonies.when import census_numbers
 
 _YEAR_TOLERANCE = 0.15
@@ -16,9 +17,9 @@ _SAME_TIME = 1e-6
 
 def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories:
     rows = sheet.seen.assign(record=sheet.seen.record + records.offsets[number])
-    rows["who"] = records.column("who", rows.record)
+    rows["who"], rows["end_record"] = records.column("who", rows.record), rows.record
     if sheet.layout == "sizes" or ((rows.state < ALIVE).all() and len(sheet.columns.censuses) > 1):
-        records.tell(rows.record[rows["size"].isna()], "left out {row} with no size")
+        records.omit(rows.record[rows["size"].isna()], "with no size")
         sheet.table.warn("has sizes with no fates, so it gives no rate of growth or survival")
         return _without_fates(rows.dropna(subset="size").assign(next_size=np.nan))
     rows = merge_transitions(rows, records, sheet.table.options.fragments).reset_index(drop=True)
@@ -28,7 +29,10 @@ def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories
     rows = _with_lengths(rows, sheet, records)
     census = census_numbers(rows.start + rows.years, rows.years)
     rows["visit"] = records.column("where", rows.record) * (census.max() + 1) + census
-    visits = rows.groupby("visit").agg({"record": "first", "start": "median", "years": "median"})
+    rows, visits = _searches(rows, records)
+    # A census at which no plot has any fate was not made.
+    made = (rows.state > BLANK).groupby(census).transform("any")
+    rows["vanished"] = (rows.state == BLANK) & made
 
     unsized = rows["size"].isna()
     earlier = rows.start.where(~unsized | (rows.state == ALIVE)).groupby(rows.who).transform("min")
@@ -39,15 +43,13 @@ def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories
         text = "{row} marked as recruits have a first size, and were read as ordinary colonies"
         records.tell(rows.record[rows.recruit & ~unsized], text, warning=True)
     recruits = rows.loc[arrived, ["record", "visit", "next_size"]]
-    records.tell(recruits.record, "{row} with only a next size count as recruits, not survivors")
-    size = sheet.table.header(sheet.columns.censuses[0].sizes[0]).replace("{", "(")
-    records.tell(rows.record[unsized & ~arrived], f"left out {{row}} with no {size}")
+    size = sheet.table.header(sheet.columns.censuses[0].sizes[0])
+    records.omit(rows.record[unsized & ~arrived], f"with no {size}")
 
     rows = _bridged(rows, sheet.breaks, records)[~unsized]
-    records.tell(rows.record[rows.changed], "left out {interval} ending in fission or fusion")
     lost = (rows.state < ALIVE) | (~rows.fate_known & rows.next_size.isna())
-    tell_lost(records, rows.record[lost], int((rows.state == DEAD).sum()))
-    records.tell(rows.record[rows.years.isna() & ~lost], "left out {row} with no interval", True)
+    unfinished = rows.assign(vanished=rows.vanished & lost)[lost | rows.changed][UNFINISHED]
+    records.omit(rows.record[rows.years.isna() & ~lost], "with no interval", warning=True)
     rows = rows[~lost & ~rows.changed & rows.years.notna()]
     if rows.fate_known.any():
         text = "{row} with a next size but no fate are used for growth, and not for survival"
@@ -55,12 +57,37 @@ def follow_transitions(number: int, sheet: Sheet, records: Records) -> Histories
     elif len(rows):
         sheet.table.note("has no fates and may hold only survivors, so it gives growth alone")
     intervals = rows.assign(survived=(rows.state == ALIVE).astype(float).where(rows.fate_known))
-    return Histories(intervals, recruits.rename(columns={"next_size": "size"}), visits)
+    return Histories(intervals, recruits.rename(columns={"next_size": "size"}), visits, unfinished)
+
+
+def _searches(rows: pd.DataFrame, records: Records) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the rows, and the visits that were made. One that was not lengthens the next."""
+    rows = rows.assign(found=(rows.state >= ALIVE) & ~rows.unwritten)
+    how = {"record": "first", "start": "median", "years": "median", "found": "any"}
+    visits = rows.groupby("visit").agg(how)
+    visits["found"] |= (rows.first_state == BLANK).groupby(rows.visit).all()  # an empty plot's row
+    if visits.found.all():
+        return rows, visits.drop(columns="found")
+    plot, end = records.column("where", visits.record), visits.start + visits.years
+    if records.key("blank") == "dead":
+        last_seen = rows.start.where(rows["size"].notna()).groupby(rows.who).transform("max")
+        lives_on = ((rows.start < last_seen) & rows["size"].notna()).groupby(rows.visit).any()
+        some = (rows.state == DEAD).groupby(rows.visit).any() & ~visits.found & ~lives_on
+        alone = len(visits) == 1  # the key `blank` can then mean nothing else
+        visits["found"] |= some & (alone or were_searched(visits.assign(time=end)[some], records))
+        unmade = rows.unwritten & ~rows.visit.map(visits.found)
+        rows = rows.assign(state=rows.state.mask(unmade, BLANK))
+    follows = (visits.start - end.shift()).abs() < visits.years / 2
+    joins = follows & ~visits.found.shift(fill_value=True) & (plot == np.roll(plot, 1))
+    start = visits.start.groupby((~joins).cumsum()).transform("first")
+    visits = visits.assign(start=start, years=visits.years + (visits.start - start).fillna(0))
+    return rows, visits[visits.pop("found")]
 
 
 def _without_fates(rows: pd.DataFrame) -> Histories:
     rows, none = rows.assign(survived=np.nan), rows.iloc[:0].assign(visit=0)
-    return Histories(rows, none[["record", "visit", "size"]], none[["record", "start", "years"]])
+    visits, unfinished = none[["record", "start", "years"]], none.assign(vanished=False)[UNFINISHED]
+    return Histories(rows, none[["record", "visit", "size"]], visits, unfinished)
 
 
 def _doubt_revivals(rows: pd.DataFrame, records: Records) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from coralfit.core.notes import listed
 from coralfit.io.dates import (
+    DAYS_A_YEAR,
     as_decimal_year,
     calendar_dates,
     clear_date,
@@ -18,14 +19,14 @@ from coralfit.io.dates import (
     read_years,
     year_ranges,
 )
-from coralfit.io.fields import TIMES, census_label
+from coralfit.io.fields import TIMES, census_label, season_end, year_named
 from coralfit.io.headers import words_of
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import SurveyOptions
+from coralfit.io.questions import one_of
 from coralfit.io.table import Table
 from coralfit.surveys.colonies.columns import Census
 
-DAYS_A_YEAR = 365.25
 FIRST_CALENDAR_YEAR = 1000
 _LONGEST_CENSUS_YEARS = 0.5
 _PER_YEAR = {"months": 12.0, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR}
@@ -50,10 +51,11 @@ class Clock:
         times = {_name(label): self._stated(when) for label, when in (stated or {}).items()}
         times = times or self._read(names)
         if unknown := [label for label in labels if _name(label) not in times]:
-            raise self.table.mistake(
-                f"it is not clear when the censuses {listed(unknown)} were. "
-                f'Give each a year or a date with the key `censuses`: censuses."{unknown[0][:30]}" '
-                '= "2016-03-31". If the column names no census, set columns.census = "".'
+            dates = {label: f"{year}-01-31" for year, label in enumerate(labels[:50], 1901)}
+            raise self.table.ask(
+                f"it is not clear when the censuses {listed(unknown)} were. Give each a year or a "
+                'date with the key `censuses`. If the column names none, set columns.census = "".',
+                {"With the real dates in place of these": {"censuses": dates}},
             )
         return [times[name] for name in names]
 
@@ -76,11 +78,10 @@ class Clock:
         if isinstance(stated, list) and len(stated) == 1:
             return self._stated(stated[0])
         for name in filter(None, (origin.sheet, origin.file.partition(".")[0])):
-            years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", name)
             known = isinstance(stated, dict) and _name(name) in map(_name, stated)
             is_a_label = known or census_label(words_of(name))
-            if is_a_label or len(years) == 1:
-                (time,) = self.of_labels([name] if is_a_label else years)
+            if is_a_label or year_named(name):
+                (time,) = self.of_labels([name if is_a_label else year_named(name)])
                 self.table.note(f"the name '{name}' puts its census at {time:g}")
                 return time
         return None
@@ -171,12 +172,12 @@ class Clock:
                     "Set the key `years`, or date them with the key `censuses`."
                 )
             return dict(zip(names, numbers * (self.options.years or 1.0), strict=True))
+        if len(names) > 1 and all(map(season_end, names)):
+            return {name: float(season_end(name) or 0) for name in names}
         days = parse_days(names, self.options.date_order)
         if days.doubt:
-            raise self.table.mistake(
-                f"the day and month of the census '{days.doubt[0]}' could be swapped. Set the key "
-                f"`date_order` to {' or '.join(days.doubt[1])}."
-            )
+            text = f"the day and month of the census '{days.doubt[0]}' could be swapped."
+            raise self.table.ask(text, one_of("date_order", *days.doubt[1]))
         for remark in days.remarks:
             self.table.note(remark)
         return {name: as_decimal_year(date) for name, date in days.dates.items()}

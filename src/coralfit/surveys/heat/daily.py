@@ -10,6 +10,7 @@ from coralfit.core.notes import count, listed
 from coralfit.io.dates import CALENDAR_ROLES, calendar_dates, read_dates
 from coralfit.io.headers import TEMPERATURES, Header, Role, has_word, optional
 from coralfit.io.options import HeatOptions
+from coralfit.io.questions import one_of
 from coralfit.io.request import Request
 from coralfit.io.table import Table
 from coralfit.surveys.reefs import (
@@ -20,14 +21,11 @@ from coralfit.surveys.reefs import (
     positions,
     reef_names,
 )
-from coralfit.surveys.series import refuse_mixed
+from coralfit.surveys.replicates import REPLICATE, check_replicates
 
 COLUMNS = ["sst_c", "hotspot_c", "dhw"]
 _NOT_THE_SEA = "air anom min max err sd std dev range mask trend flag qc clim"
-_SERIES = (
-    "depth site subsite station logger sensor serial x y pixel cell zone habitat treatment "
-    "parameter variable"
-)
+_WITHIN_A_DAY = "time hour hh minute mm second ss"
 FILL_BEYOND = (-50, 900)
 """No reading in any unit lies outside this."""
 _TO_CELSIUS = {"celsius": (0.0, 1.0), "fahrenheit": (32.0, 5 / 9), "kelvin": (273.15, 1.0)}
@@ -57,6 +55,7 @@ ROLES = {
     "date": Role(("date", "date_time", "timestamp", "time"), "time", test=has_word(*_DATES)),
     "year": Role(("year", "yyyy", "yr", "yy"), required="time"),
     **CALENDAR_ROLES,
+    "replicate": REPLICATE,
     "hotspot": optional(
         "hotspot", "hotspot_c", "hotspots", "crw_hotspot", "90th_hs_0", has_unit=True
     ),
@@ -85,7 +84,7 @@ def read_days(table: Table[HeatOptions]) -> pd.DataFrame:
     table.problems.stop_if_any()
     table.leave_out(readings[COLUMNS].isna().all(axis=1), "with no reading")
     table.leave_out(readings.date.loc[table.rows].isna(), "with no date")
-    refuse_mixed(table, [readings.date], _SERIES.split())
+    check_replicates(table, readings.loc[table.rows, ["date"]], _WITHIN_A_DAY, by_reef=False)
     if table.has("reef_name") and table.names("reef_name").nunique() > 1:
         raise table.mistake(
             f"holds several places in '{table.header('reef_name')}'. Name one with the key `reef`."
@@ -138,10 +137,8 @@ def _temperatures(table: Table[HeatOptions]) -> pd.Series:
     if header.startswith(("SST@90th", "CRW_SST")):
         unit = unit or "celsius"  # NOAA Coral Reef Watch defines its products so
     if unit not in _TO_CELSIUS:
-        raise table.mistake(
-            f"the column '{header}' names no unit. Set the key `unit` to celsius, fahrenheit or "
-            "kelvin, or put the unit in the header."
-        )
+        text = f"the column '{header}' names no unit. What is its `unit`?"
+        raise table.ask(text, one_of("unit", *TEMPERATURES))
     as_if = {name: (values - zero) * degree for name, (zero, degree) in _TO_CELSIUS.items()}
     plausible = {name: celsius.between(*_SEA_C).sum() for name, celsius in as_if.items()}
     likeliest = max(plausible, key=plausible.__getitem__)
@@ -161,7 +158,7 @@ def _within(table: Table, role: str, values: pd.Series, least: float, most: floa
     wrong = (values < least) | (values > most)
     if wrong.any():
         why = f"whose '{table.header(role)}' is impossible, and is taken as a gap"
-        table.tell_left_out(values.index[wrong], why, warning=True)
+        table.omit(values.index[wrong], why, warning=True)
     return values.mask(wrong)
 
 

@@ -132,7 +132,20 @@ def _is_daily(table: Table) -> bool:
     return bool(pd.concat([years, *places], axis=1).duplicated().any())
 
 
+def _doubt_temperatures(table: Table) -> None:
+    """Heat stress is nearly 0 in some years, and a sea's temperature never is."""
+    values, header = table.numbers_among("dhw", table.cells("dhw")).dropna(), table.header("dhw")
+    alike = values.nunique() > 2 and values.between(18, 36).all()
+    if alike and "dhw" not in table.options.columns:
+        raise table.ask(
+            f"'{header}' runs from {values.min():g} to {values.max():g}, as sea temperatures do. "
+            "Is it DHW? If not, give daily temperatures under [sst].",
+            {"If it is in °C-weeks": {"columns": {"dhw": header}}},
+        )
+
+
 def _heat(table: Table) -> pd.DataFrame:
+    _doubt_temperatures(table)
     if _is_daily(table):
         if not any(map(table.has, ("sst", "hotspot", "dhw"))):
             raise table.mistake(
@@ -143,8 +156,6 @@ def _heat(table: Table) -> pd.DataFrame:
     refuse_distant_namesakes(table)
     years = partial(calendar_years, table, "year" if table.has("year") else "date")
     frame = read_series(table, "dhw", _dhw, years)
-    if table.has("reef") and (names := table.names("reef"))[names != ""].nunique() > 1:
-        table.refuse(names == "", "reef", "names no reef")
     survival = table.numbers("other_survival")
     table.refuse((survival < 0) | (survival > 1), "other_survival", "is not from 0 to 1")
     if table.has("other_survival") and survival.isna().any():

@@ -1,0 +1,63 @@
+"""Rows are averaged only over replicates. Any other column that tells them apart is asked about."""
+
+import pandas as pd
+
+from coralfit.core.notes import listed
+from coralfit.io.headers import Role, parse_header
+from coralfit.io.numbers import is_blank
+from coralfit.io.questions import Answers
+from coralfit.io.table import Table
+
+REPLICATE = Role(required=False, several=True)
+_NUMBERING = {"id", "no", "number", "num", "name", "nr"}
+_MOST_SEARCHED, _MOST_OFFERED, _FEW_LEVELS = 100, 6, 4
+
+
+def check_replicates(table: Table, moments: pd.DataFrame, usual: str, by_reef: bool) -> None:
+    """`moments` has what the rows to be averaged share. `usual` are the headers of replicates."""
+    unread = table.unread()
+    fixed = [at for at, name in unread.items() if _stem(name) in usual.split()]
+    others = [at for at in unread if at not in fixed][:_MOST_SEARCHED]
+    others = [at for at in others if at not in table.columns.get("replicate", [])]
+    if not others or not (shared := moments.duplicated(keep=False).to_numpy()).any():
+        return
+    rows, moments = moments.index[shared], moments[shared].reset_index(drop=True)
+
+    def cells(place: int) -> pd.Series:
+        return table.column_at(place).loc[rows].reset_index(drop=True)
+
+    times = [at for role in ("date", "year", "month", "day") for at in table.columns.get(role, [])]
+    known = [*fixed, *times, *table.columns.get("replicate", [])]
+    group = moments.groupby(list(moments), dropna=False).ngroup()
+    replicate = group.groupby([group, *map(cells, known)]).ngroup()
+    telling = {}
+    for place in others:
+        values = cells(place).mask(is_blank)
+        # Among replicates a measured number differs too, but only a label names a series.
+        is_label = not values.str.match(r"[-+]?[.,]?\d").any()
+        is_label |= values.nunique() <= min(_FEW_LEVELS, len(values) // _FEW_LEVELS)
+        if values.groupby(group if is_label else replicate).nunique().max() > 1:
+            telling[unread[place]] = (not is_label, values.nunique(), values.dropna().unique())
+    if telling:
+        names = sorted(telling, key=lambda name: telling[name][:2])
+        raise _question(table, names[0], list(telling[names[0]][2]), names, by_reef)
+
+
+def _stem(name: str) -> str:
+    return "".join(word for word in parse_header(name).words if word not in _NUMBERING)
+
+
+def _question(table: Table, name: str, levels: list, names: list[str], by_reef: bool) -> Exception:
+    reef = [table.headers[at] for at in table.columns.get("reef", [])]
+    answers: Answers = {
+        f"To take only '{level}'": {"keep": {name: level}} for level in levels[:_MOST_OFFERED]
+    }
+    if by_reef:
+        answers["If each is a reef of its own"] = {"columns": {"reef": [name, *reef]}}
+    known = [table.headers[at] for at in table.columns.get("replicate", [])]
+    answers["If they are replicates, to be averaged"] = {"columns": {"replicate": [*known, *names]}}
+    return table.ask(
+        f"rows of one place and time differ in '{name}' ({listed(levels, _MOST_OFFERED)}), so they "
+        "may be of different series. Should they be averaged?",
+        answers,
+    )
