@@ -164,6 +164,20 @@ def test_sites_can_differ_in_their_sizes_alone(tmp_path):
     assert found["young against old", "contribution_of_recruitment"] > 0
 
 
+@pytest.mark.slow
+def test_each_combination_of_species_and_habitat_is_a_population(tmp_path):
+    rng, truth = np.random.default_rng(3), {"a/flat": 0.9, "a/slope": 0.5, "b/flat": 0.7}
+    table = pd.DataFrame([name.split("/") for name in truth] * 300, columns=["Taxa", "Habitat"])
+    table["area_cm2"], lives = rng.lognormal(5, 1, 900), rng.random(900) < [*truth.values()] * 300
+    table = table.assign(survived=lives.astype(int), years=1)
+    study = SMALL | {"demography": {"by": "species:habitat"}, "draws": 40}
+    study |= {"survival": {"formula": "(1|species:habitat)", "degree": 1}}
+    result = coralfit.run(study, tmp_path, tables={"colonies": table}, quiet=True)
+    rates = medians(result).xs("lambda", level=1)
+    assert set(rates.index) == set(truth)
+    assert rates["a/flat"] > rates["b/flat"] > rates["a/slope"]
+
+
 def test_the_ocean_slows_growth_year_by_year():
     p = CALM | {"settlement": 1e-3, "initial_cover": 1e-10}
     study = SMALL | {"storms": OMEGA, "parameters": p, "draws": 1}

@@ -58,7 +58,7 @@ def data_sets() -> dict[str, DataSet]:
 
 
 def _listed_file(address: str, entry: dict) -> DataFile:
-    name = entry["path"].rpartition("/")[2]
+    name = entry.get("name") or entry["path"].rpartition("/")[2]
     return DataFile(name, address + quote(entry["path"]), entry["bytes"], entry["sha256"])
 
 

@@ -77,6 +77,8 @@ def assemble(request: Request, sheets: list[Sheet]) -> Survey:
         f"{count(len(survey.intervals), 'interval')}, {count(deaths, 'death')} and "
         f"{count(len(survey.recruits), 'recruit')}"
     )
+    if all(sheet.layout == "sizes" for sheet in sheets):
+        request.outcome = count(len(survey.intervals), "size")
     return survey
 
 
