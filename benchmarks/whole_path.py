@@ -124,10 +124,9 @@ def one_reef(number):
             result.simulations["projection"].reef_cover[0],
             result.simulations["calibration"],
         )
-    found = {
-        f"cover {n} years on": scores(cover[SEASONS + n - 1], projected[:, n - 1].values)
-        for n in AHEAD
-    }
+    # A full reef has a cover of 1, in truth and in many draws, but only to within rounding.
+    true, drawn = cover.astype("f4"), projected.values.astype("f4")
+    found = {f"cover {n} years on": scores(true[SEASONS + n - 1], drawn[:, n - 1]) for n in AHEAD}
     found |= {
         name: scores(p[name], calibrated[name].values) for name in calibrated.free.values.tolist()
     }

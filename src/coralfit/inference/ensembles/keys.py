@@ -11,7 +11,7 @@ _SECONDS_A_STEP, _BYTES_A_STEP = 5e-5, 400
 class EnsembleOptions(Section):
     walkers: int = Field(16, ge=8, le=1000)
     ensembles: int = Field(2, ge=2, le=16)
-    max_steps: int = Field(4000, ge=50, le=1_000_000)
+    max_steps: int = Field(12_000, ge=50, le=1_000_000)
 
     def work(self, section: str, fits: int, seconds: float) -> Work:
         """`seconds` are those of the model in one likelihood."""

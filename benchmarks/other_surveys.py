@@ -1,0 +1,71 @@
+"""The rolling tests on two programmes beside the manta tows, with no key but their origins.
+
+python benchmarks/other_surveys.py [florida] [transects]
+
+It needs the folders florida-cover, crw-florida and aims-transects in CORALFIT_DATA.
+"""
+
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+import rdata
+
+import coralfit
+
+DATA = Path(os.environ["CORALFIT_DATA"])
+COMMON = {"borrow": "published-lizard", "draws": 100}
+
+
+def florida():
+    """A survey before October belongs to the season of the year before."""
+    folder = DATA / "florida-cover"
+    rows = pd.read_csv(folder / "CREMP_Pcover_2023_TaxaGroups.csv", parse_dates=["Date"])
+    places = pd.read_csv(folder / "CREMP_Stations_2023.csv").groupby("SiteID")[["latDD", "lonDD"]]
+    rows = rows.dropna(subset=["Date", "Stony_coral"])
+    rows["year"] = rows.Date.dt.year - (rows.Date.dt.month < 10)
+    cover = rows.groupby(["SiteID", "year"]).Stony_coral.mean().reset_index()
+    cover = cover.join(places.mean(), on="SiteID")
+    cover.columns = ["reef", "year", "cover_fraction", "latitude", "longitude"]
+    dhw = coralfit.read_table("dhw", DATA / "crw-florida" / "florida_keys.txt", quiet=True)
+    study = {"cover": {"min_surveys": 10}}
+    return study, {"cover": cover, "dhw": dhw.dropna()}, [2004, 2007, 2010, 2013, 2016]
+
+
+def transects():
+    """Cover is the sum of 45 taxa. A survey before April belongs to the year before."""
+    taxa, groups = (
+        next(iter(rdata.read_rda(next((DATA / "aims-transects").glob(name))).values()))
+        for name in ("hc.*", "ltmp.*")
+    )
+    dates = pd.to_datetime(taxa.Date, unit="D")
+    total = taxa.iloc[:, 5:].sum(axis=1) / 100
+    cover = total.groupby([taxa.REEF.astype(str), dates.dt.year - (dates.dt.month < 4)]).mean()
+    places = groups.groupby(groups.REEF.astype(str))[["LATITUDE", "LONGITUDE"]].mean()
+    cover = cover.reset_index().join(places, on="REEF")
+    cover.columns = ["reef", "year", "cover_fraction", "latitude", "longitude"]
+    cyclones = {"file": "data:gbr-disturbance", "sheet": "Cyclones_data.csv", "name": "cyclones"}
+    study = {"cover": {"min_surveys": 8}, "dhw": {"file": "data:gbr-dhw-past"}}
+    return study | {"disturbance": cyclones}, {"cover": cover}, [2009, 2012, 2015, 2018]
+
+
+def score(name):
+    study, tables, origins = {"florida": florida, "transects": transects}[name]()
+    tables["cover"]["region"] = name  # with one region, no reefs are held out
+    study |= COMMON | {"calibration": {"origins": origins, "cutoff": origins[-1]}}
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        result = coralfit.run(study, folder, tables=tables, quiet=True)
+        skill, failed = result.tables["skill"], result.record["calibration"]["not_converged"]
+        rows = result.tables["predictions"].query("test == 'rolling'")
+    print(f"{name}: {time.perf_counter() - started:.0f} s; not converged: {failed or 'none'}")
+    print(skill[skill.test.str.startswith("rolling")].round(4).to_string(index=False))
+    print(rows.pivot_table("crps", "origin", "model").round(4).to_string())
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("florida", "transects"):
+        score(name)
