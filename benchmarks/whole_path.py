@@ -91,7 +91,7 @@ def others(rng):
     p = {name: values[0].item() for name, values in run.coords.items() if values.dims == ("draw",)}
     medians = {"mortality_factor": 1, "process_sd": 0.15, "shock_loss": 0.6, "survey_error": 0.03}
     p |= {name: median * rng.lognormal(0, 0.7) for name, median in medians.items()}
-    return p | {"shock_chance": rng.beta(2, 16), "cover_ceiling": min(0.6 * rng.lognormal(0, 1), 1)}
+    return p | {"shock_chance": rng.beta(2, 16), "cover_ceiling": rng.beta(1.5, 1)}
 
 
 def one_reef(number):

@@ -10,6 +10,7 @@ from coralfit.io.options import DisturbanceOptions
 
 
 class CalibrationOptions(EnsembleOptions):
+    walkers: int = Field(8, ge=8, le=1000)  # each must run 50 autocorrelation times, at a high cost
     enabled: bool = True
     parameters: list[str] | None = None
     priors: dict[str, Any] = Field(default_factory=dict)

@@ -40,24 +40,28 @@ def _lognormal(median: float, log_sd: float) -> dict[str, Any]:
     return {"distribution": "lognormal", "median": median, "log_sd": log_sd}
 
 
+def _beta(alpha: float, beta: float) -> dict[str, Any]:
+    return {"distribution": "beta", "alpha": alpha, "beta": beta}
+
+
 _OWN: dict[str, tuple[Bounds, dict[str, Any]]] = {
     MORTALITY_FACTOR: (POSITIVE, _lognormal(1, 0.7)),
     "process_sd": (POSITIVE, _lognormal(0.15, 0.7)),
-    "shock_chance": (FRACTION, {"distribution": "beta", "alpha": 2, "beta": 16}),
+    "shock_chance": (FRACTION, _beta(2, 16)),
     "shock_loss": (NON_NEGATIVE, _lognormal(0.6, 0.7)),
     "disturbance_cv": (NON_NEGATIVE, _lognormal(0.7, 0.7)),
     "survey_error": (POSITIVE, _lognormal(0.03, 0.7)),
-    "cover_ceiling": (_CEILING, _lognormal(0.6, 1)),
+    "cover_ceiling": (_CEILING, _beta(1.5, 1)),
     "ceiling_sd": (NON_NEGATIVE, _lognormal(0.4, 0.7)),
-    "shared_noise": (FRACTION, {"distribution": "beta", "alpha": 2, "beta": 2}),
+    "shared_noise": (FRACTION, _beta(2, 2)),
     "noise_range_km": (POSITIVE, _lognormal(100, 0.7)),
 }
 _EFFECT = (NON_NEGATIVE, _lognormal(0.15, 1))
 _OF_A_COVARIATE = {"effect": _EFFECT, "risk": (NON_NEGATIVE, _lognormal(0.4, 1))}
 _OF_GOMPERTZ = {
-    "persistence": (FRACTION, {"distribution": "beta", "alpha": 4, "beta": 1.5}),
+    "persistence": (FRACTION, _beta(4, 1.5)),
     **{f"heat_{part}": entry for part, entry in _OF_A_COVARIATE.items()},
-    "cover_ceiling": (_CEILING, _lognormal(0.35, 1)),
+    "cover_ceiling": (_CEILING, _beta(1, 1.5)),
 }
 # Coral Reef Watch expects deaths from 8 °C-weeks. Unlike the published moments, that owes nothing
 # to the bleaching of 2016, so years from then on can be held out.
@@ -184,11 +188,6 @@ class CalibrationPriors:
     def _assumed(self, name: str, bounds: Bounds, entry: dict[str, Any]) -> tuple[Any, str]:
         if name == "ceiling_sd" and self.region == 1:
             return 0.0, ""
-        if bounds == _CEILING:  # many a reef is open to coral throughout
-            prior = parse_distribution(entry, POSITIVE, name)
-            return np.minimum(
-                tabled(prior.quantile), 1
-            ), f"assumed: {prior.words}, with all above 1 taken as 1"
         prior = parse_distribution(entry, bounds, name)
         return tabled(prior.quantile), f"assumed: {prior.words}"
 

@@ -12,6 +12,8 @@ from coralfit.core.jit import inner_loop
 COMPONENTS = 3
 WEIGHT, MEAN, VARIANCE = range(3)
 _TYPICAL_LOSS = (0.0, 0.4, 1.5)
+USUAL_SHOCK = 0.6
+"""Shocks are merged as if of this size. By their own, the likelihood would have a false peak."""
 _LEAST_CALM, _MOST_SEVERE = 0.35, 0.2
 
 
@@ -64,11 +66,11 @@ def _move(sums: np.ndarray, source: int, target: int, weight: float) -> None:
 
 
 @inner_loop
-def lose(own: np.ndarray, sums: np.ndarray, classes: np.ndarray, size: float) -> None:
+def lose(own: np.ndarray, sums: np.ndarray, classes: np.ndarray, size: float, as_if: float) -> None:
     """Take off a loss, less its mean. `classes` has chance, mean and variance.
 
-    The nine outcomes are merged by their size, along ramps that keep the likelihood continuous. The
-    components' own means are not used for that: they would feed back, and make it chaotic.
+    The nine outcomes are merged by what they would lose at the size `as_if`, along ramps that keep
+    the likelihood continuous. The components' own means would feed back, and make it chaotic.
     """
     usual = 0.0
     for kind in range(len(classes)):
@@ -79,7 +81,7 @@ def lose(own: np.ndarray, sums: np.ndarray, classes: np.ndarray, size: float) ->
             weight = own[at, WEIGHT] * classes[kind, WEIGHT]
             mean = own[at, MEAN] + usual - classes[kind, MEAN] * size
             variance = own[at, VARIANCE] + classes[kind, VARIANCE] * size * size
-            lost = _TYPICAL_LOSS[at] + (classes[kind, MEAN] - classes[0, MEAN]) * size
+            lost = _TYPICAL_LOSS[at] + (classes[kind, MEAN] - classes[0, MEAN]) * as_if
             place = min(max((lost - 0.15) / 0.1, 0.0), 1.0) + min(max((lost - 0.8) / 0.3, 0.0), 1.0)
             below = int(place)
             _gather(sums, below, weight * (1 - place + below), mean, variance)

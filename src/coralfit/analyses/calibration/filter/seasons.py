@@ -166,14 +166,14 @@ def _predict(
             log_cover = slope * now.log_cover + math.log(max(driver[0].other_survival, 1e-12))
 
         mixture.scale(own, slope)
-        mixture.lose(own, sums, shocks, settings.shock_loss)
+        mixture.lose(own, sums, shocks, settings.shock_loss, mixture.USUAL_SHOCK)
         fresh = settings.process_sd**2
         for covariate in range(len(effects)):
             effect = effects[covariate, 0]
             fresh += (settings.disturbance_cv * effect * inputs.known[reef, t, covariate]) ** 2
             size = effect * inputs.unknown[reef, t, covariate]
             if size > 0:
-                mixture.lose(own, sums, scattered[covariate], size)
+                mixture.lose(own, sums, scattered[covariate], size, size)
         variance, factor = slope * slope * belief.covariance[at, at] + fresh, 1.0
         if math.isnan(settings.persistence):
             inherited = slope * now.cover_variance / (variance + mixture.variance_of(own))
