@@ -7,7 +7,7 @@ from coralfit.io.questions import Keys
 from coralfit.io.table import Table
 
 _GENET, _CLASS, _TYPE = "TagLab Genet Id", "TagLab Class name", "TagLab Type"
-_MATCHES = ("Genet", "Blob1", "Blob2", "Area1", "Area2", "Class")
+_MATCHES = ("Genet", "Blob1", "Blob2", "Area1", "Area2", "Class", "Action")
 
 
 def taglab_keys(header: list[str], several: bool) -> Keys:
@@ -22,8 +22,9 @@ def taglab_keys(header: list[str], several: bool) -> Keys:
         }
         return keys | {"columns": columns}
     if all(name in header for name in _MATCHES):  # a file for each pair of maps
-        columns = {"colony": ["file"] * several + ["Genet"], "species": "Class"}  # type: ignore[dict-item]
-        return keys | {"zero": "dead", "columns": columns}
+        named = {"colony": ["file"] * several + ["Genet"], "species": "Class", "status": "Action"}
+        codes = dict.fromkeys(("born", "grow", "same", "shrink"), "alive")
+        return keys | {"zero": "dead", "columns": named, "codes": codes}
     if header[0] == "genet" and all(h.endswith((" Area", " id", " name")) for h in header[1:]):
         species = next((name for name in header if name.endswith(" Class name")), "")
         return keys | {"columns": {"colony": "genet", "area": "* Area", "species": species}}
