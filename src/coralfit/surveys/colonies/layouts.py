@@ -102,7 +102,10 @@ def _without_totals(table: Table, columns: SurveyColumns) -> None:
 
 def _choose(table: Table, text: str, *roles: str) -> InputError:
     """Ask which of the columns with no role has one of these."""
-    taken, answers = {at for places in table.columns.values() for at in places}, Answers()
+    answers = Answers()  # a month or a day with no year may count from a start
+    taken = {
+        at for r, places in table.columns.items() if r not in ("month", "day") for at in places
+    }
     for role, (place, name) in product(roles, list(table.unread().items())[:_MOST_SEARCHED]):
         cells = table.column_at(place)
         numbers, decimals = (cells.str.fullmatch(n).mean() for n in (r"[\d.,]+", r"\d*[.,]\d+"))
