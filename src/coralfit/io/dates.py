@@ -190,6 +190,7 @@ def read_dates(table: Table, *roles: str) -> list[pd.Series]:
 def calendar_dates(table: Table, year: str) -> pd.Series:
     """Return the dates of a year column with `month` and perhaps `day`, or with `day_of_year`."""
     years = read_years(table, year)
+    table.problems.stop_if_any()
     if not table.has("month"):
         days = table.counts("day_of_year")
         table.refuse((days < 1) | (days > 366), "day_of_year", "is not a day from 1 to 366")
