@@ -21,6 +21,7 @@ Density = Callable[[np.ndarray], np.ndarray]
 BLOCK, WARM_UP = 50, 150
 LENGTH_IN_TAUS = 50
 _SLOW, _MOST_KNOWN = 700, 12_000  # steps after which to try a mixture too; points to fit moves to
+_SLOWER = 2 * _SLOW  # steps after which to seek the posterior's arms, and to forget the start
 _GUESSES = 60  # for each walker, from the normal about the peak
 FURTHEST = 5.5  # inside the ends of the priors' tables
 
@@ -94,12 +95,14 @@ def _advance(
     import emcee
 
     walkers, size = past.shape[1], past.shape[2] - 1
-    known = np.vstack([guesses, *past[min(len(past) // 2, WARM_UP // 2) :]])
+    known = np.vstack([guesses, *past[min(len(past), _warm_up(len(past))) // 2 :]])
     known = known[:: 1 + len(known) // _MOST_KNOWN]
     moves = [(emcee.moves.MHMove(partial(_evolved, known[:, :size])), 0.1)]
     moves += [(emcee.moves.MHMove(Jumps(known[:, :size], known[:, size])), 0.9)]
     if len(past) > _SLOW:
         moves += [(emcee.moves.MHMove(Leaps(known[:, :size], known[:, size])), 1.0)]
+    if len(past) > _SLOWER:
+        moves += [(emcee.moves.MHMove(_along_one_axis), 1.0)]
     sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
     # Left alone, emcee would copy NumPy's global state.
     stream = np.random.RandomState(int(seed.integers(2**32))).get_state()
@@ -120,6 +123,20 @@ def _evolved(
     known: np.ndarray, points: np.ndarray, random: np.random.RandomState
 ) -> tuple[np.ndarray, np.ndarray]:
     return points + differences(known, len(points), random), np.zeros(len(points))
+
+
+def _along_one_axis(
+    points: np.ndarray, random: np.random.RandomState
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where a parameter ceases to matter, the posterior has a thin arm as long as its prior."""
+    count, size = points.shape
+    steps = np.eye(size)[random.choice(size, count)] * random.standard_normal((count, 1))
+    return points + steps, np.zeros(count)
+
+
+def _warm_up(steps: int) -> int:
+    """A slow chain may take long to find all of the posterior."""
+    return max(WARM_UP, min(steps - _SLOWER, steps // 2))
 
 
 def _autocorrelation_times(points: np.ndarray) -> np.ndarray:
@@ -148,12 +165,13 @@ def sample(density: Density, peak: np.ndarray, job: Job) -> Chains:
     record = np.dstack([first, density(first.reshape(-1, size)).reshape(first.shape[:2])])[:, None]
     guesses = np.dstack([guesses, np.full(shape[:2], np.nan)])
     while True:
-        steps = record.shape[1] - 1 - WARM_UP
+        taken = record.shape[1] - 1
+        steps, at_limit = taken - _warm_up(taken), taken - WARM_UP >= options.max_steps
         if steps > 0:
             needed = LENGTH_IN_TAUS * _autocorrelation_times(record[:, -steps:, :, :size]).max()
-            if steps >= min(needed, options.max_steps):
+            if steps >= needed or at_limit:
                 chains = _judged(record[:, -steps:])
-                if chains.converged or steps >= options.max_steps:
+                if chains.converged or at_limit:
                     job.progress(1 - done)
                     return chains
             share = max(done, 0.95 * min(1, (steps + WARM_UP) / (max(needed, 500) + WARM_UP)))
