@@ -49,6 +49,19 @@ def test_leaps_give_each_of_two_peaks_its_share():
     assert (points[:, 0] < -1.2).mean() == pytest.approx(0.3, abs=0.03)
 
 
+def test_a_posterior_with_a_thin_arm_is_sampled_whole():
+    def density(points):
+        """The second is -1.7 to within 0.03, until the first passes 0. The first is normal."""
+        rise = np.logaddexp(0, 6 * points[:, 0]) / 6
+        free = stats.norm.logpdf(np.delete(points, 1, axis=1)).sum(axis=1)
+        return free + stats.norm.logpdf(points[:, 1], 2 * rise - 1.7, 0.03 + 0.5 * rise)
+
+    chains = ensembles.sample(density, np.array([1.0, 0.3, 0, 0, 0, 0]), job())
+    assert chains.converged
+    found = np.quantile(chains.points[..., 0], [0.05, 0.5, 0.95])
+    np.testing.assert_allclose(found, [-1.645, 0, 1.645], atol=0.15)
+
+
 def test_ensembles_that_disagree_have_not_converged():
     points = np.random.default_rng(1).standard_normal((2, 400, 8, 2))
     assert ensembles._judged(points).converged

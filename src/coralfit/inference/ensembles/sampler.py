@@ -21,7 +21,7 @@ Density = Callable[[np.ndarray], np.ndarray]
 BLOCK, WARM_UP = 50, 150
 LENGTH_IN_TAUS = 50
 _SLOW, _MOST_KNOWN = 700, 12_000  # steps after which to try a mixture too; points to fit moves to
-_SLOWER = 2 * _SLOW  # steps after which to seek the posterior's arms, and to forget the start
+_SLOWER = 2 * _SLOW  # steps after which to seek its arms harder, and to forget the start
 _GUESSES = 60  # for each walker, from the normal about the peak
 FURTHEST = 5.5  # inside the ends of the priors' tables
 
@@ -89,7 +89,7 @@ def _advance(
 ) -> np.ndarray:
     """Return an ensemble's next block, by (step, walker), with each point's log density after it.
 
-    Both moves are fitted again at each block, to the `guesses` that it began with and the later
+    The moves are fitted again at each block, to the `guesses` that it began with and the later
     part of its past. That changes them less and less.
     """
     import emcee
@@ -101,8 +101,7 @@ def _advance(
     moves += [(emcee.moves.MHMove(Jumps(known[:, :size], known[:, size])), 0.9)]
     if len(past) > _SLOW:
         moves += [(emcee.moves.MHMove(Leaps(known[:, :size], known[:, size])), 1.0)]
-    if len(past) > _SLOWER:
-        moves += [(emcee.moves.MHMove(_along_one_axis), 1.0)]
+    moves += [(emcee.moves.MHMove(_along_one_axis), 1.0 if len(past) > _SLOWER else 0.25)]
     sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
     # Left alone, emcee would copy NumPy's global state.
     stream = np.random.RandomState(int(seed.integers(2**32))).get_state()
