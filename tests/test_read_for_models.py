@@ -30,7 +30,7 @@ def read(tmp_path):
 
 
 def test_a_covariate_given_once_holds_for_the_colony(read):
-    table = read("colonies", SURVEY, covariates="depth")
+    table = read("colonies", SURVEY, covariates="depth", blank="not found")
     assert table.groupby("colony").depth.agg(list).to_dict() == {
         "1": [3, 3],
         "2": [5],
@@ -40,7 +40,7 @@ def test_a_covariate_given_once_holds_for_the_colony(read):
 
 
 def test_parents_are_the_survivors_of_each_search(read):
-    table = read("recruits", SURVEY)
+    table = read("recruits", SURVEY, blank="not found")
     found = table.groupby(["start", "species"]).agg({"parent_area_m2": "max", "recruits": "sum"})
     assert {key: tuple(row) for key, row in found.iterrows()} == {
         (2010, "x"): (2, 0),
@@ -109,7 +109,7 @@ def test_counts_with_no_plot_each_keep_their_own_area(read):
 def test_a_searchs_covariate_does_not_depend_on_what_it_found(read):
     header, *rows = SURVEY.splitlines()
     text = "\n".join([f"{header},heat", *(f"{row},{row.split(',')[3][2:]}" for row in rows)])
-    table = read("recruits", text, covariates="heat")
+    table = read("recruits", text, covariates="heat", blank="not found")
     assert list(table.heat) == list(table.start - 1999)
 
 

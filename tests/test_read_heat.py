@@ -263,7 +263,7 @@ def test_a_short_southern_season_keeps_its_name():
 
 def test_two_depths_are_not_averaged():
     both = pd.concat([frame(summers() - depth / 10).assign(depth=depth) for depth in (0, 18)])
-    with pytest.raises(coralfit.InputError, match="different series, by 'depth'"):
+    with pytest.raises(coralfit.InputError, match="differ in 'depth'"):
         by_year(both, mmm=MMM, **SITE)
     assert by_year(both, mmm=MMM, keep={"depth": 0}, **SITE)[2016] == 6
 

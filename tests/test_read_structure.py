@@ -1,4 +1,4 @@
-"""Whatever its headers, a simulated table gives its known ledger or a question, and nothing else."""
+"""Whatever its headers, a simulated table gives its known ledger or a question."""
 
 import re
 from collections import Counter
@@ -172,6 +172,7 @@ def test_each_row_has_one_place_in_the_ledger(cli, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_ledger(example):
     page, colonies = example.report.read_text(encoding="utf-8"), example.record["ledgers"][0]
     assert "The ledger of [colonies]" in page

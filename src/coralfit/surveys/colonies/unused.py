@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -38,8 +39,8 @@ class Unused:
 
     def ask(self) -> None:
         """Ask about the first doubt, since its answer may settle the others."""
-        checks = (self._names, self._times, self._sizes, self._fates, self._codes, self._batches)
-        for check in checks if self.cells else ():
+        checks = (self._names, self._times, self._sizes, self._other_ends, self._fates, self._codes)
+        for check in (*checks, self._batches) if self.cells else ():
             for names, text, answers in check():
                 ignored = {"If it can be passed over": {"ignore": dict.fromkeys(names, True)}}
                 raise self.table.ask(f"{listed(names)} {text}", answers | ignored)
@@ -97,10 +98,8 @@ class Unused:
 
     def _sizes(self) -> Iterator[Doubt]:
         table, censuses = self.table, self.columns.censuses
-        labels, read = (
-            {c.label for c in censuses if c.label},
-            [c.sizes[0] for c in censuses if c.sizes],
-        )
+        labels = {c.label for c in censuses if c.label}
+        read = [c.sizes[0] for c in censuses if c.sizes]
         lacks_next = self.layout == "transitions" and len(read) == 1
         if not (lacks_next or (len(labels) > 1 and self.layout != "long")):
             return
@@ -109,21 +108,39 @@ class Unused:
             header, values = parse_header(name), self._numbers(name)
             field, values = parse_field(header), values.where(values > 0)
             akin = header.words[:1] == table.parsed(read[0]).words[:1]
-            beside = not (lacks_next or akin) and labels & set(header.words)
+            beside = not (lacks_next or akin) and any(
+                c.sizes and c.label in header.words for c in censuses
+            )
             if (field and field.quantity) or beside:
                 continue
             near = min(np.log(values / size.where(size > 0)).abs().mean() or 9 for size in sizes)
             whole = (values.dropna() % 1 == 0).all() and values.nunique() < min(4, values.count())
             if near < np.log(2) and values.count() > self.cells[name].count() / 3 and not whole:
                 every = sorted([name, *map(table.header, read)], key=table.headers.index)
-                role = self.columns.sizing.measure.replace("other", "size").split()[0]
-                role = "size" if "size" in table.options.columns else role
-                later = {f"next_{role}": name} if lacks_next else {role: every}
-                yield (
-                    [name],
-                    "holds numbers like the sizes. Is it a census too?",
-                    _as("If so", **later),
-                )
+                later = {f"next_{self._role}": name} if lacks_next else {self._role: every}
+                text = "holds numbers like the sizes. Is it a census too?"
+                yield [name], text, _as("If so", **later)
+
+    def _other_ends(self) -> Iterator[Doubt]:
+        """A column with the size of the row before, or after, makes each row an interval."""
+        if self.layout != "long":
+            return
+        read = self.columns.censuses[0].sizes[0]
+        own = self.table.numbers_among(read, self.table.cells(read))
+        by_colony = own.loc[self.time.sort_values().index].groupby(self._colonies)
+        others = [by_colony.shift(step).loc[own.index] for step in (1, -1)]
+        for name, (later, other) in product(self.cells, enumerate(others)):
+            values, changed = self._numbers(name), other.notna() & (other != own)
+            if changed.sum() > 1 and (values == other)[changed].mean() >= _MOSTLY:
+                first, last = (name, self.table.header(read))[:: -1 if later else 1]
+                text = "repeats each colony's size from another row. Is each row an interval?"
+                yield [name], text, _as("If so", **{self._role: first, f"next_{self._role}": last})
+
+    @property
+    def _role(self) -> str:
+        """The key under `columns` for this table's sizes."""
+        role = self.columns.sizing.measure.replace("other", "size").split()[0]
+        return "size" if "size" in self.table.options.columns else role
 
     @cached_property
     def _gone(self) -> tuple[pd.Series, pd.Series]:
