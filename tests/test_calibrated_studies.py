@@ -289,5 +289,5 @@ def test_a_surveys_error_and_effort_are_read_in_the_unit_of_its_cover():
 
 def test_reefs_that_are_named_by_the_compass_are_no_errors_or_efforts():
     table = pd.DataFrame({"year": [2001, 2002], "N": [30, 20], "SE": [3, 4], "W": [9, 8]})
-    found = coralfit.read_table("cover", table, unit="percent", quiet=True)
-    assert found.reef.unique().tolist() == ["N", "SE", "W"]
+    keys = {"unit": "percent", "columns": {"reefs": ["N", "SE", "W"]}}
+    assert list(coralfit.read_table("cover", table, **keys).reef.unique()) == ["N", "SE", "W"]

@@ -26,7 +26,6 @@ def test_a_check_lists_every_problem_and_writes_nothing(cli, tmp_path, monkeypat
     write(tmp_path / "heat.csv", "year,dhw\n2000,hot\n20001,2\n")
     done = cli("run", "study.toml", "--check")
     assert (done.code, done.out) == (2, "")
-    errors = [line for line in done.err.splitlines() if line.startswith("error: ")]
     expected = [
         "'borow' is unknown",
         "draws = 0",
@@ -40,7 +39,8 @@ def test_a_check_lists_every_problem_and_writes_nothing(cli, tmp_path, monkeypat
         "parameters.setlement",
         "parameters.heritability",
     ]
-    assert [sum(words in error for error in errors) for words in expected] == [1] * len(errors)
+    assert [done.err.count(words) for words in expected] == [1] * len(expected)
+    assert f"Found {len(expected)} problems." in done.err
     assert not (tmp_path / "results").exists()
     ordinary = cli("run", "study.toml")
     assert ordinary.err.count("error: ") == 1

@@ -87,7 +87,7 @@ def test_a_storm_on_record_explains_a_loss_that_is_otherwise_a_shock(tmp_path):
 def test_a_row_with_no_reef_among_several_is_refused():
     table = heat_of(*HEAT).reset_index(drop=True)
     table.loc[1, "reef"] = ""
-    with pytest.raises(coralfit.InputError, match="names no reef"):
+    with pytest.raises(coralfit.InputError, match="'reef' is blank in row 1"):
         coralfit.simulate(STUDY, table)
 
 

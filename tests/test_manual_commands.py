@@ -115,7 +115,7 @@ def test_the_studies_left_to_other_tests_are_run_there():
 
 def test_every_block_is_of_a_kind_that_is_run():
     kinds = {language for page in manual.PAGES for language, _ in manual.blocks(page)}
-    assert kinds == {"sh", "python", "toml"}
+    assert kinds == {"sh", "python", "toml", "text"}
 
 
 def test_every_synopsis_names_real_flags(cli):

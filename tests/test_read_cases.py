@@ -42,6 +42,12 @@ def test_series_are_not_averaged_unasked(name, phrase, expected):
     assert covers(f"algae-averaged/{name}.csv", phrase) == expected
 
 
+def test_islands_that_are_visited_on_different_days_are_not_averaged():
+    days = [f"{year}-06-0{day}" for year in range(2010, 2018) for day in (1, 2)]
+    table = pd.DataFrame({"date": days, "island": ["N", "S"] * 8, "cover_percent": 20})
+    assert "differ in 'island'" in asked("cover", table, latitude=-15)
+
+
 def test_sites_of_one_name_in_two_regions_are_two_reefs():
     table = read("cover", "algae-averaged/region-site.csv")
     expected = {"East/1": 0.2, "East/2": 0.21, "West/1": 0.5, "West/2": 0.51}
@@ -85,6 +91,7 @@ def test_accents():
     assert "Récif" in list(read("cover", "accents/decomposed.csv").reef)
     assert set(read("cover", "accents/mixed.csv", "the same").reef) == {"Mo'orea", "Récif"}
     assert read("cover", "accents/mixed.csv", "different").reef.nunique() == 5
+    assert "Are they the same?" in asked("cover", CASES / "accents/mixed.csv", reef="Moorea")
 
 
 @pytest.mark.parametrize(

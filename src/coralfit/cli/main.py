@@ -112,12 +112,13 @@ def _exit_if_failed(failures: list[str]) -> None:
 
 
 def _list_problems(problems: list[str]) -> None:
-    from coralfit.core.notes import count, printable
+    from coralfit.core.notes import PARAGRAPH, count, printable
 
     for problem in problems:
         print(f"error: {printable(problem)}", file=sys.stderr)
     if problems:
-        print(f"Found {count(len(problems), 'problem')}.", file=sys.stderr)
+        found = sum(len(problem.split(PARAGRAPH)) for problem in problems)
+        print(f"Found {count(found, 'problem')}.", file=sys.stderr)
         raise typer.Exit(2)
     print("No problems were found.")
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 NEW_LINE = "\n  "
 """Within a message."""
+PARAGRAPH = 2 * NEW_LINE
+"""It parts the problems within one message."""
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 

@@ -30,6 +30,12 @@ def folded(texts: pd.Series) -> pd.Series:
     return texts.str.lower().str.replace(r"\s+", " ", regex=True)
 
 
+def bare(names: pd.Series) -> pd.Series:
+    """Return names with no accents, and nothing between their words."""
+    plain = folded(names).str.normalize("NFD").str.replace(_ACCENTS, "", regex=True)
+    return plain.str.replace(_BETWEEN_LETTERS, r"\1\2", regex=True)
+
+
 class Table(Generic[Options]):
     """Columns by role. Every Series is indexed by `rows`: the places of the rows still kept.
 
@@ -148,19 +154,22 @@ class Table(Generic[Options]):
         cells = self.cells(role)
         return from_text(cells).mask(is_blank(cells), default)
 
-    def names(self, role: str) -> pd.Series:
-        """Return text in which names that differ only by case or spaces have one spelling."""
+    def names(self, role: str, wanted: str = "") -> pd.Series:
+        """Return text in which names that differ only by case or spaces have one spelling.
+
+        Given the name that is `wanted`, only the other spellings of that one are asked about.
+        """
         if not self.has(role):
             return self._constant("")
         codes, spellings = pd.factorize(self.text(role))
         names = self.first_spellings(pd.Series(spellings).replace(self.options.rename))
-        self._doubt_spellings(role, names[~names.isin(self.options.rename.values())], names)
+        doubted = names[bare(names).isin(bare(pd.Series([wanted])))] if wanted else names
+        self._doubt_spellings(role, doubted)
         return names.take(codes).set_axis(self.rows)
 
-    def _doubt_spellings(self, role: str, unsettled: pd.Series, names: pd.Series) -> None:
-        bare = folded(names).str.normalize("NFD").str.replace(_ACCENTS, "", regex=True)
-        bare = bare.str.replace(_BETWEEN_LETTERS, r"\1\2", regex=True)
-        first = names.groupby(bare).transform("first")
+    def _doubt_spellings(self, role: str, names: pd.Series) -> None:
+        unsettled = names[~names.isin(self.options.rename.values())]
+        first = names.groupby(bare(names)).transform("first")
         if len(others := unsettled[unsettled != first[unsettled.index]].drop_duplicates()):
             alike = listed(names[first.isin(first[others.index])].unique())
             answers: Answers = {

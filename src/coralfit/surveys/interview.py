@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from coralfit.core.errors import InputError
-from coralfit.core.notes import NEW_LINE, Note, printable
+from coralfit.core.notes import NEW_LINE, PARAGRAPH, Note, printable
 from coralfit.io.questions import Keys, Question, as_toml
 
 Trial: TypeAlias = Callable[[list[tuple[str, Keys]]], tuple[str, list[Note]]]
@@ -49,7 +49,7 @@ class Interview:
             ends.append(self._settled(more, self._tried(more)))
             if not isinstance(ends[-1][1], InputError):
                 return ends[-1]
-        return ends[0]
+        return min(ends, key=lambda end: len(_mistakes(end[1])))
 
     def held(self, error: InputError) -> InputError:
         """Return one mistake that lists each question, its answers, and what each would give."""
@@ -73,12 +73,22 @@ class Interview:
                 ]
             blocks.append(NEW_LINE.join(map(printable, lines)))
         if len(blocks) > 1:
-            blocks.append("Each count is with the first answer to every other question.")
-        met = [*error.problems, *(usual.problems if isinstance(usual, InputError) else ())]
-        blocks += dict.fromkeys(text for text in met if not isinstance(text, Question))
+            blocks[-1] += f"{NEW_LINE}Each count is with the first answer to every other question."
         notes = usual[1] if isinstance(usual, tuple) else []
-        blocks += (f"Also check {note.words}" for note in notes if "assumed" in note.text)
-        return InputError((2 * NEW_LINE).join(blocks))
+        blocks[-1] += "".join(
+            f"{NEW_LINE}Also check {n.words}" for n in notes if "assumed" in n.text
+        )
+        later = [
+            f"After the first answers: {text}"
+            for text in _mistakes(usual)
+            if text not in error.problems
+        ]
+        return InputError(PARAGRAPH.join([*blocks, *_mistakes(error), *later]))
+
+
+def _mistakes(outcome: Outcome) -> list[str]:
+    problems = outcome.problems if isinstance(outcome, InputError) else []
+    return [text for text in problems if not isinstance(text, Question)]
 
 
 def _new(outcome: Outcome, chosen: Chosen) -> dict[Subject, Question]:

@@ -113,8 +113,8 @@ def keep_the_reef(table: Table[ReefOptions], usable: pd.Series) -> None:
 
 
 def _keep_by_name(table: Table[ReefOptions]) -> bool:
-    columns = [table.names(role) for role in ("reef", "reef_name") if table.has(role)]
     wanted = table.options.reef or table.site.name or ""
+    columns = [table.names(role, wanted) for role in ("reef", "reef_name") if table.has(role)]
     for names in columns:
         if wanted and (matches := same_name(wanted, names.unique())):
             table.leave_out(~names.isin(matches), f"of reefs other than '{matches[0]}'")

@@ -10,7 +10,7 @@ from coralfit.io.table import Table
 
 REPLICATE = Role(required=False, several=True)
 _NUMBERING = {"id", "no", "number", "num", "name", "nr"}
-_MOST_SEARCHED, _MOST_OFFERED, _FEW_LEVELS = 100, 6, 4
+_MOST_SEARCHED, _MOST_OFFERED, _FEW_LEVELS, _OFTEN = 100, 6, 4, 0.25
 
 
 def check_replicates(table: Table, moments: pd.DataFrame, usual: str, by_reef: bool) -> None:
@@ -29,14 +29,18 @@ def check_replicates(table: Table, moments: pd.DataFrame, usual: str, by_reef: b
     times = [at for role in ("date", "year", "month", "day") for at in table.columns.get(role, [])]
     known = [*fixed, *times, *table.columns.get("replicate", [])]
     group = moments.groupby(list(moments), dropna=False).ngroup()
-    replicate = group.groupby([group, *map(cells, known)]).ngroup()
+    visit, replicate = (group.groupby([group, *map(cells, by)]).ngroup() for by in (times, known))
+    seasons = group.nunique() + (~shared).sum()
     telling = {}
     for place in others:
         values = cells(place).mask(is_blank)
         # Among replicates a measured number differs too, but only a label names a series.
         is_label = not values.str.match(r"[-+]?[.,]?\d").any()
         is_label |= values.nunique() <= min(_FEW_LEVELS, len(values) // _FEW_LEVELS)
-        if values.groupby(group if is_label else replicate).nunique().max() > 1:
+        # A remark may differ where a reef was visited twice, but a series does in most seasons.
+        often = (values.groupby(group).nunique() > 1).sum() > _OFTEN * seasons
+        within = (group if often else visit) if is_label else replicate
+        if values.groupby(within).nunique().max() > 1:
             telling[unread[place]] = (not is_label, values.nunique(), values.dropna().unique())
     if telling:
         names = sorted(telling, key=lambda name: telling[name][:2])
