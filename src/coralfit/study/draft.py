@@ -7,7 +7,7 @@ from coralfit.analyses.keys import FORMAT_VERSION
 from coralfit.core.errors import InputError
 from coralfit.core.files import write_text
 from coralfit.core.messenger import Messenger
-from coralfit.core.notes import NEW_LINE, printable
+from coralfit.core.notes import NEW_LINE, PARAGRAPH, printable
 from coralfit.io.files.grid import Grid
 from coralfit.io.files.opening import array_format, read_grids
 from coralfit.io.headers import match_roles
@@ -74,7 +74,7 @@ def _section(kind: str, paths: list[Path], folder: Path) -> tuple[list[str], boo
     try:
         one_table(kind, paths, {}, Messenger(silent=True))
     except InputError as error:
-        for block in (b for problem in error.problems for b in problem.split(2 * NEW_LINE)):
+        for block in (b for problem in error.problems for b in problem.split(PARAGRAPH)):
             text, *answers = map(str.strip, printable(block).split(NEW_LINE))
             lines += ["", f"# {'QUESTION' if answers else 'NOTE'}: {text}"]
             lines += (f"#   {a[2:]}" if a.startswith("# ") else f"# {a}" for a in answers)

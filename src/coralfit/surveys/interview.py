@@ -73,10 +73,12 @@ class Interview:
                 ]
             blocks.append(NEW_LINE.join(map(printable, lines)))
         if len(blocks) > 1:
-            blocks[-1] += f"{NEW_LINE}Each count is with the first answer to every other question."
+            blocks[-1] += (
+                f"{NEW_LINE}# Each count is with the first answer to every other question."
+            )
         notes = usual[1] if isinstance(usual, tuple) else []
         blocks[-1] += "".join(
-            f"{NEW_LINE}Also check {n.words}" for n in notes if "assumed" in n.text
+            f"{NEW_LINE}# Also check {n.words}" for n in notes if "assumed" in n.text
         )
         later = [
             f"After the first answers: {text}"
