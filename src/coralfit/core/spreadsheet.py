@@ -63,9 +63,7 @@ def _cells(column: pd.Series) -> pa.Array:
         cells = pa.array(column)
     else:
         text = as_text(column.astype("str"))
-        whole = "".join(text.dropna().unique().tolist())
-        if any(mark in whole for mark in _QUOTED):
-            quoted = '"' + text.str.replace('"', '""') + '"'
-            text = text.mask(text.str.contains(f"[{_QUOTED}]"), quoted)
+        if (marked := text.str.contains(f"[{_QUOTED}]")).any():
+            text = text.mask(marked, '"' + text.str.replace('"', '""') + '"')
         cells = pa.array(text)
     return cells.cast(pa.string()).fill_null("")

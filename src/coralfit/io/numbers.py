@@ -1,6 +1,8 @@
 """Numbers as people write them. The decimal mark is settled for a whole column."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _BLANKS = ["", "na", "n/a", "nan", "#n/a", "null", "<na>", "n.a.", "-", "--", "–", "—", "."]
+_BLANKS = ["".join(mix) for b in _BLANKS for mix in product(*({c, c.upper()} for c in b))]
 _SPACERS = "[ '’\u00a0\u202f\u2009]"
 
 
@@ -20,7 +23,7 @@ _WITH_POINT, _WITH_COMMA = _pattern(r"\.", ","), _pattern(",", r"\.")
 
 
 def is_blank(cells: pd.Series) -> pd.Series:
-    return cells.str.lower().isin(_BLANKS)
+    return cells.isin(_BLANKS)
 
 
 def among(cells: pd.Series, others: pd.Series) -> pd.Series:
@@ -49,10 +52,8 @@ def parse_numbers(
     # In a workbook, or between commas, a point alone can only be a decimal mark.
     points_are_decimal = separator in (None, ",")
     if points_are_decimal or stated == "." or (stated is None and in_table() == {"."}):
-        try:
-            return _floats(cells.mask(is_blank(cells))), ".", None
-        except pa.ArrowInvalid:
-            pass
+        with suppress(pa.ArrowInvalid):  # most columns have only plain numbers, and words
+            return _floats(cells.mask(cells.str.isalpha() | is_blank(cells))), ".", None
     cells = cells.str.replace("−", "-")
     by_point, by_comma = readable(cells)
     commas, points = cells.str.contains(",", regex=False), cells.str.contains(".", regex=False)

@@ -293,8 +293,8 @@ class Table(Generic[Options]):
         told, lines = np.zeros(len(self._grid.numbers), bool), []
         told[self.counted], used = True, len(self._body)
         for rows, why in self.omitted:
-            if len(rows := np.unique(rows[~told[rows]])):
-                told[rows], used = True, used - int(np.isin(rows, self._body).sum())
+            if len(rows := np.flatnonzero(np.bincount(rows[~told[rows]]))):
+                told[rows], used = True, used - int(np.isin(rows, self._body, kind="table").sum())
                 lines += [f"left out {count(len(rows), 'row')} {why}: {spans(self.numbered(rows))}"]
         return [f"used {count(used, 'row')}", *lines, *self.remarks]
 

@@ -39,7 +39,7 @@ def read_records(table: Table[SurveyOptions]) -> pd.DataFrame:
 
 
 def _doubt_blanks(table: Table, records: pd.DataFrame) -> None:
-    for role in filter(table.has, LABELS):
+    for role in (role for role in LABELS if table.has(role) and (records[role] == "").any()):
         named = records.colony[(records[role] != "") & (records.colony != "")]
         table.doubt_written_once(role, among(records.colony, named))
 
@@ -67,6 +67,14 @@ def _plot_areas(table: Table[SurveyOptions], records: pd.DataFrame) -> pd.Series
     other = (areas / (stated or areas) - 1).abs() > 0.01
     table.refuse(other, "plot_area", "is not what the key `plot_area_m2` says", "Correct one.")
     return areas.fillna(stated or np.nan)
+
+
+def _is_settled(colonies: pd.Series, places: pd.Series) -> bool:
+    """Return whether each colony has one place."""
+    who, where = pd.factorize(colonies)[0], pd.factorize(places)[0]
+    last = np.empty(len(who), int)
+    last[who] = where
+    return bool((last[who] == where).all())
 
 
 class Records:
@@ -129,7 +137,7 @@ class Records:
         """Take `a1` for `A1`, unless one table of whole histories gives each a row."""
         frame = self.frame
         lower = frame.colony.str.lower()
-        if lower.nunique() == frame.colony.nunique():
+        if lower.equals(frame.colony) or lower.nunique() == frame.colony.nunique():
             return
         together = frame.assign(lower=lower).groupby(["lower", "table", "moment"], dropna=False)
         distinct = lower[together.colony.transform("nunique") > 1]
@@ -145,7 +153,7 @@ class Records:
         frame = self.frame
         for label in ("plot", "site"):
             placed = frame[label] != ""
-            if frame.loc[placed, ["colony", label]].drop_duplicates().colony.is_unique:
+            if not placed.any() or _is_settled(frame.colony[placed], frame[label][placed]):
                 continue
             if not placed.all():
                 raise InputError(
