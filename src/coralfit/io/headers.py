@@ -152,15 +152,23 @@ def match_roles(
 
 def _named_places(header: Sequence[str], names: str | list[str], role: Role) -> list[int]:
     if isinstance(names, list):
-        each = [position(header, name) for name in names]
-        return [place for places in each for place in places] if all(each) else []
+        each = [position(header, name) or _from_to(header, name) for name in names]
+        return list(dict.fromkeys(at for places in each for at in places)) if all(each) else []
     if not names:
         return []
     if "*" in names and names not in header:
         return [place for place, cell in enumerate(header) if wildcard_part(names, cell)]
-    if (places := position(header, names)) or not role.several or "," not in names:
+    if (places := position(header, names)) or not role.several:
         return places
     return _named_places(header, [name.strip() for name in names.split(",")], role)
+
+
+def _from_to(header: Sequence[str], name: str) -> list[int]:
+    """Return the columns that FIRST:LAST spans."""
+    ends = [position(header, end.strip()) for end in name.split(":")]
+    if [len(places) for places in ends] != [1, 1]:
+        return []
+    return [at for at in range(ends[0][0], ends[1][0] + 1) if header[at]]
 
 
 def _bare(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
@@ -12,9 +12,11 @@ import pandas as pd
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, listed
 from coralfit.core.spreadsheet import matching
-from coralfit.io.files.grid import EVERY, WHITESPACE, Grid, Wanted
+from coralfit.io.files.grid import EVERY, WHITESPACE, Grid
 from coralfit.io.headers import Names, Role, match_roles, parse_header
+from coralfit.io.label_parts import part_names
 from coralfit.io.numbers import is_blank
+from coralfit.io.options import TableOptions
 from coralfit.io.questions import Question
 
 Tell = Callable[[str, bool], None]
@@ -38,8 +40,10 @@ class Layout:
     header_rows: tuple[int, ...]
     header: list[str]
     columns: dict[str, list[int]]
-    """A place past the end of `header` is one of SHEET_AND_FILE."""
+    """A place past the end of `header` is one of SHEET_AND_FILE, or then of `parts`."""
     missing: list[str]
+    parts: Sequence[str] = ()
+    """The columns that the study takes out of longer labels."""
 
     @property
     def places(self) -> list[int]:
@@ -47,7 +51,7 @@ class Layout:
 
     @property
     def score(self) -> tuple[bool, int]:
-        names = [*self.header, *SHEET_AND_FILE]
+        names = [*self.header, *SHEET_AND_FILE, *self.parts]
         taken = Counter(names[place] for place in set(self.places))
         return not self.missing, sum(times == 1 for times in taken.values())
 
@@ -58,7 +62,9 @@ class Layout:
         return any(cells.str.match(r"[-+.]?\d").any() for cells in columns)
 
 
-def best_layout(grid: Grid, roles: Mapping[str, Role], named: Names) -> Layout | None:
+def best_layout(
+    grid: Grid, roles: Mapping[str, Role], named: Names, parts: Sequence[str] = ()
+) -> Layout | None:
     """Return the row that best names the roles, or None if the grid is empty."""
     best, best_rank = None, (False, False, -1, 0)
     for rows, header in _candidates(grid):
@@ -67,8 +73,8 @@ def best_layout(grid: Grid, roles: Mapping[str, Role], named: Names) -> Layout |
         has_header = best is not None and not best.missing and best.score[1] > 1
         if best and has_header and numbers and 2 * filled >= sum(map(bool, best.header)):
             break  # the data have begun
-        columns = match_roles([*header, *_pseudo_headers(header, named)], roles, named)
-        layout = Layout(grid, rows, header, columns, _missing(columns, roles, named))
+        columns = match_roles([*header, *_pseudo_headers(header, named), *parts], roles, named)
+        layout = Layout(grid, rows, header, columns, _missing(columns, roles, named), parts)
         complete, known = layout.score
         rank = (complete and not numbers, complete, known, 0 if numbers else len({*header} - {""}))
         if rank > best_rank:
@@ -77,9 +83,10 @@ def best_layout(grid: Grid, roles: Mapping[str, Role], named: Names) -> Layout |
 
 
 def find_layouts(
-    grids: list[Grid], roles: Mapping[str, Role], named: Names, wanted: Wanted, notes: list[Note]
+    grids: list[Grid], roles: Mapping[str, Role], options: TableOptions, notes: list[Note]
 ) -> list[Layout]:
-    layouts = [layout for grid in grids if (layout := best_layout(grid, roles, named))]
+    named, wanted, parts = options.columns, options.sheet, part_names(options.split)
+    layouts = [layout for grid in grids if (layout := best_layout(grid, roles, named, parts))]
     if not layouts:
         label = grids[0].origin.label if grids else "The workbook"
         raise InputError(f"{label}: is empty. It needs a header row and rows of data.")
@@ -303,7 +310,7 @@ def _without_doubled_tabs(layout: Layout, rows: np.ndarray, tell: Tell) -> Layou
     if not closing.any():
         return layout
     tell(f"doubled tabs were read as one in {grid.in_rows(np.flatnonzero(closing))}", False)
-    shift = np.cumsum([not cell for cell in [*layout.header, "x", "x"]])
+    shift = np.cumsum([not cell for cell in [*layout.header, *SHEET_AND_FILE, *layout.parts]])
     columns = {r: [at - int(shift[at]) for at in places] for r, places in layout.columns.items()}
     return replace(layout, grid=grid.closed_up(closing), header=names, columns=columns)
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from coralfit.core.seasons import Season
 from coralfit.core.section import Section, Text
+from coralfit.io import label_parts
 from coralfit.io.headers import spelt_plainly
 
 
@@ -48,6 +49,9 @@ class TableOptions(Section):
     drop: dict[str, Condition] = Field(default_factory=dict)
     fill_down: Annotated[list[Text], BeforeValidator(_as_list)] = Field(default_factory=list)
     ignore: dict[str, bool] = Field(default_factory=dict)
+    split: Annotated[dict[str, str], AfterValidator(label_parts.checked)] = Field(
+        default_factory=dict
+    )
     rename: dict[str, Text] = Field(default_factory=dict)
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -116,6 +120,7 @@ class ReefOptions(TableOptions):
 
 class CoverOptions(ShareOptions, ReefOptions):
     min_surveys: int = Field(1, ge=1)
+    taxa: Annotated[list[Text], BeforeValidator(_as_list)] = Field(default_factory=list)
     blank: Annotated[Literal["zero", "not surveyed"], _Words] | None = None
     season: _Months | None = None
 

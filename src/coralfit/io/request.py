@@ -15,6 +15,7 @@ from coralfit.io.dates import clear_date, decimal_years, holds_dates, read_dates
 from coralfit.io.files.grid import EVERY, Grid
 from coralfit.io.files.opening import Source, label_of, read_grids
 from coralfit.io.headers import Role
+from coralfit.io.label_parts import part_names, parts_of
 from coralfit.io.layout import Layout, best_layout, find_layouts
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import Condition, Range, Site
@@ -108,14 +109,14 @@ class Request(Generic[Options]):
                 raise InputError(f"{label_of(part.source)}: columns.{role} is unknown. {hint}")
 
         def judge(grid: Grid) -> tuple[bool, int]:
-            layout = best_layout(grid, roles, named)
+            layout = best_layout(grid, roles, named, part_names(part.options.split))
             return layout.score if layout else (False, 0)
 
         grids = read_grids(part.source, sheet, judge, self.notes)
         header = grids[0].row(0) if grids and len(grids[0].lengths) else []
         if header and (keys := implied(header, self.several)):
             part = part.with_keys(merged(keys, part.options.model_dump(exclude_unset=True)))
-        return part, find_layouts(grids, roles, part.options.columns, sheet, self.notes)
+        return part, find_layouts(grids, roles, part.options, self.notes)
 
     def _read(
         self,
@@ -126,6 +127,7 @@ class Request(Generic[Options]):
     ) -> Reading:
         first_note = len(self.notes)
         table = Table(layout, part.options, self.site, self.several, self.notes)
+        _split_labels(table)
         for role in (role for role in part.options.labels if role in roles):
             table.add_label(role, bool(roles[role].headers))
         with table.problems.collecting():
@@ -136,6 +138,21 @@ class Request(Generic[Options]):
         table.close()
         self.tables.append(table)
         return reading
+
+
+def _split_labels(table: Table) -> None:
+    for name, pattern in table.options.split.items():
+        table.columns[role := f"split.{name}"] = [table.place_of(name, "split")]
+        labels = table.text(role)
+        parts = parts_of(labels, pattern)
+        misfits = parts.isna().any(axis=1) & (labels != "")
+        table.refuse(misfits, role, f"does not fit '{pattern}'", "Correct it, or the key `split`.")
+        for part, cells in parts.fillna("").items():
+            if part in table.headers:
+                raise table.mistake(f"already has a column '{part}'. Rename that part of {role}.")
+            table.made[len(table.headers)] = cells
+            table.headers.append(str(part))
+    table.problems.stop_if_any()
 
 
 def _apply_filters(table: Table) -> None:

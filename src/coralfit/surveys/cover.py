@@ -24,8 +24,9 @@ from coralfit.io.request import Request
 from coralfit.io.shares import read_shares
 from coralfit.io.table import Table
 from coralfit.surveys.covariates import read_covariates
+from coralfit.surveys.cover_by_taxon import sum_of_columns, sum_of_rows
 from coralfit.surveys.reefs import REEF_ROLES, is_located, positions
-from coralfit.surveys.replicates import REPLICATE, check_replicates
+from coralfit.surveys.replicates import REPLICATE, check_replicates, replicate_columns, time_columns
 from coralfit.surveys.series import BY_YEAR, by_year_role, columns_as_roles, read_series, year_in
 from coralfit.surveys.survey_quality import (
     QUALITY_ROLES,
@@ -46,6 +47,7 @@ ROLES = {
     "region": optional("region", "sector"),
     "cover": Role(tuple(_COVER.split()), required=False, has_unit=True, several=True),
     "replicate": REPLICATE,
+    "taxon": optional(),
     **QUALITY_ROLES,
     BY_YEAR: by_year_role({"cover", "coral", "hard", "live"}),
 }
@@ -54,10 +56,12 @@ _REPLICATES = "replicate rep transect quadrat quad image photo frame tow station
 
 def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
     """Return reef, year and cover_fraction. A survey's year is that of the last summer to end."""
-    frames = request.each(ROLES, lambda table: _with_more(table, _surveys(table)))
-    surveys = pd.concat(frames)
+    frames = request.each(ROLES, _read)
+    surveys = pd.concat(
+        frame.assign(survey=f"{n} " + frame.survey.astype("str")) for n, frame in enumerate(frames)
+    )
     least = request.options.min_surveys
-    if (few := surveys.groupby("reef").cover.transform("size").to_numpy() < least).any():
+    if (few := surveys.groupby("reef").survey.transform("nunique").to_numpy() < least).any():
         if few.all():
             raise request.mistake(f"no reef has {least} surveys. Lower the key `min_surveys`.")
         names = surveys.reef[few].unique()
@@ -68,6 +72,7 @@ def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
             table.counted = frame.index[~frame.reef.isin(names)].to_numpy()
             table.omit(frame.index, "by min_surveys")
         surveys = surveys[~few]
+    surveys = surveys[~surveys.repeats].drop(columns=["survey", "repeats"])
     if surveys.reef.nunique() < 2:
         surveys = surveys.drop(columns=["latitude", "longitude", "region"], errors="ignore")
     how = {name: "first" if name == "region" else "mean" for name in surveys.columns[2:]}
@@ -82,6 +87,32 @@ def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
         f"cover of {seasons.cover.mean():.1%}"
     )
     return seasons.astype({"year": int}).rename(columns={"cover": "cover_fraction"})
+
+
+def _read(table: Table[CoverOptions]) -> pd.DataFrame:
+    """Return every row with its `survey`. All but the first row of a sample are `repeats`."""
+    frame, when = _surveys(table)
+    table.omit(frame.index[frame.year.isna()], f"with no {table.header(when) or 'time'}")
+    frame, by_taxon = _with_more(table, frame.dropna(subset="year")), table.has("taxon")
+    if table.options.taxa and not by_taxon:
+        raise table.mistake("the key `taxa` needs their column. Name it with columns.taxon.")
+    moments = frame[["reef", "year"]].assign(taxon=table.names("taxon").loc[frame.index].array)
+    check_replicates(table, moments[frame.cover.notna()], _REPLICATES, by_reef=True)
+    replicates, sample = replicate_columns(table, _REPLICATES), pd.Series(range(len(frame)))
+    if by_taxon:
+        columns = (
+            table.column_at(at).loc[frame.index].array for at in replicates + time_columns(table)
+        )
+        sample = frame.groupby(["reef", "year", *columns]).ngroup()
+        frame["cover"] = sum_of_rows(table, frame.cover, sample).to_numpy()
+    frame["survey"] = (frame.year if replicates else sample).array
+    frame["repeats"] = sample.duplicated().array
+    table.omit(frame.index, f"with no {table.header('cover')[:60] or 'cover'}")
+    table.counted = (frame := frame.dropna(subset="cover")).index.to_numpy()
+    table.problems.stop_if_any()
+    if frame.empty:
+        raise table.mistake("has no value of cover. Check the key columns.cover.")
+    return frame
 
 
 def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
@@ -101,23 +132,18 @@ def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
         if table.has(name):
             table.refuse(values < 0, name, "is under 0", "Leave it blank if it stands for no data.")
         more[name] = values
-    check_replicates(table, frame[["reef", "year"]], _REPLICATES, by_reef=True)
     return frame.assign(**{name: values.loc[frame.index].array for name, values in more.items()})
 
 
-def _surveys(table: Table[CoverOptions]) -> pd.DataFrame:
+def _surveys(table: Table[CoverOptions]) -> tuple[pd.DataFrame, str]:
+    """Return reef, year and cover, and the role that gave the year."""
     when = "date" if table.has("date") and "year" not in table.options.columns else "year"
     table.site = replace(table.site, stated_season=table.options.season or table.site.stated_season)
     seasons, of_header = partial(_seasons, table, when), partial(_season_of_header, table)
     only_beside_cover(table)
     frame = read_series(table, "cover", _fractions, seasons, of_header)
     table.problems.stop_if_any()
-    table.counted = frame.dropna().index.to_numpy()
-    table.omit(frame.index[frame.year.isna()], f"with no {table.header(when) or 'time'}")
-    table.omit(frame.index, f"with no {table.header('cover') or 'cover'}")
-    if frame.dropna().empty:
-        raise table.mistake("has no value of cover. Check the key columns.cover.")
-    return frame.dropna()
+    return frame, when
 
 
 def _seasons(table: Table, role: str) -> pd.Series:
@@ -204,15 +230,7 @@ def _fractions(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
     for role, values in fractions.items():
         remedy = "Correct it, or the key `unit`."
         table.refuse((values < 0) | (values > 1), role, "is not a cover from 0 to 100%", remedy)
-    return {"cover": _sum(table, pd.DataFrame(fractions))} if summed else fractions
-
-
-def _sum(table: Table[CoverOptions], parts: pd.DataFrame) -> pd.Series:
-    gaps, blank = parts.isna() & parts.notna().any(axis=1).to_numpy()[:, None], table.options.blank
-    answers = {"If there was none": {"blank": "zero"}}
-    answers["If it was not counted, so that the row has no total"] = {"blank": "not surveyed"}
-    for role in () if blank else parts:
-        table.refuse(gaps[role], role, "is no number to add", "What does it mean?", answers)
-    total = parts.sum(axis=1, min_count=1 if blank == "zero" else parts.shape[1])
-    table.refuse(total > 1.005, "cover", "add up to more than the whole bottom")
-    return total.clip(upper=1)
+    if not summed:
+        return fractions
+    replicates = replicate_columns(table, _REPLICATES)
+    return {"cover": sum_of_columns(table, pd.DataFrame(fractions), replicates)}

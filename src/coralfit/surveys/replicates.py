@@ -11,14 +11,24 @@ from coralfit.io.table import Table
 REPLICATE = Role(required=False, several=True)
 _NUMBERING = {"id", "no", "number", "num", "name", "nr"}
 _MOST_SEARCHED, _MOST_OFFERED, _FEW_LEVELS, _OFTEN = 100, 6, 4, 0.25
+_RARE_TAXON = 0.9
+"""Its cover has few values, as a label has, but nearly all are 0."""
+
+
+def replicate_columns(table: Table, usual: str) -> list[int]:
+    """Return those that the study names, and those unread that have one of the `usual` headers."""
+    found = [at for at, name in table.unread().items() if _stem(name) in usual.split()]
+    return list(dict.fromkeys([*found, *table.columns.get("replicate", [])]))
+
+
+def time_columns(table: Table) -> list[int]:
+    return [at for role in ("date", "year", "month", "day") for at in table.columns.get(role, [])]
 
 
 def check_replicates(table: Table, moments: pd.DataFrame, usual: str, by_reef: bool) -> None:
     """`moments` has what the rows to be averaged share. `usual` are the headers of replicates."""
-    unread = table.unread()
-    fixed = [at for at, name in unread.items() if _stem(name) in usual.split()]
-    others = [at for at in unread if at not in fixed][:_MOST_SEARCHED]
-    others = [at for at in others if at not in table.columns.get("replicate", [])]
+    unread, replicates = table.unread(), replicate_columns(table, usual)
+    others = [at for at in unread if at not in replicates][:_MOST_SEARCHED]
     if not others or not (shared := moments.duplicated(keep=False).to_numpy()).any():
         return
     rows, moments = moments.index[shared], moments[shared].reset_index(drop=True)
@@ -26,8 +36,8 @@ def check_replicates(table: Table, moments: pd.DataFrame, usual: str, by_reef: b
     def cells(place: int) -> pd.Series:
         return table.column_at(place).loc[rows].reset_index(drop=True)
 
-    times = [at for role in ("date", "year", "month", "day") for at in table.columns.get(role, [])]
-    known = [*fixed, *times, *table.columns.get("replicate", [])]
+    times = time_columns(table)
+    known = [*replicates, *times]
     group = moments.groupby(list(moments), dropna=False).ngroup()
     visit, replicate = (group.groupby([group, *map(cells, by)]).ngroup() for by in (times, known))
     seasons = group.nunique() + (~shared).sum()
@@ -36,7 +46,8 @@ def check_replicates(table: Table, moments: pd.DataFrame, usual: str, by_reef: b
         values = cells(place).mask(is_blank)
         # Among replicates a measured number differs too, but only a label names a series.
         is_label = not values.str.match(r"[-+]?[.,]?\d").any()
-        is_label |= values.nunique() <= min(_FEW_LEVELS, len(values) // _FEW_LEVELS)
+        few = values.nunique() <= min(_FEW_LEVELS, len(values) // _FEW_LEVELS)
+        is_label |= few and values.str.fullmatch(r"0[.,]0+").mean() < _RARE_TAXON
         # A remark may differ where a reef was visited twice, but a series does in most seasons.
         often = (values.groupby(group).nunique() > 1).sum() > _OFTEN * seasons
         within = (group if often else visit) if is_label else replicate
@@ -58,6 +69,10 @@ def _question(table: Table, name: str, levels: list, names: list[str], by_reef: 
     }
     if by_reef:
         answers["If each is a reef of its own"] = {"columns": {"reef": [name, *reef]}}
+        if not table.has("taxon"):
+            answers["If they are taxa, of which some are to be summed"] = {
+                "columns": {"taxon": name}
+            }
     known = [table.headers[at] for at in table.columns.get("replicate", [])]
     answers["If they are replicates, to be averaged"] = {"columns": {"replicate": [*known, *names]}}
     return table.ask(

@@ -19,7 +19,8 @@ QUALITY = ("cover_se", "effort")
 
 def only_beside_cover(table: Table) -> None:
     """Where no one column holds cover, SE and N may be the names of reefs."""
-    for role in () if len(table.columns.get("cover", [])) == 1 else QUALITY_ROLES:
+    whole = len(table.columns.get("cover", [])) == 1 and not table.has("taxon")
+    for role in () if whole else QUALITY_ROLES:
         if role in table.options.columns and table.has(role):
             raise table.mistake(
                 f"columns.{role} needs a row for each survey, with its cover in one column. Give "
