@@ -100,10 +100,9 @@ def _read(table: Table[CoverOptions]) -> pd.DataFrame:
     check_replicates(table, moments[frame.cover.notna()], _REPLICATES, by_reef=True)
     replicates, sample = replicate_columns(table, _REPLICATES), pd.Series(range(len(frame)))
     if by_taxon:
-        columns = (
-            table.column_at(at).loc[frame.index].array for at in replicates + time_columns(table)
-        )
-        sample = frame.groupby(["reef", "year", *columns]).ngroup()
+        places = replicates + time_columns(table)
+        own = {str(at): table.column_at(at).loc[frame.index].array for at in places}
+        sample = frame.assign(**own).groupby(["reef", "year", *own]).ngroup()
         frame["cover"] = sum_of_rows(table, frame.cover, sample).to_numpy()
     frame["survey"] = (frame.year if replicates else sample).array
     frame["repeats"] = sample.duplicated().array
