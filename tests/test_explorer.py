@@ -112,10 +112,9 @@ def test_a_study_with_no_heat_is_explored_over_its_grids_years(tmp_path):
 def test_a_calibrated_run_is_not_calibrated_anew(calibrated, tmp_path):
     exploration = Exploration(calibrated)
     last = int(exploration.years[-1])
-    # Its future shocks are drawn anew, so it matches the projection in distribution alone.
     cover = exploration.run(Settings("hot", last))["adult_cover"]
-    apart = cover - calibrated.simulations["projection"].adult_cover.sel(scenario="hot").values
-    assert (np.abs(apart.mean(axis=0)) < 4 * apart.std(axis=0) / np.sqrt(len(apart))).all()
+    saved = calibrated.simulations["projection"].adult_cover.sel(scenario="hot")
+    np.testing.assert_allclose(cover, saved, atol=1e-5)
     settings = Settings("hot", last, {"heritability": 0.9, "settlement": 0.001})
     assert_download_gives(exploration, settings, tmp_path, ("reef_cover", *VARIABLES))
 

@@ -50,7 +50,9 @@ def test_the_form_of_crowding_does_not_decide_persistence(sweep):
 @pytest.mark.slow
 def test_the_ready_sweep_carries_the_posteriors(lizard, tmp_path):
     fits = [lizard.fits[name] for name in ("survival", "growth", "fecundity", "polyp_density")]
-    overrides = {"draws": 100, "uncertainty.samples": 100, "model.bins": 100}
+    # An interquartile range of 100 draws is uncertain by more than those compared here differ.
+    overrides = {"draws": 1000, "uncertainty.samples": 1000, "model.bins": 100}
+    overrides["grid.vary.settlement"] = [1e-6, 1e-4, 0.1]
     result = coralfit.run("settlement-sweep", tmp_path, fits=fits, overrides=overrides, quiet=True)
     grid = result.grids["grid"].squeeze()
     extinct = grid.quasi_extinct_at_end_summary.sel(statistic="mean")

@@ -39,13 +39,14 @@ class Interview:
             return error
 
     def _settled(self, chosen: Chosen, outcome: Outcome) -> tuple[Chosen, Outcome]:
-        """Give each further question the first answer with which the tables can be read."""
+        """Give each further question its likeliest answer, or change one so that all can be read."""
         if not (new := _new(outcome, chosen)):
             return chosen, outcome
         likeliest = chosen | {subject: (q, next(iter(q.answers))) for subject, q in new.items()}
-        (subject, question), ends = next(iter(new.items())), []
-        for answer in question.answers:
-            more = likeliest | {subject: (question, answer)}
+        others = [(rank, s, a) for s, q in new.items() for rank, a in enumerate(q.answers) if rank]
+        changes = [{s: (new[s], a)} for _, s, a in sorted(others, key=lambda other: other[0])]
+        ends = []
+        for more in (likeliest, *(likeliest | change for change in changes)):
             ends.append(self._settled(more, self._tried(more)))
             if not isinstance(ends[-1][1], InputError):
                 return ends[-1]
