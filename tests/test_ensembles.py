@@ -31,7 +31,8 @@ def test_the_ensembles_sample_a_correlated_normal():
     np.testing.assert_allclose(chains.log_density.ravel(), TARGET.logpdf(points))
 
 
-def test_leaps_give_each_of_two_peaks_its_share():
+@pytest.mark.parametrize("arm", [False, True])
+def test_leaps_give_each_of_two_peaks_its_share(arm):
     rng = np.random.default_rng(1)
     peaks = [stats.multivariate_normal([-2, 0], 0.04), stats.multivariate_normal([1, 1], 0.5)]
 
@@ -41,7 +42,7 @@ def test_leaps_give_each_of_two_peaks_its_share():
         )
 
     known = np.vstack([peak.rvs(1000, rng) for peak in peaks])  # in the wrong shares
-    leaps, points = Leaps(known, density(known)), known.copy()
+    leaps, points = Leaps(known, density(known), arm), known.copy()
     for _ in range(30):
         offered, ratio = leaps(points, rng)
         taken = np.log(rng.random(len(points))) < density(offered) - density(points) + ratio

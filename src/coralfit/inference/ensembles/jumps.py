@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 Random: TypeAlias = np.random.RandomState | np.random.Generator
-_PARTS = 4
+_PARTS, _TAILS = 4, (0.06, 0.02)
 _KNOTS = np.array([-2.0, 0.0, 2.0])
 _FAR = 1e4  # where the end pieces of a margin stop
 _TAIL, _TRUST = 25, 0.7
@@ -85,9 +85,10 @@ class Leaps:
     """Jumps from a mixture, for a posterior with a funnel or with two peaks.
 
     Its parts are slices of the points, across the dimension along which their shape changes most.
+    With `arm`, two more lie along their longest tail.
     """
 
-    def __init__(self, points: np.ndarray, log_density: np.ndarray) -> None:
+    def __init__(self, points: np.ndarray, log_density: np.ndarray, arm: bool = False) -> None:
         def volume(along: int) -> float:
             slices = np.array_split(points[points[:, along].argsort()], _PARTS)
             floor = 1e-9 * np.eye(points.shape[1])
@@ -95,14 +96,33 @@ class Leaps:
 
         order = points[:, min(range(points.shape[1]), key=volume)].argsort()
         self._parts = [Jumps(points[p], log_density[p]) for p in np.array_split(order, _PARTS)]
+        if arm:
+            self._parts += [Jumps(made, np.full(len(made), np.nan)) for made in _arm(points)]
 
     def __call__(self, points: np.ndarray, random: Random) -> tuple[np.ndarray, np.ndarray]:
         count = len(points)
         each = np.array([part.drawn(count, random) for part in self._parts])
-        new = each[random.choice(_PARTS, count), np.arange(count)]
+        new = each[random.choice(len(each), count), np.arange(count)]
         logs = [part.log_density(np.vstack([points, new])) for part in self._parts]
         old_and_new = np.logaddexp.reduce(logs, axis=0)
         return new, old_and_new[:count] - old_and_new[count:]
+
+
+def _arm(points: np.ndarray) -> list[np.ndarray]:
+    """Return points for the base and the tip of the longest tail, where walkers get stuck.
+
+    Few of those differ, so each dimension in which they are usual is filled in from all points.
+    """
+    low, centre, high = np.quantile(points, [0.16, 0.5, 0.84], axis=0)
+    scores = (points - centre) / ((high - low) / 2 + 1e-9)
+    along = np.unravel_index(np.abs(scores).argmax(), scores.shape)
+    order, made = (scores[:, along[1]] * -np.sign(scores[along])).argsort(), []
+    for share in _TAILS:
+        tail = np.resize(order[: max(int(share * len(order)), 2)], len(points))
+        unusual = np.abs(scores[tail].mean(axis=0)) > 1
+        blurred = points[tail] + 0.3 * (points - centre)
+        made.append(np.where(unusual, blurred, points))
+    return made
 
 
 def _bowl(scores: np.ndarray) -> np.ndarray:

@@ -100,7 +100,8 @@ def _advance(
     moves = [(emcee.moves.MHMove(partial(_evolved, known[:, :size])), 0.1)]
     moves += [(emcee.moves.MHMove(Jumps(known[:, :size], known[:, size])), 0.9)]
     if len(past) > _SLOW:
-        moves += [(emcee.moves.MHMove(Leaps(known[:, :size], known[:, size])), 1.0)]
+        leaps = Leaps(known[:, :size], known[:, size], arm=len(past) > 2 * _SLOWER)
+        moves += [(emcee.moves.MHMove(leaps), 1.0)]
     moves += [(emcee.moves.MHMove(_along_one_axis), 1.0 if len(past) > _SLOWER else 0.25)]
     sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
     # Left alone, emcee would copy NumPy's global state.
