@@ -39,7 +39,7 @@ class Interview:
             return error
 
     def _settled(self, chosen: Chosen, outcome: Outcome) -> tuple[Chosen, Outcome]:
-        """Give each further question its likeliest answer, or change one so that all can be read."""
+        """Give each further question its likeliest answer, or change one if that fails."""
         if not (new := _new(outcome, chosen)):
             return chosen, outcome
         likeliest = chosen | {subject: (q, next(iter(q.answers))) for subject, q in new.items()}
