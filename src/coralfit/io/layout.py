@@ -15,7 +15,7 @@ from coralfit.core.spreadsheet import matching
 from coralfit.io.files.grid import EVERY, WHITESPACE, Grid
 from coralfit.io.headers import Names, Role, match_roles, parse_header
 from coralfit.io.label_parts import part_names
-from coralfit.io.numbers import is_blank
+from coralfit.io.numbers import has_decimals, is_blank
 from coralfit.io.options import TableOptions
 from coralfit.io.questions import Question
 
@@ -186,7 +186,7 @@ def _unused(layout: Layout) -> list[str]:
     unused = {at: name for at, name in enumerate(layout.header) if name and at not in layout.places}
 
     def measured(place: int) -> bool:
-        return bool(layout.grid.column(place, below).str.fullmatch(r"-?\d*[.,]\d+").any())
+        return has_decimals(layout.grid.column(place, below))
 
     return [unused[at] for at in sorted(list(unused)[:_ROWS_SEARCHED], key=measured, reverse=True)]
 

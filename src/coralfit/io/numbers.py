@@ -26,6 +26,11 @@ def is_blank(cells: pd.Series) -> pd.Series:
     return cells.isin(_BLANKS)
 
 
+def has_decimals(cells: pd.Series) -> bool:
+    """Return whether any cell is a number with decimals, as a measurement is and a label is not."""
+    return bool(cells.str.fullmatch(r"-?\d*[.,]\d+").any())
+
+
 def among(cells: pd.Series, others: pd.Series) -> pd.Series:
     """Return `cells.isin(others)`, which pandas is slow to find when `others` are many."""
     return pd.Series(np.asarray(pc.is_in(pa.array(cells), pa.array(others))), cells.index)

@@ -15,7 +15,7 @@ from coralfit.core.notes import Note, count, listed, spans
 from coralfit.core.spreadsheet import from_text
 from coralfit.io.headers import Header, parse_header, position
 from coralfit.io.layout import SHEET_AND_FILE, Layout, find_body
-from coralfit.io.numbers import is_blank, parse_numbers, readable, sure_marks
+from coralfit.io.numbers import has_decimals, is_blank, parse_numbers, readable, sure_marks
 from coralfit.io.options import Site, TableOptions
 from coralfit.io.questions import Answers, Question, one_of
 
@@ -338,7 +338,7 @@ class Table(Generic[Options]):
         """Free the cells. Headers, row numbers and notes go on working."""
         for place, name in list(self.unread().items())[:20]:
             cells = self._grid.column(place, self.rows[:_CELLS_SAMPLED])
-            measured = cells.is_unique or cells.str.fullmatch(r"-?\d*[.,]\d+").any()
+            measured = cells.is_unique or has_decimals(cells)
             self.unread_labels += [] if measured or is_blank(cells).any() else [name]
         self._grid = replace(self._grid, cells=pa.array([], pa.string()))
 

@@ -103,7 +103,7 @@ def _read(table: Table[CoverOptions]) -> pd.DataFrame:
         places = replicates + time_columns(table)
         own = {str(at): table.column_at(at).loc[frame.index].array for at in places}
         sample = frame.assign(**own).groupby(["reef", "year", *own]).ngroup()
-        frame["cover"] = sum_of_rows(table, frame.cover, sample).to_numpy()
+        frame["cover"] = sum_of_rows(table, frame.cover, moments.taxon, sample).to_numpy()
     frame["survey"] = (frame.year if replicates else sample).array
     frame["repeats"] = sample.duplicated().array
     table.omit(frame.index, f"with no {table.header('cover')[:60] or 'cover'}")

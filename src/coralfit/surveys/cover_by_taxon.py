@@ -35,9 +35,10 @@ def sum_of_columns(table: Table[CoverOptions], parts: pd.DataFrame, labels: list
     return total.clip(upper=1)
 
 
-def sum_of_rows(table: Table[CoverOptions], cover: pd.Series, sample: pd.Series) -> pd.Series:
+def sum_of_rows(
+    table: Table[CoverOptions], cover: pd.Series, taxa: pd.Series, sample: pd.Series
+) -> pd.Series:
     """Return the total of each row's sample. Other taxa only show that a sample was taken."""
-    taxa = table.names("taxon").loc[cover.index]
     coral = taxa.isin(_coral_taxa(table, taxa.drop_duplicates())).to_numpy()
     again = pd.DataFrame({"sample": sample.array, "taxon": taxa.array}).duplicated().to_numpy()
     remedy = "Name the column that tells its samples apart with the key columns.replicate."
