@@ -18,6 +18,7 @@ AROUND = {
     "grids": BORROWED | {"projection": {"file": EXAMPLE / "simulated_projection.csv"}},
     "heat": BORROWED,
     "pooling": COLONIES,
+    "tables": BORROWED,
 }
 STUDIES = {
     f"{page}-{at}": AROUND.get(page, {}) | tomllib.loads(code)
