@@ -173,8 +173,8 @@ def test_a_record_without_heat_has_the_season_of_its_warmest_water():
 
 
 def test_the_daily_model_and_warmed_summers_have_the_records_years():
-    study, inputs = read({"sst": pd.read_csv(EQUATOR)}, latitude=1.9, sst={"mmm": MMM})
-    heat = daily_heat(study, inputs.days, "")
+    _, inputs = read({"sst": pd.read_csv(EQUATOR)}, latitude=1.9, sst={"mmm": MMM})
+    heat = daily_heat(inputs, "").mean
     hot = pd.date_range("2015-11-01", "2016-03-14")
     assert hot.isin(heat.every_day([])[1][2016]).all()
     assert hot.isin(heat.summers(np.arange(2014, 2019)).heat_days[2016]).all()

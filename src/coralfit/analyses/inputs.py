@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from coralfit.core.ledger import Ledger
 from coralfit.core.notes import Note
 from coralfit.core.seasons import Season
+from coralfit.drivers.daily_reefs import DailyReefs
 from coralfit.io.options import Site
 
 FRAME = "DataFrame "
@@ -19,7 +21,7 @@ class Inputs:
     hashes: dict[str, str] = field(default_factory=dict)
     credits: dict[str, str] = field(default_factory=dict)
     ledgers: list[Ledger] = field(default_factory=list)
-    days: pd.DataFrame | None = None
+    daily: DailyReefs | None = None
     season: Season | None = None
     """The heat season that the daily record shows."""
     places: tuple[Site, ...] = ()
@@ -32,3 +34,9 @@ class Inputs:
     """The kinds of table that had a mistake."""
     keys_are_sound: bool = True
     """False where wrong keys were left out, so that the rest could be checked."""
+
+    @property
+    def areas(self) -> np.ndarray | None:
+        """Those of `places`, if all are known. They weigh the mean over reefs."""
+        areas = [place.area_km2 for place in self.places]
+        return np.array(areas) if areas and None not in areas else None

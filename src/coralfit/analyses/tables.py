@@ -1,5 +1,7 @@
 """Summaries of draws that several analyses put in their tables."""
 
+from typing import TypeVar
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,6 +11,7 @@ from coralfit.core.intervals import band
 BAND = ["median", "lower", "upper"]
 QUANTITY_COLUMNS = ["group", "quantity", *BAND]
 GROWS = "probability_of_growth"
+Run = TypeVar("Run", xr.Dataset, xr.DataArray)
 
 
 def bands(values: xr.DataArray, interval: float) -> pd.DataFrame:
@@ -48,3 +51,10 @@ def with_reefs(run: xr.Dataset, reefs: np.ndarray) -> xr.Dataset:
 
 def as_stored(run: xr.Dataset) -> xr.Dataset:
     return run if run.sizes["reef"] > 1 else run.isel(reef=0, drop=True)
+
+
+def over_reefs(run: Run) -> Run:
+    """Return the mean of any reefs, weighted by their areas where those are known."""
+    if "area_km2" in run.coords:
+        return run.weighted(run.area_km2).mean("reef", keep_attrs=True)
+    return run.mean("reef", keep_attrs=True) if "reef" in run.dims else run

@@ -21,7 +21,16 @@ _LARGEST_DAILY_CHANGE, _NEAR_FREEZING = 5.0, 5.0
 class DailyHeat:
     """A tidy daily table, with the keys of its section."""
 
-    def __init__(self, kind: str, table: pd.DataFrame, options: HeatOptions, site: Site) -> None:
+    def __init__(
+        self,
+        kind: str,
+        table: pd.DataFrame,
+        options: HeatOptions,
+        site: Site,
+        region: "DailyHeat | None" = None,
+    ) -> None:
+        """The record of a `region` sets the season for each of its reefs."""
+        self._region = region
         self.kind, self.options, self.site, self.facts = kind, options, site, table.attrs
         self.days, self.weeks = table.set_index("date").asfreq("D"), options.weeks or dhw.NOAA_WEEKS
         self.latitude = self.facts.get("latitude") if site.latitude is None else site.latitude
@@ -72,6 +81,10 @@ class DailyHeat:
 
     def season(self) -> Season:
         """Return the stated season, or else twelve months that keep the record's hot ones whole."""
+        return (self._region or self)._season
+
+    @cached_property
+    def _season(self) -> Season:
         latitude, longitude = self.latitude, self.site.longitude
         stated = self.options.season
         if not stated and self.site.stated_season:
@@ -148,6 +161,11 @@ class DailyHeat:
         if threshold is None:
             raise self._no_threshold()
         hotspot = dhw.hotspots(self.days.sst_c, threshold)
+        if for_dhw and self.facts["mmm"] is not None:
+            # A virtual station's HotSpots are of a different pixel each day, with its own MMM.
+            hotspot = self.hotspot.where(
+                self.hotspot > 0, hotspot.clip(upper=0).where(self.hotspot == 0, hotspot)
+            )
         hotspot = dhw.fill_short_gaps(hotspot, self.options.longest_gap)
         season = self.season()
         each = {int(year): season.days(year) for year in years}

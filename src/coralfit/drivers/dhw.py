@@ -3,6 +3,8 @@
 Every Series here has one entry for each calendar day, and NaN where nothing is known.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -11,18 +13,25 @@ _LEAST_HOTSPOT = 1.0
 _DAYS_FOR_A_MONTHLY_MEAN = 20
 
 
-def hotspots(sst: pd.Series, mmm: float) -> pd.Series:
+def hotspots(sst: Any, mmm: float) -> Any:
     return (sst - mmm).round(6)  # or 29.7 − 28.7 would fall just short of 1
 
 
-def is_stress(hotspot: pd.Series) -> pd.Series:
+def is_stress(hotspot: Any) -> Any:
     return hotspot >= _LEAST_HOTSPOT
+
+
+def summed(hotspot: np.ndarray, weeks: int) -> np.ndarray:
+    """Return each day's DHW from its known days. Days are the first axis."""
+    so_far, days = np.where(is_stress(hotspot), hotspot, 0).cumsum(axis=0), 7 * weeks
+    so_far[days:] -= so_far[:-days].copy()
+    return np.asarray((so_far / 7).round(9))
 
 
 def accumulate(hotspot: pd.Series, weeks: int = NOAA_WEEKS, whole: bool = True) -> pd.Series:
     """Return each day's DHW. With `whole`, it is NaN unless every day of its window is known."""
-    stress, days = hotspot * is_stress(hotspot), 7 * weeks
-    return (stress.rolling(days, min_periods=days if whole else 1).sum() / 7).round(9).abs()
+    known = hotspot.rolling(7 * weeks, min_periods=0).count() >= (7 * weeks if whole else 1)
+    return pd.Series(summed(hotspot.to_numpy(float), weeks), hotspot.index).where(known)
 
 
 def maximum_monthly_mean(sst: pd.Series) -> float:

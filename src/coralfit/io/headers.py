@@ -152,7 +152,12 @@ def match_roles(
 
 def _named_places(header: Sequence[str], names: str | list[str], role: Role) -> list[int]:
     if isinstance(names, list):
-        each = [position(header, name) or _from_to(header, name) for name in names]
+        each = [
+            _named_places(header, name, role)
+            if "*" in name
+            else position(header, name) or _from_to(header, name)
+            for name in names
+        ]
         return list(dict.fromkeys(at for places in each for at in places)) if all(each) else []
     if not names:
         return []

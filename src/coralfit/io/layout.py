@@ -14,7 +14,6 @@ from coralfit.core.notes import Note, listed
 from coralfit.core.spreadsheet import matching
 from coralfit.io.files.grid import EVERY, WHITESPACE, Grid
 from coralfit.io.headers import Names, Role, match_roles, parse_header
-from coralfit.io.label_parts import part_names
 from coralfit.io.numbers import has_decimals, is_blank
 from coralfit.io.options import TableOptions
 from coralfit.io.questions import Question
@@ -29,7 +28,8 @@ _ROWS_SEARCHED, _MOST_OFFERED = 100, 8
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d+([eE][-+]?\d+)?")
 _YEAR_OR_DATE = re.compile(r"(19|20|21)\d\d|\d+[-./]\w+[-./]\d+.*")
 _YEAR = re.compile(r"(19|20|21)\d\d")
-_SUMMARIES = ("total", "totals", "grand total", "subtotal", "sum", "mean", "average", "median")
+_TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "all images")
+_SUMMARIES = (*_TOTALS, "mean", "average", "median")
 _STATISTICS = ("sd", "stdev", "st dev", "std", "se", "sem", "n", "count", "min", "max", "cv")
 _UNIT_CELL = re.compile(r"(?i)utc|degrees?_\w+|(degree|°)\W*c\W*weeks?")
 
@@ -43,7 +43,7 @@ class Layout:
     """A place past the end of `header` is one of SHEET_AND_FILE, or then of `parts`."""
     missing: list[str]
     parts: Sequence[str] = ()
-    """The columns that the study takes out of longer labels."""
+    """The columns that the study takes out of longer labels, or from a table of images."""
 
     @property
     def places(self) -> list[int]:
@@ -83,9 +83,13 @@ def best_layout(
 
 
 def find_layouts(
-    grids: list[Grid], roles: Mapping[str, Role], options: TableOptions, notes: list[Note]
+    grids: list[Grid],
+    roles: Mapping[str, Role],
+    options: TableOptions,
+    parts: Sequence[str],
+    notes: list[Note],
 ) -> list[Layout]:
-    named, wanted, parts = options.columns, options.sheet, part_names(options.split)
+    named, wanted = options.columns, options.sheet
     layouts = [layout for grid in grids if (layout := best_layout(grid, roles, named, parts))]
     if not layouts:
         label = grids[0].origin.label if grids else "The workbook"

@@ -118,7 +118,17 @@ class ReefOptions(TableOptions):
     max_km: _Positive | None = None
 
 
+class ReefTableOptions(TableOptions):
+    unit: Literal["km2", "ha", "m2"] | None = None
+    max_km: _Positive | None = None
+
+
 class CoverOptions(ShareOptions, ReefOptions):
+    metadata: str | None = None
+    """The path of CoralNet's table of images."""
+    groups: dict[str, Annotated[list[Text], BeforeValidator(_as_list), Field(min_length=1)]] = (
+        Field(default_factory=dict)
+    )
     min_surveys: int = Field(1, ge=1)
     taxa: Annotated[list[Text], BeforeValidator(_as_list)] = Field(default_factory=list)
     blank: Annotated[Literal["zero", "not surveyed"], _Words] | None = None
@@ -138,6 +148,14 @@ class HeatOptions(ReefOptions):
     season: _Months | None = None
     period: list[int] | None = Field(None, min_length=2, max_length=2)
     longest_gap: int = Field(5, ge=0, le=90)
+    coral_reef_watch: bool = False
+    station: str | None = None
+    server: str | None = None
+
+    @property
+    def sources(self) -> list[str]:
+        """Those of the keys that say where the record is, which are set."""
+        return [key for key in ("file", "coral_reef_watch", "station") if getattr(self, key)]
 
 
 class ProjectionOptions(ReefOptions):
@@ -152,6 +170,7 @@ class ProjectionOptions(ReefOptions):
 
 class WarmingOptions(ReefOptions):
     baseline: list[int] = Field([1985, 2014], min_length=2, max_length=2)
+    summer_share: _Positive | None = None
 
 
 @dataclass(frozen=True)
@@ -166,6 +185,7 @@ class Site:
     stated_season: list[int] | None = None
     recorded_season: Season | None = None
     """That of the study's daily record of heat."""
+    area_km2: float | None = None
 
     def season(
         self, latitude: float | None = None, longitude: float | None = None

@@ -12,10 +12,10 @@ from coralfit.core.errors import InputError, suggest
 from coralfit.core.files import bundled, sha256
 from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note
+from coralfit.io.download import DownloadError, download
 
 PREFIX = "data:"
 """`data:SET/FILE`, or `data:SET` for all of a set's files, stands for a path in a study."""
-RETRIES = 3
 
 
 class MissingDataError(InputError):
@@ -117,40 +117,17 @@ def _intact(path: Path, file: DataFile) -> bool:
 def _download(
     data_set: DataSet, remaining: list[DataFile], folder: Path, messenger: Messenger
 ) -> None:
-    """Download the first of `remaining`. Pooch moves it into place only once its hash is right."""
-    import pooch
-    from requests.exceptions import ChunkedEncodingError, RequestException
-
+    """Download the first of `remaining`."""
     file = remaining[0]
     if os.path.exists(folder / file.name):
         messenger.tell([Note(file.name, "the stored copy is damaged, so it is downloaded again")])
-    log = pooch.get_logger()
-    level = log.level
-    log.setLevel("WARNING")  # its line for each file would repeat the progress bar
     try:
-        downloader = pooch.HTTPDownloader(chunk_size=1 << 16, timeout=30)
-        checksums, addresses = {file.name: f"sha256:{file.sha256}"}, {file.name: file.address}
-        source = pooch.create(
-            folder, "", registry=checksums, urls=addresses, retry_if_failed=RETRIES
-        )
-        source.fetch(file.name, downloader=downloader)
-    except (OSError, ValueError) as error:
-        if isinstance(error, ChunkedEncodingError):
-            cause = "the download was cut off, and was discarded"
-        elif isinstance(error, RequestException):
-            status = getattr(error.response, "status_code", None)
-            cause = f"the server answered {status}" if status else "the server cannot be reached"
-        elif isinstance(error, OSError):
-            reason = error.strerror or "Permission denied"  # pooch's own error gives none
-            cause = f"it cannot be stored ({reason}); CORALFIT_CACHE names another folder"
-        else:
-            cause = "the download has the wrong SHA-256, and was discarded"
+        download(file.address, folder / file.name, file.sha256)
+    except DownloadError as error:
         raise MissingDataError(
-            f"{data_set.name}/{file.name}: {cause}. Try again, or fetch it on another machine. "
+            f"{data_set.name}/{file.name}: {error}. Try again, or fetch it on another machine. "
             f"{_by_hand(data_set, remaining)}"
         ) from error
-    finally:
-        log.setLevel(level)
 
 
 def _by_hand(data_set: DataSet, files: list[DataFile]) -> str:

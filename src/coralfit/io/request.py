@@ -31,10 +31,17 @@ class Part(Generic[Options]):
 
     source: Source
     options: Options
+    images: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Further columns, by the name of each row's image."""
 
     def with_keys(self, keys: Keys) -> "Part[Options]":
         stated = self.options.model_dump(exclude_unset=True)
-        return Part(self.source, validated(type(self.options), merged(stated, keys), "answer"))
+        return replace(self, options=validated(type(self.options), merged(stated, keys), "answer"))
+
+    @property
+    def added(self) -> list[str]:
+        """The headers of the columns that the file itself does not have."""
+        return [*part_names(self.options.split), *self.images]
 
 
 @dataclass
@@ -109,14 +116,14 @@ class Request(Generic[Options]):
                 raise InputError(f"{label_of(part.source)}: columns.{role} is unknown. {hint}")
 
         def judge(grid: Grid) -> tuple[bool, int]:
-            layout = best_layout(grid, roles, named, part_names(part.options.split))
+            layout = best_layout(grid, roles, named, part.added)
             return layout.score if layout else (False, 0)
 
         grids = read_grids(part.source, sheet, judge, self.notes)
         header = grids[0].row(0) if grids and len(grids[0].lengths) else []
         if header and (keys := implied(header, self.several)):
             part = part.with_keys(merged(keys, part.options.model_dump(exclude_unset=True)))
-        return part, find_layouts(grids, roles, part.options, self.notes)
+        return part, find_layouts(grids, roles, part.options, part.added, self.notes)
 
     def _read(
         self,
@@ -128,6 +135,7 @@ class Request(Generic[Options]):
         first_note = len(self.notes)
         table = Table(layout, part.options, self.site, self.several, self.notes)
         _split_labels(table)
+        _join_images(table, part.images)
         for role in (role for role in part.options.labels if role in roles):
             table.add_label(role, bool(roles[role].headers))
         with table.problems.collecting():
@@ -150,9 +158,20 @@ def _split_labels(table: Table) -> None:
         for part, cells in parts.fillna("").items():
             if part in table.headers:
                 raise table.mistake(f"already has a column '{part}'. Rename that part of {role}.")
-            table.made[len(table.headers)] = cells
-            table.headers.append(str(part))
+            table.add_column(str(part), cells)
     table.problems.stop_if_any()
+
+
+def _join_images(table: Table, images: pd.DataFrame) -> None:
+    if not len(images):
+        return
+    table.need("the key `metadata` needs the name of each row's image", "image")
+    names = table.text("image")
+    remedy = "Export the metadata of all images."
+    table.refuse(~names.isin(images.index), "image", "is not in the metadata", remedy)
+    table.problems.stop_if_any()
+    for header, cells in images.loc[names].set_axis(table.rows).items():
+        table.add_column(str(header), cells)
 
 
 def _apply_filters(table: Table) -> None:

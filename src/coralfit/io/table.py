@@ -74,9 +74,12 @@ class Table(Generic[Options]):
     def add_label(self, role: str, is_found: bool) -> None:
         """Give the table a column with the study's label, unless it has that column."""
         if not (self.has(role) or position(self.headers, role)):
-            self.made[len(self.headers)] = str(self.options.labels[role])
             self.columns |= {role: [len(self.headers)]} if is_found else {}
-            self.headers.append(role)
+            self.add_column(role, str(self.options.labels[role]))
+
+    def add_column(self, header: str, cells: pd.Series | str) -> None:
+        self.made[len(self.headers)] = cells
+        self.headers.append(header)
 
     def failing_only(self, places: Collection[int]) -> np.ndarray:
         """Return the rows left out by conditions on these columns, and by no other."""
@@ -276,8 +279,10 @@ class Table(Generic[Options]):
         self._refused[role] = rows.union(self._refused.get(role, rows))
         first, *rest = self.numbered(rows[:100_000])
         others = f" The same goes for {spans(rest, 6)}." if rest else ""
-        cells = self._grid.row(rows[0])
-        cell = "/".join(cells[place] if place < len(cells) else "" for place in self.columns[role])
+        cells = dict(enumerate(self._grid.row(rows[0])))
+        for at, made in self.made.items():
+            cells.setdefault(at, made if isinstance(made, str) else made.get(rows[0], ""))
+        cell = "/".join(cells.get(place, "") for place in self.columns[role])
         place = f"{self.label}, row {first}, column '{self.header(role)}'"
         text = f"{place}: '{cell[:60]}' {fault}.{others} {remedy}"
         self.problems.add(Question(text, answers, self.origin.file) if answers else text)

@@ -12,11 +12,12 @@ from coralfit.analyses.keys import Study
 from coralfit.core.errors import InputError, Problems, suggest
 from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note, listed, spans
-from coralfit.core.seasons import Season
-from coralfit.io.options import Site
+from coralfit.io.options import Site, WarmingOptions
+from coralfit.study.reefs import surveyed_reefs, with_their_rows
 from coralfit.study.sections import needed_columns, read_section
+from coralfit.surveys.cover_by_taxon import ALL
 from coralfit.surveys.kinds import Reading
-from coralfit.surveys.reefs import has_position, places_of
+from coralfit.surveys.reefs import has_position
 from coralfit.vital_rates.catalogue import READERS
 
 
@@ -37,13 +38,18 @@ def read_inputs(
     inputs = Inputs(keys_are_sound=not problems.found)
     if study.dhw and study.sst:
         problems.add("The study has both [dhw] and [sst], which each give its heat. Keep one.")
-    # The reefs of the surveys or of the climate runs say where to look up the observed heat, and
-    # that heat says which season a survey belongs to.
-    if study.cover and "cover" in kinds:
-        inputs.places = inputs.surveyed = _surveyed_places(study, frames)
+    # The reefs of the surveys, of [reefs] or of the climate runs say where to look up the observed
+    # heat, and that heat says which season a survey belongs to.
+    reefs = _reefs(study, frames, messenger, kinds, inputs, problems)
+    if _only_warmed(study, frames):
+        study = study.model_copy(update={"warming": study.warming or WarmingOptions()})
+    at_its_reef = study
+    if len(reefs) == 1 and study.latitude is None and study.longitude is None:
+        position = {"latitude": reefs[0].latitude, "longitude": reefs[0].longitude}
+        at_its_reef = study.model_copy(update=position)
     order = sorted(kinds, key=lambda kind: kind in ("cover", "disturbance"))
     for kind in sorted(order, key=lambda kind: not (study.all_reefs and kind == "projection")):
-        if getattr(study, kind) is None:
+        if getattr(study, kind) is None or kind == "reefs":
             continue
         if kind == "projection" and study.projection and study.warming:
             if study.projection.file or kind in frames:
@@ -53,9 +59,11 @@ def read_inputs(
             continue
         inputs.unread.add(kind)
         by_place = kind in ("dhw", "sst", "disturbance")
-        if not (by_place and study.all_reefs and "projection" in inputs.unread):
+        unplaced = "reefs" in inputs.unread or (study.all_reefs and "projection" in inputs.unread)
+        if not (by_place and unplaced):
+            keys, places = (study, reefs) if kind == "cover" else (at_its_reef, inputs.places)
             with problems.collecting():
-                _read(kind, study, frames.get(kind), messenger, inputs, any_reefs)
+                _read(kind, keys, frames.get(kind), messenger, inputs, places, any_reefs)
                 inputs.unread.remove(kind)
     messenger.tell(_pooled_species(study, inputs))
     if not collected:
@@ -69,22 +77,24 @@ def _read(
     frame: pd.DataFrame | None,
     messenger: Messenger,
     inputs: Inputs,
-    any_reefs: bool,
+    places: tuple[Site, ...],
+    any_reefs: bool = False,
 ) -> None:
     as_kind = kind
     if kind in ("dhw", "sst"):  # the daily model alone needs no DHW
         as_kind = "sst" if study.physiology_only else "dhw"
-    places = () if kind == "cover" else inputs.places
     reading = read_section(kind, study, frame, messenger, as_kind, places, inputs.season)
     table = inputs.tables[as_kind] = reading.table
+    if kind == "cover":
+        inputs.tables[kind] = _of_all_coral(table, inputs, messenger)
     if as_kind == "dhw" and any_reefs and "reef" in table:
         inputs.places = tuple(Site(name=name) for name in table.reef.unique())
     if as_kind == "dhw":
         _check_heat(kind, table, study, bool(inputs.places))
     if kind == "projection" and study.all_reefs:
-        inputs.places = every_reef(inputs.surveyed, table, study.projection.max_km)
-    if reading.days is not None:
-        inputs.days, inputs.season = reading.days, reading.season
+        inputs.places = every_reef(inputs.places, table, study.projection.max_km)
+    if daily := reading.daily:
+        inputs.daily, inputs.season = daily, daily.mean.season() if as_kind == "dhw" else None
     inputs.ledgers.append(reading.ledger)
     inputs.hashes |= reading.hashes
     inputs.credits |= reading.credits
@@ -94,21 +104,51 @@ def _read(
         _find_recruits(study, frame, inputs, messenger)
 
 
-def _surveyed_places(study: Study, frames: Mapping[str, pd.DataFrame]) -> tuple[Site, ...]:
-    """Return the reefs of [cover], if the study has several. They are the same in any season."""
-    frame = frames.get("cover")
-    unheard = Messenger(silent=True)
-    any_season = Season(1, 12, False, (1, 1))
-    try:
-        surveys = read_section("cover", study, frame, unheard, "cover", (), any_season).table
-    except InputError:
-        return ()  # the mistake is told when the surveys are read into their seasons
-    if len(places := places_of(surveys)) > 1:
-        return places
-    if not study.all_reefs:
-        return ()
-    place = study.site if has_position(study.site) else places[0]
-    return (replace(place, name=places[0].name or study.reef or "surveyed reef"),)
+def _reefs(
+    study: Study,
+    frames: Mapping[str, pd.DataFrame],
+    messenger: Messenger,
+    kinds: Collection[str],
+    inputs: Inputs,
+    problems: Problems,
+) -> tuple[Site, ...]:
+    """Return the reefs of [cover] and [reefs]. They are the study's places if they are several."""
+    surveyed = bool(study.cover and "cover" in kinds)
+    reefs = surveyed_reefs(study, frames) if surveyed else ()
+    if study.reefs and "reefs" in kinds:
+        inputs.unread.add("reefs")
+        with problems.collecting():
+            wanted = reefs or (Site(name=study.reef),) * bool(study.reef)
+            _read("reefs", study, frames.get("reefs"), messenger, inputs, wanted)
+            if reefs or not surveyed:  # surveys that cannot be read leave the reefs unknown
+                reefs = with_their_rows(wanted, inputs.tables["reefs"])
+                inputs.unread.remove("reefs")
+    if len(reefs) > 1:
+        inputs.places = reefs
+    elif reefs and study.all_reefs:
+        place = study.site if has_position(study.site) else reefs[0]
+        inputs.places = (replace(place, name=reefs[0].name or "surveyed reef"),)
+    inputs.surveyed = inputs.places if surveyed else ()
+    return reefs
+
+
+def _only_warmed(study: Study, frames: Mapping[str, pd.DataFrame]) -> bool:
+    """Return whether [projection] names no climate runs, and so asks for the usual warming."""
+    runs = study.projection
+    return bool(runs and not (runs.file or runs.all_reefs or "projection" in frames))
+
+
+def _of_all_coral(surveys: pd.DataFrame, inputs: Inputs, messenger: Messenger) -> pd.DataFrame:
+    """Return the surveys' totals, with any regions that only [reefs] gives."""
+    if "taxon" in surveys:
+        messenger.tell(
+            [Note("cover", "has groups of taxa, and the model is set against their total")]
+        )
+        surveys = surveys[surveys.taxon == ALL].drop(columns="taxon").reset_index(drop=True)
+    reefs = inputs.tables.get("reefs", pd.DataFrame())
+    if "region" in reefs and "region" not in surveys:
+        surveys["region"] = surveys.reef.map(reefs.set_index("reef").region).fillna("")
+    return surveys
 
 
 def _only_model_keys(study: Study) -> bool:
@@ -175,8 +215,8 @@ def own_record(
 ) -> tuple[Study, Inputs]:
     """Read only the study's record of heat, and only if its survival is to be fitted with that."""
     sections = {"dhw": study.dhw, "sst": study.sst}
-    recorded = any(one and (one.file or kind in frames) for kind, one in sections.items())
+    recorded = any(one and (one.sources or kind in frames) for kind, one in sections.items())
     if not (recorded and (study.colonies or study.fits) and study.survival.heat is None):
         return study, Inputs()
-    kinds = ("cover", *["projection"] * study.all_reefs, *sections)
+    kinds = ("reefs", "cover", *["projection"] * study.all_reefs, *sections)
     return study, read_inputs(study, frames, messenger, kinds)

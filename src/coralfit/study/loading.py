@@ -112,8 +112,10 @@ def _resolve_paths(keys: dict[str, Any], folders: list[Path]) -> None:
     def resolved(value: Any) -> Any:
         if isinstance(value, list):
             return [resolved(item) for item in value]
-        if isinstance(value, dict) and "file" in value:
-            return value | {"file": resolved(value["file"])}
+        if isinstance(value, dict):
+            return value | {
+                key: resolved(value[key]) for key in ("file", "metadata") if key in value
+            }
         if not isinstance(value, str) or not value or value.startswith(registry.PREFIX):
             return value
         candidates = [folder / os.path.expanduser(value) for folder in folders]
@@ -121,7 +123,7 @@ def _resolve_paths(keys: dict[str, Any], folders: list[Path]) -> None:
 
     holders = [(keys, "fits"), *((keys.get(kind), "file") for kind in READERS)]
     holders += [(section, "prior_fit") for section in keys.values()]
-    holders += [(keys.get("heritability"), "experiments")]
+    holders += [(keys.get("heritability"), "experiments"), (keys.get("cover"), "metadata")]
     if isinstance(keys.get("parameters"), dict):
         holders += [(entry, "fit") for entry in keys["parameters"].values()]
     for holder, key in holders:

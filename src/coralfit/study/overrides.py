@@ -13,7 +13,17 @@ from coralfit.core.validation import known_keys
 from coralfit.study.keys import StudyKeys
 
 # What follows these is the user's own word, dots and all.
-_BY_HEADER = ("keep", "drop", "codes", "censuses", "plot_area_m2", "ignore", "rename")
+_BY_HEADER = (
+    "keep",
+    "drop",
+    "codes",
+    "censuses",
+    "plot_area_m2",
+    "ignore",
+    "rename",
+    "split",
+    "groups",
+)
 _RIVALS = {"borrow": "fixed", "fixed": "borrow"}
 
 

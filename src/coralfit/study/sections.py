@@ -1,6 +1,6 @@
 """One section of a study as a tidy table, with the columns that its models need."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -13,10 +13,18 @@ from coralfit.core.notes import Note, spans
 from coralfit.core.seasons import Season
 from coralfit.core.spreadsheet import rounded
 from coralfit.drivers.daily_heat import DailyHeat
+from coralfit.drivers.daily_reefs import DailyReefs
 from coralfit.inference.formula import under_key
 from coralfit.io.options import Site
+from coralfit.surveys.heat.warming import OF_SCENARIOS, POOLED, SCENARIOS
 from coralfit.surveys.kinds import Reading, read
 from coralfit.vital_rates.catalogue import READERS, TABLE_OF
+
+
+@dataclass
+class SectionReading(Reading):
+    daily: DailyReefs | None = None
+    """The daily heat that the table was made from."""
 
 
 def read_section(
@@ -27,36 +35,40 @@ def read_section(
     as_kind: str,
     places: tuple[Site, ...] = (),
     season: Season | None = None,
-) -> Reading:
+) -> SectionReading:
     """Return a section's tidy table. Daily heat becomes seasons where `as_kind` is dhw.
 
     Dates are put in `season`, or without one, in the season that is stated or usual at the place.
     """
     site = replace(site_of(study), places=places, recorded_season=season)
-    options = _with_covariates(kind, study)
-    reading = read(kind, READERS[kind], options, site, messenger, frame)
+    options = _with_shared_keys(kind, study, frame is None)
+    reading = SectionReading(**vars(read(kind, READERS[kind], options, site, messenger, frame)))
+    facts = reading.table.attrs
     if kind in ("dhw", "sst") and "date" in reading.table:
-        heat, reading.days = DailyHeat(kind, reading.table, options, site), reading.table
+        daily = reading.daily = DailyReefs(kind, reading.table, options, site)
         try:
-            reading.table = heat.seasons() if as_kind == "dhw" else heat.daily()
-            if as_kind == "dhw":
-                reading.season = heat.season()
+            reading.table = daily.table(DailyHeat.seasons if as_kind == "dhw" else DailyHeat.daily)
         finally:
-            messenger.tell(heat.notes)
+            messenger.tell(daily.notes)
     if as_kind == "dhw" and options.period:
         reading.table = _within_period(kind, reading.table, options.period, messenger)
     for name in reading.table.select_dtypes(float):
         reading.table[name] = rounded(reading.table[name].to_numpy())
     # Only a virtual station's header gives an MMM. `adapted_range` has no default for its record.
-    is_station = reading.days is not None and reading.days.attrs["mmm"] is not None
-    reading.table.attrs = {"virtual_station": True} if is_station else {}
+    reading.table.attrs = {"virtual_station": True} if facts.get("mmm") is not None else {}
+    reading.table.attrs |= {key: facts[key] for key in (OF_SCENARIOS, POOLED) if facts.get(key)}
     return reading
 
 
-def _with_covariates(kind: str, study: Study) -> Any:
+def _with_shared_keys(kind: str, study: Study, needs_a_file: bool) -> Any:
     options = getattr(study, kind)
     names = [*options.covariates, *needed_columns(kind, study)]
-    return options.model_copy(update={"covariates": list(dict.fromkeys(names))})
+    changes: dict[str, Any] = {"covariates": list(dict.fromkeys(names))}
+    if study.reefs and study.reefs.rename:
+        changes["rename"] = study.reefs.rename | options.rename
+    if kind == "warming" and needs_a_file and not options.file:
+        changes["file"] = SCENARIOS
+    return options.model_copy(update=changes)
 
 
 def needed_columns(kind: str, study: Study) -> list[str]:

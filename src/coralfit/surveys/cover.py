@@ -20,16 +20,25 @@ from coralfit.io.dates import (
 )
 from coralfit.io.headers import Header, Role, optional
 from coralfit.io.options import CoverOptions, Site
-from coralfit.io.request import Request
+from coralfit.io.request import Part, Request
 from coralfit.io.shares import read_shares
 from coralfit.io.table import Table
 from coralfit.surveys.covariates import read_covariates
-from coralfit.surveys.cover_by_taxon import sum_of_columns, sum_of_rows
-from coralfit.surveys.reefs import REEF_ROLES, is_located, positions
-from coralfit.surveys.replicates import REPLICATE, check_replicates, replicate_columns, time_columns
+from coralfit.surveys.cover_by_taxon import ALL, sum_of_columns, sum_of_rows
+from coralfit.surveys.cover_exports import export_keys, prepare_export
+from coralfit.surveys.reefs import REEF_ROLES, is_located, places_of, positions
+from coralfit.surveys.replicates import (
+    OF_COVER,
+    REPLICATE,
+    check_replicates,
+    replicate_columns,
+    sampling_unit,
+    time_columns,
+)
 from coralfit.surveys.series import BY_YEAR, by_year_role, columns_as_roles, read_series, year_in
 from coralfit.surveys.survey_quality import (
     QUALITY_ROLES,
+    of_replicates,
     of_their_mean,
     only_beside_cover,
     read_quality,
@@ -48,20 +57,27 @@ ROLES = {
     "cover": Role(tuple(_COVER.split()), required=False, has_unit=True, several=True),
     "replicate": REPLICATE,
     "taxon": optional(),
+    "image": optional(),
     **QUALITY_ROLES,
     BY_YEAR: by_year_role({"cover", "coral", "hard", "live"}),
 }
-_REPLICATES = "replicate rep transect quadrat quad image photo frame tow station plot sample"
+_SERIES = ["reef", "taxon"]
 
 
 def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
-    """Return reef, year and cover_fraction. A survey's year is that of the last summer to end."""
-    frames = request.each(ROLES, _read)
+    """Return reef, year and cover_fraction. A survey's year is that of the last summer to end.
+
+    A table by group ends with `taxon`. A lone reef's position is among the attributes.
+    """
+    frames = request.each(ROLES, _read, list(map(_of_its_groups, request.parts)), export_keys)
     surveys = pd.concat(
         frame.assign(survey=f"{n} " + frame.survey.astype("str")) for n, frame in enumerate(frames)
     )
     least = request.options.min_surveys
-    if (few := surveys.groupby("reef").survey.transform("nunique").to_numpy() < least).any():
+    visits = (
+        surveys.assign(survey=surveys.survey.where(surveys.taxon == ALL)).groupby("reef").survey
+    )
+    if (few := visits.transform("nunique").to_numpy() < least).any():
         if few.all():
             raise request.mistake(f"no reef has {least} surveys. Lower the key `min_surveys`.")
         names = surveys.reef[few].unique()
@@ -73,45 +89,88 @@ def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
             table.omit(frame.index, "by min_surveys")
         surveys = surveys[~few]
     surveys = surveys[~surveys.repeats].drop(columns=["survey", "repeats"])
-    if surveys.reef.nunique() < 2:
-        surveys = surveys.drop(columns=["latitude", "longitude", "region"], errors="ignore")
-    how = {name: "first" if name == "region" else "mean" for name in surveys.columns[2:]}
-    seasons = surveys.groupby(["reef", "year"], as_index=False).agg(how)
-    seasons = seasons.assign(**of_their_mean(surveys, ["reef", "year"]))
-    if len(seasons) < len(surveys):
-        request.note(
-            f"averaged {count(len(surveys), 'survey')} into {count(len(seasons), 'season')}"
-        )
+    seasons, place = _averaged(surveys), places_of(surveys)[0]
+    if seasons.reef.nunique() < 2:
+        seasons = seasons.drop(columns=["latitude", "longitude", "region"], errors="ignore")
+    totals = seasons[seasons.taxon == ALL]
+    if len(totals) < (rows := int((surveys.taxon == ALL).sum())):
+        request.note(f"averaged {count(rows, 'survey')} into {count(len(totals), 'season')}")
     request.outcome = (
-        f"{count(len(seasons), 'season')} of {count(seasons.reef.nunique(), 'reef')}, with a mean "
-        f"cover of {seasons.cover.mean():.1%}"
+        f"{count(len(totals), 'season')} of {count(totals.reef.nunique(), 'reef')}, with a mean "
+        f"cover of {totals.cover.mean():.1%}"
     )
-    return seasons.astype({"year": int}).rename(columns={"cover": "cover_fraction"})
+    taxa = seasons.pop("taxon")
+    seasons = seasons.assign(taxon=taxa) if len(totals) < len(seasons) else seasons
+    seasons = seasons.astype({"year": int}).rename(columns={"cover": "cover_fraction"})
+    seasons.attrs["first_reef"] = place
+    return seasons
+
+
+def _of_its_groups(part: Part[CoverOptions]) -> Part[CoverOptions]:
+    """Where only groups are named, the coral is theirs together."""
+    options = part.options
+    taxa = [name for names in options.groups.values() for name in names]
+    if not taxa or options.taxa:
+        return part
+    if options.columns.get("taxon"):
+        return part.with_keys({"taxa": taxa})
+    return part if "cover" in options.columns else part.with_keys({"columns": {"cover": taxa}})
+
+
+def _averaged(surveys: pd.DataFrame) -> pd.DataFrame:
+    """Return each season's mean. Where a file states no error, its replicates give one."""
+    by = ["reef", "year", "taxon"]
+    values = surveys.columns.drop([*by, "unit"])
+    how = {name: "first" if name == "region" else "mean" for name in values}
+    seasons = surveys.groupby(by, as_index=False).agg(how).assign(**of_their_mean(surveys, by))
+    if len(samples := surveys[surveys.unit != ""]):
+        errors = seasons[by].join(of_replicates(samples, _SERIES), on=[*_SERIES, "year"])
+        stated = seasons.reindex(columns=["cover_se", "lasting_share"])
+        seasons[list(stated)] = stated.where(stated.cover_se.notna(), errors[list(stated)], axis=0)
+    return seasons
 
 
 def _read(table: Table[CoverOptions]) -> pd.DataFrame:
-    """Return every row with its `survey`. All but the first row of a sample are `repeats`."""
-    frame, when = _surveys(table)
+    """Return every row with its `survey`. All but the first row of a sample are `repeats`.
+
+    The rows stand once for the total, and once more for each group.
+    """
+    prepare_export(table)
+    sums = dict[str, pd.Series]()
+    frame, when = _surveys(table, sums)
     table.omit(frame.index[frame.year.isna()], f"with no {table.header(when) or 'time'}")
     frame, by_taxon = _with_more(table, frame.dropna(subset="year")), table.has("taxon")
     if table.options.taxa and not by_taxon:
         raise table.mistake("the key `taxa` needs their column. Name it with columns.taxon.")
-    moments = frame[["reef", "year"]].assign(taxon=table.names("taxon").loc[frame.index].array)
-    check_replicates(table, moments[frame.cover.notna()], _REPLICATES, by_reef=True)
-    replicates, sample = replicate_columns(table, _REPLICATES), pd.Series(range(len(frame)))
+    taxa = table.names("taxon") if by_taxon else _already_summed(table)
+    moments = frame[["reef", "year"]].assign(taxon=taxa.loc[frame.index].array)
+    replicates, sample = replicate_columns(table, OF_COVER), pd.Series(range(len(frame)))
+    check_replicates(table, moments[frame.cover.notna()], replicates, by_reef=True)
+    sums = {name: values.loc[frame.index] for name, values in sums.items()}
     if by_taxon:
         places = replicates + time_columns(table)
         own = {str(at): table.column_at(at).loc[frame.index].array for at in places}
         sample = frame.assign(**own).groupby(["reef", "year", *own]).ngroup()
-        frame["cover"] = sum_of_rows(table, frame.cover, moments.taxon, sample).to_numpy()
+        sums = sum_of_rows(table, frame.cover, moments.taxon, sample)
+    frame["unit"] = sampling_unit(table, replicates, frame[["reef", "year"]]).array
     frame["survey"] = (frame.year if replicates else sample).array
     frame["repeats"] = sample.duplicated().array
+    each = [frame.assign(cover=values.array, taxon=name) for name, values in sums.items()]
+    frame = pd.concat(each) if each else frame.assign(taxon=moments.taxon.array)
     table.omit(frame.index, f"with no {table.header('cover')[:60] or 'cover'}")
     table.counted = (frame := frame.dropna(subset="cover")).index.to_numpy()
     table.problems.stop_if_any()
     if frame.empty:
         raise table.mistake("has no value of cover. Check the key columns.cover.")
     return frame
+
+
+def _already_summed(table: Table) -> pd.Series:
+    """Return each row's taxon where the table is a tidy one by group, and otherwise ALL."""
+    for place in (at for at, name in table.unread().items() if name == "taxon"):
+        if (table.column_at(place) == ALL).any():
+            table.columns["group"] = [place]
+    return table.text("group", ALL)
 
 
 def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
@@ -134,13 +193,13 @@ def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**{name: values.loc[frame.index].array for name, values in more.items()})
 
 
-def _surveys(table: Table[CoverOptions]) -> tuple[pd.DataFrame, str]:
+def _surveys(table: Table[CoverOptions], sums: dict[str, pd.Series]) -> tuple[pd.DataFrame, str]:
     """Return reef, year and cover, and the role that gave the year."""
     when = "date" if table.has("date") and "year" not in table.options.columns else "year"
     table.site = replace(table.site, stated_season=table.options.season or table.site.stated_season)
     seasons, of_header = partial(_seasons, table, when), partial(_season_of_header, table)
     only_beside_cover(table)
-    frame = read_series(table, "cover", _fractions, seasons, of_header)
+    frame = read_series(table, "cover", partial(_fractions, sums), seasons, of_header)
     table.problems.stop_if_any()
     return frame, when
 
@@ -187,7 +246,14 @@ def _summers(table: Table, dates: pd.Series) -> pd.Series:
     dates = dates.dropna()
     # A reef's position is often written only once.
     reefs, places = table.names("reef"), positions(table)
-    places = places.fillna(places.groupby(reefs).transform("first")).loc[dates.index]
+    places = places.fillna(places.groupby(reefs).transform("first"))
+    if listed_reefs := {place.name: place for place in table.site.places}:
+        of_rows = [listed_reefs.get(name, table.site.places[0]) for name in reefs.unique()]
+        known = pd.DataFrame(
+            [(p.latitude, p.longitude) for p in of_rows], reefs.unique(), list(places)
+        )
+        places = places.fillna(known.astype(float).loc[reefs].set_axis(places.index))
+    places = places.loc[dates.index]
     for place, surveyed in dates.groupby([places.latitude, places.longitude], dropna=False):
         season = table.site.season(*(None if pd.isna(degrees) else degrees for degrees in place))
         if season is None:
@@ -221,8 +287,12 @@ def _either_way(day: pd.Timestamp, site: Site) -> str:
     )
 
 
-def _fractions(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
-    summed = len(places := table.columns.get("cover", [])) > 1
+def _fractions(
+    sums: dict[str, pd.Series], table: Table[CoverOptions], roles: Sequence[str]
+) -> dict[str, pd.Series]:
+    """Where columns are summed, `sums` is given the total and each group."""
+    places, grouped = table.columns.get("cover", []), bool(table.options.groups)
+    summed = len(places) > 1 or (grouped and len(places) == 1 and not table.has("taxon"))
     fractions = read_shares(
         table, list(columns_as_roles(table, "cover", places) if summed else roles)
     )
@@ -231,5 +301,5 @@ def _fractions(table: Table, roles: Sequence[str]) -> dict[str, pd.Series]:
         table.refuse((values < 0) | (values > 1), role, "is not a cover from 0 to 100%", remedy)
     if not summed:
         return fractions
-    replicates = replicate_columns(table, _REPLICATES)
-    return {"cover": sum_of_columns(table, pd.DataFrame(fractions), replicates)}
+    sums |= sum_of_columns(table, pd.DataFrame(fractions), replicate_columns(table, OF_COVER))
+    return {"cover": sums[ALL]}

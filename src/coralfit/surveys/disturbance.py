@@ -1,14 +1,20 @@
 """Yearly covariates of mortality beside heat, such as hours of cyclone waves."""
 
+from pathlib import Path
+from typing import cast
+
 import pandas as pd
 
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import count, listed
 from coralfit.io.dates import calendar_years, holds_dates, read_dates
+from coralfit.io.files.opening import array_format
 from coralfit.io.headers import Role, optional, parse_header, position
 from coralfit.io.options import DisturbanceOptions
 from coralfit.io.request import Request
 from coralfit.io.table import Table
+from coralfit.surveys.heat import reefmod
+from coralfit.surveys.matching import by_name, near_misses
 from coralfit.surveys.reefs import (
     FURTHEST_KM,
     REEF_ROLES,
@@ -20,10 +26,12 @@ from coralfit.surveys.reefs import (
     same_name,
 )
 from coralfit.surveys.series import BY_YEAR, columns_as_roles, year_in
+from coralfit.surveys.tracks import TRACK_ROLES, exposure, track_keys
 
 ROLES = {
     **REEF_ROLES,
     "year": Role(("year", "season", "yr"), required="time"),
+    **TRACK_ROLES,
     "covariate": optional("covariate"),
     "value": optional("value", has_unit=True),
     BY_YEAR: Role(required="time", test=lambda h: year_in(h) is not None, several=True),
@@ -32,7 +40,11 @@ ROLES = {
 
 def read_disturbance(request: Request) -> pd.DataFrame:
     """Return reef, year, covariate and value. A year that is blank or absent is unknown."""
-    rows = pd.concat(request.each(ROLES, _read), ignore_index=True)
+    arrays = [part for part in request.parts if array_format(part.source) == "MATLAB"]
+    tables = [part for part in request.parts if array_format(part.source) != "MATLAB"]
+    site, notes = request.site, request.notes
+    frames = [reefmod.cyclones(cast(Path, p.source), p.options, site, notes) for p in arrays]
+    rows = pd.concat(frames + request.each(ROLES, _read, tables, track_keys), ignore_index=True)
     if len(repeated := rows[rows.duplicated(["reef", "year", "covariate"])]):
         first = repeated.iloc[0]
         raise request.mistake(
@@ -43,6 +55,8 @@ def read_disturbance(request: Request) -> pd.DataFrame:
 
 
 def _read(table: Table[DisturbanceOptions]) -> pd.DataFrame:
+    if table.has("storm") and table.has("wind"):
+        return exposure(table)
     rows_of, name = _rows_of_places(table), table.options.name or "disturbance"
     if table.has("year"):
         years = _years(table)
@@ -106,6 +120,7 @@ def _rows_of_places(table: Table[DisturbanceOptions]) -> pd.DataFrame:
     where = positions(table).dropna() if located else pd.DataFrame()
     frames, lacking, distant, furthest = [], [], [], 0.0
     north, east = where.reindex(columns=["latitude", "longitude"]).to_numpy().T
+    spelt = by_name((place.name or "" for place in places), names.unique())
     for place in places:
         rows = names.index[:0]
         if len(where) and has_position(place):
@@ -117,14 +132,18 @@ def _rows_of_places(table: Table[DisturbanceOptions]) -> pd.DataFrame:
             except InputError as error:
                 distant.append(error)
         else:
-            rows = names.index[names.isin(same_name(place.name or "", names.unique()))]
+            rows = names.index[names == spelt.get(place.name or "")]
         lacking += [] if len(rows) else [place.name]
         frames.append(pd.DataFrame({"reef": place.name if site.places else "", "row": rows}))
     if distant and len(lacking) == len(places):
         raise distant[0]
     if lacking:
         near = f" within {limit_km:g} km" if distant else ""
-        table.warn(f"has no rows for {listed(lacking)}{near}, whose values are then unknown")
+        text = f"has no rows for {listed(lacking)}{near}, whose values are then unknown"
+        free = [name for name in names.unique() if name not in spelt.values()]
+        if misses := near_misses([name or "" for name in lacking], free):
+            text += f". If it means them by {listed(misses)}, say so with the key `rename`."
+        table.warn(text)
     how = f"at most {furthest:.1f} km away" if len(where) else "by name"
     table.note(f"took the rows of {count(len(places) - len(lacking), 'reef')}, {how}")
     return pd.concat(frames, ignore_index=True)

@@ -1,7 +1,7 @@
 """Reading any kind of table from its study keys."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 
@@ -11,27 +11,29 @@ from coralfit.core.errors import InputError, Problems
 from coralfit.core.files import sha256
 from coralfit.core.ledger import Ledger
 from coralfit.core.messenger import Messenger
-from coralfit.core.notes import Note, count
-from coralfit.core.seasons import Season
+from coralfit.core.notes import Note, count, joined
 from coralfit.core.validation import validated
 from coralfit.io import registry
 from coralfit.io.files import limits
 from coralfit.io.files.opening import label_of
-from coralfit.io.options import Site, TableOptions
+from coralfit.io.options import CoverOptions, HeatOptions, Site, TableOptions
 from coralfit.io.questions import Keys, Question, merged
 from coralfit.io.request import Part, Request
 from coralfit.surveys.covariates import Reader
 from coralfit.surveys.cover import read_cover
+from coralfit.surveys.cover_exports import image_facts
 from coralfit.surveys.disturbance import read_disturbance
 from coralfit.surveys.heat.records import read_dhw, read_projection, read_sst
 from coralfit.surveys.heat.warming import read_warming
 from coralfit.surveys.interview import Interview
 from coralfit.surveys.ocean import read_ocean
 from coralfit.surveys.physiology import read_calcification, read_health
+from coralfit.surveys.reef_table import read_reefs
 from coralfit.surveys.size_distribution import read_sizes
 
 OTHER_READERS: dict[str, Reader] = {
     "sizes": read_sizes,
+    "reefs": read_reefs,
     "cover": read_cover,
     "dhw": read_dhw,
     "sst": read_sst,
@@ -57,10 +59,8 @@ class Reading:
     ledger: Ledger = field(default_factory=lambda: Ledger(""))
     has_recruits: bool = False
     """Whether a survey of colonies found new ones."""
-    days: pd.DataFrame | None = None
-    """The daily heat that the table's seasons were made from."""
-    season: Season | None = None
-    """The season that those days show."""
+    first_reef: Site = field(default_factory=Site)
+    """Of surveys of cover. Their table has no position where it is the only one."""
 
 
 def read(
@@ -73,7 +73,25 @@ def read(
 ) -> Reading:
     """Read `frame` if there is one, and else the files that `options` names."""
     reading = Reading(pd.DataFrame())
+    if isinstance(options, HeatOptions) and frame is None:
+        if len(options.sources) > 1:
+            raise InputError(
+                f"{kind}: has both {joined(options.sources)}, which each give its record. Keep one."
+            )
+        if options.coral_reef_watch or options.station:
+            from coralfit.surveys.heat import coral_reef_watch  # xarray is slow to import
+
+            reading.credits[coral_reef_watch.SOURCE] = coral_reef_watch.CREDIT
+        if options.coral_reef_watch:
+            reading.table, reading.hashes = coral_reef_watch.by_position(
+                kind, options, site, messenger
+            )
+            return reading
+        if options.station:
+            path = coral_reef_watch.station_file(kind, options, messenger)
+            options = options.model_copy(update={"file": str(path)})
     parts = _parts(kind, options, reading, messenger) if frame is None else [Part(frame, options)]
+    parts = [_with_images(kind, part, reading, messenger) for part in parts]
     request = Request(kind, parts, options, site)
 
     def trial(answers: list[tuple[str, Keys]]) -> tuple[str, list[Note]]:
@@ -88,6 +106,7 @@ def read(
     try:
         reading.table = reader(request)
         reading.has_recruits = reading.table.attrs.get("has_recruits", False)
+        reading.first_reef = reading.table.attrs.get("first_reef", Site())
     except InputError as error:
         messenger.tell(note for note in request.notes if note.warning)  # often the cause
         if any(isinstance(problem, Question) for problem in error.problems):
@@ -111,7 +130,8 @@ def _bytes(part: Part) -> int:
 
 def _parts(kind: str, options: TableOptions, reading: Reading, messenger: Messenger) -> list[Part]:
     if not options.file:
-        raise InputError(f"The section [{kind}] names no table. Set the key {kind}.file.")
+        more = f", or {kind}.coral_reef_watch = true" * isinstance(options, HeatOptions)
+        raise InputError(f"The section [{kind}] names no table. Set the key {kind}.file{more}.")
     parts, problems = [], Problems()
     for entry in [options.file] if isinstance(options.file, str) else options.file:
         with problems.collecting():
@@ -120,6 +140,13 @@ def _parts(kind: str, options: TableOptions, reading: Reading, messenger: Messen
             parts += [Part(path, keys) for path in _paths(kind, name, reading, messenger)]
     problems.stop_if_any()
     return parts
+
+
+def _with_images(kind: str, part: Part, reading: Reading, messenger: Messenger) -> Part:
+    if not (isinstance(part.options, CoverOptions) and part.options.metadata):
+        return part
+    (path, *_) = _paths(kind, part.options.metadata, reading, messenger)
+    return replace(part, images=image_facts(path))
 
 
 def _with_own_keys(kind: str, options: TableOptions, entry: dict) -> TableOptions:

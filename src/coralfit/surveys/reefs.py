@@ -1,6 +1,7 @@
 """Picking the study's reef from many, by name or by nearest position."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,8 @@ REEF_ROLES = {
     "reef": optional(*_REEFS.split(), several=True),
     "reefs": optional(several=True),
     "reef_name": optional("reef_name", "reef", "site_name", "name"),
-    "latitude": optional("latitude", "lat"),
-    "longitude": optional("longitude", "lon", "long", "lng"),
+    "latitude": optional("latitude", "lat", "lat_dd", "decimal_latitude"),
+    "longitude": optional("longitude", "lon", "long", "lng", "lon_dd", "decimal_longitude"),
 }
 FURTHEST_KM = 25.0
 EARTH_RADIUS_KM = 6371
@@ -43,7 +44,7 @@ def nearest(
     label: str, latitudes: np.ndarray, longitudes: np.ndarray, site: Site, limit_km: float
 ) -> tuple[int, float]:
     """Return which position is nearest to the study's, and how many km away."""
-    km = _distances_km(latitudes, longitudes, *position_of(site, label))
+    km = distances_km(latitudes, longitudes, *position_of(site, label))
     closest = int(np.nanargmin(km))
     if km[closest] > limit_km:
         raise InputError(
@@ -57,7 +58,7 @@ def nearest(
 def km_between(first: Site, second: Site) -> float:
     """Return NaN unless both have a position."""
     one, other = (np.array([site.latitude, site.longitude], float) for site in (first, second))
-    return float(_distances_km(one[0], one[1], other[0], other[1]))
+    return float(distances_km(one[0], one[1], other[0], other[1]))
 
 
 def refuse_distant_namesakes(table: Table[ReefOptions]) -> None:
@@ -87,6 +88,8 @@ def keep_the_reef(table: Table[ReefOptions], usable: pd.Series) -> None:
     if table.has("reef") and not (blank := table.text("reef") == "").all():
         dropped = {"If those rows are of no reef": {"drop": {table.header("reef"): ""}}}
         table.ask_if_blank("reef", blank & usable, dropped)
+    if len(table.site.places) > 1 and reef_names(table).nunique() > 1:
+        return
     named, site = _keep_by_name(table), table.site
     places, limit = positions(table), table.options.max_km or FURTHEST_KM
     if abs(site.latitude or 0) > 1 and (places.latitude * site.latitude).max() < 0:
@@ -100,11 +103,11 @@ def keep_the_reef(table: Table[ReefOptions], usable: pd.Series) -> None:
     if candidates.empty or not (named or has_position(site)):
         return
     north, east = candidates.to_numpy().T
-    if not has_position(site) and _distances_km(north, east, north[0], east[0]).max() <= limit:
+    if not has_position(site) and distances_km(north, east, north[0], east[0]).max() <= limit:
         return
     closest, km = nearest(table.label, north, east, site, limit)
     name = table.names("reef")[candidates.index[closest]]
-    apart = _distances_km(places.latitude, places.longitude, north[closest], east[closest])
+    apart = distances_km(places.latitude, places.longitude, north[closest], east[closest])
     called = f"'{name}' at " if name else ""
     table.note(f"took {called}{north[closest]:g}, {east[closest]:g}, which is {km:.1f} km away")
     # Two reefs may share a name, and one reef's position may wander a little.
@@ -125,9 +128,7 @@ def _keep_by_name(table: Table[ReefOptions]) -> bool:
     return False
 
 
-def _distances_km(
-    latitudes: np.ndarray, longitudes: np.ndarray, latitude: float, longitude: float
-) -> np.ndarray:
+def distances_km(latitudes: Any, longitudes: Any, latitude: Any, longitude: Any) -> np.ndarray:
     north, east = np.radians(latitudes - latitude), np.radians(longitudes - longitude)
     narrowing = np.cos(np.radians(latitude)) * np.cos(np.radians(latitudes))
     haversine = np.sin(north / 2) ** 2 + narrowing * np.sin(east / 2) ** 2

@@ -9,6 +9,8 @@ from coralfit.io.questions import Answers
 from coralfit.io.table import Table
 
 REPLICATE = Role(required=False, several=True)
+OF_COVER = "station plot replicate rep transect tow sample quadrat quad frame photo image"
+_WIDE_TO_NARROW = OF_COVER.split()
 _NUMBERING = {"id", "no", "number", "num", "name", "nr"}
 _MOST_SEARCHED, _MOST_OFFERED, _FEW_LEVELS, _OFTEN = 100, 6, 4, 0.25
 _RARE_TAXON = 0.9
@@ -21,13 +23,34 @@ def replicate_columns(table: Table, usual: str) -> list[int]:
     return list(dict.fromkeys([*found, *table.columns.get("replicate", [])]))
 
 
+def sampling_unit(table: Table, replicates: list[int], surveys: pd.DataFrame) -> pd.Series:
+    """Return the widest replicate that most surveys have several of, or else blanks.
+
+    The quadrats of one transect are alike, so only transects tell how sure their mean is.
+    """
+
+    def narrowness(place: int) -> int:
+        stem = "image" if [place] == table.columns.get("image") else _stem(table.headers[place])
+        return _WIDE_TO_NARROW.index(stem) if stem in _WIDE_TO_NARROW else -1
+
+    by = [surveys[name].to_numpy() for name in surveys]
+    for place in sorted(replicates, key=narrowness):
+        cells = table.column_at(place).loc[surveys.index]
+        if (cells.groupby(by).nunique() > 1).mean() >= 0.5:
+            table.remarks.append(f"each survey's error is from its '{table.headers[place]}'")
+            return cells
+    return pd.Series("", surveys.index)
+
+
 def time_columns(table: Table) -> list[int]:
     return [at for role in ("date", "year", "month", "day") for at in table.columns.get(role, [])]
 
 
-def check_replicates(table: Table, moments: pd.DataFrame, usual: str, by_reef: bool) -> None:
-    """`moments` has what the rows to be averaged share. `usual` are the headers of replicates."""
-    unread, replicates = table.unread(), replicate_columns(table, usual)
+def check_replicates(
+    table: Table, moments: pd.DataFrame, replicates: list[int], by_reef: bool
+) -> None:
+    """`moments` has what the rows to be averaged share."""
+    unread = table.unread()
     others = [at for at in unread if at not in replicates][:_MOST_SEARCHED]
     if not others or not (shared := moments.duplicated(keep=False).to_numpy()).any():
         return

@@ -152,7 +152,7 @@ class Calibrator:
         model, data = self._predictor(self.model, self.every, self.calibration), self.data
         return self._stage("hindcast", compute)
 
-    def outlook(self, region: Monitoring) -> xr.Dataset:
+    def outlook(self, region: Monitoring, areas: np.ndarray | None) -> xr.Dataset:
         """`region` has every reef of the study, surveyed or not."""
 
         def compute() -> xr.Dataset:
@@ -160,12 +160,12 @@ class Calibrator:
             fitted = ((self.model, self.calibration), (self.gompertz, curve))
             models = {form.name: self._predictor(form, self.every, one) for form, one in fitted}
             with self.store.messenger.task("weigh the forecasts of the outlook"):
-                made = outlook_of(Forecasters(models, horizon), region, interval)
+                made = outlook_of(Forecasters(models, horizon), region, areas, interval)
             failed = "" if curve.attrs["converged"] else "gompertz to every survey"
             return made.assign_attrs(not_converged=failed)
 
         horizon, interval = self.study.calibration.horizon, self.study.interval
-        return self._stage("outlook", compute, region, horizon, interval)
+        return self._stage("outlook", compute, region, areas, horizon, interval)
 
     def validation(
         self, splits: list[Split], free_run: Callable[[], np.ndarray], uncalibrated: Experiment

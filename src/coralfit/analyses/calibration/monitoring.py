@@ -98,6 +98,7 @@ class Monitoring:
 
         dilution, sampling = np.ones(self.cover.shape), np.zeros(self.cover.shape)
         if (error := self.quality.get("cover_se")) is not None:
+            error = error * np.sqrt(1 - np.nan_to_num(self.quality.get("lasting_share", 0.0)))
             ends = np.sqrt(self.cover + error), np.sqrt(np.maximum(self.cover - error, 0))
             sampling = np.nan_to_num(stated(((ends[0] - ends[1]) / 2) ** 2)[0])
         elif "effort" in self.quality:

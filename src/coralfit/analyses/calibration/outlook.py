@@ -132,7 +132,9 @@ def leads_after(data: Monitoring, origin: int, seasons: np.ndarray) -> np.ndarra
     return leads(data.surveyed & data.until(origin))[:, seasons - data.years[0]]
 
 
-def outlook_of(forecasters: Forecasters, region: Monitoring, interval: float) -> xr.Dataset:
+def outlook_of(
+    forecasters: Forecasters, region: Monitoring, areas: np.ndarray | None, interval: float
+) -> xr.Dataset:
     """Return each reef's band from its last survey on, their mean's, and the weights.
 
     The forecasters were fitted to those reefs of the region that have surveys.
@@ -149,7 +151,7 @@ def outlook_of(forecasters: Forecasters, region: Monitoring, interval: float) ->
     axes = {"reef": region.reefs, "year": ahead}
     parts = [xr.Dataset({key: (list(axes), v) for key, v in band(draws, interval).items()}, axes)]
     if len(region.reefs) > 1:
-        mean = band(draws.mean(axis=1, keepdims=True), interval)
+        mean = band(np.average(draws, 1, areas, keepdims=True), interval)
         parts.append(
             xr.Dataset({k: (list(axes), v) for k, v in mean.items()}, axes | {"reef": [ALL_REEFS]})
         )

@@ -25,7 +25,11 @@ def outlook_figure(result: Result) -> Figure:
     ax = figure.subplots()
     if many:
         states = hindcast[(hindcast.variable == "reef_cover") & (hindcast.year < rows.year.min())]
-        means = states[states.year >= surveys.year.min()].groupby("year")["median"].mean()
+        each = states[states.year >= surveys.year.min()].pivot_table("median", "year", "reef")
+        areas = result.tables["reefs"].set_index("reef").get("area_km2")
+        means = each.apply(
+            np.average, axis=1, weights=None if areas is None else areas[each.columns]
+        )
         ax.plot(means.index, means, color=DATA, label="Estimated mean of the surveyed reefs")
     else:
         ax.scatter(surveys.year, surveys.observed, color=DATA, s=22, label="Surveys")

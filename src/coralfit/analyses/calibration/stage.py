@@ -118,11 +118,11 @@ class Calibration(Stage):
             "calibration": table,
             "parameters": parameter_rows(table, self.parameters.table),
             "hindcast": hindcast_table(with_reefs(hindcast, data.reefs), surveyed, interval),
-            "reefs": reef_table(hindcast, data, interval),
+            "reefs": reef_table(hindcast, data, self.inputs.tables.get("reefs"), interval),
             "demography": growth_rate(calibration, self.parameters.structure, study, self.store),
         }
         self.store.messenger.tell(_notes(calibrator, self.parameters.sources))
-        outlook = calibrator.outlook(self.monitoring)
+        outlook = calibrator.outlook(self.monitoring, self.inputs.areas)
         made |= outlook_tables(outlook)
         failed = [] if calibration.attrs["converged"] else ["to every survey"]
         failed += filter(None, [outlook.attrs["not_converged"]])

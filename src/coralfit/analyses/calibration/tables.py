@@ -27,9 +27,17 @@ def parameter_rows(calibration: pd.DataFrame, others: pd.DataFrame) -> pd.DataFr
     return rows[list(others)]
 
 
-def reef_table(hindcast: xr.Dataset, data: Monitoring, interval: float) -> pd.DataFrame:
+def reef_table(
+    hindcast: xr.Dataset, data: Monitoring, stated: pd.DataFrame | None, interval: float
+) -> pd.DataFrame:
+    """Return each reef's ceiling, and then what [reefs] `stated` of it."""
     ceilings = band(hindcast.cover_ceiling.values.reshape(-1, len(data.reefs)), interval)
-    return pd.DataFrame({"reef": data.reefs, "surveys": data.surveyed.sum(axis=1), **ceilings})
+    table = pd.DataFrame({"reef": data.reefs, "surveys": data.surveyed.sum(axis=1), **ceilings})
+    if stated is None:
+        return table
+    if len(stated) == len(table) == 1:  # a lone reef may bear the study's name
+        stated = stated.assign(reef=data.reefs)
+    return table.join(stated.set_index("reef"), on="reef", rsuffix="_stated")
 
 
 def outlook_tables(outlook: xr.Dataset) -> dict[str, pd.DataFrame]:

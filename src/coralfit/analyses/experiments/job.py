@@ -37,12 +37,14 @@ class Recording:
     recovery: Recovery
     census: SizeCensus
 
-    def summaries(self, design: Design, name: str, values: np.ndarray) -> Arrays:
+    def summaries(self, design: Design, name: str, values: np.ndarray, areas: np.ndarray) -> Arrays:
         """Take one variable by (column, reef, variant, scenario, run). Columns stay first."""
         kinds = design.summarise(name, values).items()
         kept = {f"{name}/{kind}": np.moveaxis(v, 0, -1).astype("f4") for kind, v in kinds}
         if name in self.regional:
-            kept[f"{name}/{REGION}"] = values.sum(axis=1, keepdims=True, dtype=float)
+            kept[f"{name}/{REGION}"] = (values * areas[:, None, None, None]).sum(
+                axis=1, keepdims=True
+            )
         return kept
 
 
@@ -54,6 +56,7 @@ class Chunk:
     recording: Recording
     changes: Changes
     block: Block
+    areas: np.ndarray
 
     def run(self) -> Arrays:
         """Return summaries if it has all of a cell's draws, and the runs if they are needed."""
@@ -61,7 +64,7 @@ class Chunk:
         runs = (rows[:, None] * self.design.shape[1] + columns).ravel()
         whole, kept = len(runs) == math.prod(self.design.shape), Arrays()
         for name, values in self._values(runs).items():
-            kept |= self.recording.summaries(self.design, name, values) if whole else {}
+            kept |= self.recording.summaries(self.design, name, values, self.areas) if whole else {}
             if self.recording.keep_runs or not whole:
                 kept[f"{name}/runs"] = values
         return kept
@@ -105,10 +108,15 @@ class Job:
     design: Design
     recording: Recording
     axes: list[Axis]
+    stated_areas: np.ndarray | None = None
 
     @property
     def reefs(self) -> int:
         return len(self.experiment.record.reefs)
+
+    @property
+    def areas(self) -> np.ndarray:
+        return np.ones(self.reefs) if self.stated_areas is None else self.stated_areas
 
     @property
     def _runs_per_draw(self) -> int:
@@ -138,7 +146,8 @@ class Job:
 
     def chunk(self, part: Part, block: Block) -> Chunk:
         experiment = self.experiment.of_reefs(part.reefs)
-        return Chunk(experiment, self.plans, self.design, self.recording, part.changes, block)
+        shared = (self.plans, self.design, self.recording)
+        return Chunk(experiment, *shared, part.changes, block, self.areas[part.reefs])
 
     def runs_of(self, part: Part, block: Block) -> int:
         lengths = (span.stop - span.start for span in (part.reefs, *block))

@@ -63,6 +63,7 @@ class Experiments(Stage):
             return Outputs(record={"grids": None})
         plans = {name: one for stage in self.shared.stages for name, one in stage.plans().items()}
         jobs = jobs_of(self.study, plan, partial(self._experiment, plan), plans)
+        jobs = {name: replace(job, stated_areas=self.inputs.areas) for name, job in jobs.items()}
         workers = Workers(self.study.threads, self.shared.scheduler)
         made = dict[str, pd.DataFrame]()
         for name, job in jobs.items():

@@ -64,7 +64,11 @@ class Stream:
             key, pieces = f"{name}/runs", []
             for first in range(0, saved[0].shapes[key][0], step):
                 each = [chunk.read(key, slice(first, first + step)) for chunk in saved]
-                pieces.append(job.recording.summaries(job.design, name, np.concatenate(each, -1)))
+                pieces.append(
+                    job.recording.summaries(
+                        job.design, name, np.concatenate(each, -1), job.areas[part.reefs]
+                    )
+                )
             summaries |= {k: np.concatenate([piece[k] for piece in pieces]) for k in pieces[0]}
         save(self._summary_file(part), summaries)
         for file in () if job.recording.keep_runs else files:
@@ -86,7 +90,9 @@ class Stream:
                     store.write_runs(name, runs, values)
             if part.reefs.stop == job.reefs:
                 for name, total in sums.items():
-                    for kind, summary in job.design.summarise(name, total / job.reefs).items():
+                    for kind, summary in job.design.summarise(
+                        name, total / job.areas.sum()
+                    ).items():
                         values = np.moveaxis(summary, 0, -1)
                         store.write_summary(name, f"{REGION}_{kind}", part.place, values)
                 sums = Arrays()

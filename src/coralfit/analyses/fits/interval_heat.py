@@ -14,7 +14,6 @@ from coralfit.analyses.keys import Study, site_of
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.notes import Note, count, spans
-from coralfit.drivers.daily_heat import DailyHeat
 from coralfit.inference.groups import spelt
 from coralfit.io.options import Site
 from coralfit.surveys.reefs import plain_name
@@ -179,14 +178,12 @@ def heat_dates(study: Study, inputs: Inputs) -> pd.DataFrame:
     else are the season's usual hot months. They are NaN where those are not known.
     """
     record, site = inputs.tables["dhw"].drop(columns="other_survival"), site_of(study)
-    heatwaves = {}
-    if inputs.days is not None and (section := study.sst or study.dhw):
-        heatwaves = DailyHeat("dhw", inputs.days, section, site).heatwaves()
     by_name = {plain_name(place.name or ""): place for place in inputs.places}
     names = record.get("reef", pd.Series("", record.index))
     dates = np.full((len(record), 2), np.nan)
     for name, rows in names.groupby(names).indices.items():
         place = by_name.get(plain_name(name), Site())
+        heatwaves = inputs.daily.of(name).heatwaves() if inputs.daily else {}
         season = inputs.season or site.season(place.latitude, place.longitude)
         for row, year in zip(rows, record.year.iloc[rows].tolist(), strict=True):
             if year in heatwaves:

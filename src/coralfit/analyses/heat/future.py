@@ -20,7 +20,7 @@ from coralfit.drivers.heat_model import Design, ModelledHeat, Sampler
 from coralfit.drivers.runs import ClimateRuns, RunHeat
 from coralfit.drivers.scenarios import overlap
 from coralfit.drivers.warming import WarmedHeat
-from coralfit.io.options import ProjectionOptions
+from coralfit.io.options import ProjectionOptions, WarmingOptions
 
 _THINNING = 10
 _LARGE_RISE = 1.0
@@ -131,12 +131,15 @@ def _thinned(by_chain: np.ndarray) -> np.ndarray:
 def _warmed(study: Study, future: Future) -> tuple[FutureHeat, dict[str, Any]]:
     summers = future.summers
     assert summers
-    heat = WarmedHeat.of(summers, future.warmed_seasons(study), future.scenarios, future.years)
+    warmed, seasons = future.warmed_seasons(study), list(summers.seasons)
+    heat = WarmedHeat.of(future.of_reefs, seasons, warmed, future.scenarios, future.years)
     return heat, {
         "source": "sst",
         "bias_corrected": False,
-        "seasons": list(summers.seasons),
-        "baseline": study.warming.baseline,
+        "seasons": seasons,
+        "baseline": (study.warming or WarmingOptions()).baseline,
+        "summer_share": list(future.summer_share),
+        "pooled_sites": future.pooled,
         "climate_models": {},
         "same_models": True,
         "overlap": None,

@@ -1,21 +1,22 @@
 """Checking what a study says of the future, and choosing the years to project."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from coralfit.analyses.inputs import Inputs
-from coralfit.analyses.keys import Study, site_of
+from coralfit.analyses.keys import Study
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, count, spans
-from coralfit.drivers.daily_heat import DailyHeat
+from coralfit.drivers.daily_reefs import DailyReefs
 from coralfit.drivers.heat import ObservedHeat
 from coralfit.drivers.runs import LABELS, ClimateRuns
 from coralfit.drivers.scenarios import pick_scenarios
-from coralfit.drivers.warming import Summers, WarmedSeasons
+from coralfit.drivers.warming import SUMMER_SHARE, Summers, WarmedSeasons
 from coralfit.io.options import ProjectionOptions, WarmingOptions
-from coralfit.surveys.heat.warming import years_of
+from coralfit.surveys.heat.warming import OF_SCENARIOS, POOLED, years_of
 
 FEWEST_YEARS = 10
 """For a bias correction, a heat model or a trend."""
@@ -31,12 +32,19 @@ class Future:
     runs: ClimateRuns | None = None
     bias_years: np.ndarray | None = None
     summers: Summers | None = None
+    """Those of the reefs' mean record."""
+    of_reefs: Sequence[Summers] = ()
+    """Each reef's own, or one for them all."""
     warming: pd.DataFrame | None = None
+    summer_share: tuple[float, float] = (1.0, 1.0)
+    pooled: int = 0
+    """How many sites the warming is pooled over."""
 
     def warmed_seasons(self, study: Study) -> WarmedSeasons:
         assert self.summers
         baseline = sum((study.warming or WarmingOptions()).baseline) / 2
-        return WarmedSeasons.of(self.summers, self.warming, baseline, self.years, study.seed)
+        given = (self.summers, self.warming, baseline, self.years, self.summer_share)
+        return WarmedSeasons.of(*given, study.seed)
 
 
 def from_runs(
@@ -80,11 +88,13 @@ def _bias_years(
     return None
 
 
-def daily_heat(study: Study, days: pd.DataFrame | None, needed_for: str) -> DailyHeat:
-    section = study.sst or study.dhw
-    if days is None or section is None or not days.sst_c.count():
-        raise InputError(f"{needed_for} the site's daily SST. Give that in the section [sst].")
-    return DailyHeat("sst" if study.sst else "dhw", days, section, site_of(study))
+def daily_heat(inputs: Inputs, needed_for: str) -> DailyReefs:
+    if inputs.daily is None or not inputs.daily.mean.days.sst_c.count():
+        raise InputError(
+            f"{needed_for} the site's daily SST. Give that in the section [sst], as a `file` or by "
+            "coral_reef_watch = true."
+        )
+    return inputs.daily
 
 
 def from_warming(study: Study, inputs: Inputs, past: ObservedHeat, notes: list[Note]) -> Future:
@@ -92,8 +102,11 @@ def from_warming(study: Study, inputs: Inputs, past: ObservedHeat, notes: list[N
     for key in ("heat", "bias_correction", "all_reefs"):
         if getattr(options, key) not in (False, getattr(ProjectionOptions(), key)):
             raise InputError(f"projection.{key}: is for climate runs, not [warming]. Remove it.")
-    heat = daily_heat(study, inputs.days, "warming: is added to")
-    summers = heat.summers(past.years, not study.physiology_only)
+    asked = "warming:" if study.warming else "projection: has no `file` of climate runs, so warming"
+    records, for_dhw = daily_heat(inputs, f"{asked} is added to"), not study.physiology_only
+    own = {name: heat.summers(past.years, for_dhw) for name, heat in records.each.items()}
+    whole = np.array([y for y in past.years if all(y in one.seasons for one in own.values())])
+    summers = records.mean.summers(whole, for_dhw)
     if (recorded := len(summers.seasons)) < _FEWEST_SUMMERS:
         raise InputError(
             f"warming: needs {_FEWEST_SUMMERS} whole seasons of daily SST to resample, and the "
@@ -117,7 +130,18 @@ def from_warming(study: Study, inputs: Inputs, past: ObservedHeat, notes: list[N
     chosen = pick_scenarios(periods, options.scenarios, "warming")
     extent = pd.DataFrame({"min": past.years[0], "max": chosen.groupby("scenario").last_year.max()})
     years = _projected_years(options, extent, past, notes)
-    return Future(chosen.scenario.unique().tolist(), years, summers=summers, warming=chosen)
+    stated, share = study.warming and study.warming.summer_share, (1.0, 1.0)
+    if stated or warming.attrs.get(OF_SCENARIOS):
+        share = (stated, stated) if stated else SUMMER_SHARE
+    return Future(
+        chosen.scenario.unique().tolist(),
+        years,
+        summers=summers,
+        of_reefs=[own[reef] for reef in past.reefs] if len(own) > 1 and for_dhw else [summers],
+        warming=chosen,
+        summer_share=share,
+        pooled=warming.attrs.get(POOLED, 0),
+    )
 
 
 def _projected_years(

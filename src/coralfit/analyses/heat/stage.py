@@ -44,6 +44,9 @@ class Heat(Stage):
             )
         if study.reef and len(places) > 1 and self.shared.only_simulates:
             self.notes.append(Note("dhw", f"has no reef '{study.reef}', so all its reefs are run"))
+        if len(places) > 1 and self.inputs.areas is None and not self.shared.only_simulates:
+            text = "have no areas, so they are assumed to be equal in the mean of all reefs"
+            self.notes.append(Note("reefs", text))
         if self.inputs.unread & {"dhw", "sst"}:
             if "projection" in tables:  # the years cannot be judged, but the scenarios can
                 pick_scenarios(tables["projection"].assign(dhw=0), study.projection.scenarios)
@@ -88,7 +91,13 @@ class Heat(Stage):
                 f"left out {count(int((~covered).sum()), 'season')} that no record of heat covers: "
                 f"{spans(surveys.year[~covered])}"
             )
-            self.notes.append(Note("cover", text, warning=not covered.any()))
+            last = self.observed.years.max(initial=0)
+            if later := bool(covered.any() and (surveys.year > last).any()):
+                text += (
+                    f". That record ends in {last}, before the last survey, so the outlook and any "
+                    f"projection go on from {last} without what the later surveys saw."
+                )
+            self.notes.append(Note("cover", text, warning=later or not covered.any()))
         named = [site.name for site in self.inputs.surveyed] or reefs
         return surveys[covered].assign(reef=named[0]) if len(named) == 1 else surveys[covered]
 
@@ -101,7 +110,7 @@ class Heat(Stage):
             )
         if not {"warming", "sst"} <= self.inputs.tables.keys():
             return None
-        heat = daily_heat(self.study, self.inputs.days, "physiology: runs on")
+        heat = daily_heat(self.inputs, "physiology: runs on").mean
         years = np.array(list(heat.every_day([])[1]))
         seasons = ObservedHeat(self.observed.reefs, years, *np.zeros((2, 1, len(years))))
         return from_warming(self.study, self.inputs, seasons, self.notes)

@@ -9,11 +9,22 @@ def heat_caveat(result: Result) -> str:
     if not (heat := result.record["heat"]):
         return ""
     if (source := heat["source"]) == "sst":
-        return (
+        text = (
             f"Each future year is one of the seasons of {spans(heat['seasons'])}, less the "
             "record's trend and plus the scenario's warming, against the unchanged maximum monthly "
             "mean. The seasons were observed, so there is no bias correction."
         )
+        if sites := heat.get("pooled_sites"):
+            text += (
+                f" The warming is assumed: it is that of {sites} tropical sites, with their spread."
+            )
+        least, most = heat.get("summer_share", (1, 1))
+        if least < most:
+            text += (
+                f" Summers are assumed to get {least:.0%} to {most:.0%} of it, since the climate "
+                "runs at Lizard Island warm less than the table's yearly means."
+            )
+        return text
     text = {
         "runs": "Each draw of heat is one climate run",
         "model": "Heat is drawn from a Bayesian model of the climate runs",

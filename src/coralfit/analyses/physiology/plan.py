@@ -33,7 +33,11 @@ class PhysiologyPlan:
     ) -> None:
         self._study, self._tables, self._notes = study, inputs.tables, notes
         self.options = options = study.physiology or PhysiologyOptions()
-        heat = daily_heat(study, inputs.days, "physiology: runs on")
+        records = daily_heat(inputs, "physiology: runs on")
+        heat = records.mean
+        if len(records.each) > 1:
+            text = "runs on the mean of the reefs' daily SST, and acts alike on each"
+            notes.append(Note(SOURCE, text, warning=True))
         self.record = self._record(heat)
         self.range_years = self._years_within("range_years", self.record.years)
         self.baseline = self._years_within("baseline", self.range_years)

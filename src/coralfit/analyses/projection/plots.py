@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from coralfit.analyses.projection.tables import NO_EVOLUTION
+from coralfit.analyses.tables import over_reefs
 from coralfit.core.result import Result
 from coralfit.drivers.heat import ALL_REEFS
 from coralfit.plots.figures import WIDTH, new_axes, rows_of, table_to_draw, titled
@@ -73,7 +74,7 @@ def risk_figure(result: Result) -> Figure:
     runs = {"With evolution": cover, "Heritability 0": cover + NO_EVOLUTION}
     for ax, (title, name) in zip(figure.subplots(1, 2), runs.items(), strict=True):
         low = result.simulations["projection"][name] < QUASI_EXTINCT_COVER
-        shares = low.mean(set(low.dims) - {"scenario", "year"})
+        shares = over_reefs(low).mean("draw")
         draw_risk(shares.to_pandas().T, ax, titled(result, title))
     figure.legend(handles=figure.axes[0].lines, loc="outside right center", frameon=False)
     return figure

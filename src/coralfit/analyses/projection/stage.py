@@ -65,7 +65,9 @@ class Projection(Stage):
         save_setting(self.store.unfinished / SETTING, experiment, study.draws, monitoring)
         if not self.wanted:
             return Outputs(files=[SETTING])
-        run = self.store.simulation("projection", partial(self._projected, experiment), experiment)
+        run = self.store.simulation(
+            "projection", partial(self._projected, experiment), experiment, self.inputs.areas
+        )
         if calibrated:
             self.notes += _extrapolation(calibrated.data, run)
         name = str(experiment.record.reefs[0])
@@ -89,6 +91,8 @@ class Projection(Stage):
             run = _with_surveys(run, experiment.draws["survey_error"], self.study.seed)
             last = max(start.surveys.last_seen[0], 1) - 1
             run.attrs["last_survey"] = int(experiment.record.years[last])
+        if many and (areas := self.inputs.areas) is not None:
+            run = run.assign_coords(area_km2=("reef", areas))
         names = experiment.heat.names(np.arange(count))
         return run.assign_coords(climate_run=(("scenario", "draw"), names))
 

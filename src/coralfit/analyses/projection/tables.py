@@ -6,7 +6,7 @@ from itertools import product
 import pandas as pd
 import xarray as xr
 
-from coralfit.analyses.tables import BAND, by_year
+from coralfit.analyses.tables import BAND, by_year, over_reefs
 from coralfit.core.intervals import band_of_one
 from coralfit.drivers.heat import ALL_REEFS
 from coralfit.population.outcomes import QUASI_EXTINCT_COVER, quasi_extinction, true_cover
@@ -20,7 +20,7 @@ def each_reef(run: xr.Dataset, name: str) -> Iterator[tuple[str, xr.Dataset]]:
     if "reef" not in run.dims:
         yield name, run
         return
-    yield ALL_REEFS, run.mean("reef", keep_attrs=True)
+    yield ALL_REEFS, over_reefs(run)
     for reef in run.reef.values.tolist():
         yield reef, run.sel(reef=reef)
 

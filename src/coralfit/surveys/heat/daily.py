@@ -1,4 +1,4 @@
-"""Daily or finer records of one place: NOAA's products, and loggers."""
+"""Daily or finer records: NOAA's products, and loggers."""
 
 import re
 from collections import ChainMap
@@ -6,13 +6,14 @@ from collections import ChainMap
 import numpy as np
 import pandas as pd
 
-from coralfit.core.notes import count, listed
+from coralfit.core.notes import count
 from coralfit.io.dates import CALENDAR_ROLES, calendar_dates, read_dates
 from coralfit.io.headers import TEMPERATURES, Header, Role, has_word, optional
 from coralfit.io.options import HeatOptions
-from coralfit.io.questions import one_of
+from coralfit.io.questions import Keys, one_of
 from coralfit.io.request import Request
 from coralfit.io.table import Table
+from coralfit.surveys.matching import ReefsInFiles, by_name
 from coralfit.surveys.reefs import (
     REEF_ROLES,
     has_position,
@@ -21,9 +22,10 @@ from coralfit.surveys.reefs import (
     positions,
     reef_names,
 )
-from coralfit.surveys.replicates import REPLICATE, check_replicates
+from coralfit.surveys.replicates import REPLICATE, check_replicates, replicate_columns
 
 COLUMNS = ["sst_c", "hotspot_c", "dhw"]
+_A_DAY = ["reef", "date"]
 _NOT_THE_SEA = "air anom min max err sd std dev range mask trend flag qc clim"
 _WITHIN_A_DAY = "time hour hh minute mm second ss"
 FILL_BEYOND = (-50, 900)
@@ -64,17 +66,20 @@ ROLES = {
 }
 
 
-def read_days(table: Table[HeatOptions]) -> pd.DataFrame:
-    """Return COLUMNS by date, with any latitude and MMM that the file gives as attributes."""
+def series_keys(header: list[str], several: bool) -> Keys:
+    """Return the keys of Coral Reef Watch's time series for a pixel, whose headers are terse."""
+    if not {"YEAR", "M", "D", "SST", "HS", "DHW"} <= set(header):
+        return {}
+    return {"columns": {"month": "M", "day": "D", "hotspot": "HS"}, "unit": "celsius"}
+
+
+def read_days(reefs: ReefsInFiles, table: Table[HeatOptions]) -> pd.DataFrame:
+    """Return reef, date and COLUMNS, with any latitude and MMM of the file as attributes."""
     roles = [role for role in ("sst", "hotspot", "dhw") if table.has(role)]
     keep_the_reef(table, usable=table.numbers(roles[0]).between(*FILL_BEYOND))
-    if len(places := reef_names(table).unique()) > 1:
-        raise table.mistake(
-            f"holds {len(places):,} places ({listed(places, 5)}). Name one with the key `reef`, or "
-            "set the study's keys `latitude` and `longitude`."
-        )
     readings = pd.DataFrame(
         {
+            "reef": reef_names(table),
             "date": _dates(table),
             "sst_c": _temperatures(table),
             "hotspot_c": _within(table, "hotspot", table.numbers("hotspot"), -40, _LARGEST_HOTSPOT),
@@ -84,27 +89,44 @@ def read_days(table: Table[HeatOptions]) -> pd.DataFrame:
     table.problems.stop_if_any()
     table.leave_out(readings[COLUMNS].isna().all(axis=1), "with no reading")
     table.leave_out(readings.date.loc[table.rows].isna(), "with no date")
-    check_replicates(table, readings.loc[table.rows, ["date"]], _WITHIN_A_DAY, by_reef=False)
-    if table.has("reef_name") and table.names("reef_name").nunique() > 1:
+    readings = readings.loc[table.rows]
+    check_replicates(table, readings[_A_DAY], replicate_columns(table, _WITHIN_A_DAY), False)
+    if (
+        table.has("reef_name")
+        and table.names("reef_name").groupby(readings.reef).nunique().max() > 1
+    ):
         raise table.mistake(
-            f"holds several places in '{table.header('reef_name')}'. Name one with the key `reef`."
+            f"holds several places in '{table.header('reef_name')}'. Name one with the key `reef`, "
+            "or name that column with columns.reef."
         )
+    reefs.add(table)
     facts = _station(table)
     if len(latitudes := positions(table).latitude.dropna()):
         facts.setdefault("latitude", latitudes.iloc[0])
-    days = _daily_means(table, readings.loc[table.rows])
+    days = _daily_means(table, readings)
     days.attrs = facts
     return days
 
 
-def joined(request: Request, records: list[pd.DataFrame]) -> pd.DataFrame:
-    """Return date and COLUMNS, with the place's latitude and MMM among the attributes."""
-    days = pd.concat(records)
-    if shared := int(days.index.duplicated().sum()):
+def joined(request: Request, reefs: ReefsInFiles, records: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return date and COLUMNS, after `reef` if there are several. Attributes are as `read_days`."""
+    days = pd.concat(records, ignore_index=True)
+    wanted = [str(place.name) for place in request.site.places]
+    # One place's files may each bear another name, such as that of their logger.
+    several = any(record.reef.nunique() > 1 for record in records)
+    if not (several or by_name(wanted, days.reef.unique())):
+        days["reef"] = ""
+    if days.reef.nunique() > 1 and (days.reef == "").any():
+        raise request.mistake(
+            "only some of the files name their reef. Give the others labels.reef."
+        )
+    days = reefs.of_the_study(days)
+    if shared := int(days.duplicated(_A_DAY).sum()):
         request.note(
             f"where files share a date ({count(shared, 'time')}), the first listed is used"
         )
-    table = days.groupby(level=0).first().reset_index()
+    table = days.groupby(_A_DAY, as_index=False).first()
+    table = table if table.reef.nunique() > 1 else table.drop(columns="reef")
     known = ChainMap(*(record.attrs for record in records))
     table.attrs = {fact: known.get(fact) for fact in ("latitude", "mmm")}
     return table
@@ -179,13 +201,13 @@ def _station(table: Table[HeatOptions]) -> dict[str, float]:
 
 
 def _daily_means(table: Table, readings: pd.DataFrame) -> pd.DataFrame:
-    by_day = readings.groupby("date")
-    counts = by_day.size()
+    counts = readings.groupby(_A_DAY).size()
     if counts.max() == 1:
-        return by_day.first()
-    usual = counts.rolling(15, center=True, min_periods=1).median()  # a logger's pace may change
+        return readings
+    # A logger's pace may change.
+    usual = counts.groupby("reef").transform(lambda n: n.rolling(15, 1, center=True).median())
     table.note(f"averaged {count(len(readings), 'reading')} into {count(len(counts), 'day')}")
     # A few hours' readings would give the day the temperature of noon or of night.
-    thin = readings.date.map(counts < usual / 2)
+    thin = readings.join((counts < usual / 2).rename("thin"), on=_A_DAY).thin
     table.leave_out(thin, "on days with under half as many readings as those around them")
-    return readings[~thin].groupby("date").mean()
+    return readings[~thin].groupby(_A_DAY, as_index=False).mean()

@@ -1,8 +1,9 @@
-"""Gridded heat in NetCDF, as a table of the one cell that the study wants."""
+"""Gridded heat in NetCDF, as a table of the cell of each of the study's reefs."""
 
 import math
 import operator
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import reduce
 from pathlib import Path
 
@@ -16,15 +17,54 @@ from coralfit.io.files import limits
 from coralfit.io.headers import match_roles, parse_header
 from coralfit.io.options import HeatOptions, Site
 from coralfit.surveys.heat.daily import FILL_BEYOND, ROLES
-from coralfit.surveys.reefs import FURTHEST_KM, has_position, nearest, position_of
+from coralfit.surveys.reefs import FURTHEST_KM, has_position, km_between, nearest, position_of
 
 _VALUES = ("sst", "hotspot", "dhw")
-_DAYS_PROBED = 5
+_DAYS_PROBED, _SAME_CELL_KM = 5, 0.01
 _KM_A_DEGREE = 111  # a little under the truth, so that a window misses no cell
 _CELLS_OF_A_SMALL_FILE = 10_000
 
 
-def read_netcdf(path: Path, options: HeatOptions, site: Site, notes: list[Note]) -> pd.DataFrame:
+class _TooFarError(InputError):
+    """Another of the files may hold that reef."""
+
+
+def read_grids(
+    files: list[tuple[Path, HeatOptions]], site: Site, notes: list[Note]
+) -> list[pd.DataFrame]:
+    """Return a table for each file. Of many reefs, each takes the nearest cell of all the files."""
+    if len(site.places) < 2 or not all(map(has_position, site.places)):
+        return [_read(path, options, site, notes) for path, options in files]
+    # A record of one place serves every reef, however far off.
+    with suppress(InputError):
+        alone = [_read(path, options, Site(), told := list[Note]()) for path, options in files]
+        if len({frame.attrs["cell"] for frame in alone}) == 1:
+            notes += told
+            return alone
+    rows: list[list[pd.DataFrame]] = [[] for _ in files]
+    furthest = 0.0
+    for place in site.places:
+        found, errors = {}, []
+        for at, (path, options) in enumerate(files):
+            try:
+                found[at] = _read(path, options, place, [])
+            except _TooFarError as error:
+                errors.append(error)
+        if not found:
+            raise InputError(f"For '{place.name}', {errors[0]}")
+        km = {at: km_between(place, frame.attrs["cell"]) for at, frame in found.items()}
+        furthest = max(furthest, least := min(km.values()))
+        for at, frame in found.items():
+            rows[at] += [frame.assign(reef=place.name)] * (km[at] < least + _SAME_CELL_KM)
+    text = f"took the nearest cell of sea to each of {len(site.places):,} reefs"
+    notes.append(Note(files[0][0].name, f"{text}, at most {furthest:.1f} km away"))
+    tables = [pd.concat(own, ignore_index=True) if own else pd.DataFrame() for own in rows]
+    for table, (path, _) in zip(tables, files, strict=True):
+        table.attrs = {"file": path.name}
+    return tables
+
+
+def _read(path: Path, options: HeatOptions, site: Site, notes: list[Note]) -> pd.DataFrame:
     with path.open("rb") as stream:
         engine = "scipy" if stream.read(3) == b"CDF" else "h5netcdf"
     try:
@@ -62,7 +102,7 @@ def _series(
     time = dataset[by_role["date"][0]]
     limits.check(label, time.size, "rows")
     series = dataset[variables]
-    latitude = None
+    place = Site()
     axes = [dataset[by_role[role][0]] for role in ("latitude", "longitude") if role in by_role]
     known = {*time.dims, *(dim for axis in axes if len(axes) == 2 for dim in axis.dims)}
     if extra := [dim for dim, size in series.sizes.items() if size > 1 and dim not in known]:
@@ -70,11 +110,12 @@ def _series(
     if len(axes) == 2:
         north, east = axes
         limits.check(label, max(north.size, east.size), "positions")
-        cell, latitude = _cell(label, series[variables[0]], time, north, east, options, site, notes)
+        cell, place = _cell(label, series[variables[0]], time, north, east, options, site, notes)
         series = series.isel(cell)
 
     days = [str(day)[:10] for day in np.atleast_1d(time.values)]
-    frame = pd.DataFrame({"date": days, "latitude": latitude})
+    frame = pd.DataFrame({"date": days, "latitude": place.latitude})
+    frame.attrs["cell"] = place
     for role in (role for role in _VALUES if role in by_role):
         if len(by_role[role]) > 1:
             raise InputError(
@@ -98,10 +139,10 @@ def _cell(
     options: HeatOptions,
     site: Site,
     notes: list[Note],
-) -> tuple[dict[str, int], float]:
-    """Return the index and the latitude of the nearest cell that has data: land has none."""
+) -> tuple[dict[str, int], Site]:
+    """Return the index and the position of the nearest cell that has data: land has none."""
     if north.size * east.size == 1 and not has_position(site):
-        return {}, float(north.values.ravel()[0])
+        return {}, Site(float(north.values.item()), float(east.values.item()))
     limit_km = options.max_km or FURTHEST_KM
     for radius_km, window in _windows(label, north, east, site, limit_km):
         limits.check(label, math.prod(map(len, window.values())), "positions")
@@ -117,12 +158,16 @@ def _cell(
         )
         best, km = nearest(label, latitudes, longitudes, site, math.inf)
         if km <= radius_km or radius_km >= limit_km:
-            nearest(label, latitudes, longitudes, site, limit_km)
+            try:
+                nearest(label, latitudes, longitudes, site, limit_km)
+            except InputError as error:
+                raise _TooFarError(str(error)) from None
             place = f"{latitudes[best]:g}, {longitudes[best]:g}"
             notes.append(Note(label, f"took the cell at {place}, which is {km:.1f} km away"))
             steps = zip(window, cells[best], strict=False)
-            return {dim: int(window[dim][step]) for dim, step in steps}, float(latitudes[best])
-    raise InputError(
+            index = {dim: int(window[dim][step]) for dim, step in steps}
+            return index, Site(float(latitudes[best]), float(longitudes[best]))
+    raise _TooFarError(
         f"{label}: '{values.name}' has no data within {limit_km:g} km of the study's position. "
         "Check `latitude` (negative in the south) and `longitude` (negative in the west), raise "
         "the key `max_km`, or download a cell that is not land."

@@ -18,6 +18,7 @@ from coralfit.io.request import Part, Request
 from coralfit.io.table import Table
 from coralfit.surveys.heat import daily, many_reefs, reefmod
 from coralfit.surveys.heat.many_reefs import RUN
+from coralfit.surveys.matching import ReefsInFiles
 from coralfit.surveys.reefs import REEF_ROLES, positions, refuse_distant_namesakes
 from coralfit.surveys.series import BY_YEAR, by_year_role, read_series
 
@@ -39,8 +40,12 @@ _LARGEST_DHW, _RECORD_DHW = 500, 50
 
 
 def read_sst(request: Request) -> pd.DataFrame:
-    """Return date, sst_c, hotspot_c and dhw, for the days that have a reading."""
-    return daily.joined(request, request.each(SST_ROLES, daily.read_days, _tables(request)))
+    """Return date, sst_c, hotspot_c and dhw, after `reef` if there are several."""
+    reefs = ReefsInFiles(request)
+    read = partial(daily.read_days, reefs)
+    return daily.joined(
+        request, reefs, request.each(SST_ROLES, read, _tables(request), daily.series_keys)
+    )
 
 
 def read_dhw(request: Request) -> pd.DataFrame:
@@ -48,12 +53,12 @@ def read_dhw(request: Request) -> pd.DataFrame:
 
     A daily record is returned as `read_sst` does, to be turned into seasons.
     """
-    site, notes = request.site, request.notes
+    site, notes, reefs = request.site, request.notes, ReefsInFiles(request)
     records = [reefmod.observed(path, options, site, notes) for path, options in _arrays(request)]
-    records += request.each(DHW_ROLES, _heat, _tables(request))
+    records += request.each(DHW_ROLES, partial(_heat, reefs), _tables(request), daily.series_keys)
     yearly = ["year" in record for record in records]
     if not any(yearly):
-        return daily.joined(request, records)
+        return daily.joined(request, reefs, records)
     if not all(yearly):
         raise request.mistake(
             "mix daily and yearly heat. Turn the daily files into years with `coralfit read dhw`, "
@@ -64,6 +69,7 @@ def read_dhw(request: Request) -> pd.DataFrame:
     if years.reef[years.reef != ""].nunique() < 2:
         years["reef"] = ""
     _refuse_repeats(years, ["reef"], request.label)
+    years = reefs.of_the_study(years)
     every = years.groupby("reef", sort=False).year.agg(lambda y: list(range(y.min(), y.max() + 1)))
     years = every.explode().astype(int).reset_index().merge(years, how="left")
     if (unknown := years.dhw.isna()).any():
@@ -110,17 +116,24 @@ def _arrays(request: Request[ReefOptions]) -> list[tuple[Path, ReefOptions]]:
 
 
 def _tables(request: Request) -> list[Part]:
-    parts = []
-    for part in request.parts:
-        kind = array_format(part.source)
-        if kind == "NetCDF":
-            from coralfit.surveys.heat.netcdf import read_netcdf  # xarray is slow to import
+    kinds = [array_format(part.source) for part in request.parts]
+    grids = [part for part, kind in zip(request.parts, kinds, strict=True) if kind == "NetCDF"]
+    frames = iter(_cells(request, grids))
+    return [
+        Part(frame, part.options.model_copy(update={"columns": {}})) if kind == "NetCDF" else part
+        for part, kind in zip(request.parts, kinds, strict=True)
+        if kind != "MATLAB" or request.kind == "sst"
+        if kind != "NetCDF" or len(frame := next(frames))
+    ]
 
-            frame = read_netcdf(cast(Path, part.source), part.options, request.site, request.notes)
-            parts.append(Part(frame, part.options.model_copy(update={"columns": {}})))
-        elif kind is None or request.kind == "sst":
-            parts.append(part)
-    return parts
+
+def _cells(request: Request, grids: list[Part]) -> list[pd.DataFrame]:
+    if not grids:
+        return []
+    from coralfit.surveys.heat.netcdf import read_grids  # xarray is slow to import
+
+    files = [(cast(Path, part.source), part.options) for part in grids]
+    return read_grids(files, request.site, request.notes)
 
 
 def _is_daily(table: Table) -> bool:
@@ -144,7 +157,7 @@ def _doubt_temperatures(table: Table) -> None:
         )
 
 
-def _heat(table: Table) -> pd.DataFrame:
+def _heat(reefs: ReefsInFiles, table: Table) -> pd.DataFrame:
     _doubt_temperatures(table)
     if _is_daily(table):
         if not any(map(table.has, ("sst", "hotspot", "dhw"))):
@@ -152,10 +165,11 @@ def _heat(table: Table) -> pd.DataFrame:
                 "has dates, but no column known as DHW or SST. Name it with the key columns.dhw or "
                 "columns.sst."
             )
-        return daily.read_days(table)
+        return daily.read_days(reefs, table)
     refuse_distant_namesakes(table)
     years = partial(calendar_years, table, "year" if table.has("year") else "date")
     frame = read_series(table, "dhw", _dhw, years)
+    reefs.add(table)
     survival = table.numbers("other_survival")
     table.refuse((survival < 0) | (survival > 1), "other_survival", "is not from 0 to 1")
     if table.has("other_survival") and survival.isna().any():

@@ -1,12 +1,13 @@
 """How much a site warms under each scenario."""
 
 import re
+from statistics import NormalDist
 
 import pandas as pd
 
 from coralfit.core.errors import suggest
 from coralfit.core.notes import count
-from coralfit.io.headers import Role, optional
+from coralfit.io.headers import Role, optional, position
 from coralfit.io.request import Request
 from coralfit.io.table import Table
 from coralfit.surveys.heat.reefmod import scenario_name
@@ -22,11 +23,18 @@ ROLES = {
 }
 _PERIOD = r"^\s*([12]\d{3})(?:\.0|\s*(?:[-_–/ ]|to)\s*([12]\d{3}))?\s*$"
 _LARGEST_WARMING = 12
+SCENARIOS = "data:reef-sst-scenarios"
+OF_SCENARIOS, POOLED = "of_scenarios", "pooled"
+"""The tidy table's attributes: whether it is from that set, and how many sites it pools."""
+_PAST_SST = "mean_historical_sst_30y_ensemble"
+_TROPICAL_C = 24.0
+"""The set has no positions, so a site is assumed to be tropical if its mean SST is this high."""
 
 
 def read_warming(request: Request) -> pd.DataFrame:
     """Return scenario, period, warming, lower and upper, in °C. The last two are percentiles."""
-    rows = pd.concat(request.each(ROLES, _rows))
+    tables = request.each(ROLES, _rows)
+    rows = pd.concat(tables)
     if repeats := int(rows.duplicated().sum()):
         request.note(f"left out {count(repeats, 'row')} that only repeat others")
     rows = rows.drop_duplicates().sort_values(["scenario", "period"], ignore_index=True)
@@ -37,6 +45,7 @@ def read_warming(request: Request) -> pd.DataFrame:
             f"has rows that differ for {first.scenario} in {first.period}. Choose one set with the "
             "key `keep`, such as keep.data_ID."
         )
+    rows.attrs = tables[0].attrs
     return rows
 
 
@@ -47,8 +56,14 @@ def years_of(periods: pd.Series) -> tuple[pd.Series, pd.Series]:
 
 
 def _rows(table: Table) -> pd.DataFrame:
-    keep_the_reef(table, table.cells("warming") != "")
-    if len(places := reef_names(table).unique()) > 1:
+    past = position(table.headers, _PAST_SST)
+    if not past or table.options.reef or table.site.name:
+        keep_the_reef(table, table.cells("warming") != "")
+    places = (table.text("reef") if past else reef_names(table)).unique()
+    if pooled := bool(past) and len(places) > 1:
+        table.columns["past"] = past
+        table.leave_out(~(table.numbers("past") >= _TROPICAL_C), "of sites outside the tropics")
+    elif len(places) > 1:
         wanted = table.site.name or ""
         alike = [name for name in places if wanted and wanted.lower() in name.lower()]
         raise table.mistake(
@@ -74,7 +89,31 @@ def _rows(table: Table) -> pd.DataFrame:
     table.refuse(outside, "warming", "is not between the 10th and 90th percentiles")
     names = table.names("scenario").map(_usual_name)
     period = first.astype(int).astype(str) + "-" + last.astype(int).astype(str)
-    return pd.DataFrame({"scenario": names, "period": period, **values})
+    rows = pd.DataFrame({"scenario": names, "period": period, **values})
+    rows = _pooled(table, rows) if pooled else rows
+    rows.attrs[OF_SCENARIOS] = bool(past)
+    return rows
+
+
+def _pooled(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the sites' mean, with their spread added to that of the climate models."""
+    # Many sites share a cell of the models' grid, and so have one past.
+    again = rows[["scenario", "period"]].assign(past=table.numbers("past").round(2)).duplicated()
+    table.leave_out(again, "of sites that repeat another")
+    rows = rows[~again]
+    sides = {side: (rows[side] - rows.warming) ** 2 for side in ("lower", "upper")}
+    groups = rows.assign(**sides).groupby(["scenario", "period"])
+    pooled, among = groups.mean(), NormalDist().inv_cdf(0.9) ** 2 * groups.warming.var(ddof=0)
+    pooled["lower"] = pooled.warming - (pooled.lower + among) ** 0.5
+    pooled["upper"] = pooled.warming + (pooled.upper + among) ** 0.5
+    sites = int(groups.size().max())
+    table.warn(
+        f"the warming is assumed to be like that of {sites} tropical sites, with the spread among "
+        "them. To take one of those sites, name it with the key warming.reef."
+    )
+    pooled = pooled.reset_index()
+    pooled.attrs[POOLED] = sites
+    return pooled
 
 
 def _usual_name(scenario: str) -> str:
