@@ -25,7 +25,7 @@ def planned_heat(study, tables, kinds=tuple(READERS)):
 
 
 def monitored(study, tables):
-    heat = planned_heat(study, tables, ("cover", "dhw", "disturbance"))
+    heat = planned_heat(study, tables, ("reefs", "cover", "dhw", "disturbance"))
     return monitoring_of(
         heat.surveys, heat.surveyed, heat.inputs.places, heat.inputs.tables, []
     ), heat.surveys

@@ -200,7 +200,7 @@ def test_a_reef_with_no_heat_is_named():
     tables = simulated_cover.monitored_reefs(3, 12)[0]
     tables["dhw"] = tables["dhw"].query("reef != 'simulated 01'")
     (problem,) = coralfit.check(simulated_cover.study(), tables=tables, quiet=True)
-    assert "no heat for 'simulated 01'" in problem
+    assert "no rows for 'simulated 01'" in problem
 
 
 @pytest.mark.parametrize(

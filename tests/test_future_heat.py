@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from drawn_heat import each_draw, future_of
+from drawn_heat import each_draw, future_of, planned_heat
 from small_grids import run, study
 
 import coralfit
+from coralfit.analyses.heat.future import future_heat
 from coralfit.analyses.heat.words import heat_caveat
 from coralfit.drivers.heat_model import Design, Sampler, as_dhw
 from coralfit.drivers.runs import ClimateRuns, RunHeat
@@ -147,6 +148,8 @@ def test_the_sst_route_lies_among_the_climate_runs_at_lizard_island(lizard_runs)
             assert (
                 models.min() < dhw.sel(scenario=scenario, year=slice(*period)).mean() < models.max()
             )
+        late = dhw.sel(scenario=scenario, year=slice(*period)).mean("year")
+        assert late.quantile(0.05) < models.mean() < late.quantile(0.95)
 
 
 @pytest.mark.parametrize(
@@ -178,3 +181,69 @@ def test_a_wrong_scenario_is_listed_beside_an_unreadable_record():
     problems = coralfit.check(study(projection={"scenarios": "two"}), tables=tables, quiet=True)
     assert len(problems) == 2
     assert "the table has no 'two'" in problems[1]
+
+
+def varied_summers(anomalies):
+    """Return `sst_tables` with each season warmer by its anomaly, and no warming to come."""
+    tables = sst_tables(warming=[0.001, 0.001])
+    days = tables["sst"].date.dt
+    tables["sst"]["sst (°C)"] += 1.5 + np.asarray(anomalies)[days.year - (days.month < 3) - 2000]
+    return tables
+
+
+def test_hot_years_come_in_runs_where_the_record_has_them():
+    def linked(anomalies):
+        dhw = heat_of(varied_summers(anomalies), 300, **SITE)[1].values[0]
+        dhw -= dhw.mean(axis=1, keepdims=True)
+        return (dhw[:, 1:] * dhw[:, :-1]).mean() / dhw.var()
+
+    wave = 0.3 * np.cos(2 * np.pi * (np.arange(20) - 9.5) / 10)
+    assert linked(wave) > 0.4
+    assert linked(wave * (-1) ** np.arange(20)) < 0
+
+
+def test_the_records_own_mean_is_in_doubt_by_its_standard_error():
+    anomalies = 0.3 * np.tile([1, -1, -1, 1], 5)
+    dhw = heat_of(varied_summers(anomalies), 1000, **SITE)[1].values[0]
+    per_degree = literal_dhw(2) - literal_dhw(1)
+    of_weather = dhw.var(axis=1).mean() / dhw.shape[1]
+    found = np.sqrt(dhw.mean(axis=1).var() - of_weather) / per_degree
+    assert found == pytest.approx(anomalies.std(ddof=2) / np.sqrt(20), rel=0.25)
+
+
+def test_reefs_meet_the_same_seasons_as_their_own_records_have_them():
+    tables = varied_summers(np.random.default_rng(1).normal(0, 0.3, 20))
+    own = tables["sst"]
+    cooler = own.assign(**{"sst (°C)": own["sst (°C)"] - 0.5})
+    tables["sst"] = pd.concat([cooler.assign(reef="cool"), own.assign(reef="warm")])
+    tables["reefs"] = pd.DataFrame({"reef": ["cool", "warm"], "latitude": 20, "longitude": -80})
+    heat, draws = future_of(tables, **SITE)[0], np.arange(50)
+    cool, warm = (heat.dhw(reef, draws, draws).ravel() for reef in (0, 1))
+    assert np.corrcoef(cool, warm)[0, 1] > 0.98
+    assert (warm - cool).mean() == pytest.approx(literal_dhw(1.5) - literal_dhw(1), rel=0.1)
+    np.testing.assert_array_equal(heat.of_reefs(slice(1, 2)).dhw(0, draws, draws).ravel(), warm)
+
+
+def test_the_usual_warming_is_pooled_over_tropical_sites(real_data):
+    rows = pd.read_csv(*coralfit.fetch("reef-sst-scenarios"))
+    rows = rows.query("scenario == 'ssp585' and time_frame == '2081_2100'")
+    past = rows.mean_historical_sst_30y_ensemble
+    rows = rows[(past >= 24) & ~past.round(2).duplicated()]
+    mean = rows.mean_sst_20y_anomaly_ensemble.to_numpy()
+    ends = (rows[f"percentile_{end}_anomaly_ensemble"].to_numpy() for end in (10, 90))
+    lower, upper = (abs(end - mean) / 1.2816 for end in ends)
+    scores = np.random.default_rng(1).standard_normal((2000, len(rows)))
+    mixture = np.quantile(mean + scores * np.where(scores < 0, lower, upper), [0.1, 0.9])
+    pooled = coralfit.read_table("warming", "data:reef-sst-scenarios", quiet=True).iloc[-1]
+    assert pooled.warming == pytest.approx(mean.mean())
+    np.testing.assert_allclose([pooled.lower, pooled.upper], mixture, atol=0.05)
+    for section in ({"warming": {}}, {"projection": {"end": 2099}}):
+        _, about, told = future_of({"sst": sst_tables()["sst"]}, **SITE, **section)
+        assert about["pooled_sites"] == len(rows)
+        assert "the warming is assumed" in told
+
+
+def test_a_virtual_stations_seasons_keep_their_own_heat(real_data):
+    stage = planned_heat({"dhw": {"file": "data:crw-florida"}, "warming": {}}, {})
+    heat = future_heat(stage.study, stage.future, stage.observed, stage.store)[0]
+    np.testing.assert_allclose(heat.table[0, :, -heat.least_step], stage.observed.dhw[0], atol=0.01)

@@ -12,7 +12,7 @@ import coralfit
 from coralfit.analyses.calibration import skill, validation
 from coralfit.analyses.calibration.baselines import Baseline
 from coralfit.analyses.calibration.monitoring import regions_of
-from coralfit.analyses.calibration.outlook import MEMBERS, best_weights, stacked
+from coralfit.analyses.calibration.outlook import MEMBERS, best_weights, needed_spread, stacked
 from coralfit.core.scores import mean_gap, share_below
 from coralfit.drivers.heat import ObservedHeat
 from coralfit.drivers.replayed import replayed
@@ -26,6 +26,15 @@ def test_the_weights_find_the_mixture_that_made_the_surveys():
     draws = rng.normal(means[:, None, None], 1, (3, 40, 4000))
     observed = rng.normal(rng.choice(means, 4000, p=[0.7, 0.3, 0]))
     np.testing.assert_allclose(best_weights(draws, observed), [0.7, 0.3, 0], atol=0.025)
+
+
+def test_a_mixture_is_narrowed_only_where_many_trials_show_it_too_wide():
+    rng = np.random.default_rng(1)
+    draws, weights = rng.normal(0.5, 0.05, (2, 400, 3000)) ** 2, np.full((2, 3000), 0.5)
+    honest, steady = (rng.normal(0.5, sd, 3000) ** 2 for sd in (0.05, 0.025))
+    assert needed_spread(draws, weights, honest, 3000) == 1
+    assert needed_spread(draws, weights, steady, 3000) == pytest.approx(0.5 * 1.96 / 1.645, 0.04)
+    assert needed_spread(draws, weights, steady, 30) == 1
 
 
 def test_the_gap_between_two_samples_and_the_share_below_are_the_literal_ones():

@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 import rdata
 from answering import asked, chosen, rows_accounted_for, with_ledger
+from drawn_heat import monitored
 
 import coralfit
 
 TAXA = ["Acropora", "Porites lobata", "Porites rus", "Turf"]
+HEAT = pd.DataFrame({"year": range(2000, 2020), "dhw": 1.0})
 BY_ROW = {"columns": {"taxon": "kind"}, "taxa": ["acropora", "Porites*"]}
 
 
@@ -87,6 +89,61 @@ def test_mistakes_among_taxa_are_named(wide):
 def test_replicates_do_not_count_as_surveys(wide):
     rows = by_row(wide).query("reef == 'N' or year == 2011")
     assert list(read(rows, **BY_ROW, min_surveys=2).index) == [("N", 2011), ("N", 2012)]
+
+
+def test_reefs_with_too_few_surveys_are_left_out_for_that_reason(wide):
+    rows = by_row(wide).query("reef == 'N' or year == 2011")
+    lines = with_ledger("cover", rows, **BY_ROW, min_surveys=2)[1].lines()
+    assert f"left out {(rows.reef == 'S').sum()} rows by min_surveys" in " ".join(lines)
+
+
+@pytest.mark.parametrize("layout", ["columns", "rows"])
+def test_groups_add_up_to_the_total_and_read_back(wide, layout):
+    source, keys = by_row(wide), BY_ROW
+    if layout == "columns":
+        source, keys = wide.reset_index(), {"columns": {"cover": TAXA[:3]}, "unit": "percent"}
+    table = coralfit.read_table("cover", source, quiet=True, groups={"massive": "Porites*"}, **keys)
+    assert table.columns[-1] == "taxon"
+    for name, taxa in {"all": TAXA[:3], "massive": TAXA[1:3], "other": TAXA[:1]}.items():
+        samples = (wide[taxa].sum(axis=1) / 100).groupby(["reef", "year"])
+        np.testing.assert_allclose(table.cover_fraction[table.taxon == name], samples.mean())
+        np.testing.assert_allclose(table.cover_se[table.taxon == name], samples.sem(), atol=1e-12)
+    pd.testing.assert_frame_equal(coralfit.read_table("cover", table, quiet=True), table)
+    alone = {"groups": {"massive": "Porites*", "other": "Acropora"}, "unit": "percent"}
+    alone["columns"] = {"taxon": "kind"} if layout == "rows" else {}
+    pd.testing.assert_frame_equal(coralfit.read_table("cover", source, quiet=True, **alone), table)
+    surveys = monitored({"cover": alone, "dhw": {}}, {"cover": source, "dhw": HEAT})[1]
+    np.testing.assert_allclose(surveys.cover_fraction, totals(wide))
+
+
+def test_mistakes_among_groups_are_named(wide):
+    rows = by_row(wide)
+    assert "in both" in asked("cover", rows, **BY_ROW, groups={"a": "Porites*", "b": "Porites rus"})
+    assert "does not count as coral" in asked("cover", rows, **BY_ROW, groups={"a": "Turf"})
+    assert "the total" in asked("cover", rows, **BY_ROW, groups={"all": "Acropora"})
+
+
+@pytest.mark.parametrize("fixed_sd", [0, 0.05])
+def test_the_error_of_a_survey_is_what_changes_between_visits(fixed_sd):
+    """Simulated: five transects of four quadrats, whose mean errs by 0.02 / √5 at each visit."""
+    rng, shape = np.random.default_rng(1), (12, 20, 5, 4)
+    cover = 0.4 + rng.normal(0, fixed_sd, (12, 1, 5, 1)) + rng.normal(0, 0.02, (12, 20, 5, 1))
+    cells = pd.MultiIndex.from_product(
+        map(range, shape), names=["reef", "year", "transect", "quadrat"]
+    )
+    rows = pd.Series(
+        np.broadcast_to(cover, shape).ravel(), cells, name="cover_fraction"
+    ).reset_index()
+    rows["year"] += 2000
+    table = coralfit.read_table("cover", rows, quiet=True)
+    data = monitored({"cover": {}, "dhw": {}}, {"cover": rows, "dhw": HEAT})[0]
+    of_the_root = data.errors(data.surveyed, data.surveyed)[1]
+    late = np.sqrt((4 * data.cover * of_the_root)[:, 5:].mean())
+    assert late == pytest.approx(0.02 / np.sqrt(5), rel=0.1)
+    plain = np.sqrt((table.cover_se**2).mean())
+    assert plain == pytest.approx(np.hypot(0.02, fixed_sd) / np.sqrt(5), rel=0.2)
+    early = coralfit.read_table("cover", rows[rows.year < 2010], quiet=True)
+    pd.testing.assert_frame_equal(early, table[table.year < 2010].reset_index(drop=True))
 
 
 def test_sites_are_taken_out_of_a_label(wide):

@@ -78,6 +78,7 @@ def test_ready_studies_are_found_by_name(cli):
     assert set(ready_studies()) == {
         "evolution-grid",
         "example",
+        "florida-keys",
         "gbr-projection",
         "settlement-sweep",
         "gbr-forms",

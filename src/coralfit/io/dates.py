@@ -197,9 +197,9 @@ def calendar_dates(table: Table, year: str) -> pd.Series:
         table.problems.stop_if_any()
         return new_years_days(years) + pd.to_timedelta(days - 1, unit="D")
     table.columns["month"] = table.columns["month"][:1]  # a second `mm` is minutes
-    text = years.astype("Int64").astype("str") + "-" + table.cells("month")
-    if table.has("day"):
-        text += "-" + table.cells("day")
+    text = years.astype("Int64").astype("str")
+    for part in filter(table.has, ("month", "day")):
+        text += "-" + table.cells(part).str.removesuffix(".0")
     return _parsed(table, {"month": text.where(years.notna(), "")}, None)[0]
 
 

@@ -23,6 +23,7 @@ from coralfit.io.questions import Keys, merged
 from coralfit.io.table import Options, Table, folded
 
 Reading = TypeVar("Reading")
+_ROWS_OF_TITLES = 10
 
 
 @dataclass(frozen=True)
@@ -120,8 +121,9 @@ class Request(Generic[Options]):
             return layout.score if layout else (False, 0)
 
         grids = read_grids(part.source, sheet, judge, self.notes)
-        header = grids[0].row(0) if grids and len(grids[0].lengths) else []
-        if header and (keys := implied(header, self.several)):
+        top = np.flatnonzero(grids[0].filled())[:_ROWS_OF_TITLES] if grids else []
+        each = (implied(grids[0].row(row), self.several) for row in top)
+        if keys := next(filter(None, each), None):
             part = part.with_keys(merged(keys, part.options.model_dump(exclude_unset=True)))
         return part, find_layouts(grids, roles, part.options, part.added, self.notes)
 

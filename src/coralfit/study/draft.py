@@ -14,9 +14,11 @@ from coralfit.io.headers import match_roles
 from coralfit.io.layout import best_layout
 from coralfit.io.questions import as_toml
 from coralfit.study.single import one_table
-from coralfit.surveys import cover, heritability, reproduction
+from coralfit.surveys import cover, heritability, reef_table, reproduction
 from coralfit.surveys.colonies import columns
+from coralfit.surveys.cover_exports import export_keys
 from coralfit.surveys.heat import records
+from coralfit.surveys.tracks import track_keys
 
 # A file is of the first kind whose table has these columns, and all others that the kind needs.
 _SIGNS = (
@@ -44,6 +46,13 @@ title = "My reef"
 # Island. For any other coral those are placeholders, and the report lists them at its top.
 borrow = "published-lizard"
 """
+_METADATA = "metadata"
+_NO_HEAT = """
+# A calibration needs a record of heat. With the reefs' positions, these lines download one from
+# NOAA Coral Reef Watch, and project it under an assumed warming. Remove each # to use them.
+# [dhw]
+# coral_reef_watch = true
+# [warming]"""
 
 
 def _kind_of(path: Path) -> str:
@@ -55,6 +64,19 @@ def _kind_of(path: Path) -> str:
         return max(layout.score if layout else (False, 0) for layout in found)
 
     grids = read_grids(path, None, score, [])
+    header = grids[0].row(0) if grids and len(grids[0].lengths) else []
+    if track_keys(header, False):
+        return "disturbance"
+    if export_keys(header, False):
+        return "cover"
+    if header[:2] == ["Name", "Date"] and "Photographer" in header:
+        return _METADATA
+    places = match_roles(header, cover.ROLES | reef_table.ROLES, {}).keys()
+    timed = places & {"date", "year", "by_year"} or "colony" in match_roles(
+        header, columns.ROLES, {}
+    )
+    if places >= {"reef", "latitude", "longitude"} and not timed:
+        return "reefs"
     for kind, roles, sign in _SIGNS:
         for layout in filter(None, (best_layout(grid, roles, {}) for grid in grids)):
             if sign in layout.columns and not layout.missing:
@@ -64,15 +86,28 @@ def _kind_of(path: Path) -> str:
                     if kind == "colonies" and by_reef and "colony" not in layout.columns
                     else kind
                 )
-    return "colonies"
+    found = match_roles(header, cover.ROLES, {}).keys()
+    if "reef" not in found or "colony" in match_roles(header, columns.ROLES, {}):
+        return "colonies"
+    return "cover" if found & {"date", "year"} else "colonies"
 
 
-def _section(kind: str, paths: list[Path], folder: Path) -> tuple[list[str], bool]:
+def _section(
+    kind: str, paths: list[Path], metadata: list[Path], folder: Path
+) -> tuple[list[str], bool]:
     """Return a section's lines, and whether it has open questions."""
-    names = [Path(os.path.relpath(path, folder)).as_posix() for path in paths]
+
+    def relative(path: Path) -> str:
+        return Path(os.path.relpath(path, folder)).as_posix()
+
+    names, keys = list(map(relative, paths)), {}
     lines = ["", f"[{kind}]", *as_toml({"file": names if len(names) > 1 else names[0]})]
+    if kind == "cover" and metadata:
+        keys[_METADATA] = metadata[0]
+        lines += as_toml({_METADATA: relative(metadata[0])})
     try:
-        one_table(kind, paths, {}, Messenger(silent=True))
+        if kind != "disturbance":  # tracks can be read only beside the reefs
+            one_table(kind, paths, keys, Messenger(silent=True))
     except InputError as error:
         for block in (b for problem in error.problems for b in problem.split(PARAGRAPH)):
             text, *answers = map(str.strip, printable(block).split(NEW_LINE))
@@ -91,7 +126,14 @@ def write_draft(folder: Path, files: list[Path]) -> tuple[Path, list[str]]:
         if not path.is_file():
             raise InputError(f"{path}: is not a file. Check its path.")
         by_kind.setdefault(_kind_of(path), []).append(path.resolve())
-    sections = {kind: _section(kind, paths, folder.resolve()) for kind, paths in by_kind.items()}
-    lines = (line for own, _ in sections.values() for line in own)
+    metadata = by_kind.pop(_METADATA, [])
+    if len(metadata) > ("cover" in by_kind):
+        raise InputError(
+            f"{metadata[-1].name}: is CoralNet's metadata. Give one such file, with its covers."
+        )
+    sections = {k: _section(k, paths, metadata, folder.resolve()) for k, paths in by_kind.items()}
+    lines = [line for own, _ in sections.values() for line in own]
+    if "cover" in by_kind and not by_kind.keys() & {"dhw", "sst"}:
+        lines.append(_NO_HEAT)
     write_text(study, _HEAD + "\n".join(lines) + "\n")
     return study, [kind for kind, (_, open_ones) in sections.items() if open_ones]

@@ -157,8 +157,9 @@ def _read(table: Table[CoverOptions]) -> pd.DataFrame:
     frame["repeats"] = sample.duplicated().array
     each = [frame.assign(cover=values.array, taxon=name) for name, values in sums.items()]
     frame = pd.concat(each) if each else frame.assign(taxon=moments.taxon.array)
-    table.omit(frame.index, f"with no {table.header('cover')[:60] or 'cover'}")
-    table.counted = (frame := frame.dropna(subset="cover")).index.to_numpy()
+    rows, frame = frame.index, frame.dropna(subset="cover")
+    table.omit(rows.difference(frame.index), f"with no {table.header('cover')[:60] or 'cover'}")
+    table.counted = frame.index.to_numpy()
     table.problems.stop_if_any()
     if frame.empty:
         raise table.mistake("has no value of cover. Check the key columns.cover.")
@@ -195,7 +196,7 @@ def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
 
 def _surveys(table: Table[CoverOptions], sums: dict[str, pd.Series]) -> tuple[pd.DataFrame, str]:
     """Return reef, year and cover, and the role that gave the year."""
-    when = "date" if table.has("date") and "year" not in table.options.columns else "year"
+    when = "date" if table.has("date") and not table.options.columns.get("year") else "year"
     table.site = replace(table.site, stated_season=table.options.season or table.site.stated_season)
     seasons, of_header = partial(_seasons, table, when), partial(_season_of_header, table)
     only_beside_cover(table)

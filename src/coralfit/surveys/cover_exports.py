@@ -15,7 +15,7 @@ from coralfit.core.notes import count, listed
 from coralfit.io.files.opening import read_grids
 from coralfit.io.headers import position
 from coralfit.io.options import CoverOptions
-from coralfit.io.questions import Keys
+from coralfit.io.questions import Answers, Keys
 from coralfit.io.table import Table
 from coralfit.surveys.reefs import FURTHEST_KM, distances_km, is_located, positions
 
@@ -30,6 +30,7 @@ _OF_MERMAID = {
     "day": r"(sampledate)?day",
     "replicate": r"transectnumber",
 }
+_TELL_APART = r"project(name)?|country(name)?|siteid"
 _STATUS, _IMAGES = "Annotation status", ("Image name", "Name")
 _OF_AN_IMAGE = ("Image ID", *_IMAGES, _STATUS, "Annotation area", "Points")
 _OF_PEOPLE = re.compile(r"(?i)observer|diver|photographer|annotator|surveyor|analyst|mail|user")
@@ -103,12 +104,17 @@ def _refuse_namesakes(table: Table[CoverOptions]) -> None:
     first = places.groupby(names).transform("first")
     km = distances_km(places.latitude, places.longitude, first.latitude, first.longitude)
     if (far := km > (table.options.max_km or FURTHEST_KM)).any():
-        parts = [table.headers[at] for at in (*table.columns["reef"], *table.columns["latitude"])]
-        raise table.ask(
+        own = [table.headers[at] for at in table.columns["reef"]]
+        others = (h for h in table.headers if re.fullmatch(_TELL_APART, _bare(h)) and h not in own)
+        answers: Answers = {
+            f"If '{header}' tells them apart": {"columns": {"reef": [header, *own]}}
+            for header in others
+        }
+        text = (
             f"the sites named {listed(names[far].unique())} lie up to {km.max():,.0f} km apart. "
-            "Are they different reefs? If not, correct their positions.",
-            {"If they are": {"columns": {"reef": parts}}},
+            "Give them different names, or correct their positions."
         )
+        raise table.ask(text, answers) if answers else table.mistake(text)
 
 
 def _prepare_images(table: Table[CoverOptions]) -> None:

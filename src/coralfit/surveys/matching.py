@@ -62,7 +62,7 @@ def not_found(label: str, lacking: Sequence[str], free: Sequence[str], remedy: s
     text = f"{label}: has no rows for {listed(lacking)}."
     if not (misses := near_misses(lacking, free)):
         others = f" Its other reefs are {listed(free)}." if free else ""
-        return InputError(f"{text}{others} If it names them otherwise, set `rename`. {remedy}")
+        return InputError(f"{text}{others} To match other names, set `rename`. {remedy}")
     shown = listed(f"'{name}' for '{wanted}'" for name, wanted in misses.items())
     question = f"{text} It has near misses: {shown}. Are those the same reefs? {remedy}"
     return InputError(Question(question, {"If they are": {"rename": misses}}))

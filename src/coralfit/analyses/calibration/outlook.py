@@ -22,6 +22,8 @@ TRIAL_ORIGINS = 12
 """The weights are learnt from forecasts made after each of so many earlier seasons."""
 DOUBT = 12.0
 """Equal weights count as much as this many seasons of such trials."""
+_HELD_IN_TRIALS = 0.95
+"""Trials flatter the fitted members, so a 90% band must still hold this share of them."""
 _TRIAL_DRAWS, _FEWEST_SEEN = 40, 2
 
 
@@ -81,10 +83,10 @@ class Forecasters:
         return made | self.statistical(origin, np.arange(origin, last) + 1)
 
     @cached_property
-    def weights(self) -> np.ndarray:
-        """By (years since a reef's last survey, from 1, member).
+    def _trials(self) -> list[np.ndarray]:
+        """The draws, observed cover, lead, reef and season of forecasts of earlier surveys.
 
-        They are learnt from the seasons that the members were fitted to, and from no later one.
+        Those are in the seasons that the members were fitted to, and in no later one.
         """
         model, few = self._model, self.with_draws(_TRIAL_DRAWS)
         data, learnt = model.data, model.learn & model.data.surveyed
@@ -97,12 +99,15 @@ class Forecasters:
                 ahead = wanted[:, (data.years > origin) & (data.years <= last)]
                 members = few.members(origin, last)
                 draws = np.array([members[name][:, ahead] for name in MEMBERS])
-                trials.append((draws, data.cover[wanted], leads(seen)[wanted], wanted.nonzero()[1]))
+                trials.append((draws, data.cover[wanted], leads(seen)[wanted], *wanted.nonzero()))
+        return [np.concatenate(parts, -1) for parts in zip(*trials, strict=True)]
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """By (years since a reef's last survey, from 1, member)."""
         weights = np.full((self.horizon, len(MEMBERS)), 1 / len(MEMBERS))
-        if trials:
-            draws, observed, lead, season = (
-                np.concatenate(p, -1) for p in zip(*trials, strict=True)
-            )
+        if self._trials:
+            draws, observed, lead, _, season = self._trials
             for at in range(self.horizon):
                 if (own := np.minimum(lead, self.horizon) == at + 1).any():
                     trust = len(seasons := np.unique(season[own])) / (len(seasons) + DOUBT)
@@ -110,6 +115,43 @@ class Forecasters:
                         best_weights(draws[..., own], observed[own]) - weights[at]
                     )
         return weights
+
+    @cached_property
+    def spread(self) -> float:
+        """What multiplies the mixture's scatter about its median, on the root of cover."""
+        if not self._trials:
+            return 1.0
+        draws, observed, lead, *cells = self._trials
+        weights = self.weights[np.minimum(lead, self.horizon) - 1]
+        return needed_spread(draws, weights.T, observed, np.unique(cells, axis=1).shape[1])
+
+    def mixed(self, members: Mapping[str, np.ndarray], lead: np.ndarray) -> np.ndarray:
+        draws = stacked(members, self.weights, lead)
+        if self.spread == 1:
+            return draws
+        roots = np.sqrt(draws)
+        middle = np.median(roots, axis=0)
+        return np.where(lead > 0, (middle + self.spread * (roots - middle)) ** 2, draws)
+
+
+def needed_spread(
+    draws: np.ndarray, weights: np.ndarray, observed: np.ndarray, surveys: int
+) -> float:
+    """Return the share of a mixture's 90% band that its trials needed, if that is under 1.
+
+    Members that are each as wide as they should be, and disagree, give too wide a mixture (Gneiting
+    and Ranjan 2013). `draws` are by (member, draw, trial), and `weights` by (member, trial).
+    """
+    held = max(_HELD_IN_TRIALS, 0.9 + 3 * np.sqrt(0.9 * 0.1 / surveys))
+    if held >= 1:
+        return 1.0
+    each = np.repeat(np.maximum(weights, 0), draws.shape[1], axis=0)
+    lower, middle, upper = np.quantile(
+        np.sqrt(np.concatenate(draws)), [0.05, 0.5, 0.95], 0, method="inverted_cdf", weights=each
+    )
+    miss = np.sqrt(observed) - middle
+    needed = abs(miss) / np.maximum(np.where(miss > 0, upper - middle, middle - lower), 1e-9)
+    return min(float(np.quantile(needed, held)), 1.0)
 
 
 def stacked(members: Mapping[str, np.ndarray], weights: np.ndarray, lead: np.ndarray) -> np.ndarray:
@@ -147,7 +189,7 @@ def outlook_of(
     models = {name: replace(m, data=region, learn=learn) for name, m in forecasters.models.items()}
     ahead, weights = np.arange(origin, end) + 1, forecasters.weights
     members = replace(forecasters, models=models).members(origin, end)
-    draws = stacked(members, weights, leads_after(region, origin, ahead))
+    draws = forecasters.mixed(members, leads_after(region, origin, ahead))
     axes = {"reef": region.reefs, "year": ahead}
     parts = [xr.Dataset({key: (list(axes), v) for key, v in band(draws, interval).items()}, axes)]
     if len(region.reefs) > 1:
@@ -162,7 +204,7 @@ def outlook_of(
         for name, model in forecasters.models.items():
             followed = model.step_by_step(model.learn, ["resurveyed"])["resurveyed"]
             members[name] = followed[..., gap - years[0]]
-        ends = band(stacked(members, weights, leads_after(data, origin, gap)), interval)
+        ends = band(forecasters.mixed(members, leads_after(data, origin, gap)), interval)
         since = {
             k: (list(axes), np.where(gap > lasts[surveyed, None], v, np.nan))
             for k, v in ends.items()
@@ -170,4 +212,4 @@ def outlook_of(
         earlier = xr.Dataset(since, {"reef": data.reefs, "year": gap}).reindex(reef=made.reef)
         made = xr.concat([earlier, made], "year")
     labels = {"lead": np.arange(len(weights)) + 1, "member": list(MEMBERS)}
-    return made.assign(weight=xr.DataArray(weights, labels))
+    return made.assign(weight=xr.DataArray(weights, labels), spread=forecasters.spread)

@@ -249,6 +249,10 @@ def _methods(result: Result) -> list[str]:
             f"ones, which counted as {DOUBT:g} seasons. Heat beyond the record was drawn from its "
             f"last {RECENT_SEASONS} seasons."
         )
+        if (spread := about.get("outlook_spread", 1)) < 1:
+            said[-1] += (
+                f" Those earlier forecasts were too wide, so its band was cut to {spread:.0%}."
+            )
     if "skill_differences" in result.tables:
         scores = result.tables["skill"].query("model == 'coralfit'").set_index("test").n
         words = tests_of(result)

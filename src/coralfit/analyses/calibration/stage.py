@@ -145,6 +145,7 @@ class Calibration(Stage):
             k: float(calibration.attrs[k]) for k in OF_DRAWS if k in calibration.attrs
         }
         about |= {"held": freed.held, "not_converged": failed, "unsurveyed": len(self._unsurveyed)}
+        about["outlook_spread"] = float(outlook.spread)
         origin = f"{surveys:,} surveys of cover"
         source = {"source": "calibrated", "origin": origin}
         sources = {

@@ -10,7 +10,7 @@ from scipy import special
 from coralfit.analyses.calibration import baselines
 from coralfit.analyses.calibration.baselines import Baseline
 from coralfit.analyses.calibration.monitoring import Monitoring
-from coralfit.analyses.calibration.outlook import Forecasters, leads_after, stacked
+from coralfit.analyses.calibration.outlook import Forecasters, leads_after
 from coralfit.analyses.calibration.predict import Predictor
 from coralfit.core.intervals import band
 from coralfit.core.scores import crps, share_below
@@ -117,7 +117,7 @@ def of_outlook(forecasters: Forecasters, split: Split, interval: float) -> Itera
             knowing.members(origin, last),
             leads_after(data, origin, np.arange(origin, last) + 1),
         )
-        made["outlook"] = stacked(made, forecasters.weights, lead)
+        made["outlook"] = forecasters.mixed(made, lead)
         for name in ("outlook", *forecasters.models):
             yield scored(data, test, made[name][:, wanted], interval).assign(model=name)
 

@@ -1,12 +1,11 @@
-"""The rolling tests on two programmes beside the manta tows, with no key but their origins.
+"""The rolling tests on the Great Barrier Reef's photo transects, with no key but their origins.
 
-python benchmarks/other_surveys.py [florida] [transects]
+python benchmarks/transects.py
 
-It needs the folders florida-cover, crw-florida and aims-transects in CORALFIT_DATA.
+It needs the folder aims-transects in CORALFIT_DATA.
 """
 
 import os
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -18,21 +17,6 @@ import coralfit
 
 DATA = Path(os.environ["CORALFIT_DATA"])
 COMMON = {"borrow": "published-lizard", "draws": 100}
-
-
-def florida():
-    """A survey before October belongs to the season of the year before."""
-    folder = DATA / "florida-cover"
-    rows = pd.read_csv(folder / "CREMP_Pcover_2023_TaxaGroups.csv", parse_dates=["Date"])
-    places = pd.read_csv(folder / "CREMP_Stations_2023.csv").groupby("SiteID")[["latDD", "lonDD"]]
-    rows = rows.dropna(subset=["Date", "Stony_coral"])
-    rows["year"] = rows.Date.dt.year - (rows.Date.dt.month < 10)
-    cover = rows.groupby(["SiteID", "year"]).Stony_coral.mean().reset_index()
-    cover = cover.join(places.mean(), on="SiteID")
-    cover.columns = ["reef", "year", "cover_fraction", "latitude", "longitude"]
-    dhw = coralfit.read_table("dhw", DATA / "crw-florida" / "florida_keys.txt", quiet=True)
-    study = {"cover": {"min_surveys": 10}}
-    return study, {"cover": cover, "dhw": dhw.dropna()}, [2004, 2007, 2010, 2013, 2016]
 
 
 def transects():
@@ -52,20 +36,20 @@ def transects():
     return study | {"disturbance": cyclones}, {"cover": cover}, [2009, 2012, 2015, 2018]
 
 
-def score(name):
-    study, tables, origins = {"florida": florida, "transects": transects}[name]()
-    tables["cover"]["region"] = name  # with one region, no reefs are held out
+def score():
+    study, tables, origins = transects()
+    tables["cover"]["region"] = "one"  # with one region, no reefs are held out
     study |= COMMON | {"calibration": {"origins": origins, "cutoff": origins[-1]}}
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
         result = coralfit.run(study, folder, tables=tables, quiet=True)
         skill, failed = result.tables["skill"], result.record["calibration"]["not_converged"]
         rows = result.tables["predictions"].query("test == 'rolling'")
-    print(f"{name}: {time.perf_counter() - started:.0f} s; not converged: {failed or 'none'}")
+    print(f"{time.perf_counter() - started:.0f} s; not converged: {failed or 'none'}")
     print(skill[skill.test.str.startswith("rolling")].round(4).to_string(index=False))
+    print(f"the outlook's spread: {result.record['calibration']['outlook_spread']:.2f}")
     print(rows.pivot_table("crps", "origin", "model").round(4).to_string())
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("florida", "transects"):
-        score(name)
+    score()

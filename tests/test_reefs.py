@@ -1,0 +1,197 @@
+"""The table of reefs, their names across files, and daily heat at many of them."""
+
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+import rdata
+import stand_in
+import xarray as xr
+from answering import asked, chosen, rows_accounted_for, with_ledger
+from drawn_heat import monitored, planned_heat
+from reports import report_text
+from small_grids import PAST, climate_runs, run, study
+
+import coralfit
+from coralfit.surveys.matching import by_name
+
+NAMES = ["Île Nord", "Long Key", "South 1-2"]
+REEFS = pd.DataFrame(
+    {
+        "reef": NAMES,
+        "latitude": [-17.0, -17.5, -18.0],
+        "longitude": 150.0,
+        "area (ha)": [50, 100, 850],
+    }
+)
+COVER = pd.DataFrame({"reef": NAMES, "date": "2003-02-01", "cover (%)": [10, 20, 30]})
+DAYS = pd.date_range("2000-09-01", "2004-08-31")
+
+
+def days_at(reef):
+    """Simulated: each season's DHW peaks at its year - 2000, plus ten for each later reef."""
+    peak = DAYS.year + (DAYS.month > 8) - 2000 + 10 * reef
+    return peak * np.maximum(1 - abs(DAYS.day_of_year - 70) / 60, 0)
+
+
+DAILY = pd.concat(
+    pd.DataFrame({"date": DAYS, "dhw": days_at(at), **REEFS.iloc[at, :3]}) for at in range(3)
+)
+EXPECTED = 10 * np.argsort(NAMES)[:, None] + np.arange(1, 5)
+
+
+def problems(tables, **keys):
+    return "\n".join(coralfit.check(study(**keys), tables=tables, quiet=True))
+
+
+def heat_of(source, **keys):
+    sections = {"cover": {}, "reefs": {}, "dhw": keys}
+    tables = {"cover": COVER, "reefs": REEFS} | ({} if source is None else {"dhw": source})
+    return planned_heat(sections, tables).observed.dhw
+
+
+def test_a_table_of_stations_becomes_one_of_reefs():
+    stations = pd.concat([REEFS, REEFS.assign(latitude=REEFS.latitude + 0.02)])
+    stations = stations.assign(depth=np.arange(6), zone=list("abcabd"))
+    keys = {"covariates": ["depth", "zone"]}
+    table = coralfit.read_table("reefs", stations, quiet=True, **keys).set_index("reef").loc[NAMES]
+    np.testing.assert_allclose(table.latitude, REEFS.latitude + 0.01)
+    assert table.area_km2.tolist() == [0.5, 1, 8.5]
+    assert (table.depth.tolist(), table.zone.tolist()) == ([1.5, 2.5, 3.5], ["a", "b", "c/d"])
+    again = coralfit.read_table("reefs", table.reset_index(), quiet=True, **keys)
+    pd.testing.assert_frame_equal(again.set_index("reef").loc[NAMES], table)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (REEFS.rename(columns={"area (ha)": "area"}), "What is its `unit`"),
+        (REEFS.assign(**{"area (ha)": [1, None, 2]}), "gives no area for 'Long Key'"),
+        (REEFS.assign(**{"area (ha)": [1, 0, 2]}), "is not an area above 0"),
+        (REEFS.assign(reef="A", latitude=-17), "several areas"),
+        (REEFS.iloc[:, :3].assign(reef="A"), "111 km apart"),
+        (REEFS.drop(columns="longitude"), "columns.longitude"),
+    ],
+)
+def test_mistakes_in_it_are_named(table, message):
+    assert message in asked("reefs", table)
+
+
+def test_names_match_whatever_their_case_accents_and_word_for_reef():
+    known = ["ile-nord reef", "LONG_KEY", "South 12", "South 1.2"]
+    assert by_name(NAMES, known) == dict(zip(NAMES, [*known[:2], known[3]], strict=True))
+    assert by_name(["North"], ["North Reef", "Reef North"]) == {}
+    assert by_name(["Reef A", "A"], ["A", "Reef A"]) == {"A": "A", "Reef A": "Reef A"}
+
+
+def test_a_near_miss_is_shown_and_one_key_maps_it_in_every_file():
+    misspelt = {"Long Key": "Long Cay"}
+    tables = {"cover": COVER, "reefs": REEFS.replace(misspelt)}
+    tables["dhw"] = DAILY[["reef", "date", "dhw"]].replace(misspelt)
+    answer = chosen(problems(tables), "If they are")
+    assert answer == {"rename": {"Long Cay": "Long Key"}}
+    assert not problems(tables, reefs=answer)
+    assert "near misses" in problems(tables | {"reefs": REEFS})
+    assert "has no rows for 'Long Key'" in problems(tables | {"reefs": REEFS.drop(index=1)})
+
+
+def test_its_positions_date_the_surveys_and_place_the_neighbours():
+    tables = {"cover": COVER, "reefs": REEFS, "dhw": pd.DataFrame({"year": [2002, 2003], "dhw": 1})}
+    data, surveys = monitored({kind: {} for kind in tables}, tables)
+    assert set(surveys.year) == {2002}
+    long_key, south = (data.places[data.reefs == name] for name in NAMES[1:])
+    assert np.linalg.norm(long_key - south) == pytest.approx(55.6, abs=0.1)
+    lone = planned_heat({kind: {} for kind in tables}, tables | {"cover": COVER[:1]})
+    assert lone.surveys.year.tolist() == [2002]
+
+
+@pytest.mark.parametrize("dropped", [["latitude", "longitude"], ["reef"]])
+def test_daily_heat_of_many_reefs_by_name_or_by_position(dropped):
+    more = DAILY[DAILY.reef == NAMES[0]].assign(reef="Elsewhere", latitude=-19.0, dhw=50)
+    table = pd.concat([DAILY, more]).drop(columns=dropped).sample(frac=1, random_state=1)
+    np.testing.assert_allclose(heat_of(table), EXPECTED)
+    every, ledger = with_ledger("dhw", table, latitude=-17)
+    assert (every.reef.nunique(), rows_accounted_for(ledger)) == (4, len(table))
+
+
+def test_daily_heat_in_a_file_for_each_reef(tmp_path):
+    files = []
+    for name, days in DAILY.groupby("reef"):
+        days[["date", "dhw"]].to_csv(path := tmp_path / f"{len(files)}.csv", index=False)
+        files.append({"file": path, "labels": {"reef": name}})
+    np.testing.assert_allclose(heat_of(None, file=files), EXPECTED)
+    with pytest.raises(coralfit.InputError, match="has no rows for 'Île Nord'"):
+        heat_of(None, file=files[:2])
+
+
+def test_daily_heat_in_a_grid(tmp_path):
+    grid = DAILY.set_index(["date", "latitude", "longitude"]).dhw.rename_axis(
+        index={"date": "time"}
+    )
+    xr.Dataset({"CRW_DHW": grid.to_xarray()}).to_netcdf(
+        path := tmp_path / "grid.nc", engine="scipy"
+    )
+    np.testing.assert_allclose(heat_of(None, file=path), EXPECTED)
+
+
+def test_daily_heat_in_both_hemispheres_is_refused():
+    tables = {"cover": COVER, "reefs": REEFS.assign(latitude=[-17, -17.5, 18])}
+    assert "both hemispheres" in problems(tables | {"dhw": DAILY[["reef", "date", "dhw"]]})
+
+
+@pytest.mark.slow
+def test_the_mean_of_all_reefs_is_by_area(tmp_path):
+    past = pd.concat(PAST.assign(reef=name, dhw=PAST.dhw * at) for at, name in enumerate(NAMES))
+    tables = {"reefs": REEFS, "dhw": past, "projection": climate_runs()}
+    keys = study(False, draws=1, grid={"variables": ["adult_cover"], "keep_runs": True})
+    keys["projection"] = {"bias_correction": False}
+    result = run(tmp_path, keys, tables)
+    first = result.tables["projection"].query("variable == 'adult_cover'")
+    first = first[(first.year == first.year.min()) & (first.scenario == first.scenario.iloc[0])]
+    grid = result.tables["grid"].query("variable == 'mean_cover'")
+    for rows in (first, grid[grid.scenario == grid.scenario.iloc[0]]):
+        cover = rows.set_index("reef")["median"]
+        assert np.ptp(cover[NAMES]) > 1e-3
+        assert cover["all reefs"] == pytest.approx(cover[NAMES] @ [0.05, 0.1, 0.85], rel=1e-4)
+
+
+PLAN_VIEW = {"sheet": "Plan view", "columns": {"cover": "total Coral", "replicate": "count"}}
+SEYCHELLES = {
+    "cover": {"file": "data:seychelles/Seychelles_benthic_data_all_years_2022.xlsx", **PLAN_VIEW},
+    "reefs": {
+        "file": "data:seychelles/dhw_heron_4km_reso.csv",
+        "rename": {"Cousin granite reef": "Cousin Granitic"},
+    },
+    "dhw": {"file": "data:seychelles/noaa_dhw_5km_full.Rdata", "season": [1, 12]},
+    "projection": {"end": 2040},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Missing constructor")
+def test_seychelles_runs_from_its_files_as_they_are(real_data, tmp_path):
+    keys = study(draws=6, calibration={"validate_skill": False}) | SEYCHELLES
+    with stand_in.calibrating():
+        result = coralfit.run(keys, tmp_path, quiet=True)
+    assert "That record ends in 2017, before the last survey" in report_text(result)
+    surveys = coralfit.read_table("cover", SEYCHELLES["cover"]["file"], quiet=True, **PLAN_VIEW)
+    assert result.record["calibration"]["surveys"] == (surveys.year < 2022).sum()
+    assert result.tables["projection"].reef.nunique() == 22
+    (days,) = rdata.read_rda(*coralfit.fetch(SEYCHELLES["dhw"]["file"])).values()
+    expected = days[days.site == "Cousin granite reef"].groupby("YEAR").DHW.max()
+    found = result.simulations["hindcast"].dhw.sel(reef="Cousin Granitic", draw=0)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def test_a_programmes_files_are_told_apart_in_a_draft(real_data, cli, tmp_path):
+    files = [
+        f"florida-cover/CREMP_{name}.csv" for name in ("Pcover_2023_TaxaGroups", "Stations_2023")
+    ]
+    paths = [coralfit.fetch(name)[0] for name in (*files, "atlantic-storms")]
+    assert cli("init", tmp_path / "draft", *paths).code == 0
+    text = (tmp_path / "draft" / "study.toml").read_text("utf-8")
+    keys = tomllib.loads(text)
+    for kind, path in zip(("cover", "reefs", "disturbance"), paths, strict=True):
+        assert keys[kind]["file"].endswith(path.name)
+    assert "# coral_reef_watch = true" in text
