@@ -240,7 +240,7 @@ def test_the_usual_warming_is_pooled_over_tropical_sites(real_data):
     for section in ({"warming": {}}, {"projection": {"end": 2099}}):
         _, about, told = future_of({"sst": sst_tables()["sst"]}, **SITE, **section)
         assert about["pooled_sites"] == len(rows)
-        assert "the warming is assumed" in told
+        assert "warming: is assumed to be like" in told
 
 
 def test_a_virtual_stations_seasons_keep_their_own_heat(real_data):

@@ -2,6 +2,7 @@
 
 import tomllib
 
+import manual
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +15,7 @@ from reports import report_text
 from small_grids import PAST, climate_runs, run, study
 
 import coralfit
+from coralfit.study.loading import ready_studies
 from coralfit.surveys.matching import by_name
 
 NAMES = ["Île Nord", "Long Key", "South 1-2"]
@@ -125,6 +127,13 @@ def test_daily_heat_in_a_file_for_each_reef(tmp_path):
         heat_of(None, file=files[:2])
 
 
+def test_files_that_give_only_their_position_go_to_their_reefs(tmp_path):
+    files = [tmp_path / f"{at}.csv" for at in range(3)]
+    for path, (_, days) in zip(files, DAILY.groupby("reef"), strict=True):
+        days.drop(columns="reef").to_csv(path, index=False)
+    np.testing.assert_allclose(heat_of(None, file=files), EXPECTED)
+
+
 def test_daily_heat_in_a_grid(tmp_path):
     grid = DAILY.set_index(["date", "latitude", "longitude"]).dhw.rename_axis(
         index={"date": "time"}
@@ -195,3 +204,21 @@ def test_a_programmes_files_are_told_apart_in_a_draft(real_data, cli, tmp_path):
     for kind, path in zip(("cover", "reefs", "disturbance"), paths, strict=True):
         assert keys[kind]["file"].endswith(path.name)
     assert "# coral_reef_watch = true" in text
+
+
+def test_the_manual_builds_the_ready_study_of_florida_in_thirty_lines():
+    text = ready_studies()["florida-keys"].read_text("utf-8")
+    assert len(text.splitlines()) <= 30
+    shown = tomllib.loads(manual.blocks("monitoring", "toml")[0][1])
+    assert {k: v for k, v in tomllib.loads(text).items() if k not in ("format", "taxon")} == shown
+
+
+def test_floridas_surveys_before_october_are_of_the_year_before(real_data):
+    heat = planned_heat("florida-keys", {})
+    rows = pd.read_csv(*coralfit.fetch(heat.study.cover.file), parse_dates=["Date"])
+    rows = rows.dropna(subset="Date")
+    seasons = [rows.Site_name, (rows.Date.dt.year - (rows.Date.dt.month < 10)).astype(int)]
+    expected = rows.Stony_coral.groupby(seasons).mean()
+    expected = expected[expected.groupby(level=0).transform("size") >= 10]
+    np.testing.assert_allclose(heat.surveys.cover_fraction, expected, atol=1e-9)
+    assert heat.surveys.year.tolist() == list(expected.index.get_level_values(1))

@@ -107,7 +107,7 @@ def _describe(run: Run) -> dict[str, Any]:
 
 def only_to_simulate(study: LoadedStudy, messenger: Messenger) -> LoadedStudy:
     """Return the study with no burn-in, and without the keys that `simulate` has no use for."""
-    keys, unused = study.keys, ["projection", "warming", "cover"]
+    keys, unused = study.keys, ["projection", "warming", "cover", "reefs"]
     if keys.cover and keys.calibration.enabled:
         messenger.tell([Note("cover", "is not used, so this simulation is uncalibrated")])
     if keys.has_physiology:

@@ -74,9 +74,13 @@ class ReefsInFiles:
     def __init__(self, request: Request[ReefOptions]) -> None:
         self._request, self._tables = request, list[tuple[Table, pd.DataFrame]]()
 
-    def add(self, table: Table) -> None:
+    def add(self, table: Table) -> pd.Series:
+        """Return each row's reef. A file of one unnamed place is known by its position."""
         rows = positions(table).assign(reef=reef_names(table))
+        if not rows.reef.any() and len(placed := rows.dropna()):
+            rows["reef"] = f"{placed.latitude.iloc[0]:g} {placed.longitude.iloc[0]:g}"
         self._tables.append((table, rows))
+        return rows.reef
 
     def of_the_study(self, tidy: pd.DataFrame) -> pd.DataFrame:
         """Return the rows of each of the study's reefs, under its own name."""
@@ -84,20 +88,22 @@ class ReefsInFiles:
         if not request.site.places or len(names) < 2:
             return tidy
         matched = by_name((str(place.name) for place in request.site.places), names)
-        matched |= self._by_position([p for p in request.site.places if p.name not in matched])
+        matched |= self._by_position(
+            [p for p in request.site.places if p.name not in matched], names
+        )
         if lacking := [str(p.name) for p in request.site.places if p.name not in matched]:
             free = [name for name in names if name not in matched.values()]
             remedy = "Otherwise add their heat, or leave those reefs out of the study with `drop`."
             raise not_found(request.label, lacking, free, remedy)
         for table, rows in self._tables:
-            others = ~rows.reef.isin([*matched.values(), ""])
+            others = ~rows.reef.isin(matched.values())
             table.omit(rows.index[others], "of reefs that the study does not have")
         sources = pd.DataFrame({"wanted": list(matched), "reef": list(matched.values())})
         chosen = sources.merge(tidy, on="reef").drop(columns="reef")
         return chosen.rename(columns={"wanted": "reef"})
 
-    def _by_position(self, places: list[Site]) -> dict[str, str]:
-        rows = [rows for _, rows in self._tables]
+    def _by_position(self, places: list[Site], names: list[str]) -> dict[str, str]:
+        rows = [rows[rows.reef.isin(names)] for _, rows in self._tables]
         known = [site for site in places_of(pd.concat(rows)) if has_position(site)] if rows else []
         north, east = (
             np.array([(site.latitude, site.longitude) for site in known], float).reshape(-1, 2).T

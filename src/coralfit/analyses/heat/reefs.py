@@ -11,13 +11,13 @@ from coralfit.core.notes import Note, count
 from coralfit.drivers.runs import LABELS, ClimateRuns, Ensemble
 from coralfit.io.options import Site
 from coralfit.surveys.heat.many_reefs import PLACE
+from coralfit.surveys.matching import by_name
 from coralfit.surveys.reefs import (
     FURTHEST_KM,
     has_position,
     km_between,
     nearest,
     places_of,
-    plain_name,
 )
 
 
@@ -66,10 +66,10 @@ def _matched(places: Sequence[Site], known: Sequence[Site], max_km: float | None
     """Match by name, unless that reef lies too far off, or else by the nearest position."""
     limit = max_km or FURTHEST_KM
     exact = {str(site.name): row for row, site in enumerate(known)}
-    alike, rows = {plain_name(name): row for name, row in exact.items()}, []
+    spelt, rows = by_name((str(site.name) for site in places), exact), []
     north, east = np.array([(site.latitude, site.longitude) for site in known], float).T
     for site in places:
-        row = exact.get(name := str(site.name), alike.get(plain_name(name)))
+        row = exact[spelt[name]] if (name := str(site.name)) in spelt else None
         if row is not None and km_between(site, known[row]) > limit:
             row = None  # as where both tables number their reefs
         if row is None and not (has_position(site) and np.isfinite(north).any()):

@@ -70,7 +70,7 @@ class Heat(Stage):
         about = None
         if self.future and self.earlier(Fits).simulating:
             self.drawn, about = future_heat(self.study, self.future, self.observed, self.store)
-        return Outputs(record={"heat": about})
+        return Outputs(record={"heat": about, "by_area": self.inputs.areas is not None})
 
     @property
     def surveyed(self) -> ObservedHeat:

@@ -58,6 +58,11 @@ def by_position(
     kind: str, options: HeatOptions, site: Site, messenger: Messenger
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Return each reef's daily record as `read_sst` does, and the hash of each cell's."""
+    for key in ("keep", "drop", "columns", "reef"):
+        if getattr(options, key):
+            raise InputError(
+                f"{kind}.{key}: is for a file, and not for coral_reef_watch. Remove it."
+            )
     places = [(place, place.latitude, place.longitude) for place in site.each]
     located = [
         (p, north, east) for p, north, east in places if north is not None and east is not None

@@ -25,6 +25,8 @@ from coralfit.surveys.reefs import (
 from coralfit.surveys.replicates import REPLICATE, check_replicates, replicate_columns
 
 COLUMNS = ["sst_c", "hotspot_c", "dhw"]
+_SIDE_BY_SIDE = 0.25
+"""Files that repeat this share of their days are not one record after another."""
 _A_DAY = ["reef", "date"]
 _NOT_THE_SEA = "air anom min max err sd std dev range mask trend flag qc clim"
 _WITHIN_A_DAY = "time hour hh minute mm second ss"
@@ -99,7 +101,7 @@ def read_days(reefs: ReefsInFiles, table: Table[HeatOptions]) -> pd.DataFrame:
             f"holds several places in '{table.header('reef_name')}'. Name one with the key `reef`, "
             "or name that column with columns.reef."
         )
-    reefs.add(table)
+    readings["reef"] = reefs.add(table)
     facts = _station(table)
     if len(latitudes := positions(table).latitude.dropna()):
         facts.setdefault("latitude", latitudes.iloc[0])
@@ -114,6 +116,8 @@ def joined(request: Request, reefs: ReefsInFiles, records: list[pd.DataFrame]) -
     wanted = [str(place.name) for place in request.site.places]
     # One place's files may each bear another name, such as that of their logger.
     several = any(record.reef.nunique() > 1 for record in records)
+    if len(wanted) > 1 and days.reef.ne("").all():
+        several |= days.date.duplicated().mean() > _SIDE_BY_SIDE
     if not (several or by_name(wanted, days.reef.unique())):
         days["reef"] = ""
     if days.reef.nunique() > 1 and (days.reef == "").any():

@@ -33,14 +33,8 @@ def read_grids(
     files: list[tuple[Path, HeatOptions]], site: Site, notes: list[Note]
 ) -> list[pd.DataFrame]:
     """Return a table for each file. Of many reefs, each takes the nearest cell of all the files."""
-    if len(site.places) < 2 or not all(map(has_position, site.places)):
+    if len(site.places) < 2 or not all(map(has_position, site.places)) or _of_one_cell(files):
         return [_read(path, options, site, notes) for path, options in files]
-    # A record of one place serves every reef, however far off.
-    with suppress(InputError):
-        alone = [_read(path, options, Site(), told := list[Note]()) for path, options in files]
-        if len({frame.attrs["cell"] for frame in alone}) == 1:
-            notes += told
-            return alone
     rows: list[list[pd.DataFrame]] = [[] for _ in files]
     furthest = 0.0
     for place in site.places:
@@ -62,6 +56,13 @@ def read_grids(
     for table, (path, _) in zip(tables, files, strict=True):
         table.attrs = {"file": path.name}
     return tables
+
+
+def _of_one_cell(files: list[tuple[Path, HeatOptions]]) -> bool:
+    """Such a record serves every reef, however far off."""
+    with suppress(InputError):
+        return len({_read(path, keys, Site(), []).attrs["cell"] for path, keys in files}) == 1
+    return False
 
 
 def _read(path: Path, options: HeatOptions, site: Site, notes: list[Note]) -> pd.DataFrame:

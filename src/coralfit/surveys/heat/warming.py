@@ -6,7 +6,7 @@ from statistics import NormalDist
 import pandas as pd
 
 from coralfit.core.errors import suggest
-from coralfit.core.notes import count
+from coralfit.core.notes import Note, count
 from coralfit.io.headers import Role, optional, position
 from coralfit.io.request import Request
 from coralfit.io.table import Table
@@ -107,10 +107,11 @@ def _pooled(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     pooled["lower"] = pooled.warming - (pooled.lower + among) ** 0.5
     pooled["upper"] = pooled.warming + (pooled.upper + among) ** 0.5
     sites = int(groups.size().max())
-    table.warn(
-        f"the warming is assumed to be like that of {sites} tropical sites, with the spread among "
+    text = (
+        f"is assumed to be like that of {sites} tropical sites, with the spread among "
         "them. To take one of those sites, name it with the key warming.reef."
     )
+    table.notes.append(Note("warming", text, warning=True))
     pooled = pooled.reset_index()
     pooled.attrs[POOLED] = sites
     return pooled
