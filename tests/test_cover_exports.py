@@ -86,6 +86,16 @@ def test_an_export_is_known_under_a_title_and_with_its_numbers_as_decimals(tmp_p
     pd.testing.assert_frame_equal(*tables)
 
 
+def test_transects_of_one_number_at_two_depths_are_each_a_sample(capsys):
+    cover = pd.Series([16, 17, 18, 51, 52, 53])
+    units = pd.DataFrame({"Transect number": [1, 2, 3] * 2, "Depth": np.repeat([3, 10], 3)})
+    units = units.assign(Site="Point", Latitude=-17.1, Longitude=179.1, Year=2019, Month=6, Day=3)
+    units["Percent cover by benthic category_Hard coral"] = cover
+    found = coralfit.read_table("cover", units, quiet=True)
+    assert found.cover_se.item() == pytest.approx(cover.sem() / 100)
+    assert "differ by up to 7 m" in capsys.readouterr().err
+
+
 def test_two_projects_sites_of_one_name_are_asked_about():
     events = sample_events().assign(site_name="Point")
     events.loc[events.latitude < -17.15, "latitude"] = -19

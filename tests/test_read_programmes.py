@@ -116,6 +116,19 @@ def test_groups_add_up_to_the_total_and_read_back(wide, layout):
     np.testing.assert_allclose(surveys.cover_fraction, totals(wide))
 
 
+@pytest.mark.parametrize("names", ["Porites*", ["Porites*"]])
+def test_a_genus_has_its_own_column_and_those_of_its_species(wide, names):
+    table = wide.rename(columns={"Acropora": "Porites"}).reset_index()
+    assert_same(read(table, columns={"cover": names}, unit="percent"), totals(wide))
+
+
+def test_a_sample_that_is_named_only_once_is_asked_about(wide):
+    rows = by_row(wide)
+    rows["quadrat"] = rows.quadrat.mask(rows.duplicated(["reef", "year", "quadrat"]))
+    answer = chosen(asked("cover", rows, **BY_ROW), "If it does", "replicates")
+    assert_same(read(rows, **BY_ROW, **answer), totals(wide))
+
+
 def test_mistakes_among_groups_are_named(wide):
     rows = by_row(wide)
     assert "in both" in asked("cover", rows, **BY_ROW, groups={"a": "Porites*", "b": "Porites rus"})

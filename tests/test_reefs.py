@@ -16,7 +16,7 @@ from small_grids import PAST, climate_runs, run, study
 
 import coralfit
 from coralfit.study.loading import ready_studies
-from coralfit.surveys.matching import by_name
+from coralfit.surveys.names import by_name
 
 NAMES = ["Île Nord", "Long Key", "South 1-2"]
 REEFS = pd.DataFrame(
@@ -125,6 +125,48 @@ def test_daily_heat_in_a_file_for_each_reef(tmp_path):
     np.testing.assert_allclose(heat_of(None, file=files), EXPECTED)
     with pytest.raises(coralfit.InputError, match="has no rows for 'Île Nord'"):
         heat_of(None, file=files[:2])
+
+
+@pytest.mark.parametrize("keys", [{"reef": "Long Key"}, {"cover": {"keep": {"reef": "Long Key"}}}])
+@pytest.mark.parametrize("apart", [True, False])
+def test_a_study_of_one_reef_finds_its_own_heat_among_many(tmp_path, keys, apart):
+    days, files = DAILY[["reef", "date", "dhw"]].replace("Long Key", "Long Key Reef"), []
+    for _, rows in days.groupby(days.reef if apart else days.dhw >= 0):
+        rows.to_csv(path := tmp_path / f"{len(files)}.csv", index=False)
+        files.append(path)
+    sections = {"latitude": -17, "cover": {}, "dhw": {"file": files}} | keys
+    np.testing.assert_allclose(planned_heat(sections, {"cover": COVER}).observed.dhw, EXPECTED[:1])
+
+
+def test_each_reef_may_have_its_own_maximum_monthly_mean():
+    warmth = 28 + DAILY.dhw.gt(0).to_numpy() * 2.0
+    table = DAILY[["reef", "date"]].assign(**{"sst (°C)": warmth})
+    table["mmm"] = table.reef.map(dict(zip(NAMES, [29.5, 29, 28], strict=True)))
+    np.testing.assert_allclose(heat_of(table)[:, 1], [12, 24, 0])
+
+
+def test_positions_that_disagree_between_files_are_refused():
+    moved = DAILY.assign(latitude=DAILY.latitude + 5)
+    assert "556 km from the study's" in problems({"cover": COVER, "reefs": REEFS, "dhw": moved})
+    placed = COVER.assign(latitude=-REEFS.latitude, longitude=150)
+    assert "from where the surveys do" in problems({"cover": placed, "reefs": REEFS, "dhw": DAILY})
+
+
+def test_names_that_recur_in_regions_are_joined_to_them_in_both_tables():
+    labels = {"reef": ["1", "1", "2"], "region": ["East", "West", "West"]}
+    tables = {"cover": COVER.assign(**labels), "reefs": REEFS.assign(**labels), "dhw": DAILY}
+    assert planned_heat({kind: {} for kind in tables}, tables).inputs.areas.tolist() == [
+        0.5,
+        1,
+        8.5,
+    ]
+
+
+def test_one_reef_has_one_name_in_all_the_files_of_cover(tmp_path):
+    files = [tmp_path / "old.csv", tmp_path / "new.csv"]
+    COVER.to_csv(files[0], index=False)
+    COVER.assign(reef=COVER.reef.str.upper(), date="2004-02-01").to_csv(files[1], index=False)
+    assert set(coralfit.read_table("cover", files, quiet=True, latitude=-17).reef) == set(NAMES)
 
 
 def test_files_that_give_only_their_position_go_to_their_reefs(tmp_path):

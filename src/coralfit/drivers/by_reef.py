@@ -5,7 +5,7 @@ import pandas as pd
 
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, listed, spans
-from coralfit.surveys.reefs import plain_name
+from coralfit.surveys.names import plain_name
 
 
 def by_reef(table: pd.DataFrame, column: str, reefs: np.ndarray, years: np.ndarray) -> np.ndarray:

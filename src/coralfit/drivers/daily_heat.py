@@ -212,7 +212,7 @@ class DailyHeat:
         return InputError(
             f"{self.kind}: DHW needs daily SST and the site's maximum monthly mean. Give that in "
             "°C with the key `mmm`, or name years of this record to compute it from, as mmm_years "
-            "= [1985, 2012]."
+            "= [1985, 2012]. Several reefs can each have their own, in a column `mmm`."
         )
 
     def _hotspots(self) -> pd.Series:
@@ -233,7 +233,7 @@ class DailyHeat:
         if mmm is None and not self.days.hotspot_c.count():
             mmm = self.facts["mmm"]
         if mmm is None:
-            return self.days.hotspot_c
+            return dhw.hotspots(self.days.hotspot_c, 0)
         if not sst.count():
             raise InputError(f"{self.kind}: has no SST, so the key `mmm` has no use. Remove it.")
         if sst.median() < _NEAR_FREEZING:
@@ -245,6 +245,8 @@ class DailyHeat:
         if mmm > sst.max() and sst.count() > 365:
             self._warn(f"no day is as warm as the maximum monthly mean of {mmm:g} °C")
         self._note(f"a HotSpot is SST less a maximum monthly mean of {mmm:.4g} °C")
+        if self._region and options.mmm is not None:
+            self._warn("every reef is assumed to have that one `mmm`. A column can give their own.")
         self._mmm = mmm
         return dhw.hotspots(sst, mmm)
 

@@ -17,19 +17,23 @@ _NEAR_THE_EQUATOR = 5.0
 
 class DailyReefs:
     def __init__(self, kind: str, table: pd.DataFrame, options: HeatOptions, site: Site) -> None:
+        placed = [(p.latitude, p.longitude) for p in site.places if p.latitude is not None]
+        north, east = np.array(placed or [(np.nan, np.nan)], float).T
+        if (
+            placed
+            and site.latitude is None
+            and ("reef" in table or not table.attrs.get("latitude"))
+        ):
+            site = replace(site, latitude=float(np.median(north)), longitude=float(np.median(east)))
         if "reef" not in table:
             self.mean = DailyHeat(kind, table, options, site)
             self.each = {"": self.mean}
             return
-        placed = [(p.latitude, p.longitude) for p in site.places if p.latitude is not None]
-        north, east = np.array(placed or [(np.nan, np.nan)], float).T
         if north.min() < -_NEAR_THE_EQUATOR and north.max() > _NEAR_THE_EQUATOR:
             raise InputError(
                 f"{kind}: its reefs lie in both hemispheres, and daily records share one heat "
                 "season. Make a study of each hemisphere, or give each reef's yearly DHW."
             )
-        if placed and site.latitude is None:
-            site = replace(site, latitude=float(np.median(north)), longitude=float(np.median(east)))
         mean = table.drop(columns="reef").groupby("date", as_index=False).mean()
         mean.attrs = table.attrs
         self.mean = DailyHeat(kind, mean, options, site)

@@ -153,7 +153,7 @@ def match_roles(
 def _named_places(header: Sequence[str], names: str | list[str], role: Role) -> list[int]:
     if isinstance(names, list):
         each = [
-            _named_places(header, name, role)
+            sorted(_named_places(header, name, role) + position(header, name.replace("*", "")))
             if "*" in name
             else position(header, name) or _from_to(header, name)
             for name in names

@@ -121,7 +121,7 @@ class Request(Generic[Options]):
             return layout.score if layout else (False, 0)
 
         grids = read_grids(part.source, sheet, judge, self.notes)
-        top = np.flatnonzero(grids[0].filled())[:_ROWS_OF_TITLES] if grids else []
+        top = np.flatnonzero(grids[0].filled() if grids else [])[:_ROWS_OF_TITLES].tolist()
         each = (implied(grids[0].row(row), self.several) for row in top)
         if keys := next(filter(None, each), None):
             part = part.with_keys(merged(keys, part.options.model_dump(exclude_unset=True)))

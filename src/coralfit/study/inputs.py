@@ -44,9 +44,12 @@ def read_inputs(
     if _only_warmed(study, frames):
         study = study.model_copy(update={"warming": study.warming or WarmingOptions()})
     at_its_reef = study
-    if len(reefs) == 1 and study.latitude is None and study.longitude is None:
-        position = {"latitude": reefs[0].latitude, "longitude": reefs[0].longitude}
-        at_its_reef = study.model_copy(update=position)
+    if len(reefs) == 1:
+        name = None if study.all_reefs else reefs[0].name
+        known: dict[str, object] = {"reef": study.reef or name or None}
+        if study.latitude is None and study.longitude is None:
+            known |= {"latitude": reefs[0].latitude, "longitude": reefs[0].longitude}
+        at_its_reef = study.model_copy(update=known)
     order = sorted(kinds, key=lambda kind: kind in ("cover", "disturbance"))
     for kind in sorted(order, key=lambda kind: not (study.all_reefs and kind == "projection")):
         if getattr(study, kind) is None or kind == "reefs":
@@ -61,7 +64,8 @@ def read_inputs(
         by_place = kind in ("dhw", "sst", "disturbance")
         unplaced = "reefs" in inputs.unread or (study.all_reefs and "projection" in inputs.unread)
         if not (by_place and unplaced):
-            keys, places = (study, reefs) if kind == "cover" else (at_its_reef, inputs.places)
+            keys = at_its_reef if by_place or kind == "projection" else study
+            places = reefs if kind == "cover" else inputs.places
             with problems.collecting():
                 _read(kind, keys, frames.get(kind), messenger, inputs, places, any_reefs)
                 inputs.unread.remove(kind)

@@ -26,7 +26,8 @@ from coralfit.io.table import Table
 from coralfit.surveys.covariates import read_covariates
 from coralfit.surveys.cover_by_taxon import ALL, sum_of_columns, sum_of_rows
 from coralfit.surveys.cover_exports import export_keys, prepare_export
-from coralfit.surveys.reefs import REEF_ROLES, is_located, places_of, positions
+from coralfit.surveys.names import by_name
+from coralfit.surveys.reefs import REEF_ROLES, is_located, places_of, positions, within_regions
 from coralfit.surveys.replicates import (
     OF_COVER,
     REPLICATE,
@@ -70,6 +71,12 @@ def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
     A table by group ends with `taxon`. A lone reef's position is among the attributes.
     """
     frames = request.each(ROLES, _read, list(map(_of_its_groups, request.parts)), export_keys)
+    _spell_alike(request, frames)
+    if any(
+        p.options.groups and not (p.options.taxa or "cover" in p.options.columns)
+        for p in request.parts
+    ):
+        request.warn("its total is that of the groups alone, since no key lists the other coral")
     surveys = pd.concat(
         frame.assign(survey=f"{n} " + frame.survey.astype("str")) for n, frame in enumerate(frames)
     )
@@ -106,9 +113,22 @@ def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
     return seasons
 
 
+def _spell_alike(request: Request, frames: list[pd.DataFrame]) -> None:
+    """Give a reef the name that it has in the first of the files."""
+    known = dict[str, None]()
+    for frame in frames:
+        spelt = {new: old for new, old in by_name(frame.reef.unique(), known).items() if new != old}
+        if spelt:
+            request.note(f"read {listed(spelt)} as {listed(spelt.values())}")
+            frame["reef"] = frame.reef.replace(spelt)
+        known |= dict.fromkeys(frame.reef.unique())
+
+
 def _of_its_groups(part: Part[CoverOptions]) -> Part[CoverOptions]:
     """Where only groups are named, the coral is theirs together."""
     options = part.options
+    if isinstance(named := options.columns.get("cover"), str) and named.endswith("*"):
+        return part.with_keys({"columns": {"cover": [named]}})  # a genus's own column counts too
     taxa = [name for names in options.groups.values() for name in names]
     if not taxa or options.taxa:
         return part
@@ -148,6 +168,11 @@ def _read(table: Table[CoverOptions]) -> pd.DataFrame:
     check_replicates(table, moments[frame.cover.notna()], replicates, by_reef=True)
     sums = {name: values.loc[frame.index] for name, values in sums.items()}
     if by_taxon:
+        for place in replicates:
+            table.columns[role := f"replicate {table.headers[place]}"] = [place]
+            blank = table.text(role) == ""
+            dropped = {"If those rows are of no sample": {"drop": {table.header(role): ""}}}
+            table.ask_if_blank(role, blank & ~blank.all(), dropped)
         places = replicates + time_columns(table)
         own = {str(at): table.column_at(at).loc[frame.index].array for at in places}
         sample = frame.assign(**own).groupby(["reef", "year", *own]).ngroup()
@@ -178,11 +203,8 @@ def _with_more(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     """Add the reefs' positions and regions, the surveys' quality, and what else they counted."""
     more = dict(positions(table).items()) if is_located(table) else {}
     if table.has("region"):
-        more["region"] = regions = table.names("region")
-        if regions[regions != ""].groupby(table.names("reef")).nunique().max() > 1:
-            table.note("names recur in different regions, so each is joined to its region")
-            joined = regions.loc[frame.index].array + "/" + frame.reef
-            frame = frame.assign(reef=joined.str.strip("/"))
+        more["region"] = table.names("region")
+        frame = frame.assign(reef=within_regions(table, frame.reef))
     more |= read_quality(table, frame.cover)
     for name, values in read_covariates(table, [*frame, *more]).items():
         if not pd.api.types.is_numeric_dtype(values) or not frame.index.is_unique:

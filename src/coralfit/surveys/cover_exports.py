@@ -18,6 +18,7 @@ from coralfit.io.options import CoverOptions
 from coralfit.io.questions import Answers, Keys
 from coralfit.io.table import Table
 from coralfit.surveys.reefs import FURTHEST_KM, distances_km, is_located, positions
+from coralfit.surveys.replicates import time_columns
 
 _OF_MERMAID = {
     "cover": r"percentcover(by)?benthiccategory(avg|average)?hardcoral",
@@ -31,6 +32,7 @@ _OF_MERMAID = {
     "replicate": r"transectnumber",
 }
 _TELL_APART = r"project(name)?|country(name)?|siteid"
+_DEPTH, _ONE_DEPTH_M = r"depth(avg|average)?", 4
 _STATUS, _IMAGES = "Annotation status", ("Image name", "Name")
 _OF_AN_IMAGE = ("Image ID", *_IMAGES, _STATUS, "Annotation area", "Points")
 _OF_PEOPLE = re.compile(r"(?i)observer|diver|photographer|annotator|surveyor|analyst|mail|user")
@@ -73,7 +75,7 @@ def image_facts(path: Path) -> pd.DataFrame:
             "Export that for the same images, or remove the key `metadata`."
         )
     own = takewhile(lambda header: not header.startswith(_OF_THE_CAMERA), headers)
-    kept = [*own, *(header for header in ("Latitude", "Longitude") if header in headers)]
+    kept = [*own, *(header for header in ("Latitude", "Longitude", "Depth") if header in headers)]
     facts = pd.DataFrame(
         {
             header: grid.column(headers.index(header), np.array(rows))
@@ -92,8 +94,32 @@ def image_facts(path: Path) -> pd.DataFrame:
 def prepare_export(table: Table[CoverOptions]) -> None:
     if _of_mermaid(table.headers):
         _refuse_namesakes(table)
+        _number_transects(table)
+        _tell_depths(table)
     elif table.has("image") and _STATUS in table.headers:
         _prepare_images(table)
+        _tell_depths(table)
+
+
+def _number_transects(table: Table) -> None:
+    """Each row is a transect, though those of one day may share a number."""
+    for place in table.columns.get("replicate", [])[:1]:
+        numbers, day = table.column_at(place), map(table.column_at, time_columns(table))
+        repeat = numbers.groupby([table.cells("reef"), *day, numbers]).cumcount()
+        table.made[place] = numbers + " " + repeat.astype("str")
+
+
+def _tell_depths(table: Table) -> None:
+    for place in [at for at, h in enumerate(table.headers) if re.fullmatch(_DEPTH, _bare(h))][:1]:
+        table.columns["depth"] = [place]
+        metres = table.numbers_among("depth", table.cells("depth").str.rstrip(" m"))
+        by_reef = metres.groupby(table.cells("reef"))
+        if (span := (by_reef.max() - by_reef.min()).max()) > _ONE_DEPTH_M:
+            table.warn(
+                f"the depths of a site, which differ by up to {span:g} m, are taken together. To "
+                f"part them, choose by '{table.header('depth')}' with `keep`, or add it to "
+                "columns.reef."
+            )
 
 
 def _refuse_namesakes(table: Table[CoverOptions]) -> None:

@@ -14,7 +14,7 @@ from coralfit.io.options import DisturbanceOptions
 from coralfit.io.request import Request
 from coralfit.io.table import Table
 from coralfit.surveys.heat import reefmod
-from coralfit.surveys.matching import by_name, near_misses
+from coralfit.surveys.names import by_name, near_misses, same_name
 from coralfit.surveys.reefs import (
     FURTHEST_KM,
     REEF_ROLES,
@@ -23,7 +23,6 @@ from coralfit.surveys.reefs import (
     nearest,
     positions,
     reef_names,
-    same_name,
 )
 from coralfit.surveys.series import BY_YEAR, columns_as_roles, year_in
 from coralfit.surveys.tracks import TRACK_ROLES, exposure, track_keys

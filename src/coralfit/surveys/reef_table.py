@@ -7,18 +7,22 @@ import pandas as pd
 
 from coralfit.core.notes import count, listed
 from coralfit.io.headers import Role, optional
-from coralfit.io.options import ReefTableOptions
+from coralfit.io.options import ReefTableOptions, Site
 from coralfit.io.request import Request
 from coralfit.io.table import Table
 from coralfit.surveys.covariates import read_covariates, stacked
-from coralfit.surveys.matching import by_name, not_found
+from coralfit.surveys.matching import not_found
+from coralfit.surveys.names import by_name
 from coralfit.surveys.reefs import (
     FURTHEST_KM,
     REEF_ROLES,
     distances_km,
     has_position,
     is_located,
+    km_between,
+    places_of,
     positions,
+    within_regions,
 )
 
 _AREAS = [
@@ -58,6 +62,13 @@ def read_reefs(request: Request[ReefTableOptions]) -> pd.DataFrame:
     reefs = rows.groupby("reef", as_index=False).agg(how)
     if len(reefs) < len(rows):
         request.note(f"averaged {count(len(rows), 'row')} into {count(len(reefs), 'reef')}")
+    stated = {place.name: place for place in places_of(reefs)}
+    for place in request.site.places:
+        if (km := km_between(place, stated.get(place.name, Site()))) > _limit_km(request):
+            raise request.mistake(
+                f"puts '{place.name}' {km:,.0f} km from where the surveys do. Correct one of them, "
+                "or raise the key `max_km`."
+            )
     request.outcome = count(len(reefs), "reef")
     return reefs
 
@@ -70,12 +81,18 @@ def _read(table: Table[ReefTableOptions]) -> pd.DataFrame:
         table.need("a position needs both a latitude and a longitude", "latitude", "longitude")
     if is_located(table):
         frame = frame.join(positions(table))
+    if table.has("area") and "area" not in table.options.columns:
+        cells = table.column_at(table.columns["area"][0])
+        if cells.any() and not cells.str.contains(r"^\s*\d").any():
+            table.note(f"'{table.header('area')}' holds names, so it is not taken as a size")
+            del table.columns["area"]
     if table.has("area"):
         areas = table.numbers("area")
         table.refuse(areas <= 0, "area", "is not an area above 0")
         frame["area_km2"] = areas * table.conversion("area", _IN_KM2, "the area open to coral")
     if table.has("region"):
         frame["region"] = table.names("region")
+        frame["reef"] = within_regions(table, frame.reef)
     return frame.assign(**read_covariates(table, frame.columns))
 
 
@@ -114,11 +131,15 @@ def _refuse_disagreement(request: Request[ReefTableOptions], rows: pd.DataFrame)
     if "latitude" in rows:
         first = rows.groupby("reef")[["latitude", "longitude"]].transform("first")
         km = distances_km(rows.latitude, rows.longitude, first.latitude, first.longitude)
-        if (far := km > (request.options.max_km or FURTHEST_KM)).any():
+        if (far := km > _limit_km(request)).any():
             raise request.mistake(
                 f"the rows of {listed(rows.reef[far].unique())} lie up to {km.max():,.0f} km "
                 "apart. Correct their positions, give them different names, or raise `max_km`."
             )
+
+
+def _limit_km(request: Request[ReefTableOptions]) -> float:
+    return request.options.max_km or FURTHEST_KM
 
 
 def _joined(labels: pd.Series) -> str:

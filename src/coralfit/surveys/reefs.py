@@ -1,6 +1,5 @@
 """Picking the study's reef from many, by name or by nearest position."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from coralfit.core.errors import InputError, suggest
 from coralfit.io.headers import optional
 from coralfit.io.options import ReefOptions, Site
 from coralfit.io.table import Table
+from coralfit.surveys.names import plain_name, same_name
 
 _REEFS = "reef_id reef reef_name site site_name site_id station location name"
 REEF_ROLES = {
@@ -73,14 +73,6 @@ def refuse_distant_namesakes(table: Table[ReefOptions]) -> None:
                 f"its reef '{row.name}' lies {km:,.0f} km from the study's reef of that name. "
                 "Correct the name or the position, or raise the key `max_km`."
             )
-
-
-def plain_name(name: str) -> str:
-    return " ".join(name.casefold().replace("_", " ").replace(".", " ").split())
-
-
-def same_name(wanted: str, names: Iterable[str]) -> list[str]:
-    return [name for name in names if plain_name(name) == plain_name(wanted)]
 
 
 def keep_the_reef(table: Table[ReefOptions], usable: pd.Series) -> None:
@@ -155,6 +147,15 @@ def reef_names(table: Table) -> pd.Series:
         return table.names("reef")
     places = table.cells("latitude") + " " + table.cells("longitude")
     return places if places.nunique() > 1 else table.names("reef")
+
+
+def within_regions(table: Table, reefs: pd.Series) -> pd.Series:
+    """Return these rows' reefs, joined to their regions if any name recurs in several."""
+    regions = table.names("region")
+    if not regions[regions != ""].groupby(table.names("reef")).nunique().max() > 1:
+        return reefs
+    table.note("names recur in different regions, so each is joined to its region")
+    return (regions.loc[reefs.index].array + "/" + reefs).str.strip("/")
 
 
 def places_of(table: pd.DataFrame) -> tuple[Site, ...]:

@@ -13,7 +13,8 @@ from coralfit.io.headers import Header, Role, parse_header
 from coralfit.io.numbers import is_blank
 from coralfit.io.options import ReefOptions
 from coralfit.io.table import Table
-from coralfit.surveys.reefs import keep_the_reef, reef_names, same_name
+from coralfit.surveys.names import same_name
+from coralfit.surveys.reefs import keep_the_reef, reef_names
 
 ReadValues = Callable[[Table, Sequence[str]], dict[str, pd.Series]]
 BY_YEAR = "by_year"

@@ -15,7 +15,8 @@ from coralfit.core.notes import Note, listed, spans
 from coralfit.drivers.by_reef import by_reef
 from coralfit.drivers.heat import ObservedHeat
 from coralfit.io.options import Site
-from coralfit.surveys.reefs import has_position, same_name
+from coralfit.surveys.names import same_name
+from coralfit.surveys.reefs import has_position
 from coralfit.surveys.survey_quality import QUALITY
 
 _NOT_COUNTS = {"reef", "year", "cover_fraction", "latitude", "longitude", "region", *QUALITY}

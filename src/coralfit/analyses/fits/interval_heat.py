@@ -16,7 +16,7 @@ from coralfit.core.fit import Fit
 from coralfit.core.notes import Note, count, spans
 from coralfit.inference.groups import spelt
 from coralfit.io.options import Site
-from coralfit.surveys.reefs import plain_name
+from coralfit.surveys.names import plain_name
 from coralfit.vital_rates.heat_curve import MILD_DHW
 
 _SOURCE = "survival model"

@@ -11,7 +11,7 @@ from coralfit.core.notes import Note, count
 from coralfit.drivers.runs import LABELS, ClimateRuns, Ensemble
 from coralfit.io.options import Site
 from coralfit.surveys.heat.many_reefs import PLACE
-from coralfit.surveys.matching import by_name
+from coralfit.surveys.names import by_name
 from coralfit.surveys.reefs import (
     FURTHEST_KM,
     has_position,

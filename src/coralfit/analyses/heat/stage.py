@@ -45,7 +45,7 @@ class Heat(Stage):
         if study.reef and len(places) > 1 and self.shared.only_simulates:
             self.notes.append(Note("dhw", f"has no reef '{study.reef}', so all its reefs are run"))
         if len(places) > 1 and self.inputs.areas is None and not self.shared.only_simulates:
-            text = "have no areas, so they are assumed to be equal in the mean of all reefs"
+            text = "do not all have an area, so they are assumed to be equal in their mean"
             self.notes.append(Note("reefs", text))
         if self.inputs.unread & {"dhw", "sst"}:
             if "projection" in tables:  # the years cannot be judged, but the scenarios can

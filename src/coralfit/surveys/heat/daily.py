@@ -13,7 +13,8 @@ from coralfit.io.options import HeatOptions
 from coralfit.io.questions import Keys, one_of
 from coralfit.io.request import Request
 from coralfit.io.table import Table
-from coralfit.surveys.matching import ReefsInFiles, by_name
+from coralfit.surveys.matching import ReefsInFiles
+from coralfit.surveys.names import by_name, same_name
 from coralfit.surveys.reefs import (
     REEF_ROLES,
     has_position,
@@ -21,6 +22,7 @@ from coralfit.surveys.reefs import (
     nearest,
     positions,
     reef_names,
+    refuse_distant_namesakes,
 )
 from coralfit.surveys.replicates import REPLICATE, check_replicates, replicate_columns
 
@@ -60,6 +62,7 @@ ROLES = {
     "year": Role(("year", "yyyy", "yr", "yy"), required="time"),
     **CALENDAR_ROLES,
     "replicate": REPLICATE,
+    "mmm": optional("mmm", "maximum_monthly_mean", has_unit=True),
     "hotspot": optional(
         "hotspot", "hotspot_c", "hotspots", "crw_hotspot", "90th_hs_0", has_unit=True
     ),
@@ -78,6 +81,7 @@ def series_keys(header: list[str], several: bool) -> Keys:
 def read_days(reefs: ReefsInFiles, table: Table[HeatOptions]) -> pd.DataFrame:
     """Return reef, date and COLUMNS, with any latitude and MMM of the file as attributes."""
     roles = [role for role in ("sst", "hotspot", "dhw") if table.has(role)]
+    refuse_distant_namesakes(table)
     keep_the_reef(table, usable=table.numbers(roles[0]).between(*FILL_BEYOND))
     readings = pd.DataFrame(
         {
@@ -88,6 +92,10 @@ def read_days(reefs: ReefsInFiles, table: Table[HeatOptions]) -> pd.DataFrame:
             "dhw": _within(table, "dhw", table.numbers("dhw"), 0, _LARGEST_DHW),
         }
     )
+    if table.has("mmm") and not table.has("hotspot"):
+        mmm = table.numbers("mmm")
+        table.refuse(~mmm.between(10, 40), "mmm", "is not a maximum monthly mean in °C")
+        readings["hotspot_c"] = readings.sst_c - mmm
     table.problems.stop_if_any()
     table.leave_out(readings[COLUMNS].isna().all(axis=1), "with no reading")
     table.leave_out(readings.date.loc[table.rows].isna(), "with no date")
@@ -116,9 +124,10 @@ def joined(request: Request, reefs: ReefsInFiles, records: list[pd.DataFrame]) -
     wanted = [str(place.name) for place in request.site.places]
     # One place's files may each bear another name, such as that of their logger.
     several = any(record.reef.nunique() > 1 for record in records)
-    if len(wanted) > 1 and days.reef.ne("").all():
-        several |= days.date.duplicated().mean() > _SIDE_BY_SIDE
-    if not (several or by_name(wanted, days.reef.unique())):
+    side_by_side = days.date.duplicated().mean() > _SIDE_BY_SIDE and days.reef.ne("").all()
+    if len(wanted) < 2:
+        side_by_side &= bool(same_name(request.site.name or "", days.reef.unique()))
+    if not (several or side_by_side or by_name(wanted, days.reef.unique())):
         days["reef"] = ""
     if days.reef.nunique() > 1 and (days.reef == "").any():
         raise request.mistake(

@@ -33,8 +33,13 @@ def read_grids(
     files: list[tuple[Path, HeatOptions]], site: Site, notes: list[Note]
 ) -> list[pd.DataFrame]:
     """Return a table for each file. Of many reefs, each takes the nearest cell of all the files."""
-    if len(site.places) < 2 or not all(map(has_position, site.places)) or _of_one_cell(files):
+    lost = [place.name for place in site.places if not has_position(place)]
+    if len(site.places) < 2 or len(lost) == len(site.places) or _of_one_cell(files):
         return [_read(path, options, site, notes) for path, options in files]
+    if lost:
+        raise InputError(
+            f"{files[0][0].name}: needs the position of {listed(lost)}. Give it in [reefs]."
+        )
     rows: list[list[pd.DataFrame]] = [[] for _ in files]
     furthest = 0.0
     for place in site.places:
