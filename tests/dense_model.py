@@ -69,6 +69,10 @@ def dense_run(
 
     founders = np.outer(normal_on(g, mean, variance), e_shares).ravel()
     n = np.outer(first * p["initial_cover"] / (area @ first), founders)
+    fertility = np.exp(-((z - mean) ** 2) / (2 * p.get("tolerance_width", np.inf) ** 2))
+    fertility /= fertility @ founders
+    root = p["tolerance_root"]
+    highest = (mean**root + p.get("tolerance_limit", np.inf)) ** (1 / root)
     rows, newest = [], 0 * n
     for year, heat in enumerate(dhw):
         if year in (outplants or {}):
@@ -85,9 +89,10 @@ def dense_run(
             n /= cover
             cover = 1.0
 
-        spawned = eggs @ n
+        spawned = eggs @ n * fertility
         if spawned.sum() > 0:
             mean, among_parents = moments(spawned)
+            mean = min(mean, highest)
             variance = min(variance, among_parents) if eroding else variance
         local = p["settlement"] * spawned.sum()
         if heat_limits_fecundity:

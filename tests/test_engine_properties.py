@@ -35,7 +35,11 @@ parameters = st.fixed_dictionaries(
         "tolerance_variance": st.floats(1e-6, 10),
         "tolerance_root": st.sampled_from([0.0, 1.0, 2.0, 2.5]),
     },
-    optional={"larval_tolerance_mean": st.floats(0, 12)},
+    optional={
+        "larval_tolerance_mean": st.floats(0, 12),
+        "tolerance_limit": st.floats(0, 30),
+        "tolerance_width": st.floats(0.05, 20),
+    },
 )
 options = st.fixed_dictionaries(
     {

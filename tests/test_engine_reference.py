@@ -87,6 +87,10 @@ def test_kernel_matches_the_literal_one(changes):
             {"eroding": True},
             {"eroding": True},
         ),
+        ({"tolerance_limit": 1.5}, {}, {}),
+        ({"tolerance_width": 0.7}, {}, {}),
+        ({"tolerance_width": 1.2, "heritability": 0.6}, {"eroding": True}, {"eroding": True}),
+        ({"tolerance_width": 2, "tolerance_limit": 2, "larval_supply": 20}, {}, {}),
         ({}, *[{"other_survival": np.tile([1, 0.3, 1, 0.9], 5)}] * 2),
     ],
 )

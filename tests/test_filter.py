@@ -1,6 +1,7 @@
 """The filter and the reefs' shared chance, each against something slow or exact."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -71,17 +72,20 @@ def mean_cover(seasons):
 
 
 @pytest.mark.slow
-def test_the_filter_agrees_with_a_particle_filter(data):
-    model = populations(data)
-    found, seen = filtered(model, APART), data.surveyed
+@pytest.mark.parametrize("bounds", [{}, {"tolerance_width": 0.5, "tolerance_limit": 1.0}])
+def test_the_filter_agrees_with_a_particle_filter(bounds):
+    with mock.patch.dict(simulated_cover.BIOLOGY, bounds):  # the surveys are of the same model
+        data = simulated(4)
+    model, values = populations(data), APART | bounds
+    found, seen = filtered(model, values), data.surveyed
     # With 8,000 particles, their own error would be 0.07 a survey.
-    slow = [particle_filter(model, [reef], APART, 60_000) for reef in range(4)]
+    slow = [particle_filter(model, [reef], values, 60_000) for reef in range(4)]
     log_density, predicted = (np.vstack(part) for part in zip(*slow, strict=True))
     errors = (found["log_density"] - log_density)[seen]
     assert abs(errors.mean()) < 0.03
     assert errors.std() < 0.15
     assert np.abs(mean_cover(found) / predicted - 1)[seen].mean() < 0.03
-    total = model.log_likelihood(as_draws(APART), np.zeros(1, int))[0]
+    total = model.log_likelihood(as_draws(values), np.zeros(1, int))[0]
     assert total == pytest.approx(found["log_density"].sum())
 
 

@@ -18,7 +18,14 @@ def restored(out, plans, dhw=DHW, **parameters):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("supply", [{}, {"larval_supply": 300, "larval_tolerance_mean": 1.5}])
+@pytest.mark.parametrize(
+    "supply",
+    [
+        {},
+        {"larval_supply": 300, "larval_tolerance_mean": 1.5},
+        {"tolerance_limit": 1, "tolerance_width": 1.5},
+    ],
+)
 def test_outplants_and_larvae_breed_as_in_the_dense_model(supply, tmp_path):
     stock = {"area_m2": 100, "tolerance_dhw": 12.25}
     plans = {

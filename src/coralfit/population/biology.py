@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from coralfit.drivers.drivers import Draws
+from coralfit.drivers.heat import tolerance_root
 from coralfit.population.profiles import COVER, FOUNDERS, Profiles
 from coralfit.population.state import State
 from coralfit.population.year import RULES
 from coralfit.vital_rates.recruitment import FORMS, as_settlers
+from coralfit.vital_rates.tolerance import highest_tolerance
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,11 @@ class Biology:
         rules["genetic_variance"] = p["heritability"] * p["tolerance_variance"]
         rules["environmental_variance"] = (1 - p["heritability"]) * p["tolerance_variance"]
         rules["larval_mean"] = p.get("larval_tolerance_mean", np.nan)
+        rules["founder_mean"], rules["highest_mean"] = p["tolerance_mean"], np.inf
+        if "tolerance_limit" in p:
+            limited = (p["tolerance_mean"], p["tolerance_limit"], tolerance_root(p))
+            rules["highest_mean"] = highest_tolerance(*limited)
+        rules["selection"] = 1 / p.get("tolerance_width", np.inf) ** 2
         usual_form = FORMS.index(options.density_dependence)
         rules["density_dependence"] = p.get("density_dependence", usual_form)
         rules["eroding"] = options.eroding

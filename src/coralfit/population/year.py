@@ -55,6 +55,9 @@ RULES = np.dtype(
         ("environmental_variance", "f8"),
         ("larval_mean", "f8"),  # NaN where larvae from elsewhere are like the local ones
         ("larval_supply", "f8"),
+        ("founder_mean", "f8"),
+        ("highest_mean", "f8"),  # of the larvae's genotypes
+        ("selection", "f8"),  # one over the square of tolerance_width; 0 where tolerance is free
         ("density_dependence", "i8"),
         ("eroding", "i8"),
     ]
@@ -63,6 +66,8 @@ VARIABLES = ("adult_cover", "total_cover", "mean_genotype", "genetic_variance", 
 
 EXTINCTION_DENSITY = 1e-9
 """Colonies per m² under which the population is gone. Assumed."""
+_FAR_BELOW = -40.0
+"""In SDs. It stands for a cohort that has met no heat, whose cut is at −∞."""
 
 _settler_survival = inner_loop(recruitment.settler_survival)
 
@@ -88,6 +93,33 @@ def cut_cohort(cohort: Record, threshold: float, environmental_variance: float) 
         cohort.mean = cohort.birth_mean + slope * tail_mean
         narrowing = slope * slope * tail_mean * (tail_mean - alpha)
         cohort.variance = max(cohort.birth_variance - narrowing, 0.0)
+
+
+@inner_loop
+def as_parents(cohort: Record, rules: Record) -> tuple[float, float, float]:
+    """Return what tolerance multiplies a cohort's eggs by, and their parents' mean and variance.
+
+    Eggs fall off as a normal curve about the founders' mean, so the weighted cohort is again a
+    normal that heat has cut.
+    """
+    if rules.selection == 0 or cohort.number == 0:
+        return 1.0, cohort.mean, cohort.variance
+    total_variance = cohort.birth_variance + rules.environmental_variance
+    kept, away = 1 / (1 + total_variance * rules.selection), cohort.birth_mean - rules.founder_mean
+    of_founders = 1 + (rules.genetic_variance + rules.environmental_variance) * rules.selection
+    eggs = math.sqrt(of_founders * kept) * math.exp(-away * away * rules.selection * kept / 2)
+    if total_variance == 0:
+        return eggs, cohort.mean, 0.0
+    sd, moved = math.sqrt(total_variance * kept), away * (kept - 1)
+    alpha = max((cohort.cut - cohort.birth_mean - moved) / sd, _FAR_BELOW)
+    share, tail_mean = quick_upper_tail(alpha)
+    inherited = cohort.birth_variance / total_variance
+    left = max(1 - tail_mean * (tail_mean - alpha), 0.0)
+    return (
+        eggs * share / cohort.uncut_share,
+        cohort.birth_mean + inherited * (moved + sd * tail_mean),
+        cohort.birth_variance * (1 - inherited) + (inherited * sd) ** 2 * left,
+    )
 
 
 @inner_loop
@@ -134,12 +166,14 @@ def survive_and_spawn(
         row = np.uint64(cohort.track + year)  # unsigned, to skip Numba's check for wrap-around
         departure = cohort.mean - origin
         square = cohort.variance + departure * departure
-        spawned = cohort.number * profile[row, EGGS]
+        fertility, parents_mean, parents_variance = as_parents(cohort, rules)
+        of_parents = parents_mean - origin
+        spawned = cohort.number * profile[row, EGGS] * fertility
         alive = cohort.number * profile[row, SURVIVORS]
         cover += cohort.number * profile[row, COVER]
         eggs += spawned
-        egg_sum += spawned * departure
-        egg_squares += spawned * square
+        egg_sum += spawned * of_parents
+        egg_squares += spawned * (parents_variance + of_parents * of_parents)
         colonies += alive
         colony_sum += alive * departure
         colony_squares += alive * square
@@ -148,7 +182,7 @@ def survive_and_spawn(
         surviving, population.cohorts = 0.0, 0
     if eggs * surviving > 0:
         shift = egg_sum / eggs
-        population.parent_mean = origin + shift
+        population.parent_mean = min(origin + shift, rules.highest_mean)
         if rules.eroding:
             among_parents = max(egg_squares / eggs - shift * shift, 0.0)
             population.recruit_variance = min(population.recruit_variance, among_parents)

@@ -15,8 +15,16 @@ OF_HEAT = of_process(
     tolerance_mean=Parameter(REAL, "mean heat tolerance at the start"),
     tolerance_variance=Parameter(POSITIVE, "variance of heat tolerance at the start", width=0.3),
     tolerance_root=Parameter(NON_NEGATIVE, "tolerance is this root of DHW (0: ln DHW)"),
+    tolerance_limit=Parameter(
+        NON_NEGATIVE, "the most °C-weeks that larvae can gain over the founders", optional=True
+    ),
+    tolerance_width=Parameter(
+        POSITIVE, "width of selection for the founders' tolerance, through eggs", optional=True
+    ),
 )
 """Two models can each give the heritability, and two others the moments of tolerance."""
+UNMEASURED = ("tolerance_limit", "tolerance_width")
+"""Nobody has measured these, so any value of theirs is assumed."""
 LOG_SCALE = 0.0
 """The `tolerance_root` that stands for the log scale."""
 
@@ -53,6 +61,11 @@ def threshold_killing(share: Array, mean: Array, variance: Array) -> Array:
 def critical_dhw(tolerance: Array, root: float) -> Array:
     """Return the DHW that kills a colony of this tolerance."""
     return np.exp(tolerance) if root == LOG_SCALE else np.maximum(tolerance, 0) ** root
+
+
+def highest_tolerance(founders: Array, limit: Array, root: float) -> Array:
+    """Return the tolerance that withstands `limit` more °C-weeks than that of the founders."""
+    return np.maximum(heat_threshold(critical_dhw(founders, root) + limit, root), founders)
 
 
 def tolerance_moments(intercept: Array, slope: Array, root: float) -> tuple[Array, Array]:

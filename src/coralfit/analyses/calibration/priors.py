@@ -233,12 +233,16 @@ class CalibrationPriors:
 
 def on_scale(name: str, values: Any, old_root: float, new_root: float) -> Any:
     """Move a tolerance to another scale, as the published mean and variance move."""
-    if old_root == new_root or not name.endswith(("tolerance_mean", "tolerance_variance")):
+    if old_root == new_root or not name.endswith(
+        ("tolerance_mean", "tolerance_variance", "tolerance_width")
+    ):
         return values
     (old_mean, old_variance), (mean, variance) = map(published_moments, (old_root, new_root))
     ratio = variance / old_variance
     if name == "tolerance_variance":
         return values * ratio
+    if name == "tolerance_width":
+        return values * ratio**0.5
     return mean + (values - old_mean) * ratio**0.5
 
 

@@ -24,6 +24,7 @@ from coralfit.population.initial_state import InitialState
 from coralfit.population.low_density.fitted_rates import LIFE_CYCLE_PARAMETERS
 from coralfit.vital_rates.dislodgement import STRENGTHS
 from coralfit.vital_rates.parameters import PARAMETERS, names_of
+from coralfit.vital_rates.tolerance import UNMEASURED
 from coralfit.vital_rates.variation import YEAR_SDS
 
 KEEPS_CROWDING = "the form of crowding but keeps recruit_crowding, whose meaning differs by form"
@@ -106,6 +107,8 @@ def _checked(bounds: Mapping[str, Bounds], key: str, value: Any, place: str) -> 
             hint = f"Name the key alone, without '{key}.'."
         elif key in PARAMETERS or key in ModelOptions.model_fields:
             hint = "It can vary only the parameters that these runs use, apart from tolerance_root."
+        if key in UNMEASURED:
+            hint = f"Give the study a value of its own first, as parameters.{key}."
         raise InputError(f"{place}: a grid of this study cannot vary '{key}'. {hint}")
     if isinstance(value, Times):
         if not bounds[key].allow(min(value.factor, 1)):

@@ -18,7 +18,7 @@ from coralfit.core.notes import Note
 from coralfit.vital_rates.dislodgement import FACTORS
 from coralfit.vital_rates.parameters import PARAMETERS
 from coralfit.vital_rates.published import PublishedSet, assumed_storms, published_sets
-from coralfit.vital_rates.tolerance import LOG_SCALE
+from coralfit.vital_rates.tolerance import LOG_SCALE, UNMEASURED
 
 Status = Literal["fitted", "calibrated", "fixed", "borrowed", "assumed"]
 
@@ -93,7 +93,7 @@ def _stated(name: str, entry: Any, study: LoadedStudy, notes: list[Note]) -> Sou
     if is_number(entry) or (isinstance(entry, dict) and "distribution" in entry):
         source = number_or_prior(entry, bounds, place)
         notes += cut_notes(source, f"parameters.{name}")
-        return source
+        return replace(source, status="assumed") if name in UNMEASURED else source
     if _only(entry, "borrow"):
         published = _published(entry["borrow"], f"{place}.borrow")
         if name not in published.values():

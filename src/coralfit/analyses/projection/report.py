@@ -38,9 +38,9 @@ class ProjectionReport(ReportPart):
             twinned = projected or "evolution" in grids["axes"]
             how = "" if twinned else ": add grid.vary.evolution = [true, false]"
             said.append(
-                "Evolution is the model's most hopeful part: heat tolerance costs nothing in it "
-                "and has no upper limit. Read each projection together with its twin, in which "
-                f"heritability is 0{how}."
+                "Evolution is the model's most hopeful part: heat tolerance has "
+                f"{_bounds(self.record)} in it. {_gain(self.record)}Read each projection together "
+                f"with its twin, in which heritability is 0{how}."
             )
         return said
 
@@ -87,6 +87,26 @@ class ProjectionReport(ReportPart):
         said.append(heat_caveat(self.result))
         runs = [text] if (text := " ".join(said).strip()) else []
         return [MethodsPart(POPULATION_MODEL, [_dynamics(self.record)]), MethodsPart(RUNS, runs)]
+
+
+def _bounds(record: dict[str, Any]) -> str:
+    cost = "an assumed cost" if "tolerance_width" in record["parameters"] else "no cost"
+    limit = "an assumed" if "tolerance_limit" in record["parameters"] else "no"
+    return f"{cost} and {limit} upper limit"
+
+
+def _gain(record: dict[str, Any]) -> str:
+    """Say what the scenario that needs most of evolution gets from it, if that is anything."""
+    gains = record.get("tolerance_gain", {})
+    scenario = max(gains, key=lambda name: gains[name]["median"], default=None)
+    if scenario is None or round(gains[scenario]["upper"], 1) <= 0:
+        return ""
+    gain = with_interval(gains[scenario], "{:z.1f}".format)
+    return (
+        f"Where cover ends above 1% under {scenario}, the coral has gained {gain} °C-weeks over "
+        "its founders. For scale, the most and least tolerant tenths of one wild population differ "
+        "by 4.8 (Humanes et al. 2022, as Bairos-Novak 2023 cites it). "
+    )
 
 
 def _projects_many_reefs(result: Result) -> bool:
@@ -191,7 +211,7 @@ def _dynamics(record: dict[str, Any]) -> str:
     unless = " All this held wherever the grid did not change it." if varied else ""
     return (
         "Through time, heat tolerance evolved as a normal quantitative trait (Bairos-Novak 2023), "
-        f"with {model['genetic_variance']} genetic variance, no cost and no upper limit. Each "
+        f"with {model['genetic_variance']} genetic variance, {_bounds(record)}. Each "
         f"year, {heat} killed the colonies whose tolerance it reached. {crowding} {eggs} The "
         f"burn-in was {count(model['burn_in'], 'year')} without heat, and a population under 10⁻⁹ "
         f"colonies per m² was assumed to be gone.{unless}"

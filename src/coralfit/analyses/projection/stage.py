@@ -11,16 +11,23 @@ from coralfit.analyses.calibration.stage import Calibration
 from coralfit.analyses.heat.stage import Heat
 from coralfit.analyses.parameters.stage import Parameters
 from coralfit.analyses.projection.setting import SETTING, save_setting
-from coralfit.analyses.projection.tables import NO_EVOLUTION, projection_table, risk_table
+from coralfit.analyses.projection.tables import (
+    NO_EVOLUTION,
+    projection_table,
+    risk_table,
+    tolerance_gains,
+)
 from coralfit.analyses.stage import Outputs, Stage
 from coralfit.analyses.tables import as_stored
 from coralfit.core.limits import Work
 from coralfit.core.notes import Note
 from coralfit.core.seeds import generator
 from coralfit.drivers.future import DrawnHeat
+from coralfit.drivers.heat import tolerance_root
 from coralfit.population.changes import EVOLUTION, Changes
 from coralfit.population.experiment import BY_YEAR, Experiment
 from coralfit.population.outcomes import survey_cover
+from coralfit.vital_rates.tolerance import critical_dhw
 
 NO_HEAT = "no heat"
 _USUAL_YEARS = 50
@@ -72,7 +79,11 @@ class Projection(Stage):
             self.notes += _extrapolation(calibrated.data, run)
         name = str(experiment.record.reefs[0])
         made = {"projection": projection_table(run, name, study.interval)}
-        return Outputs(made | {"risk": risk_table(run, name, study.interval)}, files=[SETTING])
+        made["risk"] = risk_table(run, name, study.interval)
+        p = experiment.batch({}, experiment.paired(np.arange(study.draws))).p
+        founders = critical_dhw(p["tolerance_mean"], tolerance_root(p))
+        gains = tolerance_gains(run, founders, study.interval)
+        return Outputs(made, {"tolerance_gain": gains}, [SETTING])
 
     def _projected(self, experiment: Experiment) -> xr.Dataset:
         """Every scenario, and each one's twin, meets the same chance."""

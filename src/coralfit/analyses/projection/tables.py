@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import product
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -49,3 +50,20 @@ def risk_table(run: xr.Dataset, name: str, interval: float) -> pd.DataFrame:
                 labels = {"reef": reef, "scenario": scenario, "variable": variable + twin}
                 rows.append(labels | band_of_one(values, interval) | {"mean": values.mean()})
     return pd.DataFrame(rows)
+
+
+def tolerance_gains(
+    run: xr.Dataset, founders: np.ndarray, interval: float
+) -> dict[str, dict[str, float]]:
+    """Return the °C-weeks gained over each draw's founders by the last year, by scenario.
+
+    Only populations that then have 1% cover count, since a projection's hope rests on those.
+    """
+    last = run.isel(year=-1)
+    gains = last.tolerance_dhw - xr.DataArray(founders, dims="draw")
+    gains = gains.where(last[true_cover(run)] >= QUASI_EXTINCT_COVER)
+    return {
+        scenario: band_of_one(own.values.ravel(), interval)
+        for scenario in run.scenario.values.tolist()
+        if (own := gains.sel(scenario=scenario)).count()
+    }

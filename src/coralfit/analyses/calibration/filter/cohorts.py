@@ -11,7 +11,7 @@ import numpy as np
 
 from coralfit.core.jit import inner_loop
 from coralfit.population.profiles import COVER, EGGS, SURVIVORS
-from coralfit.population.year import Record, recruits_of_one
+from coralfit.population.year import Record, as_parents, recruits_of_one
 
 _FULLEST, _LEAST = 0.98, 1e-300
 
@@ -32,7 +32,12 @@ def cover_slope(
 
 @inner_loop
 def shift(
-    reef: Record, cohorts: np.ndarray, slopes: np.ndarray, profile: np.ndarray, log_cover: float
+    reef: Record,
+    cohorts: np.ndarray,
+    rules: Record,
+    slopes: np.ndarray,
+    profile: np.ndarray,
+    log_cover: float,
 ) -> float:
     """Move the adults to this ln cover, before they share space. Return the slope of their eggs."""
     if not reef.cover * reef.surviving > 0:
@@ -45,7 +50,7 @@ def shift(
         row = np.uint64(cohort.track + reef.year + 1)
         half = (slopes[at] - 1) * by / 2
         cohort.number *= (half + math.sqrt(1 + half * half)) ** 2  # nearly exp(2 half), and quicker
-        spawned = cohort.number * profile[row, EGGS]
+        spawned = cohort.number * profile[row, EGGS] * as_parents(cohort, rules)[0]
         cover += cohort.number * profile[row, COVER]
         colonies += cohort.number * profile[row, SURVIVORS]
         eggs, egg_slope = eggs + spawned, egg_slope + spawned * slopes[at]

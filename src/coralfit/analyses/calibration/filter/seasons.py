@@ -227,7 +227,7 @@ def _settle(run: _Run, reefs: _Reefs, members: np.ndarray, belief: Belief, t: in
         if math.isnan(run.settings.persistence):
             now.log_cover = min(now.log_cover, 0.0)
             cohorts, slopes, adults = reefs.cohorts[reef], reefs.slopes[reef], population.cohorts
-            egg_slope = shift(population, cohorts, slopes, profile, now.log_cover)
+            egg_slope = shift(population, cohorts, rules[0], slopes, profile, now.log_cover)
             share_space(reefs.populations[reef : reef + 1], rules)
             spread = math.sqrt(now.cover_variance)
             now.recruit_slope = recruit_slope(population, rules[0], egg_slope, spread)
