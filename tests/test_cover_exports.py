@@ -112,6 +112,7 @@ def coralnet(tmp_path):
     covers = pd.DataFrame({"Image ID": 100 + images.index, "Image name": images.name})
     covers = covers.assign(**{"Annotation status": "Confirmed", "Points": 50})
     covers[["ACR", "POR", "Sand"]] = points
+    covers = covers.astype(object)
     covers.loc[99] = ["ALL IMAGES", "", "", "", *points.mean(axis=0)]
     covers.to_csv(tmp_path / "covers.csv", index=False)
     metadata = pd.DataFrame({"Name": images.name, "Date": images.year.astype(str) + "-06-01"})

@@ -23,7 +23,7 @@ def restored(out, plans, dhw=DHW, **parameters):
     [
         {},
         {"larval_supply": 300, "larval_tolerance_mean": 1.5},
-        {"tolerance_limit": 1, "tolerance_width": 1.5},
+        {"tolerance_limit": 4, "tolerance_width": 1.5},
     ],
 )
 def test_outplants_and_larvae_breed_as_in_the_dense_model(supply, tmp_path):
