@@ -123,7 +123,9 @@ def has_word(*words: str) -> Callable[[Header], bool]:
 def position(header: Sequence[str], name: str) -> list[int]:
     """Return where the column with this name stands, ignoring case and punctuation if need be."""
     exact = [at for at, cell in enumerate(header) if cell == name]
-    return exact or [at for at, cell in enumerate(header) if cell and _bare(cell) == _bare(name)]
+    return exact or [
+        at for at, cell in enumerate(header) if cell and bare_header(cell) == bare_header(name)
+    ]
 
 
 def wildcard_part(pattern: str, header: str) -> str | None:
@@ -176,5 +178,5 @@ def _from_to(header: Sequence[str], name: str) -> list[int]:
     return [at for at in range(ends[0][0], ends[1][0] + 1) if header[at]]
 
 
-def _bare(text: str) -> str:
+def bare_header(text: str) -> str:
     return re.sub(r"[\W_]", "", text.casefold().replace("²", "2")) or text

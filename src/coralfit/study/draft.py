@@ -71,11 +71,10 @@ def _kind_of(path: Path) -> str:
         return "cover"
     if header[:2] == ["Name", "Date"] and "Photographer" in header:
         return _METADATA
+    has_colonies = "colony" in match_roles(header, columns.ROLES, {})
     places = match_roles(header, cover.ROLES | reef_table.ROLES, {}).keys()
-    timed = places & {"date", "year", "by_year"} or "colony" in match_roles(
-        header, columns.ROLES, {}
-    )
-    if places >= {"reef", "latitude", "longitude"} and not timed:
+    timed = places & {"date", "year", "by_year"}
+    if places >= {"reef", "latitude", "longitude"} and not (timed or has_colonies):
         return "reefs"
     for kind, roles, sign in _SIGNS:
         for layout in filter(None, (best_layout(grid, roles, {}) for grid in grids)):
@@ -87,7 +86,7 @@ def _kind_of(path: Path) -> str:
                     else kind
                 )
     found = match_roles(header, cover.ROLES, {}).keys()
-    if "reef" not in found or "colony" in match_roles(header, columns.ROLES, {}):
+    if "reef" not in found or has_colonies:
         return "colonies"
     return "cover" if found & {"date", "year"} else "colonies"
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from coralfit.analyses.keys import Study
@@ -32,14 +31,9 @@ def surveyed_reefs(study: Study, frames: Mapping[str, pd.DataFrame]) -> tuple[Si
 def with_their_rows(reefs: tuple[Site, ...], table: pd.DataFrame) -> tuple[Site, ...]:
     """Return the reefs, or else all those of [reefs], with its positions and areas."""
     rows = {place.name: place for place in places_of(table)}
-    areas = table.set_index("reef").reindex(columns=["area_km2"]).area_km2.dropna()
+    areas = table.set_index("reef").reindex(columns=["area_km2"]).area_km2.dropna().to_dict()
     placed = (
         rows[reef.name] if reef.name in rows and has_position(rows[reef.name]) else reef
         for reef in reefs or rows.values()
     )
-    return tuple(
-        replace(
-            reef, area_km2=None if np.isnan(area := areas.get(reef.name, np.nan)) else float(area)
-        )
-        for reef in placed
-    )
+    return tuple(replace(reef, area_km2=areas.get(reef.name)) for reef in placed)

@@ -13,11 +13,11 @@ import pandas as pd
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import count, listed
 from coralfit.io.files.opening import read_grids
-from coralfit.io.headers import position
+from coralfit.io.headers import bare_header, position
 from coralfit.io.options import CoverOptions
 from coralfit.io.questions import Answers, Keys
 from coralfit.io.table import Table
-from coralfit.surveys.reefs import FURTHEST_KM, distances_km, is_located, positions
+from coralfit.surveys.reefs import FURTHEST_KM, is_located, km_from_first_row, positions
 from coralfit.surveys.replicates import time_columns
 
 _OF_MERMAID = {
@@ -41,22 +41,19 @@ _OF_THE_CAMERA = ("Height", "Camera", "Comments")
 _UNNAMED = re.compile(r"Aux\d")
 
 
-def _bare(header: str) -> str:
-    return re.sub(r"[\W_]", "", header.lower())
+def _headed(header: list[str], pattern: str) -> list[str]:
+    return [name for name in header if re.fullmatch(pattern, bare_header(name))]
 
 
-def _of_mermaid(header: list[str]) -> dict[str, str]:
-    found = {
-        role: next((name for name in header if re.fullmatch(pattern, _bare(name))), "")
-        for role, pattern in _OF_MERMAID.items()
-    }
-    return found if found["cover"] else {}
+def _is_of_mermaid(header: list[str]) -> bool:
+    return bool(_headed(header, _OF_MERMAID["cover"]))
 
 
 def export_keys(header: list[str], several: bool) -> Keys:
     """Return the keys that an export needs. Every column that they do not name is passed over."""
     keys: Keys = {"unit": "percent", "ignore": dict.fromkeys(filter(None, header), True)}
-    if columns := _of_mermaid(header):
+    if _is_of_mermaid(header):
+        columns = {role: next(iter(_headed(header, p)), "") for role, p in _OF_MERMAID.items()}
         return keys | {"columns": columns}
     images = [name for name in _IMAGES if name in header]
     if _STATUS in header and images:
@@ -92,7 +89,7 @@ def image_facts(path: Path) -> pd.DataFrame:
 
 
 def prepare_export(table: Table[CoverOptions]) -> None:
-    if _of_mermaid(table.headers):
+    if _is_of_mermaid(table.headers):
         _refuse_namesakes(table)
         _number_transects(table)
         _tell_depths(table)
@@ -110,8 +107,8 @@ def _number_transects(table: Table) -> None:
 
 
 def _tell_depths(table: Table) -> None:
-    for place in [at for at, h in enumerate(table.headers) if re.fullmatch(_DEPTH, _bare(h))][:1]:
-        table.columns["depth"] = [place]
+    for header in _headed(table.headers, _DEPTH)[:1]:
+        table.columns["depth"] = [table.headers.index(header)]
         metres = table.numbers_among("depth", table.cells("depth").str.rstrip(" m"))
         by_reef = metres.groupby(table.cells("reef"))
         if (span := (by_reef.max() - by_reef.min()).max()) > _ONE_DEPTH_M:
@@ -126,12 +123,11 @@ def _refuse_namesakes(table: Table[CoverOptions]) -> None:
     """Two projects can each have a site of one name."""
     if not (is_located(table) and table.has("reef")):
         return
-    names, places = table.names("reef"), positions(table)
-    first = places.groupby(names).transform("first")
-    km = distances_km(places.latitude, places.longitude, first.latitude, first.longitude)
+    names = table.names("reef")
+    km = km_from_first_row(positions(table), names)
     if (far := km > (table.options.max_km or FURTHEST_KM)).any():
         own = [table.headers[at] for at in table.columns["reef"]]
-        others = (h for h in table.headers if re.fullmatch(_TELL_APART, _bare(h)) and h not in own)
+        others = (header for header in _headed(table.headers, _TELL_APART) if header not in own)
         answers: Answers = {
             f"If '{header}' tells them apart": {"columns": {"reef": [header, *own]}}
             for header in others

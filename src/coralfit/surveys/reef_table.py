@@ -16,10 +16,11 @@ from coralfit.surveys.names import by_name
 from coralfit.surveys.reefs import (
     FURTHEST_KM,
     REEF_ROLES,
-    distances_km,
+    ask_about_unnamed,
     has_position,
     is_located,
     km_between,
+    km_from_first_row,
     places_of,
     positions,
     within_regions,
@@ -74,8 +75,7 @@ def read_reefs(request: Request[ReefTableOptions]) -> pd.DataFrame:
 
 
 def _read(table: Table[ReefTableOptions]) -> pd.DataFrame:
-    dropped = {"If those rows are of no reef": {"drop": {table.header("reef"): ""}}}
-    table.ask_if_blank("reef", table.text("reef") == "", dropped)
+    ask_about_unnamed(table, table.text("reef") == "")
     frame = pd.DataFrame({"reef": table.names("reef")})
     if table.has("latitude") or table.has("longitude"):
         table.need("a position needs both a latitude and a longitude", "latitude", "longitude")
@@ -129,8 +129,7 @@ def _refuse_disagreement(request: Request[ReefTableOptions], rows: pd.DataFrame)
                 '"" to have them all taken as equal.'
             )
     if "latitude" in rows:
-        first = rows.groupby("reef")[["latitude", "longitude"]].transform("first")
-        km = distances_km(rows.latitude, rows.longitude, first.latitude, first.longitude)
+        km = km_from_first_row(rows, rows.reef)
         if (far := km > _limit_km(request)).any():
             raise request.mistake(
                 f"the rows of {listed(rows.reef[far].unique())} lie up to {km.max():,.0f} km "

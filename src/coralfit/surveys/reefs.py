@@ -21,6 +21,7 @@ REEF_ROLES = {
 }
 FURTHEST_KM = 25.0
 EARTH_RADIUS_KM = 6371
+KM_A_DEGREE = 111  # a little under the truth, so that a window misses no cell
 
 
 def has_position(site: Site) -> bool:
@@ -61,6 +62,17 @@ def km_between(first: Site, second: Site) -> float:
     return float(distances_km(one[0], one[1], other[0], other[1]))
 
 
+def km_from_first_row(places: pd.DataFrame, reefs: pd.Series) -> np.ndarray:
+    """Return how far each row lies from the first position that its reef is given."""
+    first = places[["latitude", "longitude"]].groupby(reefs).transform("first")
+    return distances_km(places.latitude, places.longitude, first.latitude, first.longitude)
+
+
+def ask_about_unnamed(table: Table, unnamed: pd.Series) -> None:
+    dropped = {"If those rows are of no reef": {"drop": {table.header("reef"): ""}}}
+    table.ask_if_blank("reef", unnamed, dropped)
+
+
 def refuse_distant_namesakes(table: Table[ReefOptions]) -> None:
     """Refuse rows that have the name of one of the study's reefs, and lie somewhere else."""
     if not (table.site.places and is_located(table)):
@@ -78,8 +90,7 @@ def refuse_distant_namesakes(table: Table[ReefOptions]) -> None:
 def keep_the_reef(table: Table[ReefOptions], usable: pd.Series) -> None:
     """Leave out other reefs' rows, if the study says which is its own. `usable` rows have data."""
     if table.has("reef") and not (blank := table.text("reef") == "").all():
-        dropped = {"If those rows are of no reef": {"drop": {table.header("reef"): ""}}}
-        table.ask_if_blank("reef", blank & usable, dropped)
+        ask_about_unnamed(table, blank & usable)
     if len(table.site.places) > 1 and reef_names(table).nunique() > 1:
         return
     named, site = _keep_by_name(table), table.site

@@ -104,7 +104,8 @@ def from_warming(study: Study, inputs: Inputs, past: ObservedHeat, notes: list[N
             raise InputError(f"projection.{key}: is for climate runs, not [warming]. Remove it.")
     asked = "warming:" if study.warming else "projection: has no `file` of climate runs, so warming"
     records, for_dhw = daily_heat(inputs, f"{asked} is added to"), not study.physiology_only
-    own = {name: heat.summers(past.years, for_dhw) for name, heat in records.each.items()}
+    several = records.each if len(records.each) > 1 else {}
+    own = {name: heat.summers(past.years, for_dhw) for name, heat in several.items()}
     whole = np.array([y for y in past.years if all(y in one.seasons for one in own.values())])
     summers = records.mean.summers(whole, for_dhw)
     if (recorded := len(summers.seasons)) < _FEWEST_SUMMERS:
@@ -137,7 +138,7 @@ def from_warming(study: Study, inputs: Inputs, past: ObservedHeat, notes: list[N
         chosen.scenario.unique().tolist(),
         years,
         summers=summers,
-        of_reefs=[own[reef] for reef in past.reefs] if len(own) > 1 and for_dhw else [summers],
+        of_reefs=[own[reef] for reef in past.reefs] if own and for_dhw else [summers],
         warming=chosen,
         summer_share=share,
         pooled=warming.attrs.get(POOLED, 0),

@@ -11,13 +11,14 @@ import xarray as xr
 
 from coralfit.core.caches import cache_folder, or_temporary
 from coralfit.io.download import DownloadError, TooMuchError, download
+from coralfit.surveys.reefs import KM_A_DEGREE
 
 GRID = "https://pae-paha.pacioos.hawaii.edu/erddap/griddap/dhw_5km"
 VARIABLES = {"CRW_SST": "sst_c", "CRW_HOTSPOT": "hotspot_c", "CRW_DHW": "dhw"}
 PATIENCE = 120.0
 """The seconds to wait for an answer. A server opens a file for each day that is asked for."""
 _MOST_DAYS, _FEWEST_DAYS = 1826, 60
-_NORTH_END, _EAST_END, _KM_A_DEGREE = 89.975, 179.975, 111
+_NORTH_END, _EAST_END = 89.975, 179.975
 _A_DAY = pd.Timedelta(days=1)
 
 
@@ -49,7 +50,7 @@ class Grid:
 
     def around(self, latitude: float, longitude: float, km: float) -> tuple[str, str]:
         """Return the ranges of a request for the cells within so many km. Latitudes descend."""
-        tall = km / _KM_A_DEGREE
+        tall = km / KM_A_DEGREE
         wide = tall / np.cos(np.radians(min(abs(latitude) + tall, 89)))
         east = (longitude + 180) % 360 - 180 + np.array([-wide, wide])
         ends = (

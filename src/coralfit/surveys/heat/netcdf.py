@@ -17,11 +17,17 @@ from coralfit.io.files import limits
 from coralfit.io.headers import match_roles, parse_header
 from coralfit.io.options import HeatOptions, Site
 from coralfit.surveys.heat.daily import FILL_BEYOND, ROLES
-from coralfit.surveys.reefs import FURTHEST_KM, has_position, km_between, nearest, position_of
+from coralfit.surveys.reefs import (
+    FURTHEST_KM,
+    KM_A_DEGREE,
+    has_position,
+    km_between,
+    nearest,
+    position_of,
+)
 
 _VALUES = ("sst", "hotspot", "dhw")
 _DAYS_PROBED, _SAME_CELL_KM = 5, 0.01
-_KM_A_DEGREE = 111  # a little under the truth, so that a window misses no cell
 _CELLS_OF_A_SMALL_FILE = 10_000
 
 
@@ -29,7 +35,7 @@ class _TooFarError(InputError):
     """Another of the files may hold that reef."""
 
 
-def read_grids(
+def read_cells(
     files: list[tuple[Path, HeatOptions]], site: Site, notes: list[Note]
 ) -> list[pd.DataFrame]:
     """Return a table for each file. Of many reefs, each takes the nearest cell of all the files."""
@@ -192,9 +198,9 @@ def _windows(
     northwards = abs(north.variable - latitude)
     eastwards = abs((east.variable - longitude + 180) % 360 - 180)
     radius_km = 0.0
-    while radius_km < min(limit_km, 180 * _KM_A_DEGREE):
+    while radius_km < min(limit_km, 180 * KM_A_DEGREE):
         radius_km = min(max(4 * radius_km, FURTHEST_KM), limit_km)
-        degrees = radius_km / _KM_A_DEGREE
+        degrees = radius_km / KM_A_DEGREE
         narrowing = math.cos(math.radians(min(abs(latitude) + degrees, 90)))
         near = [northwards <= degrees, eastwards * narrowing <= degrees]
         if set(north.dims) == set(east.dims):

@@ -130,10 +130,10 @@ def _tables(request: Request) -> list[Part]:
 def _cells(request: Request, grids: list[Part]) -> list[pd.DataFrame]:
     if not grids:
         return []
-    from coralfit.surveys.heat.netcdf import read_grids  # xarray is slow to import
+    from coralfit.surveys.heat.netcdf import read_cells  # xarray is slow to import
 
     files = [(cast(Path, part.source), part.options) for part in grids]
-    return read_grids(files, request.site, request.notes)
+    return read_cells(files, request.site, request.notes)
 
 
 def _is_daily(table: Table) -> bool:
