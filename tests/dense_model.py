@@ -73,6 +73,8 @@ def dense_run(
     fertility /= fertility @ founders
     root = p["tolerance_root"]
     highest = (mean**root + p.get("tolerance_limit", np.inf)) ** (1 / root)
+    apart = np.log(area) - np.average(np.log(area), weights=first * area)
+    felt = np.exp(p.get("heat_size_slope", 0) * apart + p.get("heat_size_curve", 0) * apart**2)
     rows, newest = [], 0 * n
     for year, heat in enumerate(dhw):
         if year in (outplants or {}):
@@ -82,7 +84,7 @@ def dense_run(
             n -= newest * max(0, 1 - (free - number * area[at]) / held)
             n[at] += number * np.outer(normal_on(g, own_mean, founder_variance), e_shares).ravel()
         if heat > 0:
-            n *= z > heat ** (1 / p["tolerance_root"])
+            n *= z > (heat * felt[:, None]) ** (1 / p["tolerance_root"])
         n = (transition * (1 if other_survival is None else other_survival[year])) @ n
         cover = (area @ n).sum()
         if cover > 1:

@@ -19,7 +19,7 @@ def particle_filter(model, reefs, values, particles, seed=1):
     km = np.linalg.norm(surveys.places[reefs, None] - surveys.places[reefs], axis=-1)
     sharing = values["shared_noise"] * np.exp(-km / values["noise_range_km"])
     root = np.linalg.cholesky(np.where(np.eye(len(reefs)), 1, sharing))
-    state = biology.founders(p, len(reefs))
+    state = biology.founders(len(reefs))
     state.cohorts["number"] *= rng.lognormal(0, 1, (*shape, 1, 1))
     ceiling = np.minimum(values["cover_ceiling"] * rng.lognormal(0, values["ceiling_sd"], shape), 1)
     seasons = surveys.sqrt_cover.shape[1]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from coralfit.drivers.drivers import Drivers
 from coralfit.population import profiles
-from coralfit.population.biology import Biology, Options
+from coralfit.population.biology import Biology, Options, rules_of
 from coralfit.population.kernel import Parts, Structure, build_kernel
 from coralfit.population.mesh import Mesh
 from coralfit.population.simulate import simulate
@@ -104,16 +104,20 @@ def test_burn_in_is_years_without_heat():
     np.testing.assert_array_equal(run.total_cover[0], whole.total_cover[5:])
 
 
+def eroding(p, profile):
+    return Biology(rules_of(p, {"": Options(eroding=True)}), profile, FIRST)
+
+
 def start(profile, **changes):
     p = as_draws(published(**changes))
-    biology = Biology.of(p, Options(eroding=True), profile, FIRST)
+    biology = eroding(p, profile)
 
     def go(state, cuts):
         first = state.populations["year"].item()
         drivers = Drivers(np.reshape(cuts, (1, 1, 1, -1)))
         return simulate(state, biology, drivers, range(first, first + len(cuts)))[:, 0, 0, 0]
 
-    return biology.founders(p, 1), go
+    return biology.founders(1), go
 
 
 def test_a_copied_state_resumes_exactly():
@@ -129,10 +133,10 @@ def test_a_copied_state_resumes_exactly():
 def test_reefs_run_together_as_they_do_alone_even_if_one_joins_late():
     cuts, p = np.array([[1.0, 2.5, 0.5, 3.0], [2.2, 0.0, 2.9, 1.0]]), as_draws(published())
     profile = profiles.by_age(build_kernel(published(), COARSE), 4)
-    biology, (ahead, go) = Biology.of(p, Options(eroding=True), profile, FIRST), start(profile)
+    biology, (ahead, go) = eroding(p, profile), start(profile)
     alone = [go(ahead.of_runs([0]), own) for own in cuts]
     go(ahead, cuts[1, :2])
-    state = biology.founders(p, 2)
+    state = biology.founders(2)
     state.reserve(ahead.cohorts.shape[-1] - 1)
     state.populations[:, 1:], state.cohorts[:, 1:] = ahead.populations, ahead.cohorts
     together = simulate(state, biology, Drivers(cuts[None, :, None]), range(4))[:, 0, :, 0]
@@ -149,9 +153,10 @@ def test_one_taxon_split_in_two_fills_a_reef_as_the_whole_does(changes):
     cuts, p = [1.0, 2.5, 0.5, 0.0, 0.0, 3.0], as_draws(published(**changes, initial_cover=0.9))
     profile = profiles.by_age(build_kernel(published(**changes), COARSE), 6)
     state, go = start(profile, **changes, initial_cover=0.9)
-    whole, one = go(state, cuts), Biology.of(p, Options(eroding=True), profile, FIRST)
+    whole, one = go(state, cuts), eroding(p, profile)
     two = Biology(one.rules.repeat(2, axis=1), profile, FIRST.repeat(2, axis=2))
-    state = two.founders(p | {"initial_cover": np.array([[0.3, 0.6]])}, 1)
+    two.rules["initial_cover"] = [0.3, 0.6]
+    state = two.founders(1)
     parts = simulate(state, two, Drivers(np.reshape(cuts, (1, 1, 1, -1))), range(6))[:, 0, 0]
     np.testing.assert_allclose(parts[[0, 1, 4]].sum(axis=1), whole[[0, 1, 4]], atol=1e-9)
     np.testing.assert_allclose(parts[0, 1], 2 * parts[0, 0])

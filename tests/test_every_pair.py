@@ -14,7 +14,7 @@ from coralfit.report.explorer.exploration import Exploration, Settings
 
 pytestmark = pytest.mark.slow
 
-MOVES_COVER = {"calibration", "storms", "daily growth", "daily deaths", "year effects"}
+MOVES_COVER = {"calibration", "storms", "daily growth", "daily deaths", "year effects", "community"}
 REFUSED = {
     ("all reefs", "daily growth"): "climate runs of DHW lack",
     ("all reefs", "daily deaths"): "climate runs of DHW lack",
@@ -44,12 +44,19 @@ def assert_whole(result, features):
     cover, exploration = explored(result)
     assert ((cover >= 0) & (cover <= 1)).all()
     assert cover[..., 0].min() > 0
-    reefs = REEFS if "all reefs" in features else list(SURVEYED)
-    many = {"all reefs", "surveyed reefs"} & set(features)
+    reefs = REEFS if {"all reefs", "connected"} & set(features) else list(SURVEYED)
+    many = {"all reefs", "surveyed reefs", "connected"} & set(features)
     assert exploration.reefs == reefs if many else len(exploration.reefs) == 1
     assert bool(result.record["calibration"]) == ("calibration" in features)
 
+    assert ("connectivity" in result.tables) == ("connected" in features)
+    for name, table in result.tables.items() if "community" in features else ():
+        assert (table.columns[-1] == "taxon") != name.startswith(("reefs", "physiology")), name
+
     def assert_same(runs):
+        if "community" in features:
+            parts, runs = runs.drop_sel(taxon="all").sum("taxon"), runs.sel(taxon="all")
+            np.testing.assert_allclose(parts, runs, rtol=1e-4, atol=1e-9)
         np.testing.assert_allclose(runs.values.reshape(cover.shape), cover, rtol=1e-4, atol=1e-9)
 
     if "all reefs" not in features:
@@ -60,7 +67,8 @@ def assert_whole(result, features):
         runs = grid[exploration.cover].sel({k: v for k, v in usual.items() if k in grid.dims})
         assert_same(runs.transpose("draw", ..., "year"))
     if "restoration" in features:
-        assert (result.tables["restoration"].query("variable == 'mean_cover'")["mean"] > 0).all()
+        benefits = result.of_taxon().tables["restoration"].query("variable == 'mean_cover'")
+        assert (benefits["mean"] > 0).all()
     if "uncertainty" in features:
         indices = result.tables["sobol"].query("variable == 'late_cover'").groupby("group").total
         acting = set(indices.max()[lambda total: total > 0].index)
@@ -82,7 +90,7 @@ def test_a_pair_of_features_works_or_is_refused_with_its_reason(pair, run):
     for feature, other in (pair, pair[::-1]):
         if (feature, other) == ("year effects", "calibration"):  # its own noise takes their place
             np.testing.assert_allclose(cover, explored(run(other))[0])
-        elif feature in MOVES_COVER:
+        elif feature in MOVES_COVER or (feature, other) == ("connected", "all reefs"):
             assert np.abs(cover - explored(run(other))[0]).max() > 1e-3, feature
 
 

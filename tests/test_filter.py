@@ -51,7 +51,8 @@ def study_of(data, p):
 
 def populations(data, factor=1.0):
     surveys = Surveys.of(data, data.until(3000), data.until(3000), 10)
-    return Populations.of(surveys, study_of(data, as_draws(TRUTH)), factor, np.zeros(1, int))
+    held = None if factor is None else {"mortality_factor": factor}
+    return Populations.of(surveys, study_of(data, as_draws(TRUTH)), held, np.zeros(1, int))
 
 
 def predictor(data, values, count):

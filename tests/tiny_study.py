@@ -34,6 +34,8 @@ FEATURES = {
     "grid": {"grid.vary.evolution": [True, False], "grid.size_years": [2016]},
     "restoration": {"restoration.plan": _PLAN},
     "uncertainty": {"uncertainty.samples": 20},
+    "community": {"taxa": {"fast": {}, "slow": {"borrow": "published-orpheus"}}},
+    "connected": {},
 }
 
 
@@ -48,6 +50,9 @@ def surveys(reefs):
 def with_features(*features):
     """Return the arguments of `coralfit.run` or `coralfit.check`."""
     keys = {key: value for name in features for key, value in FEATURES[name].items()}
+    if {"community", "restoration"} <= set(features):
+        stock = {"outplants": {"taxon": "slow"}, "larvae": {"taxon": "fast"}}
+        keys["restoration.plan"] = {name: one | stock.get(name, {}) for name, one in _PLAN.items()}
     if "daily deaths" in features:
         keys.setdefault("physiology.scales_growth", False)
     tables = {"sst": SST, "warming": WARMING} | ({"ocean": OCEAN} if "storms" in features else {})
@@ -61,4 +66,8 @@ def with_features(*features):
         del tables["warming"]
     if {"calibration", "surveyed reefs"} & set(features):
         tables["cover"] = surveys(SURVEYED if "surveyed reefs" in features else ["east"])
+    if "connected" in features:
+        tables["reefs"] = pd.DataFrame({"reef": REEFS, "area_km2": [1, 3, 2]})
+        links = {"source": [*REEFS, "north", "north"], "sink": [*REEFS, "east", "west"]}
+        tables["connectivity"] = pd.DataFrame(links).assign(share=[0.02, 0.1, 0.01, 0.3, 0.2])
     return {"study": _BASE, "overrides": keys, "tables": tables, "quiet": True}

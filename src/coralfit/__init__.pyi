@@ -1,3 +1,5 @@
+from .analyses.community.plots import plot_community as plot_community
+from .analyses.connectivity.plots import plot_connectivity as plot_connectivity
 from .analyses.demography.ipm import IPM as IPM
 from .analyses.demography.plots import plot_demography as plot_demography
 from .analyses.experiments.plots import plot_grid as plot_grid

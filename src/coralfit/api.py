@@ -23,7 +23,7 @@ from coralfit.inference.model import Model
 from coralfit.io import registry
 from coralfit.report.result import Result, load_result
 from coralfit.study.folder import ResultFolder
-from coralfit.study.inputs import own_record, read_inputs
+from coralfit.study.inputs import own_record, read_study
 from coralfit.study.loading import StudySource, load_study
 from coralfit.study.pipeline import only_to_simulate, plan_stages, run_stages, simulate_stages
 from coralfit.study.single import TableSource, models_of_table, name_table, reml_of_table
@@ -81,7 +81,7 @@ def simulate(
 
     The result is by draw and year, with each draw's parameters as coordinates. It has one draw if
     every parameter is fixed. A `reef,year,dhw` table of several reefs gives a result by reef and
-    taxon too. The other arguments are those of `run`.
+    taxon too, as does a community. The other arguments are those of `run`.
     """
     heat_tables = {**(tables or {}), "dhw": dhw}
     loaded, frames = _load(study, overrides or {}, heat_tables, without=["dhw", "sst"])
@@ -185,7 +185,7 @@ def _planned(
 ) -> Run:
     """Read the tables and plan the stages, or raise every mistake that was found."""
     problems, messenger, any_reefs = problems or Problems(), store.messenger, "colonies_met" in more
-    inputs = read_inputs(study.keys, frames, messenger, collected=problems, any_reefs=any_reefs)
+    inputs = read_study(study, frames, messenger, problems, any_reefs)
     plan_stages(planned := Run(study, inputs, fits, messenger, store, **more), problems)
     problems.stop_if_any()
     return planned

@@ -17,8 +17,10 @@ ANALYSES = (
     "hindcast",
     "calibration",
     "projection",
+    "community",
     "experiments",
     "restoration",
+    "connectivity",
 )
 """In the order in which they are planned and run. Each may stand on those before it."""
 

@@ -32,6 +32,10 @@ class Inputs:
     """Where the recruits were taken from the colony survey: what to say if they are used."""
     unread: set[str] = field(default_factory=set)
     """The kinds of table that had a mistake."""
+    taxon_cover: pd.DataFrame | None = None
+    """Where surveys tell a community's taxa apart: reef, year, taxon and cover_fraction."""
+    of_taxa: dict[str, "Inputs"] = field(default_factory=dict)
+    """Each taxon's own tables, with the study's."""
     keys_are_sound: bool = True
     """False where wrong keys were left out, so that the rest could be checked."""
 

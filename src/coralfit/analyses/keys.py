@@ -1,7 +1,7 @@
 """The study keys that every analysis shares."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,7 +12,7 @@ from coralfit.core.intervals import DEFAULT_INTERVAL
 from coralfit.core.notes import Note
 from coralfit.core.section import Section, Text
 from coralfit.inference.formula import usual_name
-from coralfit.inference.options import OneOrMore
+from coralfit.inference.options import OneOrMore, each_of
 from coralfit.io.options import Site
 from coralfit.vital_rates.catalogue import TABLE_OF
 from coralfit.vital_rates.recruitment import DensityDependence
@@ -21,7 +21,7 @@ FORMAT_VERSION = 2
 Spawning = Literal["after-growth", "before-growth"]
 _OF_A_POPULATION = (
     *TABLE_OF.values(),
-    *("borrow", "fixed", "fits", "parameters", "sizes", "cover"),
+    *("borrow", "fixed", "fits", "parameters", "sizes", "cover", "taxa"),
     *("demography", "storms", "grid", "uncertainty", "restoration"),
 )
 
@@ -84,6 +84,15 @@ class Study(Section):
         return Site(self.latitude, self.longitude, self.reef)
 
     @property
+    def own_keys(self) -> dict[str, Any]:
+        """In the study of one of a community's taxa: what [taxa.NAME] states."""
+        return dict(self.taxa.get(self.taxon, {}))
+
+    @property
+    def connected(self) -> bool:
+        return bool(self.connectivity) or any("connectivity" in own for own in self.taxa.values())
+
+    @property
     def projects(self) -> bool:
         return bool(self.projection or self.warming)
 
@@ -144,6 +153,19 @@ class LoadedStudy:
     """None for a mapping."""
     notes: Sequence[Note] = ()
     """On what was changed to bring it to this format."""
+    taxa: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The checked sections that each taxon of a community has of its own."""
+
+    def of_taxon(self, name: str) -> "LoadedStudy":
+        """Return the study as one taxon has it. By default, its name is its species."""
+        own = {"taxon": name, **self.taxa[name]}
+        own["group"] = {"species": name} | own.get("group", self.keys.group)
+        keys = self.keys.model_copy(update=own)
+        return replace(self, keys=keys, place=f"{self.place}, for the taxon '{name}'")
+
+
+def listed_under(keys: Mapping[str, Any], key: str) -> list[Any]:
+    return each_of(keys.get(key, []))
 
 
 def site_of(study: Study) -> Site:

@@ -41,8 +41,11 @@ class ReportPart:
 
     is_answer: ClassVar[bool] = False
     """Answers come first, in the order of the run. What they rest on follows, in reverse."""
+    scope: ClassVar[tuple[str, ...]] = ("total",)
+    """The parts of a community's result that it is made for: the "total", each of the "taxa"."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, taxon: str = "") -> None:
+        self.taxon = taxon
         self.result, self.record, self.tables = result, result.record, result.tables
 
     @property
@@ -80,3 +83,18 @@ def ensemble_words(table: Any, converged: bool) -> str:
         f"The free parameters and their priors were: {priors}. The largest R-hat among ensembles "
         f"was {r_hat(table.r_hat.max())}, and the least ESS {table.ess.min():,.0f}.{verdict}"
     )
+
+
+def settings_text(keys: dict[str, Any]) -> str:
+    def plain(value: Any) -> str:
+        if isinstance(value, dict):
+            return settings_text(value)
+        return (
+            f"{value:,.10g}"
+            if isinstance(value, float)
+            else str(value).lower()
+            if isinstance(value, bool)
+            else str(value)
+        )
+
+    return ", ".join(f"{key} {plain(value)}" for key, value in keys.items())

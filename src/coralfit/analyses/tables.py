@@ -1,12 +1,14 @@
 """Summaries of draws that several analyses put in their tables."""
 
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from coralfit.core.intervals import band
+from coralfit.core.taxa import ALL, owner, unqualified
 
 BAND = ["median", "lower", "upper"]
 QUANTITY_COLUMNS = ["group", "quantity", *BAND]
@@ -42,6 +44,34 @@ def by_year(run: xr.Dataset, interval: float) -> pd.DataFrame:
         for name, values in run.items()
     ]
     return pd.concat(frames, ignore_index=True)
+
+
+def at_taxon(run: Run, taxon: str = ALL) -> Run:
+    """Return one taxon's part, or the total's, of a run that may be of a community."""
+    return run.sel(taxon=taxon, drop=True) if "taxon" in run.dims else run
+
+
+def for_each_taxon(whole: Any, make: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
+    """Return the table that `make` gives of a run or a table, or of each of its taxa in turn.
+
+    What is the reef's alone, as its heat is, stands under the total.
+    """
+    if "taxon" not in whole:
+        return make(whole)
+    if isinstance(whole, pd.DataFrame):
+        each = dict(iter(whole.groupby("taxon", sort=False)))
+    else:
+        own = whole[[name for name, values in whole.items() if "taxon" in values.dims]]
+        each = {n: at_taxon(whole if n == ALL else own, n) for n in whole.taxon.values.tolist()}
+    return pd.concat(
+        (make(one).assign(taxon=name) for name, one in each.items()), ignore_index=True
+    )
+
+
+def with_taxon_column(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Return a community's table with the taxa taken out of the whole names in `column`."""
+    names = table[column]
+    return table.assign(**{column: names.map(unqualified)}, taxon=names.map(owner).replace("", ALL))
 
 
 def with_reefs(run: xr.Dataset, reefs: np.ndarray) -> xr.Dataset:

@@ -44,6 +44,8 @@ def upgraded_record(record: dict[str, Any]) -> dict[str, Any]:
     if record.get("calibration"):
         record["quoted_cover"] = "survey_cover"  # its projection has no true cover
         record["calibration"] |= {"origins": [], "own_draws": {}}
+    if "study" in record:
+        record["study"]["taxa"] = {}
     return {"checksums": {}, "origin": None} | record
 
 
@@ -80,6 +82,7 @@ def upgraded_setting(
         scenarios, heat = drawn.scenario.values.tolist(), drawn.values
     about = {"reefs": [""], "scenarios": scenarios, "draws": record["study"]["draws"]} | about
     stored, about["quality"] = stored.assign(places=(("reef", "axis"), np.zeros((1, 3)))), []
+    about |= {"by_taxon": [], "taxa": {}, "matrices": []}
     stored = stored.assign(heat=(("offered", "scenario", "heat_draw", "year"), heat[None]))
     stored = stored.assign_coords(offered=[0]).assign_attrs(about=json.dumps(about))
     if not (climates := about["climates"]):

@@ -18,10 +18,16 @@ class Note:
     source: str
     text: str
     warning: bool = False
+    taxon: str = ""
+    """The taxa of a community that it is about."""
+
+    @property
+    def subject(self) -> str:
+        return f"{self.source} ({self.taxon})" if self.taxon else self.source
 
     @property
     def words(self) -> str:
-        return f"{self.source}: {self.text}"
+        return f"{self.subject}: {self.text}"
 
     @property
     def is_failure(self) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,13 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.core import format_1, handover, storage
-from coralfit.core.errors import InputError
+from coralfit.core.errors import InputError, suggest
 from coralfit.core.files import sha256
 from coralfit.core.fit import Fit, load_fit
 from coralfit.core.handover import RECORD, UNFINISHED
 from coralfit.core.notes import Note, failures_among
 from coralfit.core.simulation import Simulation
 from coralfit.core.spreadsheet import from_text
+from coralfit.core.taxa import ALL, of_taxon, owner
 
 FORMAT, FORMAT_VERSION = "coralfit result", 2
 REPORT = "report.html"
@@ -25,7 +27,7 @@ _NUMBER_COLUMNS = ("median", "lower", "upper", "mean", "sd")
 _TEXT_COLUMNS = (
     *("model", "group", "reef", "scenario"),
     *("study", "trait", "level", "against", "averaged_over", "term", "formula"),
-    *("plan", "varied", "size_class"),
+    *("plan", "varied", "size_class", "taxon"),
 )
 
 
@@ -78,6 +80,35 @@ class Result:
         """`grid`, `sobol` and `one_at_a_time`, whose values are read only as they are used."""
         return {name: storage.opened(path, "grid") for name, path in self._files("grids").items()}
 
+    @property
+    def taxa(self) -> list[str]:
+        """Those of a community. A study that names none has none."""
+        return list(self.record.get("taxa", ()))
+
+    @property
+    def whole(self) -> "Result":
+        """The result that this is a part of, or else itself."""
+        return self
+
+    def of_taxon(self, taxon: str | None = None) -> "Result":
+        """Return one taxon's part of a community's result, as if it were a study of its own.
+
+        The total is "all". It is the default, unless this is a taxon's part already.
+        """
+        if taxon is None and self.whole is not self:
+            return self
+        if taxon not in (None, ALL, *self.taxa):
+            hint = suggest(str(taxon), [ALL, *self.taxa])
+            raise InputError(f"{self.folder}: has no taxon '{taxon}'. {hint}")
+        return self.whole._parts[taxon or ALL] if self.taxa else self
+
+    @cached_property
+    def _parts(self) -> dict[str, "Result"]:
+        place = (self._unfinished, self)
+        return {
+            n: _Part(self.folder, _record_of(self.record, n), *place, n) for n in (ALL, *self.taxa)
+        }
+
     def _names(self, part: str) -> dict[str, str]:
         return {Path(n).stem: n for n in self.record["files"] if Path(n).parent == Path(part)}
 
@@ -109,6 +140,61 @@ class Result:
 
     def __repr__(self) -> str:
         return "\n  ".join([f"Result of '{self.record['title']}'", *self._contents()])
+
+
+@dataclass(frozen=True, repr=False)
+class _Part(Result):
+    _whole: Any = None
+    _taxon: str = ALL
+
+    @property
+    def whole(self) -> Result:
+        whole: Result = self._whole
+        return whole
+
+    def _own(self, stored: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+        shared = {
+            name: run.sel(taxon=self._taxon, drop=True) if "taxon" in run.dims else run
+            for name, run in stored.items()
+        }
+        return of_taxon(shared, self._taxon)
+
+    @cached_property
+    def fits(self) -> dict[str, Fit]:
+        return {label: self.whole.fits[stem] for label, stem in self.record["fit_files"].items()}
+
+    @cached_property
+    def simulations(self) -> dict[str, xr.Dataset]:
+        return self._own(self.whole.simulations)
+
+    @cached_property
+    def grids(self) -> dict[str, xr.Dataset]:
+        return self._own(self.whole.grids)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """A taxon also has the rows of what belongs to the whole reef: its heat and parameters."""
+        own: dict[str, pd.DataFrame] = {}
+        for name, table in self.whole.tables.items():
+            if "taxon" in table:
+                of_the_reef = (name == "parameters") | (table.get("variable", "") == "dhw")
+                kept = (table.taxon == self._taxon) | ((table.taxon == ALL) & of_the_reef)
+                table = table[kept].drop(columns="taxon").reset_index(drop=True)
+            own |= {name: table} if len(table) else {}
+        return own
+
+
+def _record_of(record: dict[str, Any], taxon: str) -> dict[str, Any]:
+    """A fit that several taxa share is told of under the total."""
+    taxa, fits = record["taxa"], record["fits"]
+    used = {stem: stem for stem in fits if not owner(stem)}
+    own = {key: next(iter(taxa.values()))[key] for key in ("mesh", "size")}
+    own["parameters"] = {n: v for one in taxa.values() for n, v in one["parameters"].items()}
+    if taxon != ALL:
+        own, used = taxa[taxon], taxa[taxon]["fit_files"]
+    mine = {label: fits[stem] for label, stem in used.items() if (owner(stem) or ALL) == taxon}
+    failed = [label for label, stem in used.items() if not fits[stem]["passed"]]
+    return record | own | {"fit_files": used, "fits": mine, "failed_fits": failed}
 
 
 def _changed(path: Path) -> str:

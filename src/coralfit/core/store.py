@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from copy import copy
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -11,6 +12,7 @@ from coralfit.core import storage
 from coralfit.core.fingerprint import fingerprint
 from coralfit.core.messenger import Messenger
 from coralfit.core.source import code_digest
+from coralfit.core.taxa import qualified
 
 CHECKPOINTS = "checkpoints"
 
@@ -37,6 +39,13 @@ class Store:
     def __init__(self, results: Folder | None, messenger: Messenger) -> None:
         self._results, self.messenger = results, messenger
         self.log: dict[str, dict[str, Any]] = {}
+        self._taxon = ""
+
+    def of_taxon(self, taxon: str) -> "Store":
+        """Return one whose simulations and notes bear this taxon's name."""
+        own = copy(self)
+        own._taxon, own.messenger = taxon, self.messenger.of_taxon(taxon)
+        return own
 
     @property
     def folder(self) -> Path | None:
@@ -68,7 +77,7 @@ class Store:
         self, name: str, compute: Callable[[], xr.Dataset], *depends_on: Any
     ) -> xr.Dataset:
         """Return simulations/`name`.nc, or compute and store it if its inputs have changed."""
-        key = fingerprint(code_digest(), *depends_on)
+        key, name = fingerprint(code_digest(), *depends_on), qualified(self._taxon, name)
         tree = self.get(f"simulations/{name}", "simulation", key, lambda: xr.DataTree(compute()))
         return tree.to_dataset()
 

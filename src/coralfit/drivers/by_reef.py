@@ -10,6 +10,8 @@ from coralfit.surveys.names import plain_name
 
 def by_reef(table: pd.DataFrame, column: str, reefs: np.ndarray, years: np.ndarray) -> np.ndarray:
     """Return NaN where the table has no row. One that names no reef serves them all."""
+    if table.empty:
+        return np.full((len(reefs), len(years)), np.nan)
     if "reef" not in table or not table.reef.any() or len(reefs) == table.reef.nunique() == 1:
         return np.tile(
             table.set_index("year")[column].reindex(years).to_numpy(float), (len(reefs), 1)

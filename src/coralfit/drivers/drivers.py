@@ -1,12 +1,13 @@
 """What the world does to each population in each year, whatever its cause."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from coralfit.core.namespace import Array
+from coralfit.core.taxa import LONE, of_taxon
 
 Draws = Mapping[str, np.ndarray]
 """Each parameter's values. Position i of every array is one joint draw."""
@@ -61,13 +62,26 @@ class Drivers:
         return replace(self, **joined)
 
     def select(
-        self, runs: Any = slice(None), reefs: slice = slice(None), years: slice = slice(None)
+        self,
+        runs: Any = slice(None),
+        reefs: slice = slice(None),
+        years: slice = slice(None),
+        taxa: slice = slice(None),
     ) -> "Drivers":
         def part(values: np.ndarray) -> np.ndarray:
-            wanted = zip((runs, reefs, slice(None), years), values.shape, strict=True)
+            wanted = zip((runs, reefs, taxa, years), values.shape, strict=True)
             return values[tuple(index if size > 1 else slice(None) for index, size in wanted)]
 
         return Drivers(**{name: part(values) for name, values in self.acting.items()})
+
+    @classmethod
+    def of_taxa(cls, taxa: Sequence["Drivers"]) -> "Drivers":
+        """Return each taxon's own drivers as one."""
+        if len(taxa) == 1:
+            return taxa[0]
+        names = dict.fromkeys(name for own in taxa for name in own.acting)
+        each = {name: np.broadcast_arrays(*(getattr(own, name) for own in taxa)) for name in names}
+        return cls(**{name: np.concatenate(parts, axis=2) for name, parts in each.items()})
 
     def records(self, reefs: int, taxa: int, years: int) -> np.ndarray:
         """Return what the compiled year reads. If all runs are alike, they share one row."""
@@ -101,6 +115,10 @@ class Batch:
     """Those after the burn-in."""
     ahead: int
     """How many of them, at the end, follow a scenario and not the record."""
+    taxa: Sequence[str] = LONE
+
+    def of_taxon(self, taxon: str) -> "Batch":
+        return replace(self, p=of_taxon(self.p, taxon), taxa=LONE)
 
     @property
     def steps(self) -> int:
@@ -129,6 +147,25 @@ class Influence:
         They were fitted to the `surveyed` seasons, and stand for all chance through `last_season`.
         """
         return self
+
+
+@dataclass(frozen=True)
+class OnOneTaxon(Influence):
+    """An influence that reads one taxon's parameters, and leaves the others alone."""
+
+    influence: Influence
+    taxon: str
+
+    @property
+    def by_scenario(self) -> bool:
+        return self.influence.by_scenario
+
+    def drivers(self, batch: Batch, scenario: int) -> Drivers:
+        own = self.influence.drivers(batch.of_taxon(self.taxon), scenario)
+        return Drivers.of_taxa([own if name == self.taxon else Drivers() for name in batch.taxa])
+
+    def beside_shocks(self, surveyed: range, last_season: int) -> Self:
+        return replace(self, influence=self.influence.beside_shocks(surveyed, last_season))
 
 
 @dataclass(frozen=True)

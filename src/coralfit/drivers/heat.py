@@ -1,10 +1,12 @@
 """Observed heat by reef, and what any heat does to a population."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from coralfit.core.taxa import of_taxon
 from coralfit.drivers.drivers import Draws, Drivers, by_run
 from coralfit.drivers.future import DrawnHeat
 from coralfit.vital_rates.fecundity import heat_egg_factor
@@ -39,15 +41,18 @@ class ObservedHeat:
 
 
 def heat_drivers(
-    dhw: np.ndarray, deaths: Any, p: Draws, egg_limit: tuple[float, float] | None
+    dhw: np.ndarray, deaths: Any, p: Draws, egg_limits: Mapping[str, tuple[float, float] | None]
 ) -> Drivers:
-    """Return the drivers of this DHW. `deaths` is the driver of that name."""
-    if np.ndim(deaths):
-        founders = (by_run(p[name]) for name in ("tolerance_mean", "tolerance_variance"))
-        threshold = threshold_killing(deaths, *founders)
-    else:
-        threshold = heat_threshold(dhw, tolerance_root(p))
-    return Drivers(threshold, eggs=heat_egg_factor(dhw, *egg_limit) if egg_limit else 1.0)
+    """Return the drivers of this DHW. `deaths` is that driver, and `egg_limits` are by taxon."""
+    each = []
+    for taxon, limit in egg_limits.items():
+        own = Drivers(eggs=heat_egg_factor(dhw, *limit) if limit else 1.0)
+        if np.ndim(deaths):
+            moments = (of_taxon(p, taxon)[n] for n in ("tolerance_mean", "tolerance_variance"))
+            own = replace(own, threshold=threshold_killing(deaths, *map(by_run, moments)))
+        each.append(own)
+    by_dhw = Drivers() if np.ndim(deaths) else Drivers(heat_threshold(dhw, tolerance_root(p)))
+    return by_dhw & Drivers.of_taxa(each)
 
 
 def shaded(heat: Drivers, dhw: np.ndarray, felt: np.ndarray, root: float) -> Drivers:

@@ -21,6 +21,7 @@ Process = Literal[
     "variation",
     "storms",
     "fragmentation",
+    "community",
 ]
 
 
@@ -32,6 +33,8 @@ class TableKind:
     read: Callable[[Request], pd.DataFrame]
     outcomes: tuple[str, ...] = ()
     """The columns of the tidy table that no formula may predict from."""
+    of_one_coral: bool = True
+    """Whether its rows describe one kind of coral, and so serve only that taxon of a community."""
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ def group_changes(
         for name, change in _averaging(rate, variance).items():
             changes.setdefault(name, []).append(change)
         if rate.averaging == "logit" and rate in year_sds:
-            year_sds[rate] = year_sds[rate] * _flattening(variance)
+            year_sds[rate] = year_sds[rate] * flattening(variance)
     return changes, {rate.year_sd: sd for rate, sd in year_sds.items()}
 
 
@@ -95,7 +95,7 @@ def covariates_of(group: Group, design: Design, rows: pd.DataFrame) -> np.ndarra
     return design.at(chosen)
 
 
-def _flattening(variance: Array) -> Array:
+def flattening(variance: Array) -> Array:
     return (1 + _FLATTENING * variance) ** -0.5
 
 
@@ -107,6 +107,6 @@ def _averaging(rate: Rate, variance: Array) -> dict[str, Callable[[Array], Array
         return {rate.others[0]: lambda sd: np.sqrt(sd**2 + variance)}
 
     def flatten(value: Array) -> Array:
-        return link.backward(link.forward(value) * _flattening(variance))
+        return link.backward(link.forward(value) * flattening(variance))
 
     return dict.fromkeys((level, *rate.others), flatten)

@@ -292,4 +292,5 @@ class Model(Definition):
 
 def _form(settings: Settings) -> dict[str, object]:
     """Leave out the settings that only add parameters, and so change the meaning of none."""
-    return {key: v for key, v in settings.items() if key not in ("heat", "root", "overdispersion")}
+    adding = ("heat", "root", "heat_by_size", "overdispersion")
+    return {key: value for key, value in settings.items() if key not in adding}

@@ -123,6 +123,14 @@ class ReefTableOptions(TableOptions):
     max_km: _Positive | None = None
 
 
+class ConnectivityOptions(TableOptions):
+    distance_km: _Positive | None = None
+    sources: (
+        Annotated[Literal["rows", "columns", "first column", "second column"], _Words] | None
+    ) = None
+    unit: Annotated[Literal[_ShareUnit, "relative"], _Unit] | None = None
+
+
 class CoverOptions(ShareOptions, ReefOptions):
     metadata: str | None = None
     """The path of CoralNet's table of images."""
@@ -186,6 +194,10 @@ class Site:
     recorded_season: Season | None = None
     """That of the study's daily record of heat."""
     area_km2: float | None = None
+    taxa: tuple[str, ...] = ()
+    """Those of a community."""
+    connected: bool = False
+    """Whether reefs exchange larvae, so that those with no survey are run too."""
 
     def season(
         self, latitude: float | None = None, longitude: float | None = None

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.result import Result
+from coralfit.core.taxa import ALL
 
 WIDTH = 10.0
 
@@ -32,6 +33,13 @@ def new_axes(width: float = 6, height: float = 3.6) -> Axes:
     from matplotlib import pyplot  # the report needs no window, so it never loads this
 
     return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def one_taxon(result: Result, taxon: str | None) -> Result:
+    """Return the part of a result that has one life cycle, which a community's total lacks."""
+    if result.taxa and (own := result.of_taxon(taxon)) is result.of_taxon(ALL):
+        raise InputError(f"Name a taxon of the community with `taxon`. {suggest('', own.taxa)}")
+    return result.of_taxon(taxon)
 
 
 def table_to_draw(result: Result, name: str, needs: str) -> pd.DataFrame:

@@ -34,9 +34,11 @@ FEWEST_ALIVE = 0.05
 """A tolerance is not drawn for years in which a smaller share of draws has living colonies."""
 
 
-def draw_band(rows: pd.DataFrame, ax: Axes, colour: str, label: str, twin: bool = False) -> None:
+def draw_band(
+    rows: pd.DataFrame, ax: Axes, colour: str, label: str, twin: bool = False, shade: float = 0.25
+) -> None:
     shown = rows[["median", "lower", "upper"]].where(rows.draws >= FEWEST_ALIVE * rows.draws.max())
-    ax.fill_between(rows.year, shown.lower, shown.upper, color=colour, alpha=0.25, lw=0)
+    ax.fill_between(rows.year, shown.lower, shown.upper, color=colour, alpha=shade, lw=0)
     marker = "o" if len(rows) == 1 else ""
     ax.plot(rows.year, shown["median"], "--" if twin else "-", c=colour, marker=marker, label=label)
 
@@ -45,12 +47,12 @@ def draw_hindcast(rows: pd.DataFrame, variable: str, ax: Axes, title: str) -> Ax
     showing(ax, rows)
     if variable == "dhw":
         ax.bar(rows.year, rows["median"], color=HEAT)
-        return _by_year(ax, title, variable)
+        return by_year(ax, title, variable)
     draw_band(rows, ax, MODEL, "Model")
     if rows.observed.notna().any():
         ax.scatter(rows.year, rows.observed, color=DATA, s=22, zorder=3, label="Surveys")
         add_legend(ax)
-    return _by_year(ax, title, variable)
+    return by_year(ax, title, variable)
 
 
 def draw_projection(
@@ -60,7 +62,7 @@ def draw_projection(
     if len(twin):
         draw_band(twin, ax, TWIN, "Heritability 0", twin=True)
     draw_band(rows, ax, colour, "With evolution")
-    return showing(_by_year(ax, title, variable), pd.concat([rows, twin]))
+    return showing(by_year(ax, title, variable), pd.concat([rows, twin]))
 
 
 def draw_risk(shares: pd.DataFrame, ax: Axes, title: str) -> Axes:
@@ -69,10 +71,10 @@ def draw_risk(shares: pd.DataFrame, ax: Axes, title: str) -> Axes:
         colour, dash = line_style(at)
         ax.plot(share.index, share, dash, color=colour, label=legend_text(scenario))
     ax.set_ylim(-0.03, 1.03)
-    return _by_year(ax, title, "quasi_extinct")
+    return by_year(ax, title, "quasi_extinct")
 
 
-def _by_year(ax: Axes, title: str, variable: str) -> Axes:
+def by_year(ax: Axes, title: str, variable: str) -> Axes:
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if variable.endswith("cover") or variable == "quasi_extinct":
         ax.yaxis.set_major_formatter(PER_CENT)

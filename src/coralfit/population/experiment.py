@@ -5,7 +5,7 @@ A hindcast or a projection is a grid of one cell, and its twin without evolution
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,23 +13,28 @@ import xarray as xr
 
 from coralfit.core.messenger import Advance
 from coralfit.core.seeds import PAGE
+from coralfit.core.taxa import ALL, of_taxon, unqualified
 from coralfit.core.threads import in_threads
+from coralfit.drivers.dispersal import Dispersal
 from coralfit.drivers.drivers import CHANCE, Batch, Draws, Drivers, Influence, Picks, by_run
 from coralfit.drivers.future import FutureHeat
-from coralfit.drivers.heat import ObservedHeat, heat_drivers, shaded, tolerance_root
-from coralfit.population.biology import Biology, Options
-from coralfit.population.changes import EVOLUTION, Changes, Times
+from coralfit.drivers.heat import ObservedHeat, shaded, tolerance_root
+from coralfit.population.biology import Biology, Options, rules_of
+from coralfit.population.changes import Changes, changed
+from coralfit.population.community import OF_THE_REEF, Taxon, with_total
 from coralfit.population.initial_state import InitialState, Start
 from coralfit.population.outcomes import reef_cover
+from coralfit.population.profiles import Profiles
 from coralfit.population.runs import Runs
 from coralfit.population.simulate import Intervention, simulate
 from coralfit.population.sizes import Sizes, year_sds
-from coralfit.population.year import VARIABLES
+from coralfit.population.year import TALLIES, VARIABLES
+from coralfit.vital_rates.heat_curve import BY_SIZE
 from coralfit.vital_rates.tolerance import critical_dhw
 from coralfit.vital_rates.variation import recruit_factors
 
 Results = dict[str, np.ndarray]
-"""Each variable by (scenario, run, reef), and then by year if it has one."""
+"""Each variable by (scenario, run, reef), then by any `taxa_shown`, and then by any year."""
 UNITS = {
     "adult_cover": "fraction",
     "total_cover": "fraction",
@@ -41,6 +46,8 @@ UNITS = {
     "tolerance_dhw": "degree C weeks",
     "dhw": "degree C weeks",
 }
+OF_EXCHANGE = ("dependence", "source_worth")
+"""The share of a reef's recruits that other reefs sent, and the share of all reefs' that it did."""
 BY_YEAR = (*VARIABLES, "tolerance_dhw", "dhw")
 """What every run shows."""
 RUNS_PER_BATCH = 500  # few enough for the engine's arrays to stay in the processor's cache
@@ -58,6 +65,7 @@ class Outset:
     years: np.ndarray
     steps: range
     """The years that are kept, and the same as steps since the burn-in began."""
+    taxa: Sequence[str]
 
     def steps_of(self, years: Collection[int]) -> set[int]:
         return {self.steps.start + year - int(self.years[0]) for year in years}
@@ -92,15 +100,33 @@ class Experiment:
     """That of the years that are kept."""
     influences: Sequence[Influence] = ()
     initial: InitialState = field(default_factory=InitialState)
+    taxa: Sequence[Taxon] = (Taxon(),)
+    dispersal: Dispersal | None = None
 
     @property
     def cover(self) -> str:
         return self.initial.cover
 
     @property
+    def taxon_names(self) -> list[str]:
+        return [taxon.name for taxon in self.taxa]
+
+    @property
+    def taxa_shown(self) -> list[str]:
+        """The labels of the results' axis of taxa, which a study with no community lacks."""
+        return [ALL, *self.taxon_names] if self.taxa[0].name else []
+
+    @property
+    def together(self) -> int:
+        """The number of reefs that must be run at once, or that cost little more so than one."""
+        return len(self.record.reefs) if self.dispersal else self.initial.together
+
+    @property
     def years_differ(self) -> bool:
         """Whether each year may have a kernel of its own, which makes a draw far more costly."""
-        return bool(self.influences or year_sds(self.draws))
+        return bool(
+            self.influences or any(year_sds(of_taxon(self.draws, n)) for n in self.taxon_names)
+        )
 
     def of_reefs(self, reefs: slice) -> "Experiment":
         record, heat = self.record.of_reefs(reefs), self.heat.of_reefs(reefs)
@@ -122,30 +148,45 @@ class Experiment:
             name: values[picks[self.group_of[name]] if name in self.group_of else 0 * noise]
             for name, values in self.draws.items()
         }
-        for name in changes.keys() - self.model.keys() - {EVOLUTION}:
-            value = changes[name]
-            p[name] = value.of(p[name]) if isinstance(value, Times) else np.full(len(noise), value)
-        if "density_dependence" in changes:
-            p.pop("density_dependence", None)  # each draw's own form
-        if not changes.get(EVOLUTION, True):
-            p["heritability"] = 0 * p["heritability"]
+        p = changed(p, {n: v for n, v in changes.items() if n not in self.model}, len(noise))
+        if "density_dependence" in changes:  # in place of each draw's own form
+            p = {name: v for name, v in p.items() if unqualified(name) != "density_dependence"}
         every = np.concatenate([self.record.years[self.record.years < years[0]], years])
         burn_in = changes.get("burn_in", self.model["burn_in"])
-        return Batch(p, picks, self.seed, burn_in, every, 0 if self.heat.is_record else len(years))
+        ahead = 0 if self.heat.is_record else len(years)
+        return Batch(p, picks, self.seed, burn_in, every, ahead, self.taxon_names)
 
     def influenced(self, batch: Batch, scenario: int) -> Drivers:
         each = (influence.drivers(batch, scenario) for influence in self.influences)
         return reduce(Drivers.__and__, each, Drivers())
 
     def prepare(self, changes: Changes, picks: Picks, scenario: int = 0) -> Runs:
-        batch, model = self.batch(changes, picks), {**self.model, **changes}
-        drivers, options = self.influenced(batch, scenario), Options.of(model)
-        factors = recruit_factors(batch.p, batch.steps, self.seed, picks["noise"])
-        if factors is not None:
-            drivers &= Drivers(recruits=by_run(factors))
-        sizes = self.sizes.on_bins(model["bins"])
-        biology = Biology.of(batch.p, options, *sizes.profiles(batch, drivers))
-        return Runs(batch, options, biology, drivers, sizes)
+        batch = self.batch(changes, picks)
+        drivers, options = self.influenced(batch, scenario), dict[str, Options]()
+        own_drivers, profiles, places = list[Drivers](), list[Profiles](), list[np.ndarray]()
+        # Profiles need the same columns in every taxon.
+        by_size = any(unqualified(name) in BY_SIZE[:2] for name in batch.p)
+        unfelt = {name: np.zeros(len(picks["noise"])) for name in BY_SIZE[:2] if by_size}
+        batch = replace(batch, p=unfelt | dict(batch.p))
+        for at, taxon in enumerate(self.taxa):
+            own, model = batch.of_taxon(taxon.name), {**self.model, **taxon.model, **changes}
+            factors = recruit_factors(own.p, batch.steps, self.seed, picks["noise"])
+            own_drivers.append(Drivers() if factors is None else Drivers(recruits=by_run(factors)))
+            sizes = self.sizes.on_bins(model["bins"], taxon.structure)
+            made, place = sizes.profiles(own, drivers.select(taxa=slice(at, at + 1)))
+            places.append(place + sum(len(earlier.table) for earlier in profiles))
+            profiles.append(made)
+            options[taxon.name] = Options.of(model)
+        profile_of = np.concatenate(np.broadcast_arrays(*places), axis=2)
+        biology = Biology(rules_of(batch.p, options), Profiles.of_taxa(profiles), profile_of)
+        if dispersal := self._own_dispersal:
+            used = dispersal.used(batch, batch.taxa)
+            biology = replace(biology, routes=dispersal.routes, route_of=used)
+        return Runs(batch, options, biology, drivers & Drivers.of_taxa(own_drivers), self.sizes)
+
+    @cached_property
+    def _own_dispersal(self) -> Dispersal | None:
+        return self.dispersal.among(self.record.reefs) if self.dispersal else None
 
     def start(self, runs: Runs, reefs: slice) -> Start:
         """Return these reefs as they stand before the years that are kept, with all drivers."""
@@ -170,7 +211,7 @@ class Experiment:
         p = {name: values[rows] for name, values in batch.p.items()}
         steps = range(batch.steps - len(years), batch.steps)
         biology, ceiling = runs.biology.select(rows, reefs), start.ceiling[rows]
-        outset = Outset(p, biology, runs.sizes, ceiling, years, steps)
+        outset = Outset(p, biology, runs.sizes, ceiling, years, steps, batch.taxa)
         interventions = [plan.intervention(outset) for plan in plans]
 
         drivers = start.drivers.select(rows, years=slice(steps.start, None))
@@ -178,10 +219,12 @@ class Experiment:
         unshaded = dhw
         for one in interventions:
             dhw, drivers = one.heat(dhw), drivers & one.drivers()
-        heat = heat_drivers(dhw, drivers.deaths, p, runs.options.heat_limit)
+        heat = runs.heat(dhw, drivers.deaths, p)
         if np.ndim(drivers.deaths):
             heat = shaded(heat, unshaded, dhw, root)
-        outputs = simulate(start.state.of_runs(rows), biology, drivers & heat, steps, interventions)
+        state = start.state.of_runs(rows)
+        state.populations[list(TALLIES)] = 0
+        outputs = simulate(state, biology, drivers & heat, steps, interventions)
 
         results = dict(zip(VARIABLES, outputs, strict=True))
         results |= {"tolerance_dhw": critical_dhw(results["mean_genotype"], root), "dhw": dhw}
@@ -191,9 +234,14 @@ class Experiment:
         results["cover_before"] = reef_cover(start.adult_cover[rows], ceiling)
         for one in interventions:
             results |= one.results()
-        # A study has one taxon, so its results need no axis for that.
-        shape = (len(scenarios), -1, len(numbers))
-        return {name: v[:, :, 0].reshape(*shape, *v.shape[3:]) for name, v in results.items()}
+        results |= {name: state.populations[name] for name in TALLIES if self.dispersal}
+        lone = {name: values[:, :, 0] for name, values in results.items()}
+        results = with_total(results) if self.taxa_shown else lone
+        if self.dispersal:
+            recruited, received, sent = (results.pop(name) for name in TALLIES)
+            results["dependence"] = received / np.where(recruited > 0, recruited, np.nan)
+            results["source_worth"] = sent / np.maximum(recruited.sum(1, keepdims=True), 1e-300)
+        return {name: v.reshape(len(scenarios), -1, *v.shape[1:]) for name, v in results.items()}
 
     def run(
         self, changes: Changes, picks: Picks, plans: Sequence[Plan] = ()
@@ -201,12 +249,12 @@ class Experiment:
         """Yield the results of some scenarios and reefs at a time."""
         for scenarios in self.alike():
             runs = self.prepare(changes, picks, scenarios[0])
-            step = max(
-                RUNS_PER_BATCH // (len(scenarios) * len(picks["noise"])), self.initial.together
-            )
+            step = max(RUNS_PER_BATCH // (len(scenarios) * len(picks["noise"])), self.together)
             for reefs in (slice(at, at + step) for at in range(0, len(self.record.reefs), step)):
                 start = self.start(runs, reefs)
-                yield scenarios, reefs, self.project(runs, start, reefs, scenarios, plans)
+                apart = start.ceiling.size > RUNS_PER_BATCH  # or they would take much memory
+                for some in [[one] for one in scenarios] if apart else [scenarios]:
+                    yield some, reefs, self.project(runs, start, reefs, some, plans)
 
     def every_draw(
         self,
@@ -215,17 +263,19 @@ class Experiment:
         threads: int | None = None,
         progress: Advance | None = None,
     ) -> xr.Dataset:
-        """Run the first `count` draws, and return them by (scenario, draw, reef, year).
+        """Run the first `count` draws, and return them by scenario, draw, reef, any taxon and year.
 
         Each cell has its changes, and the variables to keep under the names that they are to have.
         """
         heat, reefs, draws = self.heat, self.record.reefs, np.arange(count)
-        axes = {"scenario": heat.scenarios, "draw": draws, "reef": reefs, "year": heat.years}
-        shape = (len(heat.scenarios), count, len(reefs), len(heat.years))
+        axes: dict[str, Any] = {"scenario": heat.scenarios, "draw": draws, "reef": reefs}
+        axes |= ({"taxon": self.taxa_shown} if self.taxa_shown else {}) | {"year": heat.years}
         kind = "f4" if len(reefs) > 1 and count > 1 else "f8"
-        kept, units = {}, {}
+        kept, units, dims = {}, {}, {}
         for variable, name in (pair for _, names in cells for pair in names.items()):
-            kept[name] = np.empty(shape if variable in UNITS else shape[:-1], kind)
+            lacking = ["taxon"] * (variable in OF_THE_REEF) + ["year"] * (variable not in UNITS)
+            dims[name] = [axis for axis in axes if axis not in lacking]
+            kept[name] = np.empty([len(axes[axis]) for axis in dims[name]], kind)
             units[name] = {"units": UNITS.get(variable, "fraction")}
 
         def run(batch: slice) -> int:
@@ -240,12 +290,12 @@ class Experiment:
         step = int(np.clip(count // (8 * PAGE) * PAGE, PAGE, RUNS_PER_BATCH))
         if self.years_differ:
             step = min(_COSTLY_RUNS, 1 + count // 4)
-        step = min(step, max(RUNS_PER_BATCH // self.initial.together, 1))
+        step = min(step, max(RUNS_PER_BATCH // self.together, 1))
         batches = [slice(at, at + step) for at in range(0, count, step)]
         for done in in_threads(run, batches, threads):
             if progress:
                 progress(done)
-        return xr.Dataset({n: (list(axes)[: v.ndim], v, units[n]) for n, v in kept.items()}, axes)
+        return xr.Dataset({n: (dims[n], v, units[n]) for n, v in kept.items()}, axes)
 
 
 def joint(draws: Draws) -> dict[str, str]:

@@ -15,7 +15,7 @@ class Start:
     state: State
     adult_cover: np.ndarray
     ceiling: np.ndarray
-    """The cover of the whole reef at an adult cover of 1. Both are by (run, reef, taxon)."""
+    """The cover of the whole reef at an adult cover of 1. Both are by (run, reef, taxon or 1)."""
     drivers: Drivers = field(default_factory=Drivers)
     """What else the reefs meet from there on, in every step."""
 
@@ -33,9 +33,9 @@ class InitialState:
         return 1
 
     def start(self, runs: Runs, reefs: int) -> Start:
-        state = runs.biology.founders(runs.batch.p, reefs)
+        state = runs.biology.founders(reefs)
         ones = np.ones(state.populations.shape)
-        return Start(state, ones * runs.batch.p["initial_cover"][:, None, None], ones)
+        return Start(state, ones * runs.biology.rules["initial_cover"][:, None], ones[..., :1])
 
     def of_reefs(self, reefs: Any) -> Self:
         return self

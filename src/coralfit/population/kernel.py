@@ -17,6 +17,7 @@ from coralfit.population.normal import tabled_tail
 from coralfit.vital_rates.dislodgement import YEAR_THRESHOLD, storm_survival
 from coralfit.vital_rates.fecundity import eggs_if_adult
 from coralfit.vital_rates.growth import formula as growth
+from coralfit.vital_rates.heat_curve import BY_SIZE, ln_heat_felt
 from coralfit.vital_rates.parameters import names_of
 from coralfit.vital_rates.recruit_size import RECRUIT_SIZE
 from coralfit.vital_rates.survival import yearly_survival
@@ -26,6 +27,10 @@ KERNEL_PARAMETERS = (
     *RECRUIT_SIZE,
     "parent_diameter",
 )
+HEAT_PARAMETERS = (*BY_SIZE, "tolerance_root")
+"""Those that a kernel needs too, where heat kills by size."""
+LOG_AS_ROOT = 1000.0
+"""Under so high a root, a mean of thresholds is that of the log scale."""
 _GROWTHS_KEPT = 12
 
 _loss_logit = compiled(growth.loss_logit)
@@ -46,6 +51,7 @@ class Structure:
     """The years in one step of the kernel that gives λ."""
     spawns_first: bool = False
     """Whether colonies breed before the year's survival and growth, and not after."""
+    heat_range: SizeRange = PUBLISHED_RANGE
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,8 @@ class Kernel:
     first_sizes: np.ndarray
     recruit_sizes: np.ndarray
     spawns_first: bool = False
+    felt: np.ndarray | None = None
+    """Where heat kills by size: each bin's area, times what multiplies its threshold."""
 
 
 @compiled
@@ -195,6 +203,7 @@ def yearly_kernels(yearly: Sequence[Mapping[str, float]], structure: Structure) 
     """Yield a kernel for each year's parameters."""
     parts, mesh = Parts(structure), structure.mesh
     first_sizes = mesh.first_sizes(structure.measured_sizes)
+    felt = _felt(yearly[0], structure, first_sizes) if BY_SIZE[0] in yearly[0] else None
     for p in yearly:
         shares, surviving = parts.growth(p).shares, parts.survival(p) * parts.storms(p)
         # With one year, nothing else will read the growth, so it needs no copy.
@@ -202,4 +211,12 @@ def yearly_kernels(yearly: Sequence[Mapping[str, float]], structure: Structure) 
         if breakage := parts.breakage(p):
             matrix = breakage.after(matrix)
         births = (parts.eggs(p), first_sizes, parts.recruit_sizes(p), structure.spawns_first)
-        yield Kernel(matrix, mesh.areas, *births)
+        yield Kernel(matrix, mesh.areas, *births, felt)
+
+
+def _felt(p: Mapping[str, float], structure: Structure, first_sizes: np.ndarray) -> np.ndarray:
+    mesh, trusted = structure.mesh, structure.heat_range
+    centre = np.average(mesh.midpoints, weights=first_sizes * mesh.areas)
+    x = np.clip(mesh.midpoints, trusted.lower, trusted.upper)
+    felt = ln_heat_felt(x, {"heat_size_centre": centre, **p})
+    return np.asarray(mesh.areas * np.exp(felt / (p["tolerance_root"] or LOG_AS_ROOT)))

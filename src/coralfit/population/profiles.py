@@ -14,9 +14,8 @@ import numpy as np
 from coralfit.core.jit import compiled
 from coralfit.population.kernel import Kernel
 
-COVER, EGGS, SURVIVORS = range(3)
-CLASSES = slice(3, None)
-"""The survivors in each size class, where `classes` gives each bin's share in them."""
+COVER, EGGS, SURVIVORS, FELT = range(4)
+"""FELT is there only where heat kills by size. It is cover, weighted by the heat that it feels."""
 FOUNDERS, RECRUITS = range(2)
 """Kinds of cohort, by their sizes at birth. Kinds from 2 on are the caller's `other_sizes`."""
 
@@ -24,7 +23,7 @@ FOUNDERS, RECRUITS = range(2)
 @dataclass(frozen=True)
 class Profiles:
     table: np.ndarray
-    """Shape (draw, row, column), with the columns COVER, EGGS, SURVIVORS and any CLASSES."""
+    """Shape (draw, row, column), with the columns above and then each size class's survivors."""
     tracks: np.ndarray
     """Shape (kind, birth year). Year 0 is the start, and the first step is year 1."""
 
@@ -35,6 +34,24 @@ class Profiles:
     @classmethod
     def stack(cls, draws: Sequence["Profiles"]) -> "Profiles":
         return cls(np.concatenate([draw.table for draw in draws]), draws[0].tracks)
+
+    def laid_as(self, other: "Profiles") -> "Profiles":
+        """Return profiles by age with the tracks of `other`, which are by year."""
+        rows, years = np.zeros(other.table.shape[1], int), np.arange(other.years + 1)
+        for kind, tracks in enumerate(other.tracks):
+            for birth in years[: 1 if kind == FOUNDERS else None]:
+                rows[tracks[birth] + years[birth:]] = self.tracks[kind, birth] + years[birth:]
+        return Profiles(self.table[:, rows], other.tracks)
+
+    @classmethod
+    def of_taxa(cls, taxa: Sequence["Profiles"]) -> "Profiles":
+        """Join them end to end. If one taxon's are by year, the others' are laid out alike."""
+        if len(taxa) == 1:
+            return taxa[0]
+        by_year = next((one for one in taxa if not one.tracks[FOUNDERS].any()), taxa[0])
+        return cls.stack(
+            [t if np.array_equal(t.tracks, by_year.tracks) else t.laid_as(by_year) for t in taxa]
+        )
 
 
 def by_age(
@@ -117,5 +134,5 @@ def by_year(
 
 
 def _per_colony(kernel: Kernel, classes: np.ndarray | None) -> np.ndarray:
-    more = [] if classes is None else [classes]
+    more = [columns for columns in (kernel.felt, classes) if columns is not None]
     return np.column_stack([kernel.areas, kernel.eggs, np.ones_like(kernel.areas), *more])

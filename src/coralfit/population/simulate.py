@@ -6,11 +6,19 @@ from itertools import pairwise
 import numpy as np
 
 from coralfit.core.jit import inner_loop
+from coralfit.drivers.dispersal import Routes
 from coralfit.drivers.drivers import Drivers
 from coralfit.population.biology import Biology
+from coralfit.population.exchange import credit_sources, exchange
 from coralfit.population.profiles import RECRUITS
 from coralfit.population.state import State
-from coralfit.population.year import VARIABLES, settle, share_space, survive_and_spawn
+from coralfit.population.year import (
+    VARIABLES,
+    hold_to_space,
+    settle,
+    share_space,
+    survive_and_spawn,
+)
 
 
 class Intervention:
@@ -59,9 +67,11 @@ def simulate(
         raise ValueError("a run names a profile that does not exist, or is behind its drivers")
     if steps.stop > biology.profiles.years:
         raise ValueError(f"the profiles end in year {biology.profiles.years}, before the drivers")
+    exchanges = biology.exchanges(shape[1], steps.stop)
+    if biology.route_of is not None and np.ptp(years):
+        raise ValueError("reefs that exchange larvae must start in one year")
 
-    # Each year has a cohort of local recruits, and may have larvae from elsewhere or released.
-    kinds = 1 + int(np.isfinite(biology.rules["larval_mean"]).any()) + int(np.any(drivers.larvae))
+    kinds = biology.yearly_cohorts + int(np.any(drivers.larvae))
     outputs = np.full((len(VARIABLES), *shape, len(steps)), np.nan)
     stops = {step + end for one in interventions for step in one.steps for end in (0, 1)}
     fixed = (biology.rules, table, profile_of, biology.profiles.tracks[RECRUITS], records, outputs)
@@ -70,7 +80,7 @@ def simulate(
         for one in acting:
             one.before(first, state)
         state.reserve((steps.stop - first) * kinds)
-        _years(state.populations, state.cohorts, *fixed, steps.start, first, end)
+        _years(state.populations, state.cohorts, *fixed, *exchanges, steps.start, first, end)
         for one in acting:
             one.after(first, state)
     return outputs
@@ -86,6 +96,8 @@ def _years(
     tracks: np.ndarray,
     drivers: np.ndarray,
     outputs: np.ndarray,
+    routes: Routes,
+    route_of: np.ndarray,
     origin: int,
     first: int,
     end: int,
@@ -107,9 +119,16 @@ def _years(
                         track,
                         drivers[row, reef, taxon, t],
                     )
+                if populations[run, reef, 0].year == step:
+                    hold_to_space(populations[run, reef], rules[run])
+            connected = route_of.size > 0 and populations[run, 0, 0].year == step
+            if connected:
+                exchange(populations[run], rules[run], routes, route_of[run, step])
             for reef in range(reefs):
                 if populations[run, reef, 0].year == step:
                     share_space(populations[run, reef], rules[run])
+            if connected:
+                credit_sources(populations[run], routes, route_of[run, step])
             for reef in range(reefs):
                 for taxon in range(taxa if populations[run, reef, 0].year == step else 0):
                     at = (run, reef, taxon)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from coralfit.population.experiment import Outset
-from coralfit.population.profiles import CLASSES
 from coralfit.population.simulate import Intervention
 from coralfit.population.state import State
 
@@ -27,11 +26,13 @@ class SizeCensus:
 class _Counts(Intervention):
     def __init__(self, outset: Outset, years: Sequence[int]) -> None:
         self.biology, self.steps, self.counted = outset.biology, outset.steps_of(years), list[Any]()
+        self.classes = slice(-len(outset.sizes.class_ends) - 1, None)
 
     def after(self, step: int, state: State) -> None:
         numbers, rows = self.biology.by_cohort(state)
-        total = np.einsum("...s,...sc->...c", numbers, rows[..., CLASSES])
-        summed = np.einsum("...s,...sc->...c", numbers * state.cohorts["mean"], rows[..., CLASSES])
+        rows = rows[..., self.classes]
+        total = np.einsum("...s,...sc->...c", numbers, rows)
+        summed = np.einsum("...s,...sc->...c", numbers * state.cohorts["mean"], rows)
         self.counted.append([total, np.divide(summed, total, out=np.nan * total, where=total > 0)])
 
     def results(self) -> dict[str, np.ndarray]:

@@ -16,7 +16,13 @@ from coralfit.core.size import size_of_diameter
 from coralfit.core.threads import in_threads
 from coralfit.drivers.drivers import Batch, Draws, Drivers
 from coralfit.population import profiles
-from coralfit.population.kernel import KERNEL_PARAMETERS, Structure, build_kernel, yearly_kernels
+from coralfit.population.kernel import (
+    HEAT_PARAMETERS,
+    KERNEL_PARAMETERS,
+    Structure,
+    build_kernel,
+    yearly_kernels,
+)
 from coralfit.population.profiles import Profiles
 from coralfit.vital_rates.dislodgement import YEAR_THRESHOLD
 from coralfit.vital_rates.growth.formula import at_pace
@@ -54,18 +60,19 @@ class Sizes:
     held: dict[str, Profiles] | None = field(default=None, repr=False)
     """Given a dict, it keeps each batch's profiles there, however large they are."""
 
-    def on_bins(self, bins: int) -> "Sizes":
-        mesh = replace(self.structure.mesh, bins=bins)
-        return replace(self, structure=replace(self.structure, mesh=mesh))
+    def on_bins(self, bins: int, structure: Structure | None = None) -> "Sizes":
+        own = structure or self.structure
+        return replace(self, structure=replace(own, mesh=replace(own.mesh, bins=bins)))
 
     @cached_property
     def _fingerprint(self) -> str:
         return fingerprint(replace(self, held=None))
 
     def profiles(self, batch: Batch, drivers: Drivers) -> tuple[Profiles, np.ndarray]:
-        """Return the distinct profiles, and which each has by (run, reef or 1, taxon)."""
+        """Return one taxon's distinct profiles, and which each has by (run, reef or 1, 1)."""
         p, driven, varying = batch.p, drivers.of_kernels, year_sds(batch.p)
         names = [*(name for name in KERNEL_PARAMETERS if name in p), *varying]
+        names += [name for name in HEAT_PARAMETERS if name in p and HEAT_PARAMETERS[0] in p]
         steps = batch.steps if driven or varying else max(batch.steps, self.longest)
         by_run = [batch.picks["noise"] * bool(varying), *(p[name] for name in names)]
         parts = [np.column_stack(by_run)[:, None, None], *driven.values()]

@@ -11,7 +11,7 @@ import numpy as np
 
 from coralfit.core.jit import compiled, inner_loop
 from coralfit.population.normal import quick_upper_tail
-from coralfit.population.profiles import COVER, EGGS, SURVIVORS
+from coralfit.population.profiles import COVER, EGGS, FELT, SURVIVORS
 from coralfit.vital_rates import recruitment
 
 Record: TypeAlias = Any
@@ -34,15 +34,21 @@ _WITHIN_A_YEAR = (
     "surviving",  # the share of those that outlive other deaths, and then the lack of space
     *("egg_factor", "recruit_factor", "released", "recruit_area"),
     *("adult_cover", "settlers", "surviving_settlers", "recruits"),
+    *("arriving", "imported"),  # the settlers from every reef's parents, and from other reefs'
+    *("lower_mean", "upper_mean", "upper_share", "settler_variance", "among_sources"),
 )
+TALLIES = ("recruited", "received", "sent")
+"""A connected reef's recruits, those from other reefs, and those to them. Areas weigh them."""
 POPULATION = np.dtype(
     [
         ("year", "i8"),  # the steps that it has taken
         ("cohorts", "i8"),
         ("parent_mean", "f8"),
         ("recruit_variance", "f8"),
+        ("larvae", "f8"),  # the settlers per m² that its parents give, before they travel
         ("released_mean", "f8"),  # the genotype of any larvae that are released
         *((name, "f8") for name in _WITHIN_A_YEAR),  # handed from one phase to the next
+        *((name, "f8") for name in TALLIES),
     ]
 )
 """One taxon on one reef."""
@@ -56,8 +62,13 @@ RULES = np.dtype(
         ("larval_mean", "f8"),  # NaN where larvae from elsewhere are like the local ones
         ("larval_supply", "f8"),
         ("founder_mean", "f8"),
+        ("initial_cover", "f8"),
         ("highest_mean", "f8"),  # of the larvae's genotypes
         ("selection", "f8"),  # one over the square of tolerance_width; 0 where tolerance is free
+        ("crowding_overlap", "f8"),
+        ("crowds", "f8"),  # 0 where recruits were counted, since those crowd nobody
+        ("log_scale", "f8"),  # what multiplies ln FELT on the log scale of tolerance; else 0
+        ("heat_by_size", "i8"),
         ("density_dependence", "i8"),
         ("eroding", "i8"),
     ]
@@ -93,6 +104,20 @@ def cut_cohort(cohort: Record, threshold: float, environmental_variance: float) 
         cohort.mean = cohort.birth_mean + slope * tail_mean
         narrowing = slope * slope * tail_mean * (tail_mean - alpha)
         cohort.variance = max(cohort.birth_variance - narrowing, 0.0)
+
+
+@inner_loop
+def _cut_by_size(
+    population: Record, cohorts: np.ndarray, rules: Record, profile: np.ndarray, threshold: float
+) -> None:
+    """Give each cohort the mean of its colonies' thresholds, by their areas before they grow."""
+    for index in range(population.cohorts if threshold > -math.inf else 0):
+        cohort = cohorts[index]
+        sizes = profile[np.uint64(cohort.track + population.year)]
+        felt = sizes[FELT] / sizes[COVER] if sizes[FELT] > 0 else 1.0
+        own = threshold + rules.log_scale * math.log(felt) if rules.log_scale else threshold * felt
+        if cohort.cut < own:
+            cut_cohort(cohort, own, rules.environmental_variance)
 
 
 @inner_loop
@@ -154,6 +179,9 @@ def survive_and_spawn(
 
     # Older cohorts have met every threshold that younger ones have, so the search can stop early.
     youngest = population.cohorts - 1
+    if rules.heat_by_size:
+        _cut_by_size(population, cohorts, rules, profile, threshold)
+        youngest = -1
     while youngest >= 0 and cohorts[youngest].cut < threshold:
         cut_cohort(cohorts[youngest], threshold, rules.environmental_variance)
         youngest -= 1
@@ -194,61 +222,65 @@ def survive_and_spawn(
 
 
 @inner_loop
-def share_space(taxa: np.ndarray, rules: np.ndarray) -> None:
-    """Phase 2, for each reef: hold its adults to the space there is, and find their recruits."""
-    cover = adults = crowd = filling = 0.0
+def hold_to_space(taxa: np.ndarray, rules: np.ndarray) -> None:
+    """Begin phase 2 on one reef: hold its adults to the space there is, and count their larvae.
+
+    Those stay at home, unless `exchange` follows.
+    """
+    cover = 0.0
     for taxon in range(len(taxa)):
         cover += taxa[taxon].cover * taxa[taxon].surviving
     for taxon in range(len(taxa)):
-        population, own = taxa[taxon], rules[taxon]
+        population, settlement = taxa[taxon], rules[taxon].settlement
         if cover > 1 and population.cover > 0:
             share = population.cover * population.surviving / cover
             population.surviving = share / population.cover
         population.adult_cover = min(population.cover * population.surviving, 1.0)
-        # Reefs exchange no larvae, so a reef's settlers come from its own eggs.
-        local = own.settlement * population.eggs * population.surviving * population.egg_factor
-        population.settlers = local + own.larval_supply + population.released
-        adults, crowd = adults + population.adult_cover, crowd + population.settlers
+        larvae = settlement * population.eggs * population.surviving * population.egg_factor
+        population.larvae = population.arriving = larvae
+        population.lower_mean = population.parent_mean
+        population.settler_variance = population.recruit_variance
+        population.upper_share = population.among_sources = 0.0
+
+
+@inner_loop
+def share_space(taxa: np.ndarray, rules: np.ndarray) -> None:
+    """End phase 2 on one reef: its settlers crowd each other, and fill at most the free space."""
+    adults = crowd = filling = 0.0
     for taxon in range(len(taxa)):
-        population = taxa[taxon]
-        surviving = population.settlers * settler_survival_in(rules[taxon], crowd)
+        population, own = taxa[taxon], rules[taxon]
+        population.settlers = population.arriving + own.larval_supply + population.released
+        adults, crowd = adults + population.adult_cover, crowd + own.crowds * population.settlers
+    for taxon in range(len(taxa)):
+        population, own = taxa[taxon], rules[taxon]
+        others = max(crowd - own.crowds * population.settlers, 0.0)
+        met = population.settlers + own.crowding_overlap * others
+        surviving = population.settlers * _settler_survival(
+            own.density_dependence, met, own.recruit_survival, own.recruit_crowding, np
+        )
         population.surviving_settlers = surviving * population.recruit_factor
         filling += population.surviving_settlers * population.recruit_area
     for taxon in range(len(taxa)):
         population = taxa[taxon]
-        population.recruits = finding_space(
-            population.surviving_settlers, population.recruit_area, filling, adults
-        )
-
-
-@inner_loop
-def settler_survival_in(rules: Record, crowd: float) -> float:
-    form, survival = rules.density_dependence, rules.recruit_survival
-    return _settler_survival(form, crowd, survival, rules.recruit_crowding, np)
-
-
-@inner_loop
-def finding_space(settlers: float, area: float, filling: float, adult_cover: float) -> float:
-    """Return a taxon's recruits. The settlers of all taxa would cover `filling` of free space."""
-    if filling > 1:
-        settlers = settlers * area / filling / area
-    return max(1 - adult_cover, 0.0) * settlers
-
-
-@inner_loop
-def recruits_of_one(rules: Record, settlers: float, adult_cover: float, area: float) -> float:
-    """Return the recruits that phase 2 gives a taxon that has a reef to itself."""
-    surviving = settlers * settler_survival_in(rules, settlers)
-    return finding_space(surviving, area, surviving * area, adult_cover)
+        settlers, area = population.surviving_settlers, population.recruit_area
+        if filling > 1:
+            settlers = settlers * area / filling / area
+        population.recruits = max(1 - adults, 0.0) * settlers
 
 
 @compiled
 def recruits_of_each(
-    rules: np.ndarray, settlers: np.ndarray, adult_cover: np.ndarray, area: np.ndarray
+    rules: np.ndarray, arriving: np.ndarray, adult_cover: np.ndarray, area: np.ndarray
 ) -> np.ndarray:
-    recruits = np.empty(len(rules))
-    for at in range(len(rules)):
-        recruits[at] = recruits_of_one(rules[at], settlers[at], adult_cover[at], area[at])
+    """Return the recruits that `share_space` gives. All are by (run, taxon)."""
+    recruits, taxa = np.empty(rules.shape), np.zeros(rules.shape[1], POPULATION)
+    for run in range(len(rules)):
+        for at in range(len(taxa)):
+            taxa[at].arriving, taxa[at].adult_cover = arriving[run, at], adult_cover[run, at]
+            taxa[at].recruit_area, taxa[at].recruit_factor = area[run, at], 1.0
+        share_space(taxa, rules[run])
+        for at in range(len(taxa)):
+            recruits[run, at] = taxa[at].recruits
     return recruits
 
 
@@ -270,8 +302,12 @@ def settle(
         add_cohort(population, cohorts, foreign, recruit_track, rules.larval_mean, variance)
     if population.released > 0:
         released = recruits * (population.released / population.settlers)
-    local, mean = recruits - foreign - released, population.parent_mean
-    add_cohort(population, cohorts, local, recruit_track, mean, population.recruit_variance)
+    wild, among = recruits - foreign - released, population.settler_variance
+    upper = wild * population.upper_share
+    add_cohort(population, cohorts, wild - upper, recruit_track, population.lower_mean, among)
+    add_cohort(population, cohorts, upper, recruit_track, population.upper_mean, among)
+    if rules.eroding:  # larvae from other reefs can restore what was lost
+        population.recruit_variance = min(among + population.among_sources, variance)
     add_cohort(population, cohorts, released, recruit_track, population.released_mean, variance)
 
     colonies = population.colonies * surviving

@@ -1,13 +1,15 @@
 """The methods section, written from the record of what ran."""
 
 import re
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from coralfit.analyses.reporting import MethodsPart
 from coralfit.core.notes import count
 from coralfit.core.result import Result
 from coralfit.report.exporting import markdown_text
-from coralfit.report.parts import parts_of
+from coralfit.report.parts import about, parts_of
 from coralfit.report.references import cited_in
 
 _OF_MODELS = (" fit", " model")
@@ -16,7 +18,7 @@ _ROW_NUMBERS = re.compile(r": \d[\d, -]*( and [\d,]+ more)?$")
 
 def methods(result: Result) -> list[MethodsPart]:
     parts = [MethodsPart("Software", [_software(result.record)])]
-    for addition in (addition for part in parts_of(result) for addition in part.methods()):
+    for addition in _of_analyses(result):
         if earlier := next((part for part in parts if part.title == addition.title), None):
             earlier.paragraphs.extend(addition.paragraphs)
             earlier.items.extend(addition.items)
@@ -30,6 +32,22 @@ def methods(result: Result) -> list[MethodsPart]:
     parts = [part for part in parts if part.paragraphs or part.items]
     cited = cited_in(" ".join(text for p in parts[:-1] for text in (*p.paragraphs, *p.items)))
     return parts + [MethodsPart("References", [], cited)] * bool(cited)
+
+
+def _of_analyses(result: Result) -> Iterator[MethodsPart]:
+    """What every taxon of a community has alike is said once."""
+    each = [(part, addition) for part in parts_of(result) for addition in part.methods()]
+    times = Counter(text for _, one in each for text in {*one.paragraphs, *one.items})
+    for part, one in each:
+        paragraphs, items = (
+            [
+                about(part, text) if times[text] < len(result.taxa) else text
+                for text in texts
+                if times[text] < len(result.taxa) or part.taxon in ("", *result.taxa[:1])
+            ]
+            for texts in (one.paragraphs, one.items)
+        )
+        yield MethodsPart(one.title, paragraphs, items)
 
 
 def as_markdown(parts: list[MethodsPart]) -> str:
@@ -51,7 +69,7 @@ def _software(record: dict[str, Any]) -> str:
 
 def _warnings(result: Result) -> list[str]:
     """Add the milder notes on models. Leave out what the parameters' own part says at length."""
-    told = {*result.record["parameters"]}
+    told = {*result.of_taxon().record["parameters"]}
     return [
         note.words
         for note in result.notes
@@ -63,9 +81,15 @@ def _warnings(result: Result) -> list[str]:
 def _data(result: Result) -> list[str]:
     record = result.record
     items = [f"{name}, to be cited as: {credit}" for name, credit in record["credits"].items()]
-    for kind, section in record["study"].items():
+    of_taxa = record["study"]["taxa"].items()
+    own = {f"{kind} ({name})": keys for name, taxon in of_taxa for kind, keys in taxon.items()}
+    for kind, section in (record["study"] | own).items():
         for key, verb in (("keep", "kept"), ("drop", "left out")):
-            if isinstance(section, dict) and "covariates" in section and section[key]:
+            if (
+                isinstance(section, dict)
+                and ("covariates" in section or kind in own)
+                and section.get(key)
+            ):
                 rules = (f"{column} is {_rule(rule)}" for column, rule in section[key].items())
                 items.append(f"{kind}: {verb} the rows where {'; '.join(rules)}")
     items += [

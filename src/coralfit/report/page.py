@@ -1,14 +1,17 @@
 """report.html: one file that opens offline. Each analysis fills its own part of it."""
 
 from collections import UserDict
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from coralfit.analyses.reporting import PageSection, ReportPart
 from coralfit.core.files import write_text
 from coralfit.core.notes import Note
 from coralfit.core.result import Result
 from coralfit.report.methods import methods
-from coralfit.report.parts import answers_first, findings, parts_of
+from coralfit.report.parts import about, answers_first, findings, parts_of
 from coralfit.report.rendering import render
 
 
@@ -31,17 +34,45 @@ class _Rows(UserDict[str, Any]):
         return self.data[name].to_dict("records")
 
 
-def _contents(result: Result) -> dict[str, Any]:
-    record, parts = result.record, parts_of(result)
+def _shared(result: Result) -> dict[str, Any]:
+    record = result.record
     interval = f"{100 * record['study']['interval']:g}%"
-    shared = {"record": record, "study": record["study"], "interval": interval}
-    shared["tables"] = _Rows(result.tables)
-    sections = [section for part in answers_first(parts) for section in part.sections()]
-    return shared | {
-        "failures": [failure for part in parts for failure in part.failures()],
+    return {
+        "record": record,
+        "study": record["study"],
+        "interval": interval,
+        "tables": _Rows(result.tables),
+    }
+
+
+def _sections(part: ReportPart) -> Iterator[tuple[PageSection, str]]:
+    """Each taxon's sections bear its name, and have anchors of their own."""
+    own = {"of_taxon": "", "ending": ""}
+    if part.taxon:
+        own = {
+            "of_taxon": f": {part.taxon}",
+            "ending": f"-{part.result.taxa.index(part.taxon) + 1}",
+        }
+    for one in part.sections():
+        page = render(one.template, **_shared(part.result), **own, **one.contents)
+        yield (
+            replace(one, anchor=one.anchor + own["ending"], title=one.title + own["of_taxon"]),
+            page,
+        )
+
+
+def _contents(result: Result) -> dict[str, Any]:
+    parts = parts_of(result)
+    failures = [
+        replace(one, items=[about(part, item) for item in one.items])
+        for part in parts
+        for one in part.failures()
+    ]
+    return _shared(result.of_taxon()) | {
+        "failures": failures,
         "warnings": [note for note in result.notes if note.warning and not _has_banner(note)],
         "findings": findings(result),
-        "sections": [(one, render(one.template, **shared, **one.contents)) for one in sections],
+        "sections": [section for part in answers_first(parts) for section in _sections(part)],
         "methods": methods(result),
         "notes": [note for note in result.notes if not note.warning],
     }

@@ -25,10 +25,17 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    styles = (numbers.percent, numbers.h2, numbers.error, numbers.points, numbers.index)
+    styles = (
+        numbers.percent,
+        numbers.h2,
+        numbers.error,
+        numbers.points,
+        numbers.index,
+        numbers.score,
+    )
     for style in styles:
         environment.filters[f"{style.__name__}_band"] = partial(numbers.with_interval, style=style)
-    plain = (*styles, numbers.number, numbers.recovery, numbers.r_hat, numbers.score, band_words)
+    plain = (*styles, numbers.number, numbers.recovery, numbers.r_hat, band_words)
     environment.filters |= {style.__name__: style for style in plain}
     environment.filters |= {"band": numbers.with_interval, "counted": count}
     environment.filters["points_error"] = lambda share: numbers.points(share).lstrip("+")

@@ -8,17 +8,66 @@ import pandas as pd
 
 from coralfit.analyses.heat.reefs import every_reef
 from coralfit.analyses.inputs import FRAME, Inputs
-from coralfit.analyses.keys import Study
+from coralfit.analyses.keys import LoadedStudy, Study
 from coralfit.core.errors import InputError, Problems, suggest
 from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note, listed, spans
+from coralfit.core.taxa import ALL
 from coralfit.io.options import Site, WarmingOptions
 from coralfit.study.reefs import surveyed_reefs, with_their_rows
 from coralfit.study.sections import needed_columns, read_section
-from coralfit.surveys.cover_by_taxon import ALL
+from coralfit.study.taxon_tables import check_all_used, choose_rows, split_cover
 from coralfit.surveys.kinds import Reading
 from coralfit.surveys.reefs import has_position
-from coralfit.vital_rates.catalogue import READERS
+from coralfit.vital_rates.catalogue import READERS, TABLE_OF
+
+_OF_A_TAXON = (*dict.fromkeys(TABLE_OF.values()), "sizes")
+
+
+def read_study(
+    study: LoadedStudy,
+    frames: Mapping[str, pd.DataFrame],
+    messenger: Messenger,
+    problems: Problems,
+    any_reefs: bool,
+) -> Inputs:
+    """Read every table. Each taxon of a community reads its vital rates' with its own keys."""
+    keys = study.keys
+    kinds = [kind for kind in READERS if not (keys.taxa and kind in _OF_A_TAXON)]
+    inputs = read_inputs(keys, frames, messenger, kinds, problems, any_reefs or keys.connected)
+    for name in study.taxa:
+        of_taxon, told = study.of_taxon(name).keys, messenger.of_taxon(name)
+        own = inputs.of_taxa[name] = replace(inputs, tables=dict(inputs.tables), of_taxa={})
+        own.unread, stated = set(inputs.unread), of_taxon.own_keys
+        for kind in (*_OF_A_TAXON, *stated.keys() & {"connectivity"}):
+            frame = frames.get(f"taxa.{name}.{kind}")
+            if frame is None and not stated.get(kind, {}).keys() & {"file", "distance_km"}:
+                frame = frames.get(kind)
+            own.tables.pop(kind, None)
+            if _has_table(kind, of_taxon, frame):
+                own.unread.add(kind)
+                with problems.collecting():
+                    _read(kind, of_taxon, frame, told, own, ())
+                    own.unread.remove(kind)
+        with problems.collecting():
+            told.tell(choose_rows(of_taxon, own))
+    with problems.collecting():
+        if inputs.of_taxa and not problems.found:
+            check_all_used(keys, inputs.of_taxa)
+    return inputs
+
+
+def _has_table(kind: str, study: Study, frame: pd.DataFrame | None) -> bool:
+    if getattr(study, kind) is None:
+        return False
+    if frame is not None or getattr(study, kind).file:
+        return True
+    if kind == "connectivity":
+        return not study.connectivity.distance_km
+    if kind == "recruit_size" and (study.recruits or study.colonies):
+        return False  # it has only a model's keys, and takes the sizes of the recruits
+    # A section with no file may hold keys for the taxa that have files of their own.
+    return not any(kind in own for own in study.taxa.values()) or kind in study.own_keys
 
 
 def read_inputs(
@@ -44,7 +93,7 @@ def read_inputs(
     if _only_warmed(study, frames):
         study = study.model_copy(update={"warming": study.warming or WarmingOptions()})
     at_its_reef = study
-    if len(reefs) == 1:
+    if len(reefs) == 1 and len(inputs.places) < 2:
         name = None if study.all_reefs else reefs[0].name
         known: dict[str, object] = {"reef": study.reef or name or None}
         if study.latitude is None and study.longitude is None:
@@ -52,13 +101,11 @@ def read_inputs(
         at_its_reef = study.model_copy(update=known)
     order = sorted(kinds, key=lambda kind: kind in ("cover", "disturbance"))
     for kind in sorted(order, key=lambda kind: not (study.all_reefs and kind == "projection")):
-        if getattr(study, kind) is None or kind == "reefs":
+        if kind == "reefs" or not _has_table(kind, study, frames.get(kind)):
             continue
         if kind == "projection" and study.projection and study.warming:
             if study.projection.file or kind in frames:
                 problems.add("The study has both [warming] and climate runs. Keep one.")
-            continue
-        if kind == "recruit_size" and kind not in frames and _only_model_keys(study):
             continue
         inputs.unread.add(kind)
         by_place = kind in ("dhw", "sst", "disturbance")
@@ -90,8 +137,8 @@ def _read(
     reading = read_section(kind, study, frame, messenger, as_kind, places, inputs.season)
     table = inputs.tables[as_kind] = reading.table
     if kind == "cover":
-        inputs.tables[kind] = _of_all_coral(table, inputs, messenger)
-    if as_kind == "dhw" and any_reefs and "reef" in table:
+        inputs.tables[kind] = _of_all_coral(table, study, inputs, messenger)
+    if as_kind == "dhw" and any_reefs and "reef" in table and not inputs.places:
         inputs.places = tuple(Site(name=name) for name in table.reef.unique())
     if as_kind == "dhw":
         _check_heat(kind, table, study, bool(inputs.places))
@@ -99,11 +146,12 @@ def _read(
         inputs.places = every_reef(inputs.places, table, study.projection.max_km)
     if daily := reading.daily:
         inputs.daily, inputs.season = daily, daily.mean.season() if as_kind == "dhw" else None
-    inputs.ledgers.append(reading.ledger)
+    inputs.ledgers += [reading.ledger] * (reading.ledger not in inputs.ledgers)
     inputs.hashes |= reading.hashes
     inputs.credits |= reading.credits
     if frame is not None:
-        inputs.hashes[FRAME + kind] = hashlib.sha256(frame.to_csv(index=False).encode()).hexdigest()
+        name = f"taxa.{study.taxon}.{kind}" if kind in study.own_keys else kind
+        inputs.hashes[FRAME + name] = hashlib.sha256(frame.to_csv(index=False).encode()).hexdigest()
     if kind == "colonies" and _wants_recruits(study, reading):
         _find_recruits(study, frame, inputs, messenger)
 
@@ -119,6 +167,7 @@ def _reefs(
     """Return the reefs of [cover] and [reefs]. They are the study's places if they are several."""
     surveyed = bool(study.cover and "cover" in kinds)
     reefs = surveyed_reefs(study, frames) if surveyed else ()
+    others: tuple[Site, ...] = ()
     if study.reefs and "reefs" in kinds:
         inputs.unread.add("reefs")
         with problems.collecting():
@@ -127,12 +176,18 @@ def _reefs(
             if reefs or not surveyed:  # surveys that cannot be read leave the reefs unknown
                 reefs = with_their_rows(wanted, inputs.tables["reefs"])
                 inputs.unread.remove("reefs")
-    if len(reefs) > 1:
-        inputs.places = reefs
+                every = with_their_rows((), inputs.tables["reefs"]) if study.connected else ()
+                others = tuple(
+                    place for place in every if place.name not in {r.name for r in reefs}
+                )
+    if len(reefs) + len(others) > 1:
+        inputs.places = (
+            tuple(sorted([*reefs, *others], key=lambda site: str(site.name))) if others else reefs
+        )
     elif reefs and study.all_reefs:
         place = study.site if has_position(study.site) else reefs[0]
         inputs.places = (replace(place, name=reefs[0].name or "surveyed reef"),)
-    inputs.surveyed = inputs.places if surveyed else ()
+    inputs.surveyed = (reefs if others else inputs.places) if surveyed else ()
     return reefs
 
 
@@ -142,22 +197,20 @@ def _only_warmed(study: Study, frames: Mapping[str, pd.DataFrame]) -> bool:
     return bool(runs and not (runs.file or runs.all_reefs or "projection" in frames))
 
 
-def _of_all_coral(surveys: pd.DataFrame, inputs: Inputs, messenger: Messenger) -> pd.DataFrame:
+def _of_all_coral(
+    surveys: pd.DataFrame, study: Study, inputs: Inputs, messenger: Messenger
+) -> pd.DataFrame:
     """Return the surveys' totals, with any regions that only [reefs] gives."""
-    if "taxon" in surveys:
-        messenger.tell(
-            [Note("cover", "has groups of taxa, and the model is set against their total")]
-        )
+    if "taxon" in surveys and study.taxa:
+        surveys, inputs.taxon_cover = split_cover(surveys, sorted(study.taxa))
+    elif "taxon" in surveys:
+        text = "has groups of taxa, and the model is set against their total. [taxa] models each."
+        messenger.tell([Note("cover", text)])
         surveys = surveys[surveys.taxon == ALL].drop(columns="taxon").reset_index(drop=True)
     reefs = inputs.tables.get("reefs", pd.DataFrame())
     if "region" in reefs and "region" not in surveys:
         surveys["region"] = surveys.reef.map(reefs.set_index("reef").region).fillna("")
     return surveys
-
-
-def _only_model_keys(study: Study) -> bool:
-    """Return whether [recruit_size] names no table, and so is to take the sizes of the recruits."""
-    return bool(not study.recruit_size.file and (study.recruits or study.colonies))
 
 
 def _wants_recruits(study: Study, colonies: Reading) -> bool:
@@ -208,8 +261,8 @@ def _pooled_species(study: Study, inputs: Inputs) -> list[Note]:
     if len(species) < 2 or study.colonies.keep or "species" in needed_columns("colonies", study):
         return []
     text = (
-        f"{listed(species)} are fitted as one population. Choose with the key `keep`, or add "
-        "(1|species) to the formulas of survival and growth."
+        f"{listed(species)} are fitted as one population. Choose with the key `keep`, add "
+        "(1|species) to the formulas of survival and growth, or make each a taxon with [taxa.NAME]."
     )
     return [Note("colonies", text, warning=True)]
 
@@ -220,7 +273,9 @@ def own_record(
     """Read only the study's record of heat, and only if its survival is to be fitted with that."""
     sections = {"dhw": study.dhw, "sst": study.sst}
     recorded = any(one and (one.sources or kind in frames) for kind, one in sections.items())
-    if not (recorded and (study.colonies or study.fits) and study.survival.heat is None):
+    if not (
+        recorded and (study.colonies or study.fits or study.taxa) and study.survival.heat is None
+    ):
         return study, Inputs()
     kinds = ("reefs", "cover", *["projection"] * study.all_reefs, *sections)
     return study, read_inputs(study, frames, messenger, kinds)

@@ -14,6 +14,7 @@ from coralfit.io import registry
 from coralfit.study.keys import StudyKeys
 from coralfit.study.migration import upgraded
 from coralfit.study.overrides import assign, plain
+from coralfit.study.taxa import own_sections, with_ready_community
 from coralfit.vital_rates.catalogue import READERS
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -70,12 +71,13 @@ def load_study(
         notes += more
         _resolve_paths(keys, [Path.cwd(), folder])
         place = f"{place} with the keys set" if source else "the keys set"
-    study = validated(StudyKeys, keys, place, problems)
+    study = validated(StudyKeys, with_ready_community(keys), place, problems)
+    taxa = own_sections(keys, study.taxa, place, problems)
     # Chains that only --quick has shortened may be lengthened, where a fit fails with them.
     study.sampling.model_fields_set.difference_update(
         key for key in by_quick if getattr(study.sampling, key) == QUICK[f"sampling.{key}"]
     )
-    return LoadedStudy(name, place, study, keys, quick, file, notes)
+    return LoadedStudy(name, place, study, keys, quick, file, notes, taxa)
 
 
 def _find(source: str) -> Path:
@@ -129,3 +131,6 @@ def _resolve_paths(keys: dict[str, Any], folders: list[Path]) -> None:
     for holder, key in holders:
         if isinstance(holder, dict) and key in holder:
             holder[key] = resolved(holder[key])
+    for own in keys["taxa"].values() if isinstance(keys.get("taxa"), dict) else ():
+        if isinstance(own, dict):
+            _resolve_paths(own, folders)

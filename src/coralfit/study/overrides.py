@@ -72,6 +72,12 @@ def plain(value: Any) -> Any:
 def assign(keys: dict[str, Any], dotted: str, value: Any) -> None:
     """Set a key such as `parameters.settlement`. A whole section is merged, key by key."""
     parts = dotted.split(".")
+    if parts[0] == "taxa" and len(parts) > 2 and isinstance(keys.setdefault("taxa", {}), dict):
+        rest = dotted.removeprefix("taxa.")
+        name = next((name for name in keys["taxa"] if rest.startswith(f"{name}.")), parts[1])
+        if isinstance(own := keys["taxa"].setdefault(name, {}), dict):
+            assign(own, rest.removeprefix(f"{name}."), value)
+            return
     if len(parts) > 2 and parts[1] in _BY_HEADER:
         bound = [parts.pop()] if len(parts) > 3 and parts[-1] in ("min", "max") else []
         parts = [*parts[:2], ".".join(parts[2:]).strip("\"'"), *bound]

@@ -1,7 +1,9 @@
 """Planning, checking and running the stages. `run`, `--check` and `simulate` share one plan."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
+from functools import reduce
 from typing import Any
 
 import pandas as pd
@@ -15,12 +17,12 @@ from coralfit.analyses.stage import Outputs, Run, Stage
 from coralfit.analyses.tables import as_stored
 from coralfit.core.errors import InputError, Problems
 from coralfit.core.files import write_text
-from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note, failures_among
 from coralfit.core.result import Result
 from coralfit.core.simulation import Simulation
 from coralfit.core.spreadsheet import to_csv
+from coralfit.core.taxa import ALL
 from coralfit.core.versions import versions
 from coralfit.population.experiment import BY_YEAR
 from coralfit.study.folder import ResultFolder
@@ -36,12 +38,15 @@ def plan_stages(run: Run, problems: Problems) -> None:
     for kind in analyses.defined(Stage, "stage"):
         if run.only_simulates and not kind.in_simulate:
             continue
-        run.stages.append(stage := kind(run))
+        run.stages += map(kind, run.of_taxa() if kind.by_taxon else [run])
         if not kind.needs or (sound >= set(kind.needs) and not reading_failed):
-            with problems.collecting():
-                stage.plan()
-                sound.add(kind)
-            run.messenger.tell(stage.notes)
+            planned = []
+            for stage in run.each(kind):
+                with problems.collecting():
+                    stage.plan()
+                    planned.append(stage)
+                stage.shared.messenger.tell(stage.notes)
+            sound |= {kind} if planned == run.each(kind) else set()
     if problems.found:
         return
     for work in (work for stage in run.stages for work in stage.work()):
@@ -52,7 +57,8 @@ def plan_stages(run: Run, problems: Problems) -> None:
     if run.study.quick:
         text = "it uses fewer draws, so its intervals are rough. Report a full run."
         run.messenger.tell([Note("quick run", text, warning=True)])
-    run.messenger.tell(note for stage in run.stages for note in stage.assumptions())
+    for stage in run.stages:
+        stage.shared.messenger.tell(stage.assumptions())
 
 
 def _outputs(stage: Stage) -> Outputs:
@@ -60,13 +66,25 @@ def _outputs(stage: Stage) -> Outputs:
     if undeclared := outputs.tables.keys() - stage.tables:
         raise ValueError(f"{type(stage).__name__} does not declare the tables {sorted(undeclared)}")
     stage.shared.messenger.tell(stage.notes)
-    return outputs
+    if not stage.taxon:
+        return outputs
+    tables = {
+        n: t if "taxon" in t else t.assign(taxon=stage.taxon) for n, t in outputs.tables.items()
+    }
+    return Outputs(
+        tables, {"taxa": {stage.taxon: outputs.record}, **outputs.of_study}, outputs.files
+    )
+
+
+def _joined(record: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
+    both = (key for key, value in more.items() if isinstance(value, dict) and record.get(key))
+    return {**record, **more, **{key: _joined(record[key], more[key]) for key in both}}
 
 
 def run_stages(run: Run, folder: ResultFolder) -> Result:
     """Run the planned stages, and write all but the report."""
-    fitting, keys = run.stage(Fits).planned, run.study.keys
-    folder.claim(run.inputs.hashes, fitting.models | fitting.saved)
+    keys = run.study.keys
+    folder.claim(run.inputs.hashes, [stem for one in run.each(Fits) for stem in one.stems.values()])
     outputs, record = list(map(_outputs, run.stages)), _describe(run)
     stems = sorted({stem for one in outputs for stem in one.tables})
     for stem in stems:
@@ -74,9 +92,11 @@ def run_stages(run: Run, folder: ResultFolder) -> Result:
         columns = list(dict.fromkeys(column for part in parts for column in part))
         table = pd.concat([part for part in parts if len(part)] or parts).reindex(columns=columns)
         labelled = table.assign(data="simulated") if keys.simulated else table
+        if "taxon" in table:
+            taxa = table.taxon.fillna(ALL)
+            labelled = labelled.drop(columns="taxon").assign(taxon=taxa.array)
         write_text(folder.unfinished / "tables" / f"{stem}.csv", to_csv(labelled))
-    for key, value in (entry for one in outputs for entry in one.record.items()):
-        record[key] = record[key] | value if key in record else value
+    record = reduce(_joined, (one.record for one in outputs), record)
     record["files"] = [
         *(f"{name}.nc" for name in run.store.log),
         *(f"tables/{stem}.csv" for stem in stems),
@@ -107,7 +127,10 @@ def _describe(run: Run) -> dict[str, Any]:
 
 def only_to_simulate(study: LoadedStudy, messenger: Messenger) -> LoadedStudy:
     """Return the study with no burn-in, and without the keys that `simulate` has no use for."""
-    keys, unused = study.keys, ["projection", "warming", "cover", "reefs"]
+    keys, unused = (
+        study.keys,
+        ["projection", "warming", "cover"] + ["reefs"] * (not study.keys.connected),
+    )
     if keys.cover and keys.calibration.enabled:
         messenger.tell([Note("cover", "is not used, so this simulation is uncalibrated")])
     if keys.has_physiology:
@@ -120,7 +143,12 @@ def only_to_simulate(study: LoadedStudy, messenger: Messenger) -> LoadedStudy:
     usual = StudyKeys()
     changes = {key: getattr(usual, key) for key in unused}
     changes["model"] = keys.model.model_copy(update={"burn_in": 0})
-    return replace(study, keys=keys.model_copy(update=changes))
+    taxa = {
+        name: {k: v for k, v in own.items() if k not in unused} for name, own in study.taxa.items()
+    }
+    for own in (own for own in taxa.values() if "model" in own):
+        own["model"] = own["model"].model_copy(update={"burn_in": 0})
+    return replace(study, keys=keys.model_copy(update=changes), taxa=taxa)
 
 
 def simulate_stages(run: Run) -> xr.Dataset:
@@ -130,7 +158,7 @@ def simulate_stages(run: Run) -> xr.Dataset:
         raise InputError(
             f"{run.study.place}: simulating needs sizes that give an area. Change `measure`."
         )
-    if fits.planned.models:
+    if any(one.planned.models for one in run.each(Fits)):
         run.messenger.say(
             "Fitting first. To use a finished run's fits, set the key fits to its folder."
         )
@@ -138,8 +166,10 @@ def simulate_stages(run: Run) -> xr.Dataset:
         if stage is not hindcast:
             _outputs(stage)
     draws = as_stored(hindcast.simulated(None, BY_YEAR))
-    if "reef" in draws.dims:
-        draws = draws.expand_dims(taxon=[WHOLE_STUDY], axis=2)
+    if "taxon" in draws.dims:
+        draws["dhw"] = draws.dhw.broadcast_like(draws.adult_cover)
+    elif "reef" in draws.dims:
+        draws = draws.expand_dims(taxon=[ALL], axis=2)
     draws.coords.update({name: ("draw", v) for name, v in hindcast.experiment.draws.items()})
     if failures := failures_among(run.messenger.notes):
         draws.attrs["failures"] = ", ".join(failures)

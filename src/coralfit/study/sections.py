@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from coralfit.analyses.fits.keys import keys_of
-from coralfit.analyses.keys import Study, site_of
+from coralfit.analyses.keys import Study, listed_under, site_of
 from coralfit.core.errors import InputError
 from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note, spans
@@ -16,9 +16,13 @@ from coralfit.drivers.daily_heat import DailyHeat
 from coralfit.drivers.daily_reefs import DailyReefs
 from coralfit.inference.formula import under_key
 from coralfit.io.options import Site
+from coralfit.surveys.connectivity import UNNAMED
 from coralfit.surveys.heat.warming import OF_SCENARIOS, POOLED, SCENARIOS
 from coralfit.surveys.kinds import Reading, read
-from coralfit.vital_rates.catalogue import READERS, TABLE_OF
+from coralfit.surveys.reef_table import ORDER
+from coralfit.vital_rates.catalogue import OF_ONE_CORAL, READERS, TABLE_OF
+
+_FOR_STAGES = {"reefs": ORDER, "connectivity": UNNAMED}
 
 
 @dataclass
@@ -41,6 +45,7 @@ def read_section(
     Dates are put in `season`, or without one, in the season that is stated or usual at the place.
     """
     site = replace(site_of(study), places=places, recorded_season=season)
+    site = replace(site, taxa=tuple(sorted(study.taxa)), connected=study.connected)
     options = _with_shared_keys(kind, study, frame is None)
     reading = SectionReading(**vars(read(kind, READERS[kind], options, site, messenger, frame)))
     facts = reading.table.attrs
@@ -57,13 +62,19 @@ def read_section(
     # Only a virtual station's header gives an MMM. `adapted_range` has no default for its record.
     reading.table.attrs = {"virtual_station": True} if facts.get("mmm") is not None else {}
     reading.table.attrs |= {key: facts[key] for key in (OF_SCENARIOS, POOLED) if facts.get(key)}
+    if kind in _FOR_STAGES:
+        reading.table.attrs[_FOR_STAGES[kind]] = facts[_FOR_STAGES[kind]]
     return reading
 
 
 def _with_shared_keys(kind: str, study: Study, needs_a_file: bool) -> Any:
     options = getattr(study, kind)
     names = [*options.covariates, *needed_columns(kind, study)]
+    names += ["species"] * bool(study.taxa and kind in OF_ONE_CORAL)
     changes: dict[str, Any] = {"covariates": list(dict.fromkeys(names))}
+    if kind == "cover":
+        parts = {name: listed_under(keys, "cover") for name, keys in study.taxa.items()}
+        changes["groups"] = options.groups | {name: own for name, own in parts.items() if own}
     if study.reefs and study.reefs.rename:
         changes["rename"] = study.reefs.rename | options.rename
     if kind == "warming" and needs_a_file and not options.file:

@@ -28,8 +28,8 @@ def _choices(word: str, known: Collection[str]) -> str:
 
 def name_table(kind: str, source: TableSource) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Return the overrides and the DataFrames that put `source` in a study as its `kind` table."""
-    if kind not in READERS:
-        raise InputError(f"There is no kind of table '{kind}'. {_choices(kind, READERS)}")
+    if (last := kind.rpartition(".")[2] if kind.startswith("taxa.") else kind) not in READERS:
+        raise InputError(f"There is no kind of table '{kind}'. {_choices(last, READERS)}")
     if isinstance(source, pd.DataFrame):
         return {kind: {}}, {kind: source}
     return {f"{kind}.file": source}, {}

@@ -8,6 +8,7 @@ import pandas as pd
 
 from coralfit.core.notes import count, listed
 from coralfit.core.seasons import Season, month_name
+from coralfit.core.taxa import ALL
 from coralfit.io.dates import (
     CALENDAR_ROLES,
     MONTHS,
@@ -20,12 +21,14 @@ from coralfit.io.dates import (
 )
 from coralfit.io.headers import Header, Role, optional
 from coralfit.io.options import CoverOptions, Site
+from coralfit.io.questions import Keys
 from coralfit.io.request import Part, Request
 from coralfit.io.shares import read_shares
 from coralfit.io.table import Table
 from coralfit.surveys.covariates import read_covariates
-from coralfit.surveys.cover_by_taxon import ALL, sum_of_columns, sum_of_rows
+from coralfit.surveys.cover_by_taxon import sum_of_columns, sum_of_rows
 from coralfit.surveys.cover_exports import export_keys, prepare_export
+from coralfit.surveys.cover_of_community import beside_total, find_rows_of_taxa, summing_keys
 from coralfit.surveys.names import by_name
 from coralfit.surveys.reefs import REEF_ROLES, is_located, places_of, positions, within_regions
 from coralfit.surveys.replicates import (
@@ -70,7 +73,13 @@ def read_cover(request: Request[CoverOptions]) -> pd.DataFrame:
 
     A table by group ends with `taxon`. A lone reef's position is among the attributes.
     """
-    frames = request.each(ROLES, _read, list(map(_of_its_groups, request.parts)), export_keys)
+
+    def implied(header: list[str], several: bool) -> Keys:
+        stated = request.options.groups or request.options.columns.keys() & {"cover", "taxon"}
+        taxa = () if stated else request.site.taxa
+        return export_keys(header, several) or summing_keys(taxa, ROLES["cover"], header)
+
+    frames = request.each(ROLES, _read, list(map(_of_its_groups, request.parts)), implied)
     _spell_alike(request, frames)
     if any(
         p.options.groups and not (p.options.taxa or "cover" in p.options.columns)
@@ -156,6 +165,8 @@ def _read(table: Table[CoverOptions]) -> pd.DataFrame:
     The rows stand once for the total, and once more for each group.
     """
     prepare_export(table)
+    if table.site.taxa and not table.options.groups:
+        find_rows_of_taxa(table)
     sums = dict[str, pd.Series]()
     frame, when = _surveys(table, sums)
     table.omit(frame.index[frame.year.isna()], f"with no {table.header(when) or 'time'}")
@@ -323,6 +334,8 @@ def _fractions(
         remedy = "Correct it, or the key `unit`."
         table.refuse((values < 0) | (values > 1), role, "is not a cover from 0 to 100%", remedy)
     if not summed:
-        return fractions
+        if table.site.taxa and list(fractions) == ["cover"]:
+            sums |= beside_total(table, fractions["cover"])
+        return {"cover": sums[ALL]} if sums else fractions
     sums |= sum_of_columns(table, pd.DataFrame(fractions), replicate_columns(table, OF_COVER))
     return {"cover": sums[ALL]}

@@ -6,13 +6,14 @@ import pandas as pd
 
 from coralfit.core.errors import suggest
 from coralfit.core.notes import count, listed
+from coralfit.core.taxa import ALL
 from coralfit.io.headers import Role, match_roles
 from coralfit.io.options import CoverOptions
 from coralfit.io.questions import Answers
 from coralfit.io.table import Table, folded
 
-ALL, OTHERS = "all", "other"
-"""The taxa that stand for the total, and for the coral that is in no group."""
+OTHERS = "other"
+"""The taxon that stands for the coral that is in no group."""
 _WHOLE, _MOST_LISTED = 1.005, 200
 _BLANK: Answers = {
     "If there was none": {"blank": "zero"},

@@ -19,6 +19,7 @@ from coralfit.io.files.opening import label_of
 from coralfit.io.options import CoverOptions, HeatOptions, Site, TableOptions
 from coralfit.io.questions import Keys, Question, merged
 from coralfit.io.request import Part, Request
+from coralfit.surveys.connectivity import read_connectivity
 from coralfit.surveys.covariates import Reader
 from coralfit.surveys.cover import read_cover
 from coralfit.surveys.cover_exports import image_facts
@@ -34,6 +35,7 @@ from coralfit.surveys.size_distribution import read_sizes
 OTHER_READERS: dict[str, Reader] = {
     "sizes": read_sizes,
     "reefs": read_reefs,
+    "connectivity": read_connectivity,
     "cover": read_cover,
     "dhw": read_dhw,
     "sst": read_sst,

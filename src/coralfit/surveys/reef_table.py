@@ -36,6 +36,8 @@ ROLES = {
     "area": Role(tuple(_AREAS), required="fact", has_unit=True),
     "region": optional("region", "sector"),
 }
+ORDER = "order"
+"""Among the table's attributes: its reefs as the file lists them, those left out included."""
 _IN_KM2 = {
     "km2": (1.0, r"km"),
     "ha": (1e-2, r"(?<![a-z])ha(?![a-z])|hectare"),
@@ -47,8 +49,12 @@ def read_reefs(request: Request[ReefTableOptions]) -> pd.DataFrame:
     """Return reef, with any latitude, longitude, area_km2, region and covariates."""
     frames = request.each(ROLES, _read)
     rows = stacked(frames)
+    order = list(rows.reef.unique())
     if request.site.places:
-        names = _of_the_study(request, list(rows.reef.unique()))
+        names = _of_the_study(request, order)
+        order = [names.get(name, name) for name in order]
+        if request.site.connected:
+            names = dict(zip(rows.reef.unique(), order, strict=True))
         for table, frame in zip(request.tables, frames, strict=True):
             table.omit(
                 frame.index[~frame.reef.isin(names)], "of reefs that the study does not have"
@@ -71,6 +77,7 @@ def read_reefs(request: Request[ReefTableOptions]) -> pd.DataFrame:
                 "or raise the key `max_km`."
             )
     request.outcome = count(len(reefs), "reef")
+    reefs.attrs[ORDER] = order
     return reefs
 
 

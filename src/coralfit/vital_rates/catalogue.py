@@ -7,7 +7,7 @@ from coralfit.core.fit import Fit
 from coralfit.inference.declarations import Parameter, of_process
 from coralfit.inference.model import Model
 from coralfit.surveys.kinds import OTHER_READERS
-from coralfit.vital_rates import dislodgement, fecundity, survival, tolerance
+from coralfit.vital_rates import dislodgement, fecundity, heat_curve, survival, tolerance
 from coralfit.vital_rates.breeding.model import ExperimentModel
 from coralfit.vital_rates.dislodgement import ShapeFactorModel, StormThresholdModel
 from coralfit.vital_rates.fecundity import FecundityModel, PolypDensityModel
@@ -32,6 +32,10 @@ _OF_FRAGMENTS = of_process(
 )
 _OF_START = of_process(
     "start", initial_cover=Parameter(FRACTION, "cover before the burn-in", width=0.75)
+)
+_OF_COMMUNITY = of_process(
+    "community",
+    crowding_overlap=Parameter(FRACTION, "how much other taxa's settlers crowd", optional=True),
 )
 _OF_SURVEY = of_process(
     "survey",
@@ -59,8 +63,10 @@ CATALOGUE: tuple[type[Model] | Mapping[str, Parameter], ...] = (
     StormThresholdModel,
     dislodgement.UNFITTED,
     tolerance.OF_HEAT,
+    heat_curve.OF_SIZE,
     ExperimentModel,
     HeritabilityModel,
+    _OF_COMMUNITY,
     _OF_START,
     _OF_SURVEY,
 )
@@ -71,6 +77,10 @@ MODELS = {model.name: next(c for c in CLASSES if c.name == model.name) for model
 """By name. Where a model has a class for each form, this is the first."""
 TABLE_OF = {name: model.table.name for name, model in MODELS.items()}
 READERS = {model.table.name: model.table.read for model in CLASSES} | OTHER_READERS
+OF_ONE_CORAL = (*dict.fromkeys(c.table.name for c in CLASSES if c.table.of_one_coral), "sizes")
+"""The tables that serve only the taxa whose species they have."""
+OF_THE_REEF = ("tolerance_root", *_OF_COMMUNITY, *_OF_SURVEY)
+"""The parameters that all of a community's taxa share."""
 
 
 def model_class(name: str, form: str | None) -> type[Model]:

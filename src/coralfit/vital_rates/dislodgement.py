@@ -185,7 +185,7 @@ class StormThresholdModel(Model):
         "Each year's lowest dislodgement threshold is a Gumbel for minima, cut at 0, with the mode "
         "dmt_location and the scale dmt_scale."
     )
-    table = TableKind("storm_threshold", ThresholdOptions, read_storm_thresholds, ("dmt",))
+    table = TableKind("storm_threshold", ThresholdOptions, read_storm_thresholds, ("dmt",), False)
     declared = of_process(
         "storms",
         dmt_location=Parameter(

@@ -37,16 +37,23 @@ def _ratios(rows: pd.DataFrame) -> np.ndarray:
 class HeatMortalityModel(heat_curve.HeatCurveModel):
     name = "heat_mortality"
     table = TableKind("bleaching", BleachingOptions, read_bleaching, ("survived",))
+    keys = heat_curve.HeatCurveOptions
     supplies = heat_curve.SUPPLIES
 
-    def __init__(self, bleaching: pd.DataFrame, root: float = 2.0, **shared: Any) -> None:
+    def __init__(
+        self,
+        bleaching: pd.DataFrame,
+        root: float = 2.0,
+        heat_by_size: bool | None = None,
+        **shared: Any,
+    ) -> None:
         super().__init__(**shared)
         by_cover = "cover_change_fraction" in bleaching
         self.settings = {"form": "cover" if by_cover else "fates"}
         other_priors = self._use_cover(bleaching) if by_cover else self._use_fates(bleaching)
         self.use_heat(root)
         self.reported += tuple(other_priors)
-        self.set_priors(heat_curve.PRIORS | other_priors)
+        self.set_priors(heat_curve.PRIORS | other_priors | self.use_size_in_heat(heat_by_size))
 
     def _use_cover(self, table: pd.DataFrame) -> dict[str, Prior]:
         lost = table.cover_change_fraction <= -1
@@ -93,7 +100,7 @@ class HeatMortalityModel(heat_curve.HeatCurveModel):
         return (Rate("heat", Target("heat_slope", LOG, "ln heat_slope", 0.5), response=response),)
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
-        curve = (data["dhw"], p["heat_intercept"], p["heat_slope"])
+        curve = (heat_curve.heat_felt(data, p, xp), p["heat_intercept"], p["heat_slope"])
         if "log_limit" in data:
             censored = CensoredNormal(heat_line(*curve), p["change_sd"], data["log_limit"])
             return {"log_change": censored}
@@ -113,7 +120,10 @@ class HeatMortalityModel(heat_curve.HeatCurveModel):
         p, rows = curves.columns(fit), fit.data
         if "survived" in rows:
             usual = np.exp(log_survival(0.0, [p["background_logit"]]))
-            return [heat_curve.survival_panel(fit, usual, interval)]
+            return [
+                heat_curve.survival_panel(fit, usual, interval),
+                *heat_curve.size_panels(fit, interval),
+            ]
         dhw = heat_curve.dhw_grid(fit)
         ratio = np.exp(heat_line(dhw, p["heat_intercept"], p["heat_slope"]))
         points = pd.DataFrame({"x": rows.dhw, "y": _ratios(rows)})

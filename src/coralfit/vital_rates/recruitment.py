@@ -25,6 +25,10 @@ FORMS: tuple[str, ...] = get_args(DensityDependence)
 BEVERTON_HOLT, RICKER = FORMS.index("beverton-holt"), FORMS.index("ricker")
 
 
+COUNTED = ("recruit_rate", "recruit_supply")
+"""The parameters of recruits that were counted, which take the place of eggs and settlers."""
+
+
 def settler_survival(form: int, density: Array, survival: Array, crowding: Array, xp: Any) -> Array:
     """Return p(d) for `density` settlers per m², in the form `FORMS[form]`.
 
@@ -42,7 +46,7 @@ def as_settlers(p: Values) -> dict[str, Array]:
 
     A colony's area stands for its eggs, and every settler is a recruit if it finds free space.
     """
-    if "recruit_rate" not in p and "recruit_supply" not in p:
+    if p.keys().isdisjoint(COUNTED):
         return dict(p)
     none = 0 * p.get("recruit_rate", p.get("recruit_supply"))
     return {
@@ -65,7 +69,7 @@ class RecruitmentOptions(FitOptions):
 
 class RecruitmentModel(Model):
     name = "recruitment"
-    table = TableKind("tiles", AreaOptions, read_tiles, ("survivors",))
+    table = TableKind("tiles", AreaOptions, read_tiles, ("survivors",), False)
     keys = RecruitmentOptions
     other_keys: ClassVar = {"density_dependence": "model.density_dependence"}
     # Tiles say nothing of the first and the last, which give the density of settlers.

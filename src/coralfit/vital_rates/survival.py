@@ -20,7 +20,7 @@ from coralfit.inference import curves
 from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import Bernoulli, Likelihood
 from coralfit.inference.model import Settings
-from coralfit.inference.options import FitOptions, OneOrMore
+from coralfit.inference.options import OneOrMore
 from coralfit.inference.priors import Prior
 from coralfit.io.options import SurveyOptions
 from coralfit.surveys.colonies.colonies import read_colonies
@@ -68,7 +68,7 @@ _DISASTER_SURVIVAL, _DISASTER_ROWS = 0.2, 20
 COLONIES = TableKind("colonies", SurveyOptions, read_colonies, ("survived", "next_area_m2"))
 
 
-class SurvivalOptions(FitOptions):
+class SurvivalOptions(heat_curve.HeatCurveOptions):
     degree: OneOrMore[Annotated[int, Field(ge=1, le=3)]] = 2
     heat: bool | dict[str, Annotated[float, Field(ge=0)]] | None = None
     """Unless it is set, a study takes each interval's DHW from its own record."""
@@ -102,6 +102,7 @@ class SurvivalModel(heat_curve.HeatCurveModel):
         degree: int = 2,
         heat: bool | Mapping[str, float] | None = None,
         root: float = 2.0,
+        heat_by_size: bool | None = None,
         **shared: Any,
     ) -> None:
         super().__init__(**shared)
@@ -134,6 +135,7 @@ class SurvivalModel(heat_curve.HeatCurveModel):
         if heat:
             self._add_heat(root)
             priors |= heat_curve.PRIORS
+        priors |= self.use_size_in_heat(heat_by_size)
         self._check_fates()
         self.set_priors(priors)
         if heat and _YEAR_SD in self.priors and _YEAR_SD not in self._overrides:
@@ -193,7 +195,8 @@ class SurvivalModel(heat_curve.HeatCurveModel):
         coefficients = [p[name] for name in COEFFICIENTS[: self.settings["degree"] + 1]]
         log_p = log_survival(data["x"], coefficients, data["years"], xp)
         if "dhw" in data:
-            log_p = log_p + log_heat_survival(data["dhw"], p["heat_intercept"], p["heat_slope"])
+            dhw = heat_curve.heat_felt(data, p, xp)
+            log_p = log_p + log_heat_survival(dhw, p["heat_intercept"], p["heat_slope"])
         return {"survived": Bernoulli(log_p)}
 
     @classmethod
@@ -210,7 +213,7 @@ class SurvivalModel(heat_curve.HeatCurveModel):
             sizes = np.quantile(np.log(rows[measure_of(rows)]), np.linspace(0.01, 0.99, 50))
             usual = np.exp(log_survival(sizes, coefficients, years)).mean(axis=1, keepdims=True)
             panels.append(heat_curve.survival_panel(fit, usual, interval))
-        return panels
+        return panels + heat_curve.size_panels(fit, interval)
 
 
 def disasters(rows: pd.DataFrame) -> pd.Series:

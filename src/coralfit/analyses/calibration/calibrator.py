@@ -12,6 +12,7 @@ import xarray as xr
 
 from coralfit.analyses.calibration import validation
 from coralfit.analyses.calibration.monitoring import Monitoring
+from coralfit.analyses.calibration.of_taxa import adjusted
 from coralfit.analyses.calibration.outlook import Forecasters, outlook_of
 from coralfit.analyses.calibration.predict import Predictor
 from coralfit.analyses.calibration.priors import CalibrationPriors, Freed, on_scale
@@ -19,10 +20,11 @@ from coralfit.analyses.calibration.state_space import Gompertz, Populations
 from coralfit.analyses.calibration.surveys import Surveys
 from coralfit.analyses.calibration.validation import Split
 from coralfit.analyses.keys import Study
-from coralfit.analyses.tables import as_stored
+from coralfit.analyses.tables import as_stored, at_taxon
 from coralfit.core.fingerprint import fingerprint
 from coralfit.core.source import code_digest
 from coralfit.core.store import CHECKPOINTS, Store
+from coralfit.core.taxa import ALL, owner, unqualified
 from coralfit.drivers.heat import tolerance_root
 from coralfit.inference.ensembles.memory import remove_checkpoints
 from coralfit.inference.ensembles.posterior import Alike, Given, calibrate, draws_of
@@ -71,7 +73,8 @@ class Calibrator:
         """`record` runs the pool of draws through the surveyed reefs' record of heat."""
         self.study, self.store, self.priors, self.data = study, store, priors, data
         # The calibrated noise holds all that differs by year, so year effects would count twice.
-        self.pool = {name: values for name, values in record.draws.items() if name not in YEAR_SDS}
+        draws = {n: values for n, values in record.draws.items() if unqualified(n) not in YEAR_SDS}
+        self.pool = priors.pool_of(draws, study.seed)
         sizes = replace(record.sizes, longest=0)  # the length of the future is no matter here
         self.record = replace(record, draws=self.pool, sizes=sizes)
         self.model, self.gompertz = Form("coralfit", self.record), Form("gompertz", self.record)
@@ -90,10 +93,11 @@ class Calibrator:
             {
                 name: values
                 for name, values in self.pool.items()
-                if name in sources and sources[name].fit == label and not np.isnan(values).any()
+                if name in sources and (owner(name), sources[name].fit) == label
+                if not np.isnan(values).any()
                 if name in freed.from_fits or name not in {*freed.free, *freed.held}
             }
-            for label in dict.fromkeys(sources[name].fit for name in sorted(freed.from_fits))
+            for label in dict.fromkeys((owner(n), sources[n].fit) for n in sorted(freed.from_fits))
         ]
         return Space.given(freed.free, {**form.experiment.draws, **freed.held}, fits)
 
@@ -103,11 +107,10 @@ class Calibrator:
         surveys = Surveys.of(data, learn, learn, self.study.model.burn_in)
         if form.is_gompertz:
             return Alike(Gompertz.of(surveys, data.record).log_likelihood)
-        experiment, factor = (
-            replace(form.experiment, record=data.record),
-            self.freed(form).held.get(MORTALITY_FACTOR),
-        )
-        return partial(Populations.of, surveys, experiment, factor)
+        experiment, freed = replace(form.experiment, record=data.record), self.freed(form)
+        held = {name: v for name, v in freed.held.items() if unqualified(name) == MORTALITY_FACTOR}
+        is_free = MORTALITY_FACTOR in map(unqualified, freed.free)
+        return partial(Populations.of, surveys, experiment, None if is_free else held)
 
     def _calibrate(self, form: Form, learn: np.ndarray, to: str, count: int) -> xr.Dataset:
         study, folder, what = self.study, self.store.folder, f"{form.name} to {to}"
@@ -115,7 +118,8 @@ class Calibrator:
         checkpoint = folder and folder / CHECKPOINTS / f"{name}.npz"
         with self.store.messenger.task(f"calibrate {what}", 1) as advance:
             job = Job(study.calibration, study.seed, what, study.threads, checkpoint, advance)
-            return calibrate(self._given(form, learn), self._space(form), count, job, _NO_FIT)
+            made = calibrate(self._given(form, learn), self._space(form), count, job, _NO_FIT)
+        return made.assign({name: ("draw", v) for name, v in adjusted(draws_of(made)).items()})
 
     def _predictor(self, form: Form, learn: np.ndarray, calibration: xr.Dataset) -> Predictor:
         steps = self.study.model.burn_in + len(self.data.years) + self.study.calibration.horizon
@@ -127,7 +131,13 @@ class Calibrator:
         study, priors, record = self.study, self.freed(self.model), self.record
         options = study.calibration.model_dump(exclude=_ONLY_OF_TESTS)
         batch = record.batch({}, record.paired(np.arange(study.draws)))
-        shared = (self.pool, record.sizes.structure, record.influenced(batch, 0), study.model)
+        shared: tuple[Any, ...] = (
+            self.pool,
+            record.sizes.structure,
+            record.influenced(batch, 0),
+            study.model,
+        )
+        shared += (record.taxa, record.dispersal)
         return (shared, study.seed, study.draws, options, priors.free, priors.held, code_digest())
 
     def _stage(self, name: str, compute: Callable[[], xr.Dataset], *depends_on: Any) -> xr.Dataset:
@@ -141,15 +151,20 @@ class Calibrator:
     def hindcast(self) -> xr.Dataset:
         def compute() -> xr.Dataset:
             names = _OF_MANY_REEFS if len(data.reefs) > 1 else _OF_ONE_REEF
-            seasons = model.step_by_step(self.every, [*names, "ceiling"])
+            seasons = model.of_every_season(self.every, [*names, "ceiling"])
             ceilings = seasons.pop("ceiling")[..., -1].copy()
-            seasons["dhw"] = np.broadcast_to(data.dhw.astype("f4"), seasons["survey_cover"].shape)
-            axes = {"draw": np.arange(len(ceilings)), "reef": data.reefs, "year": data.years}
-            variables = {n: (list(axes), v, {"units": UNITS[n]}) for n, v in seasons.items()}
+            seasons["dhw"] = np.broadcast_to(
+                data.dhw.astype("f4"), (len(ceilings), *data.dhw.shape)
+            )
+            axes: dict[str, Any] = {"draw": np.arange(len(ceilings)), "reef": data.reefs}
+            axes |= ({"taxon": shown} if shown else {}) | {"year": data.years}
+            dims = {3: ["draw", "reef", "year"], 4: list(axes)}
+            variables = {n: (dims[v.ndim], v, {"units": UNITS[n]}) for n, v in seasons.items()}
             run = xr.Dataset(variables, axes | {"cover_ceiling": (("draw", "reef"), ceilings)})
             return as_stored(run)
 
         model, data = self._predictor(self.model, self.every, self.calibration), self.data
+        shown = self.record.taxa_shown
         return self._stage("hindcast", compute)
 
     def outlook(self, region: Monitoring, areas: np.ndarray | None) -> xr.Dataset:
@@ -160,7 +175,14 @@ class Calibrator:
             fitted = ((self.model, self.calibration), (self.gompertz, curve))
             models = {form.name: self._predictor(form, self.every, one) for form, one in fitted}
             with self.store.messenger.task("weigh the forecasts of the outlook"):
-                made = outlook_of(Forecasters(models, horizon), region, areas, interval)
+                every, shown = Forecasters(models, horizon), self.record.taxa_shown
+                each = [
+                    outlook_of(every.of_taxon(n), region, areas, interval) for n in shown or [ALL]
+                ]
+            made = each[0]
+            if shown:
+                each = [one.reindex(member=made.member) for one in each]
+                made = xr.concat(each, "taxon").assign_coords(taxon=shown)
             failed = "" if curve.attrs["converged"] else "gompertz to every survey"
             return made.assign_attrs(not_converged=failed)
 
@@ -168,7 +190,7 @@ class Calibrator:
         return self._stage("outlook", compute, region, areas, horizon, interval)
 
     def validation(
-        self, splits: list[Split], free_run: Callable[[], np.ndarray], uncalibrated: Experiment
+        self, splits: list[Split], free_run: Callable[[], xr.DataArray], uncalibrated: Experiment
     ) -> xr.Dataset:
         def compute() -> xr.Dataset:
             parts, failed = list[pd.DataFrame](), list[str]()
@@ -179,13 +201,9 @@ class Calibrator:
                     f.name: self._tested(f, split, failed) for f in (self.model, self.gompertz)
                 }
                 with self.store.messenger.task(f"test the calibrations to {split.name}"):
-                    for name, model in models.items():
-                        parts += (
-                            r.assign(model=name)
-                            for r in validation.of_model(model, split, interval)
-                        )
-                    parts += validation.of_outlook(Forecasters(models, horizon), split, interval)
-                    parts += validation.of_baselines(self.data, once, split, interval)
+                    for taxon in (ALL, *self.data.surveyed_taxa):
+                        rows = self._scored(Forecasters(models, horizon), taxon, split, once)
+                        parts += (r.assign(taxon=taxon) if self.data.by_taxon else r for r in rows)
             return _as_dataset(parts, failed)
 
         once, horizon, interval = (
@@ -194,6 +212,18 @@ class Calibrator:
             self.study.interval,
         )
         return self._stage("validation", compute, splits, horizon, interval, uncalibrated)
+
+    def _scored(
+        self, every: Forecasters, taxon: str, split: Split, free_run: Callable[[], xr.DataArray]
+    ) -> Iterator[pd.DataFrame]:
+        own, data, interval = every.of_taxon(taxon), self.data.of_taxon(taxon), self.study.interval
+        split = split if taxon == ALL else split.of_series(data)
+        for name, model in own.models.items():
+            yield from (r.assign(model=name) for r in validation.of_model(model, split, interval))
+        yield from validation.of_outlook(own, split, interval)
+        yield from validation.of_baselines(
+            data, lambda: at_taxon(free_run(), taxon).values, split, interval
+        )
 
     def forms(self, split: Split) -> xr.Dataset:
         def compute() -> xr.Dataset:
@@ -228,7 +258,8 @@ class Calibrator:
             ("genetic_variance", "constant" if eroding else "eroding"),
         ):
             model = {**record.model, key: value}
-            yield Form(f"{key} = {str(value).lower()}", replace(record, model=model))
+            taxa = [replace(one, model={**one.model, key: value}) for one in record.taxa]
+            yield Form(f"{key} = {str(value).lower()}", replace(record, model=model, taxa=taxa))
 
     def _tested(self, form: Form, split: Split, failed: list[str]) -> Predictor:
         count = min(self.study.draws, TESTED_DRAWS)

@@ -9,9 +9,10 @@ from coralfit.analyses.calibration.filter.seasons import SCORES
 from coralfit.analyses.calibration.losses import SHOCK_NORMALS, Stress, losses_of
 from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.analyses.calibration.neighbours import LARGEST, shared_normals
+from coralfit.analyses.calibration.of_taxa import SENSITIVITY, by_taxon
 from coralfit.analyses.calibration.surveys import Surveys, setting
 from coralfit.core.seeds import generator
-from coralfit.drivers.drivers import Batch, Draws, Drivers, after_burn_in
+from coralfit.drivers.drivers import Batch, Draws, Drivers, after_burn_in, by_run
 from coralfit.drivers.heat import ObservedHeat
 from coralfit.population.biology import Biology
 from coralfit.population.changes import varies
@@ -58,26 +59,44 @@ class FilteredState(InitialState):
 
     def start(self, runs: Runs, reefs: int) -> Start:
         batch = runs.batch
-        drivers = runs.under(self.record).records(len(self.numbers), 1, batch.steps)
-        state, log_cover, ceiling = self.at_last_survey(batch, runs.biology, drivers)
-        losses = after_burn_in(self.losses(batch, self.surveys.stresses), batch.burn_in, 0.0)
-        later = Drivers(other_survival=np.exp(-losses)[:, :, None])
-        return Start(state, np.exp(log_cover)[..., None], ceiling[..., None], later)
+        state, log_cover, ceiling = self.at_last_survey(
+            batch, runs.biology, runs.records(self.record)
+        )
+        losses = self.losses(batch, self.surveys.stresses)[:, :, None]
+        if len(batch.taxa) > 1:
+            felt = by_taxon(batch.p, SENSITIVITY, batch.taxa)[:, None, :, None]
+            losses = felt * losses + self._own_noise(batch)
+        later = Drivers(other_survival=np.exp(-after_burn_in(losses, batch.burn_in, 0.0)))
+        return Start(state, np.exp(log_cover), ceiling[..., None], later)
 
     def at_last_survey(
         self, batch: Batch, biology: Biology | None, drivers: np.ndarray
     ) -> tuple[State, np.ndarray, np.ndarray]:
-        """Return a joint draw of the reefs' state, with ln cover and ceilings by (run, reef)."""
+        """Return a joint draw of the reefs' state, each taxon's ln cover, and the ceilings."""
         picks = batch.picks.get(CALIBRATED, 0 * batch.picks["noise"])
-        scores = np.zeros((len(picks), len(self.numbers), SCORES))
-        drawn = picks < self.draws
+        scores = np.zeros((len(picks), len(self.numbers), SCORES + len(batch.taxa)))
+        drawn, most = picks < self.draws, picks.max() + 1
         for at, reef in enumerate(self.numbers.tolist()):
             rng = generator(batch.seed, "last survey", reef=reef)
-            scores[drawn, at] = rng.standard_normal((picks.max() + 1, SCORES))[picks[drawn]]
+            scores[drawn, at, :SCORES] = rng.standard_normal((most, SCORES))[picks[drawn]]
+            if len(batch.taxa) > 1:
+                rng = generator(batch.seed, "last mix", reef=reef)
+                of_taxa = rng.standard_normal((most, len(batch.taxa)))
+                scores[drawn, at, SCORES:] = of_taxa[picks[drawn]]
         surveys = replace(self.surveys, burn_in=batch.burn_in)
         filtered = surveys.filtered(batch.p, biology, drivers, scores=scores)
         last, state = filtered.last[:, self.wanted], filtered.state.of_reefs(self.wanted)
-        return state, last["log_cover"], np.exp(last["log_ceiling"])
+        shares = filtered.shares[:, self.wanted] if biology else np.ones(1)
+        return state, last["log_cover"][..., None] + np.log(shares), np.exp(last["log_ceiling"])
+
+    def _own_noise(self, batch: Batch) -> np.ndarray:
+        """Return each taxon's own fall in ln cover, by (run, reef, taxon, season)."""
+        shape, reefs = (len(batch.years), len(batch.taxa)), self.numbers[self.wanted].tolist()
+        normals = [
+            [generator(batch.seed, "taxa", draw, reef).standard_normal(shape).T for reef in reefs]
+            for draw in batch.picks["noise"].tolist()
+        ]
+        return np.asarray(by_run(batch.p["taxon_sd"]) * np.array(normals))
 
     def losses(self, batch: Batch, stresses: list[Stress]) -> np.ndarray:
         """Return the fall in ln cover by (run, reef, season). Every cell and scenario meets it."""

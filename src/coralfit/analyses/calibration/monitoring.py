@@ -12,6 +12,7 @@ from coralfit.analyses.calibration.losses import Stress
 from coralfit.analyses.calibration.neighbours import in_space
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, listed, spans
+from coralfit.core.taxa import ALL
 from coralfit.drivers.by_reef import by_reef
 from coralfit.drivers.heat import ObservedHeat
 from coralfit.io.options import Site
@@ -41,6 +42,16 @@ class Monitoring:
     """Covariates that the surveys count, as starfish are."""
     quality: Mapping[str, np.ndarray] = field(default_factory=dict)
     """Those of QUALITY that the surveys state."""
+    by_taxon: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The cover of every taxon of a community, whether or not it was surveyed."""
+
+    def of_taxon(self, taxon: str) -> "Monitoring":
+        """Return it with one taxon's cover in the place of the total."""
+        return self if taxon == ALL else replace(self, cover=self.by_taxon[taxon], by_taxon={})
+
+    @property
+    def surveyed_taxa(self) -> list[str]:
+        return [name for name, cover in self.by_taxon.items() if not np.isnan(cover).all()]
 
     @property
     def surveyed(self) -> np.ndarray:
@@ -68,7 +79,7 @@ class Monitoring:
             return {name: change(values, np.nan) for name, values in arrays.items()}
 
         arrays = change(self.cover, np.nan), change(self.dhw, 0), change(self.other_survival, 1)
-        more = map(each, (self.yearly, self.counted, self.quality))
+        more = map(each, (self.yearly, self.counted, self.quality, self.by_taxon))
         return Monitoring(self.reefs, self.years, *arrays, self.places, *more)
 
     def only(self, kept: np.ndarray) -> "Monitoring":
@@ -119,6 +130,7 @@ def monitoring_of(
     sites: Sequence[Site],
     tables: Mapping[str, pd.DataFrame],
     notes: list[Note],
+    of_taxa: Mapping[str, pd.DataFrame] | None = None,
 ) -> Monitoring:
     """Return what is known of each of the reefs of `heat`. Some may have no surveys."""
     reefs, years = heat.reefs, heat.years
@@ -154,7 +166,8 @@ def monitoring_of(
     cover, places = by_cell(surveys, "cover_fraction"), _places(reefs, sites, notes)
     quality = {name: by_cell(surveys, name) for name in QUALITY if name in surveys}
     arrays = (cover, heat.dhw, heat.other_survival, places)
-    return Monitoring(reefs, years, *arrays, yearly, counted, quality)
+    taxa = {name: by_cell(rows, "cover_fraction") for name, rows in (of_taxa or {}).items()}
+    return Monitoring(reefs, years, *arrays, yearly, counted, quality, taxa)
 
 
 def _places(reefs: np.ndarray, sites: Sequence[Site], notes: list[Note]) -> np.ndarray:

@@ -15,6 +15,7 @@ from coralfit.analyses.calibration.predict import Predictor
 from coralfit.core.intervals import band
 from coralfit.core.scores import mean_gap
 from coralfit.core.seeds import generator
+from coralfit.core.taxa import ALL
 from coralfit.drivers.heat import ALL_REEFS
 
 MEMBERS = ("coralfit", "gompertz", *baselines.NAMES)
@@ -57,6 +58,16 @@ class Forecasters:
     def _model(self) -> Predictor:
         return self.models[MEMBERS[0]]
 
+    @property
+    def names(self) -> list[str]:
+        return [*self.models, *baselines.NAMES]
+
+    def of_taxon(self, taxon: str) -> "Forecasters":
+        """Return those of one taxon's cover. The Gompertz curve is only of the total."""
+        if taxon == ALL:
+            return self
+        return replace(self, models={MEMBERS[0]: replace(self._model, taxon=taxon)})
+
     def with_draws(self, count: int) -> "Forecasters":
         return replace(self, models={n: one.with_draws(count) for n, one in self.models.items()})
 
@@ -66,7 +77,7 @@ class Forecasters:
     def statistical(self, origin: int, seasons: np.ndarray) -> dict[str, np.ndarray]:
         """Return the baselines by (draw, reef, season), from the surveys through `origin`."""
         model, made = self._model, {}
-        data = model.data.through(seasons[-1])
+        data = model.observed.through(seasons[-1])
         learn = np.pad(model.learn, [(0, 0), (0, len(data.years) - len(model.data.years))])
         rng = generator(model.study.seed, "baselines")
         common, own = (rng.standard_normal((model.count, n, 1)) for n in (1, len(data.reefs)))
@@ -89,7 +100,7 @@ class Forecasters:
         Those are in the seasons that the members were fitted to, and in no later one.
         """
         model, few = self._model, self.with_draws(_TRIAL_DRAWS)
-        data, learnt = model.data, model.learn & model.data.surveyed
+        data, learnt = model.observed, model.learn & model.observed.surveyed
         surveyed, trials = data.years[learnt.any(axis=0)], []
         for origin in surveyed[:-1][-TRIAL_ORIGINS:].tolist():
             seen, last = learnt & data.until(origin), min(origin + self.horizon, surveyed[-1])
@@ -98,14 +109,14 @@ class Forecasters:
             if wanted.any():
                 ahead = wanted[:, (data.years > origin) & (data.years <= last)]
                 members = few.members(origin, last)
-                draws = np.array([members[name][:, ahead] for name in MEMBERS])
+                draws = np.array([members[name][:, ahead] for name in self.names])
                 trials.append((draws, data.cover[wanted], leads(seen)[wanted], *wanted.nonzero()))
         return [np.concatenate(parts, -1) for parts in zip(*trials, strict=True)]
 
     @cached_property
     def weights(self) -> np.ndarray:
         """By (years since a reef's last survey, from 1, member)."""
-        weights = np.full((self.horizon, len(MEMBERS)), 1 / len(MEMBERS))
+        weights = np.full((self.horizon, len(self.names)), 1 / len(self.names))
         if self._trials:
             draws, observed, lead, _, season = self._trials
             for at in range(self.horizon):
@@ -163,7 +174,7 @@ def stacked(members: Mapping[str, np.ndarray], weights: np.ndarray, lead: np.nda
     bounds = weights.cumsum(axis=1)[np.clip(lead, 1, len(weights)) - 1]
     mixed = members[MEMBERS[0]].copy()
     levels = ((np.arange(len(mixed)) + 0.5) / len(mixed))[:, None, None]
-    for at, name in enumerate(MEMBERS[1:]):
+    for at, name in enumerate(name for name in MEMBERS[1:] if name in members):
         mixed = np.where((levels > bounds[..., at]) & (lead > 0), members[name], mixed)
     return mixed
 
@@ -189,7 +200,7 @@ def outlook_of(
     models = {name: replace(m, data=region, learn=learn) for name, m in forecasters.models.items()}
     ahead, weights = np.arange(origin, end) + 1, forecasters.weights
     members = replace(forecasters, models=models).members(origin, end)
-    draws = forecasters.mixed(members, leads_after(region, origin, ahead))
+    draws = forecasters.mixed(members, leads_after(models[MEMBERS[0]].observed, origin, ahead))
     axes = {"reef": region.reefs, "year": ahead}
     parts = [xr.Dataset({key: (list(axes), v) for key, v in band(draws, interval).items()}, axes)]
     if len(region.reefs) > 1:
@@ -200,7 +211,10 @@ def outlook_of(
     made = xr.concat(parts, "reef")
     if len(gap := np.arange(lasts.min(), origin) + 1):
         # Until the latest survey, the filter has followed the reefs that were not visited.
-        data, members = forecasters.models[MEMBERS[0]].data, forecasters.statistical(origin, gap)
+        data, members = (
+            forecasters.models[MEMBERS[0]].observed,
+            forecasters.statistical(origin, gap),
+        )
         for name, model in forecasters.models.items():
             followed = model.step_by_step(model.learn, ["resurveyed"])["resurveyed"]
             members[name] = followed[..., gap - years[0]]
@@ -211,5 +225,5 @@ def outlook_of(
         }
         earlier = xr.Dataset(since, {"reef": data.reefs, "year": gap}).reindex(reef=made.reef)
         made = xr.concat([earlier, made], "year")
-    labels = {"lead": np.arange(len(weights)) + 1, "member": list(MEMBERS)}
+    labels = {"lead": np.arange(len(weights)) + 1, "member": forecasters.names}
     return made.assign(weight=xr.DataArray(weights, labels), spread=forecasters.spread)

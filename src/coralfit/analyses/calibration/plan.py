@@ -1,6 +1,5 @@
 """Whether a study can be calibrated, and on which surveys it can then be tested."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +7,16 @@ import numpy as np
 from coralfit.analyses.calibration import validation
 from coralfit.analyses.calibration.keys import CalibrationOptions
 from coralfit.analyses.calibration.monitoring import Monitoring, monitoring_of, regions_of
+from coralfit.analyses.calibration.of_taxa import ADJUSTED
 from coralfit.analyses.calibration.priors import CalibrationPriors
 from coralfit.analyses.calibration.validation import FEWEST_SURVEYS, Split
-from coralfit.analyses.fits.sources import Source
 from coralfit.analyses.heat.stage import Heat
 from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import Study
+from coralfit.analyses.parameters.community import Community
 from coralfit.core.errors import InputError
 from coralfit.core.notes import Note, count, spans
+from coralfit.core.taxa import unqualified
 
 SOURCE = "calibration"
 
@@ -30,14 +31,14 @@ class CalibrationPlan:
 
 
 def plan_calibration(
-    study: Study, inputs: Inputs, heat: Heat, sources: Mapping[str, Source], notes: list[Note]
+    study: Study, inputs: Inputs, heat: Heat, community: Community, notes: list[Note]
 ) -> CalibrationPlan | None:
     """Return None where the study has too little to calibrate on, or asks not to.
 
     A study of one reef that does not mention calibration is never stopped by it.
     """
     try:
-        return _plan(study, inputs, heat, sources, notes)
+        return _plan(study, inputs, heat, community, notes)
     except InputError as error:
         if _is_asked_for(study) or inputs.places:
             raise
@@ -50,7 +51,7 @@ def _is_asked_for(study: Study) -> bool:
 
 
 def _plan(
-    study: Study, inputs: Inputs, heat: Heat, sources: Mapping[str, Source], notes: list[Note]
+    study: Study, inputs: Inputs, heat: Heat, community: Community, notes: list[Note]
 ) -> CalibrationPlan | None:
     surveys, options, asked = heat.surveys, study.calibration, _is_asked_for(study)
     if surveys is None or len(surveys) < FEWEST_SURVEYS or not options.enabled:
@@ -60,20 +61,24 @@ def _plan(
             )
             notes.append(Note(SOURCE, text, warning=asked or bool(inputs.places)))
         return None
-    data = monitoring_of(surveys, heat.surveyed, inputs.places, inputs.tables, notes)
+    data = monitoring_of(
+        surveys, heat.surveyed, inputs.places, inputs.tables, notes, heat.taxon_surveys
+    )
     reefs = surveys.reef.nunique()
     places = (reefs, len(heat.observed.reefs), bool(np.ptp(data.places, axis=0).any()))
     priors = CalibrationPriors(
         options,
-        sources,
-        study.parameters,
+        community.sources,
+        community.stated,
         *places,
         len(surveys),
         data.covariates,
         study.daily_deaths,
-    )
+        sorted(study.taxa),
+        bool(data.surveyed_taxa),
+    ).for_taxa()
     priors.check(notes)
-    if not (asked or inputs.places) and set(priors.free_names) <= priors.own.keys():
+    if not (asked or inputs.places) and set(priors.free_names) <= priors.own.keys() - {*ADJUSTED}:
         text = (
             "is left out, since the study fixes all the biology that it would free. To calibrate "
             "the noise alone, set calibration.enabled = true."
@@ -125,8 +130,9 @@ def _origins(data: Monitoring, options: CalibrationOptions, cutoff: int) -> list
 def _later_priors(priors: CalibrationPriors, cutoff: int) -> list[Note]:
     """Warn where heat tolerance may owe something to the years that are held out."""
     notes = []
-    for name in ("tolerance_mean", "tolerance_variance"):
-        source = priors.sources[name]
+    for name, source in priors.sources.items():
+        if unqualified(name) not in ("tolerance_mean", "tolerance_variance"):
+            continue
         replaced = source.status == "borrowed" and name in priors.free_names
         published = "2016" in source.origin and cutoff < 2016 and not replaced
         if (published or source.fit) and name not in priors.options.priors:

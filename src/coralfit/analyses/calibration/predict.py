@@ -1,20 +1,27 @@
 """What a calibrated model expects: of each next survey, and of years that it runs into unaided."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from coralfit.analyses.calibration.filter.mixture import MEAN, VARIANCE, WEIGHT
+from coralfit.analyses.calibration.filter.one_season import NOW, PREDICTED
 from coralfit.analyses.calibration.filtered_state import FilteredState, calibrated
 from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.analyses.calibration.state_space import Gompertz, as_stress
-from coralfit.analyses.calibration.surveys import Surveys
+from coralfit.analyses.calibration.surveys import Filtered, Surveys
+from coralfit.core.fingerprint import fingerprint
+from coralfit.core.namespace import Array
 from coralfit.core.seeds import generator
+from coralfit.core.taxa import ALL
 from coralfit.core.threads import in_threads
 from coralfit.drivers.drivers import Draws
 from coralfit.drivers.heat import tolerance_root
 from coralfit.drivers.replayed import replayed
+from coralfit.population.community import with_total
 from coralfit.population.experiment import Experiment
 from coralfit.population.outcomes import survey_cover
 from coralfit.population.profiles import RECRUITS
@@ -34,6 +41,30 @@ class Predictor:
     study: Experiment
     """It has the model's options, and all else that acts on the reefs."""
     threads: int | None
+    taxon: str = ALL
+    """The one whose cover it gives."""
+    _made: dict[str, Any] = field(default_factory=dict, repr=False)
+    """A community's predictions, which all its taxa's predictors share."""
+
+    @property
+    def observed(self) -> Monitoring:
+        return self.data.of_taxon(self.taxon)
+
+    def _own(
+        self, make: Callable[..., dict[str, np.ndarray]], *given: Any
+    ) -> dict[str, np.ndarray]:
+        """Return its own taxon's part of what `make` gives."""
+        if not self._taxa:
+            return make(*given)
+        key = fingerprint(make.__name__, self.count, self.data, self.learn, given)
+        if key not in self._made:
+            self._made[key] = make(*given)
+        place = self._taxa.index(self.taxon)
+        return {n: v[:, :, place] if v.ndim == 4 else v for n, v in self._made[key].items()}
+
+    @property
+    def _taxa(self) -> list[str]:
+        return self.study.taxa_shown if self._has_cohorts else []
 
     @property
     def count(self) -> int:
@@ -62,7 +93,11 @@ class Predictor:
         return np.split(np.arange(self.count), range(step, self.count, step))
 
     def step_by_step(self, seen: np.ndarray, names: Collection[str]) -> dict[str, np.ndarray]:
-        """Return these variables by (draw, reef, season).
+        """Return `of_every_season` for its own taxon, by (draw, reef, season)."""
+        return self._own(self.of_every_season, seen, names)
+
+    def of_every_season(self, seen: np.ndarray, names: Collection[str]) -> dict[str, np.ndarray]:
+        """Return these variables by draw, reef, any taxon and season.
 
         `survey_cover` is predicted from the earlier seasons' surveys that are `seen`. The others
         are the state after its own.
@@ -77,31 +112,39 @@ class Predictor:
             p = {name: values[draws] for name, values in self.p.items()}
             if self._has_cohorts:
                 runs = experiment.prepare({}, experiment.paired(draws))
-                drivers = runs.under(experiment.record).records(len(seen), 1, runs.batch.steps)
-                seasons = surveys.filtered(p, runs.biology, drivers, every_season=True).seasons
+                drivers = runs.records(experiment.record)
+                filtered = surveys.filtered(p, runs.biology, drivers, every_season=True)
             else:
                 curve = Gompertz.of(surveys, experiment.record)
-                seasons = curve.surveys.filtered(p, None, curve.drivers, every_season=True).seasons
+                filtered = curve.surveys.filtered(p, None, curve.drivers, every_season=True)
+            seasons, error = filtered.seasons, unseen.error(p)
             predicted = np.exp(_from_mixtures(seasons["predicted"], rng))
             move, log_ceiling = _states(seasons, rng)
             move += np.maximum(log_ceiling, 0)  # what a ceiling cannot hold is cover
             cover, ceiling = np.exp(seasons["log_cover"] + move), np.exp(np.minimum(log_ceiling, 0))
-            made = {"survey_cover": survey_cover(predicted, 1, unseen.error(p), rng)}
-            made |= {"log_density": seasons["log_density"], "ceiling": ceiling}
+            made = {"reef_cover": np.minimum(ceiling * cover, 1), "predicted": predicted}
             if self._has_cohorts:
-                cover, genotype = np.minimum(cover, 1), seasons["mean_genotype"]
-                recruits = seasons["recruits"] * np.exp(seasons["recruit_slope"] * move)
-                area = runs.biology.area_at_birth(RECRUITS, 0)
-                made |= {
-                    "adult_cover": cover,
-                    "total_cover": np.minimum(cover + recruits * area, 1),
-                    "mean_genotype": genotype,
-                    "genetic_variance": seasons["genetic_variance"],
+                taxa, cover = filtered.taxa.swapaxes(2, 3), np.minimum(cover, 1)
+                mixtures = seasons["predicted"]
+                apart = np.log(predicted) - (mixtures[..., WEIGHT] * mixtures[..., MEAN]).sum(-1)
+                adults = cover[:, :, None] * _shares(filtered, NOW, move, rng)
+                recruits = taxa["recruits"] * np.exp(taxa["recruit_slope"] * move[:, :, None])
+                area = runs.biology.area_at_birth(RECRUITS, 0)[..., None]
+                made = {
+                    "adult_cover": adults,
+                    "total_cover": np.minimum(adults + recruits * area, 1),
+                    "reef_cover": ceiling[:, :, None] * adults,
+                    "predicted": predicted[:, :, None] * _shares(filtered, PREDICTED, apart, rng),
+                    "mean_genotype": taxa["mean_genotype"],
+                    "genetic_variance": taxa["genetic_variance"],
                     "recruits": recruits,
-                    "tolerance_dhw": critical_dhw(genotype, tolerance_root(p)),
+                    "tolerance_dhw": critical_dhw(taxa["mean_genotype"], tolerance_root(p)),
                 }
-            made["reef_cover"] = np.minimum(ceiling * cover, 1)
-            made["resurveyed"] = survey_cover(cover, ceiling, unseen.error(p), rng)
+                made = with_total(made) if self._taxa else {n: v[:, :, 0] for n, v in made.items()}
+                error = error[:, :, None] if self._taxa else error
+            made["survey_cover"] = survey_cover(made["predicted"], 1, error, rng)
+            made["resurveyed"] = survey_cover(made["reef_cover"], 1, error, rng)
+            made |= {"log_density": seasons["log_density"], "ceiling": ceiling}
             return {name: made[name].astype("f4") for name in names}
 
         parts = list(in_threads(of_some, self._pieces(), self.threads))
@@ -112,6 +155,9 @@ class Predictor:
 
         It sees the surveys through `origin`. Beyond the record, recent seasons are drawn again.
         """
+        return self._own(self._forecast, origin, last)["seen"]
+
+    def _forecast(self, origin: int, last: int) -> dict[str, np.ndarray]:
         data = self.data.through(last)
         learn = np.pad(self.learn, [(0, 0), (0, len(data.years) - len(self.data.years))])
         surveys = Surveys.of(data, learn, data.until(origin), self.study.model["burn_in"])
@@ -131,8 +177,21 @@ class Predictor:
             surveys.error(self.p)[..., -len(ahead) :],
             generator(experiment.seed, "forecast"),
         )
+        error = error[:, :, None] if self._taxa else error
         seen = survey_cover(cover[..., : last - origin], 1, error[..., : last - origin], rng)
-        return seen.astype("f4")
+        return {"seen": seen.astype("f4")}
+
+
+def _shares(filtered: Filtered, when: int, move: np.ndarray, rng: np.random.Generator) -> Array:
+    """Return draws of the mix by (draw, reef, taxon, season), where the total moves so far."""
+    taxa, doubts = filtered.taxa, filtered.doubts[:, :, :, when]
+    if taxa.shape[-1] == 1:
+        return 1.0
+    variances, axes = np.linalg.eigh(doubts)
+    scores = np.sqrt(np.maximum(variances, 0)) * rng.standard_normal(taxa.shape)
+    share, slope = (taxa["predicted_" * (when == PREDICTED) + name] for name in ("share", "slope"))
+    logs = np.log(share) + slope * move[..., None] + (axes @ scores[..., None])[..., 0]
+    return special.softmax(logs, axis=-1).swapaxes(2, 3)
 
 
 def _from_mixtures(mixtures: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -162,7 +221,7 @@ def _gompertz(experiment: Experiment, draws: np.ndarray) -> np.ndarray:
         Gompertz.of(start.surveys, record),
     )
     filtered = replace(start, surveys=curve.surveys).at_last_survey(batch, None, curve.drivers)
-    _, log_cover, ceiling = filtered
+    log_cover, ceiling = filtered[1][..., 0], filtered[2]
     shape, ends = (len(draws), len(record.reefs), len(batch.years)), start.surveys.ends
     dhw, survival = np.zeros(shape), np.ones(shape[1:])
     dhw[..., : len(record.years)], survival[:, : len(record.years)] = (

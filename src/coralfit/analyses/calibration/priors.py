@@ -1,20 +1,28 @@
 """Which parameters a calibration frees, their priors, and the values of those that it holds."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from coralfit.analyses.calibration.keys import CalibrationOptions
+from coralfit.analyses.calibration.of_taxa import (
+    ADJUSTED,
+    RECRUITMENT_FACTOR,
+    SENSITIVITY,
+    TOLERANCE_SHIFT,
+)
 from coralfit.analyses.fits.sources import Source, cut_notes, number_or_prior
-from coralfit.core.bounds import FRACTION, NON_NEGATIVE, POSITIVE, Bounds, Link
+from coralfit.core.bounds import FRACTION, NON_NEGATIVE, POSITIVE, REAL, Bounds, Link
 from coralfit.core.distributions import Distribution, parse_distribution
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import Note
+from coralfit.core.seeds import generator
+from coralfit.core.taxa import flattened, owner, qualified, unqualified
 from coralfit.inference.ensembles.space import tabled, tabled_from_draws
-from coralfit.population.kernel import KERNEL_PARAMETERS
+from coralfit.population.kernel import HEAT_PARAMETERS, KERNEL_PARAMETERS
 from coralfit.vital_rates.parameters import PARAMETERS
 from coralfit.vital_rates.survival import MORTALITY_FACTOR
 from coralfit.vital_rates.tolerance import heat_threshold, published_moments
@@ -29,9 +37,12 @@ _WITH_FEW = (
     "process_sd",
     "persistence",
     "cover_ceiling",
+    *ADJUSTED,
 )
 _OF_THE_SIMULATOR = (*_OF_RECRUITS, "recruit_crowding", "tolerance_mean", "heritability")
-_NEVER = {*KERNEL_PARAMETERS, *YEAR_SDS, "tolerance_root"} - {MORTALITY_FACTOR}
+_NEVER = {*KERNEL_PARAMETERS, *YEAR_SDS, *HEAT_PARAMETERS} - {MORTALITY_FACTOR}
+_ALIKE = ("recruit_crowding", "heritability", "tolerance_variance")
+"""Taxa that have one prior for any of these share one value of it, since cover says little."""
 _SHARING = ("shared_noise", "noise_range_km")
 _CEILING = Bounds("above 0 and at most 1", 0, 1, open_below=True)
 
@@ -55,6 +66,13 @@ _OWN: dict[str, tuple[Bounds, dict[str, Any]]] = {
     "ceiling_sd": (NON_NEGATIVE, _lognormal(0.4, 0.7)),
     "shared_noise": (FRACTION, _beta(2, 2)),
     "noise_range_km": (POSITIVE, _lognormal(100, 0.7)),
+}
+_OF_TAXA: dict[str, tuple[Bounds, dict[str, Any]]] = {
+    SENSITIVITY: (POSITIVE, _lognormal(1, 0.5)),
+    "taxon_sd": (POSITIVE, _lognormal(0.15, 0.5)),
+    "crowding_overlap": (FRACTION, _beta(2, 2)),
+    RECRUITMENT_FACTOR: (POSITIVE, _lognormal(1, 1.5)),
+    TOLERANCE_SHIFT: (REAL, {"distribution": "normal", "mean": 0, "sd": 0.6}),
 }
 _EFFECT = (NON_NEGATIVE, _lognormal(0.15, 1))
 _OF_A_COVARIATE = {"effect": _EFFECT, "risk": (NON_NEGATIVE, _lognormal(0.4, 1))}
@@ -93,20 +111,74 @@ class CalibrationPriors:
     covariates: list[str]
     daily_deaths: bool
     """Whether the daily model gives the deaths. Cover then says nothing of tolerance_mean."""
+    taxa: Sequence[str] = ()
+    """Those of a community."""
+    by_taxon: bool = False
+    """Whether any survey tells them apart."""
+
+    def for_taxa(self) -> "CalibrationPriors":
+        """Return it with what the taxa share under plain names, and its keys under whole ones."""
+        sources, priors = dict(self.sources), flattened(self.options.priors, self.taxa)
+        named = [*priors, *(self.options.parameters or ())]
+        for name in _ALIKE if self.taxa else ():
+            each = [qualified(taxon, name) for taxon in self.taxa]
+            first, *others = (sources.get(one) for one in each)
+            alike = first and all(
+                o and (o.words, o.value) == (first.words, first.value) for o in others
+            )
+            if first and alike and not first.fit and not set(each) & set(named):
+                sources = {n: source for n, source in sources.items() if n not in each}
+                sources[name] = first
+        known = [*sources, *replace(self, sources=sources).own]
+
+        def meant(name: str) -> list[str]:
+            return [one for one in known if name in (one, unqualified(one))] or [name]
+
+        listed = self.options.parameters
+        keys = {"priors": {one: priors[n] for n in sorted(priors, key=owner) for one in meant(n)}}
+        more = {"parameters": listed and [one for name in listed for one in meant(name)]}
+        return replace(self, sources=sources, options=self.options.model_copy(update=keys | more))
+
+    def pool_of(self, draws: Mapping[str, np.ndarray], seed: int) -> dict[str, np.ndarray]:
+        """Return the draws under the names of `sources`, with each sensitivity that is not free."""
+        shared = [name for name in _ALIKE if name in self.sources]
+        pool = {unqualified(n) if unqualified(n) in shared else n: v for n, v in draws.items()}
+        for name in (qualified(taxon, SENSITIVITY) for taxon in self.taxa):
+            prior = parse_distribution(_OF_TAXA[SENSITIVITY][1], POSITIVE, name)
+            pool[name] = prior.quantile(generator(seed, name).random(len(draws["tolerance_root"])))
+        return pool
+
+    @property
+    def _of_taxa(self) -> dict[str, tuple[Bounds, dict[str, Any]]]:
+        own = {qualified(taxon, SENSITIVITY): _OF_TAXA[SENSITIVITY] for taxon in self.taxa}
+        own["taxon_sd"] = _OF_TAXA["taxon_sd"]
+        factors = {
+            qualified(taxon, MORTALITY_FACTOR): _OWN[MORTALITY_FACTOR] for taxon in self.taxa
+        }
+        if self.by_taxon:
+            return factors | own | {"crowding_overlap": _OF_TAXA["crowding_overlap"]}
+        own |= {name: entry for name, entry in factors.items() if name in self.stated}
+        own |= {} if factors.keys() <= own.keys() else {MORTALITY_FACTOR: _OWN[MORTALITY_FACTOR]}
+        uncertain = {
+            unqualified(n) for n, s in self.sources.items() if s.distribution or s.value is None
+        }
+        return own | {n: _OF_TAXA[n] for n, moved in ADJUSTED.items() if uncertain & set(moved)}
 
     @property
     def own(self) -> dict[str, tuple[Bounds, dict[str, Any]]]:
         """The parameters that the simulator does not have, or has only a default for."""
         idle = ["disturbance_cv"] * (not self.covariates) + [*_SHARING] * (self.region == 1)
+        idle += [MORTALITY_FACTOR] * bool(self.taxa)
         usual = {name: entry for name, entry in _OWN.items() if name not in idle}
+        usual = self._of_taxa | usual if self.taxa else usual
         pairs = product(self.covariates, _OF_A_COVARIATE.items())
         return usual | {f"{name}_{part}": entry for name, (part, entry) in pairs}
 
     def check(self, notes: list[Note]) -> None:
-        known = [*(name for name in self.sources if name not in _NEVER), *self.own]
+        known = [*(name for name in self.sources if unqualified(name) not in _NEVER), *self.own]
         for key in ("parameters", "priors"):
             for name in getattr(self.options, key) or ():
-                if name in _NEVER:
+                if unqualified(name) in _NEVER:
                     raise InputError(
                         f"calibration.{key}: cover cannot calibrate {name}, which belongs to the "
                         "vital rates or the tolerance scale. Remove it."
@@ -129,6 +201,11 @@ class CalibrationPriors:
 
     def _usually_free(self, name: str) -> bool:
         """The whole study's surveys decide, so that its tests are of the model that it projects."""
+        if owner(name) and not self.by_taxon:
+            return False
+        own, name = name in self.own, unqualified(name)
+        if name == "taxon_sd" and not self.by_taxon:
+            return False
         if self.daily_deaths and name.startswith("tolerance_"):
             return False
         if name in ("tolerance_variance", "ceiling_sd", *_SHARING) and self.reefs == 1:
@@ -136,14 +213,14 @@ class CalibrationPriors:
         if name == "noise_range_km" and not self.located:
             return False
         if self.surveys >= MANY_SURVEYS:
-            return name in (*_OF_THE_SIMULATOR, "tolerance_variance", *self.own, *_OF_GOMPERTZ)
+            return own or name in (*_OF_THE_SIMULATOR, "tolerance_variance", *_OF_GOMPERTZ)
         return name in _WITH_FEW or name.endswith(("_effect", "_risk"))
 
     def _always_free(self, name: str) -> bool:
         """Without these, the model might not hold the cover seen, nor its reefs move together."""
         lone_ceiling = name == "cover_ceiling" and self.reefs == 1
         return (
-            name == MORTALITY_FACTOR
+            unqualified(name) == MORTALITY_FACTOR
             or lone_ceiling
             or (name in _SHARING and self._usually_free(name))
         )
@@ -152,7 +229,7 @@ class CalibrationPriors:
         """`pool` holds draws of the fits. `root` is the tolerance scale to calibrate on."""
         freed, listed = Freed(), self.options.parameters
         for name in dict.fromkeys([*self.sources, *self.own]):
-            if name in _NEVER:
+            if unqualified(name) in _NEVER:
                 continue
             prior, words = self._prior(name, pool, root)
             if name in (listed or ()) and not np.ndim(prior):
@@ -168,14 +245,22 @@ class CalibrationPriors:
                 source = self.sources.get(name)
                 if source and source.fit and name not in self.options.priors:
                     freed.from_fits.add(name)
-            elif name in self.own or name in self.options.priors:
+            elif name in self.options.priors or self._is_held(name):
                 freed.held[name] = float(np.median(prior))
         return freed
+
+    def _is_held(self, name: str) -> bool:
+        """Whether what is not free has one value. Otherwise each draw keeps its own."""
+        if unqualified(name) == "initial_cover":  # the filter has its own doubt about the first mix
+            return self.by_taxon
+        return name in self.own and unqualified(name) != SENSITIVITY
 
     def for_gompertz(self) -> Freed:
         """Return the baseline's parameters, which are as free as the usual ones of the model."""
         freed = Freed()
-        entries = self.own | {"disturbance_cv": _OWN["disturbance_cv"]} | _OF_GOMPERTZ
+        entries = (
+            replace(self, taxa=()).own | {"disturbance_cv": _OWN["disturbance_cv"]} | _OF_GOMPERTZ
+        )
         del entries[MORTALITY_FACTOR]
         for name, (bounds, entry) in entries.items():
             table, _ = self._assumed(name, bounds, entry)
@@ -192,7 +277,7 @@ class CalibrationPriors:
         return tabled(prior.quantile), f"assumed: {prior.words}"
 
     def _bounds(self, name: str) -> Bounds:
-        return self.own[name][0] if name in self.own else PARAMETERS[name].bounds
+        return self.own[name][0] if name in self.own else PARAMETERS[unqualified(name)].bounds
 
     def _given(self, name: str) -> Source:
         place = f"calibration.priors.{name}"
@@ -210,10 +295,11 @@ class CalibrationPriors:
             table = self._on_scale(name, tabled(prior.quantile), root)
             return table, f"set in the study: {prior.words}"
         if name in self.own and name not in self.stated:
-            return self._assumed(name, *self.own[name])
+            table, words = self._assumed(name, *self.own[name])
+            return on_scale(name, table, 2.0, root), words
         assert source
-        if source.status == "borrowed" and name.startswith("tolerance_"):
-            return _vague_tolerance(name, root)
+        if source.status == "borrowed" and unqualified(name).startswith("tolerance_"):
+            return _vague_tolerance(unqualified(name), root)
         if source.distribution:
             return self._on_scale(name, tabled(source.distribution.quantile), root), source.words
         if source.value is None:
@@ -234,14 +320,14 @@ class CalibrationPriors:
 def on_scale(name: str, values: Any, old_root: float, new_root: float) -> Any:
     """Move a tolerance to another scale, as the published mean and variance move."""
     if old_root == new_root or not name.endswith(
-        ("tolerance_mean", "tolerance_variance", "tolerance_width")
+        ("tolerance_mean", "tolerance_variance", "tolerance_width", TOLERANCE_SHIFT)
     ):
         return values
     (old_mean, old_variance), (mean, variance) = map(published_moments, (old_root, new_root))
     ratio = variance / old_variance
-    if name == "tolerance_variance":
+    if name.endswith("tolerance_variance"):
         return values * ratio
-    if name == "tolerance_width":
+    if not name.endswith("tolerance_mean"):
         return values * ratio**0.5
     return mean + (values - old_mean) * ratio**0.5
 
@@ -263,6 +349,10 @@ MEANINGS = {
     "ceiling_sd": "SD of ln ceiling among reefs",
     "shared_noise": "share of the noise that reefs side by side have in common",
     "noise_range_km": "distance over which that share falls to 37% of itself",
+    SENSITIVITY: "multiplies the reef's noise, shocks and covariates for this taxon",
+    "taxon_sd": "SD of a year's noise in one taxon's ln cover alone",
+    RECRUITMENT_FACTOR: "multiplies every taxon's settlement or counted recruits",
+    TOLERANCE_SHIFT: "is added to every taxon's tolerance_mean",
 }
 COVARIATE_MEANINGS = {
     "effect": "fall in ln cover at a typical event",

@@ -22,6 +22,7 @@ from coralfit.analyses.reporting import (
 )
 from coralfit.core.notes import count, joined, spans
 from coralfit.core.result import Result
+from coralfit.core.taxa import ALL, qualified, unqualified
 from coralfit.drivers.heat import ALL_REEFS
 from coralfit.drivers.replayed import RECENT_SEASONS
 from coralfit.plots.figures import as_address
@@ -80,6 +81,7 @@ class CalibrationReport(ReportPart):
             "tests": tests_of(self.result),
             "models": MODELS,
         }
+        words["rows"] = _calibrated(self.result).to_dict("records")
         words |= {"draws": _draws_words(self.result), "differences": _differences(self.result)}
         contents: dict[str, Any] = {
             "calibration": self.record["calibration"] | words,
@@ -102,8 +104,19 @@ class CalibrationReport(ReportPart):
         ]
 
 
+def _calibrated(result: Result) -> pd.DataFrame:
+    """Return calibration.csv, with each taxon's parameters under their whole names."""
+    table = result.whole.tables["calibration"]
+    if "taxon" not in table:
+        return table
+    return table.assign(
+        parameter=list(map(qualified, table.taxon.replace(ALL, ""), table.parameter))
+    )
+
+
 def calibrated_meaning(name: str) -> str:
     """Return what any parameter of a calibrated study means, or else ""."""
+    name = unqualified(name)
     of_covariate = COVARIATE_MEANINGS.get(name.rpartition("_")[2], "")
     return meaning_of(name) or MEANINGS.get(name, of_covariate)
 
@@ -164,7 +177,7 @@ def _draws_words(result: Result) -> str:
 
 
 def _findings(result: Result) -> list[str]:
-    about, table = result.record["calibration"], result.tables["calibration"]
+    about, table = result.record["calibration"], _calibrated(result)
     reefs = "" if about["reefs"] == 1 else f" at {about['reefs']:,} reefs"
     said = [f"The model is calibrated to {about['surveys']:,} surveys{reefs}."]
     if unsurveyed := about.get("unsurveyed"):
@@ -226,12 +239,22 @@ def _methods(result: Result) -> list[str]:
         f"filter gave the likelihood. {options['ensembles']} ensembles of {options['walkers']} "
         f"walkers of {EMCEE} sampled it. Cover surveys never updated the vital rates (a cut "
         f"posterior). {_draws_words(result)}",
-        ensemble_words(result.tables["calibration"], not about["not_converged"]),
+        ensemble_words(_calibrated(result), not about["not_converged"]),
     ]
     if "shared_noise" in {*about["held"], *result.tables["calibration"].parameter}:
         said[0] += (
             " Reefs shared part of their yearly noise, less with distance, so that each survey "
             "also informed the reefs nearby."
+        )
+    if result.taxa:
+        said[0] += (
+            " The taxa shared each reef's losses, each with its own sensitivity, and had noise of "
+            "their own. "
+        )
+        said[0] += (
+            "Each taxon's surveyed cover had its own error, and informed the mix."
+            if about["surveyed_taxa"]
+            else "The surveys gave only their total, so each draw kept its own mix."
         )
     beside = ["storms"] * ("dmt_scale" in result.record["parameters"])
     if beside := beside + ["the daily model"] * bool(join_words(result)):

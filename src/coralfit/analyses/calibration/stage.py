@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from coralfit.analyses.calibration.monitoring import Monitoring, monitoring_of
 from coralfit.analyses.calibration.plan import SOURCE, CalibrationPlan, plan_calibration
 from coralfit.analyses.calibration.priors import MANY_SURVEYS
 from coralfit.analyses.calibration.tables import (
-    growth_rate,
+    growth_rates,
     outlook_tables,
     parameter_rows,
     reef_table,
@@ -22,11 +23,13 @@ from coralfit.analyses.calibration.tables import (
 from coralfit.analyses.heat.stage import Heat
 from coralfit.analyses.hindcast.stage import Hindcast
 from coralfit.analyses.hindcast.tables import hindcast_table
+from coralfit.analyses.parameters.community import Community
 from coralfit.analyses.parameters.stage import Parameters
 from coralfit.analyses.stage import Outputs, Stage
-from coralfit.analyses.tables import with_reefs
+from coralfit.analyses.tables import at_taxon, for_each_taxon, with_reefs, with_taxon_column
 from coralfit.core.limits import Work
 from coralfit.core.notes import Note, count, listed
+from coralfit.core.taxa import of_taxon, unqualified
 from coralfit.inference.ensembles.posterior import OF_DRAWS, beside_priors, draws_of
 from coralfit.population.experiment import Experiment
 from coralfit.vital_rates.variation import YEAR_SDS
@@ -46,9 +49,9 @@ class Calibration(Stage):
     calibrator: Calibrator
 
     def plan(self) -> None:
-        self.parameters, self.heat = self.earlier(Parameters), self.earlier(Heat)
-        if self.parameters.fitting.simulating or not self.study.simulates:
-            given = (self.study, self.inputs, self.heat, self.parameters.sources, self.notes)
+        self.community, self.heat = Community(self.shared), self.earlier(Heat)
+        if self.community.simulating or not self.study.simulates:
+            given = (self.study, self.inputs, self.heat, self.community, self.notes)
             self.planned = plan_calibration(*given)
 
     def calibrated(self) -> Collection[str]:
@@ -58,18 +61,25 @@ class Calibration(Stage):
         if plan := self.planned:
             options = self.study.calibration
             fits = 1 + options.validate_skill * len({split.name for split in plan.splits})
-            yield options.work(SOURCE, fits, _SECONDS_A_SEASON * plan.data.dhw.size)
+            yield options.work(
+                SOURCE, fits, _SECONDS_A_SEASON * plan.data.dhw.size * len(self.community.members)
+            )
 
     def assumptions(self) -> list[Note]:
         if not self.planned:
             return []
-        notes, stormy = [], self.parameters.fitting.planned.stormy
+        notes, stormy = [], self.community.stormy
         if self.study.joins_physiology:
             notes.append(Note(SOURCE, "fits its shocks to what the daily model leaves unexplained"))
         if stormy:
             text = (
                 "fits its shocks to the losses that storms leave unexplained. In a season with no "
                 "storm on record, storms take their mean toll, and the shocks carry their scatter."
+            )
+            notes.append(Note(SOURCE, text))
+        if self._unsurveyed and self.study.connectivity:
+            text = (
+                "assumes that a reef with no survey spawns as the surveyed reef that it feeds does"
             )
             notes.append(Note(SOURCE, text))
         if self._unsurveyed:
@@ -91,13 +101,15 @@ class Calibration(Stage):
         seen, last = self.heat.surveys.year, int(self.heat.observed.years[-1])
         surveyed = range(seen.min() + 1, max(seen.max(), seen.min() + 1) + 1)
         influences = [one.beside_shocks(surveyed, last) for one in experiment.influences]
-        return replace(experiment, influences=influences)
+        dispersal = experiment.dispersal and replace(experiment.dispersal, drawn_after=last)
+        return replace(experiment, influences=influences, dispersal=dispersal)
 
     @cached_property
     def monitoring(self) -> Monitoring:
         """At every reef of the study, surveyed or not."""
         heat, inputs = self.heat, self.inputs
-        return monitoring_of(heat.surveys, heat.observed, inputs.places, inputs.tables, [])
+        known = (heat.surveys, heat.observed, inputs.places, inputs.tables)
+        return monitoring_of(*known, [], heat.taxon_surveys)
 
     def projecting(self, experiment: Experiment) -> Experiment:
         """Return an experiment on every reef with the calibrated draws, from the last surveys."""
@@ -107,21 +119,24 @@ class Calibration(Stage):
     def run(self) -> Outputs:
         if not (plan := self.planned):
             return Outputs(record={"calibration": None})
-        study, data, record, surveyed = self.study, plan.data, self.heat.surveyed, self.heat.surveys
-        pool = self.parameters.experiment(record, record.as_scenario(), max(POOL, study.draws))
+        study, data, record, community = self.study, plan.data, self.heat.surveyed, self.community
+        pool = community.experiment(record, record.as_scenario(), max(POOL, study.draws))
         pool = self._beside_shocks(pool)
         calibrator = self.calibrator = Calibrator(study, self.store, plan.priors, data, pool)
         calibration, freed = calibrator.calibration, calibrator.freed(calibrator.model)
         hindcast, interval = calibrator.hindcast(), study.interval
         table = beside_priors(calibration, freed.free, freed.words, interval, "surveys")
+        table = with_taxon_column(table, "parameter") if study.taxa else table
         made = {
             "calibration": table,
-            "parameters": parameter_rows(table, self.parameters.table),
-            "hindcast": hindcast_table(with_reefs(hindcast, data.reefs), surveyed, interval),
+            "parameters": parameter_rows(table, community.table),
+            "hindcast": hindcast_table(
+                with_reefs(hindcast, data.reefs), self.heat.series, interval
+            ),
             "reefs": reef_table(hindcast, data, self.inputs.tables.get("reefs"), interval),
-            "demography": growth_rate(calibration, self.parameters.structure, study, self.store),
+            "demography": growth_rates(calibration, community),
         }
-        self.store.messenger.tell(_notes(calibrator, self.parameters.sources))
+        self.store.messenger.tell(_notes(calibrator, community.sources))
         outlook = calibrator.outlook(self.monitoring, self.inputs.areas)
         made |= outlook_tables(outlook)
         failed = [] if calibration.attrs["converged"] else ["to every survey"]
@@ -145,15 +160,22 @@ class Calibration(Stage):
             k: float(calibration.attrs[k]) for k in OF_DRAWS if k in calibration.attrs
         }
         about |= {"held": freed.held, "not_converged": failed, "unsurveyed": len(self._unsurveyed)}
-        about["outlook_spread"] = float(outlook.spread)
+        about["outlook_spread"] = float(at_taxon(outlook).spread)
         origin = f"{surveys:,} surveys of cover"
         source = {"source": "calibrated", "origin": origin}
         sources = {
-            name: source | {"detail": f"{origin}; its prior is {words}"}
-            for name, words in freed.words.items()
-            if name in self.parameters.sources
+            n: source | {"detail": f"{origin}; its prior is {w}"} for n, w in freed.words.items()
         }
-        return Outputs(made, {"calibration": about, "parameters": sources})
+        each = {
+            taxon: {
+                "parameters": {
+                    n: s for n, s in of_taxon(sources, taxon).items() if n in one.sources
+                }
+            }
+            for taxon, one in community.members.items()
+        }
+        about |= {"surveyed_taxa": data.surveyed_taxa} if study.taxa else {}
+        return Outputs(made, {"calibration": about, **({"taxa": each} if study.taxa else each[""])})
 
     def _tests(self, plan: CalibrationPlan, failed: list[str]) -> dict[str, pd.DataFrame]:
         """Return the tables of skill and of forms. Calibrations that fail are added to `failed`."""
@@ -161,21 +183,23 @@ class Calibration(Stage):
         if study.calibration.validate_skill and plan.splits:
             tested = self.calibrator.validation(
                 plan.splits,
-                lambda: rival.as_surveyed(rival.baseline_draws).survey_cover.values,
+                lambda: rival.as_surveyed(rival.baseline_draws).survey_cover,
                 rival.depends_on,
             )
             failed += filter(None, tested.attrs["not_converged"].split("; "))
             predictions, first = tested.to_dataframe(), ["test", "model"]
             predictions["origin"] = predictions.origin.astype("Int64")
             made["predictions"] = predictions[[*first, *predictions.columns.drop(first)]]
-            made["skill_differences"] = skill.differences(predictions, study.seed, study.interval)
-            made["skill"] = skill.skill(predictions)
-            made |= {"skill_by_horizon": skill.by_horizon(predictions)} if plan.origins else {}
+            differences = partial(skill.differences, seed=study.seed, interval=study.interval)
+            scores: dict[str, Any] = {"skill_differences": differences, "skill": skill.skill}
+            scores |= {"skill_by_horizon": skill.by_horizon} if plan.origins else {}
+            made |= {name: for_each_taxon(predictions, score) for name, score in scores.items()}
         if study.calibration.compare:
             compared = self.calibrator.forms(plan.splits[0])
             failed += filter(None, compared.attrs["not_converged"].split("; "))
-            scores = compared.to_dataframe()
-            made["calibration_forms"] = skill.forms(scores, study.seed, study.interval)
+            made["calibration_forms"] = skill.forms(
+                compared.to_dataframe(), study.seed, study.interval
+            )
         return made
 
 
@@ -184,7 +208,13 @@ def _notes(calibrator: Calibrator, sources: Iterable[str]) -> list[Note]:
         "the model now stands for all the coral that the surveys count. If that is all hard coral, "
         "its parameters are the assemblage's, and not one taxon's."
     )
-    notes, surveys = [Note(SOURCE, text, warning=True)], calibrator.priors.surveys
+    priors = calibrator.priors
+    if priors.taxa:
+        text = (
+            "the surveys show only the total, so the mix of taxa is not calibrated. It comes from "
+            "the priors, and the projection carries that doubt."
+        )
+    notes, surveys = [Note(SOURCE, text, warning=True)] * (not priors.by_taxon), priors.surveys
     freed = calibrator.freed(calibrator.model)
     if surveys < MANY_SURVEYS and calibrator.study.calibration.parameters is None:
         held = ", ".join(name for name in freed.held if "ceiling" not in name)
@@ -193,7 +223,7 @@ def _notes(calibrator: Calibrator, sources: Iterable[str]) -> list[Note]:
             f"{held}"
         )
         notes.append(Note(SOURCE, text, warning=True))
-    if yearly := [name for name in sources if name in YEAR_SDS]:
+    if yearly := [name for name in sources if unqualified(name) in YEAR_SDS]:
         text = f"its own yearly noise takes the place of {', '.join(yearly)}"
         notes.append(Note(SOURCE, text))
     return notes

@@ -1,26 +1,25 @@
 """What the filter is shown of the reefs, and running it on that."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from coralfit.analyses.calibration.filter.seasons import (
-    SCORES,
-    SEASON,
-    SETTINGS,
-    FilterInputs,
-    filter_each,
-)
+from coralfit.analyses.calibration.filter.mix import TAXON
+from coralfit.analyses.calibration.filter.one_season import FilterInputs
+from coralfit.analyses.calibration.filter.seasons import SCORES, SEASON, SETTINGS, filter_each
 from coralfit.analyses.calibration.losses import Stress
 from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.analyses.calibration.neighbours import neighbourhoods
+from coralfit.analyses.calibration.of_taxa import SENSITIVITY, by_taxon
+from coralfit.core.taxa import LONE
 from coralfit.drivers.drivers import Draws, after_burn_in
 from coralfit.population.biology import Biology
 from coralfit.population.profiles import RECRUITS, Profiles
 from coralfit.population.state import State
-from coralfit.population.year import RULES
+from coralfit.population.year import COHORT, POPULATION, RULES
 
 _UNLESS_GIVEN = {"persistence": np.nan, "highest_ceiling": 1.0, "noise_range_km": 1.0}
 
@@ -35,9 +34,13 @@ class Filtered:
     log_likelihood: np.ndarray
     seasons: np.ndarray
     """SEASON records by (run, reef, season), if they were asked for."""
+    taxa: np.ndarray
+    doubts: np.ndarray
+    """With them, each taxon's TAXON record, and the doubts about their mix."""
     last: np.ndarray
+    shares: np.ndarray
     state: State
-    """Given scores, these are a draw of each run and reef at its end."""
+    """Given scores, these three are a draw of each run and reef at its end."""
 
 
 @dataclass(frozen=True)
@@ -51,13 +54,18 @@ class Surveys:
     places: np.ndarray
     neighbourhood: np.ndarray
     burn_in: int
+    sqrt_taxa: np.ndarray
+    """By taxon too."""
+    taxa: Sequence[str]
 
     @classmethod
     def of(cls, data: Monitoring, learn: np.ndarray, seen: np.ndarray, burn_in: int) -> Self:
         sqrt_cover = np.where(seen, np.sqrt(data.cover), np.nan)
         together = neighbourhoods(data.places, (seen & data.surveyed).any(axis=1))
         errors, stresses = data.errors(learn, seen), data.stresses(learn, seen)
-        return cls(sqrt_cover, *errors, stresses, data.places, together, burn_in)
+        each = np.stack(list(data.by_taxon.values()) or [np.nan * data.cover], axis=-1)
+        of_taxa = np.where(seen[..., None], np.sqrt(each), np.nan), list(data.by_taxon) or LONE
+        return cls(sqrt_cover, *errors, stresses, data.places, together, burn_in, *of_taxa)
 
     def of_reefs(self, reefs: np.ndarray) -> Self:
         arrays = {name: v[reefs] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
@@ -92,6 +100,8 @@ class Surveys:
             name: after_burn_in(getattr(self, name), self.burn_in, np.nan).copy()
             for name in ("sqrt_cover", "dilution", "sampling_variance")
         }
+        earlier = [(0, 0), (self.burn_in, 0), (0, 0)]
+        of_surveys["sqrt_taxa"] = np.pad(self.sqrt_taxa, earlier, constant_values=np.nan)
         members = self.neighbourhood.argsort(kind="stable")
         firsts = np.unique(self.neighbourhood[members], return_index=True)[1]
         return FilterInputs(
@@ -116,12 +126,14 @@ class Surveys:
     ) -> Filtered:
         """Run the filter on `Drivers.records`. With no `biology`, cover follows a Gompertz curve.
 
-        `scores` are by (run, reef, SCORES).
+        `scores` are by (run, reef, SCORES and then each taxon).
         """
         runs, inputs = len(p["process_sd"]), self._inputs
         reefs, steps = inputs.sqrt_cover.shape
         if every_season:
             inputs = inputs._replace(ends=np.full_like(inputs.ends, steps))
+        elif biology and biology.route_of is not None:
+            inputs = inputs._replace(ends=np.full_like(inputs.ends, inputs.ends.max()))
         settings = np.zeros(runs, SETTINGS)
         for name in SETTINGS.names or ():
             settings[name] = p.get(name, _UNLESS_GIVEN.get(name, 0.0))
@@ -129,37 +141,37 @@ class Surveys:
         for at, one in enumerate(self.stresses):
             effects[:, at, 0], effects[:, at, 1] = p[f"{one.name}_effect"], p[f"{one.name}_risk"]
         longest, start = int(inputs.ends.max()), State.empty((runs, 1, 1), 0, 0)
+        taxa = self.taxa if biology else LONE
         if biology is None:
             none = Profiles(np.zeros((1, 1, 3)), np.zeros((2, 1), int))
             biology = Biology(np.zeros((runs, 1), RULES), none, np.zeros((runs, 1, 1), int))
-            start.reserve(1)
             slots = 1
         else:
+            start, slots = biology.founders(1), 1 + longest * biology.yearly_cohorts
             # Compiled code does not check its indices.
             lasting = min(biology.profiles.years, drivers.shape[-1])
-            if longest > lasting or biology.profile_of.size > runs or drivers.shape[1] != reefs:
-                raise ValueError("the filter needs one profile for each run, through all its years")
-            start = biology.founders(p, 1)
-            slots = 1 + longest * (1 if np.isnan(biology.rules["larval_mean"]).all() else 2)
-        kept = (1 if scores is None else runs, reefs)
-        populations = np.zeros(kept, start.populations.dtype)
-        cohorts, last = np.zeros((*kept, slots), start.cohorts.dtype), np.zeros(kept, SEASON)
-        seasons = np.zeros((runs, reefs * every_season, steps), SEASON)
+            shapes = (biology.profile_of.shape, drivers.shape[1:3])
+            if longest > lasting or shapes != ((runs, 1, len(taxa)), (reefs, len(taxa))):
+                raise ValueError("the filter needs each run's profiles, through all its years")
+        start.reserve(int(not start.cohorts.size))
+        kept = (1 if scores is None else runs, reefs, len(taxa))
+        state = State(np.zeros(kept, POPULATION), np.zeros((*kept, slots), COHORT))
+        last, mixes = np.zeros(kept[:2], SEASON), np.zeros(kept, TAXON)
+        each = (runs, reefs * every_season, steps, len(taxa))
+        doubts = np.zeros((*each[:3], 2, len(taxa), len(taxa)))
+        recorded = np.zeros(each[:3], SEASON), np.zeros(each, TAXON), doubts
+        of_taxa = by_taxon(p, SENSITIVITY, taxa), biology.rules, biology.profile_of[:, 0].copy()
         log_likelihood = filter_each(
             inputs,
             drivers,
-            settings,
-            effects,
-            biology.rules,
+            (settings, effects, *of_taxa),
             biology.profiles.table,
-            biology.profile_of.ravel(),
             biology.profiles.tracks[RECRUITS],
-            (start.populations.ravel(), start.cohorts.ravel()),
-            populations,
-            cohorts,
-            last,
-            seasons,
+            *biology.exchanges(reefs, longest),
+            (start.populations[:, 0].copy(), start.cohorts[:, 0, :, 0].copy()),
+            (state.populations, state.cohorts, last, mixes),
+            recorded,
             np.empty((runs, 0, SCORES)) if scores is None else scores,
         )
-        state = State(populations[:, :, None], cohorts[:, :, None])
-        return Filtered(log_likelihood, seasons[:, :, self.burn_in :], last, state)
+        seasons, of_each, doubts = (part[:, :, self.burn_in :] for part in recorded)
+        return Filtered(log_likelihood, seasons, of_each, doubts, last, mixes["share"], state)

@@ -7,15 +7,16 @@ import pandas as pd
 import xarray as xr
 
 from coralfit.analyses.calibration.monitoring import Monitoring
-from coralfit.analyses.keys import Study
+from coralfit.analyses.calibration.of_taxa import RECRUITMENT_FACTOR
+from coralfit.analyses.parameters.community import Community
 from coralfit.analyses.parameters.populations import analysed
+from coralfit.analyses.parameters.stage import Parameters
 from coralfit.analyses.parameters.tables import CHOSEN
-from coralfit.analyses.tables import BAND
+from coralfit.analyses.tables import BAND, for_each_taxon
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.intervals import band
-from coralfit.core.store import Store
+from coralfit.core.taxa import of_taxon
 from coralfit.inference.ensembles.posterior import draws_of
-from coralfit.population.kernel import Structure
 from coralfit.population.low_density.analysis import analyse_draws
 from coralfit.population.low_density.fitted_rates import LIFE_CYCLE_PARAMETERS, FittedRates
 
@@ -41,20 +42,31 @@ def reef_table(
 
 
 def outlook_tables(outlook: xr.Dataset) -> dict[str, pd.DataFrame]:
-    rows = outlook[BAND].to_dataframe(["reef", "year"]).dropna().reset_index()
-    weights = outlook.weight.to_dataframe().rename_axis(["horizon", "model"]).reset_index()
-    return {"outlook": rows, "outlook_weights": weights}
+    def rows(own: xr.Dataset) -> pd.DataFrame:
+        return own[BAND].to_dataframe(["reef", "year"]).dropna().reset_index()
+
+    def weights(own: xr.Dataset) -> pd.DataFrame:
+        return own.weight.to_dataframe().dropna().rename_axis(["horizon", "model"]).reset_index()
+
+    return {
+        "outlook": for_each_taxon(outlook, rows),
+        "outlook_weights": for_each_taxon(outlook, weights),
+    }
 
 
-def growth_rate(
-    calibration: xr.Dataset, structure: Structure, study: Study, store: Store
-) -> pd.DataFrame:
-    """Return the row of the calibrated λ, if the calibration freed any part of the life cycle."""
-    if not set(calibration.free.values) & set(LIFE_CYCLE_PARAMETERS):
+def growth_rates(calibration: xr.Dataset, community: Community) -> pd.DataFrame:
+    """Return each calibrated λ, where the calibration freed any part of that life cycle."""
+    each = {name: _growth_rate(calibration, one) for name, one in community.members.items()}
+    return pd.concat(rows.assign(taxon=name) if name else rows for name, rows in each.items())
+
+
+def _growth_rate(calibration: xr.Dataset, own: Parameters) -> pd.DataFrame:
+    freed, study = of_taxon(dict.fromkeys(calibration.free.values.tolist()), own.taxon), own.study
+    if not freed.keys() & {*LIFE_CYCLE_PARAMETERS, RECRUITMENT_FACTOR}:
         return pd.DataFrame()
-    life = (FittedRates(structure), analysed(draws_of(calibration)))
+    life = (FittedRates(own.structure), analysed(of_taxon(draws_of(calibration), own.taxon)))
     compute = partial(analyse_draws, *life, None, study.threads)
-    analysis = store.simulation("calibrated_demography", compute, life)
+    analysis = own.store.simulation("calibrated_demography", compute, life)
     if "lambda" not in analysis:
         return pd.DataFrame()
     summary = band(analysis["lambda"].values[:, None], study.interval)

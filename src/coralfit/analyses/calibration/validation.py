@@ -1,19 +1,20 @@
 """The tests of skill: which surveys each may learn from, may see, and must predict."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from coralfit.analyses.calibration import baselines
-from coralfit.analyses.calibration.baselines import Baseline
+from coralfit.analyses.calibration.baselines import Baseline, leads
 from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.analyses.calibration.outlook import Forecasters, leads_after
 from coralfit.analyses.calibration.predict import Predictor
 from coralfit.core.intervals import band
 from coralfit.core.scores import crps, share_below
+from coralfit.core.taxa import ALL
 
 FEWEST_SURVEYS = 5
 ROLLING = ("rolling", "rolling-blind")
@@ -39,6 +40,16 @@ class Split:
     name: str
     learn: np.ndarray
     tests: tuple[Test, ...]
+
+    def of_series(self, data: Monitoring) -> "Split":
+        """Return the tests of a taxon, which some of the surveys may not have told apart."""
+        return replace(
+            self,
+            tests=tuple(
+                replace(t, wanted=t.wanted & data.surveyed & (leads(t.seen & data.surveyed) > 0))
+                for t in self.tests
+            ),
+        )
 
 
 def usual_cutoff(data: Monitoring) -> int:
@@ -95,13 +106,13 @@ def of_model(model: Predictor, split: Split, interval: float) -> Iterator[pd.Dat
     stepped: dict[bytes, dict[str, np.ndarray]] = {}
     for test in (test for test in split.tests if test.wanted.any() and test.name not in ROLLING):
         if test.origin is not None:
-            origin, last, wanted = _ahead(model.data, test)
-            yield scored(model.data, test, model.forecast(origin, last)[:, wanted], interval)
+            origin, last, wanted = _ahead(model.observed, test)
+            yield scored(model.observed, test, model.forecast(origin, last)[:, wanted], interval)
             continue
         if (key := test.seen.tobytes()) not in stepped:
             stepped[key] = model.step_by_step(test.seen, ["survey_cover", "log_density"])
-        rows = scored(model.data, test, stepped[key]["survey_cover"][:, test.wanted], interval)
-        if test.seen[test.wanted].all():
+        rows = scored(model.observed, test, stepped[key]["survey_cover"][:, test.wanted], interval)
+        if test.seen[test.wanted].all() and model.taxon == ALL:
             log_density = stepped[key]["log_density"][:, test.wanted].astype(float)
             rows["log_score"] = special.logsumexp(log_density, axis=0) - np.log(model.count)
         yield rows
@@ -109,8 +120,8 @@ def of_model(model: Predictor, split: Split, interval: float) -> Iterator[pd.Dat
 
 def of_outlook(forecasters: Forecasters, split: Split, interval: float) -> Iterator[pd.DataFrame]:
     """Yield the rolling tests of the outlook, and of its members that were calibrated."""
-    data = forecasters.models["coralfit"].data
-    for test in (test for test in split.tests if test.name in ROLLING):
+    data = forecasters.models["coralfit"].observed
+    for test in (test for test in split.tests if test.name in ROLLING and test.wanted.any()):
         origin, last, wanted = _ahead(data, test)
         knowing = forecasters.up_to(origin) if test.name == "rolling-blind" else forecasters
         made, lead = (

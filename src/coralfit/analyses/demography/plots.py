@@ -13,7 +13,7 @@ from coralfit.core.errors import InputError, suggest
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.result import Result
 from coralfit.core.size import AREA, MEASURES, diameter_cm
-from coralfit.plots.figures import new_axes, rows_like, table_to_draw, titled
+from coralfit.plots.figures import new_axes, one_taxon, rows_like, table_to_draw, titled
 from coralfit.plots.fits import draw_census
 from coralfit.plots.series import draw_by_size
 from coralfit.plots.style import DATA, HEAT, MODEL, PER_CENT, finish, literal
@@ -212,9 +212,18 @@ _KINDS: dict[str, Callable[[Result, str | None, Axes], Axes]] = {
 
 
 def plot_demography(
-    result: Result, kind: str = "ranking", *, group: str | None = None, ax: Axes | None = None
+    result: Result,
+    kind: str = "ranking",
+    *,
+    group: str | None = None,
+    taxon: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Draw one part of the demographic analysis. With no `group`, it is of all or of the first."""
+    """Draw one part of the demographic analysis. With no `group`, it is of all or of the first.
+
+    Of a community, name a `taxon`.
+    """
+    result = one_taxon(result, taxon)
     if kind not in _KINDS:
         raise InputError(f"There is no plot '{kind}'. {suggest(kind, _KINDS)}")
     return _KINDS[kind](result, group, ax or new_axes(7, 4.5))

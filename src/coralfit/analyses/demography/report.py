@@ -60,6 +60,8 @@ _THRESHOLD, _MOST_PANELS = "settlement_threshold", 12
 
 
 class DemographyReport(ReportPart):
+    scope = ("taxa",)
+
     @property
     def ran(self) -> bool:
         return "demography" in self.tables

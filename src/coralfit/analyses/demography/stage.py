@@ -28,6 +28,7 @@ _RANDOM_YEAR_SECONDS, _BYTES_A_BIN = 4e-4, 100
 class Demography(Stage):
     needs = (Parameters, StormsAndOcean)
     tables = ("demography", "demography_gaps", "stable_sizes", "size_fit", "trait_clusters")
+    by_taxon = True
 
     pairs: list[tuple[str, str]] | None = None
     depth: Depth | None = None

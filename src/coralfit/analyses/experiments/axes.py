@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -12,7 +12,9 @@ import numpy as np
 from coralfit.analyses.experiments.keys import VARIABLES, GridOptions
 from coralfit.core.distributions import is_number
 from coralfit.core.errors import InputError
+from coralfit.core.taxa import flattened, unqualified
 from coralfit.population.changes import Changes, Times
+from coralfit.population.experiment import OF_EXCHANGE
 from coralfit.population.outcomes import OUTCOMES
 
 Check = Callable[[str, Any, str], Any]
@@ -23,7 +25,7 @@ _RESERVED = {
     *("reef", "latitude", "longitude", "plan", "scenario", "draw", "year", "group", "varied"),
     *("statistic", "variable", "median", "lower", "upper", "mean", "mc_error", "runs", "against"),
     *("heat_draw", "size_year", "size_class", "climate_run", "quasi_extinct", "sd", "iqr", "total"),
-    *("data", "first_order", "variance", *VARIABLES, *OUTCOMES),
+    *("data", "first_order", "variance", "taxon", *OF_EXCHANGE, *VARIABLES, *OUTCOMES),
 }
 _ENDINGS = ("_summary", "_difference", "_benefit", "_by_size", "_capped", "_from_larvae")
 _MOST_STEPS, _MOST_CELLS = 10_000, 1_000_000
@@ -36,9 +38,9 @@ class Axis:
     changes: list[Changes]
 
 
-def axes_of(options: GridOptions, check: Check) -> list[Axis]:
+def axes_of(options: GridOptions, check: Check, taxa: Collection[str]) -> list[Axis]:
     axes = []
-    for key, entry in options.vary.items():
+    for key, entry in flattened(options.vary, taxa).items():
         place = f"grid.vary.{key}"
         levels = [check(key, value, place) for value in _levels(entry, place)]
         if len(set(levels)) < len(levels):
@@ -58,7 +60,7 @@ def axes_of(options: GridOptions, check: Check) -> list[Axis]:
             )
         changes = [
             {key: check(key, _scaled(value), f"{place}.{case}.{key}") for key, value in own.items()}
-            for case, own in cases.items()
+            for case, own in ((case, flattened(own, taxa)) for case, own in cases.items())
         ]
         axes.append(Axis(name, list(cases), changes))
     _refuse_shared_keys(axes)
@@ -76,12 +78,15 @@ def cells(axes: Sequence[Axis]) -> Iterator[tuple[dict[str, int], Changes]]:
 
 
 def values_of(axes: Sequence[Axis], key: str) -> list[Any]:
-    return [changes[key] for axis in axes for changes in axis.changes if key in changes]
+    """Return what any cell gives a key. A plain name stands for it in any taxon, and in all."""
+    each = (pair for axis in axes for changes in axis.changes for pair in changes.items())
+    return [v for name, v in each if key in (name, unqualified(name)) or name == unqualified(key)]
 
 
 def always_fixed(axes: Sequence[Axis], key: str) -> bool:
     """Return whether every cell gives this parameter one number, in place of its draws."""
-    return any(all(is_number(own.get(key)) for own in axis.changes) for axis in axes)
+    names = (key, unqualified(key))
+    return any(all(is_number(own.get(n)) for own in axis.changes) for axis in axes for n in names)
 
 
 def _scaled(value: Any) -> Any:

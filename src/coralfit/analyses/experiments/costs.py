@@ -10,6 +10,7 @@ from coralfit.analyses.experiments.plan import GridPlan
 from coralfit.analyses.keys import Study
 from coralfit.analyses.projection.stage import Projection
 from coralfit.core.limits import Work
+from coralfit.core.taxa import unqualified
 from coralfit.population.kernel import KERNEL_PARAMETERS
 from coralfit.vital_rates.variation import OF_COLONIES
 
@@ -17,7 +18,7 @@ _SOBOL_VARIANTS = 10
 
 
 def experiment_work(study: Study, plan: GridPlan, projection: Projection) -> Iterator[Work]:
-    usual, series = projection.parameters.costs, projection.series
+    usual, series = projection.community.costs, projection.series
     has_future = bool(projection.heat.future)
     options, cells = plan.options, math.prod(len(axis.levels) for axis in plan.axes)
     burn_in = max(values_of(plan.axes, "burn_in"), default=study.model.burn_in)
@@ -29,9 +30,12 @@ def experiment_work(study: Study, plan: GridPlan, projection: Projection) -> Ite
     )
     of_kernels = {*KERNEL_PARAMETERS, *OF_COLONIES, "bins", "burn_in"}
     kernel_cells = math.prod(
-        len(axis.levels) for axis in plan.axes if any(of_kernels & set(one) for one in axis.changes)
+        len(axis.levels)
+        for axis in plan.axes
+        if any(of_kernels & set(map(unqualified, one)) for one in axis.changes)
     )
     run_bytes = 4 * len(options.variables or VARIABLES) * len(plan.years) / options.every
+    run_bytes *= 1 + len(study.taxa)
 
     def work(what: str, keys: str, draws: int, variants: int, kernels: int, kept: bool) -> Work:
         in_a_cell = series * variants * draws

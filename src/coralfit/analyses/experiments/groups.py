@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from coralfit.core.bounds import REAL
+from coralfit.core.taxa import unqualified
 from coralfit.drivers.daily.influence import DAILY_RANK
 from coralfit.vital_rates.parameters import PARAMETERS
 from coralfit.vital_rates.recruit_size import RECRUIT_SIZE
@@ -17,6 +18,8 @@ _FORM_MARKS = ("density_dependence",)
 
 
 def process_of(name: str) -> str:
+    """A process has one group for all taxa, since they may share its fit or its prior."""
+    name = unqualified(name)
     name = OF_COLONIES[name][0] if name in OF_COLONIES else name
     if name in _BY_NAME:
         return _BY_NAME[name]
@@ -44,10 +47,14 @@ def with_centre(
     centre = {name: np.median(values) for name, values in draws.items()}
     for group in set(group_of.values()):
         names = [name for name in group_of if group_of[name] == group]
-        marks = [draws[name] if name in _FORM_MARKS else np.isnan(draws[name]) for name in names]
+        marks = [
+            draws[name] if unqualified(name) in _FORM_MARKS else np.isnan(draws[name])
+            for name in names
+        ]
         form = np.unique(np.column_stack(marks), axis=0, return_inverse=True)[1].ravel()
         for name in names:
             own = draws[name][form == np.bincount(form).argmax()]
-            is_coefficient = name in PARAMETERS and PARAMETERS[name].bounds == REAL
+            declared = PARAMETERS.get(unqualified(name))
+            is_coefficient = declared and declared.bounds == REAL
             centre[name] = own.mean() if is_coefficient else np.median(own)
     return {name: np.append(values, centre[name]) for name, values in draws.items()}

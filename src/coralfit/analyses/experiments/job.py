@@ -82,7 +82,7 @@ class Chunk:
                 results = with_outcomes(results, experiment.cover, recording.recovery)
                 place = (slice(None), reefs, at, slice(alike[0], alike[-1] + 1), some)
                 for name, dimensions in recording.dimensions.items():
-                    part = results.get(name, 0 * results["ceiling"])  # another plan's account
+                    part = results.get(name, 0 * results["mean_cover"])  # another plan's account
                     part = part[..., recording.years] if "year" in dimensions else part
                     part = part.reshape(*part.shape[:3], -1).transpose(3, 2, 0, 1)
                     if name not in values:
@@ -129,14 +129,14 @@ class Job:
 
     def parts(self) -> Iterator[Part]:
         step = max(RUNS_PER_CHUNK // (self._runs_per_draw * math.prod(self.design.shape)), 1)
-        step = max(step, self.experiment.initial.together)
+        step = max(step, self.experiment.together)
         spans = [slice(at, min(at + step, self.reefs)) for at in range(0, self.reefs, step)]
         each = ((cell, reefs) for cell in cells(self.axes) for reefs in spans)
         for number, ((place, changes), reefs) in enumerate(each):
             yield Part(number, place, changes, reefs)
 
     def blocks(self) -> list[Block]:
-        least = self._runs_per_draw * self.experiment.initial.together
+        least = self._runs_per_draw * self.experiment.together
         (rows, columns), most = self.design.shape, max(RUNS_PER_CHUNK // least, 1)
         tall, wide = max(most // columns, 1), min(most, columns)
         return [

@@ -15,9 +15,11 @@ from coralfit.analyses.experiments.job import Job, Recording
 from coralfit.analyses.experiments.plan import GridPlan
 from coralfit.analyses.keys import Study
 from coralfit.core.distributions import is_number
+from coralfit.core.taxa import unqualified
 from coralfit.io.options import Site
 from coralfit.population.changes import Times
-from coralfit.population.experiment import Experiment, Plan
+from coralfit.population.community import OF_THE_REEF
+from coralfit.population.experiment import OF_EXCHANGE, Experiment, Plan
 from coralfit.population.outcomes import OUTCOMES, Recovery
 from coralfit.population.size_census import BY_SIZE, SizeCensus
 from coralfit.vital_rates.variation import YEAR_SDS
@@ -26,6 +28,7 @@ KEPT_BYTES = 500e6
 """Unless the study says, runs are kept if they take no more than this."""
 NOISE = "noise"
 _HEAT_CANDIDATES, _LARGEST_POOL = 101, 25_000
+Dimensions = Mapping[str, tuple[str, ...]]
 
 
 def pool_size(study: Study) -> int:
@@ -48,7 +51,7 @@ def jobs_of(
         by_year = asked.variable or plan.cover
         dimensions = {by_year: ("year",), "late_cover": (), "quasi_extinction_risk": ()}
         regional = tuple(dimensions) if len(experiment.record.reefs) > 1 else ()
-        recording = replace(plain, dimensions=dimensions, regional=regional)
+        recording = replace(plain, dimensions=_by_taxon(dimensions, experiment), regional=regional)
         groups = _groups(plan, experiment)
         shared = ((asked.samples, 1), groups, study.interval, posterior_draws(experiment))
         designs = {
@@ -63,17 +66,22 @@ def jobs_of(
 
 def posterior_draws(experiment: Experiment) -> int:
     """Return their number. The centre of each group follows them, as one draw more."""
-    return len(experiment.draws["heritability"]) - 1
+    return len(experiment.draws["tolerance_root"]) - 1
 
 
 def _groups(plan: GridPlan, experiment: Experiment) -> Groups:
     groups = {group: (group,) for group in experiment.group_of.values()} | experiment.heat.groups
-    yearly = any(
-        np.any(experiment.draws.get(n, 0)) or any(values_of(plan.axes, n)) for n in YEAR_SDS
-    )
-    if yearly or "dmt_scale" in experiment.draws or isinstance(experiment.initial, FilteredState):
+    acting = {unqualified(name) for name, values in experiment.draws.items() if values.any()}
+    yearly = any(name in acting or any(values_of(plan.axes, name)) for name in YEAR_SDS)
+    yearly |= bool(experiment.dispersal and experiment.dispersal.differs)
+    if yearly or "dmt_scale" in acting or isinstance(experiment.initial, FilteredState):
         groups[NOISE] = ("noise",)
     return groups
+
+
+def _by_taxon(dimensions: Dimensions, experiment: Experiment) -> Dimensions:
+    taxon = ("taxon",) if experiment.taxa_shown else ()
+    return {n: own if n in OF_THE_REEF else (*taxon, *own) for n, own in dimensions.items()}
 
 
 def _middling(experiment: Experiment) -> int:
@@ -102,7 +110,9 @@ def _grid(
 
     dimensions: dict[str, tuple[str, ...]] = {}
     dimensions |= dict.fromkeys([*plan.variables, "quasi_extinct"], ("year",))
-    dimensions |= dict.fromkeys([*OUTCOMES, *accounts], ())
+    dimensions |= dict.fromkeys(
+        [*OUTCOMES, *accounts, *OF_EXCHANGE * bool(experiment.dispersal)], ()
+    )
     dimensions |= dict.fromkeys(BY_SIZE if census.years else (), ("size_year", "size_class"))
     compared = (plan.cover, *(name for name in OUTCOMES if name != "years_to_recover"))
     regional = (*compared, "quasi_extinct", *accounts) if len(experiment.record.reefs) > 1 else ()
@@ -111,7 +121,9 @@ def _grid(
     design = Crossed(
         shape, groups, study.interval, paired, names, plan.against, compared, not lone_draw
     )
-    recording = replace(plain, dimensions=dimensions, regional=regional, census=census)
+    recording = replace(
+        plain, dimensions=_by_taxon(dimensions, experiment), regional=regional, census=census
+    )
     job = Job(experiment, plans, design, recording, plan.axes)
     keep = kept_bytes(job) <= KEPT_BYTES if options.keep_runs is None else options.keep_runs
     return replace(job, recording=replace(job.recording, keep_runs=keep))
@@ -120,6 +132,7 @@ def _grid(
 def kept_bytes(job: Job) -> int:
     sizes = {"year": len(job.recording.years), "size_year": len(job.recording.census.years)}
     sizes["size_class"] = len(job.experiment.sizes.class_ends) + 1
+    sizes["taxon"] = len(job.experiment.taxa_shown)
     columns = (math.prod(sizes[d] for d in dims) for dims in job.recording.dimensions.values())
     return 4 * sum(columns) * job.runs
 
@@ -129,8 +142,13 @@ def _usual(axis: Axis, experiment: Experiment) -> int:
 
     def distance(key: str, value: Any) -> float:
         usual = experiment.model.get(key, True)
-        if key in experiment.draws and key not in experiment.model:
-            usual = experiment.draws[key][-1]
+        own = [
+            v[-1]
+            for n, v in experiment.draws.items()
+            if unqualified(key) == n or key in (n, unqualified(n))
+        ]
+        if own and key not in experiment.model:
+            usual = np.median(own)
         if isinstance(value, Times):
             usual, value = 1.0, value.factor
         if not (is_number(usual) and is_number(value)):
@@ -151,6 +169,8 @@ def labels_of(job: Job, places: Sequence[Site]) -> xr.Dataset:
     labels["year"] = heat.years[job.recording.years]
     if not isinstance(design, Crossed) or len(design.plans) > 1:
         labels[design.variant_dimension] = design.reported
+    if experiment.taxa_shown:
+        labels["taxon"] = experiment.taxa_shown
     if places:
         labels["reef"] = experiment.record.reefs.tolist()
         for name in ("latitude", "longitude"):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from coralfit.analyses.calibration.filtered_state import FilteredState
+from coralfit.analyses.calibration.of_taxa import ADJUSTED
 from coralfit.analyses.experiments.axes import Axis, always_fixed, axes_of, cells, values_of
 from coralfit.analyses.experiments.keys import VARIABLES, GridOptions
 from coralfit.analyses.keys import ModelOptions, Study
@@ -16,6 +17,7 @@ from coralfit.core.bounds import Bounds
 from coralfit.core.distributions import is_number
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import Note, spans
+from coralfit.core.taxa import qualified, unqualified
 from coralfit.core.validation import validated
 from coralfit.drivers.scenarios import scenario_among
 from coralfit.inference.options import each_of
@@ -46,16 +48,19 @@ class GridPlan:
 
 
 def plan_grid(study: Study, projection: Projection, notes: list[Note]) -> GridPlan:
-    plan, calibration = projection.parameters.fitting.planned, projection.calibration.planned
+    plan, calibration = projection.community, projection.calibration.planned
     future, years, scenarios = projection.heat.future, projection.years, projection.scenarios
     if not plan.simulating:
         raise InputError("grid: simulating needs sizes that give an area. Change `measure`.")
     options, idle = study.grid or GridOptions(), {"tolerance_root", *names_of("survey")}
-    bounds = {name: PARAMETERS[name].bounds for name in plan.sources if name not in idle}
+    sources = plan.sources
+    bounds = {name: PARAMETERS[unqualified(name)].bounds for name in sources if name not in idle}
     if calibration:
         own = {name: entry[0] for name, entry in calibration.priors.own.items() if name not in idle}
-        bounds = {name: one for name, one in bounds.items() if name not in YEAR_SDS} | own
-    axes = axes_of(options, partial(_checked, bounds))
+        bounds = {name: one for name, one in bounds.items() if unqualified(name) not in YEAR_SDS}
+        bounds |= {name: one for name, one in own.items() if name not in ADJUSTED}
+    bounds = {unqualified(name): one for name, one in bounds.items()} | bounds
+    axes = axes_of(options, partial(_checked, bounds), study.taxa)
     _check_keys(options, years, future is not None)
 
     cover = (FilteredState if calibration else InitialState).cover
@@ -67,17 +72,19 @@ def plan_grid(study: Study, projection: Projection, notes: list[Note]) -> GridPl
     baseline = scenario_among(scenarios, options.against or scenarios[0], "grid.against")
     against = scenarios.index(baseline) if len(scenarios) > 1 else None
     fit_of = {
-        name: source.fit
-        for name, source in plan.sources.items()
+        name: source.fit or source.form
+        for name, source in sources.items()
         if name in bounds and not always_fixed(axes, name)
     }
-    if plan.size_fit and plan.size_fit.parameter in fit_of:  # its draws go with the vital rates'
-        vital = {*LIFE_CYCLE_PARAMETERS} & fit_of.keys()
+    size_fits = {name: one.fitting.planned.size_fit for name, one in plan.members.items()}
+    # The draws of a fit to sizes go with the vital rates'.
+    if any(fit and qualified(taxon, fit.parameter) in fit_of for taxon, fit in size_fits.items()):
+        vital = {name for name in fit_of if unqualified(name) in LIFE_CYCLE_PARAMETERS}
         labels = {fit_of[name] for name in vital} - {None}
         fit_of |= {n: "sizes" for n, label in fit_of.items() if n in vital or label in labels}
-    uncertain = any(plan.sources[n].distribution or plan.sources[n].value is None for n in fit_of)
+    uncertain = any(sources[n].distribution or sources[n].value is None for n in fit_of)
     uncertain = bool(uncertain or calibration or bounds.keys() & YEAR_SDS or plan.stormy)
-    uncertain |= study.joins_physiology
+    uncertain |= study.joins_physiology or plan.draws_matrices
     if study.uncertainty and not (uncertain or future):
         raise InputError(
             "uncertainty: nothing in the study is uncertain. Add tables to fit, priors under "

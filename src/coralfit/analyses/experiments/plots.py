@@ -15,6 +15,7 @@ from coralfit.analyses.experiments.drawing import draw_lines, draw_map, level_te
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import listed
 from coralfit.core.result import Result
+from coralfit.core.taxa import ALL
 from coralfit.plots.figures import new_axes, titled
 from coralfit.plots.series import FEWEST_ALIVE, LABELS
 from coralfit.plots.style import PER_CENT, add_legend
@@ -34,6 +35,8 @@ WORDS = LABELS | {
     "outplants_capped": "Outplants with no space",
     "larvae_capped": "Larvae with no space",
     "recruits_from_larvae": "Recruits per m² from added larvae",
+    "source_worth": "Worth as a source",
+    "dependence": "Dependence on other reefs",
     "colonies_by_size": "Colonies per m²",
     "genotype_by_size": "Mean genotype\n(tolerance scale)",
 }
@@ -212,7 +215,8 @@ def _narrowed(values: xr.DataArray, free: list[str], at: Cell | None) -> tuple[x
             )
         place = levels.index(wanted) if wanted in levels else texts.index(level_text(wanted))
         values = values.isel({name: place})
-        words.append(texts[place] if isinstance(wanted, str) else f"{name} {texts[place]}")
+        if (name, wanted) != ("taxon", ALL):
+            words.append(texts[place] if isinstance(wanted, str) else f"{name} {texts[place]}")
     return values, ", ".join(words)
 
 

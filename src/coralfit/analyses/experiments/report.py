@@ -11,7 +11,7 @@ from coralfit.analyses.experiments.drawing import level_text
 from coralfit.analyses.experiments.figures import GridFigures, cell_text
 from coralfit.analyses.experiments.plots import WORDS, has_positions
 from coralfit.analyses.heat.words import heat_caveat
-from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart
+from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart, settings_text
 from coralfit.core.notes import count, joined
 from coralfit.core.result import Result
 from coralfit.plots.figures import as_address
@@ -174,12 +174,3 @@ def _levels(levels: list[Any]) -> str:
         return ", ".join(texts)
     extent = "" if isinstance(levels[0], str) else f", {texts[0]} to {texts[-1]}"
     return f"{len(texts):,} levels{extent}"
-
-
-def settings_text(keys: dict[str, Any]) -> str:
-    def plain(value: Any) -> str:
-        if isinstance(value, dict):
-            return settings_text(value)
-        return f"{value:,.10g}" if isinstance(value, float) else level_text(value)
-
-    return ", ".join(f"{key} {plain(value)}" for key, value in keys.items())

@@ -12,7 +12,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from coralfit.analyses.experiments.axes import values_of
 from coralfit.analyses.experiments.costs import experiment_work
 from coralfit.analyses.experiments.groups import grouped, with_centre
 from coralfit.analyses.experiments.job import Job
@@ -31,6 +30,7 @@ from coralfit.core.limits import Work
 from coralfit.core.notes import Note
 from coralfit.core.source import code_digest
 from coralfit.core.store import CHECKPOINTS, Store
+from coralfit.core.taxa import qualified, unqualified
 from coralfit.drivers.daily.influence import DAILY_RANK
 from coralfit.population.changes import Times, varies
 from coralfit.population.experiment import Experiment
@@ -100,17 +100,21 @@ class Experiments(Stage):
         experiment = self.projection.experiment(count)
         draws, group_of = experiment.draws, experiment.group_of
         if not self.projection.calibration.planned:
-            fit_of = plan.fit_of | {"density_dependence": plan.fit_of.get("recruit_crowding")}
-            fit_of[DAILY_RANK] = None
+            fit_of = plan.fit_of | {DAILY_RANK: None}
+            for taxon in experiment.taxon_names:
+                crowding = plan.fit_of.get(qualified(taxon, "recruit_crowding"))
+                fit_of[qualified(taxon, "density_dependence")] = crowding
             group_of = grouped({n: f for n, f in fit_of.items() if n in draws and varies(draws[n])})
-        for name in plan.bounds:
-            values = values_of(plan.axes, name)
-            if values and name not in draws:
+        each = (pair for axis in plan.axes for changes in axis.changes for pair in changes.items())
+        for name, value in (pair for pair in each if pair[0] in plan.bounds):
+            if not (
+                meant := [n for n in draws if name in (n, unqualified(n)) or n == unqualified(name)]
+            ):
                 raise InputError(
                     f"grid: no form that the draws take has {name}. Remove it from the grid."
                 )
-            for times in (value for value in values if isinstance(value, Times)):
-                self.notes += times.warnings("grid", name, draws[name])
+            for one in meant if isinstance(value, Times) else ():
+                self.notes += value.warnings("grid", name, draws[one])
         return replace(experiment, draws=with_centre(draws, group_of), group_of=group_of)
 
 

@@ -45,7 +45,8 @@ def outcomes(stored: xr.Dataset, job: Job, kind: str) -> list[tuple[str, str]]:
 def _variables(
     stored: xr.Dataset, job: Job, dimensions: tuple[str, ...], kind: str
 ) -> list[tuple[str, str]]:
-    names = [name for name, own in job.recording.dimensions.items() if own == dimensions]
+    alike = (dimensions, ("taxon", *dimensions))
+    names = [name for name, own in job.recording.dimensions.items() if own in alike]
     return [(name, f"{name}_{kind}") for name in names if f"{name}_{kind}" in stored]
 
 
@@ -56,7 +57,10 @@ def as_tables(
     job: Job,
     notes: list[Note],
 ) -> dict[str, pd.DataFrame]:
-    tables, order = {}, [*(axis.name for axis in job.axes), *_LABELS, *job.design.statistics]
+    tables, order = (
+        {},
+        [*(axis.name for axis in job.axes), *_LABELS, *job.design.statistics, "taxon"],
+    )
     for stem, variables in wanted.items():
         rows = sum(stored[key].size for _, key in variables) // len(job.design.statistics)
         if rows > _MOST_ROWS:

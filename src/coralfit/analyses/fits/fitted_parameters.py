@@ -60,7 +60,12 @@ def check_group(group: Group, offers: list[FittedParameters]) -> list[Note]:
     notes = [note for offer in offers for e in offer.effects for note in _notes(group, offer, e)]
     for offer, name in product(offers, ("species", "site")):
         mixed = name in offer.rows and offer.rows[name].nunique() > 1
-        if name in group and mixed and name not in offer.variables:
+        if (
+            name in group
+            and mixed
+            and name not in offer.variables
+            and offer.model != "heritability"
+        ):
             text = (
                 f"pools every {name}, so it is not that of '{group[name]}'. Add (1|{name}) to its "
                 "formula."

@@ -21,9 +21,10 @@ from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note
 from coralfit.core.result import load_result
 from coralfit.core.size import AREA, MEASURES, measure_of
+from coralfit.inference.groups import Group
 from coralfit.inference.options import each_of
 from coralfit.vital_rates import heat_curve
-from coralfit.vital_rates.catalogue import TABLE_OF
+from coralfit.vital_rates.catalogue import OF_ONE_CORAL, TABLE_OF
 from coralfit.vital_rates.parameters import (
     GROWTH_FORMS,
     PARAMETERS,
@@ -94,11 +95,18 @@ def make_plan(
     required.check_sources(plan)
     priors = filter(None, (model.arguments.get("prior_fit") for model in plan.models.values()))
     plan.every_offer = [*plan.offers.values(), *map(plan.offer_of, priors)]
-    of_group = check_group(keys.group, plan.every_offer)
+    of_group = check_group(_group_in_fits(keys, plan.every_offer), plan.every_offer)
     notes += [] if keys.only_compares else of_group
     plan.census_year = census_year(keys, plan.models, notes)
     messenger.tell(sorted(notes, key=str))
     return plan
+
+
+def _group_in_fits(study: Study, offers: list[FittedParameters]) -> Group:
+    """A taxon is a species unasked, which matters only where a fit has several."""
+    own = [offer for offer in offers if TABLE_OF[offer.model] in OF_ONE_CORAL]
+    several = any("species" in offer.rows and offer.rows.species.nunique() > 1 for offer in own)
+    return {n: v for n, v in study.group.items() if several or n != "species" or not study.taxa}
 
 
 def _heat_record(plan: Plan, observed: tuple[Study, Inputs]) -> pd.DataFrame | None:

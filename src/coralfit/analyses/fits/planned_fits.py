@@ -22,10 +22,11 @@ from coralfit.core.files import sha256
 from coralfit.core.fit import Fit, load_fit
 from coralfit.core.notes import Note, listed
 from coralfit.core.result import load_result
+from coralfit.inference.groups import among
 from coralfit.inference.model import Model
 from coralfit.inference.options import each_of
 from coralfit.surveys.recruit_size import one_by_one
-from coralfit.vital_rates.catalogue import MODELS, TABLE_OF, model_class
+from coralfit.vital_rates.catalogue import MODELS, OF_ONE_CORAL, TABLE_OF, model_class
 from coralfit.vital_rates.parameters import RECRUITMENT_FORMS, of_other_forms
 
 _TO_CHANGE = "To change that, set model.recruitment ="
@@ -54,7 +55,7 @@ class PlannedFits:
     def take_saved(self, given: Sequence[Fit]) -> dict[str, Source]:
         """Keep the fits given and those of the key `fits`, and return what they supply."""
         opened = (fit for path in each_of(self.study.keys.fits) for fit in self._open(path))
-        kept = {self._keep(fit): fit.model for fit in [*given, *opened]}
+        kept = {self._keep(fit): fit.model for fit in [*given, *opened] if self._describes(fit)}
         sources: dict[str, Source] = {}
         for model in (name for name in MODELS if name in kept.values()):
             labels = [label for label in kept if kept[label] == model]
@@ -67,6 +68,14 @@ class PlannedFits:
                 ) from error
             sources |= self._supplied(labels, f"a saved {model} fit")
         return sources
+
+    def _describes(self, fit: Fit) -> bool:
+        """Whether a saved fit is of this taxon. The study's serve it as the study's tables do."""
+        keys, rows = self.study.keys, fit.data
+        if not keys.taxa or "fits" in keys.own_keys or TABLE_OF[fit.model] not in OF_ONE_CORAL:
+            return True
+        named = "species" in rows and among(rows, "species", keys.group["species"]).any()
+        return bool(named or not keys.own_keys.keys() & {"borrow", "fixed"})
 
     def take_single(self, name: str, path: str) -> Source:
         """Keep the fit of a parameter's `{ fit = ... }`, and return that parameter's source."""
@@ -142,10 +151,14 @@ class PlannedFits:
             self.inputs.hashes[str(path)] = sha256(path)
             return [fit]
         result = load_result(path)
-        files = (path / "fits" / f"{label}.nc" for label in result.fits)
+        stems, taxon = list(result.fits), self.study.keys.taxon
+        if result.taxa:
+            own = result.of_taxon(taxon if taxon in result.taxa else None)
+            stems = list(own.record["fit_files"].values())
+        files = (path / "fits" / f"{stem}.nc" for stem in stems)
         self.inputs.hashes |= {str(file): sha256(file) for file in files}
         self.inputs.credits |= result.record["credits"]
-        return list(result.fits.values())
+        return [result.fits[stem] for stem in stems]
 
     def _tables_by_model(self) -> dict[str, pd.DataFrame]:
         tables = dict(self.inputs.tables)

@@ -20,12 +20,22 @@ from coralfit.vital_rates.parameters import PARAMETERS
 
 
 class FitsReport(ReportPart):
+    scope = ("total", "taxa")
+
+    @property
+    def _fits(self) -> dict[str, Fit]:
+        return {label: self.result.fits[label] for label in self.record["fits"]}
+
+    @property
+    def _failed(self) -> list[str]:
+        return [label for label in self.record["failed_fits"] if label in self._fits]
+
     @property
     def ran(self) -> bool:
         return bool(self.record["fits"])
 
     def failures(self) -> list[Failure]:
-        fits, failed = self.record["fits"], self.record["failed_fits"]
+        fits, failed = self.record["fits"], self._failed
         headline = "A fit FAILED its diagnostics. Do not rely on it, or on what follows from it."
         items = [f"{label}: {'; '.join(fits[label]['problems'])}" for label in failed]
         remedy = (
@@ -34,7 +44,7 @@ class FitsReport(ReportPart):
         return [Failure(headline, items, remedy)] * bool(failed)
 
     def findings(self) -> list[str]:
-        total, failed, said = len(self.record["fits"]), len(self.record["failed_fits"]), []
+        total, failed, said = len(self.record["fits"]), len(self._failed), []
         for model, rows in self._comparisons():
             clear = (-rows.difference > 2 * rows.difference_se).iloc[1:].all()
             used = int((rows.share_of_draws > 0).sum())
@@ -48,7 +58,7 @@ class FitsReport(ReportPart):
     def sections(self) -> list[PageSection]:
         result = self.result
         contents: dict[str, Any] = {
-            "fits": [_of_fit(result, label, fit) for label, fit in result.fits.items()],
+            "fits": [_of_fit(result, label, fit) for label, fit in self._fits.items()],
             "limits": {"r_hat": MAX_R_HAT, "ess": MIN_ESS},
             "meaning_of": meaning_of,
         }
@@ -60,7 +70,7 @@ class FitsReport(ReportPart):
         return [PageSection("fits", "Fits", "fits/fits.html", contents)]
 
     def methods(self) -> list[MethodsPart]:
-        fits, said = self.result.fits, []
+        fits, said = self._fits, []
         if sampled := [fit.details for fit in fits.values() if fit.details["method"] == "NUTS"]:
             pymc = joined(sorted({details["packages"]["pymc"] for details in sampled}))
             said.append(

@@ -10,15 +10,16 @@ import scipy
 from scipy import special
 
 from coralfit.analyses.keys import LoadedStudy, Study
-from coralfit.core.bounds import FRACTION, REAL, Bounds
+from coralfit.core.bounds import FRACTION, POSITIVE, REAL, Bounds
 from coralfit.core.distributions import Distribution, is_number, parse_distribution
 from coralfit.core.errors import InputError, Problems, suggest
 from coralfit.core.namespace import Array
 from coralfit.core.notes import Note
 from coralfit.vital_rates.dislodgement import FACTORS
+from coralfit.vital_rates.growth_forms import GrowthForm, growth_forms, ready_communities
 from coralfit.vital_rates.parameters import PARAMETERS
 from coralfit.vital_rates.published import PublishedSet, assumed_storms, published_sets
-from coralfit.vital_rates.tolerance import LOG_SCALE, UNMEASURED
+from coralfit.vital_rates.tolerance import LOG_SCALE, UNMEASURED, heat_threshold
 
 Status = Literal["fitted", "calibrated", "fixed", "borrowed", "assumed"]
 
@@ -36,12 +37,17 @@ class Source:
     distribution: Distribution | None = None
     fit: str | None = None
     """The label of the fit whose draws are used."""
+    form: str | None = None
+    """The growth form whose joint distribution it is drawn from."""
+    taxon: str = ""
+    """The taxon that states it. What the study states has one draw, which all taxa share."""
 
     @property
     def words(self) -> str:
         if not self.distribution:
             return self.origin
         about = "" if self.value is None else f"assumed prior about {self.value:g}: "
+        about = about.removeprefix("assumed prior ") if self.form else about
         return f"{self.origin}; {about}{self.distribution.words}"
 
     def drawn(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -77,6 +83,8 @@ def stated_sources(study: LoadedStudy, notes: list[Note]) -> dict[str, Source]:
     for name, entry in study.keys.parameters.items():
         with problems.collecting():
             sources[name] = _stated(name, entry, study, notes)
+            if name in study.keys.own_keys.get("parameters", ()):
+                sources[name] = replace(sources[name], taxon=str(study.keys.taxon))
     problems.stop_if_any()
     return sources
 
@@ -95,10 +103,10 @@ def _stated(name: str, entry: Any, study: LoadedStudy, notes: list[Note]) -> Sou
         notes += cut_notes(source, f"parameters.{name}")
         return replace(source, status="assumed") if name in UNMEASURED else source
     if _only(entry, "borrow"):
-        published = _published(entry["borrow"], f"{place}.borrow")
-        if name not in published.values():
+        root = stated_root(study.keys, study.place)
+        if name not in (offered := _of_set(entry["borrow"], f"{place}.borrow", root, True)):
             raise InputError(f"{place}: {entry['borrow']} has no value for it. Give a number.")
-        return _from_published(name, published, stated_root(study.keys, study.place), widen=True)
+        return offered[name]
     if _only(entry, "fit"):
         return Source("fitted", "a saved fit", fit=entry["fit"])
     raise InputError(
@@ -117,10 +125,12 @@ def fallback_sources(study: LoadedStudy) -> dict[str, Source]:
             "fixed or borrowed under [parameters]."
         )
     if name := keys.borrow or keys.fixed:
-        published = _published(name, f"{study.place}: {'borrow' if keys.borrow else 'fixed'}")
-        root = stated_root(keys, study.place)
-        for parameter in published.values(root):
-            sources[parameter] = _from_published(parameter, published, root, bool(keys.borrow))
+        place = f"{study.place}: {'borrow' if keys.borrow else 'fixed'}"
+        own = str(keys.taxon) if keys.own_keys.keys() & {"borrow", "fixed"} else ""
+        offered = _of_set(name, place, stated_root(keys, study.place), bool(keys.borrow))
+        sources |= {parameter: replace(source, taxon=own) for parameter, source in offered.items()}
+    if len(keys.taxa) > 1:
+        sources["crowding_overlap"] = Source("assumed", "coralfit's default", 1.0)
     if keys.model.density_dependence in ("none", ["none"]):
         sources["recruit_crowding"] = Source("fixed", "no density dependence", 0.0)
     return sources
@@ -168,12 +178,47 @@ def stated_root(study: Study, place: str = "the keys set") -> float | None:
     return float(root)
 
 
-def _published(name: str, place: str) -> PublishedSet:
-    if name not in published_sets():
+def _of_set(name: str, place: str, root: float | None, widen: bool) -> dict[str, Source]:
+    """Return all that a published set or a growth form offers."""
+    known = [*published_sets(), *growth_forms()]
+    if name in ready_communities():
         raise InputError(
-            f"{place}: '{name}' is not a published set. {suggest(name, published_sets())}"
+            f"{place}: '{name}' is a whole community, so it can be only the study's `borrow`. Give "
+            f'this taxon its own, such as borrow = "massive".'
         )
-    return published_sets()[name]
+    if name not in known:
+        hint = suggest(name, [*known, *ready_communities()])
+        raise InputError(f"{place}: '{name}' is not a published set. {hint}")
+    published = published_sets().get(name, published_sets()["published-lizard"])
+    sources = {n: _from_published(n, published, root, widen) for n in published.values(root)}
+    if name in published_sets():
+        return sources
+    of_form = _of_form(growth_forms()[name], published.values(root)["tolerance_root"])
+    if not widen:
+        for parameter, source in of_form.items():
+            status = "fixed" if source.status == "borrowed" else source.status
+            of_form[parameter] = replace(source, status=status, distribution=None)
+    return sources | of_form
+
+
+def _of_form(form: GrowthForm, root: float) -> dict[str, Source]:
+    sources, assumed = {}, dict(form.assumed)
+    for name, median, sd in zip(form.names, form.medians.tolist(), form.sds.tolist(), strict=True):
+        prior = _about(median, sd, PARAMETERS[name].bounds)
+        sources[name] = Source("borrowed", form.origin, median, prior, form=form.name)
+    origin = "what lets such a species persist, since nobody has measured it"
+    sources["settlement"] = replace(sources["settlement"], status="assumed", origin=origin)
+    lethal = assumed.pop("lethal_dhw")
+    median, sd = float(heat_threshold(lethal["median"], root)), lethal["log_sd"]
+    prior = _about(median, sd / root, POSITIVE) if root else _about(median, sd, REAL)
+    origin = f"a mean colony dies at about {lethal['median']} °C-weeks, as published work suggests"
+    sources["tolerance_mean"] = Source("assumed", origin, median, prior)
+    for name, entry in assumed.items():
+        prior = parse_distribution(entry, PARAMETERS[name].bounds, name)
+        sources[name] = Source(
+            "assumed", "coralfit's default for this form", entry["median"], prior
+        )
+    return sources
 
 
 def _from_published(name: str, published: PublishedSet, root: float | None, widen: bool) -> Source:
@@ -204,10 +249,13 @@ def _wide_prior(name: str, published: Mapping[str, float]) -> Distribution | Non
     value, bounds, sd = published[name], PARAMETERS[name].bounds, PARAMETERS[name].width
     if name == "tolerance_mean":  # in founders' SDs, so that it suits any tolerance scale
         sd = 0.5 * math.sqrt(published["tolerance_variance"])
-    if sd is None:
-        return None
+    return None if sd is None else _about(value, sd, bounds)
+
+
+def _about(value: float, sd: float, bounds: Bounds) -> Distribution:
+    """Return a normal on the link of these bounds, whose median is `value`."""
     if bounds == REAL:
         return Distribution(f"normal, SD {sd:.2g}", scipy.stats.norm(value, sd), bounds)
     if bounds == FRACTION:
-        return Distribution(f"logit-normal, SD {sd:g}", _LogitNormal(value, sd), bounds)
-    return Distribution(f"lognormal, log SD {sd:g}", scipy.stats.lognorm(sd, scale=value), bounds)
+        return Distribution(f"logit-normal, SD {sd:.2g}", _LogitNormal(value, sd), bounds)
+    return Distribution(f"lognormal, log SD {sd:.2g}", scipy.stats.lognorm(sd, scale=value), bounds)

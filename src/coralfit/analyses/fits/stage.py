@@ -1,9 +1,9 @@
 """Planning where each parameter comes from, and fitting the models."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -19,15 +19,18 @@ from coralfit.core.errors import Problems
 from coralfit.core.fingerprint import fingerprint
 from coralfit.core.fit import Fit
 from coralfit.core.limits import Work, sampling_work
+from coralfit.core.notes import Note
+from coralfit.core.taxa import ALL, owner, qualified
 from coralfit.inference.assemble import fit_model
 from coralfit.inference.model import Model
 from coralfit.vital_rates.catalogue import TABLE_OF
+from coralfit.vital_rates.growth_forms import outside_indo_pacific
 from coralfit.vital_rates.parameters import GROWTH_FORMS, of_other_forms
 
 
 class Fits(Stage):
     tables = ("comparison", "checks", "sensitivity", "census")
-    in_simulate = True
+    in_simulate = by_taxon = True
 
     planned: Plan
     fits: dict[str, Fit]
@@ -49,6 +52,48 @@ class Fits(Stage):
             given = (run.given_fits, self.study.simulates, run.messenger, run.colonies_met)
             self.planned = make_plan(run.study, self.inputs, *given)
 
+    @cached_property
+    def _keys(self) -> dict[str, str]:
+        """What each fit is made from, by its label."""
+        keys = {label: _key_of_saved(fit) for label, fit in self.planned.saved.items()}
+        return keys | {
+            n: fingerprint_of(model, self.study) for n, model in self.planned.models.items()
+        }
+
+    def _sharing(self, label: str) -> list["Fits"]:
+        return [one for one in self.shared.each(Fits) if one._keys.get(label) == self._keys[label]]
+
+    @cached_property
+    def stems(self) -> dict[str, str]:
+        """The name of each fit's file. One that several taxa share is no taxon's own."""
+        stems = {}
+        for label in self._keys:
+            having = (one for one in self.shared.each(Fits) if label in one._keys)
+            shared = next((one for one in having if one._sharing(label)[1:]), None)
+            first = self._sharing(label)[0]
+            stems[label] = label if first is shared else qualified(first.taxon, label)
+        return stems
+
+    def to_tell(self, labels: Iterable[str]) -> list[str]:
+        """Return those of the labels whose fits no earlier taxon has."""
+        return [label for label in labels if self._sharing(label)[0] is self]
+
+    def labelled(self, table: pd.DataFrame, label: str) -> pd.DataFrame:
+        """Return rows about one fit, with the taxon that it belongs to in a community."""
+        return table.assign(taxon=owner(self.stems[label]) or ALL) if self.taxon else table
+
+    def assumptions(self) -> list[Note]:
+        sites = self.inputs.places or [self.study.site]
+        far = any(
+            site.longitude is not None and outside_indo_pacific(site.longitude) for site in sites
+        )
+        text = (
+            "were measured on the Great Barrier Reef, and this study lies outside the "
+            "Indo-Pacific. The species here are others, so treat the forms as stand-ins."
+        )
+        forms = far and any(source.form for source in self.planned.sources.values())
+        return [Note("growth forms", text, warning=True)] * forms
+
     def work(self) -> Iterator[Work]:
         keys = self.study.sampling
         for label, model in self.planned.models.items():
@@ -61,19 +106,34 @@ class Fits(Stage):
             first: choose(labels, fits, study, self.notes) for first, labels in plan.rivals.items()
         }
         _drop_unchosen(plan, self.choices)
-        compared = [c.comparison for c in self.choices.values() if c.comparison is not None]
-        made = {"comparison": pd.concat(compared, ignore_index=True)} if compared else {}
-        checks = {label: fit.checks for label, fit in fits.items()}
-        scaled = {label: fit.sensitivity for label, fit in fits.items() if len(fit.sensitivity)}
-        for name, by_label in (("checks", checks), ("sensitivity", scaled)):
-            if by_label:
-                made[name] = pd.concat(by_label, names=["model", None]).reset_index("model")
-        if (year := plan.census_year) is not None and self.store.folder:  # only a result shows it
-            colonies = self.inputs.tables["colonies"]
-            made["census"] = census_table(study, plan.models, colonies, year, self.store)
+        new, parts = self.to_tell(fits), dict[str, list[pd.DataFrame]]()
+        for label in new:
+            own = {"checks": fits[label].checks, "sensitivity": fits[label].sensitivity}
+            own = {
+                n: pd.concat({label: t}, names=["model", None]).reset_index("model")
+                for n, t in own.items()
+                if len(t) or n == "checks"
+            }
+            if label in self.choices and (compared := self.choices[label].comparison) is not None:
+                own["comparison"] = compared
+            for name, table in own.items():
+                parts.setdefault(name, []).append(self.labelled(table, label))
+        made = {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
+        tested = [label for label in ("survival", "growth") if label in new]
+        if (year := plan.census_year) is not None and tested and self.store.folder:  # for a result
+            label = max(tested, key=lambda one: owner(self.stems[one]))
+            store, colonies = (
+                self.store.of_taxon(owner(self.stems[label])),
+                self.inputs.tables["colonies"],
+            )
+            made["census"] = self.labelled(
+                census_table(study, plan.models, colonies, year, store), label
+            )
+        diagnostics = {"fits": {self.stems[label]: _diagnostics(fits[label]) for label in new}}
+        if self.taxon:
+            return Outputs(made, {"fit_files": self.stems}, of_study=diagnostics)
         failed = [label for label, fit in fits.items() if not fit.diagnostics.passed]
-        diagnostics = {label: _diagnostics(fit) for label, fit in fits.items()}
-        return Outputs(made, {"failed_fits": failed, "fits": diagnostics})
+        return Outputs(made, {"failed_fits": failed, **diagnostics})
 
     def _fits(self) -> dict[str, Fit]:
         """Return every fit by label. Saved ones are copied in, so that a result stands alone."""
@@ -84,22 +144,29 @@ class Fits(Stage):
             return fit.datatree
 
         fits = dict(plan.saved)
-        for label, fit in plan.saved.items():
-            draws = {name: variable.values for name, variable in fit.posterior.items()}
-            key = fit.datatree.attrs.get("stage_key") or fingerprint(draws, fit.details)
-            store.get(f"fits/{label}", "fit", key, fit.datatree.copy)
-            store.messenger.tell(fit.notes_as(label))
+        made, told = self.shared.fits, store.messenger.of_taxon("")
+        for label in self.to_tell(plan.saved):
+            fit = made[self.stems[label]] = plan.saved[label]
+            store.get(f"fits/{self.stems[label]}", "fit", self._keys[label], fit.datatree.copy)
+            told.tell(fit.notes_as(self.stems[label]))
         rebuilt: dict[str, Model] = {}
         for label, model in plan.models.items():
             if label in plan.awaiting and not rebuilt:
                 table, experiment = self.inputs.tables[model.name], fits[plan.awaiting[label]]
                 models = build_models(model.name, study, table, experiments=[experiment])
                 rebuilt = dict(zip(plan.awaiting, models, strict=True))
-            model = rebuilt.get(label, model)
-            key = fingerprint_of(model, study)
-            fits[label] = Fit(store.get(f"fits/{label}", "fit", key, partial(sample, model)))
-            store.messenger.tell(fits[label].notes_as(label))
+            model, stem = rebuilt.get(label, model), self.stems[label]
+            if stem not in made:
+                key = fingerprint_of(model, study)
+                made[stem] = Fit(store.get(f"fits/{stem}", "fit", key, partial(sample, model)))
+                told.tell(made[stem].notes_as(stem))
+            fits[label] = made[stem]
         return fits
+
+
+def _key_of_saved(fit: Fit) -> str:
+    draws = {name: variable.values for name, variable in fit.posterior.items()}
+    return str(fit.datatree.attrs.get("stage_key") or fingerprint(draws, fit.details))
 
 
 def _drop_unchosen(plan: Plan, choices: dict[str, Choice]) -> None:

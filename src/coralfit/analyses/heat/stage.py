@@ -10,6 +10,7 @@ from coralfit.analyses.heat.reefs import runs_by_reef
 from coralfit.analyses.stage import Outputs, Stage
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import Note, count, spans
+from coralfit.core.taxa import ALL
 from coralfit.drivers.by_reef import heat_by_reef
 from coralfit.drivers.future import FutureHeat
 from coralfit.drivers.heat import ALL_REEFS, ObservedHeat
@@ -68,9 +69,26 @@ class Heat(Stage):
 
     def run(self) -> Outputs:
         about = None
-        if self.future and self.earlier(Fits).simulating:
+        if self.future and all(one.simulating for one in self.shared.each(Fits)):
             self.drawn, about = future_heat(self.study, self.future, self.observed, self.store)
         return Outputs(record={"heat": about, "by_area": self.inputs.areas is not None})
+
+    @property
+    def taxon_surveys(self) -> dict[str, pd.DataFrame]:
+        """The `surveys` of each taxon of a community. One that none tells apart has no rows."""
+        rows = self.inputs.taxon_cover
+        if self.surveys is None or rows is None:
+            return {name: pd.DataFrame() for name in sorted(self.study.taxa)}
+        rows = rows[rows.year.isin(self.observed.years)]
+        if self.surveys.reef.nunique() == 1 == rows.reef.nunique():
+            rows = rows.assign(reef=self.surveys.reef.iloc[0])
+        return {n: rows[rows.taxon == n].drop(columns="taxon") for n in sorted(self.study.taxa)}
+
+    @property
+    def series(self) -> dict[str, pd.DataFrame]:
+        """The surveys of the total and of each taxon, where there are any."""
+        each = {ALL: self.surveys, **self.taxon_surveys}
+        return {name: rows for name, rows in each.items() if rows is not None and len(rows)}
 
     @property
     def surveyed(self) -> ObservedHeat:

@@ -32,11 +32,13 @@ _QUANTITIES = {
 
 
 class HeritabilityReport(ReportPart):
+    scope = ("total", "taxa")
+
     def findings(self) -> list[str]:
         fits, said = self.result.fits, []
-        table = self.tables["parameters"].query("parameter == 'heritability'")
-        for label, row in table.set_index("model").iterrows():
-            if label.startswith("experiment") and label in fits:
+        for label in (label for label in self.record["fits"] if label.startswith("experiment")):
+            table = fits[label].summary(self.record["study"]["interval"])
+            for _, row in table[table.parameter == "heritability"].iterrows():
                 sense, value = fits[label].details["settings"]["type"], with_interval(row, h2)
                 said.append(f"The experiment's {sense}-sense heritability is {value}.")
         if label := self._best_form():

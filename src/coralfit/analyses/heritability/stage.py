@@ -7,7 +7,11 @@ from coralfit.analyses.stage import Outputs, Stage
 
 class Heritability(Stage):
     needs = (Fits,)
+    by_taxon = True
     tables = tuple(f"heritability_{name}" for name in NAMES)
 
     def run(self) -> Outputs:
-        return Outputs(meta_tables(self.earlier(Fits).fits, self.study.interval))
+        fitting = self.earlier(Fits)
+        fits = {label: fitting.fits[label] for label in fitting.to_tell(fitting.fits)}
+        tables = meta_tables(fits, self.study.interval)
+        return Outputs({name: fitting.labelled(t, t.model.iloc[0]) for name, t in tables.items()})

@@ -20,9 +20,14 @@ def plot_hindcast(
     variable: str = "survey_cover",
     *,
     reef: str | None = None,
+    taxon: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a `variable` of the hindcast, with any surveys. Of many reefs, name one as `reef`."""
+    """Draw a `variable` of the hindcast, with any surveys. Of many reefs, name one as `reef`.
+
+    Of a community, it is the total, unless `taxon` names one.
+    """
+    result = result.of_taxon(taxon)
     table = table_to_draw(result, "hindcast", "[dhw]")
     many, title = table.reef.nunique() > 1, "Calibrated hindcast"
     if many and reef is None:
@@ -31,6 +36,7 @@ def plot_hindcast(
     rows = rows_of(rows_of(table, "variable", variable, LABELS), "reef", reef)
     title = title if result.record["calibration"] else "Uncalibrated hindcast"
     title = str(reef) if many else "Heat stress" if variable == "dhw" else title
+    title += f", {taxon}" * bool(taxon)
     return draw_hindcast(rows, variable, ax or new_axes(), titled(result, title))
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from coralfit.analyses.heat.stage import Heat
 from coralfit.analyses.hindcast.tables import hindcast_table, skill_table
+from coralfit.analyses.parameters.community import Community
 from coralfit.analyses.parameters.stage import Parameters
 from coralfit.analyses.stage import Outputs, Stage
 from coralfit.analyses.tables import as_stored, with_reefs
@@ -26,14 +27,17 @@ class Hindcast(Stage):
     in_simulate = True
 
     def plan(self) -> None:
-        self.parameters, heat = self.earlier(Parameters), self.earlier(Heat)
+        self.community, heat = Community(self.shared), self.earlier(Heat)
         self.record, self.surveys = heat.surveyed, heat.surveys
+        self.series = heat.series
+        # Reefs with no survey still send larvae.
+        self.running = heat.observed if self.study.connected else self.record
         # A hindcast of every reef of the climate runs would have nothing to be set against.
         wanted = len(self.record.years) and (self.surveys is not None or not self.study.all_reefs)
-        self.wanted = bool(wanted and self.parameters.fitting.simulating)
+        self.wanted = bool(wanted and self.community.simulating)
 
     def work(self) -> list[Work]:
-        return [self.parameters.costs.simulating(len(self.record.reefs))] * self.wanted
+        return [self.community.costs.simulating(len(self.running.reefs))] * self.wanted
 
     def run(self) -> Outputs:
         calibrated, interval = self.shared.calibrated, self.study.interval
@@ -46,14 +50,14 @@ class Hindcast(Stage):
         )
         run, made = with_reefs(stored, self.record.reefs), {}
         if not calibrated:
-            made["hindcast"] = hindcast_table(run, self.surveys, interval)
+            made["hindcast"] = hindcast_table(run, self.series, interval)
         if self.surveys is not None and self.surveys.reef.duplicated().any():
-            made["skill"] = skill_table(run, self.surveys, interval)
+            made["skill"] = skill_table(run, self.series, interval)
         return Outputs(made)
 
     @cached_property
     def experiment(self) -> Experiment:
-        return self.parameters.experiment(self.record, self.record.as_scenario())
+        return self.community.experiment(self.running, self.running.as_scenario())
 
     @property
     def depends_on(self) -> Experiment:
@@ -63,21 +67,21 @@ class Hindcast(Stage):
     @property
     def baseline_draws(self) -> int:
         """Enough to be scored. Only where years differ are more draws costly."""
-        count = self.parameters.count
+        count = self.community.count
         return min(count, _BASELINE_DRAWS) if self.experiment.years_differ else count
 
     def simulated(self, count: int | None, variables: Sequence[str]) -> xr.Dataset:
-        """Return the first `count` draws, or all, by (draw, reef, year)."""
-        count, cell = count or self.parameters.count, {name: name for name in variables}
+        """Return the first `count` draws, or all, by draw, reef, any taxon and year."""
+        count, cell = count or self.community.count, {name: name for name in variables}
         with self.store.messenger.task("run the population through the record", count) as advance:
             run = self.experiment.every_draw(count, [({}, cell)], self.study.threads, advance)
-        return run.isel(scenario=0, drop=True)
+        return run.isel(scenario=0, drop=True).sel(reef=self.record.reefs)
 
     def as_surveyed(
         self, count: int | None, variables: Sequence[str] = ("adult_cover",)
     ) -> xr.Dataset:
         run, draws, seen = self.simulated(count, variables), self.experiment.draws, []
-        used = np.s_[: run.sizes["draw"], None]
+        used = (slice(run.sizes["draw"]), *[None] * (run.adult_cover.ndim - 2))
         ceiling, error = draws["cover_ceiling"][used], draws["survey_error"][used]
         for reef, cover in enumerate(run.adult_cover.values.swapaxes(0, 1)):
             rng = generator(self.study.seed, "survey error", reef=reef)

@@ -21,10 +21,12 @@ class Costs:
     """Whether each draw has a kernel of its own."""
     yearly: bool
     """Whether each year has one too."""
+    taxa: int = 1
+    connected: bool = False
 
     @property
     def kernels(self) -> int:
-        return self.draws if self.uncertain or self.yearly else 1
+        return self.taxa * (self.draws if self.uncertain or self.yearly else 1)
 
     @property
     def fineness(self) -> float:
@@ -37,7 +39,7 @@ class Costs:
 
     @property
     def run_seconds(self) -> float:
-        return _RUN * self._length
+        return _RUN * self._length * self.taxa * (1 + self.connected)
 
     @property
     def profile_seconds(self) -> float:
@@ -52,5 +54,5 @@ class Costs:
             f"Simulating {runs:,} runs of {self.years:,} years",
             "draws, model.bins or model.burn_in, or project fewer years, scenarios or reefs",
             seconds=self.kernels * self.profile_seconds + 2 * runs * self.run_seconds,
-            memory=runs * self.years * BYTES_A_YEAR,
+            memory=runs * self.years * BYTES_A_YEAR * (self.taxa + 1) / 2,
         )

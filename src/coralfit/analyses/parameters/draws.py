@@ -20,13 +20,17 @@ from coralfit.core.size import (
     measure_of,
     size_of_diameter,
 )
+from coralfit.core.taxa import qualified
 from coralfit.inference.declarations import Process
 from coralfit.inference.groups import Group, among
 from coralfit.population.kernel import Structure
 from coralfit.population.mesh import Mesh
 from coralfit.vital_rates.catalogue import class_of
 from coralfit.vital_rates.growth.rows import common_interval
+from coralfit.vital_rates.growth_forms import GrowthForm, growth_forms
+from coralfit.vital_rates.heat_curve import BY_SIZE
 from coralfit.vital_rates.parameters import GROWTH_FORMS, PARAMETERS, names_of, of_other_forms
+from coralfit.vital_rates.published import published_sets
 from coralfit.vital_rates.recruitment import FORMS
 
 
@@ -35,21 +39,32 @@ def draw_parameters(
 ) -> dict[str, np.ndarray]:
     """Return `count` values of each parameter. Those of one fit come from one posterior draw."""
     sources, seed = plan.sources, study.seed
-    draws = {
-        n: source.drawn(count, generator(seed, f"parameter {n}")) for n, source in sources.items()
-    }
+    draws = {}
+    for name, source in sources.items():
+        if source.form and source.distribution:
+            rng = generator(seed, qualified(source.taxon, f"form {source.form}"))
+            levels = growth_forms()[source.form].levels(count, rng)
+            draws[name] = source.distribution.quantile(levels[name])
+        else:
+            draws[name] = source.drawn(
+                count, generator(seed, qualified(source.taxon, f"parameter {name}"))
+            )
+    # Two taxa that no fit has measured are two different species.
+    of_new = int(generator(seed, str(study.taxon)).integers(2**62)) if study.taxa else seed
     for first, choice in choices.items():
         names = [n for n, source in sources.items() if source.fit == first and source.value is None]
         taken = choice.of_draws(count, seed, first)
         for label in choice.shares if names else ():
             fit, offer, mine = fits[label], plan.offers[label], taken == label
-            population = class_of(fit).population(fit, study.group, seed)
+            population = class_of(fit).population(fit, study.group, of_new)
             for name in set(names) & set(offer.parameters):
                 order = generator(seed, f"posterior {fit.model}").permutation(len(population[name]))
                 draws[name][mine] = population[name][np.resize(order, count)[mine], 0]
             if choice.comparison is not None:
                 _mark_form(draws, mine, fit.model, offer.settings)
-    borrowed = [name for name, source in sources.items() if source.status == "borrowed"]
+    borrowed = [
+        name for name, source in sources.items() if source.status == "borrowed" and not source.form
+    ]
     for slope in borrowed:
         if (intercept := PARAMETERS[slope].intercept) and intercept in borrowed:
             draws[intercept] -= (draws[slope] - sources[slope].value) * PIVOT_SIZE
@@ -82,13 +97,18 @@ def build_structure(
 
     def trusted(process: Process) -> SizeRange:
         if not (tables := rows_behind(process)):
-            return PUBLISHED_RANGE
-        x = _sizes(pd.concat(tables), {})
-        return SizeRange(float(x.min()), float(x.max()), fitted=True)
+            form = form_behind(process)
+            return form.ranges[process] if form else PUBLISHED_RANGE
+        return _range_of(pd.concat(tables))
+
+    def form_behind(*processes: Process) -> GrowthForm | None:
+        forms = (sources[name].form for name in names_of(*processes) if name in sources)
+        return next((growth_forms()[form] for form in forms if form), None)
 
     options, fitted_rows = study.model, rows_behind("survival") + rows_behind("growth")
     tables = fitted_rows if colonies is None else [colonies, *fitted_rows]
     mesh, size = Mesh(bins=bins), measure_of(tables[0]) if tables else AREA
+    form = form_behind("survival", "growth")
     if options.mesh:
         mesh = Mesh(options.mesh[0], options.mesh[1], bins)
     elif tables:
@@ -97,7 +117,13 @@ def build_structure(
         mesh = Mesh.around(x, _recruit_area(draws), bins)
         if size != AREA:  # the usual lower end is that of an area
             mesh = replace(mesh, lower=float(x.min() - 2))
-    mesh = replace(mesh, splits_bins=not study.fixed)
+    elif form:
+        mesh = Mesh.around(
+            np.array([form.ranges["survival"].lower, form.ranges["survival"].upper]),
+            _recruit_area(draws),
+            bins,
+        )
+    mesh = replace(mesh, splits_bins=study.fixed not in published_sets())
     measured, step = None, options.time_step
     if fitted_rows:
         by_fit = [_sizes(rows, study.group) for rows in fitted_rows]
@@ -105,10 +131,17 @@ def build_structure(
             float(max(map(min, by_fit))), float(min(map(max, by_fit))), fitted=True
         )
         step = step or common_interval(pd.concat(fitted_rows).years)
-    first_sizes = _sizes(tables[0], study.group) if tables else None
+    first_sizes = _sizes(tables[0], study.group) if tables else form.first_sizes if form else None
     ranges = (trusted("survival"), trusted("growth"), trusted("fecundity"))
     spawns_first = options.spawning == "before-growth"
-    return Structure(mesh, first_sizes, *ranges, measured, step or 1.0, spawns_first)
+    label = sources[BY_SIZE[0]].fit if BY_SIZE[0] in sources else None
+    of_heat = _range_of(fits[label].data) if label else ranges[0]
+    return Structure(mesh, first_sizes, *ranges, measured, step or 1.0, spawns_first, of_heat)
+
+
+def _range_of(rows: pd.DataFrame) -> SizeRange:
+    x = _sizes(rows, {})
+    return SizeRange(float(x.min()), float(x.max()), fitted=True)
 
 
 def _sizes(rows: pd.DataFrame, group: Group) -> np.ndarray:

@@ -21,6 +21,7 @@ from coralfit.population.changes import Times
 from coralfit.population.kernel import Structure
 from coralfit.population.low_density.analysis import MESH_TOLERANCE, mesh_error
 from coralfit.population.low_density.fitted_rates import FittedRates
+from coralfit.vital_rates.published import published_sets
 
 Draws = dict[str, np.ndarray]
 Life = tuple[FittedRates, Draws]
@@ -84,7 +85,7 @@ class Populations:
             return mesh_error(rates, draws, self.study.threads) > MESH_TOLERANCE
 
         bins = options.bins
-        published = self.study.fixed and not self.plan.offers
+        published = self.study.fixed in published_sets() and not self.plan.offers
         if "bins" not in options.model_fields_set and not published:
             while bins < _MOST_BINS and any(map(too_coarse, groups)):
                 bins *= 2

@@ -17,6 +17,8 @@ POPULATION_MODEL = "Population model"
 
 
 class ParametersReport(ReportPart):
+    scope = ("taxa",)
+
     @property
     def ran(self) -> bool:
         return bool(self.record["parameters"])

@@ -19,12 +19,7 @@ from coralfit.analyses.stage import Outputs, Stage
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.notes import Note
 from coralfit.core.size import MEASURES
-from coralfit.drivers.future import FutureHeat
-from coralfit.drivers.heat import ObservedHeat
-from coralfit.population.changes import MODEL_OPTIONS
-from coralfit.population.experiment import Experiment, joint
 from coralfit.population.kernel import KERNEL_PARAMETERS, Structure
-from coralfit.population.sizes import Sizes
 from coralfit.vital_rates.variation import OF_COLONIES, YEAR_SDS
 
 _TRUSTED = ("survival", "growth", "fecundity")
@@ -33,7 +28,7 @@ _TRUSTED = ("survival", "growth", "fecundity")
 class Parameters(Stage):
     needs = (Fits, Heat)
     tables = ("parameters",)
-    in_simulate = True
+    in_simulate = by_taxon = True
 
     populations: Populations
     table: pd.DataFrame
@@ -115,16 +110,3 @@ class Parameters(Stage):
     @cached_property
     def structure(self) -> Structure:
         return self.populations.structure(self.variants[0].group)
-
-    def experiment(
-        self, record: ObservedHeat, heat: FutureHeat, count: int | None = None
-    ) -> Experiment:
-        """Return the study's own population from its founders, under all that the study adds."""
-        study, count = self.study, count or self.count
-        influences = [one for stage in self.shared.stages for one in stage.influences()]
-        draws = self.populations.more_of_own(count)
-        for influence in influences:
-            draws |= influence.draws(count)
-        model = study.model.model_dump(include=set(MODEL_OPTIONS))
-        model["bins"], sizes = self.structure.mesh.bins, Sizes(self.structure, self.costs.years)
-        return Experiment(draws, joint(draws), model, study.seed, sizes, record, heat, influences)

@@ -1,6 +1,8 @@
 """Plots of a projection."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -28,12 +30,15 @@ def plot_projection(
     variable: str | None = None,
     *,
     reef: str | None = None,
+    taxon: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw true cover, or another `variable`, under one `scenario` and beside its twin.
 
-    Of many reefs, it is that of their mean, unless `reef` names one.
+    Of many reefs, it is that of their mean, unless `reef` names one. Of a community, it is the
+    total, unless `taxon` names one.
     """
+    result = result.of_taxon(taxon)
     table = table_to_draw(result, "projection", "[projection]")
     table = headline(table) if reef is None else rows_of(table, "reef", reef)
     variable, scenarios = variable or true_cover(set(table.variable)), list(table.scenario.unique())
@@ -41,13 +46,13 @@ def plot_projection(
     rows = rows_of(table, "variable", variable, LABELS)
     twin = table[table.variable == variable + NO_EVOLUTION]
     colour = scenario_colour(scenarios.index(scenario))
-    title = f"{reef}, {scenario}" if reef else scenario
+    title = ", ".join(filter(None, [reef, taxon, scenario]))
     ax = draw_projection(rows, twin, variable, ax or new_axes(), titled(result, title), colour)
     add_legend(ax)
     return ax
 
 
-def projection_figure(result: Result, variable: str) -> Figure:
+def scenario_panels(result: Result, draw: Callable[..., Axes]) -> Figure:
     """Draw a panel for each scenario, all on one scale."""
     scenarios = result.tables["projection"].scenario.unique()
     columns = min(len(scenarios), 2 if len(scenarios) == 4 else 3)
@@ -56,12 +61,16 @@ def projection_figure(result: Result, variable: str) -> Figure:
     for at, scenario in enumerate(scenarios):
         first = figure.axes[0] if at else None
         ax = figure.add_subplot(rows, columns, at + 1, sharex=first, sharey=first)
-        plot_projection(result, scenario, variable, ax=ax)
-        drop_legend(ax)
+        drop_legend(draw(scenario, ax=ax))
         if at % columns:
             ax.set_ylabel("")
         if at + columns < len(scenarios):
             ax.set_xlabel("")
+    return figure
+
+
+def projection_figure(result: Result, variable: str) -> Figure:
+    figure = scenario_panels(result, partial(plot_projection, result, variable=variable))
     styles = [Line2D([], [], color=DATA), Line2D([], [], color=TWIN, linestyle="--")]
     labels = ["With evolution (in colour)", "Heritability 0 (in grey)"]
     figure.legend(styles, labels, loc="outside upper right", ncols=2, frameon=False)

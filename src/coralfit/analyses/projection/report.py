@@ -8,16 +8,21 @@ from coralfit.analyses.parameters.report import POPULATION_MODEL
 from coralfit.analyses.physiology.report import join_words
 from coralfit.analyses.projection.plots import headline, projection_figure, risk_figure
 from coralfit.analyses.projection.tables import NO_EVOLUTION
-from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart
+from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart, settings_text
 from coralfit.core.notes import count, joined, spans
 from coralfit.core.result import Result
 from coralfit.drivers.heat import ALL_REEFS
 from coralfit.plots.figures import as_address
 from coralfit.plots.numbers import percent, with_interval
 from coralfit.population.outcomes import LATE_YEARS, QUASI_EXTINCT_COVER, true_cover
+from coralfit.vital_rates.heat_curve import BY_SIZE
 
 _MOST_REEFS, _TWINS = 200, ("", NO_EVOLUTION)
 _OF_ONE_REEF = ("It is under 1% in", "draws")
+MEASURED_SPREAD = (
+    "For scale, the most and least tolerant tenths of one wild population differ by 4.8 (Humanes "
+    "et al. 2022, as Bairos-Novak 2023 cites it)."
+)
 
 
 class ProjectionReport(ReportPart):
@@ -74,9 +79,10 @@ class ProjectionReport(ReportPart):
                 f"Quasi-extinction was {low} under 1%."
             )
         if calibrated and _projects_many_reefs(self.result):
+            closed = ", and exchanged no larvae" * ("connectivity" not in self.tables)
             said.append(
-                "Each reef started from its own state. Neighbours shared part of their shocks, and "
-                "exchanged no larvae."
+                "Each reef started from its own state. Neighbours shared part of their "
+                f"shocks{closed}."
             )
         if calibrated and calibrated.get("unsurveyed") and _projects_many_reefs(self.result):
             whose = "fitted to the surveyed reefs" if calibrated["reefs"] > 1 else "assumed"
@@ -95,17 +101,21 @@ def _bounds(record: dict[str, Any]) -> str:
     return f"{cost} and {limit} upper limit"
 
 
-def _gain(record: dict[str, Any]) -> str:
-    """Say what the scenario that needs most of evolution gets from it, if that is anything."""
+def greatest_gain(record: dict[str, Any]) -> tuple[str, str] | None:
+    """Return the scenario that needs most of evolution, and what it gets, if that is anything."""
     gains = record.get("tolerance_gain", {})
     scenario = max(gains, key=lambda name: gains[name]["median"], default=None)
     if scenario is None or round(gains[scenario]["upper"], 1) <= 0:
+        return None
+    return scenario, with_interval(gains[scenario], "{:z.1f}".format)
+
+
+def _gain(record: dict[str, Any]) -> str:
+    if not (greatest := greatest_gain(record)):
         return ""
-    gain = with_interval(gains[scenario], "{:z.1f}".format)
     return (
-        f"Where cover ends above 1% under {scenario}, the coral has gained {gain} °C-weeks over "
-        "its founders. For scale, the most and least tolerant tenths of one wild population differ "
-        "by 4.8 (Humanes et al. 2022, as Bairos-Novak 2023 cites it). "
+        f"Where cover ends above 1% under {greatest[0]}, the coral has gained {greatest[1]} "
+        f"°C-weeks over its founders. {MEASURED_SPREAD} "
     )
 
 
@@ -207,8 +217,12 @@ def _dynamics(record: dict[str, Any]) -> str:
     heat = "heat, as the highest degree heating weeks (DHW),"
     if (daily := record["physiology"]) and daily["options"]["mortality"] == "daily":
         heat = "a threshold from the daily model"
+    if record["parameters"].keys() & set(BY_SIZE):
+        eggs += " The heat that a colony felt depended on its size."
     varied = record["grids"] and record["grids"]["axes"]
     unless = " All this held wherever the grid did not change it." if varied else ""
+    for name, keys in record["study"]["taxa"].items():
+        unless += f" For {name}: {settings_text(keys['model'])}." if "model" in keys else ""
     return (
         "Through time, heat tolerance evolved as a normal quantitative trait (Bairos-Novak 2023), "
         f"with {model['genetic_variance']} genetic variance, {_bounds(record)}. Each "

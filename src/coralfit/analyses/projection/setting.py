@@ -15,12 +15,14 @@ from coralfit.core import format_1, storage
 from coralfit.core.errors import InputError
 from coralfit.core.result import Result
 from coralfit.core.size import SizeRange
+from coralfit.drivers.dispersal import Dispersal, Matrix
 from coralfit.drivers.drivers import DrawnDrivers, Drivers
 from coralfit.drivers.future import DrawnHeat
 from coralfit.drivers.heat import ObservedHeat
 from coralfit.drivers.storms import Storms
 from coralfit.inference.ensembles.posterior import draws_of
 from coralfit.population.changes import MODEL_OPTIONS
+from coralfit.population.community import Taxon
 from coralfit.population.experiment import Experiment, joint
 from coralfit.population.kernel import Structure
 from coralfit.population.mesh import Mesh
@@ -28,7 +30,9 @@ from coralfit.population.sizes import Sizes
 
 SETTING = "setting.nc"
 _BY_SEASON = ("reef", "season")
-_COVARIATES = ("yearly", "counted", "quality")
+_COVARIATES = ("yearly", "counted", "quality", "by_taxon")
+_OF_A_MATRIX = ("sources", "sinks", "shares")
+_NEVER = -1e9  # JSON has no infinity
 _DRAWS_OF_MANY, _HEAT_BYTES = 200, 25e6
 """Of many reefs, heat is kept for so many draws, at as many reefs as fit."""
 
@@ -38,14 +42,20 @@ def save_setting(path: Path, experiment: Experiment, count: int, data: Monitorin
     record, heat, structure = experiment.record, experiment.heat, experiment.sizes.structure
     reefs, kind = len(record.reefs), "f8" if len(record.reefs) == 1 else "f4"
     draws = np.arange(count if reefs == 1 else min(count, _DRAWS_OF_MANY))
+    if experiment.dispersal:  # every reef is needed to run any
+        draws = draws[
+            : max(int(_HEAT_BYTES / (4 * len(heat.scenarios) * reefs * len(heat.years))), 1)
+        ]
     of_heat = draws if heat.groups else draws[:1]
     room = int(_HEAT_BYTES / (4 * len(heat.scenarios) * len(of_heat) * len(heat.years)))
+    room = reefs if experiment.dispersal else room
     unsurveyed = ~data.surveyed.any(axis=1) if data else np.ones(reefs, bool)
     spread = np.arange(reefs) % math.ceil(reefs / max(room, 1))
     offered = np.sort(np.lexsort([spread, unsurveyed])[: max(room, 1)])
 
     arrays = {"dhw": record.dhw, "other_survival": record.other_survival}
-    about: dict[str, Any] = {"structure": asdict(replace(structure, measured_sizes=None))}
+    about: dict[str, Any] = {"structure": _without_sizes(structure), "taxa": {}, "matrices": []}
+    more = _of_taxa_and_larvae(experiment, about)
     about |= {"reefs": record.reefs.tolist(), "scenarios": heat.scenarios, "draws": len(draws)}
     if data:
         arrays["cover"] = data.cover
@@ -53,7 +63,7 @@ def save_setting(path: Path, experiment: Experiment, count: int, data: Monitorin
             about[part] = list(getattr(data, part))
             arrays |= {f"{part}_{name}": values for name, values in getattr(data, part).items()}
     stored = xr.Dataset(
-        {name: (_BY_SEASON, values) for name, values in arrays.items()},
+        {name: (_BY_SEASON, values) for name, values in arrays.items()} | more,
         {"season": record.years, "year": heat.years, "offered": offered},
         {"about": json.dumps(about)},
     )
@@ -71,6 +81,33 @@ def save_setting(path: Path, experiment: Experiment, count: int, data: Monitorin
     storage.save(xr.DataTree(stored), path, "setting")
 
 
+def _without_sizes(structure: Structure) -> dict[str, Any]:
+    return asdict(replace(structure, measured_sizes=None))
+
+
+def _structure(keys: dict[str, Any], sizes: np.ndarray | None) -> Structure:
+    ranges = {key: SizeRange(**v) for key, v in keys.items() if key.endswith("_range") and v}
+    parts: dict[str, Any] = ranges | {"mesh": Mesh(**keys["mesh"]), "measured_sizes": sizes}
+    return Structure(**keys | parts)
+
+
+def _of_taxa_and_larvae(experiment: Experiment, about: dict[str, Any]) -> dict[str, Any]:
+    """Return the variables of a community and of its dispersal, and describe them in `about`."""
+    more: dict[str, Any] = {}
+    for at, taxon in enumerate(experiment.taxa):
+        if own := taxon.structure:
+            about["taxa"][taxon.name] = {"structure": _without_sizes(own), "model": taxon.model}
+            if own.measured_sizes is not None:
+                more[f"measured_sizes_{at}"] = (f"colony_{at}", own.measured_sizes)
+    if dispersal := experiment.dispersal:
+        more["areas"] = ("reef", dispersal.areas)
+        about["drawn_after"] = max(dispersal.drawn_after, _NEVER)
+        for at, matrix in enumerate(dispersal.matrices):
+            about["matrices"].append({"taxon": matrix.taxon, "year": matrix.year})
+            more |= {f"{n}_{at}": (f"link_{at}", getattr(matrix, n)) for n in _OF_A_MATRIX}
+    return more
+
+
 def stored_experiment(result: Result) -> tuple[Experiment, int]:
     """Return a result's projection, and how many of its draws can be run again."""
     if SETTING not in result.record["files"]:
@@ -86,11 +123,17 @@ def stored_experiment(result: Result) -> tuple[Experiment, int]:
     record, offered = ObservedHeat(np.array(about["reefs"]), *seasons), arrays["offered"]
     heat = DrawnHeat(about["scenarios"], arrays["year"], seed, arrays["heat"])
 
-    keys = about["structure"]
-    keys |= {key: SizeRange(**v) for key, v in keys.items() if key.endswith("_range") and v}
-    keys |= {"mesh": Mesh(**keys["mesh"]), "measured_sizes": arrays.get("measured_sizes")}
-    model, sizes = result.record["study"]["model"], Sizes(Structure(**keys))
-    model = {key: model[key] for key in MODEL_OPTIONS} | {"bins": keys["mesh"].bins}
+    sizes = Sizes(_structure(about["structure"], arrays.get("measured_sizes")))
+    model = {key: result.record["study"]["model"][key] for key in MODEL_OPTIONS}
+    model["bins"] = sizes.structure.mesh.bins
+    taxa = [
+        Taxon(name, _structure(own["structure"], arrays.get(f"measured_sizes_{at}")), own["model"])
+        for at, (name, own) in enumerate(about["taxa"].items())
+    ]
+    matrices = [
+        Matrix(*(arrays[f"{name}_{at}"] for name in _OF_A_MATRIX), **labels)
+        for at, labels in enumerate(about["matrices"])
+    ]
 
     driven = {n.removeprefix("driver_"): v for n, v in arrays.items() if n.startswith("driver_")}
     by_scenario = zip(*driven.values(), strict=True)
@@ -100,6 +143,10 @@ def stored_experiment(result: Result) -> tuple[Experiment, int]:
     draws = draws_of(result.simulations["calibration" if "cover" in arrays else "parameters"])
     draws = format_1.upgraded_draws(draws)
     experiment = Experiment(draws, joint(draws), model, seed, sizes, record, heat, influences)
+    experiment = replace(experiment, taxa=taxa) if taxa else experiment
+    if matrices:
+        dispersal = Dispersal(record.reefs, arrays["areas"], matrices, about["drawn_after"])
+        experiment = replace(experiment, dispersal=dispersal)
     if "cover" in arrays:
         parts = ({n: arrays[f"{part}_{n}"] for n in about[part]} for part in _COVARIATES)
         seen = (arrays["cover"], record.dhw, record.other_survival, arrays["places"])

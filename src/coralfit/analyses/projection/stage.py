@@ -9,6 +9,7 @@ from coralfit.analyses.calibration.filtered_state import FilteredState
 from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.analyses.calibration.stage import Calibration
 from coralfit.analyses.heat.stage import Heat
+from coralfit.analyses.parameters.community import Community
 from coralfit.analyses.parameters.stage import Parameters
 from coralfit.analyses.projection.setting import SETTING, save_setting
 from coralfit.analyses.projection.tables import (
@@ -18,10 +19,11 @@ from coralfit.analyses.projection.tables import (
     tolerance_gains,
 )
 from coralfit.analyses.stage import Outputs, Stage
-from coralfit.analyses.tables import as_stored
+from coralfit.analyses.tables import as_stored, at_taxon, for_each_taxon
 from coralfit.core.limits import Work
 from coralfit.core.notes import Note
 from coralfit.core.seeds import generator
+from coralfit.core.taxa import of_taxon
 from coralfit.drivers.future import DrawnHeat
 from coralfit.drivers.heat import tolerance_root
 from coralfit.population.changes import EVOLUTION, Changes
@@ -38,10 +40,12 @@ class Projection(Stage):
     needs = (Heat, Parameters, Calibration)
     tables = ("projection", "risk")
 
+    projected: xr.Dataset
+
     def plan(self) -> None:
-        self.heat, self.parameters = self.earlier(Heat), self.earlier(Parameters)
+        self.heat, self.community = self.earlier(Heat), Community(self.shared)
         self.calibration, seasons = self.earlier(Calibration), self.heat.observed.years
-        future, simulating = self.heat.future, self.parameters.fitting.simulating
+        future, simulating = self.heat.future, self.community.simulating
         # Every reef of the climate runs is too many to keep each draw of, so a grid sums them up.
         self.wanted = bool(future and simulating and not self.study.all_reefs)
         self.scenarios = future.scenarios if future else [NO_HEAT]
@@ -53,7 +57,7 @@ class Projection(Stage):
         return len(self.scenarios) * len(self.heat.observed.reefs)
 
     def work(self) -> list[Work]:
-        return [self.parameters.costs.simulating(self.series)] * self.wanted
+        return [self.community.costs.simulating(self.series)] * self.wanted
 
     def experiment(self, count: int | None = None) -> Experiment:
         """Return the study's future, with `count` draws, or with all that were calibrated."""
@@ -61,29 +65,34 @@ class Projection(Stage):
         calm = np.zeros((len(record.reefs), 1, 1, len(self.years)))
         heat = self.heat.drawn or DrawnHeat(self.scenarios, self.years, self.study.seed, calm)
         if calibrated:
-            return self.calibration.projecting(self.parameters.experiment(record, heat))
-        return self.parameters.experiment(record.within(record.years < self.years[0]), heat, count)
+            return self.calibration.projecting(self.community.experiment(record, heat))
+        return self.community.experiment(record.within(record.years < self.years[0]), heat, count)
 
     def run(self) -> Outputs:
-        if not (self.parameters.fitting.simulating and self.store.unfinished):
+        if not (self.community.simulating and self.store.unfinished):
             return Outputs()
         experiment, study, calibrated = self.experiment(), self.study, self.calibration.planned
         monitoring = self.calibration.monitoring if calibrated else None
         save_setting(self.store.unfinished / SETTING, experiment, study.draws, monitoring)
         if not self.wanted:
             return Outputs(files=[SETTING])
-        run = self.store.simulation(
+        run = self.projected = self.store.simulation(
             "projection", partial(self._projected, experiment), experiment, self.inputs.areas
         )
         if calibrated:
             self.notes += _extrapolation(calibrated.data, run)
         name = str(experiment.record.reefs[0])
-        made = {"projection": projection_table(run, name, study.interval)}
-        made["risk"] = risk_table(run, name, study.interval)
-        p = experiment.batch({}, experiment.paired(np.arange(study.draws))).p
-        founders = critical_dhw(p["tolerance_mean"], tolerance_root(p))
-        gains = tolerance_gains(run, founders, study.interval)
-        return Outputs(made, {"tolerance_gain": gains}, [SETTING])
+        tables = {"projection": projection_table, "risk": risk_table}
+        made = {
+            stem: for_each_taxon(run, partial(table, name=name, interval=study.interval))
+            for stem, table in tables.items()
+        }
+        p, gains = experiment.batch({}, experiment.paired(np.arange(study.draws))).p, {}
+        for taxon in experiment.taxon_names:
+            founders = critical_dhw(of_taxon(p, taxon)["tolerance_mean"], tolerance_root(p))
+            own = tolerance_gains(at_taxon(run, taxon), founders, study.interval)
+            gains[taxon] = {"tolerance_gain": own}
+        return Outputs(made, {"taxa": gains} if study.taxa else gains[""], [SETTING])
 
     def _projected(self, experiment: Experiment) -> xr.Dataset:
         """Every scenario, and each one's twin, meets the same chance."""
@@ -111,9 +120,11 @@ class Projection(Stage):
 def _with_surveys(run: xr.Dataset, error: np.ndarray, seed: int) -> xr.Dataset:
     """Put what a survey would see in the place of each ceiling."""
     for twin in ("", NO_EVOLUTION):
-        cover, ceilings = run[f"adult_cover{twin}"], run[f"ceiling{twin}"].values[..., None]
+        cover = run[f"adult_cover{twin}"]
+        by_draw = (..., *[None] * (cover.ndim - 2))
+        ceilings = run[f"ceiling{twin}"].values[by_draw]
         seen = [
-            survey_cover(one, ceiling, error[:, None], generator(seed, "survey error"))
+            survey_cover(one, ceiling, error[by_draw], generator(seed, "survey error"))
             for one, ceiling in zip(cover.values, ceilings, strict=True)
         ]
         run = run.drop_vars(f"ceiling{twin}").assign({f"survey_cover{twin}": cover.copy(data=seen)})

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from coralfit.core.section import Section
+from coralfit.core.section import Section, Text
 
 _Positive = Annotated[float, Field(gt=0)]
 
@@ -33,6 +33,7 @@ class Action(Section):
 
 
 class Stock(Action):
+    taxon: Text | None = None
     number: float = Field(gt=0)
     area_m2: _Positive
     tolerance_dhw: _Positive | None = None

@@ -4,8 +4,8 @@ from typing import Any
 
 from coralfit.analyses.experiments import report as experiments
 from coralfit.analyses.experiments.figures import GridFigures, cell_text
-from coralfit.analyses.experiments.report import EXPERIMENTS, outcome_rows, settings_text
-from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart
+from coralfit.analyses.experiments.report import EXPERIMENTS, outcome_rows
+from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart, settings_text
 from coralfit.plots.figures import as_address
 from coralfit.plots.numbers import percent, points, with_interval
 

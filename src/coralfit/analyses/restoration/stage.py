@@ -7,10 +7,11 @@ from coralfit.analyses.experiments.plan import check_projected
 from coralfit.analyses.experiments.stage import Experiments
 from coralfit.analyses.experiments.tables import as_tables, outcomes
 from coralfit.analyses.projection.stage import Projection
+from coralfit.analyses.restoration.keys import Stock
 from coralfit.analyses.restoration.works import AS_WILD, LEAST_CAPPED, RestorationPlan
 from coralfit.analyses.stage import Outputs, Stage
 from coralfit.core import storage
-from coralfit.core.errors import InputError
+from coralfit.core.errors import InputError, suggest
 from coralfit.core.notes import Note
 from coralfit.population.experiment import Plan
 from coralfit.population.mesh import Mesh
@@ -24,7 +25,7 @@ class RestorationPlans(Stage):
 
     def plan(self) -> None:
         projection, plans = self.earlier(Projection), self.study.restoration
-        self.parameters, sources = projection.parameters, projection.parameters.sources
+        self.taxa = projection.community.members
         for name, plan in plans.items():
             if name in ("", NOTHING) or not plan.actions:
                 raise InputError(
@@ -33,7 +34,18 @@ class RestorationPlans(Stage):
                 )
             for key, action in plan.actions.items():
                 check_projected(f"restoration.{name}.{key}", action.when, projection.years)
-            if plan.larvae and not (plan.larvae.settling or "settlement" in sources):
+                if isinstance(action, Stock) and self._taxon_of(action) not in self.taxa:
+                    hint = (
+                        suggest(action.taxon or "", self.taxa) if self.study.taxa else "Remove it."
+                    )
+                    raise InputError(
+                        f"restoration.{name}.{key}.taxon: should name the stock's taxon in a "
+                        f"community, and only there. {hint}"
+                    )
+            larvae = plan.larvae
+            if larvae and not (
+                larvae.settling or "settlement" in self.taxa[self._taxon_of(larvae)].sources
+            ):
                 raise InputError(
                     "restoration: recruits are counted here, so nothing says what share of larvae "
                     "settle. Give it as larvae.settling; here every settler that finds space is a "
@@ -49,13 +61,18 @@ class RestorationPlans(Stage):
                 self.notes.append(Note("restoration", text, warning=True))
         if plans and self.inputs.places:
             self.notes.append(Note("restoration", "each plan is carried out in full on every reef"))
-        ends, fitted = self.study.model.mesh, self.parameters.fitting.planned.offers
-        # Where the data set the mesh, it is known only after the fits.
-        if ends or not (fitted or "colonies" in self.inputs.tables):
-            self._check_sizes(Mesh(*(ends or ())))
+        for taxon, own in self.taxa.items():
+            # Where data set the mesh, it is known only after the fits.
+            ends, forms = own.study.model.mesh, any(s.form for s in own.sources.values())
+            if ends or not (own.fitting.planned.offers or forms or "colonies" in own.inputs.tables):
+                self._check_sizes(taxon, Mesh(*(ends or ())))
+
+    def _taxon_of(self, stock: Stock) -> str:
+        return stock.taxon or (next(iter(self.taxa)) if len(self.taxa) == 1 else "")
 
     def plans(self) -> dict[str, Plan]:
-        self._check_sizes(self.parameters.structure.mesh)
+        for taxon, own in self.taxa.items():
+            self._check_sizes(taxon, own.structure.mesh)
         return {name: RestorationPlan(keys) for name, keys in self.study.restoration.items()}
 
     def run(self) -> Outputs:
@@ -68,10 +85,15 @@ class RestorationPlans(Stage):
             self.notes += _capping(stored)
         return Outputs({name: table[table.plan != NOTHING] for name, table in made.items()})
 
-    def _check_sizes(self, mesh: Mesh) -> None:
+    def _check_sizes(self, taxon: str, mesh: Mesh) -> None:
         smallest, largest = mesh.end_diameters
         for name, plan in self.study.restoration.items():
-            if plan.outplants and not smallest < plan.outplants.diameter_cm < largest:
+            stock = plan.outplants
+            if (
+                stock
+                and self._taxon_of(stock) == taxon
+                and not smallest < stock.diameter_cm < largest
+            ):
                 raise InputError(
                     f"restoration.{name}.outplants.diameter_cm: the size mesh holds colonies "
                     f"{smallest:.2g} to {largest:.3g} cm across. Check the unit, or widen "

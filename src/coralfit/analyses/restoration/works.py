@@ -45,7 +45,9 @@ class _Works(Intervention):
         self.planting = outset.steps_of(plan.outplants.when if plan.outplants else ())
         self.seeding = outset.steps_of(plan.larvae.when if plan.larvae else ())
         self.steps = self.planting | self.seeding
-        self.accounts = {name: np.zeros(outset.ceiling.shape) for name in accounts}
+        self.accounts = {
+            name: np.zeros((*outset.ceiling.shape[:2], len(outset.taxa))) for name in accounts
+        }
         self._wild: np.ndarray | None = None
 
     def heat(self, dhw: np.ndarray) -> np.ndarray:
@@ -68,13 +70,16 @@ class _Works(Intervention):
             state.populations["released_mean"] = self._genotype(self.plan.larvae, state)
 
     def after(self, step: int, state: State) -> None:
-        if step in self.seeding:
+        if self.plan.larvae and step in self.seeding:
             year = state.populations
             share = year["released"] / np.maximum(year["settlers"], 1e-300)
             self.accounts["recruits_from_larvae"] += year["recruits"] * share
-            alive, free = year["surviving_settlers"], 1 - year["adult_cover"]
+            alive = year["surviving_settlers"]
+            free = 1 - year["adult_cover"].sum(axis=2, keepdims=True) + 0 * alive
             fitting = np.divide(year["recruits"], alive, out=free, where=alive > 0)
-            self.accounts["larvae_capped"] += (1 - fitting) / len(self.seeding)
+            self.accounts["larvae_capped"] += (
+                self._is_of(self.plan.larvae) * (1 - fitting) / len(self.seeding)
+            )
 
     def results(self) -> dict[str, np.ndarray]:
         return self.accounts
@@ -86,17 +91,22 @@ class _Works(Intervention):
         # Free space is what adults leave, as it is for recruits. The newest of those give way.
         (numbers, rows), tracks = biology.by_cohort(state), biology.profiles.tracks[:, step]
         cover, newest = numbers * rows[..., COVER], state.cohorts["track"] == tracks[RECRUITS]
-        free, held = np.maximum(1 - (cover * ~newest).sum(-1), 0), (cover * newest).sum(-1)
+        adults, held = ((cover * some).sum((2, 3))[..., None] for some in (~newest, newest))
+        free = np.maximum(1 - adults, 0)
         planted = np.minimum(wanted, free / area)
-        left = np.maximum(free - planted * area, 0)
+        left = np.maximum(free - (planted * area).sum(axis=2, keepdims=True), 0)
         kept = np.divide(left, held, out=np.ones(held.shape), where=held > left)
         state.cohorts["number"] *= np.where(newest, kept[..., None], 1)
         state.add(planted, tracks[kind], self._genotype(stock, state), biology.genetic_variance)
-        self.accounts["outplants_capped"] += (1 - planted / wanted) / len(self.planting)
+        fitting = np.divide(planted, wanted, out=np.ones(planted.shape), where=wanted > 0)
+        self.accounts["outplants_capped"] += (1 - fitting) / len(self.planting)
+
+    def _is_of(self, stock: Stock) -> np.ndarray:
+        return np.array([stock.taxon in (None, name) for name in self.outset.taxa])
 
     def _density(self, stock: Stock) -> np.ndarray:
         """Return the number for each m² that is open to the coral."""
-        return np.asarray(stock.number / stock.area_m2 / self.outset.ceiling)
+        return np.asarray(stock.number / stock.area_m2 / self.outset.ceiling * self._is_of(stock))
 
     def _genotype(self, stock: Stock, state: State) -> np.ndarray:
         """Return the stock's mean genotype. Any gain is all inherited."""

@@ -9,7 +9,7 @@ from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.intervals import band
 from coralfit.core.result import Result
 from coralfit.core.size import diameter_cm
-from coralfit.plots.figures import new_axes, rows_of, table_to_draw, titled
+from coralfit.plots.figures import new_axes, one_taxon, rows_of, table_to_draw, titled
 from coralfit.plots.series import draw_by_size
 from coralfit.plots.style import DATA, PER_CENT, add_legend, finish, scenario_colour
 from coralfit.plots.tables import showing
@@ -30,9 +30,14 @@ def plot_storms(
     *,
     loss: str = "density",
     substrate: str = "weakening",
+    taxon: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the three responses over CO2, under the weakest storms and, dashed, the strongest."""
+    """Draw the three responses over CO2, under the weakest storms and, dashed, the strongest.
+
+    Of a community, name a `taxon`.
+    """
+    result = one_taxon(result, taxon)
     rows = table_to_draw(result, "storms", "[storms]")
     rows = rows[rows.quantity.isin(STORM_LABELS)]
     for column, level in {"quantity": quantity, "loss": loss, "substrate": substrate}.items():

@@ -23,6 +23,8 @@ _CHOICES = {
 
 
 class StormsReport(ReportPart):
+    scope = ("taxa",)
+
     @property
     def ran(self) -> bool:
         return "dmt_scale" in self.record["parameters"]

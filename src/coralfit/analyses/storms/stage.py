@@ -19,7 +19,7 @@ from coralfit.analyses.storms.tables import scenario_name, storm_rows, storm_tab
 from coralfit.core.errors import InputError
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.notes import Note
-from coralfit.drivers.drivers import Influence
+from coralfit.drivers.drivers import Influence, OnOneTaxon
 from coralfit.drivers.storms import Storms
 from coralfit.vital_rates.dislodgement import share_past_peak
 
@@ -29,7 +29,7 @@ _MOST_PAST_PEAK = 0.25
 class StormsAndOcean(Stage):
     needs = (Heat, Parameters)
     tables = ("storms",)
-    in_simulate = True
+    in_simulate = by_taxon = True
 
     chemistry: Chemistry | None = None
     """Where the twelve scenarios are run."""
@@ -71,7 +71,9 @@ class StormsAndOcean(Stage):
         self.chemistry = chemistry if scenarios else None
 
     def influences(self) -> list[Influence]:
-        return [self.storms] if self.storms else []
+        if not self.storms:
+            return []
+        return [OnOneTaxon(self.storms, self.taxon) if self.taxon else self.storms]
 
     def run(self) -> Outputs:
         parameters = self.earlier(Parameters)

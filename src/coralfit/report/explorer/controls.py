@@ -7,6 +7,7 @@ import numpy as np
 import panel as pn
 
 from coralfit.analyses.restoration.keys import Outplants
+from coralfit.core.taxa import ALL, qualified, unqualified
 from coralfit.plots.numbers import number
 from coralfit.report.explorer.exploration import HECTARE, Exploration, Settings
 from coralfit.vital_rates.recruitment import FORMS
@@ -36,10 +37,11 @@ _RULES: dict[str, tuple[str, dict[str, Any]]] = {
 _RECRUITMENT = ("settlement", "recruit_rate", "recruit_supply")
 _SECTIONS = {
     "Place": ["reef"],
+    "Community": ["taxon", "changed"],
     "Heat": ["scenario", "heat_limits_fecundity"],
     "Recruitment": [*_RECRUITMENT, "density_dependence", "recruit_crowding"],
     "Evolution": ["heritability", "genetic_variance"],
-    "Outplanting": ["number", "diameter_cm", "tolerance_gain", "period"],
+    "Outplanting": ["planted", "number", "diameter_cm", "tolerance_gain", "period"],
 }
 
 
@@ -69,14 +71,25 @@ class Controls:
         if len(exploration.reefs) > 1:
             reefs = {name: place for place, name in enumerate(exploration.reefs)}
             widgets["reef"] = _select("Reef", reefs, view.reef)
+        if taxa := exploration.taxa[1:]:
+            widgets["taxon"] = _select(
+                "Taxon shown", {"Total": ALL, **{n: n for n in taxa}}, view.taxon
+            )
+            widgets["changed"] = _select(
+                "The sliders change", {"Every taxon": "", **{n: n for n in taxa}}, ""
+            )
+            widgets["planted"] = _select("Taxon planted", taxa, taxa[0])
+        self._drawn = set(exploration.draws)
         for name, (label, levels) in _LEVELS.items():
-            if name in exploration.draws:
-                widgets[name] = _parameter(label, levels, exploration.draws[name])
+            if each := [
+                values for n, values in exploration.draws.items() if unqualified(n) == name
+            ]:
+                widgets[name] = _parameter(label, levels, np.concatenate(each))
         for name, (label, options) in _RULES.items():
             saved = getattr(model, name)
             if isinstance(saved, list):
                 saved, options = _SAVED, {"As saved": _SAVED, **options}
-            if name != "density_dependence" or "settlement" in exploration.draws:
+            if name != "density_dependence" or "settlement" in widgets:
                 widgets[name] = _select(label, options, saved)
 
         def years(widget: Any, label: str, value: Any) -> Any:
@@ -107,12 +120,17 @@ class Controls:
     def settings(self) -> Settings:
         now = {name: widget.value for name, widget in self.widgets.items()}
         changes = {n: now[n] for n in (*_LEVELS, *_RULES) if n in now and now[n] != self._saved[n]}
+        if taxon := now.get("changed"):
+            meant = {n: qualified(taxon, n) if n in _LEVELS else n for n in changes}
+            has = self._drawn | _RULES.keys()
+            changes = {own: changes[n] for n, own in meant.items() if has & {n, own}}
         outplants = None
         if now.get("number"):
             stock = {name: now[name] for name in ("number", "diameter_cm", "tolerance_gain")}
+            stock["taxon"] = now.get("planted")
             outplants = Outplants(area_m2=HECTARE, period=list(map(int, now["period"])), **stock)
         size_year, reef = int(now["size_year"]), now.get("reef", 0)
-        return Settings(now["scenario"], size_year, changes, outplants, reef)
+        return Settings(now["scenario"], size_year, changes, outplants, reef, now.get("taxon", ALL))
 
     def on_change(self, redraw: Callable[[], None]) -> None:
         """A slider redraws when it is let go, so that a drag queues no runs."""

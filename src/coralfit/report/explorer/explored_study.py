@@ -25,7 +25,7 @@ def explored_study(exploration: Exploration, settings: Settings) -> str:
     keys |= {"format": FORMAT_VERSION, "title": f"{result.record['title']}, explored"}
     # A fit that gave the study single parameters would give all of its own through `fits`.
     single = any(isinstance(v, dict) and "fit" in v for v in keys.get("parameters", {}).values())
-    if result.record["fits"] and not single:
+    if result.record["fits"] and not (single or result.taxa):
         keys["fits"] = [str(result.folder)]
 
     keys["grid"] = {"size_years": [settings.size_year]}
@@ -46,7 +46,7 @@ def explored_study(exploration: Exploration, settings: Settings) -> str:
     if len(exploration.reefs) > 1:
         reef = printable(exploration.reefs[settings.reef])
         comments.append(f"It runs every reef. The page showed '{reef}', as tables/grid.csv will.")
-    refits = result.record["calibration"] or "sizes" in keys
+    refits = result.record["calibration"] or "sizes" in keys or result.taxa
     if "density_dependence" in settings.changes or (settings.changes and refits):
         keys["grid"]["cases"] = {"settings": {"saved": {}, "explored": settings.changes}}
         comments += _AS_CASES

@@ -8,6 +8,7 @@ import panel as pn
 from coralfit.analyses.experiments.plan import KEEPS_CROWDING
 from coralfit.analyses.experiments.plots import WORDS
 from coralfit.analyses.restoration.works import AS_WILD, LEAST_CAPPED
+from coralfit.core.taxa import ALL
 from coralfit.plots.numbers import percent, points, score, with_interval
 from coralfit.report.explorer.charts import EXPLORED, LEGEND, SAVED, BySize, ByYear
 from coralfit.report.explorer.controls import Controls
@@ -42,7 +43,9 @@ class Page:
 
     def redraw(self) -> None:
         settings = self.controls.settings
-        saved = self.exploration.saved(settings.scenario, settings.size_year, settings.reef)
+        saved = self.exploration.saved(
+            settings.scenario, settings.size_year, settings.reef, settings.taxon
+        )
         changed = settings.changes or settings.outplants
         explored = self.exploration.run(settings) if changed else saved
         reefs = self.exploration.reefs
@@ -54,7 +57,9 @@ class Page:
             self._show(EXPLORED, explored)
             self.outcomes.object = render(
                 "explorer_outcomes.html",
-                scenario=", ".join([*reef, settings.scenario]),
+                scenario=", ".join(
+                    [*reef, *[settings.taxon] * (settings.taxon != ALL), settings.scenario]
+                ),
                 rows=self._outcomes(saved, explored),
                 cautions=self._cautions(settings, explored),
             )

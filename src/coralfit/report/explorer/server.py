@@ -12,6 +12,7 @@ from panel.io.server import get_server
 from coralfit.core.errors import InputError
 from coralfit.core.messenger import Messenger
 from coralfit.core.result import Result
+from coralfit.core.taxa import ALL
 from coralfit.report.explorer.exploration import Exploration
 from coralfit.report.explorer.page import Page
 
@@ -32,7 +33,7 @@ def serve(result: Result, draws: int, port: int, browser: bool, messenger: Messe
     # Profiles and compiled code are made now, so that no change has to wait for them.
     with messenger.task("prepare the draws", len(exploration.scenarios)) as advance:
         for scenario in exploration.scenarios:
-            exploration.saved(scenario, int(exploration.years[-1]), 0)
+            exploration.saved(scenario, int(exploration.years[-1]), 0, ALL)
             advance(1)
     secret = secrets.token_hex(16)
     server = get_server(

@@ -40,7 +40,7 @@ class BreedingOptions(ModelKeys):
 
 class ExperimentModel(Model):
     name = "experiment"
-    table = TableKind("experiment", TableOptions, read_experiment, ("value", "trials"))
+    table = TableKind("experiment", TableOptions, read_experiment, ("value", "trials"), False)
     keys = BreedingOptions
     other_keys: ClassVar = {"labels": "experiment.labels"}
     supplies = ("heritability",)

@@ -37,7 +37,7 @@ _PREDICTED = {
 
 class HeritabilityModel(Model):
     name = "heritability"
-    table = TableKind("heritability", EstimateOptions, read_heritability)
+    table = TableKind("heritability", EstimateOptions, read_heritability, of_one_coral=False)
     keys = MetaOptions
     other_keys: ClassVar = {"offset": "heritability.offset"}
     supplies = ("heritability",)

@@ -11,9 +11,9 @@ import numpy as np
 
 from coralfit.core.jit import inner_loop
 from coralfit.population.profiles import COVER, EGGS, SURVIVORS
-from coralfit.population.year import Record, as_parents, recruits_of_one
+from coralfit.population.year import Record, as_parents, share_space
 
-_FULLEST, _LEAST = 0.98, 1e-300
+_FULLEST, _LEAST, _NUDGE = 0.98, 1e-300, 1.5
 
 
 @inner_loop
@@ -37,14 +37,15 @@ def shift(
     rules: Record,
     slopes: np.ndarray,
     profile: np.ndarray,
-    log_cover: float,
-) -> float:
-    """Move the adults to this ln cover, before they share space. Return the slope of their eggs."""
+    by: float,
+) -> tuple[float, float]:
+    """Give the cohorts their shares at a ln cover that is so much higher, before they share space.
+
+    Return the slope of their eggs, and about the mean age of those eggs' parents.
+    """
     if not reef.cover * reef.surviving > 0:
-        return 1.0
-    wanted = math.exp(log_cover)
-    by = math.log(wanted / (reef.cover * reef.surviving))
-    cover = eggs = egg_slope = colonies = 0.0
+        return 1.0, 1.0
+    cover = eggs = egg_slope = colonies = aged = 0.0
     for at in range(reef.cohorts):
         cohort = cohorts[at]
         row = np.uint64(cohort.track + reef.year + 1)
@@ -52,6 +53,7 @@ def shift(
         cohort.number *= (half + math.sqrt(1 + half * half)) ** 2  # nearly exp(2 half), and quicker
         spawned = cohort.number * profile[row, EGGS] * as_parents(cohort, rules)[0]
         cover += cohort.number * profile[row, COVER]
+        aged += spawned * (reef.cohorts - at)
         colonies += cohort.number * profile[row, SURVIVORS]
         eggs, egg_slope = eggs + spawned, egg_slope + spawned * slopes[at]
     more = colonies / reef.colonies  # a survey changes no tolerance
@@ -60,15 +62,58 @@ def shift(
         reef.departures * more,
         reef.squares * more,
     )
-    reef.cover, reef.eggs, reef.surviving = cover, eggs, wanted / (cover + _LEAST)
-    return egg_slope / (eggs + _LEAST)
+    reef.cover, reef.eggs = cover, eggs
+    return egg_slope / (eggs + _LEAST), aged / (eggs + _LEAST) * (reef.year + 1) / reef.cohorts
 
 
 @inner_loop
-def recruit_slope(reef: Record, rules: Record, egg_slope: float, spread: float) -> float:
-    """Return the slope of the year's recruits, across one SD of ln cover either way."""
-    supply, cover, area = rules.larval_supply + reef.released, reef.adult_cover, reef.recruit_area
-    local, more, more_eggs = reef.settlers - supply, math.exp(spread), math.exp(spread * egg_slope)
-    high = recruits_of_one(rules, local * more_eggs + supply, min(cover * more, _FULLEST), area)
-    low = recruits_of_one(rules, local / more_eggs + supply, min(cover / more, _FULLEST), area)
-    return min(max(math.log((high + _LEAST) / (low + _LEAST)) / (2 * spread), -3.0), 3.0)
+def _try(trial: Record, reef: Record, rules: Record, larvae: float, adult_cover: float) -> None:
+    """Make `trial` the population with its own larvae multiplied so, and with this cover."""
+    local = reef.settlers - (rules.larval_supply + reef.released + reef.imported)
+    trial.arriving, trial.adult_cover = local * larvae + reef.imported, adult_cover
+    trial.released, trial.recruit_area, trial.recruit_factor = reef.released, reef.recruit_area, 1
+
+
+@inner_loop
+def find_recruit_slopes(
+    reef: np.ndarray, taxa: np.ndarray, rules: np.ndarray, trial: np.ndarray, spread: float
+) -> None:
+    """Find the slope of each taxon's recruits, across one SD of ln cover either way."""
+    cover, more = 0.0, math.exp(spread)
+    for at in range(len(taxa)):
+        cover += reef[at].adult_cover
+    for high in (True, False):
+        adults = min(cover * more if high else cover / more, _FULLEST)
+        for at in range(len(taxa)):
+            eggs = math.exp(spread * taxa[at].egg_slope)
+            _try(trial[at], reef[at], rules[at], eggs if high else 1 / eggs, adults * (at == 0))
+        share_space(trial, rules)
+        for at in range(len(taxa)):
+            recruits = trial[at].recruits + _LEAST
+            if not high:
+                recruits = math.log(taxa[at].recruit_slope / recruits) / (2 * spread)
+                recruits = min(max(recruits, -3.0), 3.0)
+            taxa[at].recruit_slope = recruits
+
+
+@inner_loop
+def find_kept(reef: np.ndarray, taxa: np.ndarray, rules: np.ndarray, trial: np.ndarray) -> None:
+    """Find how long each taxon keeps a lead over the others.
+
+    A lead that does not bring as great a lead in recruits fades with each generation. Its
+    effect on cover lags a generation too, which is taken as half as long again.
+    """
+    for one in range(len(taxa)):
+        for at in range(len(taxa)):
+            _try(trial[at], reef[at], rules[at], _NUDGE if at == one else 1.0, 0.0)
+            trial[at].recruit_factor = reef[at].recruit_factor
+        share_space(trial, rules)
+        before = after = _LEAST
+        for at in range(len(taxa)):
+            before += reef[at].recruits * (at != one)
+            after += trial[at].recruits * (at != one)
+        passed_on = 1.0
+        if min(reef[one].recruits, before) > 1e-100:
+            lead = trial[one].recruits / reef[one].recruits * before / after
+            passed_on = min(max(math.log(lead + _LEAST) / math.log(_NUDGE), 0.0), 1.0)
+        taxa[one].kept = 1 - (1 - passed_on) / max(1.5 * taxa[one].age, 1.0)

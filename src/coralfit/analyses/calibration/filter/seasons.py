@@ -2,35 +2,40 @@
 
 Each reef has a reference run, under the simulator's own drivers and phases, that follows the mean
 of its ln cover. The doubt about that is a `belief` that neighbours share, plus a `mixture` of the
-reef's own.
+reef's own. That about its taxa's shares is in `mix`.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from coralfit.analyses.calibration.filter import mixture
-from coralfit.analyses.calibration.filter.belief import (
-    Belief,
-    carry,
-    end_season,
-    first_belief,
-    fix_at,
-    learn,
-    link,
-)
-from coralfit.analyses.calibration.filter.cohorts import cover_slope, recruit_slope, shift
+from coralfit.analyses.calibration.filter.belief import Belief, end_season, first_belief, fix_at
+from coralfit.analyses.calibration.filter.mix import draw_mix
 from coralfit.analyses.calibration.filter.mixture import COMPONENTS, MEAN, VARIANCE, WEIGHT
-from coralfit.analyses.calibration.filter.survey import observe
+from coralfit.analyses.calibration.filter.one_season import (
+    NOW,
+    FilterInputs,
+    Neighbours,
+    Reefs,
+    Run,
+    Scratch,
+    follow,
+    observe_totals,
+    predict,
+    recruit,
+    spawn,
+)
 from coralfit.analyses.calibration.losses import SHOCK_CLASSES
 from coralfit.core.jit import compiled, inner_loop
-from coralfit.population.year import Record, settle, share_space, survive_and_spawn
+from coralfit.drivers.dispersal import Routes
+from coralfit.population.exchange import exchange
+from coralfit.population.year import Record
 
 SETTINGS = np.dtype(
     [
         *((name, "f8") for name in ("process_sd", "shock_chance", "shock_loss", "disturbance_cv")),
-        *((name, "f8") for name in ("shared_noise", "noise_range_km", "survey_error")),
+        *((name, "f8") for name in ("shared_noise", "noise_range_km", "survey_error", "taxon_sd")),
         *((name, "f8") for name in ("cover_ceiling", "ceiling_sd", "highest_ceiling")),
         ("persistence", "f8"),  # of the Gompertz baseline, which has no cohorts; else NaN
     ]
@@ -38,93 +43,26 @@ SETTINGS = np.dtype(
 SEASON = np.dtype(
     [
         ("predicted", "f8", (COMPONENTS, 3)),  # ln true cover from earlier seasons, as a mixture
-        ("log_density", "f8"),
+        ("log_density", "f8"),  # of the total
         # The others are as they stand after the season's surveys.
         *((name, "f8") for name in ("log_cover", "cover_variance", "covariance")),
         *((name, "f8") for name in ("log_ceiling", "ceiling_variance")),
-        *((name, "f8") for name in ("recruits", "recruit_slope")),
-        *((name, "f8") for name in ("mean_genotype", "genetic_variance")),
     ]
 )
 """What is believed of one reef. Any part of the ceiling above the highest counts as cover."""
 SCORES = 4
-"""The standard normal numbers behind a draw of one reef's state."""
+"""The standard normal numbers behind a draw of one reef's cover. Each taxon has one more."""
 FIRST_SD = 1.0
-"""Of ln cover before the burn-in. Assumed."""
-
-
-class FilterInputs(NamedTuple):
-    """By reef and step, from the start of the burn-in."""
-
-    known: np.ndarray
-    """By covariate too: the part of its stress that is known."""
-    unknown: np.ndarray
-    """The weight on a draw from `classes`."""
-    classes: np.ndarray
-    sqrt_cover: np.ndarray
-    """As surveyed, or NaN."""
-    dilution: np.ndarray
-    sampling_variance: np.ndarray
-    """A survey's variance is `dilution` times the square of survey_error, plus this."""
-    places: np.ndarray
-    members: np.ndarray
-    """The reefs, one neighbourhood after another."""
-    bounds: np.ndarray
-    """Where each neighbourhood begins among them, and then their number."""
-    ends: np.ndarray
-    """The steps that each neighbourhood runs."""
-    burn_in: int
-
-
-class _Run(NamedTuple):
-    """One set of parameters."""
-
-    settings: Record
-    effects: np.ndarray
-    """For each covariate: its effect, and its risk."""
-    rules: np.ndarray
-    profile: np.ndarray
-    tracks: np.ndarray
-    drivers: np.ndarray
-
-
-class _Reefs(NamedTuple):
-    populations: np.ndarray
-    cohorts: np.ndarray
-    slopes: np.ndarray
-    own: np.ndarray
-    now: np.ndarray
-    """A SEASON record for each."""
-
-
-class _Scratch(NamedTuple):
-    shocks: np.ndarray
-    sums: np.ndarray
-    driver: np.ndarray
-    slopes: np.ndarray
-    noise: np.ndarray
-
-
-@inner_loop
-def _expect(shocks: np.ndarray, inputs: FilterInputs, run: _Run, reef: int, t: int) -> float:
-    """Put the year's chances in `shocks`, and return its mean loss."""
-    calm, mean, classes = 1 - run.settings.shock_chance, 0.0, inputs.classes
-    for at in range(len(run.effects)):
-        known, unknown, spared = inputs.known[reef, t, at], inputs.unknown[reef, t, at], 0.0
-        for kind in range(classes.shape[1] if unknown > 0 else 1):
-            chance = classes[at, kind, WEIGHT] if unknown > 0 else 1.0
-            stress = known + unknown * classes[at, kind, MEAN]
-            mean += chance * run.effects[at, 0] * stress
-            spared += chance * math.exp(-run.effects[at, 1] * stress) if stress > 0 else chance
-        calm *= spared
-    for kind in range(len(shocks)):
-        shocks[kind, WEIGHT] = (1 - calm) * SHOCK_CLASSES[kind, WEIGHT] if kind else calm
-    return float(mean + (1 - calm) * run.settings.shock_loss)
+"""Of ln cover before the burn-in, and of each taxon's about that. Assumed."""
+Recorded = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""By reef and step: its SEASON, its TAXON records and its doubts about their mix."""
 
 
 @compiled
-def _sharing(places: np.ndarray, members: np.ndarray, settings: Record) -> np.ndarray:
-    sharing = np.eye(len(members))
+def _neighbours(
+    inputs: FilterInputs, settings: Record, members: np.ndarray, shared: float, own: float
+) -> Neighbours:
+    places, sharing = inputs.places, np.eye(len(members))
     for row in range(len(members)):
         for column in range(row):
             square = 0.0
@@ -132,114 +70,17 @@ def _sharing(places: np.ndarray, members: np.ndarray, settings: Record) -> np.nd
                 square += (places[members[row], axis] - places[members[column], axis]) ** 2
             near = math.exp(-math.sqrt(square) / settings.noise_range_km)
             sharing[row, column] = sharing[column, row] = settings.shared_noise * near
-    return sharing
-
-
-@inner_loop
-def _predict(
-    inputs: FilterInputs,
-    run: _Run,
-    reefs: _Reefs,
-    members: np.ndarray,
-    belief: Belief,
-    sharing: np.ndarray,
-    scattered: np.ndarray,
-    scratch: _Scratch,
-    t: int,
-) -> None:
-    """Take each reef through the year's heat, losses and growth."""
-    settings, effects, profile = run.settings, run.effects, run.profile
-    shocks, sums, driver, slopes, noise = scratch
-    for at, reef in enumerate(members):
-        population, now, own = reefs.populations[reef], reefs.now[reef], reefs.own[reef]
-        driver[0] = run.drivers[reef, 0, t]
-        driver[0].other_survival *= math.exp(-_expect(shocks, inputs, run, reef, t))
-        slope = settings.persistence
-        if math.isnan(slope):
-            cohorts = reefs.cohorts[reef]
-            survive_and_spawn(
-                population, cohorts, run.rules[0], profile, run.tracks[t + 1], driver[0]
-            )
-            slope = cover_slope(population, cohorts, reefs.slopes[reef], profile)
-            log_cover = math.log(max(population.cover * population.surviving, 1e-12))
-        else:
-            log_cover = slope * now.log_cover + math.log(max(driver[0].other_survival, 1e-12))
-
-        mixture.scale(own, slope)
-        mixture.lose(own, sums, shocks, settings.shock_loss, mixture.USUAL_SHOCK)
-        fresh = settings.process_sd**2
-        for covariate in range(len(effects)):
-            effect = effects[covariate, 0]
-            fresh += (settings.disturbance_cv * effect * inputs.known[reef, t, covariate]) ** 2
-            size = effect * inputs.unknown[reef, t, covariate]
-            if size > 0:
-                mixture.lose(own, sums, scattered[covariate], size, size)
-        variance, factor = slope * slope * belief.covariance[at, at] + fresh, 1.0
-        if math.isnan(settings.persistence):
-            inherited = slope * now.cover_variance / (variance + mixture.variance_of(own))
-            for cohort in range(population.cohorts):
-                reefs.slopes[reef, cohort] = 1 + inherited * (reefs.slopes[reef, cohort] - slope)
-            log_cover, factor = mixture.cap(own, log_cover, variance)
-        now.log_cover, slopes[at], noise[at] = log_cover, factor * slope, factor * math.sqrt(fresh)
-    carry(belief, slopes, noise, sharing)
-
-
-@inner_loop
-def _observe(
-    inputs: FilterInputs, run: _Run, reefs: _Reefs, members: np.ndarray, belief: Belief, t: int
-) -> tuple[float, int]:
-    """Predict every reef, and take in the season's surveys. Return their log density and number."""
-    count, (mean, covariance, _, _) = len(members), belief
-    for at, reef in enumerate(members):
-        now, own, ceiling = reefs.now[reef], reefs.own[reef], count + at
-        variance = covariance[at, at] + 2 * covariance[at, ceiling] + covariance[ceiling, ceiling]
-        for part in range(COMPONENTS):
-            now.predicted[part, WEIGHT] = own[part, WEIGHT]
-            now.predicted[part, MEAN] = own[part, MEAN] + now.log_cover + mean[ceiling]
-            now.predicted[part, VARIANCE] = own[part, VARIANCE] + max(variance, 0.0)
-        now.log_density = 0.0
-    total, surveys = 0.0, 0
-    for at, reef in enumerate(members):
-        seen, now, own = inputs.sqrt_cover[reef, t], reefs.now[reef], reefs.own[reef]
-        if not math.isnan(seen):
-            expected = now.log_cover + mean[at] + mean[count + at]
-            variance = link(belief, surveys, at, count + at)
-            error = run.settings.survey_error**2 * inputs.dilution[reef, t]
-            error = math.sqrt(error + inputs.sampling_variance[reef, t])
-            log_density, lesson = observe(own, expected, variance, seen, error)
-            learn(belief, surveys, at, lesson)
-            mixture.clear(own)
-            now.log_density, total, surveys = log_density, total + log_density, surveys + 1
-    return total, surveys
-
-
-@inner_loop
-def _settle(run: _Run, reefs: _Reefs, members: np.ndarray, belief: Belief, t: int) -> None:
-    """Move each reference run to the belief's mean, and end its year from there."""
-    mean, covariance, _, _ = belief
-    rules, profile = run.rules, run.profile
-    for at, reef in enumerate(members):
-        population, now, ceiling = reefs.populations[reef], reefs.now[reef], len(members) + at
-        now.log_cover, mean[at] = now.log_cover + mean[at], 0.0
-        now.cover_variance = max(covariance[at, at] + mixture.variance_of(reefs.own[reef]), 1e-12)
-        now.log_ceiling, now.covariance = mean[ceiling], covariance[at, ceiling]
-        now.ceiling_variance = covariance[ceiling, ceiling]
-        if math.isnan(run.settings.persistence):
-            now.log_cover = min(now.log_cover, 0.0)
-            cohorts, slopes, adults = reefs.cohorts[reef], reefs.slopes[reef], population.cohorts
-            egg_slope = shift(population, cohorts, rules[0], slopes, profile, now.log_cover)
-            share_space(reefs.populations[reef : reef + 1], rules)
-            spread = math.sqrt(now.cover_variance)
-            now.recruit_slope = recruit_slope(population, rules[0], egg_slope, spread)
-            values = settle(population, cohorts, rules[0], run.tracks[t + 1])
-            _, _, now.mean_genotype, now.genetic_variance, now.recruits = values
-            for cohort in range(adults, population.cohorts):
-                slopes[cohort] = now.recruit_slope
+    highest = math.log(settings.highest_ceiling)
+    ceiling = mixture.held_below(math.log(settings.cover_ceiling), settings.ceiling_sd**2, highest)
+    belief, count = first_belief(sharing, shared, own, ceiling[:2]), len(members)
+    return Neighbours(
+        members, belief, sharing, np.ones(2 * count), np.empty(count), np.empty(count)
+    )
 
 
 @compiled
 def _draw(
-    reefs: _Reefs, members: np.ndarray, belief: Belief, scores: np.ndarray, highest: float
+    reefs: Reefs, members: np.ndarray, belief: Belief, scores: np.ndarray, highest: float
 ) -> None:
     """Move the belief's mean to one joint draw of the reefs' covers and ceilings."""
     joint = np.empty(2 * len(members))
@@ -254,56 +95,104 @@ def _draw(
 
 
 @compiled
+def _run_together(
+    inputs: FilterInputs,
+    run: Run,
+    reefs: Reefs,
+    groups: list[Neighbours],
+    scratch: Scratch,
+    steps: tuple[int, int],
+    recorded: Recorded,
+    scores: np.ndarray,
+) -> tuple[float, float]:
+    """Return the surveys' log density, and how much of its first variance the first reef keeps."""
+    total, kept, has_cohorts = 0.0, 1.0, math.isnan(run.settings.persistence)
+    for t in range(*steps):
+        for near in groups:
+            predict(inputs, run, reefs, near, scratch, t)
+            log_density, surveys = observe_totals(inputs, run, reefs, near, t)
+            end_season(near.belief, surveys)
+            drawing = len(scores) > 0 and t == steps[1] - 1
+            if drawing:
+                highest = math.log(run.settings.highest_ceiling)
+                _draw(reefs, near.members, near.belief, scores, highest)
+            total += log_density + follow(inputs, run, reefs, near, t)
+            for reef in near.members[: len(near.members) * (drawing and len(run.rules) > 1)]:
+                draw_mix(reefs.taxa[reef], reefs.doubts[reef, NOW], scores[reef, SCORES:])
+            if has_cohorts:
+                spawn(run, reefs, near.members)
+        kept *= groups[0].slopes[0] ** 2
+        if run.route_of.size:
+            exchange(reefs.populations, run.rules, run.routes, run.route_of[t])
+        for near in groups:
+            if has_cohorts:
+                recruit(run, reefs, near.members, scratch.trial, t)
+            for reef in near.members[: len(near.members) if len(recorded[0]) else 0]:
+                recorded[0][reef, t] = reefs.now[reef]
+                _copy_mix(reefs, reef, recorded[1][reef, t], recorded[2][reef, t])
+    return total, kept
+
+
+@compiled
 def _filter(
-    inputs: FilterInputs, run: _Run, reefs: _Reefs, seasons: np.ndarray, scores: np.ndarray
+    inputs: FilterInputs, run: Run, reefs: Reefs, recorded: Recorded, scores: np.ndarray
 ) -> float:
-    """The first of `reefs` holds the founders. All are alike in the burn-in, so one runs it."""
+    """The first of `reefs` holds the founders."""
     settings, scattered = run.settings, inputs.classes.copy()
     for at in np.ndindex(scattered.shape[:2]):
         kind = scattered[at]
         kind[VARIANCE] += settings.disturbance_cv**2 * (kind[VARIANCE] + kind[MEAN] ** 2)
-    reefs.slopes[0, 0], reefs.now[0].log_cover, reefs.now[0].cover_variance = 1.0, 0.0, FIRST_SD**2
-    mixture.clear(reefs.own[0])
-    total, shared, own = 0.0, 0.0, FIRST_SD**2
-    highest = math.log(settings.highest_ceiling)
-    ceiling = mixture.held_below(math.log(settings.cover_ceiling), settings.ceiling_sd**2, highest)
-    for turn in range(-1, len(inputs.ends)):
-        members, first, end = np.zeros(1, np.int64), 0, inputs.burn_in
-        if turn >= 0:
+    driver, trial = run.drivers[0, 0, :1].copy(), reefs.populations[0].copy()
+    scratch = Scratch(scattered, SHOCK_CLASSES.copy(), np.zeros((COMPONENTS, 3)), driver, trial)
+    _begin(reefs)
+    # Closed reefs are all alike in the burn-in, so one runs it. Connected ones keep in step.
+    connected, count, total = run.route_of.size > 0, len(inputs.ends), 0.0
+    first = 0 if connected else inputs.burn_in
+    alone = _neighbours(inputs, settings, np.zeros(1, np.int64), 0.0, FIRST_SD**2)
+    _, kept = _run_together(inputs, run, reefs, [alone], scratch, (0, first), recorded, scores[:0])
+    own = FIRST_SD**2 * kept
+    shared = max(alone.belief.covariance[0, 0] - own, 0.0)
+    _copy_first(reefs)
+    for start in range(1 if connected else count):
+        groups = []
+        for turn in range(start, count if connected else start + 1):
             members = inputs.members[inputs.bounds[turn] : inputs.bounds[turn + 1]]
-            first, end = inputs.burn_in, inputs.ends[turn]
-        sharing = _sharing(inputs.places, members, settings)
-        belief = first_belief(sharing, shared, own, ceiling[:2])
-        of_reefs = np.ones(2 * len(members)), np.empty(len(members))
-        driver = run.drivers[0, 0, :1].copy()
-        scratch = _Scratch(SHOCK_CLASSES.copy(), np.zeros((COMPONENTS, 3)), driver, *of_reefs)
-        for t in range(first, end):
-            _predict(inputs, run, reefs, members, belief, sharing, scattered, scratch, t)
-            log_density, surveys = _observe(inputs, run, reefs, members, belief, t)
-            end_season(belief, surveys)
-            total += log_density
-            if turn < 0:
-                own *= scratch.slopes[0] ** 2
-            if len(scores) and turn >= 0 and t == end - 1:
-                _draw(reefs, members, belief, scores, highest)
-            _settle(run, reefs, members, belief, t)
-            for reef in members[: len(members) if len(seasons) else 0]:
-                seasons[reef, t] = reefs.now[reef]
-        if turn < 0:
-            shared = max(belief.covariance[0, 0] - own, 0.0)
-            _copy_first(reefs)
+            groups.append(_neighbours(inputs, settings, members, shared, own))
+        steps = (first, inputs.ends[start])
+        total += _run_together(inputs, run, reefs, groups, scratch, steps, recorded, scores)[0]
     return total
 
 
 @inner_loop
-def _copy_first(reefs: _Reefs) -> None:
+def _begin(reefs: Reefs) -> None:
+    reefs.now[0].log_cover, reefs.now[0].cover_variance = 0.0, FIRST_SD**2
+    mixture.clear(reefs.own[0])
+    for at in range(reefs.taxa.shape[1]):
+        reefs.slopes[0, at, 0] = reefs.taxa[0, at].kept = reefs.taxa[0, at].lean = 1.0
+        for other in range(reefs.taxa.shape[1]):
+            reefs.doubts[0, NOW, at, other] = FIRST_SD**2 * (at == other)
+
+
+@inner_loop
+def _copy_mix(reefs: Reefs, reef: int, taxa: np.ndarray, doubts: np.ndarray) -> None:
+    for row in range(len(taxa)):
+        taxa[row] = reefs.taxa[reef, row]
+        for when in range(len(doubts)):
+            for column in range(len(taxa)):
+                doubts[when, row, column] = reefs.doubts[reef, when, row, column]
+
+
+@inner_loop
+def _copy_first(reefs: Reefs) -> None:
+    populations, cohorts, slopes = reefs.populations, reefs.cohorts, reefs.slopes
     for reef in range(1, len(reefs.now)):
-        reefs.populations[reef], reefs.now[reef] = reefs.populations[0], reefs.now[0]
-        for at in range(reefs.populations[0].cohorts):
-            reefs.cohorts[reef, at], reefs.slopes[reef, at] = (
-                reefs.cohorts[0, at],
-                reefs.slopes[0, at],
-            )
+        reefs.now[reef] = reefs.now[0]
+        _copy_mix(reefs, 0, reefs.taxa[reef], reefs.doubts[reef])
+        for taxon in range(populations.shape[1]):
+            populations[reef, taxon] = populations[0, taxon]
+            for at in range(populations[0, taxon].cohorts):
+                cohorts[reef, taxon, at] = cohorts[0, taxon, at]
+                slopes[reef, taxon, at] = slopes[0, taxon, at]
         for part in range(COMPONENTS):
             for moment in (WEIGHT, MEAN, VARIANCE):
                 reefs.own[reef, part, moment] = reefs.own[0, part, moment]
@@ -313,30 +202,38 @@ def _copy_first(reefs: _Reefs) -> None:
 def filter_each(
     inputs: FilterInputs,
     drivers: np.ndarray,
-    settings: np.ndarray,
-    effects: np.ndarray,
-    rules: np.ndarray,
+    by_run: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     table: np.ndarray,
-    profile_of_run: np.ndarray,
     tracks: np.ndarray,
+    routes: Routes,
+    route_of: np.ndarray,
     founders: tuple[np.ndarray, np.ndarray],
-    populations: np.ndarray,
-    cohorts: np.ndarray,
-    now: np.ndarray,
-    seasons: np.ndarray,
+    states: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    recorded: Recorded,
     scores: np.ndarray,
 ) -> np.ndarray:
-    """Return the log-likelihood of each set of parameters.
+    """Return the log-likelihood of each set of parameters. `by_run` has the first parts of a Run.
 
-    Given `seasons` for each reef, it records them. Given `scores`, it leaves each reef at a draw of
-    its last state. Where the states have room for one run, the runs take turns in it.
+    Where `recorded` has room for each reef, it records them. Given `scores`, it leaves each reef at
+    a draw of its last state. Where the `states` have room for one run, the runs take turns in it.
     """
-    log_likelihood = np.empty(len(settings))
-    slopes, own = np.empty(cohorts.shape[1:]), np.empty((cohorts.shape[1], COMPONENTS, 3))
+    (settings, effects, sensitivity, rules, profile_of), (populations, cohorts, now, taxa) = (
+        by_run,
+        states,
+    )
+    log_likelihood, (count, kinds) = np.empty(len(settings)), populations.shape[1:]
+    slopes, own = np.empty(cohorts.shape[1:]), np.empty((count, COMPONENTS, 3))
+    doubts = np.zeros((count, 2, kinds, kinds))
     for at in range(len(settings)):
         place, met = min(at, len(now) - 1), drivers[min(at, len(drivers) - 1)]
-        populations[place, 0], cohorts[place, 0, 0] = founders[0][at], founders[1][at]
-        run = _Run(settings[at], effects[at], rules[at], table[profile_of_run[at]], tracks, met)
-        reefs = _Reefs(populations[place], cohorts[place], slopes, own, now[place])
-        log_likelihood[at] = _filter(inputs, run, reefs, seasons[at], scores[at])
+        for taxon in range(kinds):
+            populations[place, 0, taxon] = founders[0][at, taxon]
+            cohorts[place, 0, taxon, 0] = founders[1][at, taxon]
+        of_taxa = (sensitivity[at], rules[at], profile_of[at])
+        run = Run(settings[at], effects[at], *of_taxa, table, tracks, met, routes, route_of[at])
+        reefs = Reefs(
+            populations[place], cohorts[place], slopes, own, now[place], taxa[place], doubts
+        )
+        seasons = (recorded[0][at], recorded[1][at], recorded[2][at])
+        log_likelihood[at] = _filter(inputs, run, reefs, seasons, scores[at])
     return log_likelihood

@@ -19,7 +19,7 @@ and their variance."""
 
 
 @inner_loop
-def _seen(
+def seen(
     mean: float, variance: float, sqrt_cover: float, error: float
 ) -> tuple[float, float, float]:
     """Return the log density of a survey's root, and then the mean and variance of ln true cover.
@@ -69,7 +69,7 @@ def observe(
             continue
         expected, spread = mean + own[at, MEAN], own[at, VARIANCE]
         whole = max(variance + spread, 1e-10)
-        log_density, new_mean, new_variance = _seen(expected, whole, sqrt_cover, error)
+        log_density, new_mean, new_variance = seen(expected, whole, sqrt_cover, error)
         fading = math.exp(min(best - log_density, 0.0))
         best = max(best, log_density)
         weight = own[at, WEIGHT] * math.exp(log_density - best)

@@ -1,0 +1,1 @@
+"""Several taxa that share each reef: which of them win."""

@@ -1,0 +1,1 @@
+"""Larvae that move between reefs: which reefs seed the rest."""
