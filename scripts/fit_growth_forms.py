@@ -2,7 +2,7 @@
 
 python scripts/fit_growth_forms.py [FOLDER]
 
-It takes about ten minutes. Fits that FOLDER already holds are used again.
+It takes about fifteen minutes. Fits that FOLDER already holds are used again.
 """
 
 import sys
@@ -42,7 +42,9 @@ FITTED = [
 ]
 # Assumed: a recruit leaves about so many others, on a reef that also loses a tenth each year.
 LIFETIME_RECRUITS, THEIR_LOG_SD, OTHER_SURVIVAL = 10, 0.5, 0.9
-DRAWS, SEED = 1000, 1
+# Assumed: it can hold so much cover, and needs no more settlement than Bairos-Novak (2023) tried.
+LEAST_COVER, MOST_SETTLEMENT = 0.1, 0.1
+DRAWS, SEED = 3000, 1
 
 
 def tables():
@@ -95,29 +97,31 @@ def on_a_new_reef(p, rng):
     return p
 
 
-def settlement(p, form, ranges, rng):
-    """Return the share of eggs that must settle for each draw to persist, as these species do."""
+def persisting(p, form, ranges, rng):
+    """Return the draws that could make reefs, as these species do, each with its settlement."""
     assumed = {n: entry["median"] for n, entry in assumed_of(form).items()}
-    usual, recruits = published_sets()["published-lizard"].values() | assumed, []
-    trusted = (
-        SizeRange(*ranges[rate], fitted=True) for rate in ("survival", "growth", "fecundity")
-    )
+    usual, lives = published_sets()["published-lizard"].values() | assumed, []
+    trusted = (SizeRange(*ranges[rate], True) for rate in ("survival", "growth", "fecundity"))
     structure = Structure(Mesh(-11, ranges["survival"][1] + 1, 400, True), None, *trusted)
     for draw in range(DRAWS):
         kernel = build_kernel(usual | {name: v[draw] for name, v in p.items()}, structure)
         year = OTHER_SURVIVAL * kernel.matrix
-        life = kernel.recruit_sizes @ year @ np.linalg.inv(np.eye(len(year)) - year)
-        recruits.append(usual["recruit_survival"] * life @ kernel.eggs)
-    wanted = rng.lognormal(np.log(LIFETIME_RECRUITS), THEIR_LOG_SD, DRAWS)
-    return np.minimum(wanted / recruits, 0.5)
+        life = np.linalg.solve(np.eye(len(year)) - year.T, kernel.recruit_sizes @ year)
+        lives.append(
+            usual["recruit_survival"] * life @ np.column_stack([kernel.eggs, kernel.areas])
+        )
+    eggs, area = np.transpose(lives)
+    settlement = rng.lognormal(np.log(LIFETIME_RECRUITS), THEIR_LOG_SD, DRAWS) / (eggs + 1e-300)
+    cover = area / (area + usual["recruit_crowding"])  # where settlers are never short
+    kept = (settlement <= MOST_SETTLEMENT) & (cover >= LEAST_COVER)
+    return {name: values[kept] for name, values in (p | {"settlement": settlement}).items()}
 
 
 def entry(fits, form):
     rng = np.random.default_rng([SEED, *form.encode()])
     sizes = {n: np.log(fit.data.area_m2[fit.data.form == form]) for n, fit in fits.items()}
     ranges = {n: [sizes[n].min(), sizes[n].max()] for n in ("survival", "growth", "fecundity")}
-    p = on_a_new_reef(new_species(fits, form, rng), rng)
-    p["settlement"] = settlement(p, form, ranges, rng)
+    p = persisting(on_a_new_reef(new_species(fits, form, rng), rng), form, ranges, rng)
     links = [PARAMETERS[name].link for name in p]
     normal = np.array(
         [link.forward(values) for link, values in zip(links, p.values(), strict=True)]
@@ -129,6 +133,7 @@ def entry(fits, form):
     rows = fits["survival"].data
     return {
         "species": sorted(rows.species[rows.form == form].unique()),
+        "share_persisting": round(len(p["settlement"]) / DRAWS, 2),
         "medians": rounded(
             [link.backward(m) for link, m in zip(links, normal.mean(1), strict=True)]
         ),

@@ -49,8 +49,11 @@ def read_study(
                 with problems.collecting():
                     _read(kind, of_taxon, frame, told, own, ())
                     own.unread.remove(kind)
+        unchosen = own.tables.keys() & set(_OF_A_TAXON)
+        own.unread |= unchosen
         with problems.collecting():
             told.tell(choose_rows(of_taxon, own))
+            own.unread -= unchosen
     with problems.collecting():
         if inputs.of_taxa and not problems.found:
             check_all_used(keys, inputs.of_taxa)

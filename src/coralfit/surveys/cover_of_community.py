@@ -29,7 +29,8 @@ def summing_keys(taxa: Sequence[str], total: Role, header: list[str]) -> Keys:
     """Return the keys that add up a column for each taxon, where no column has their total."""
     places = _headers(taxa, header)
     rest = [text * (at not in places.values()) for at, text in enumerate(header)]
-    if not places or match_roles(rest, {"cover": total}, {}):
+    is_data = pd.Series(header, dtype="str").str.fullmatch(r"[\d.,]+ ?%?").any()
+    if not places or is_data or match_roles(rest, {"cover": total}, {}):
         return {}
     groups = {name: [header[at]] for name, at in places.items()}
     return {"columns": {"cover": [header[at] for at in places.values()]}, "groups": groups}

@@ -39,6 +39,8 @@ POOL = 2000
 """The fewest draws that give the priors of fitted parameters."""
 TESTED_DRAWS, _TIMES = 100, 4
 """The most that a test of skill calibrates. Each of them predicts so many times."""
+_TESTED_IF_WIDE = 20
+"""Fewer are calibrated where each must climb to its own peak, and each predicts more often."""
 AS_STUDIED = "as in the study"
 _NO_FIT = (
     "calibration: no values of its parameters can give these surveys. Check the unit of cover, and "
@@ -80,6 +82,11 @@ class Calibrator:
         self.model, self.gompertz = Form("coralfit", self.record), Form("gompertz", self.record)
         self.every = np.ones(data.cover.shape, bool)
 
+    @property
+    def _wide(self) -> bool:
+        """Whether the draws are of unlike species, or of unlike mixes of taxa."""
+        return bool(self.priors.taxa) or any(source.form for source in self.priors.sources.values())
+
     def freed(self, form: Form) -> Freed:
         if form.is_gompertz:
             return self.priors.for_gompertz()
@@ -117,7 +124,9 @@ class Calibrator:
         name = fingerprint(self._key, self.data.only(learn), learn, what)[:24]
         checkpoint = folder and folder / CHECKPOINTS / f"{name}.npz"
         with self.store.messenger.task(f"calibrate {what}", 1) as advance:
-            job = Job(study.calibration, study.seed, what, study.threads, checkpoint, advance)
+            job = Job(
+                study.calibration, study.seed, what, study.threads, checkpoint, advance, self._wide
+            )
             made = calibrate(self._given(form, learn), self._space(form), count, job, _NO_FIT)
         return made.assign({name: ("draw", v) for name, v in adjusted(draws_of(made)).items()})
 
@@ -263,7 +272,8 @@ class Calibrator:
 
     def _tested(self, form: Form, split: Split, failed: list[str]) -> Predictor:
         count = min(self.study.draws, TESTED_DRAWS)
-        calibration = self._calibrate(form, split.learn, split.name, count)
+        own = min(count, _TESTED_IF_WIDE) if self._wide and not form.is_gompertz else count
+        calibration = self._calibrate(form, split.learn, split.name, own)
         failed += [] if calibration.attrs["converged"] else [f"{form.name} to {split.name}"]
         return self._predictor(form, split.learn, calibration).with_draws(_TIMES * count)
 

@@ -94,14 +94,22 @@ class IPM:
 
     @classmethod
     def of(cls, result: Result, group: str | None = None, *, quiet: bool = False) -> "IPM":
-        """Return the kernel and draws of a run, or of one of the populations that it compared."""
+        """Return the kernel and draws of a run, or of one of the populations that it compared.
+
+        Of a community, give one taxon's part, as `result.of_taxon(NAME)`.
+        """
         record, ipm = result.record, cls.__new__(cls)
+        if result.taxa and "trusted_sizes" not in record:
+            raise InputError(
+                f"{result.folder}: is of a community. Give one taxon's part of it, such as "
+                f"result.of_taxon({result.taxa[0]!r})."
+            )
         if not record.get("trusted_sizes"):
             raise InputError(
                 f"{result.folder}: holds no kernel. Run the study again, with survival and growth."
             )
         ranges = {f"{name}_range": SizeRange(**r) for name, r in record["trusted_sizes"].items()}
-        first = record["study"]["model"]["spawning"] == "before-growth"
+        first = record.get("spawning", record["study"]["model"]["spawning"]) == "before-growth"
         plain = {"mesh": Mesh(**record["mesh"]), "time_step": record["time_step"], **ranges}
         ipm._rates = FittedRates(Structure(**plain, spawns_first=first))
         years = record["study"].get("demography", {}).get("random_years", RANDOM_YEARS)

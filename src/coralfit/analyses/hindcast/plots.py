@@ -65,16 +65,24 @@ def reefs_figure(result: Result) -> Figure:
     # The margins are set here, since a layout engine is slow over so many panels.
     margins = {"left": 0.08, "right": 0.99, "bottom": 0.55 / height, "top": 1 - 0.3 / height}
     grid = figure.add_gridspec(rows, columns, hspace=0.6, wspace=0.08, **margins)
-    surveys = result.tables["hindcast"].dropna(subset="observed")
+    table, surveyed = result.tables["hindcast"], bool(counted.any())
+    years = table.year[table.observed.notna() | (not surveyed)]
+    variable = "survey_cover" if surveyed else "adult_cover"
     for at, reef in enumerate(reefs):
         first = figure.axes[0] if at else None
-        ax = plot_hindcast(result, reef=reef, ax=figure.add_subplot(grid[at], sharey=first))
+        ax = plot_hindcast(
+            result, variable, reef=reef, ax=figure.add_subplot(grid[at], sharey=first)
+        )
         drop_legend(ax)
         ax.set(xlabel="", ylabel="")
-        ax.set_xlim(surveys.year.min() - 1, result.tables["hindcast"].year.max() + 0.5)
+        ax.set_xlim(years.min() - 1, table.year.max() + 0.5)
         ax.locator_params(nbins=4)
         ax.tick_params(labelsize="small", labelleft=not at % columns)
     figure.axes[0].set_ylim(bottom=0)  # last, since it stops the shared scale from growing
     figure.supxlabel("Year", fontsize="medium", y=0.05 / height)
-    figure.supylabel(titled(result, "Cover as surveyed"), fontsize="medium", x=0.005)
+    figure.supylabel(
+        titled(result, "Cover as surveyed" if surveyed else "Adult cover"),
+        fontsize="medium",
+        x=0.005,
+    )
     return figure

@@ -105,6 +105,7 @@ class Parameters(Stage):
             if name not in calibrated
         }
         record |= {"size": MEASURES[plan.measure], "recruitment": plan.recruitment}
+        record |= {"spawning": self.study.model.spawning} if self.taxon else {}
         return Outputs({"parameters": self.table}, record)
 
     @cached_property

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, optimize, special
 
 from coralfit.core.namespace import Array
 from coralfit.inference.ensembles.jumps import Jumps
@@ -23,6 +23,7 @@ FEWEST_MOVES = 15
 """Those that a draw's own chain must make."""
 _SPARE, _STEPS, _SPELLS, _WALKING = 12, 120, 5, 3
 _NUDGE, _ROUGHNESS, _NEWTON_STEPS, _LONGEST_STEP = 0.3, 0.03, 6, 1.0
+_CLIMBING_STEPS, _SLOPE_STEP, _LEVEL, _MOST_STRETCH, _IMPOSSIBLE = 40, 0.01, 0.7, 2.0, -1e7
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,12 @@ def _effective(log_weights: np.ndarray) -> np.ndarray:
 class Proposal:
     """The posterior of one draw, as the proposal for all."""
 
-    def __init__(self, chains: Chains, terms: OfDraws) -> None:
-        """`terms` are a few summaries through which the likelihood depends on what is held."""
+    def __init__(self, chains: Chains, terms: OfDraws, climbs: bool = False) -> None:
+        """`terms` are a few summaries through which the likelihood depends on what is held.
+
+        Where draws differ too much for those to place them, each `climbs` to its own peak.
+        """
+        self.climbs = climbs
         self.points = chains.points.reshape(-1, chains.points.shape[-1])
         self.log_density, self.centre = chains.log_density.ravel(), self.points.mean(axis=0)
         self.target, self.slopes = (one[0] for one in _slopes(terms, self.centre[None]))
@@ -110,10 +115,28 @@ class Proposal:
             self.slopes - slopes
         )
 
+    def _climbed(self, density: OfDraws, draw: int, start: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return a draw's centre and turn from its own peak, and the curvature met on the way."""
+        size = len(start)
+        nudges = _SLOPE_STEP * np.vstack([np.zeros(size), np.eye(size)])
+
+        def cost(scores: np.ndarray) -> tuple[float, np.ndarray]:
+            near = density(start + (scores + nudges) @ self.root.T, np.full(size + 1, draw))
+            near = np.maximum(near, _IMPOSSIBLE)
+            return -near[0], np.clip((near[0] - near[1:]) / _SLOPE_STEP, -1e4, 1e4)
+
+        options = {"maxiter": _CLIMBING_STEPS, "gtol": _LEVEL, "c2": 0.99}
+        peak = optimize.minimize(cost, np.zeros(size), jac=True, method="BFGS", options=options)
+        variances, axes = np.linalg.eigh(peak.hess_inv)
+        stretch = axes * np.sqrt(np.clip(variances, 1 / _MOST_STRETCH, _MOST_STRETCH)) @ axes.T
+        return start + self.root @ peak.x, self.root @ stretch @ np.linalg.inv(self.root)
+
     def own_points(
         self, density: OfDraws, terms: OfDraws, count: int, rng: np.random.Generator
     ) -> OwnPoints:
         size, (centres, turns) = len(self.centre), self.moved(terms, count)
+        for draw in range(count if self.climbs else 0):
+            centres[draw], turns[draw] = self._climbed(density, draw, centres[draw])
 
         def placed(points: np.ndarray, draws: np.ndarray) -> np.ndarray:
             return np.asarray(centres[draws] + _times(turns[draws], points - self.centre))

@@ -28,6 +28,7 @@ OF_DRAWS = ("candidates", "own_chains", "unsettled")
 MOST_UNSETTLED = 0.05
 """The share of draws that may fail to reach their own posterior."""
 _DRAWS_AT_A_TIME, _CANDIDATES, _POINTS_AT_A_TIME = 50, 50, 200
+_CLIMBING_AT_A_TIME = 5
 
 
 class Given(Protocol):
@@ -119,7 +120,9 @@ def calibrate(
         points, about = chains.points.reshape(-1, len(free)), {}
         draws = np.full(len(points), typical)
         if space.varies:
-            own = _own_points(posteriors, Proposal(chains, terms), count, job)
+            own = _own_points(
+                posteriors, Proposal(chains, terms, job.draws_differ_widely), count, job
+            )
             points, draws, chosen = own.points, np.arange(count), np.arange(count)
             about = _about(own)
         else:
@@ -138,13 +141,15 @@ def calibrate(
 
 
 def _own_points(posteriors: _Posteriors, proposal: Proposal, count: int, job: Job) -> OwnPoints:
+    step = _CLIMBING_AT_A_TIME if proposal.climbs else _DRAWS_AT_A_TIME
+
     def of_some(first: int) -> OwnPoints:
-        draws = np.arange(first, min(first + _DRAWS_AT_A_TIME, count))
+        draws = np.arange(first, min(first + step, count))
         rng = generator(job.seed, f"{job.purpose} draws", first)
         return proposal.own_points(*posteriors.of(draws), len(draws), rng)
 
     parts = []
-    for part in in_threads(of_some, range(0, count, _DRAWS_AT_A_TIME), job.threads):
+    for part in in_threads(of_some, range(0, count, step), job.threads):
         parts.append(vars(part).values())
         job.progress(0.5 * len(part.points) / count)
     return OwnPoints(*map(np.concatenate, zip(*parts, strict=True)))

@@ -36,6 +36,8 @@ class Job:
     threads: int | None = None
     checkpoint: Path | None = None
     progress: Callable[[float], None] = lambda share: None
+    draws_differ_widely: bool = False
+    """Whether each draw of what is held must seek its own peak."""
 
 
 @dataclass(frozen=True)
