@@ -40,6 +40,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/heritability.py
 	$(BIN)/python benchmarks/cover.py
 	$(BIN)/python benchmarks/grids.py
+	$(BIN)/python benchmarks/communities.py
 	$(BIN)/python benchmarks/demography.py
 	$(BIN)/python benchmarks/physiology.py
 	$(BIN)/python benchmarks/explorer.py

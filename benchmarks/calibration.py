@@ -23,10 +23,12 @@ from coralfit.core.seeds import generator
 from coralfit.inference import predictive
 from coralfit.inference.assemble import converged_draws
 from coralfit.inference.definition import Run
+from coralfit.inference.ensembles.space import SCORES
 from coralfit.inference.likelihoods import PositiveSample
 from coralfit.inference.options import SamplingOptions
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import simulated_community
 import simulated_genetics as genetics
 
 SETS, ROWS, RANKS = 200, 60, 100
@@ -139,7 +141,8 @@ CASES = {
     "a binary pedigree": ("experiment", "binary pedigree", {}),
     "counts in a diallel": ("experiment", "diallel", {}),
 }
-TWO_STEP = "two-step growth"
+TWO_STEP, COMMUNITY = "two-step growth", "community"
+COMMUNITY_SETS, REEFS, SEASONS = 50, 4, 20
 
 
 def simulate(model, rng):
@@ -215,18 +218,35 @@ def one_two_step_set(_, rng):
         return {"diverged": False, "scores": found}
 
 
+def one_community_set(_, rng):
+    """Calibrate two taxa to their simulated surveys. Their last true cover is scored too."""
+    usual = simulated_community.calibrator(simulated_community.monitored(REEFS, SEASONS)[0])
+    priors = usual.freed(usual.model).free
+    truth = {name: np.interp(rng.standard_normal(), SCORES, q) for name, q in priors.items()}
+    seed = int(rng.integers(2**31))
+    tables, cover = simulated_community.monitored(
+        REEFS, SEASONS, simulated_community.TRUTH | truth, seed
+    )
+    model = simulated_community.calibrator(tables, seed)
+    found = {name: scores(truth[name], model.calibration[name].values) for name in truth}
+    last = model.hindcast().reef_cover.isel(reef=0, year=-1)
+    for at, taxon in enumerate(simulated_community.TAXA):
+        found[f"{taxon} cover"] = scores(cover[0, at, -1], last.sel(taxon=taxon).values)
+    return {"diverged": not model.calibration.attrs["converged"], "scores": found}
+
+
 def results(case, folder):
     path = folder / f"{case.replace(',', '').replace(' ', '-')}.jsonl"
     lines = path.read_text().splitlines(keepends=True) if path.exists() else []
     lines = [line for line in lines if line.endswith("\n")]
     path.write_text("".join(lines))
-    model, fit = None, one_two_step_set
+    model, fit = None, one_community_set if case == COMMUNITY else one_two_step_set
     if case in CASES:
         name, table, arguments = CASES[case]
         if name not in ("heritability", "experiment"):  # placeholders must choose no effects
             arguments = arguments | {"as_written": True}
         model, fit = build_one(name, designs()[table], arguments), one_set
-    for number in range(len(lines), SETS):
+    for number in range(len(lines), COMMUNITY_SETS if case == COMMUNITY else SETS):
         lines.append(json.dumps(fit(model, generator(1, f"calibration {case}", number))) + "\n")
         with path.open("a") as file:
             file.write(lines[-1])
@@ -237,18 +257,20 @@ def least_tail(ranks):
     """Return how far the ranks' ECDF strays, as its least tail chance (Säilynoja et al. 2022)."""
     points = np.arange(1, RANKS)
     below = (ranks[..., None] < points).sum(axis=-2)
-    uniform = stats.binom(SETS, points / RANKS)
+    uniform = stats.binom(ranks.shape[-1], points / RANKS)
     return np.minimum(uniform.cdf(below), uniform.sf(below - 1)).min(axis=-1)
 
 
-def summarise(case, sets, by_chance):
+def summarise(case, sets):
     names = list(sets[0]["scores"])
     ranks, covered = np.array([[one["scores"][n] for one in sets] for n in names]).transpose(
         2, 0, 1
     )
-    if case not in CASES:
+    if case == TWO_STEP:
         lines = [f"{case}, {n}: {c:.1%}" for n, c in zip(names, covered.mean(1), strict=True)]
         return "\n".join(lines)
+    rng = np.random.default_rng(1)
+    by_chance = [least_tail(rng.integers(RANKS, size=(500, len(sets)))) for _ in range(40)]
     limit = np.quantile(by_chance, (1 - BAND) / len(names))
     outside = [name for name, tail in zip(names, least_tail(ranks), strict=True) if tail < limit]
     band = f"OUTSIDE for {', '.join(outside)}" if outside else "inside"
@@ -259,10 +281,6 @@ def summarise(case, sets, by_chance):
 if __name__ == "__main__":
     folder = Path(sys.argv[1] if sys.argv[1:] else "results/calibration")
     folder.mkdir(parents=True, exist_ok=True)
-    rng = np.random.default_rng(1)
-    by_chance = np.concatenate(
-        [least_tail(rng.integers(RANKS, size=(500, SETS))) for _ in range(40)]
-    )
     print("| Model | Parameters | Coverage | ECDF band | Sets with a divergence |")
-    for case in sys.argv[2:] or [*CASES, TWO_STEP]:
-        print(summarise(case, results(case, folder), by_chance), flush=True)
+    for case in sys.argv[2:] or [*CASES, COMMUNITY, TWO_STEP]:
+        print(summarise(case, results(case, folder)), flush=True)

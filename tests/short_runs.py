@@ -20,11 +20,11 @@ def _small(source, overrides=None, *more):
     study = load_study(source, overrides, *more).keys
     keys = {"draws": 6, "model.bins": 100, "checks.census": False}
     if study.cover and study.cover.min_surveys > 1:
-        keys |= {"cover.min_surveys": 27}
+        keys |= {"cover.min_surveys": 20 if "transects" in str(study.cover.file) else 27}
     if study.grid and study.grid.heat_draws:
         keys |= {"grid.heat_draws": 2}
     if study.uncertainty:
         keys |= {"uncertainty.samples": 24}
     if study.projection and study.projection.all_reefs:
-        keys |= {"projection.all_reefs": False, "latitude": -14.68, "longitude": 145.47}
+        keys |= {"projection.all_reefs": False}
     return load_study(source, {**(overrides or {}), **keys}, *more)

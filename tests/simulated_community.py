@@ -8,6 +8,12 @@ import simulated_cover
 from communities import SLOW
 from helpers import as_draws, experiment_of, published
 
+from coralfit import api
+from coralfit.analyses.calibration.stage import Calibration
+from coralfit.analyses.fits.stage import Fits
+from coralfit.analyses.parameters.stage import Parameters
+from coralfit.core.messenger import Messenger
+from coralfit.core.store import Store
 from coralfit.drivers.drivers import Drivers
 from coralfit.drivers.heat import ObservedHeat
 from coralfit.population.community import Taxon
@@ -72,3 +78,12 @@ def study(**calibration):
         }
     keys = {"fixed": "published-lizard", "simulated": True, "draws": 200, "model": {"bins": BINS}}
     return keys | {"taxa": taxa, "cover": {"unit": "fraction"}, "calibration": calibration}
+
+
+def calibrator(tables, seed=1):
+    """Return what calibrates `study`, without the cost of its outlook and its tests."""
+    loaded, frames = api._load(study() | {"seed": seed}, {}, tables)
+    run = api._planned(loaded, frames, (), Store(None, Messenger(silent=True)))
+    for stage in (*run.each(Fits), *run.each(Parameters)):
+        stage.run()
+    return run.stage(Calibration).calibrator

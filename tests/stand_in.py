@@ -132,7 +132,7 @@ def _nudged(density, peak, job):
     return ensembles.Chains(points.reshape(2, 1, 20, -1), np.zeros((2, 1, 20)), *diagnostics)
 
 
-def _moved(proposal, density, terms, count, rng):
+def _moved(proposal, density, terms, count, rng, climb):
     apart = rng.choice(proposal.points, count) - proposal.centre
     return cut.OwnPoints(
         proposal.moved(terms, count)[0] + apart, np.full(count, 40), np.zeros(count)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import rdata
 import simulated
 import simulated_community
 import small_grids
@@ -10,6 +11,7 @@ import stand_in
 from communities import SLOW, TAXA, study_of
 from helpers import write
 from reports import report_text
+from short_runs import cut_short
 
 import coralfit
 from coralfit.analyses.restoration.keys import Outplants
@@ -301,3 +303,21 @@ def test_a_calibration_frees_what_its_surveys_can_tell_apart(by_taxon, tmp_path)
     hindcast = result.tables["hindcast"].groupby("taxon")["observed"].count()
     assert hindcast["slow"] == by_taxon * len(tables["cover"])
     assert ("The surveys count only that total" in report_text(result)) != by_taxon
+
+
+@pytest.mark.slow
+def test_the_transects_groups_are_the_sums_of_their_taxa(real_data, tmp_path):
+    keys = {"calibration.origins": [], "projection.scenarios": ["SSP2-4.5"]}
+    with cut_short():
+        result = coralfit.run("gbr-community", tmp_path, overrides=keys, quiet=True)
+    (path,) = coralfit.fetch("aims-transects/hc.gen.morph.transect.RData", quiet=True)
+    (rows,) = rdata.read_rda(path).values()
+    dates = pd.to_datetime(rows.Date, unit="D")
+    seasons = [rows.REEF.astype(str), dates.dt.year - (dates.dt.month < 4)]
+    seen = result.tables["hindcast"].dropna(subset="observed")
+    seen = seen.pivot(index=["reef", "year"], columns="taxon", values="observed")
+    for taxon, columns in (("all", rows.iloc[:, 5:]), ("acropora", rows.filter(regex="^AC"))):
+        expected = columns.sum(axis=1).groupby(seasons).mean() / 100
+        np.testing.assert_allclose(seen[taxon], expected[seen.index], atol=1e-6)
+    np.testing.assert_allclose(seen[result.taxa].sum(axis=1), seen["all"], atol=1e-6)
+    assert "Which taxa win" in report_text(result)

@@ -297,10 +297,14 @@ def test_a_hump_in_size_is_found_and_seldom_imagined():
     assert all("does not rule it out" in note.text for note in notes if not note.warning)
 
 
-def test_heat_that_kills_the_largest_colonies_is_reported(sample):
+def test_heat_that_kills_the_largest_colonies_is_fitted_or_else_reported(sample):
     heat = {"2015": 0, "2016": 0, "2017": 0, "2018": 0, "2019": 6, "2020": 0}
-    fit = sample(build("survival", CASES / "heat-by-size" / "colonies.csv", heat=heat))
-    (note,) = said(fit, "heat kills by size")
+    path = CASES / "heat-by-size" / "colonies.csv"
+    fit = sample(build("survival", path, heat=heat))
+    assert said(fit, "lets heat kill by size")
+    assert np.quantile(fit.draws("heat_size_slope"), 0.05) > 0
+    blind = sample(build("survival", path, heat=heat, heat_by_size=False))
+    (note,) = said(blind, "heat kills by size")
     assert note.warning
     assert "largest colonies lived" in note.text
 

@@ -22,6 +22,7 @@ PLACEHOLDER = re.compile(r"\b(STUDY|KIND|FILE|DIR|MODEL|NAME)\b")
 # These ready studies are run once, by the tests that check their results.
 RUN_BY = {
     "evolution-grid": "test_thesis",
+    "gbr-community": "test_communities",
     "gbr-hindcast": "test_calibrated_studies",
     "gbr-projection": "test_thesis",
     "heritability": "test_meta_published",

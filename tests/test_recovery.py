@@ -101,14 +101,15 @@ def test_heat_mortality_from_cover():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["survival", "heat_mortality"])
-def test_heat_mortality_from_fates_and_its_test_of_size(name):
+def test_heat_mortality_from_fates_is_by_size_only_where_they_show_it(name):
     keys = {"degree": 1, "heat": True} if name == "survival" else {}
     columns = slice(None) if keys else ["dhw", "survived", "area_m2"]
     blind = fit(name, simulated.heated(colonies(1500)).loc[:, columns], **keys)
     assert_recovers(blind, HEAT | (SURVIVAL if keys else {}))
     assert said(blind, "could not show that heat kills by size")
     by_size = fit(name, simulated.heated(colonies(1500), by_size=0.6).loc[:, columns], **keys)
-    assert said(by_size, "heat kills by size (a test")[0].warning
+    assert_recovers(by_size, {"heat_size_slope": 0.6, "heat_size_curve": 0})
+    assert by_size.draws("heat_size_slope").std() < 0.2
 
 
 @pytest.mark.slow

@@ -246,6 +246,7 @@ def test_a_programmes_files_are_told_apart_in_a_draft(real_data, cli, tmp_path):
     for kind, path in zip(("cover", "reefs", "disturbance"), paths, strict=True):
         assert keys[kind]["file"].endswith(path.name)
     assert "# coral_reef_watch = true" in text
+    assert keys["borrow"] == "mixed-reef"
 
 
 def test_the_manual_builds_the_ready_study_of_florida_in_thirty_lines():

@@ -82,6 +82,7 @@ def test_ready_studies_are_found_by_name(cli):
         "gbr-projection",
         "settlement-sweep",
         "gbr-forms",
+        "gbr-community",
         "gbr-hindcast",
         "heritability",
         "lizard-island",

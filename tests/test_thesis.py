@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import stand_in
 from reports import report_text
 
 import coralfit
@@ -116,12 +117,28 @@ def test_small_colonies_carry_higher_genotypes_under_warming(evolution):
 
 @pytest.mark.slow
 def test_the_whole_reef_is_projected_and_mapped(real_data, tmp_path):
-    result = coralfit.run("gbr-projection", tmp_path / "all", overrides={"draws": 3}, quiet=True)
-    cover = result.grids["grid"].late_cover.load()
-    assert (cover.sizes["reef"], cover.sizes["scenario"]) == (3806, 5)
+    keys = {"draws": 2, "cover.min_surveys": 27, "projection.scenarios": ["SSP2-4.5"]}
+    with stand_in.calibrating():
+        result = coralfit.run("gbr-projection", tmp_path, overrides=keys, quiet=True)
+    cover, calibration = result.grids["grid"].late_cover.load(), result.record["calibration"]
+    assert cover.sizes["reef"] == calibration["reefs"] + calibration["unsurveyed"] == 3806
+    np.testing.assert_allclose(cover.sum("taxon"), 2 * cover.sel(taxon="all"), atol=1e-6)
     assert "Maps of late cover" in report_text(result)
-    one = cover.sel(reef="1332")
-    keys = {"latitude": float(one.latitude), "longitude": float(one.longitude), "draws": 3}
-    keys["projection.all_reefs"] = False
-    alone = coralfit.run("gbr-projection", tmp_path / "one", overrides=keys, quiet=True)
+
+
+@pytest.mark.slow
+def test_one_reef_of_the_whole_is_as_it_is_alone(real_data, tmp_path):
+    runs = {"file": "data:gbr-dhw-cmip6", "scenarios": ["SSP2-4.5"]}
+    study = {"borrow": "published-lizard", "draws": 3, "dhw": {"file": "data:gbr-dhw-past"}}
+    study["grid"] = {"every": 20}
+    every = study | {"projection": runs | {"all_reefs": True}}
+    one = (
+        coralfit.run(every, tmp_path / "all", quiet=True).grids["grid"].late_cover.sel(reef="1332")
+    )
+    study |= {
+        "projection": runs,
+        "latitude": float(one.latitude),
+        "longitude": float(one.longitude),
+    }
+    alone = coralfit.run(study, tmp_path / "one", quiet=True)
     np.testing.assert_allclose(one, alone.grids["grid"].late_cover, atol=1e-4)

@@ -14,11 +14,12 @@ from coralfit.io.headers import match_roles
 from coralfit.io.layout import best_layout
 from coralfit.io.questions import as_toml
 from coralfit.study.single import one_table
-from coralfit.surveys import cover, heritability, reef_table, reproduction
+from coralfit.surveys import connectivity, cover, heritability, reef_table, reproduction
 from coralfit.surveys.colonies import columns
 from coralfit.surveys.cover_exports import export_keys
 from coralfit.surveys.heat import records
 from coralfit.surveys.tracks import track_keys
+from coralfit.vital_rates.catalogue import OF_ONE_CORAL
 
 # A file is of the first kind whose table has these columns, and all others that the kind needs.
 _SIGNS = (
@@ -41,10 +42,16 @@ format = {FORMAT_VERSION}
 title = "My reef"
 # latitude = -14.68 # negative in the south; dated surveys and gridded heat need the position
 # longitude = 145.47
-
+"""
+_ONE_TAXON = """
 # What no table below estimates gets a wide prior about values for corymbose Acropora at Lizard
 # Island. For any other coral those are placeholders, and the report lists them at its top.
 borrow = "published-lizard"
+"""
+_COMMUNITY = """
+# The cover is taken to be of all hard coral, so three growth forms share the reef: corymbose,
+# tabular and massive. If it is of one taxon, name that taxon's form here instead.
+borrow = "mixed-reef"
 """
 _METADATA = "metadata"
 _NO_HEAT = """
@@ -71,6 +78,8 @@ def _kind_of(path: Path) -> str:
         return "cover"
     if header[:2] == ["Name", "Date"] and "Photographer" in header:
         return _METADATA
+    if match_roles(header, connectivity.ROLES, {}).keys() >= {"source", "sink", "share"}:
+        return "connectivity"
     has_colonies = "colony" in match_roles(header, columns.ROLES, {})
     places = match_roles(header, cover.ROLES | reef_table.ROLES, {}).keys()
     timed = places & {"date", "year", "by_year"}
@@ -134,5 +143,7 @@ def write_draft(folder: Path, files: list[Path]) -> tuple[Path, list[str]]:
     lines = [line for own, _ in sections.values() for line in own]
     if "cover" in by_kind and not by_kind.keys() & {"dhw", "sst"}:
         lines.append(_NO_HEAT)
-    write_text(study, _HEAD + "\n".join(lines) + "\n")
+    of_all_coral = "cover" in by_kind and not by_kind.keys() & set(OF_ONE_CORAL)
+    head = _HEAD + (_COMMUNITY if of_all_coral else _ONE_TAXON)
+    write_text(study, head + "\n".join(lines) + "\n")
     return study, [kind for kind, (_, open_ones) in sections.items() if open_ones]

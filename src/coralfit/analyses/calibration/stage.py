@@ -46,7 +46,6 @@ class Calibration(Stage):
     )
 
     planned: CalibrationPlan | None = None
-    calibrator: Calibrator
 
     def plan(self) -> None:
         self.community, self.heat = Community(self.shared), self.earlier(Heat)
@@ -111,6 +110,13 @@ class Calibration(Stage):
         known = (heat.surveys, heat.observed, inputs.places, inputs.tables)
         return monitoring_of(*known, [], heat.taxon_surveys)
 
+    @cached_property
+    def calibrator(self) -> Calibrator:
+        assert self.planned
+        study, record, plan = self.study, self.heat.surveyed, self.planned
+        pool = self.community.experiment(record, record.as_scenario(), max(POOL, study.draws))
+        return Calibrator(study, self.store, plan.priors, plan.data, self._beside_shocks(pool))
+
     def projecting(self, experiment: Experiment) -> Experiment:
         """Return an experiment on every reef with the calibrated draws, from the last surveys."""
         draws = draws_of(self.calibrator.calibration)
@@ -119,10 +125,7 @@ class Calibration(Stage):
     def run(self) -> Outputs:
         if not (plan := self.planned):
             return Outputs(record={"calibration": None})
-        study, data, record, community = self.study, plan.data, self.heat.surveyed, self.community
-        pool = community.experiment(record, record.as_scenario(), max(POOL, study.draws))
-        pool = self._beside_shocks(pool)
-        calibrator = self.calibrator = Calibrator(study, self.store, plan.priors, data, pool)
+        study, data, community, calibrator = self.study, plan.data, self.community, self.calibrator
         calibration, freed = calibrator.calibration, calibrator.freed(calibrator.model)
         hindcast, interval = calibrator.hindcast(), study.interval
         table = beside_priors(calibration, freed.free, freed.words, interval, "surveys")

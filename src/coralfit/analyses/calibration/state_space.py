@@ -7,7 +7,7 @@ import numpy as np
 
 from coralfit.analyses.calibration.losses import Stress
 from coralfit.analyses.calibration.of_taxa import SENSITIVITY, adjusted, by_taxon
-from coralfit.analyses.calibration.surveys import Surveys
+from coralfit.analyses.calibration.surveys import Filtered, Surveys
 from coralfit.core.taxa import qualified
 from coralfit.drivers.drivers import Draws, Drivers, after_burn_in
 from coralfit.drivers.heat import ObservedHeat, tolerance_root
@@ -115,10 +115,16 @@ class Populations:
             return self._runs(self.runs.batch.p, np.zeros(1, int)).records(self.record)
         return None
 
-    def log_likelihood(self, p: Draws, places: np.ndarray) -> np.ndarray:
+    def _filtered(self, p: Draws, places: np.ndarray) -> Filtered:
         p, shared = adjusted(p), self._shared_records
         drivers = self._runs(p, places).records(self.record) if shared is None else shared
-        return self.surveys.filtered(p, self.biology(p, places), drivers).log_likelihood
+        return self.surveys.filtered(p, self.biology(p, places), drivers)
+
+    def log_likelihood(self, p: Draws, places: np.ndarray) -> np.ndarray:
+        return self._filtered(p, places).log_likelihood
+
+    def by_observation(self, p: Draws, places: np.ndarray) -> np.ndarray:
+        return self._filtered(p, places).by_survey
 
     @cached_property
     def _mix_seen(self) -> np.ndarray | None:

@@ -32,6 +32,8 @@ def setting(p: Draws, name: str) -> np.ndarray:
 @dataclass(frozen=True)
 class Filtered:
     log_likelihood: np.ndarray
+    by_survey: np.ndarray
+    """Its terms, by run and then survey."""
     seasons: np.ndarray
     """SEASON records by (run, reef, season), if they were asked for."""
     taxa: np.ndarray
@@ -161,7 +163,7 @@ class Surveys:
         doubts = np.zeros((*each[:3], 2, len(taxa), len(taxa)))
         recorded = np.zeros(each[:3], SEASON), np.zeros(each, TAXON), doubts
         of_taxa = by_taxon(p, SENSITIVITY, taxa), biology.rules, biology.profile_of[:, 0].copy()
-        log_likelihood = filter_each(
+        log_likelihood, by_step = filter_each(
             inputs,
             drivers,
             (settings, effects, *of_taxa),
@@ -174,4 +176,7 @@ class Surveys:
             np.empty((runs, 0, SCORES)) if scores is None else scores,
         )
         seasons, of_each, doubts = (part[:, :, self.burn_in :] for part in recorded)
-        return Filtered(log_likelihood, seasons, of_each, doubts, last, mixes["share"], state)
+        by_survey = by_step[:, np.isfinite(inputs.sqrt_cover[:, :longest])]
+        return Filtered(
+            log_likelihood, by_survey, seasons, of_each, doubts, last, mixes["share"], state
+        )

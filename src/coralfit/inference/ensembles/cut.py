@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, special
 
 from coralfit.core.namespace import Array
 from coralfit.inference.ensembles.jumps import Jumps
@@ -17,13 +17,14 @@ from coralfit.inference.ensembles.sampler import FURTHEST, Chains, differences
 
 OfDraws = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Takes points, and the place of each one's draw among some draws."""
+Climb = Callable[[np.ndarray, int | None], np.ndarray]
+"""Takes a start and a draw's place, or None for the typical draw. Returns as `ridges.climbed`."""
 ENOUGH = 10.0
 """The effective number of points that a draw must be chosen from."""
 FEWEST_MOVES = 15
 """Those that a draw's own chain must make."""
 _SPARE, _STEPS, _SPELLS, _WALKING = 12, 120, 5, 3
 _NUDGE, _ROUGHNESS, _NEWTON_STEPS, _LONGEST_STEP = 0.3, 0.03, 6, 1.0
-_CLIMBING_STEPS, _SLOPE_STEP, _LEVEL, _MOST_STRETCH, _IMPOSSIBLE = 40, 0.01, 0.7, 2.0, -1e7
 
 
 @dataclass(frozen=True)
@@ -74,16 +75,12 @@ def _effective(log_weights: np.ndarray) -> np.ndarray:
 class Proposal:
     """The posterior of one draw, as the proposal for all."""
 
-    def __init__(self, chains: Chains, terms: OfDraws, climbs: bool = False) -> None:
-        """`terms` are a few summaries through which the likelihood depends on what is held.
-
-        Where draws differ too much for those to place them, each `climbs` to its own peak.
-        """
-        self.climbs = climbs
+    def __init__(self, chains: Chains, terms: OfDraws) -> None:
+        """`terms` are a few summaries through which the likelihood depends on what is held."""
         self.points = chains.points.reshape(-1, chains.points.shape[-1])
         self.log_density, self.centre = chains.log_density.ravel(), self.points.mean(axis=0)
         self.target, self.slopes = (one[0] for one in _slopes(terms, self.centre[None]))
-        self.jumps = Jumps(self.points, self.log_density)
+        self.jumps = Jumps(self.points, self.log_density, chains.plain)
         rough = _ROUGHNESS**2 * np.eye(len(self.target))
         prior = self.slopes @ self.slopes.T + rough
         posterior = self.slopes @ self.root @ (self.slopes @ self.root).T + rough
@@ -115,28 +112,28 @@ class Proposal:
             self.slopes - slopes
         )
 
-    def _climbed(self, density: OfDraws, draw: int, start: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return a draw's centre and turn from its own peak, and the curvature met on the way."""
-        size = len(start)
-        nudges = _SLOPE_STEP * np.vstack([np.zeros(size), np.eye(size)])
-
-        def cost(scores: np.ndarray) -> tuple[float, np.ndarray]:
-            near = density(start + (scores + nudges) @ self.root.T, np.full(size + 1, draw))
-            near = np.maximum(near, _IMPOSSIBLE)
-            return -near[0], np.clip((near[0] - near[1:]) / _SLOPE_STEP, -1e4, 1e4)
-
-        options = {"maxiter": _CLIMBING_STEPS, "gtol": _LEVEL, "c2": 0.99}
-        peak = optimize.minimize(cost, np.zeros(size), jac=True, method="BFGS", options=options)
-        variances, axes = np.linalg.eigh(peak.hess_inv)
-        stretch = axes * np.sqrt(np.clip(variances, 1 / _MOST_STRETCH, _MOST_STRETCH)) @ axes.T
-        return start + self.root @ peak.x, self.root @ stretch @ np.linalg.inv(self.root)
+    def _onto(self, peak: np.ndarray, typical: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the centre and turn that take the typical draw's peak and precision to these."""
+        root = np.linalg.cholesky(np.linalg.inv(typical[1:]))
+        ratios, axes = np.linalg.eigh(root.T @ peak[1:] @ root)
+        turn = root @ (axes / np.sqrt(ratios)) @ axes.T @ np.linalg.inv(root)
+        centre = peak[0] + turn @ (self.centre - typical[0])
+        return np.clip(centre, 0.2 - FURTHEST, FURTHEST - 0.2), turn
 
     def own_points(
-        self, density: OfDraws, terms: OfDraws, count: int, rng: np.random.Generator
+        self,
+        density: OfDraws,
+        terms: OfDraws,
+        count: int,
+        rng: np.random.Generator,
+        climb: Climb | None = None,
     ) -> OwnPoints:
+        """Where draws differ too much for the terms to place them, each must `climb` from there."""
         size, (centres, turns) = len(self.centre), self.moved(terms, count)
-        for draw in range(count if self.climbs else 0):
-            centres[draw], turns[draw] = self._climbed(density, draw, centres[draw])
+        if climb:
+            typical = climb(self.centre, None)
+            for draw in range(count):
+                centres[draw], turns[draw] = self._onto(climb(centres[draw], draw), typical)
 
         def placed(points: np.ndarray, draws: np.ndarray) -> np.ndarray:
             return np.asarray(centres[draws] + _times(turns[draws], points - self.centre))

@@ -12,6 +12,7 @@ _FAR = 1e4  # where the end pieces of a margin stop
 _TAIL, _TRUST = 25, 0.7
 _KEPT = (0.0, 0.3, 0.5, 0.7)
 """The shares of a point that a jump may keep. Short ones get out of places that it fits badly."""
+_KEPT_IF_PLAIN = (0.3, 0.5, 0.7, 0.85)
 _BENDS, _LEAST_BEND = 2, 0.05
 
 
@@ -20,11 +21,17 @@ class Jumps:
 
     Its centre and spread lie between those of the points and those of a quadratic through their
     log densities. The first are safe, and the second need far fewer points.
+
+    Skewed margins would bend a ridge that is thin and straight. So a `plain` one has only the
+    points' centre and spread.
     """
 
-    def __init__(self, points: np.ndarray, log_density: np.ndarray) -> None:
+    def __init__(self, points: np.ndarray, log_density: np.ndarray, plain: bool = False) -> None:
         size = points.shape[1]
         inner = np.quantile(points, special.ndtr(_KNOTS), axis=0)
+        self._kept = _KEPT_IF_PLAIN if plain else _KEPT
+        if plain:
+            inner, log_density = _KNOTS[:, None] * points.std(axis=0), np.full(len(points), np.nan)
         # Walkers that have not moved would tie.
         gaps = np.maximum(np.diff(inner, axis=0), 0.2 * points.std(axis=0) + 1e-9)
         gaps = np.vstack([gaps[0] * _FAR / 2, gaps, gaps[-1] * _FAR / 2])
@@ -33,7 +40,7 @@ class Jumps:
         self._values = (values - values[2] + inner[1]).T
         self._log_slopes = np.log(gaps / np.diff(self._scores)[:, None])
         self._bends: list[tuple[int, np.ndarray]] = []
-        for _ in range(min(_BENDS, size - 1)):
+        for _ in range(0 if plain else min(_BENDS, size - 1)):
             self._bends += _bend(self._straightened(points)[0])
         straight, stretch = self._straightened(points)
         self._centre, covariance = _moments(straight, log_density + stretch)
@@ -71,7 +78,7 @@ class Jumps:
         white = (self._straightened(points)[0] - self._centre) @ self._inverse.T
         count, size = white.shape
         # This leaves the t distribution as it is, whatever share of each point is kept.
-        kept = random.choice(_KEPT, (count, 1))
+        kept = random.choice(self._kept, (count, 1))
         scale = (_TAIL + (white**2).sum(axis=1, keepdims=True)) / random.chisquare(
             _TAIL + size, (count, 1)
         )

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Protocol
+from functools import cache, partial
+from typing import Protocol, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from coralfit.core.threads import in_threads
 from coralfit.inference.ensembles import sampler as ensembles
 from coralfit.inference.ensembles.cut import OfDraws, OwnPoints, Proposal
 from coralfit.inference.ensembles.memory import Memory
+from coralfit.inference.ensembles.ridges import climbed
 from coralfit.inference.ensembles.sampler import Job
 from coralfit.inference.ensembles.space import SCORES, Space
 
@@ -38,6 +39,13 @@ class Given(Protocol):
 
     def terms(self, p: Values, places: np.ndarray) -> np.ndarray:
         """Return a few summaries of each run, through which its likelihood depends on its draw."""
+
+
+class GivenInParts(Given, Protocol):
+    """What a job that is `wide` needs."""
+
+    def by_observation(self, p: Values, places: np.ndarray) -> np.ndarray:
+        """Return the terms of each run's log-likelihood."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +91,20 @@ class _Posteriors:
 
         return in_pieces, terms
 
+    def peak(self, draw: int, start: np.ndarray) -> np.ndarray:
+        """Return one draw's peak, above the precision there."""
+
+        def climb(start: np.ndarray, draws: np.ndarray) -> np.ndarray:
+            model = cast(GivenInParts, self.given(draws))
+
+            def by_observation(points: np.ndarray) -> np.ndarray:
+                places = np.zeros(len(points), int)
+                return model.by_observation(self.space.values(points, draws[places]), places)
+
+            return climbed(by_observation, start, ensembles.FURTHEST - 0.2).ravel()
+
+        return self.memory.recalled(climb, start, np.array([draw])).reshape(-1, len(start))
+
     def typical(self) -> int:
         """Return a draw whose terms are near the middle of all draws'."""
         if not self.space.varies:
@@ -120,9 +142,7 @@ def calibrate(
         points, about = chains.points.reshape(-1, len(free)), {}
         draws = np.full(len(points), typical)
         if space.varies:
-            own = _own_points(
-                posteriors, Proposal(chains, terms, job.draws_differ_widely), count, job
-            )
+            own = _own_points(posteriors, Proposal(chains, terms), typical, count, job)
             points, draws, chosen = own.points, np.arange(count), np.arange(count)
             about = _about(own)
         else:
@@ -140,13 +160,21 @@ def calibrate(
     )
 
 
-def _own_points(posteriors: _Posteriors, proposal: Proposal, count: int, job: Job) -> OwnPoints:
-    step = _CLIMBING_AT_A_TIME if proposal.climbs else _DRAWS_AT_A_TIME
+def _own_points(
+    posteriors: _Posteriors, proposal: Proposal, typical: int, count: int, job: Job
+) -> OwnPoints:
+    step = _CLIMBING_AT_A_TIME if job.wide else _DRAWS_AT_A_TIME
+    of_typical = cache(partial(posteriors.peak, typical, proposal.centre))
 
     def of_some(first: int) -> OwnPoints:
         draws = np.arange(first, min(first + step, count))
         rng = generator(job.seed, f"{job.purpose} draws", first)
-        return proposal.own_points(*posteriors.of(draws), len(draws), rng)
+
+        def climb(start: np.ndarray, place: int | None) -> np.ndarray:
+            return of_typical() if place is None else posteriors.peak(draws[place], start)
+
+        given = (*posteriors.of(draws), len(draws), rng)
+        return proposal.own_points(*given, climb if job.wide else None)
 
     parts = []
     for part in in_threads(of_some, range(0, count, step), job.threads):

@@ -1,7 +1,7 @@
 """Sampling with independent ensembles of emcee's walkers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from coralfit.core.seeds import generator
 from coralfit.core.threads import in_threads
 from coralfit.inference.ensembles.jumps import Jumps, Leaps
 from coralfit.inference.ensembles.keys import EnsembleOptions
+from coralfit.inference.ensembles.ridges import Tally, normal_about
 
 Density = Callable[[np.ndarray], np.ndarray]
 """From points of shape (point, dimension) to their log densities."""
@@ -23,6 +24,7 @@ LENGTH_IN_TAUS = 50
 _SLOW, _MOST_KNOWN = 700, 12_000  # steps after which to try a mixture too; points to fit moves to
 _SLOWER = 2 * _SLOW  # steps after which to seek its arms harder, and to forget the start
 _GUESSES = 60  # for each walker, from the normal about the peak
+_PLAIN, _APART = "plain jumps", 20  # steps between the points that those are fitted to
 FURTHEST = 5.5  # inside the ends of the priors' tables
 
 
@@ -36,8 +38,9 @@ class Job:
     threads: int | None = None
     checkpoint: Path | None = None
     progress: Callable[[float], None] = lambda share: None
-    draws_differ_widely: bool = False
-    """Whether each draw of what is held must seek its own peak."""
+    wide: bool = False
+    """Whether its priors span unlike species. The posterior is then a thin ridge among them, and
+    each draw of what is held must seek its own peak."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class Chains:
     log_density: np.ndarray
     tau: np.ndarray
     r_hat: np.ndarray
+    plain: bool = False
+    """Whether plain jumps suited it best."""
 
     @property
     def converged(self) -> bool:
@@ -87,30 +92,43 @@ def _spread_at(density: Density, peak: np.ndarray) -> np.ndarray:
 
 
 def _advance(
-    density: Density, guesses: np.ndarray, past: np.ndarray, seed: np.random.Generator
+    density: Density,
+    guesses: np.ndarray,
+    past: np.ndarray,
+    seed: np.random.Generator,
+    tally: Tally | None,
 ) -> np.ndarray:
     """Return an ensemble's next block, by (step, walker), with each point's log density after it.
 
     The moves are fitted again at each block, to the `guesses` that it began with and the later
-    part of its past. That changes them less and less.
+    part of its past. That changes them less and less. With a `tally`, they take turns by merit.
     """
     import emcee
 
     walkers, size = past.shape[1], past.shape[2] - 1
-    known = np.vstack([guesses, *past[min(len(past), _warm_up(len(past))) // 2 :]])
+    later = past[min(len(past), _warm_up(len(past))) // 2 :]
+    known, steps = np.vstack([guesses, *later]), BLOCK * (1 + len(past) // _SLOW)
     known = known[:: 1 + len(known) // _MOST_KNOWN]
-    moves = [(emcee.moves.MHMove(partial(_evolved, known[:, :size])), 0.1)]
-    moves += [(emcee.moves.MHMove(Jumps(known[:, :size], known[:, size])), 0.9)]
+    points, heights = known[:, :size], known[:, size]
+    offers: dict[str, tuple[Any, float]] = {"evolution": (partial(_evolved, points), 0.1)}
+    offers["jumps"] = (Jumps(points, heights), 0.9)
     if len(past) > _SLOW:
-        leaps = Leaps(known[:, :size], known[:, size], arm=len(past) > 2 * _SLOWER)
-        moves += [(emcee.moves.MHMove(leaps), 1.0)]
-    moves += [(emcee.moves.MHMove(_along_one_axis), 1.0 if len(past) > _SLOWER else 0.25)]
+        offers["leaps"] = (Leaps(points, heights, arm=len(past) > 2 * _SLOWER), 1.0)
+    offers["one axis"] = (_along_one_axis, 1.0 if len(past) > _SLOWER else 0.25)
+    moves = [(emcee.moves.MHMove(offer), weight) for offer, weight in offers.values()]
+    if tally:
+        apart = np.vstack([guesses, *later[::_APART]])
+        offers[_PLAIN] = (Jumps(apart[:, :size], apart[:, size], plain=True), 1.0)
+        left = iter(turns := tally.turns(list(offers), steps, seed))
+        moves = [(emcee.moves.MHMove(lambda *given: offers[next(left)][0](*given)), 1.0)]
     sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
     # Left alone, emcee would copy NumPy's global state.
     stream = np.random.RandomState(int(seed.integers(2**32))).get_state()
     state = emcee.State(past[-1, :, :size], past[-1, :, size], random_state=stream)
     with np.errstate(invalid="ignore"):  # a walker and its proposal may both be impossible
-        sampler.run_mcmc(state, BLOCK * (1 + len(past) // _SLOW), skip_initial_state_check=True)
+        sampler.run_mcmc(state, steps, skip_initial_state_check=True)
+    if tally:
+        tally.add(turns, np.vstack([past[-1:, :, :size], sampler.get_chain()]) / points.std(axis=0))
     return np.dstack([sampler.get_chain(), sampler.get_log_prob()])
 
 
@@ -162,7 +180,10 @@ def sample(density: Density, peak: np.ndarray, job: Job) -> Chains:
     options, size, done = job.options, len(peak), 0.0
     shape = (options.ensembles, _GUESSES * options.walkers, size)
     scatter = generator(job.seed, job.purpose).standard_normal(shape)
-    guesses = np.clip(peak + scatter @ _spread_at(density, peak).T, -5, 5)
+    if job.wide:
+        peak, root = normal_about(density, peak, FURTHEST - 0.1, job.threads)
+    guesses = np.clip(peak + scatter @ (root if job.wide else _spread_at(density, peak)).T, -5, 5)
+    tallies = [Tally() if job.wide else None for _ in guesses]
     first = guesses[:, : options.walkers]
     record = np.dstack([first, density(first.reshape(-1, size)).reshape(first.shape[:2])])[:, None]
     guesses = np.dstack([guesses, np.full(shape[:2], np.nan)])
@@ -175,12 +196,13 @@ def sample(density: Density, peak: np.ndarray, job: Job) -> Chains:
                 chains = _judged(record[:, -steps:])
                 if chains.converged or at_limit:
                     job.progress(1 - done)
-                    return chains
+                    plain = all(one and one.gain(_PLAIN) > one.gain("jumps") for one in tallies)
+                    return replace(chains, plain=plain)
             share = max(done, 0.95 * min(1, (steps + WARM_UP) / (max(needed, 500) + WARM_UP)))
             job.progress(share - done)
             done = share
         pieces = [
-            (guesses[at], past, generator(job.seed, job.purpose, record.shape[1], at))
+            (guesses[at], past, generator(job.seed, job.purpose, record.shape[1], at), tallies[at])
             for at, past in enumerate(record)
         ]
         blocks = in_threads(lambda piece: _advance(density, *piece), pieces, job.threads)

@@ -101,7 +101,8 @@ def find_kept(reef: np.ndarray, taxa: np.ndarray, rules: np.ndarray, trial: np.n
     """Find how long each taxon keeps a lead over the others.
 
     A lead that does not bring as great a lead in recruits fades with each generation. Its
-    effect on cover lags a generation too, which is taken as half as long again.
+    effect on cover lags a generation too, which is taken as half as long again. Settlers stand for
+    the recruits, since on a full reef those are only rounding error.
     """
     for one in range(len(taxa)):
         for at in range(len(taxa)):
@@ -110,10 +111,10 @@ def find_kept(reef: np.ndarray, taxa: np.ndarray, rules: np.ndarray, trial: np.n
         share_space(trial, rules)
         before = after = _LEAST
         for at in range(len(taxa)):
-            before += reef[at].recruits * (at != one)
-            after += trial[at].recruits * (at != one)
-        passed_on = 1.0
-        if min(reef[one].recruits, before) > 1e-100:
-            lead = trial[one].recruits / reef[one].recruits * before / after
+            before += reef[at].surviving_settlers * (at != one)
+            after += trial[at].surviving_settlers * (at != one)
+        passed_on, own = 1.0, reef[one].surviving_settlers
+        if min(own, before) > 1e-100:
+            lead = trial[one].surviving_settlers / own * before / after
             passed_on = min(max(math.log(lead + _LEAST) / math.log(_NUDGE), 0.0), 1.0)
         taxa[one].kept = 1 - (1 - passed_on) / max(1.5 * taxa[one].age, 1.0)

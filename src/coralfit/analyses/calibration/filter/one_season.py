@@ -22,6 +22,8 @@ from coralfit.population.year import Record, hold_to_space, settle, share_space,
 
 NOW, PREDICTED = range(2)
 """The places of a reef's doubts about its mix."""
+_NEARLY_FULL = -1e-9
+"""In ln cover. On a full reef, rounding would decide whether a taxon has a new cohort."""
 
 
 class FilterInputs(NamedTuple):
@@ -74,6 +76,8 @@ class Reefs(NamedTuple):
     """A SEASON record for each."""
     taxa: np.ndarray
     doubts: np.ndarray
+    by_survey: np.ndarray
+    """By step too: the log density of a survey's total and its mix."""
 
 
 class Scratch(NamedTuple):
@@ -214,6 +218,7 @@ def observe_totals(
             learn(belief, surveys, at, lesson)
             mixture.clear(own)
             now.log_density, total, surveys = log_density, total + log_density, surveys + 1
+            reefs.by_survey[reef, t] = log_density
     return total, surveys
 
 
@@ -230,7 +235,8 @@ def follow(inputs: FilterInputs, run: Run, reefs: Reefs, near: Neighbours, t: in
         if not math.isnan(run.settings.persistence):
             continue
         populations, taxa, doubts = reefs.populations[reef], reefs.taxa[reef], reefs.doubts[reef]
-        now.log_cover, cover = min(now.log_cover, 0.0), mix.weigh(taxa, populations)
+        fullest = _NEARLY_FULL if len(taxa) > 1 else 0.0
+        now.log_cover, cover = min(now.log_cover, fullest), mix.weigh(taxa, populations)
         by = math.log(math.exp(now.log_cover) / cover) if cover > 0 else 0.0
         for k in range(len(taxa)):
             taxon, own = taxa[k], (populations[k], reefs.cohorts[reef, k], run.rules[k])
@@ -244,9 +250,11 @@ def follow(inputs: FilterInputs, run: Run, reefs: Reefs, near: Neighbours, t: in
             seen = inputs.sqrt_cover[reef, t]
             if not math.isnan(seen):
                 roots, error = inputs.sqrt_taxa[reef, t], _survey_error(inputs, run, reef, t)
-                log_density += mix.observe_mix(
+                of_mix = mix.observe_mix(
                     taxa, doubts[NOW], roots, seen * seen, error, now.cover_variance
                 )
+                log_density += of_mix
+                reefs.by_survey[reef, t] += of_mix
             mix.centre(taxa, doubts[NOW])
     return log_density
 

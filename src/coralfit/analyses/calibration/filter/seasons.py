@@ -211,8 +211,8 @@ def filter_each(
     states: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     recorded: Recorded,
     scores: np.ndarray,
-) -> np.ndarray:
-    """Return the log-likelihood of each set of parameters. `by_run` has the first parts of a Run.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each run's log-likelihood, whole and by survey. `by_run` has the first parts of a Run.
 
     Where `recorded` has room for each reef, it records them. Given `scores`, it leaves each reef at
     a draw of its last state. Where the `states` have room for one run, the runs take turns in it.
@@ -224,6 +224,7 @@ def filter_each(
     log_likelihood, (count, kinds) = np.empty(len(settings)), populations.shape[1:]
     slopes, own = np.empty(cohorts.shape[1:]), np.empty((count, COMPONENTS, 3))
     doubts = np.zeros((count, 2, kinds, kinds))
+    by_survey = np.zeros((len(settings), count, inputs.ends.max()))
     for at in range(len(settings)):
         place, met = min(at, len(now) - 1), drivers[min(at, len(drivers) - 1)]
         for taxon in range(kinds):
@@ -231,9 +232,8 @@ def filter_each(
             cohorts[place, 0, taxon, 0] = founders[1][at, taxon]
         of_taxa = (sensitivity[at], rules[at], profile_of[at])
         run = Run(settings[at], effects[at], *of_taxa, table, tracks, met, routes, route_of[at])
-        reefs = Reefs(
-            populations[place], cohorts[place], slopes, own, now[place], taxa[place], doubts
-        )
+        beliefs = (own, now[place], taxa[place], doubts, by_survey[at])
+        reefs = Reefs(populations[place], cohorts[place], slopes, *beliefs)
         seasons = (recorded[0][at], recorded[1][at], recorded[2][at])
         log_likelihood[at] = _filter(inputs, run, reefs, seasons, scores[at])
-    return log_likelihood
+    return log_likelihood, by_survey
