@@ -72,6 +72,13 @@ def test_like_parts_with_no_noise_of_their_own_give_the_likelihood_of_the_whole(
     assert parts(alike | {"initial_cover": 0.1}) == pytest.approx(whole, abs=3)
 
 
+def test_the_likelihood_is_smooth_where_the_model_fills_its_reefs(reefs):
+    density = likelihood(reefs[0])
+    full = {"cover_ceiling": 0.2, "ceiling_sd": 0.01, "crowding_overlap": 0.9}
+    heights = [density(full | {"process_sd": 0.1 + 1e-9 * step}) for step in range(12)]
+    assert np.abs(np.diff(heights, 2)).max() < 1e-6
+
+
 def test_reefs_that_keep_their_larvae_have_the_likelihood_of_closed_ones(reefs):
     closed, kept = likelihood(reefs[0])({}), likelihood(reefs[0], dispersal=routes(0))({})
     assert kept == pytest.approx(closed, abs=0.5)

@@ -277,7 +277,7 @@ def test_years_with_no_recruits_do_not_inflate_the_simulated_rate():
 
 def _size_test(table, seed=1):
     """Judge against replicates in which each DHW has its own survival, whatever the size."""
-    model = HeatMortalityModel(table)
+    model = HeatMortalityModel(table, heat_by_size=False)
     chances = model.rows.groupby("dhw").survived.transform("mean").to_numpy()
     replicated = np.random.default_rng(seed).random((1000, len(chances))) < chances
     return check_size(model, replicated.astype(int))
@@ -295,6 +295,9 @@ def test_a_hump_in_size_is_found_and_seldom_imagined():
     notes = [_size_test(_bleached(seed, 0.0)) for seed in range(20)]
     assert sum(note.warning for note in notes) <= 3
     assert all("does not rule it out" in note.text for note in notes if not note.warning)
+    blind = [HeatMortalityModel(_bleached(seed, 0.0)).settings for seed in range(20)]
+    assert sum("heat_by_size" in settings for settings in blind) <= 3
+    assert HeatMortalityModel(_bleached(1, 1.0)).settings["heat_by_size"]
 
 
 def test_heat_that_kills_the_largest_colonies_is_fitted_or_else_reported(sample):

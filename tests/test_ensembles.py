@@ -10,6 +10,7 @@ from coralfit.inference.ensembles import sampler as ensembles
 from coralfit.inference.ensembles.jumps import Leaps
 from coralfit.inference.ensembles.keys import EnsembleOptions
 from coralfit.inference.ensembles.posterior import calibrate
+from coralfit.inference.ensembles.ridges import normal_about
 from coralfit.inference.ensembles.space import Space, tabled, tabled_from_draws
 
 COVARIANCE = 0.05 * (0.1 * np.eye(4) + 0.9)
@@ -89,6 +90,12 @@ class Seen:
             / 2
         )
 
+    def by_observation(self, p, places):
+        """Thirty observations of each, whose errors have a mean of 0."""
+        errors, total = stats.norm.ppf(np.arange(0.5, 30) / 30), np.exp(p["a"] / 2) + p["b"]
+        misses = [(total + p["held"] - 1.5) / self.error, (p["c"] - self.share * p["held"]) / 0.1]
+        return np.hstack([-((miss[:, None] / 30**0.5 - errors) ** 2) / 2 for miss in misses])
+
     def terms(self, p, places):
         return self.told * (np.exp(p["a"] / 2) + p["b"] + p["held"])[:, None]
 
@@ -119,6 +126,29 @@ def test_each_held_draw_gets_a_draw_from_its_own_posterior(model):
     for levels in model.levels(found):
         assert stats.kstest(levels, "uniform").pvalue > 0.001
         assert abs(np.corrcoef(levels, HELD)[0, 1]) < 0.15
+
+
+def test_draws_that_the_terms_cannot_place_climb_to_their_own_posterior():
+    model = Seen(0.2, share=1, told=False)
+    found = calibrated(model, wide=True)
+    assert found.attrs["converged"]
+    for levels in model.levels(found):
+        assert stats.kstest(levels, "uniform").pvalue > 0.001
+
+
+def test_the_normal_about_a_thin_and_rough_ridge_would_be_a_good_proposal():
+    rng = np.random.default_rng(1)
+    root = stats.ortho_group.rvs(20, random_state=rng) * np.geomspace(0.03, 1, 20)
+    centre, inverse = rng.normal(size=20), np.linalg.inv(root)
+
+    def density(points):
+        scores = (points - centre) @ inverse.T
+        return -(scores**2).sum(axis=1) / 2 + 0.01 * np.sin(1e4 * points.sum(axis=1))
+
+    peak, found = normal_about(density, centre + root @ rng.normal(size=20), 5, None)
+    assert np.linalg.norm(inverse @ (peak - centre)) < 0.2
+    variance_of_log_weights = ((np.linalg.svd(inverse @ found)[1] ** 2 - 1) ** 2).sum() / 2
+    assert variance_of_log_weights < 0.25
 
 
 def test_draws_that_cannot_reach_their_own_posterior_fail_the_calibration(monkeypatch):

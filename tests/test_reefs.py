@@ -265,3 +265,18 @@ def test_floridas_surveys_before_october_are_of_the_year_before(real_data):
     expected = expected[expected.groupby(level=0).transform("size") >= 10]
     np.testing.assert_allclose(heat.surveys.cover_fraction, expected, atol=1e-9)
     assert heat.surveys.year.tolist() == list(expected.index.get_level_values(1))
+
+
+def test_min_surveys_counts_seasons_for_the_reefs_as_for_their_surveys():
+    """In the south, February belongs to the season before."""
+    dates = {
+        "one season a visit": ["2001-02-01", "2001-11-01", "2002-11-01"],
+        "one season for two": ["2001-11-01", "2002-02-01", "2003-11-01"],
+        "yearly": ["2001-06-01", "2002-06-01", "2003-06-01"],
+    }
+    cover = pd.Series(dates, name="date").explode().rename_axis("reef").reset_index()
+    cover = cover.assign(transect=1, cover_fraction=0.2, latitude=-15.0, longitude=145.0)
+    tables = {"cover": cover, "dhw": pd.DataFrame({"year": range(2000, 2005), "dhw": 1.0})}
+    heat = planned_heat({"cover": {"min_surveys": 3}, "dhw": {}}, tables)
+    assert list(heat.observed.reefs) == sorted(set(heat.surveys.reef))
+    assert list(heat.observed.reefs) == ["one season a visit", "yearly"]

@@ -17,8 +17,8 @@ ANALYSES = (
     "hindcast",
     "calibration",
     "projection",
-    "community",
     "experiments",
+    "community",
     "restoration",
     "connectivity",
 )

@@ -80,11 +80,12 @@ def read_inputs(
     kinds: Collection[str] = tuple(READERS),
     collected: Problems | None = None,
     any_reefs: bool = False,
+    known: Collection[str] = (),
 ) -> Inputs:
     """Read those of `kinds` that the study has. A DataFrame in `frames` replaces its file.
 
     [sst] gives the table `dhw`. With `any_reefs`, that table may name the study's reefs. Mistakes
-    are raised, unless they are `collected`.
+    are raised, unless they are `collected`. The surveyed reefs are `known` at a second reading.
     """
     problems = collected or Problems()
     inputs = Inputs(keys_are_sound=not problems.found)
@@ -92,16 +93,16 @@ def read_inputs(
         problems.add("The study has both [dhw] and [sst], which each give its heat. Keep one.")
     # The reefs of the surveys, of [reefs] or of the climate runs say where to look up the observed
     # heat, and that heat says which season a survey belongs to.
-    reefs = _reefs(study, frames, messenger, kinds, inputs, problems)
+    reefs = _reefs(study, frames, messenger, kinds, inputs, problems, known)
     if _only_warmed(study, frames):
         study = study.model_copy(update={"warming": study.warming or WarmingOptions()})
     at_its_reef = study
     if len(reefs) == 1 and len(inputs.places) < 2:
         name = None if study.all_reefs else reefs[0].name
-        known: dict[str, object] = {"reef": study.reef or name or None}
+        place: dict[str, object] = {"reef": study.reef or name or None}
         if study.latitude is None and study.longitude is None:
-            known |= {"latitude": reefs[0].latitude, "longitude": reefs[0].longitude}
-        at_its_reef = study.model_copy(update=known)
+            place |= {"latitude": reefs[0].latitude, "longitude": reefs[0].longitude}
+        at_its_reef = study.model_copy(update=place)
     order = sorted(kinds, key=lambda kind: kind in ("cover", "disturbance"))
     for kind in sorted(order, key=lambda kind: not (study.all_reefs and kind == "projection")):
         if kind == "reefs" or not _has_table(kind, study, frames.get(kind)):
@@ -119,6 +120,10 @@ def read_inputs(
             with problems.collecting():
                 _read(kind, keys, frames.get(kind), messenger, inputs, places, any_reefs)
                 inputs.unread.remove(kind)
+    if "cover" in inputs.tables and study.cover.min_surveys > 1 and not (known or problems.found):
+        kept, first = set(inputs.tables["cover"].reef), {site.name for site in reefs}
+        if kept != first and max(len(kept), len(first)) > 1:  # seasons count otherwise than years
+            return read_inputs(study, frames, messenger, kinds, collected, any_reefs, kept)
     messenger.tell(_pooled_species(study, inputs))
     if not collected:
         problems.stop_if_any()
@@ -166,10 +171,11 @@ def _reefs(
     kinds: Collection[str],
     inputs: Inputs,
     problems: Problems,
+    known: Collection[str],
 ) -> tuple[Site, ...]:
     """Return the reefs of [cover] and [reefs]. They are the study's places if they are several."""
     surveyed = bool(study.cover and "cover" in kinds)
-    reefs = surveyed_reefs(study, frames) if surveyed else ()
+    reefs = surveyed_reefs(study, frames, known) if surveyed else ()
     others: tuple[Site, ...] = ()
     if study.reefs and "reefs" in kinds:
         inputs.unread.add("reefs")

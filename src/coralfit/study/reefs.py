@@ -1,6 +1,6 @@
 """Which reefs a study has, and where they are. The other tables are looked up by them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -14,8 +14,18 @@ from coralfit.study.sections import read_section
 from coralfit.surveys.reefs import has_position, places_of
 
 
-def surveyed_reefs(study: Study, frames: Mapping[str, pd.DataFrame]) -> tuple[Site, ...]:
-    """Return the reefs of [cover], which are the same in any season, or none at a mistake."""
+def surveyed_reefs(
+    study: Study, frames: Mapping[str, pd.DataFrame], known: Collection[str] = ()
+) -> tuple[Site, ...]:
+    """Return the reefs of [cover], or none at a mistake.
+
+    Their seasons are not known yet, so `min_surveys` counts calendar years, unless the reefs that
+    it keeps are `known`.
+    """
+    if known:
+        study = study.model_copy(
+            update={"cover": study.cover.model_copy(update={"min_surveys": 1})}
+        )
     frame, any_season = frames.get("cover"), Season(1, 12, False, (1, 1))
     try:
         reading = read_section(
@@ -24,7 +34,7 @@ def surveyed_reefs(study: Study, frames: Mapping[str, pd.DataFrame]) -> tuple[Si
     except InputError:
         return ()  # the mistake is told when the surveys are read into their seasons
     if len(places := places_of(reading.table)) > 1:
-        return places
+        return tuple(place for place in places if not known or place.name in known)
     return (replace(reading.first_reef, name=reading.first_reef.name or study.reef or ""),)
 
 
