@@ -52,7 +52,8 @@ def rows_of(
     table: pd.DataFrame, column: str, wanted: str | None, choices: Iterable[str] = ()
 ) -> pd.DataFrame:
     """Return the rows of one reef, scenario or variable. None will do where there is only one."""
-    known = [name for name in choices or table[column].unique() if name in set(table[column])]
+    present = dict.fromkeys(table[column].unique())
+    known = [name for name in choices or present if name in present]
     if wanted is None and len(known) == 1:
         return table
     if wanted not in known:
