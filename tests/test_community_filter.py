@@ -91,12 +91,21 @@ def test_the_surveys_prefer_the_exchange_that_made_them(reefs):
         assert (gain > 0) == made_by_exchange
 
 
+@pytest.fixture(scope="module")
+def four_regions(reefs):
+    return [likelihood(reefs[0]), *(likelihood(surveyed(seed=seed)[0]) for seed in (2, 3, 4))]
+
+
 @pytest.mark.parametrize(
     "name", ["fast.shock_sensitivity", "slow.shock_sensitivity", "taxon_sd", "fast.tolerance_mean"]
 )
-def test_the_likelihood_peaks_near_the_truth(reefs, name):
-    density = likelihood(reefs[0])
-    best = optimize.minimize_scalar(lambda f: -density({name: f * TRUTH[name]}), bounds=(0.3, 3))
+def test_the_likelihood_peaks_near_the_truth(four_regions, name):
+    """One region's peak scatters by 5%. That of taxon_sd is also a tenth too low, on average."""
+
+    def cost(factor):
+        return -sum(density({name: factor * TRUTH[name]}) for density in four_regions)
+
+    best = optimize.minimize_scalar(cost, bounds=(0.3, 3))
     assert best.x == pytest.approx(1, abs=0.15)
 
 
