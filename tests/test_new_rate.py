@@ -40,7 +40,8 @@ def yearly_survival(x, p, trusted, usual=yearly_survival):
 def test_a_new_rate_is_planned_and_simulated_after_three_files_are_touched(tmp_path):
     (tmp_path / "data").mkdir()
     package = shutil.copytree(ROOT / "src" / "coralfit", tmp_path / "src" / "coralfit")
-    shutil.copy(ROOT / "data" / "published.toml", tmp_path / "data")
+    for path in (ROOT / "data").glob("*.toml"):
+        shutil.copy(path, tmp_path / "data")
     shutil.copy(ROOT / "tests" / "cases" / "disease.py", package / "vital_rates")
     catalogue = package / "vital_rates" / "catalogue.py"
     text = catalogue.read_text(encoding="utf-8")

@@ -131,7 +131,7 @@ def stored_experiment(result: Result) -> tuple[Experiment, int]:
         for at, (name, own) in enumerate(about["taxa"].items())
     ]
     matrices = [
-        Matrix(*(arrays[f"{name}_{at}"] for name in _OF_A_MATRIX), **labels)
+        Matrix(**{name: arrays[f"{name}_{at}"] for name in _OF_A_MATRIX} | labels)
         for at, labels in enumerate(about["matrices"])
     ]
 

@@ -1,4 +1,4 @@
-"""What sampling needs where a posterior has many dimensions and thin ridges, as a community's has."""
+"""What sampling needs for many dimensions and thin ridges, as in a community's posterior."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
