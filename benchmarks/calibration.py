@@ -8,6 +8,7 @@ after changing a model.
 
 import json
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -218,10 +219,15 @@ def one_two_step_set(_, rng):
         return {"diverged": False, "scores": found}
 
 
+@cache
+def community_priors():
+    usual = simulated_community.calibrator(simulated_community.monitored(REEFS, SEASONS)[0])
+    return usual.freed(usual.model).free
+
+
 def one_community_set(_, rng):
     """Calibrate two taxa to their simulated surveys. Their last true cover is scored too."""
-    usual = simulated_community.calibrator(simulated_community.monitored(REEFS, SEASONS)[0])
-    priors = usual.freed(usual.model).free
+    priors = community_priors()
     truth = {name: np.interp(rng.standard_normal(), SCORES, q) for name, q in priors.items()}
     seed = int(rng.integers(2**31))
     tables, cover = simulated_community.monitored(
@@ -261,6 +267,12 @@ def least_tail(ranks):
     return np.minimum(uniform.cdf(below), uniform.sf(below - 1)).min(axis=-1)
 
 
+@cache
+def tails_by_chance(sets):
+    rng = np.random.default_rng(1)
+    return [least_tail(rng.integers(RANKS, size=(500, sets))) for _ in range(40)]
+
+
 def summarise(case, sets):
     names = list(sets[0]["scores"])
     ranks, covered = np.array([[one["scores"][n] for one in sets] for n in names]).transpose(
@@ -269,9 +281,7 @@ def summarise(case, sets):
     if case == TWO_STEP:
         lines = [f"{case}, {n}: {c:.1%}" for n, c in zip(names, covered.mean(1), strict=True)]
         return "\n".join(lines)
-    rng = np.random.default_rng(1)
-    by_chance = [least_tail(rng.integers(RANKS, size=(500, len(sets)))) for _ in range(40)]
-    limit = np.quantile(by_chance, (1 - BAND) / len(names))
+    limit = np.quantile(tails_by_chance(len(sets)), (1 - BAND) / len(names))
     outside = [name for name, tail in zip(names, least_tail(ranks), strict=True) if tail < limit]
     band = f"OUTSIDE for {', '.join(outside)}" if outside else "inside"
     diverged = sum(one["diverged"] for one in sets)

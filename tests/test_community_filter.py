@@ -12,6 +12,7 @@ from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.analyses.calibration.predict import Predictor
 from coralfit.analyses.calibration.state_space import Populations
 from coralfit.analyses.calibration.surveys import Surveys
+from coralfit.core.seeds import symmetric_root
 from coralfit.drivers.dispersal import Dispersal, Matrix
 from coralfit.population.community import Taxon
 
@@ -131,3 +132,11 @@ def test_a_total_leaves_the_mix_uncertain_and_honestly_so(reefs):
         assert 0.83 <= held(cover, truth[:, 1, 5:]) <= 0.97
         spreads.append(np.log(cover).std(axis=0).mean())
     assert spreads[1] > 1.5 * spreads[0]
+
+
+def test_rounding_does_not_change_the_draws_of_the_mix():
+    """With three like taxa two variances tie, and then any eigenvectors would serve."""
+    doubt, rng = np.eye(3) - 1 / 3, np.random.default_rng(1)
+    errors = 1e-15 * rng.standard_normal((50, 3, 3))
+    roots = symmetric_root(doubt + errors + errors.mT)
+    np.testing.assert_allclose(roots, np.broadcast_to(doubt, roots.shape), atol=1e-6)

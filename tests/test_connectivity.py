@@ -1,6 +1,7 @@
 """Reading where larvae go, and what a study reports of it. The small tables are invented."""
 
 import io
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -149,3 +150,10 @@ def test_the_published_matrices(real_data):
     links = coralfit.read_table("connectivity", path, quiet=True)
     plain = pd.read_csv(io.BytesIO(path.read_bytes()), names=["source", "sink", "share"])
     np.testing.assert_allclose(links[list(plain)].astype(float), plain)
+
+
+def test_init_knows_a_list_of_sources_and_sinks(cli, tmp_path):
+    links = write(tmp_path / "links.csv", LAYOUTS["other headers"][0])
+    assert cli("init", tmp_path / "mine", links).code == 0
+    draft = tomllib.loads((tmp_path / "mine" / "study.toml").read_text(encoding="utf-8"))
+    assert draft["connectivity"] == {"file": "../links.csv"}

@@ -31,3 +31,13 @@ def by_draw(
     pages, page_of_draw = np.unique(draws // PAGE, return_inverse=True)
     made = [make(generator(seed, purpose, int(page), reef)) for page in pages]
     return np.array(made)[page_of_draw, draws % PAGE]
+
+
+def symmetric_root(covariances: np.ndarray) -> np.ndarray:
+    """Return the matrices that give standard normal draws these covariances, singular or not.
+
+    Eigenvectors alone would do so too. But rounding decides their signs, so one seed would give
+    different draws on different processors.
+    """
+    variances, axes = np.linalg.eigh(covariances)
+    return np.asarray(axes * np.sqrt(np.maximum(variances, 0))[..., None, :] @ axes.mT)

@@ -34,6 +34,10 @@ class FutureHeat(ABC):
     def dhw(self, reef: int, climate: np.ndarray, weather: np.ndarray) -> np.ndarray:
         """Return DHW by (scenario, draw, year)."""
 
+    def dhw_of_each(self, reefs: range, climate: np.ndarray, weather: np.ndarray) -> np.ndarray:
+        """Return DHW by (scenario, draw, reef, year)."""
+        return np.stack([self.dhw(reef, climate, weather) for reef in reefs], axis=2)
+
     @abstractmethod
     def names(self, climate: np.ndarray) -> np.ndarray:
         """Return what each draw follows, by (scenario, draw)."""

@@ -90,12 +90,17 @@ class RunHeat(FutureHeat):
     groups: ClassVar[dict[str, tuple[str, ...]]] = {"climate run": ("climate",)}
 
     def dhw(self, reef: int, climate: np.ndarray, weather: np.ndarray) -> np.ndarray:
-        series = self.runs.dhw[reef][:, self.years - self.runs.years[0]]
+        return self.dhw_of_each(range(reef, reef + 1), climate, weather)[:, :, 0]
+
+    def dhw_of_each(self, reefs: range, climate: np.ndarray, weather: np.ndarray) -> np.ndarray:
         picked = self.runs.ensemble.pick(self.scenarios, self.seed, climate)
-        dhw, models = series.astype(float)[picked], self.runs.ensemble.model_of_series[picked]
-        return (
-            self.correction.drawn(dhw, reef, models, self.seed, climate) if self.correction else dhw
-        )
+        cells = np.array(reefs)[:, None], picked[..., None, None], self.years - self.runs.years[0]
+        dhw, models = self.runs.dhw[cells].astype(float), self.runs.ensemble.model_of_series[picked]
+        if self.correction:
+            for at, reef in enumerate(reefs):
+                own = dhw[:, :, at]
+                own[:] = self.correction.drawn(own, reef, models, self.seed, climate)
+        return np.asarray(dhw)
 
     def names(self, climate: np.ndarray) -> np.ndarray:
         ensemble = self.runs.ensemble

@@ -14,7 +14,7 @@ from coralfit.core.notes import Note, listed
 from coralfit.core.spreadsheet import matching
 from coralfit.io.files.grid import EVERY, WHITESPACE, Grid
 from coralfit.io.headers import Names, Role, match_roles, parse_header
-from coralfit.io.numbers import has_decimals, is_blank
+from coralfit.io.numbers import NUMERIC, has_decimals, is_blank
 from coralfit.io.options import TableOptions
 from coralfit.io.questions import Question
 
@@ -25,7 +25,7 @@ Omit = Callable[[np.ndarray, str, bool], None]
 SHEET_AND_FILE = ("sheet", "file")
 """A study may name these as if they were columns."""
 _ROWS_SEARCHED, _MOST_OFFERED = 100, 8
-_NUMBER = re.compile(r"[-+]?\d*[.,]?\d+([eE][-+]?\d+)?")
+_NUMBER = re.compile(NUMERIC)
 _YEAR_OR_DATE = re.compile(r"(19|20|21)\d\d|\d+[-./]\w+[-./]\d+.*")
 _YEAR = re.compile(r"(19|20|21)\d\d")
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "all images")

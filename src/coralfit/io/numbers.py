@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 
 _BLANKS = ["", "na", "n/a", "nan", "#n/a", "null", "<na>", "n.a.", "-", "--", "–", "—", "."]
 _BLANKS = ["".join(mix) for b in _BLANKS for mix in product(*({c, c.upper()} for c in b))]
+NUMERIC = r"[-+]?[\d.,]*\d[.,]?([eE][-+]?\d+)?"
+"""What looks like a number, and so tells a cell of data from a header."""
 _SPACERS = "[ '’\u00a0\u202f\u2009]"
 
 

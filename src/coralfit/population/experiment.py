@@ -205,8 +205,8 @@ class Experiment:
         """Run on from `start`, which is left as it is."""
         batch, years, picks = runs.batch, self.heat.years, runs.batch.picks
         numbers = range(len(self.record.reefs))[reefs]
-        each = [self.heat.dhw(n, picks["climate"], picks["weather"])[scenarios] for n in numbers]
-        dhw = np.stack(each, axis=2).reshape(-1, len(numbers), 1, len(years))
+        dhw = self.heat.dhw_of_each(numbers, picks["climate"], picks["weather"])[scenarios]
+        dhw = dhw.reshape(-1, len(numbers), 1, len(years))
         rows = np.tile(np.arange(len(picks["noise"])), len(scenarios))
         p = {name: values[rows] for name, values in batch.p.items()}
         steps = range(batch.steps - len(years), batch.steps)

@@ -10,7 +10,7 @@ from coralfit.io.files.grid import EVERY, Grid
 from coralfit.io.files.opening import read_grids
 from coralfit.io.headers import Role, optional, parse_header
 from coralfit.io.layout import best_layout
-from coralfit.io.numbers import is_blank, parse_numbers, readable, sure_marks
+from coralfit.io.numbers import NUMERIC, is_blank, parse_numbers, readable, sure_marks
 from coralfit.io.options import ConnectivityOptions
 from coralfit.io.questions import Answers, Question
 from coralfit.io.request import Part, Request
@@ -31,7 +31,6 @@ UNNAMED = "unnamed matrices"
 """Among the table's attributes: the number of reefs of each matrix that names none."""
 _WHOLE, _PAIR = 1.005, 3
 _OF_LISTS, _OF_MATRICES = ("first column", "second column"), ("rows", "columns")
-_NUMBER = r"[-+]?[\d.,]+([eE][-+]?\d+)?"
 
 
 def read_connectivity(request: Request[ConnectivityOptions]) -> pd.DataFrame:
@@ -103,7 +102,7 @@ def _read_bare(grid: Grid, part: Part[ConnectivityOptions], request: Request) ->
     cells = cells[~prose].loc[:, lambda kept: (kept != "").any() | (kept.columns == 0)]
     if left := np.setdiff1d(np.flatnonzero(grid.filled()), cells.index).tolist():
         request.note(f"{origin.label}: left out {grid.in_rows(left)} of text")
-    numeric = cells.iloc[0].str.fullmatch(_NUMBER)
+    numeric = cells.iloc[0].str.fullmatch(NUMERIC)
     is_list = cells.shape[1] == _PAIR and (len(cells) > _PAIR + 1 or options.sources in _OF_LISTS)
     sources = options.sources
     if is_list:
@@ -154,10 +153,10 @@ def _matrix(
     if height == width + 1 and corner:
         sinks = sources = cells.iloc[0]
         cells = cells.iloc[1:]
-    elif width == height + 1 and corner and top.iloc[1:].str.fullmatch(f"({_NUMBER})?").all():
+    elif width == height + 1 and corner and top.iloc[1:].str.fullmatch(f"({NUMERIC})?").all():
         sinks = sources = cells.iloc[:, 0]
         cells = cells.iloc[:, 1:]
-    elif not top.iloc[:1].str.fullmatch(_NUMBER).all() and cells.iloc[0, 1:].all():
+    elif not top.iloc[:1].str.fullmatch(NUMERIC).all() and cells.iloc[0, 1:].all():
         sinks, sources, cells = cells.iloc[0, 1:], cells.iloc[1:, 0], cells.iloc[1:, 1:]
     elif height != width:
         raise InputError(

@@ -6,6 +6,7 @@ import pandas as pd
 
 from coralfit.core.taxa import ALL
 from coralfit.io.headers import Role, match_roles, parse_header
+from coralfit.io.numbers import NUMERIC
 from coralfit.io.options import CoverOptions
 from coralfit.io.questions import Keys
 from coralfit.io.shares import read_shares
@@ -29,7 +30,7 @@ def summing_keys(taxa: Sequence[str], total: Role, header: list[str]) -> Keys:
     """Return the keys that add up a column for each taxon, where no column has their total."""
     places = _headers(taxa, header)
     rest = [text * (at not in places.values()) for at, text in enumerate(header)]
-    is_data = pd.Series(header, dtype="str").str.fullmatch(r"[\d.,]+ ?%?").any()
+    is_data = pd.Series(header, dtype="str").str.fullmatch(f"{NUMERIC} ?%?").any()
     if not places or is_data or match_roles(rest, {"cover": total}, {}):
         return {}
     groups = {name: [header[at]] for name, at in places.items()}

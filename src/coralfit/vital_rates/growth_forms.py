@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from coralfit.core.files import bundled
+from coralfit.core.seeds import symmetric_root
 from coralfit.core.size import SizeRange
 
 _WEST, _EAST = -130, 30
@@ -35,9 +36,7 @@ class GrowthForm:
 
     def levels(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Return joint draws of each parameter's place in its own distribution."""
-        variances, axes = np.linalg.eigh(self.correlations)
-        root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
-        scores = rng.standard_normal((count, len(self.names))) @ root
+        scores = rng.standard_normal((count, len(self.names))) @ symmetric_root(self.correlations)
         return dict(zip(self.names, ndtr(scores).T, strict=True))
 
 

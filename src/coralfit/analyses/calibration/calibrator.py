@@ -82,10 +82,10 @@ class Calibrator:
         self.model, self.gompertz = Form("coralfit", self.record), Form("gompertz", self.record)
         self.every = np.ones(data.cover.shape, bool)
 
-    @property
-    def _wide(self) -> bool:
-        """Whether the draws are of unlike species, or of unlike mixes of taxa."""
-        return bool(self.priors.taxa) or any(source.form for source in self.priors.sources.values())
+    def _is_wide(self, form: Form) -> bool:
+        """Return whether its draws are of unlike species, or of unlike mixes of taxa."""
+        borrows_form = any(source.form for source in self.priors.sources.values())
+        return not form.is_gompertz and (bool(self.priors.taxa) or borrows_form)
 
     def freed(self, form: Form) -> Freed:
         if form.is_gompertz:
@@ -124,9 +124,8 @@ class Calibrator:
         name = fingerprint(self._key, self.data.only(learn), learn, what)[:24]
         checkpoint = folder and folder / CHECKPOINTS / f"{name}.npz"
         with self.store.messenger.task(f"calibrate {what}", 1) as advance:
-            job = Job(
-                study.calibration, study.seed, what, study.threads, checkpoint, advance, self._wide
-            )
+            wide = self._is_wide(form)
+            job = Job(study.calibration, study.seed, what, study.threads, checkpoint, advance, wide)
             made = calibrate(self._given(form, learn), self._space(form), count, job, _NO_FIT)
         return made.assign({name: ("draw", v) for name, v in adjusted(draws_of(made)).items()})
 
@@ -272,7 +271,7 @@ class Calibrator:
 
     def _tested(self, form: Form, split: Split, failed: list[str]) -> Predictor:
         count = min(self.study.draws, TESTED_DRAWS)
-        own = min(count, _TESTED_IF_WIDE) if self._wide and not form.is_gompertz else count
+        own = min(count, _TESTED_IF_WIDE) if self._is_wide(form) else count
         calibration = self._calibrate(form, split.learn, split.name, own)
         failed += [] if calibration.attrs["converged"] else [f"{form.name} to {split.name}"]
         return self._predictor(form, split.learn, calibration).with_draws(_TIMES * count)

@@ -15,7 +15,7 @@ from coralfit.analyses.calibration.state_space import Gompertz, as_stress
 from coralfit.analyses.calibration.surveys import Filtered, Surveys
 from coralfit.core.fingerprint import fingerprint
 from coralfit.core.namespace import Array
-from coralfit.core.seeds import generator
+from coralfit.core.seeds import generator, symmetric_root
 from coralfit.core.taxa import ALL
 from coralfit.core.threads import in_threads
 from coralfit.drivers.drivers import Draws
@@ -187,10 +187,9 @@ def _shares(filtered: Filtered, when: int, move: np.ndarray, rng: np.random.Gene
     taxa, doubts = filtered.taxa, filtered.doubts[:, :, :, when]
     if taxa.shape[-1] == 1:
         return 1.0
-    variances, axes = np.linalg.eigh(doubts)
-    scores = np.sqrt(np.maximum(variances, 0)) * rng.standard_normal(taxa.shape)
+    own = symmetric_root(doubts) @ rng.standard_normal((*taxa.shape, 1))
     share, slope = (taxa["predicted_" * (when == PREDICTED) + name] for name in ("share", "slope"))
-    logs = np.log(share) + slope * move[..., None] + (axes @ scores[..., None])[..., 0]
+    logs = np.log(share) + slope * move[..., None] + own[..., 0]
     return special.softmax(logs, axis=-1).swapaxes(2, 3)
 
 

@@ -124,7 +124,7 @@ class Populations:
         return self._filtered(p, places).log_likelihood
 
     def by_observation(self, p: Draws, places: np.ndarray) -> np.ndarray:
-        return self._filtered(p, places).by_survey
+        return self.surveys.by_survey(self._filtered(p, places))
 
     @cached_property
     def _mix_seen(self) -> np.ndarray | None:

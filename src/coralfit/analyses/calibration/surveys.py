@@ -32,8 +32,8 @@ def setting(p: Draws, name: str) -> np.ndarray:
 @dataclass(frozen=True)
 class Filtered:
     log_likelihood: np.ndarray
-    by_survey: np.ndarray
-    """Its terms, by run and then survey."""
+    by_step: np.ndarray
+    """Its terms, by (run, reef, step)."""
     seasons: np.ndarray
     """SEASON records by (run, reef, season), if they were asked for."""
     taxa: np.ndarray
@@ -85,6 +85,11 @@ class Surveys:
         ends = np.ones(self.neighbourhood.max() + 1, int)
         np.maximum.at(ends, self.neighbourhood, self.last_seen)
         return np.asarray(ends[self.neighbourhood])
+
+    def by_survey(self, filtered: Filtered) -> np.ndarray:
+        """Return the terms of its log-likelihood, by run and then survey."""
+        steps = filtered.by_step.shape[-1]
+        return np.asarray(filtered.by_step[:, np.isfinite(self._inputs.sqrt_cover[:, :steps])])
 
     def error(self, p: Draws) -> np.ndarray:
         """Return the SD of a survey's root, by (run, reef, season)."""
@@ -176,7 +181,6 @@ class Surveys:
             np.empty((runs, 0, SCORES)) if scores is None else scores,
         )
         seasons, of_each, doubts = (part[:, :, self.burn_in :] for part in recorded)
-        by_survey = by_step[:, np.isfinite(inputs.sqrt_cover[:, :longest])]
         return Filtered(
-            log_likelihood, by_survey, seasons, of_each, doubts, last, mixes["share"], state
+            log_likelihood, by_step, seasons, of_each, doubts, last, mixes["share"], state
         )

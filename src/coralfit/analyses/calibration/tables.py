@@ -38,7 +38,7 @@ def reef_table(
         return table
     if len(stated) == len(table) == 1:  # a lone reef may bear the study's name
         stated = stated.assign(reef=data.reefs)
-    return table.join(stated.set_index("reef"), on="reef", rsuffix="_stated")
+    return table.merge(stated, "left", "reef", suffixes=("", "_stated"))
 
 
 def outlook_tables(outlook: xr.Dataset) -> dict[str, pd.DataFrame]:
