@@ -12,7 +12,14 @@ import coralfit
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import browsing
 
-SLIDERS = ("settlement", "recruit_crowding", "heritability", "number", "tolerance_gain", "period")
+SLIDERS = (
+    "settlement",
+    "recruit_crowding",
+    "heritability",
+    "number",
+    "tolerance_gain",
+    "last_year",
+)
 
 
 def changes(page):
@@ -47,7 +54,7 @@ def main(folder):
             seconds.append(time.perf_counter() - started)
             time.sleep(0.5)
     print(
-        f"{len(seconds)} changes, at 200 draws: median {statistics.median(seconds):.2f} s, "
+        f"{len(seconds)} changes, of every draw: median {statistics.median(seconds):.2f} s, "
         f"longest {max(seconds):.2f} s; at most 0.5 s"
     )
 

@@ -40,7 +40,7 @@ def exploring(folder, *flags):
 def open_explorer(page, address):
     page.goto(address)
     page.wait_for_function(f"window.Bokeh && {SOURCE.format('cover: Your settings')}")
-    page.locator(".outcomes table").wait_for()
+    page.locator(".against-saved table").wait_for()
 
 
 def drawn(page, name):
@@ -59,9 +59,10 @@ def redrawing(page, name="cover: Your settings"):
 
 
 def dragged(page, control, share, steps=1):
-    """Drag a slider's last handle to a share of its length, and return what lets it go."""
-    page.locator(f".control-{control} .noUi-handle").last.hover()
-    box = page.locator(f".control-{control} .noUi-base").bounding_box()
+    """Drag a slider to a share of its length, and return what lets it go."""
+    slider = page.locator(f".control-{control} input")
+    slider.hover()
+    box = slider.bounding_box()
     page.mouse.down()
     page.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2, steps=steps)
     return page.mouse.up

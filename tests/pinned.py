@@ -26,6 +26,7 @@ READY = list(ready_studies())
 _SUMMED = ("median", "upper", "mean", "predicted", "first_order", "crps")
 _SPLIT_BY = ("test", "variable")
 _UNPINNED = ("heritability_estimates", "checks", "sensitivity", "skill_differences")
+_UNPINNED += ("timeline", "status", "allocation", "allocation_budgets")
 _PLANS = {
     "plant": {"outplants": {"number": 2, "area_m2": 1, "diameter_cm": 10, "period": [2031, 2034]}},
     "seed": {"larvae": {"number": 1e5, "area_m2": 1, "tolerance_gain": 3, "years": [2032]}},

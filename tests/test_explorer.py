@@ -14,11 +14,17 @@ import pandas as pd
 import pytest
 import simulated_cover
 import small_grids
+import stand_in
 from browsing import drawn, redrawing, slide
 from helpers import write
+from playwright.sync_api import expect
+from tiny_study import with_features
 
 import coralfit
 from coralfit.analyses.restoration.keys import Outplants
+from coralfit.analyses.tables import BAND
+from coralfit.core.intervals import band
+from coralfit.plots.numbers import percent, points, with_interval
 from coralfit.report.explorer.exploration import Exploration, Settings
 from coralfit.report.explorer.explored_study import explored_study
 
@@ -235,7 +241,7 @@ def test_every_control_redraws_in_chromium(saved, page):
         page.get_by_text("Move the slider for crowding too").wait_for()
         for control, share in {
             **{"recruit_crowding": 0.2, "settlement": 0.8, "heritability": 0.9, "number": 0.6},
-            **{"diameter_cm": 0.95, "tolerance_gain": 0.5, "period": 0.8},
+            **{"diameter_cm": 0.95, "tolerance_gain": 0.5, "last_year": 0.8},
         }.items():
             with redrawing(page):
                 slide(page, control, share)
@@ -264,3 +270,80 @@ def test_every_control_redraws_in_chromium(saved, page):
             slide(page, "settlement", 0.8)
     assert not errors
     assert {urlsplit(url).netloc for url in requests} <= {urlsplit(address).netloc, ""}
+
+
+def test_by_default_it_shows_the_saved_projection_of_every_draw(tmp_path):
+    saved = with_heat(tmp_path, draws=260, model={"bins": 30})
+    table = saved.tables["projection"].query("scenario == 'hot' and variable == 'adult_cover'")
+    for exploration in (Exploration(saved), Exploration(saved, 20)):
+        shown = exploration.summary(exploration.whole(Settings("hot", 2049))["adult_cover"])
+        np.testing.assert_allclose(shown[BAND], table[BAND], rtol=1e-6)
+    assert Exploration(saved).count == 260
+
+
+@pytest.fixture(scope="module")
+def region(tmp_path_factory):
+    """A calibrated community on three reefs of unlike areas, two of them surveyed."""
+    given = with_features("calibration", "surveyed reefs", "community", "connected")
+    given["overrides"] |= {"draws": 12}
+    with stand_in.calibrating():
+        return coralfit.run(out=tmp_path_factory.mktemp("region"), **given)
+
+
+def cells_of(page, table):
+    rows = page.locator(f".{table} tr").all()
+    return {c[0]: c[1:] for row in rows if (c := row.locator("th, td").all_inner_texts())}
+
+
+@pytest.mark.slow
+def test_a_manager_explores_a_calibrated_region_on_a_phone_in_chromium(region, page):
+    page = page.context.browser.new_page(viewport={"width": 380, "height": 800}, is_mobile=True)
+    page.set_default_timeout(120_000)
+    table, cover = region.tables["projection"], "cover: Your settings"
+    exploration, last = Exploration(region), table.year.max()
+
+    def saved(reef, taxon):
+        own = (table.reef == reef) & (table.taxon == taxon) & (table.scenario == "cool")
+        return pytest.approx(table["median"][own & (table.variable == "reef_cover")].values, 1e-3)
+
+    def step(title, *keys):
+        for key in keys:
+            with redrawing(page):
+                page.get_by_role("slider", name=title).press(key)
+
+    with browsing.exploring(region.folder) as address:
+        browsing.open_explorer(page, address)
+        assert drawn(page, cover) == saved("all reefs", "all")
+        assert page.evaluate("[innerWidth, document.documentElement.scrollWidth]") == [380, 380]
+        for control in (*page.get_by_role("slider").all(), *page.get_by_role("combobox").all()):
+            expect(control).to_have_accessible_name(re.compile(r"\w"))
+            box = control.bounding_box()
+            assert 0 <= box["x"] < box["x"] + box["width"] <= 380
+        for title, label in (("Reef", "west"), ("Taxon shown", "fast")):
+            with redrawing(page):
+                page.get_by_role("combobox", name=title).select_option(label=label)
+        assert drawn(page, cover) == saved("west", "fast")
+        stored = region.simulations["projection"].sel(reef="west", taxon="fast", scenario="cool")
+        living = f"{int(stored.tolerance_dhw[..., -1].count())} of 12"
+        assert cells_of(page, "against-saved")[f"Draws with living colonies in {last}"][0] == living
+
+        step("Heritability", "End")
+        step("Colonies a hectare", "End")
+        step("Added tolerance", "ArrowRight")
+        stock = {"number": 1e6, "area_m2": 1e4, "diameter_cm": 5, "tolerance_gain": 0.5}
+        stock = Outplants(taxon="fast", period=exploration.years[:10][[0, -1]].tolist(), **stock)
+        runs = (
+            Settings("cool", last, {"heritability": 1.0}, one, 2, "fast") for one in (None, stock)
+        )
+        without, planted = (exploration.run(settings)["mean_cover"] for settings in runs)
+        shown = cells_of(page, "plan")["Mean cover"]
+        assert shown[0] == with_interval(band(without), percent)
+        assert shown[2] == f"{with_interval(band(planted - without), points)} points"
+
+        page.wait_for_url(re.compile("tolerance_gain=0.5"))
+        explored = drawn(page, cover)
+        browsing.open_explorer(page, page.url + "&scenario=tepid")
+        assert drawn(page, cover) == explored
+        page.get_by_text("does not offer what the address sets for 'scenario'").wait_for()
+        expect(page.get_by_role("alert")).to_have_count(0)
+    expect(page.get_by_role("alert")).to_contain_text("server has gone", timeout=60_000)

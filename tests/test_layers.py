@@ -11,7 +11,9 @@ from coralfit.analyses import ANALYSES
 SOURCE = ROOT / "src" / "coralfit"
 LAYERS = ["core", "io", "surveys", "inference", "vital_rates", "synthetic", "drivers"]
 LAYERS += ["population", "plots", "analyses", "study", "report", "api", "cli"]
-EXPLORER = {f"report/explorer/{name}.py" for name in ("controls", "charts", "page", "server")}
+EXPLORER = {
+    f"report/explorer/{name}.py" for name in ("controls", "charts", "page", "server", "slider")
+}
 HOMES = {
     "arviz": {"core/diagnostics.py"},
     **{

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+import tomli_w
 from dense_model import dense_run, vital_rates
-from helpers import published
+from helpers import published, write
 from small_grids import BINS, one_future, run, study, warnings_of
+
+from coralfit.study.loading import load_study
 
 DHW = [0, 5, 0, 3, 8, 0, 6, 10, 0, 12, 2, 0]
 BIN = 70
@@ -89,3 +92,33 @@ def test_a_gain_is_over_the_wild_parents_and_outplants_refound_a_dead_reef(tmp_p
         grid.tolerance_dhw.sel(year=2033), [np.nan, 1.9**2, 1.9**2 + 5], 1e-5
     )
     assert list(grid.quasi_extinct_at_end) == [1, 0, 0]
+
+
+WARMING = [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]
+NURSERY = {"number": 20, "area_m2": 1, "diameter_cm": 10, "period": [2030, 2041]}
+
+
+def test_added_tolerance_means_one_thing_from_0_up_and_does_not_compound(tmp_path):
+    gains = [0, 1e-6, 0.5, 4]
+    plans = {f"{gain:g}": {"outplants": NURSERY | {"tolerance_gain": gain}} for gain in gains}
+    plans["frozen"] = {"outplants": NURSERY | {"tolerance_gain": 0.5, "parents": "first year"}}
+    _, grid = restored(tmp_path, plans, WARMING, heritability=0.6)
+    cover, tolerance = grid.mean_cover.to_series(), grid.tolerance_dhw.sel(year=2041).to_series()
+    assert cover["1e-06"] == pytest.approx(cover["0"], rel=1e-4)
+    assert cover["frozen"] < cover["0"] < cover["0.5"] < cover["4"]
+    assert 0 < tolerance["4"] - tolerance["0"] <= 4
+
+
+@pytest.mark.parametrize(
+    ("first_line", "parents"), [("", "first"), ("format = 2", "first"), ("format = 3", "each")]
+)
+def test_a_stored_study_keeps_the_meaning_of_its_gain(first_line, parents, tmp_path):
+    plans = {"a": {"outplants": NURSERY | {"tolerance_gain": 2}}, "b": {"outplants": NURSERY}}
+    text = f"{first_line}\n{tomli_w.dumps(study(restoration=plans))}"
+    loaded = load_study(write(tmp_path / "study.toml", text))
+    assert [plan.outplants.parents for plan in loaded.keys.restoration.values()] == [
+        f"{parents} year",
+        "each year",
+    ]
+    assert bool(loaded.notes) == (parents == "first")
+    assert load_study(loaded.stated).keys == loaded.keys

@@ -57,7 +57,7 @@ def test_a_wrong_key_gets_one_error_with_a_remedy(cli, tmp_path, assignment, mes
     ("text", "message"),
     [
         ("title = reef", "line 1"),
-        ("format = 3", "newer coralfit"),
+        ("format = 4", "newer coralfit"),
         ("", "nothing to fit"),
         ("[model]\nseed = 2", "above the first [section]"),
         ("[colonies]", "colonies.file"),

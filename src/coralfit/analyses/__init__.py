@@ -18,8 +18,11 @@ ANALYSES = (
     "calibration",
     "projection",
     "experiments",
+    "status",
+    "changes",
     "community",
     "restoration",
+    "allocation",
     "connectivity",
 )
 """In the order in which they are planned and run. Each may stand on those before it."""

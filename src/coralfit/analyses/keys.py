@@ -17,12 +17,12 @@ from coralfit.io.options import Site
 from coralfit.vital_rates.catalogue import TABLE_OF
 from coralfit.vital_rates.recruitment import DensityDependence
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Spawning = Literal["after-growth", "before-growth"]
 _OF_A_POPULATION = (
     *TABLE_OF.values(),
     *("borrow", "fixed", "fits", "parameters", "sizes", "cover", "taxa"),
-    *("demography", "storms", "grid", "uncertainty", "restoration"),
+    *("demography", "storms", "grid", "uncertainty", "restoration", "allocation"),
 )
 
 
@@ -107,7 +107,7 @@ class Study(Section):
     @property
     def simulates(self) -> bool:
         heat = self.dhw or self.sst or self.projects or self.has_grid or self.uncertainty
-        return bool(heat) and not self.physiology_only
+        return bool(heat or self.allocation) and not self.physiology_only
 
     @property
     def has_physiology(self) -> bool:

@@ -1,11 +1,13 @@
 """What an analysis can add to the report."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from matplotlib.axes import Axes
+
 from coralfit.core.result import Result
-from coralfit.plots.numbers import r_hat
+from coralfit.plots.numbers import Shown, r_hat
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,31 @@ class PageSection:
     template: str
     """Its path under analyses/. It also gets `record`, `study`, `interval` and `tables`."""
     contents: Mapping[str, Any] = field(default_factory=dict)
+    subjects: str = ""
+    """A pattern for the sources of the warnings that stand under its heading."""
+
+
+@dataclass(frozen=True)
+class Caveat:
+    text: str
+    effect: float
+    """How far it could move the numbers of the first screen, in their own unit."""
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The head of the report, for a reader who knows reefs and no statistics."""
+
+    headline: str
+    draw: Callable[[Axes], Any]
+    figure_words: str
+    facts: Mapping[str, Shown]
+    trust: str
+    caveats: list[Caveat]
+    """The report shows the few with the greatest effects."""
+    table: Mapping[str, Mapping[str, Shown]] = field(default_factory=dict)
+    """By row and column."""
+    table_title: str = ""
 
 
 @dataclass(frozen=True)
@@ -61,6 +88,10 @@ class ReportPart:
     def failures(self) -> list[Failure]:
         return []
 
+    def first_screen(self) -> Screen | None:
+        """The report opens with that of the first part that has one."""
+        return None
+
     def findings(self) -> list[str]:
         """Return its sentences of the summary."""
         return []
@@ -75,9 +106,16 @@ class ReportPart:
 EMCEE = "emcee (Foreman-Mackey et al. 2013)"
 
 
-def ensemble_words(table: Any, converged: bool) -> str:
+def prior_list(priors: Mapping[str, str], meaning: Callable[[str], str]) -> str:
+    return "; ".join(
+        f"{name}{f' ({meaning(name)})' * bool(meaning(name))}, {words.replace('; ', ', ')}"
+        for name, words in priors.items()
+    )
+
+
+def ensemble_words(table: Any, converged: bool, meaning: Callable[[str], str]) -> str:
     """Say what a calibration freed, and how well its ensembles agreed."""
-    priors = "; ".join(f"{row.parameter} ({row.prior})" for row in table.itertuples())
+    priors = prior_list(dict(zip(table.parameter, table.prior, strict=True)), meaning)
     verdict = "" if converged else " The calibration did NOT converge."
     return (
         f"The free parameters and their priors were: {priors}. The largest R-hat among ensembles "

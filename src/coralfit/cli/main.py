@@ -245,7 +245,10 @@ def report(folder: Folder) -> None:
 @app.command()
 def explore(
     folder: Folder,
-    draws: Annotated[int, typer.Option(min=1, help="The saved draws to run at each change.")] = 200,
+    draws: Annotated[
+        int | None,
+        typer.Option(min=1, show_default=False, help="How many saved draws to run. Default: all."),
+    ] = None,
     port: Annotated[
         int, typer.Option(min=0, max=65535, show_default=False, help="Default: any that is free.")
     ] = 0,

@@ -46,6 +46,8 @@ def upgraded_record(record: dict[str, Any]) -> dict[str, Any]:
         record["calibration"] |= {"origins": [], "own_draws": {}}
     if "study" in record:
         record["study"]["taxa"] = {}
+    if "stated_study" in record:
+        record["stated_study"].setdefault("format", 1)
     return {"checksums": {}, "origin": None} | record
 
 

@@ -28,6 +28,7 @@ _TEXT_COLUMNS = (
     *("model", "group", "reef", "scenario"),
     *("study", "trait", "level", "against", "averaged_over", "term", "formula"),
     *("plan", "varied", "size_class", "taxon"),
+    *("action", "made"),
 )
 
 

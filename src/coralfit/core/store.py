@@ -26,6 +26,7 @@ class Folder(Protocol):
     def unfinished(self) -> Path: ...
     def stored_stages(self, name: str) -> Iterator[Path]: ...
     def reuse(self, name: str, path: Path) -> None: ...
+    def carried_over(self, part: str) -> dict[str, Path]: ...
     def new_stage(self, name: str) -> Path: ...
     def seal(self, name: str) -> None: ...
 
@@ -55,6 +56,13 @@ class Store:
     def unfinished(self) -> Path | None:
         """Where a stage writes any file of its own."""
         return self._results.unfinished if self._results else None
+
+    def carried_over(self, part: str) -> dict[str, Path]:
+        """Keep the last result's files in this subfolder, and return them by name."""
+        return self._results.carried_over(part) if self._results else {}
+
+    def new_file(self, name: str) -> Path | None:
+        return self._results.new_stage(name) if self._results else None
 
     def get(
         self, name: str, kind: str, key: str, compute: Callable[[], xr.DataTree]

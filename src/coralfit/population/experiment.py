@@ -66,6 +66,8 @@ class Outset:
     steps: range
     """The years that are kept, and the same as steps since the burn-in began."""
     taxa: Sequence[str]
+    reefs: slice
+    """Their places among the experiment's."""
 
     def steps_of(self, years: Collection[int]) -> set[int]:
         return {self.steps.start + year - int(self.years[0]) for year in years}
@@ -200,21 +202,27 @@ class Experiment:
         return Start(start.state, cover, start.ceiling, runs.beside_heat(record) & start.drivers)
 
     def project(
-        self, runs: Runs, start: Start, reefs: slice, scenarios: list[int], plans: Sequence[Plan]
+        self,
+        runs: Runs,
+        start: Start,
+        reefs: slice,
+        scenarios: list[int],
+        plans: Sequence[Plan],
+        length: int | None = None,
     ) -> Results:
-        """Run on from `start`, which is left as it is."""
-        batch, years, picks = runs.batch, self.heat.years, runs.batch.picks
+        """Run on from `start`, which is left as it is, for `length` years or to the end."""
+        batch, years, picks = runs.batch, self.heat.years[:length], runs.batch.picks
         numbers = range(len(self.record.reefs))[reefs]
         dhw = self.heat.dhw_of_each(numbers, picks["climate"], picks["weather"])[scenarios]
-        dhw = dhw.reshape(-1, len(numbers), 1, len(years))
+        dhw = dhw[..., :length].reshape(-1, len(numbers), 1, len(years))
         rows = np.tile(np.arange(len(picks["noise"])), len(scenarios))
         p = {name: values[rows] for name, values in batch.p.items()}
-        steps = range(batch.steps - len(years), batch.steps)
+        steps = range(batch.steps - len(self.heat.years), batch.steps)[:length]
         biology, ceiling = runs.biology.select(rows, reefs), start.ceiling[rows]
-        outset = Outset(p, biology, runs.sizes, ceiling, years, steps, batch.taxa)
+        outset = Outset(p, biology, runs.sizes, ceiling, years, steps, batch.taxa, reefs)
         interventions = [plan.intervention(outset) for plan in plans]
 
-        drivers = start.drivers.select(rows, years=slice(steps.start, None))
+        drivers = start.drivers.select(rows, years=slice(steps.start, steps.stop))
         root = tolerance_root(p)
         unshaded = dhw
         for one in interventions:
@@ -222,9 +230,14 @@ class Experiment:
         heat = runs.heat(dhw, drivers.deaths, p)
         if np.ndim(drivers.deaths):
             heat = shaded(heat, unshaded, dhw, root)
+        drivers &= heat
+        if until := max((one.rehearsed_until for one in interventions), default=0):
+            trial, early = [one.rehearsal() for one in interventions], range(steps.start, until)
+            met = drivers.select(years=slice(len(early)))
+            simulate(start.state.of_runs(rows), biology, met, early, trial)
         state = start.state.of_runs(rows)
         state.populations[list(TALLIES)] = 0
-        outputs = simulate(state, biology, drivers & heat, steps, interventions)
+        outputs = simulate(state, biology, drivers, steps, interventions)
 
         results = dict(zip(VARIABLES, outputs, strict=True))
         results |= {"tolerance_dhw": critical_dhw(results["mean_genotype"], root), "dhw": dhw}
@@ -243,10 +256,10 @@ class Experiment:
             results["source_worth"] = sent / np.maximum(recruited.sum(1, keepdims=True), 1e-300)
         return {name: v.reshape(len(scenarios), -1, *v.shape[1:]) for name, v in results.items()}
 
-    def run(
-        self, changes: Changes, picks: Picks, plans: Sequence[Plan] = ()
-    ) -> Iterator[tuple[list[int], slice, Results]]:
-        """Yield the results of some scenarios and reefs at a time."""
+    def starts(
+        self, changes: Changes, picks: Picks
+    ) -> Iterator[tuple[Runs, Start, slice, list[int]]]:
+        """Yield the first arguments of `project`, for some reefs and scenarios at a time."""
         for scenarios in self.alike():
             runs = self.prepare(changes, picks, scenarios[0])
             step = max(RUNS_PER_BATCH // (len(scenarios) * len(picks["noise"])), self.together)
@@ -254,7 +267,23 @@ class Experiment:
                 start = self.start(runs, reefs)
                 apart = start.ceiling.size > RUNS_PER_BATCH  # or they would take much memory
                 for some in [[one] for one in scenarios] if apart else [scenarios]:
-                    yield some, reefs, self.project(runs, start, reefs, some, plans)
+                    yield runs, start, reefs, some
+
+    def run(
+        self, changes: Changes, picks: Picks, plans: Sequence[Plan] = ()
+    ) -> Iterator[tuple[list[int], slice, Results]]:
+        """Yield the results of some scenarios and reefs at a time."""
+        for runs, start, reefs, scenarios in self.starts(changes, picks):
+            yield scenarios, reefs, self.project(runs, start, reefs, scenarios, plans)
+
+    def batches(self, count: int) -> list[slice]:
+        """Split draws into the pieces that one thread runs."""
+        # Threads share the building of profiles, so even a few draws are split among them.
+        step = int(np.clip(count // (8 * PAGE) * PAGE, PAGE, RUNS_PER_BATCH))
+        if self.years_differ:
+            step = min(_COSTLY_RUNS, 1 + count // 4)
+        step = min(step, max(RUNS_PER_BATCH // self.together, 1))
+        return [slice(at, at + step) for at in range(0, count, step)]
 
     def every_draw(
         self,
@@ -286,13 +315,7 @@ class Experiment:
                         kept[name][scenarios, batch, some] = results[variable]
             return len(picks["noise"])
 
-        # Threads share the building of profiles, so even a few draws are split among them.
-        step = int(np.clip(count // (8 * PAGE) * PAGE, PAGE, RUNS_PER_BATCH))
-        if self.years_differ:
-            step = min(_COSTLY_RUNS, 1 + count // 4)
-        step = min(step, max(RUNS_PER_BATCH // self.together, 1))
-        batches = [slice(at, at + step) for at in range(0, count, step)]
-        for done in in_threads(run, batches, threads):
+        for done in in_threads(run, self.batches(count), threads):
             if progress:
                 progress(done)
         return xr.Dataset({n: (dims[n], v, units[n]) for n, v in kept.items()}, axes)

@@ -1,14 +1,19 @@
 """What is read from a run: its true cover, what a survey sees of that, and its outcomes."""
 
+import math
 from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from coralfit.core.namespace import Array
 
 QUASI_EXTINCT_COVER = 0.01
 LATE_YEARS = 10
+YEARS_AHEAD = 5
+"""How far beyond the record a manager's outlook looks."""
+BEST_SHARE = 0.2
 OUTCOMES = (
     "final_cover",
     "late_cover",
@@ -44,6 +49,20 @@ def true_cover(variables: Container[object]) -> str:
 
 def quasi_extinction(low: np.ndarray) -> dict[str, np.ndarray]:
     return {"quasi_extinction_risk": low.mean(axis=-1), "quasi_extinct_at_end": low[..., -1]}
+
+
+def best_count(reefs: int) -> int:
+    return math.ceil(BEST_SHARE * reefs)
+
+
+def among_best(cover: np.ndarray) -> np.ndarray:
+    """Return each reef's chance of being among the best, from cover by (draw, reef, ...).
+
+    Reefs that tie, as bare ones do, share the places that are left.
+    """
+    first, last = (scipy.stats.rankdata(-cover, end, axis=1) for end in ("min", "max"))
+    places = best_count(cover.shape[1]) - first + 1
+    return np.asarray(np.clip(places / (last - first + 1), 0, 1).mean(axis=0))
 
 
 def years_to_recover(cover: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -26,6 +26,12 @@ class Intervention:
 
     steps: Collection[int] = ()
     """Those in which it acts. Between them, the compiled years run on by themselves."""
+    rehearsed_until: int = 0
+    """If it must first learn from a trial of the runs: the step at which that trial can stop."""
+
+    def rehearsal(self) -> "Intervention":
+        """Return what takes its place in such a trial."""
+        return Intervention()
 
     def heat(self, dhw: np.ndarray) -> np.ndarray:
         """Return the DHW that the colonies feel."""
@@ -74,6 +80,7 @@ def simulate(
     kinds = biology.yearly_cohorts + int(np.any(drivers.larvae))
     outputs = np.full((len(VARIABLES), *shape, len(steps)), np.nan)
     stops = {step + end for one in interventions for step in one.steps for end in (0, 1)}
+    stops &= set(steps)
     fixed = (biology.rules, table, profile_of, biology.profiles.tracks[RECRUITS], records, outputs)
     for first, end in pairwise(sorted({steps.start, *stops, steps.stop})):
         acting = [one for one in interventions if first in one.steps]

@@ -1,7 +1,9 @@
 """report.html: one file that opens offline. Each analysis fills its own part of it."""
 
+import base64
+import hashlib
+import re
 from collections import UserDict
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,12 @@ from coralfit.analyses.reporting import PageSection, ReportPart
 from coralfit.core.files import write_text
 from coralfit.core.notes import Note
 from coralfit.core.result import Result
+from coralfit.report.first_screen import first_screen, images_of
 from coralfit.report.methods import methods
 from coralfit.report.parts import about, answers_first, findings, parts_of
 from coralfit.report.rendering import render
+
+_OF_THE_WHOLE = ("simulated data", "quick run")
 
 
 def write_report(result: Result) -> Path:
@@ -45,7 +50,22 @@ def _shared(result: Result) -> dict[str, Any]:
     }
 
 
-def _sections(part: ReportPart) -> Iterator[tuple[PageSection, str]]:
+def _beside(
+    sections: list[tuple[ReportPart, PageSection]], warnings: list[Note]
+) -> list[list[Note]]:
+    """Return the warnings of each section, and then those that concern none."""
+    placed: list[list[Note]] = [[] for _ in range(len(sections) + 1)]
+    for note in warnings:
+        fitting = [
+            at for at, (_, s) in enumerate(sections) if re.fullmatch(s.subjects, note.source)
+        ]
+        own = [at for at in fitting if sections[at][0].taxon in note.taxon.split(", ")]
+        for at in (own if note.taxon else []) or fitting[:1] or [-1]:
+            placed[at].append(note)
+    return placed
+
+
+def _rendered(part: ReportPart, one: PageSection, warnings: list[Note]) -> tuple[PageSection, str]:
     """Each taxon's sections bear its name, and have anchors of their own."""
     own = {"of_taxon": "", "ending": ""}
     if part.taxon:
@@ -53,12 +73,8 @@ def _sections(part: ReportPart) -> Iterator[tuple[PageSection, str]]:
             "of_taxon": f": {part.taxon}",
             "ending": f"-{part.result.taxa.index(part.taxon) + 1}",
         }
-    for one in part.sections():
-        page = render(one.template, **_shared(part.result), **own, **one.contents)
-        yield (
-            replace(one, anchor=one.anchor + own["ending"], title=one.title + own["of_taxon"]),
-            page,
-        )
+    page = render(one.template, **_shared(part.result), **own, **one.contents, warnings=warnings)
+    return replace(one, anchor=one.anchor + own["ending"], title=one.title + own["of_taxon"]), page
 
 
 def _contents(result: Result) -> dict[str, Any]:
@@ -68,13 +84,21 @@ def _contents(result: Result) -> dict[str, Any]:
         for part in parts
         for one in part.failures()
     ]
+    sections = [(part, one) for part in answers_first(parts) for one in part.sections()]
+    warnings = [note for note in result.notes if note.warning and not _has_banner(note)]
+    *beside, others = _beside(sections, [n for n in warnings if n.source not in _OF_THE_WHOLE])
+    screen, script = first_screen(parts), hashlib.sha256(render("sorting.js").encode())
     return _shared(result.of_taxon()) | {
         "failures": failures,
-        "warnings": [note for note in result.notes if note.warning and not _has_banner(note)],
+        "of_the_whole": [note for note in warnings if note.source in _OF_THE_WHOLE],
+        "screen": screen,
+        "screen_images": screen and images_of(screen),
+        "warnings": others,
         "findings": findings(result),
-        "sections": [section for part in answers_first(parts) for section in _sections(part)],
+        "sections": [_rendered(*one, own) for one, own in zip(sections, beside, strict=True)],
         "methods": methods(result),
         "notes": [note for note in result.notes if not note.warning],
+        "script_hash": base64.b64encode(script.digest()).decode(),
     }
 
 

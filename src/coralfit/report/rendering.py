@@ -39,4 +39,11 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {style.__name__: style for style in plain}
     environment.filters |= {"band": numbers.with_interval, "counted": count}
     environment.filters["points_error"] = lambda share: numbers.points(share).lstrip("+")
+    environment.filters["enlargeable"] = _enlargeable
     return environment
+
+
+def _enlargeable(image: str) -> str:
+    """A box does it, and not the image's focus, which a tap does not give on an iPhone."""
+    box = '<input type="checkbox"><span>Enlarge the figure</span>'
+    return f'<label class="enlargeable">{box}{image}</label>'

@@ -172,6 +172,17 @@ class ResultFolder:
         if path == self.path / name:
             self._reused[name] = self._checksums[name]
 
+    def carried_over(self, part: str) -> dict[str, Path]:
+        """Keep the last result's intact files in a subfolder, which no run could make again."""
+        kept: dict[str, Path] = {}
+        for name in (name for name in self._listed if name.startswith(f"{part}/")):
+            if (self.path / name).is_file() and not self._is_changed(name):
+                self.reuse(name, kept.setdefault(name, self.path / name))
+            else:
+                text = "is missing, damaged or changed, so this result no longer uses it"
+                self._messenger.tell([Note(name, text, warning=True)])
+        return kept
+
     def new_stage(self, name: str) -> Path:
         """Return where to write a stage. It counts as finished once it is sealed."""
         self.check_free(name)

@@ -52,7 +52,8 @@ def load_study(
         place, folder, keys = path.name, file.parent, plain(_parse(path))
     if isinstance(keys.get("format"), int) and keys["format"] > FORMAT_VERSION:
         raise InputError(f"{place}: was written for a newer coralfit. Upgrade coralfit to run it.")
-    keys, notes = upgraded({key: value for key, value in keys.items() if key not in without})
+    keys = {key: value for key, value in keys.items() if key not in without}
+    keys, notes = upgraded(keys, stored=bool(file))
     _resolve_paths(keys, [folder])
 
     by_quick = set[str]()
@@ -67,7 +68,7 @@ def load_study(
     if overrides:
         for key, value in plain(overrides).items():
             assign(keys, key, value)
-        keys, more = upgraded(keys)
+        keys, more = upgraded(keys, stored=bool(file))
         notes += more
         _resolve_paths(keys, [Path.cwd(), folder])
         place = f"{place} with the keys set" if source else "the keys set"

@@ -1,4 +1,4 @@
-"""Bringing a study of format 1 to format 2."""
+"""Bringing a study of an earlier format up to date."""
 
 from contextlib import suppress
 from copy import deepcopy
@@ -14,8 +14,11 @@ from coralfit.core.notes import Note
 _CEILINGS = ("parameters", "calibration.priors")
 
 
-def upgraded(study: dict[str, Any]) -> tuple[dict[str, Any], list[Note]]:
-    """Return a study's keys without those that have lost their meaning, and a note on each."""
+def upgraded(study: dict[str, Any], stored: bool = False) -> tuple[dict[str, Any], list[Note]]:
+    """Return a study's keys with the meaning that they had, and a note on each change.
+
+    A study that is `stored` and states no format may be of the first.
+    """
     keys, notes = deepcopy(study), []
     # Whatever the format, since --set may add it to a newer study.
     if _section(keys, "calibration").pop("vital_draws", None) is not None:
@@ -30,7 +33,26 @@ def upgraded(study: dict[str, Any]) -> tuple[dict[str, Any], list[Note]]:
                 "seen. Remove the key."
             )
             notes.append(Note(f"{name}.cover_ceiling", text, warning=True))
+    if keys.get("format", 1 if stored else None) in (1, 2):
+        notes += _freeze_stock(keys)
     return keys, notes
+
+
+def _freeze_stock(keys: dict[str, Any]) -> list[Note]:
+    """Before format 3, a gain in tolerance was over the parents of a plan's first year."""
+    notes = []
+    for name, plan in _section(keys, "restoration").items():
+        for kind in ("outplants", "larvae"):
+            stock = _section(plan, kind)
+            if stock.get("tolerance_gain") and "parents" not in stock:
+                stock["parents"] = "first year"
+                text = (
+                    "keeps its old meaning: a gain over the wild parents of the plan's first year, "
+                    "whose offspring may overtake the stock. For a gain over each year's parents, "
+                    'add parents = "each year", or write format = 3.'
+                )
+                notes.append(Note(f"restoration.{name}.{kind}.tolerance_gain", text, warning=True))
+    return notes
 
 
 def _section(keys: Any, dotted: str) -> dict[str, Any]:

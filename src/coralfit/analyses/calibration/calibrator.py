@@ -12,6 +12,7 @@ import xarray as xr
 
 from coralfit.analyses.calibration import validation
 from coralfit.analyses.calibration.monitoring import Monitoring
+from coralfit.analyses.calibration.next_survey import next_survey
 from coralfit.analyses.calibration.of_taxa import adjusted
 from coralfit.analyses.calibration.outlook import Forecasters, outlook_of
 from coralfit.analyses.calibration.predict import Predictor
@@ -191,6 +192,8 @@ class Calibrator:
             if shown:
                 each = [one.reindex(member=made.member) for one in each]
                 made = xr.concat(each, "taxon").assign_coords(taxon=shown)
+            if len(region.reefs) > 1:
+                made["narrowing"] = next_survey(every, region, areas, interval)
             failed = "" if curve.attrs["converged"] else "gompertz to every survey"
             return made.assign_attrs(not_converged=failed)
 

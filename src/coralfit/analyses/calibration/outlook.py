@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,7 @@ from coralfit.core.scores import mean_gap
 from coralfit.core.seeds import generator
 from coralfit.core.taxa import ALL
 from coralfit.drivers.heat import ALL_REEFS
+from coralfit.population.outcomes import QUASI_EXTINCT_COVER, among_best
 
 MEMBERS = ("coralfit", "gompertz", *baselines.NAMES)
 TRIAL_ORIGINS = 12
@@ -26,6 +28,7 @@ DOUBT = 12.0
 _HELD_IN_TRIALS = 0.95
 """Trials flatter the fitted members, so a 90% band must still hold this share of them."""
 _TRIAL_DRAWS, _FEWEST_SEEN = 40, 2
+_LEVELS = (np.arange(20) + 0.5) / 20
 
 
 def best_weights(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -57,6 +60,10 @@ class Forecasters:
     @property
     def _model(self) -> Predictor:
         return self.models[MEMBERS[0]]
+
+    @property
+    def observed(self) -> Monitoring:
+        return self._model.observed
 
     @property
     def names(self) -> list[str]:
@@ -185,6 +192,22 @@ def leads_after(data: Monitoring, origin: int, seasons: np.ndarray) -> np.ndarra
     return leads(data.surveyed & data.until(origin))[:, seasons - data.years[0]]
 
 
+def _summary(draws: np.ndarray, reefs: Any, years: np.ndarray, interval: float) -> xr.Dataset:
+    """Keep enough of the draws to score them against any later survey."""
+    cells = band(draws, interval) | {"risk": (draws < QUASI_EXTINCT_COVER).mean(axis=0)}
+    axes = {"reef": reefs, "year": years}
+    made = xr.Dataset({name: (list(axes), values) for name, values in cells.items()}, axes)
+    quantiles = np.quantile(draws, _LEVELS, axis=0).astype("f4")
+    return made.assign(quantiles=xr.DataArray(quantiles, {"level": _LEVELS} | axes))
+
+
+def on_region(forecasters: Forecasters, region: Monitoring) -> tuple[Forecasters, int]:
+    """Return them for every reef, surveyed or not, and the last season that has a survey."""
+    learn = np.broadcast_to(region.surveyed.any(axis=1, keepdims=True), region.cover.shape)
+    models = {name: replace(m, data=region, learn=learn) for name, m in forecasters.models.items()}
+    return replace(forecasters, models=models), int(region.years[region.surveyed.any(axis=0)][-1])
+
+
 def outlook_of(
     forecasters: Forecasters, region: Monitoring, areas: np.ndarray | None, interval: float
 ) -> xr.Dataset:
@@ -194,36 +217,29 @@ def outlook_of(
     """
     surveyed, years = region.surveyed.sum(axis=1) > 0, region.years
     lasts = np.where(region.surveyed, years, years[0]).max(axis=1)
-    origin, end = int(lasts.max()), int(years[-1]) + forecasters.horizon
+    (regional, origin), end = on_region(forecasters, region), int(years[-1]) + forecasters.horizon
     lasts[~surveyed] = origin
-    learn = np.broadcast_to(surveyed[:, None], region.cover.shape)
-    models = {name: replace(m, data=region, learn=learn) for name, m in forecasters.models.items()}
     ahead, weights = np.arange(origin, end) + 1, forecasters.weights
-    members = replace(forecasters, models=models).members(origin, end)
-    draws = forecasters.mixed(members, leads_after(models[MEMBERS[0]].observed, origin, ahead))
-    axes = {"reef": region.reefs, "year": ahead}
-    parts = [xr.Dataset({key: (list(axes), v) for key, v in band(draws, interval).items()}, axes)]
+    members = regional.members(origin, end)
+    draws = forecasters.mixed(members, leads_after(regional.observed, origin, ahead))
+    made = _summary(draws, region.reefs, ahead, interval)
     if len(region.reefs) > 1:
-        mean = band(np.average(draws, 1, areas, keepdims=True), interval)
-        parts.append(
-            xr.Dataset({k: (list(axes), v) for k, v in mean.items()}, axes | {"reef": [ALL_REEFS]})
-        )
-    made = xr.concat(parts, "reef")
+        made["among_best"] = (("reef", "year"), among_best(draws))
+        mean = _summary(np.average(draws, 1, areas, keepdims=True), [ALL_REEFS], ahead, interval)
+        made = xr.concat([made, mean], "reef")
     if len(gap := np.arange(lasts.min(), origin) + 1):
         # Until the latest survey, the filter has followed the reefs that were not visited.
         data, members = (
-            forecasters.models[MEMBERS[0]].observed,
+            forecasters.observed,
             forecasters.statistical(origin, gap),
         )
         for name, model in forecasters.models.items():
             followed = model.step_by_step(model.learn, ["resurveyed"])["resurveyed"]
             members[name] = followed[..., gap - years[0]]
-        ends = band(forecasters.mixed(members, leads_after(data, origin, gap)), interval)
-        since = {
-            k: (list(axes), np.where(gap > lasts[surveyed, None], v, np.nan))
-            for k, v in ends.items()
-        }
-        earlier = xr.Dataset(since, {"reef": data.reefs, "year": gap}).reindex(reef=made.reef)
+        draws = forecasters.mixed(members, leads_after(data, origin, gap))
+        earlier = _summary(draws, data.reefs, gap, interval)
+        since = xr.DataArray(gap > lasts[surveyed, None], dims=("reef", "year"))
+        earlier = earlier.where(since).reindex(reef=made.reef)
         made = xr.concat([earlier, made], "year")
     labels = {"lead": np.arange(len(weights)) + 1, "member": forecasters.names}
     return made.assign(weight=xr.DataArray(weights, labels), spread=forecasters.spread)

@@ -255,6 +255,11 @@ class CalibrationPriors:
             return self.by_taxon
         return name in self.own and unqualified(name) != SENSITIVITY
 
+    def drawn_words(self, freed: Freed) -> dict[str, str]:
+        """Return the priors of its own parameters that are neither calibrated nor held."""
+        left = (name for name in self.own if name not in {*freed.free, *freed.held})
+        return {name: self._assumed(name, *self.own[name])[1] for name in left}
+
     def for_gompertz(self) -> Freed:
         """Return the baseline's parameters, which are as free as the usual ones of the model."""
         freed = Freed()
@@ -263,9 +268,9 @@ class CalibrationPriors:
         )
         del entries[MORTALITY_FACTOR]
         for name, (bounds, entry) in entries.items():
-            table, _ = self._assumed(name, bounds, entry)
+            table, words = self._assumed(name, bounds, entry)
             if np.ndim(table) and self._usually_free(name):
-                freed.free[name] = table
+                freed.free[name], freed.words[name] = table, words
             else:
                 freed.held[name] = float(np.median(table))
         return freed
@@ -346,6 +351,7 @@ MEANINGS = {
     "shock_chance": "chance of a shock in a year",
     "shock_loss": "mean fall in ln cover in a shock",
     "disturbance_cv": "CV of a covariate's effect",
+    "persistence": "share of a departure in ln cover that lasts a year",
     "ceiling_sd": "SD of ln ceiling among reefs",
     "shared_noise": "share of the noise that reefs side by side have in common",
     "noise_range_km": "distance over which that share falls to 37% of itself",

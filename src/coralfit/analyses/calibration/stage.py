@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from coralfit.analyses.calibration import skill
 from coralfit.analyses.calibration.calibrator import POOL, Calibrator
@@ -46,6 +47,8 @@ class Calibration(Stage):
     )
 
     planned: CalibrationPlan | None = None
+    hindcast: xr.Dataset
+    outlook: xr.Dataset
 
     def plan(self) -> None:
         self.community, self.heat = Community(self.shared), self.earlier(Heat)
@@ -141,6 +144,7 @@ class Calibration(Stage):
         }
         self.store.messenger.tell(_notes(calibrator, community.sources))
         outlook = calibrator.outlook(self.monitoring, self.inputs.areas)
+        self.hindcast, self.outlook = with_reefs(hindcast, data.reefs), outlook
         made |= outlook_tables(outlook)
         failed = [] if calibration.attrs["converged"] else ["to every survey"]
         failed += filter(None, [outlook.attrs["not_converged"]])
@@ -164,6 +168,8 @@ class Calibration(Stage):
         }
         about |= {"held": freed.held, "not_converged": failed, "unsurveyed": len(self._unsurveyed)}
         about["outlook_spread"] = float(at_taxon(outlook).spread)
+        about["baseline_priors"] = calibrator.freed(calibrator.gompertz).words
+        about["drawn"] = plan.priors.drawn_words(freed)
         origin = f"{surveys:,} surveys of cover"
         source = {"source": "calibrated", "origin": origin}
         sources = {

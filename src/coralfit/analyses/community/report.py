@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from coralfit.analyses.calibration.report import MODELS
+from coralfit.analyses.calibration.words import MODELS
 from coralfit.analyses.community.plots import hindcast_figure, plot_community
 from coralfit.analyses.experiments.figures import GridFigures, cell_text
 from coralfit.analyses.experiments.report import outcome_rows

@@ -47,7 +47,11 @@ class ConnectivityReport(ReportPart):
         reefs = self._reefs()
         contents: dict[str, Any] = {"image": as_address(figure), "scenario": self._scenario}
         contents |= {"reefs": reefs[:_MOST_LISTED], "unlisted": len(reefs) > _MOST_LISTED}
-        return [PageSection("connectivity", "Larvae", "connectivity/connectivity.html", contents)]
+        return [
+            PageSection(
+                "connectivity", "Larvae", "connectivity/connectivity.html", contents, "connectivity"
+            )
+        ]
 
     def methods(self) -> list[MethodsPart]:
         study, how = self.record["study"], []

@@ -15,8 +15,9 @@ from coralfit.core.result import Result
 from coralfit.core.size import AREA, MEASURES, diameter_cm
 from coralfit.plots.figures import new_axes, one_taxon, rows_like, table_to_draw, titled
 from coralfit.plots.fits import draw_census
+from coralfit.plots.intervals import draw_intervals
 from coralfit.plots.series import draw_by_size
-from coralfit.plots.style import DATA, HEAT, MODEL, PER_CENT, finish, literal
+from coralfit.plots.style import DATA, PER_CENT, finish, literal
 from coralfit.plots.tables import showing
 
 _TAIL = 1e-4
@@ -64,19 +65,6 @@ def _size_axis(result: Result, x: np.ndarray) -> tuple[np.ndarray, str]:
     return np.exp(x), result.record["size"].capitalize()
 
 
-def _draw_intervals(rows: pd.DataFrame, ax: Axes, title: str, x_label: str, mark: float) -> Axes:
-    """Draw each `label` from the top down, coloured by its side of `mark`."""
-    places = -np.arange(len(rows))
-    colours = np.where(rows["median"] > mark, MODEL, HEAT).tolist()
-    ax.axvline(mark, color=DATA, lw=0.8)
-    ax.hlines(places, rows.lower, rows.upper, colors=colours)
-    ax.scatter(rows["median"], places, c=colours, s=26, zorder=3)
-    ax.set_yticks(places, [literal(name) for name in rows.label])
-    ax.locator_params("x", nbins=5)
-    ax.set_ylim(0.4 - len(rows), 0.6)
-    return showing(finish(ax, title, x_label, ""), rows)
-
-
 def _draw_values(table: pd.DataFrame, ax: Axes, title: str) -> Axes:
     """Draw and write a table's numbers, blue above 0 and red below."""
     values = table.to_numpy(float)
@@ -96,7 +84,7 @@ def _draw_values(table: pd.DataFrame, ax: Axes, title: str) -> Axes:
 
 def _ranking(result: Result, group: str | None, ax: Axes) -> Axes:
     rows, title = _of_group(ranked(result), group, False), titled(result, "Winners and losers")
-    return _draw_intervals(rows, ax, title, "λ: yearly factor of increase", 1)
+    return draw_intervals(rows, ax, title, "λ: yearly factor of increase", 1)
 
 
 def _in_play(result: Result, group: str | None) -> tuple[float, float]:
@@ -144,7 +132,7 @@ def _elasticity(result: Result, group: str | None, ax: Axes) -> Axes:
         table = table.loc[ranked(result).group, rows.label.unique()].rename(index=named)
         return _draw_values(table, ax, title)
     rows = rows.sort_values("median", key=abs, ascending=False)
-    return _draw_intervals(rows, ax, title, "% change in λ for 1% in the parameter", 0)
+    return draw_intervals(rows, ax, title, "% change in λ for 1% in the parameter", 0)
 
 
 def _kernel(result: Result, group: str | None, ax: Axes) -> Axes:
@@ -173,7 +161,7 @@ def _contributions(result: Result, group: str | None, ax: Axes) -> Axes:
     rows = pd.concat([parts[parts.group == whole.group.iloc[0]], whole])
     rows = rows.assign(label=rows.label.str.replace("_", " "))
     title = titled(result, named(whole.group.iloc[0]))
-    return _draw_intervals(rows, ax, title, "Contribution to the difference in λ", 0)
+    return draw_intervals(rows, ax, title, "Contribution to the difference in λ", 0)
 
 
 def _size_fit(result: Result, group: str | None, ax: Axes) -> Axes:

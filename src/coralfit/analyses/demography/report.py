@@ -9,14 +9,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from coralfit.analyses.demography.plots import named, plot_demography, populations_of, ranked
+from coralfit.analyses.demography.screen import growth_screen
 from coralfit.analyses.demography.tables import POOR_FIT
 from coralfit.analyses.parameters.report import POPULATION_MODEL
 from coralfit.analyses.parameters.variants import ANALYSED
-from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart
+from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart, Screen
 from coralfit.analyses.tables import GROWS
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.plots.figures import WIDTH, as_address, rows_like
-from coralfit.plots.numbers import number, percent, rate, with_interval
+from coralfit.plots.numbers import number, percent, rate, small_percent, with_interval
 from coralfit.vital_rates.variation import YEAR_SDS
 
 QUANTITIES = {
@@ -66,6 +67,11 @@ class DemographyReport(ReportPart):
     def ran(self) -> bool:
         return "demography" in self.tables
 
+    def first_screen(self) -> Screen | None:
+        if self.taxon:  # one taxon's growth would not stand for its community
+            return None
+        return growth_screen(self.result, bool(self._faults()), self._settlement_is_assumed)
+
     def findings(self) -> list[str]:
         table = self.tables["demography"]
         own = table[table.group == WHOLE_STUDY].set_index("quantity")
@@ -99,7 +105,8 @@ class DemographyReport(ReportPart):
             "images": self._images(order),
             "years_differ": any(name in YEAR_SDS for name in self.record["parameters"]),
         }
-        return [PageSection("demography", "Growth rate", "demography/demography.html", contents)]
+        template, subjects = "demography/demography.html", "growth rate|sizes|time step|size mesh"
+        return [PageSection("demography", "Growth rate", template, contents, subjects)]
 
     def methods(self) -> list[MethodsPart]:
         said = [
@@ -177,11 +184,11 @@ class DemographyReport(ReportPart):
         if _THRESHOLD in rows.index:
             text = (
                 "At low density and without heat, the population replaces itself (λ = 1) if "
-                f"{with_interval(rows.loc[_THRESHOLD], _of_eggs)} of its eggs settle."
+                f"{with_interval(rows.loc[_THRESHOLD], small_percent)} of its eggs settle."
             )
         used = self.tables["parameters"].query("parameter == 'settlement'").iloc[-1]
         how = "calibrated to cover" if used.source == "calibrated" else "assumed, not measured"
-        return f"{text} Its settlement is {how}: {with_interval(used, _of_eggs)}."
+        return f"{text} Its settlement is {how}: {with_interval(used, small_percent)}."
 
     def _winners(self) -> list[str]:
         if len(order := ranked(self.result)) < 2:
@@ -191,8 +198,8 @@ class DemographyReport(ReportPart):
             least, most = needs.iloc[0], needs.iloc[-1]
             return [
                 f"Of {len(order)} populations, {named(least.group)} needs the least settlement to "
-                f"replace itself (λ = 1): {with_interval(least, _of_eggs)} of its eggs. "
-                f"{named(most.group)} needs the most: {with_interval(most, _of_eggs)}. Their "
+                f"replace itself (λ = 1): {with_interval(least, small_percent)} of its eggs. "
+                f"{named(most.group)} needs the most: {with_interval(most, small_percent)}. Their "
                 "ranking by λ rests on an assumed settlement."
             ]
         chances = rows_like(self.result, GROWS).set_index("group")["median"][order.group]
@@ -257,10 +264,6 @@ def _shown(row: pd.Series) -> str:
     if QUANTITIES.get(row["quantity"], "").startswith("Share"):
         return with_interval(row, percent)
     return with_interval(row, rate) if row["quantity"].startswith("lambda") else with_interval(row)
-
-
-def _of_eggs(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):.10f}".rstrip("0").rstrip(".") + "%"
 
 
 def _shares_of_colonies(rows: pd.DataFrame) -> list[str]:

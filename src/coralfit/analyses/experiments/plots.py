@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from coralfit.analyses.calibration.report import calibrated_meaning
+from coralfit.analyses.calibration.words import calibrated_meaning
 from coralfit.analyses.experiments.designs import NOTHING
 from coralfit.analyses.experiments.drawing import draw_lines, draw_map, level_text
 from coralfit.core.errors import InputError, suggest

@@ -42,8 +42,16 @@ class ExperimentsReport(ReportPart):
         about, study = _contents(self.result), self.record["study"]
         contents = {"grids": about, "heat_caveat": heat_caveat(self.result)}
         title = "All reefs" if about["reefs"] else "Grid"
-        grid = PageSection("grid", title, "experiments/grid.html", contents)
-        spread = PageSection("uncertainty", "Uncertainty", "experiments/uncertainty.html", contents)
+        grid = PageSection(
+            "grid",
+            title,
+            "experiments/grid.html",
+            contents,
+            "grid.*|maps|all reefs|projection|warming|bias correction|heat model",
+        )
+        spread = PageSection(
+            "uncertainty", "Uncertainty", "experiments/uncertainty.html", contents, "Sobol indices"
+        )
         return [grid] * ("grid" in about["runs"]) + [spread] * ("uncertainty" in study)
 
     def methods(self) -> list[MethodsPart]:

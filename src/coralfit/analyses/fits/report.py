@@ -67,7 +67,15 @@ class FitsReport(ReportPart):
             plot_census(result, ax=figure.subplots())
             contents["census"] = result.simulations["census"].attrs
             contents["census_image"] = as_address(figure)
-        return [PageSection("fits", "Fits", "fits/fits.html", contents)]
+        return [
+            PageSection(
+                "fits",
+                "Fits",
+                "fits/fits.html",
+                contents,
+                "(?!heat model).* (fit|model)|comparing .*|held-out census|two-step growth|fits",
+            )
+        ]
 
     def methods(self) -> list[MethodsPart]:
         fits, said = self._fits, []
@@ -157,10 +165,13 @@ def _fit_words(label: str, fit: Fit) -> str:
     if details["method"] != "NUTS":
         said.append(f"It has {checks.chains * checks.draws:,} draws of a {details['method']}.")
     else:
+        keys = details["sampling"]
         said.append(
-            f"{count(checks.chains, 'chain')} of {checks.draws:,} draws gave a largest R-hat of "
-            f"{r_hat(checks.r_hat)}, a least ESS of {min(checks.ess_bulk, checks.ess_tail):,.0f} "
-            f"and {count(checks.divergences, 'divergence')}."
+            f"After {keys['tune']:,} steps of tuning to an acceptance rate of "
+            f"{keys['target_accept']:g}, {count(checks.chains, 'chain')} of {checks.draws:,} "
+            f"draws gave a largest R-hat of {r_hat(checks.r_hat)}, a least ESS of "
+            f"{min(checks.ess_bulk, checks.ess_tail):,.0f} and "
+            f"{count(checks.divergences, 'divergence')}."
         )
     return " ".join(said + ["It FAILED its diagnostics."] * (not checks.passed))
 

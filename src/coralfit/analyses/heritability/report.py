@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coralfit.analyses.heritability import plots
+from coralfit.analyses.heritability.screen import experiment_screen, literature_screen
 from coralfit.analyses.heritability.tables import NAMES, main_moderator
-from coralfit.analyses.reporting import PageSection, ReportPart
+from coralfit.analyses.reporting import PageSection, ReportPart, Screen
 from coralfit.plots.figures import as_address, titled
 from coralfit.plots.numbers import h2, with_interval
 from coralfit.vital_rates.meta_analysis.analysis import MetaAnalysis
@@ -33,6 +34,14 @@ _QUANTITIES = {
 
 class HeritabilityReport(ReportPart):
     scope = ("total", "taxa")
+
+    def first_screen(self) -> Screen | None:
+        if self.result.taxa:
+            return None
+        experiments = [label for label in self.record["fits"] if label.startswith("experiment")]
+        if label := self._best_form():
+            return literature_screen(self.result, label)
+        return experiment_screen(self.result, experiments[0]) if experiments else None
 
     def findings(self) -> list[str]:
         fits, said = self.result.fits, []
@@ -89,7 +98,8 @@ class HeritabilityReport(ReportPart):
                 image(plots.plot_influence, (8, 3.6), by=by) for by in ("study", "estimate")
             ],
         }
-        return [PageSection("heritability", "Heritability", "heritability/heritability.html", meta)]
+        template, subjects = "heritability/heritability.html", "heritability (fit|model)"
+        return [PageSection("heritability", "Heritability", template, meta, subjects)]
 
     def _best_form(self) -> str | None:
         if "heritability_forms" not in self.tables:

@@ -18,7 +18,9 @@ class HindcastReport(ReportPart):
 
     def sections(self) -> list[PageSection]:
         contents = {"hindcast": hindcast_picture(self.result)}
-        return [PageSection("hindcast", "Hindcast", "hindcast/hindcast.html", contents)]
+        return [
+            PageSection("hindcast", "Hindcast", "hindcast/hindcast.html", contents, "calibration")
+        ]
 
     def methods(self) -> list[MethodsPart]:
         years = spans(self.tables["hindcast"].year)

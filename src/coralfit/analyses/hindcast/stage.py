@@ -26,6 +26,9 @@ class Hindcast(Stage):
     tables = ("hindcast", "skill")
     in_simulate = True
 
+    stored: xr.Dataset | None = None
+    """By reef, once it has run."""
+
     def plan(self) -> None:
         self.community, heat = Community(self.shared), self.earlier(Heat)
         self.record, self.surveys = heat.surveyed, heat.surveys
@@ -49,6 +52,7 @@ class Hindcast(Stage):
             name, lambda: as_stored(self.as_surveyed(count, BY_YEAR)), self.depends_on, count
         )
         run, made = with_reefs(stored, self.record.reefs), {}
+        self.stored = run
         if not calibrated:
             made["hindcast"] = hindcast_table(run, self.series, interval)
         if self.surveys is not None and self.surveys.reef.duplicated().any():

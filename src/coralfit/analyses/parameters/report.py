@@ -37,7 +37,15 @@ class ParametersReport(ReportPart):
             "parameters": rows,
             "only_compares": "parameters" not in self.result.simulations,
         }
-        return [PageSection("parameters", "Parameters", "parameters/parameters.html", contents)]
+        return [
+            PageSection(
+                "parameters",
+                "Parameters",
+                "parameters/parameters.html",
+                contents,
+                "borrowed|assumed.*|growth forms|size|recruit_crowding|heritability",
+            )
+        ]
 
     def methods(self) -> list[MethodsPart]:
         record, mesh = self.record, self.record["mesh"]
@@ -45,6 +53,16 @@ class ParametersReport(ReportPart):
             f"An integral projection model followed colonies on {mesh['bins']} bins of "
             f"ln({record['size']}), from {number(mesh['lower'])} to {number(mesh['upper'])}, for "
             f"{count(record['study']['draws'], 'draw')} of its parameters."
+        )
+        own = record["study"]["taxa"].get(self.taxon, {}).get("model", {})
+        first = (record["study"]["model"] | own)["spawning"] == "before-growth"
+        text += (
+            " Colonies bred once a year, at their sizes before that year's survival and growth."
+            if first
+            else (
+                " Colonies bred once a year, after that year's survival and growth, at their new "
+                "sizes."
+            )
         )
         if any(source["source"] == "fitted" for source in record["parameters"].values()):
             text += (

@@ -78,7 +78,15 @@ class PhysiologyReport(ReportPart):
                 for name, source in about["parameters"].items()
             ],
         }
-        return [PageSection("physiology", _TITLE, "physiology/physiology.html", contents)]
+        return [
+            PageSection(
+                "physiology",
+                _TITLE,
+                "physiology/physiology.html",
+                contents,
+                "physiology|ocean|the range of .*",
+            )
+        ]
 
     def methods(self) -> list[MethodsPart]:
         about, simulations = self.record["physiology"], self.result.simulations
@@ -103,7 +111,9 @@ class PhysiologyReport(ReportPart):
             said.append(
                 f"It was calibrated with {EMCEE} to "
                 f"{joined([count(int(n), noun) for noun, n in sizes.items() if n])}. "
-                + ensemble_words(self.tables["physiology_calibration"], about["converged"])
+                + ensemble_words(
+                    self.tables["physiology_calibration"], about["converged"], _meaning
+                )
             )
         assumed = not_estimated(self.result, about["parameters"], _meaning)
         return [MethodsPart(_TITLE, said), assumed]

@@ -64,7 +64,15 @@ class ProjectionReport(ReportPart):
             "tolerance_image": as_address(projection_figure(result, "tolerance_dhw")),
             "risk_image": as_address(risk_figure(result)),
         }
-        return [PageSection("projection", "Projections", "projection/projection.html", contents)]
+        return [
+            PageSection(
+                "projection",
+                "Projections",
+                "projection/projection.html",
+                contents,
+                "projection|warming|bias correction|heat model",
+            )
+        ]
 
     def methods(self) -> list[MethodsPart]:
         said, calibrated = [], self.record["calibration"]

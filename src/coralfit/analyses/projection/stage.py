@@ -1,6 +1,7 @@
 """Each draw under each scenario, beside its twin without evolution."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -79,8 +80,8 @@ class Projection(Stage):
         run = self.projected = self.store.simulation(
             "projection", partial(self._projected, experiment), experiment, self.inputs.areas
         )
-        if calibrated:
-            self.notes += _extrapolation(calibrated.data, run)
+        beyond = _beyond_the_surveys(calibrated.data, run) if calibrated else None
+        self.notes += _extrapolation(beyond) if beyond else []
         name = str(experiment.record.reefs[0])
         tables = {"projection": projection_table, "risk": risk_table}
         made = {
@@ -92,7 +93,8 @@ class Projection(Stage):
             founders = critical_dhw(of_taxon(p, taxon)["tolerance_mean"], tolerance_root(p))
             own = tolerance_gains(at_taxon(run, taxon), founders, study.interval)
             gains[taxon] = {"tolerance_gain": own}
-        return Outputs(made, {"taxa": gains} if study.taxa else gains[""], [SETTING])
+        record = {"taxa": gains} if study.taxa else gains[""]
+        return Outputs(made, {"beyond_the_surveys": beyond, **record}, [SETTING])
 
     def _projected(self, experiment: Experiment) -> xr.Dataset:
         """Every scenario, and each one's twin, meets the same chance."""
@@ -131,16 +133,19 @@ def _with_surveys(run: xr.Dataset, error: np.ndarray, seed: int) -> xr.Dataset:
     return run
 
 
-def _extrapolation(data: Monitoring, projection: xr.Dataset) -> list[Note]:
+def _beyond_the_surveys(data: Monitoring, projection: xr.Dataset) -> dict[str, Any] | None:
+    """Return the most heat between surveys, and each scenario's share of years with more."""
     so_far = data.surveyed.cumsum(axis=1)
     between = (so_far - data.surveyed > 0) & (so_far - data.surveyed < so_far[:, -1:])
     hottest = float(data.dhw[between].max(initial=0))
     shares = (projection.dhw > hottest).mean(set(projection.dhw.dims) - {"scenario"}).to_series()
-    if not shares.any():
-        return []
-    each = ", ".join(f"{share:.0%} under {name}" for name, share in shares.items())
+    return {"hottest": hottest, "shares": shares.to_dict()} if shares.any() else None
+
+
+def _extrapolation(beyond: dict[str, Any]) -> list[Note]:
+    each = ", ".join(f"{share:.0%} under {name}" for name, share in beyond["shares"].items())
     text = (
-        f"the surveys span no heat above {hottest:.1f} °C-weeks, so what more does is "
+        f"the surveys span no heat above {beyond['hottest']:.1f} °C-weeks, so what more does is "
         f"extrapolated. Projected years that are hotter: {each}."
     )
     return [Note("projection", text, warning=True)]

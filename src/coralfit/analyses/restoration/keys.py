@@ -1,6 +1,6 @@
 """The study keys of restoration plans."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -35,9 +35,9 @@ class Action(Section):
 class Stock(Action):
     taxon: Text | None = None
     number: float = Field(gt=0)
-    area_m2: _Positive
     tolerance_dhw: _Positive | None = None
     tolerance_gain: float | None = Field(None, ge=0)
+    parents: Literal["each year", "first year"] = "each year"
 
     @model_validator(mode="after")
     def _has_one_tolerance(self) -> Self:
@@ -45,13 +45,25 @@ class Stock(Action):
         return self
 
 
-class Outplants(Stock):
+class Colonies(Stock):
     diameter_cm: _Positive
     diameter_sd_cm: float = Field(0.0, ge=0)
 
 
-class Larvae(Stock):
+class Spawn(Stock):
     settling: float | None = Field(None, gt=0, le=1)
+
+
+class OverAnArea(Section):
+    area_m2: _Positive
+
+
+class Outplants(OverAnArea, Colonies):
+    pass
+
+
+class Larvae(OverAnArea, Spawn):
+    pass
 
 
 class Shading(Action):
@@ -64,10 +76,21 @@ class Shading(Action):
         return self
 
 
-class Restoration(Section):
+class Works(Section):
+    """What is done at a reef, of whatever size."""
+
+    outplants: Colonies | None = None
+    larvae: Spawn | None = None
+    shading: Shading | None = None
+
+    @property
+    def actions(self) -> dict[str, Action]:
+        return {name: action for name, action in self if isinstance(action, Action)}
+
+
+class Restoration(Works):
     outplants: Outplants | None = None
     larvae: Larvae | None = None
-    shading: Shading | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -77,10 +100,6 @@ class Restoration(Section):
                 "should be inside a named plan, as [restoration.NAME] with outplants = { ... }"
             )
         return keys
-
-    @property
-    def actions(self) -> dict[str, Action]:
-        return {name: action for name, action in self if action}
 
 
 class Keys(Section):

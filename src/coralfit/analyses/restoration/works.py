@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coralfit.analyses.restoration.keys import Outplants, Restoration, Stock
+from coralfit.analyses.restoration.keys import Colonies, OverAnArea, Stock, Works
 from coralfit.drivers.drivers import Drivers
 from coralfit.drivers.heat import tolerance_root
 from coralfit.population.experiment import Outset
@@ -21,7 +21,9 @@ LEAST_CAPPED = 0.005
 
 @dataclass(frozen=True)
 class RestorationPlan:
-    keys: Restoration
+    keys: Works
+    per_m2: np.ndarray | None = None
+    """For works that state no area: how many times each reef has them, over its area."""
 
     @property
     def outplants(self) -> list[tuple[float, float]]:
@@ -34,27 +36,44 @@ class RestorationPlan:
         return ["outplants_capped"] * bool(self.keys.outplants) + of_larvae * bool(self.keys.larvae)
 
     def intervention(self, outset: Outset) -> Intervention:
-        return _Works(self.keys, self.accounts, outset)
+        return _Works(self, outset, {})
 
 
 class _Works(Intervention):
     """What is added joins the wild cohorts in spawning, so the two breed."""
 
-    def __init__(self, plan: Restoration, accounts: list[str], outset: Outset) -> None:
-        self.plan, self.outset = plan, outset
+    def __init__(
+        self,
+        whole: RestorationPlan,
+        outset: Outset,
+        wild: dict[int, np.ndarray],
+        rehearsing: bool = False,
+    ) -> None:
+        """`wild` gathers the parents' mean genotype at each step of stocking."""
+        self._whole, self._wild, self._rehearsing = whole, wild, rehearsing
+        plan = self.plan = whole.keys
+        self.outset = outset
+        self._per_m2 = np.ones(1) if whole.per_m2 is None else whole.per_m2[outset.reefs, None]
         self.planting = outset.steps_of(plan.outplants.when if plan.outplants else ())
         self.seeding = outset.steps_of(plan.larvae.when if plan.larvae else ())
         self.steps = self.planting | self.seeding
         self.accounts = {
-            name: np.zeros((*outset.ceiling.shape[:2], len(outset.taxa))) for name in accounts
+            name: np.zeros((*outset.ceiling.shape[:2], len(outset.taxa))) for name in whole.accounts
         }
-        self._wild: np.ndarray | None = None
+        # Later parents descend from the stock, so a gain over them would compound.
+        stocks = filter(None, (plan.outplants, plan.larvae))
+        if len(self.steps) > 1 and any(s.tolerance_gain and _follows_parents(s) for s in stocks):
+            self.rehearsed_until = max(self.steps) + 1
+
+    def rehearsal(self) -> Intervention:
+        return _Works(self._whole, self.outset, self._wild, rehearsing=True)
 
     def heat(self, dhw: np.ndarray) -> np.ndarray:
         if not (shading := self.plan.shading):
             return dhw
         lowered = np.maximum(dhw * (1 - (shading.share or 0)) - (shading.dhw or 0), 0)
-        return np.where(np.isin(self.outset.years, list(shading.when)), lowered, dhw)
+        shaded = np.isin(self.outset.years, list(shading.when)) & (self._per_m2[..., None] > 0)
+        return np.where(shaded, lowered, dhw)
 
     def drivers(self) -> Drivers:
         if not (larvae := self.plan.larvae):
@@ -64,10 +83,12 @@ class _Works(Intervention):
         return Drivers(larvae=settlers[..., None] * np.isin(self.outset.years, list(larvae.when)))
 
     def before(self, step: int, state: State) -> None:
+        self._wild.setdefault(step, state.populations["parent_mean"].copy())
         if self.plan.outplants and step in self.planting:
             self._plant(self.plan.outplants, step, state)
         if self.plan.larvae and step in self.seeding:
-            state.populations["released_mean"] = self._genotype(self.plan.larvae, state)
+            year, mean = state.populations, self._genotype(self.plan.larvae, step)
+            year["released_mean"] = np.where(self._per_m2 > 0, mean, year["released_mean"])
 
     def after(self, step: int, state: State) -> None:
         if self.plan.larvae and step in self.seeding:
@@ -84,7 +105,7 @@ class _Works(Intervention):
     def results(self) -> dict[str, np.ndarray]:
         return self.accounts
 
-    def _plant(self, stock: Outplants, step: int, state: State) -> None:
+    def _plant(self, stock: Colonies, step: int, state: State) -> None:
         biology, sizes = self.outset.biology, (stock.diameter_cm, stock.diameter_sd_cm)
         kind = RECRUITS + 1 + self.outset.sizes.outplants.index(sizes)
         area, wanted = biology.area_at_birth(kind, step), self._density(stock)
@@ -95,9 +116,10 @@ class _Works(Intervention):
         free = np.maximum(1 - adults, 0)
         planted = np.minimum(wanted, free / area)
         left = np.maximum(free - (planted * area).sum(axis=2, keepdims=True), 0)
-        kept = np.divide(left, held, out=np.ones(held.shape), where=held > left)
+        crowded = (held > left) & (self._per_m2 > 0)
+        kept = np.divide(left, held, out=np.ones(held.shape), where=crowded)
         state.cohorts["number"] *= np.where(newest, kept[..., None], 1)
-        state.add(planted, tracks[kind], self._genotype(stock, state), biology.genetic_variance)
+        state.add(planted, tracks[kind], self._genotype(stock, step), biology.genetic_variance)
         fitting = np.divide(planted, wanted, out=np.ones(planted.shape), where=wanted > 0)
         self.accounts["outplants_capped"] += (1 - fitting) / len(self.planting)
 
@@ -106,15 +128,19 @@ class _Works(Intervention):
 
     def _density(self, stock: Stock) -> np.ndarray:
         """Return the number for each m² that is open to the coral."""
-        return np.asarray(stock.number / stock.area_m2 / self.outset.ceiling * self._is_of(stock))
+        number = stock.number / (stock.area_m2 if isinstance(stock, OverAnArea) else 1)
+        return np.asarray(number * self._per_m2 / self.outset.ceiling * self._is_of(stock))
 
-    def _genotype(self, stock: Stock, state: State) -> np.ndarray:
+    def _genotype(self, stock: Stock, step: int) -> np.ndarray:
         """Return the stock's mean genotype. Any gain is all inherited."""
-        parents, root = state.populations["parent_mean"].copy(), tolerance_root(self.outset.p)
-        # Later parents descend from the stock, so a gain over them would compound.
-        wild = self._wild = parents if self._wild is None else self._wild
+        wild = self._wild[step if _follows_parents(stock) else min(self.steps)]
+        root = tolerance_root(self.outset.p)
         if stock.tolerance_dhw:
             return np.asarray(heat_threshold(stock.tolerance_dhw + 0 * wild, root))
-        if stock.tolerance_gain:
+        if stock.tolerance_gain and not (self._rehearsing and _follows_parents(stock)):
             return np.asarray(heat_threshold(critical_dhw(wild, root) + stock.tolerance_gain, root))
-        return parents
+        return wild
+
+
+def _follows_parents(stock: Stock) -> bool:
+    return stock.parents == "each year"

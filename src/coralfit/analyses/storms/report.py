@@ -50,7 +50,7 @@ class StormsReport(ReportPart):
             "dislodgement": as_address(figure),
             "storms": _storms(result) if "storms" in self.tables else None,
         }
-        return [PageSection("storms", "Storms", "storms/storms.html", contents)]
+        return [PageSection("storms", "Storms", "storms/storms.html", contents, "storms|ocean")]
 
     def methods(self) -> list[MethodsPart]:
         return [MethodsPart("Storms and acidification", _methods(self.result))]

@@ -1,6 +1,6 @@
-"""The explorer's controls. Each starts at the saved run's setting."""
+"""The explorer's controls. Each starts at the saved run's setting, or at the address's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from coralfit.analyses.restoration.keys import Outplants
 from coralfit.core.taxa import ALL, qualified, unqualified
 from coralfit.plots.numbers import number
 from coralfit.report.explorer.exploration import HECTARE, Exploration, Settings
+from coralfit.report.explorer.slider import Slider
 from coralfit.vital_rates.recruitment import FORMS
 
 _SAVED = "as saved"
@@ -41,85 +42,133 @@ _SECTIONS = {
     "Heat": ["scenario", "heat_limits_fecundity"],
     "Recruitment": [*_RECRUITMENT, "density_dependence", "recruit_crowding"],
     "Evolution": ["heritability", "genetic_variance"],
-    "Outplanting": ["planted", "number", "diameter_cm", "tolerance_gain", "period"],
+    "Outplanting": [
+        "planted",
+        "number",
+        "diameter_cm",
+        "tolerance_gain",
+        "first_year",
+        "last_year",
+    ],
 }
+_OF_THE_VIEW = ("reef", "taxon", "scenario", "size_year")
 
 
-def _select(label: str, options: Any, value: Any) -> Any:
-    return pn.widgets.Select(name=label, options=options, value=value)
+class Control:
+    """A choice among labelled values, by a list or by a slider."""
+
+    def __init__(self, title: str, options: Any, usual: Any, slides: bool = False) -> None:
+        self.options: dict[str, Any] = (
+            options if isinstance(options, dict) else {str(one): one for one in options}
+        )
+        self.labels, self._watched = list(self.options), "step" if slides else "value"
+        self.usual = self.labels[list(self.options.values()).index(usual)]
+        self.widget: Any = (
+            Slider(title=title, labels=self.labels, margin=(5, 10))
+            if slides
+            else pn.widgets.Select(name=title, options=self.labels)
+        )
+        self.choose(self.usual)
+
+    @property
+    def label(self) -> str:
+        return str(self.labels[self.widget.step] if self._watched == "step" else self.widget.value)
+
+    @property
+    def value(self) -> Any:
+        return self.options[self.label]
+
+    def choose(self, label: str) -> None:
+        setattr(
+            self.widget,
+            self._watched,
+            self.labels.index(label) if self._watched == "step" else label,
+        )
+
+    def on_change(self, tell: Callable[[], None]) -> None:
+        self.widget.param.watch(lambda _: tell(), self._watched)
 
 
-def _steps(label: str, options: dict[str, Any], value: Any) -> Any:
-    return pn.widgets.DiscreteSlider(name=label, options=options, value=value)
-
-
-def _parameter(label: str, levels: list[float], saved: np.ndarray) -> Any:
+def _parameter(label: str, levels: list[float], saved: np.ndarray) -> Control:
     """The saved draws are one step of the slider, at the place of their median."""
     median = float(np.median(saved))
     below = {f"{level:g}": level for level in levels if level < median}
     above = {f"{level:g}": level for level in levels if level >= median}
     about = "about " * bool(np.ptp(saved))
-    return _steps(label, {**below, f"{_SAVED}, {about}{number(median)}": _SAVED, **above}, _SAVED)
+    return Control(
+        label, {**below, f"{_SAVED}, {about}{number(median)}": _SAVED, **above}, _SAVED, True
+    )
+
+
+def _of_the_place(exploration: Exploration) -> dict[str, Control]:
+    controls = {"scenario": Control("Scenario", exploration.scenarios, exploration.scenarios[0])}
+    if len(exploration.reefs) > 1:
+        reefs: dict[str, int | None] = {"Mean of all reefs": None} if exploration.has_mean else {}
+        reefs |= {name: place for place, name in enumerate(exploration.reefs)}
+        controls["reef"] = Control("Reef", reefs, exploration.first_view)
+    if taxa := {name: name for name in exploration.taxa[1:]}:
+        controls["taxon"] = Control("Taxon shown", {"Total": ALL, **taxa}, ALL)
+        controls["changed"] = Control("The sliders change", {"Every taxon": "", **taxa}, "")
+        controls["planted"] = Control("Taxon planted", taxa, exploration.taxa[1])
+    return controls
+
+
+def _of_the_biology(exploration: Exploration) -> dict[str, Control]:
+    controls = {}
+    for name, (label, levels) in _LEVELS.items():
+        if each := [values for n, values in exploration.draws.items() if unqualified(n) == name]:
+            controls[name] = _parameter(label, levels, np.concatenate(each))
+    for name, (label, options) in _RULES.items():
+        saved = getattr(exploration.study.model, name)
+        if isinstance(saved, list):
+            saved, options = _SAVED, {"As saved": _SAVED, **options}
+        if name != "density_dependence" or "settlement" in controls:
+            controls[name] = Control(label, options, saved)
+    return controls
+
+
+def _of_outplanting(diameters: list[float], years: list[int]) -> dict[str, Control]:
+    amounts = {"none": 0, **{f"{level:,.0f}": level for level in _ladder(2, 6)}}
+    gains = {f"{gain:g}": gain for gain in np.arange(0, 8.5, 0.5).tolist()}
+    sizes = {f"{diameter:g}": diameter for diameter in diameters}
+    return {
+        "number": Control("Colonies a hectare a year", amounts, 0, True),
+        "diameter_cm": Control("Diameter (cm)", sizes, diameters[0], True),
+        "tolerance_gain": Control("Added tolerance (°C-weeks)", gains, 0.0, True),
+        "first_year": Control("First year", years, years[0], True),
+        "last_year": Control("Last year", years, years[:_PLANTED_YEARS][-1], True),
+    }
 
 
 class Controls:
-    def __init__(self, exploration: Exploration, view: Settings) -> None:
-        """`view` gives the reef, the scenario and the year of sizes."""
-        first, last = exploration.years[[0, -1]].tolist()
-        scenarios, model = exploration.scenarios, exploration.study.model
-        widgets = {"scenario": _select("Scenario", scenarios, view.scenario)}
-        if len(exploration.reefs) > 1:
-            reefs = {name: place for place, name in enumerate(exploration.reefs)}
-            widgets["reef"] = _select("Reef", reefs, view.reef)
-        if taxa := exploration.taxa[1:]:
-            widgets["taxon"] = _select(
-                "Taxon shown", {"Total": ALL, **{n: n for n in taxa}}, view.taxon
+    def __init__(self, exploration: Exploration, query: Mapping[str, str]) -> None:
+        """`query` has the labels that the address gives, by control."""
+        years, self._drawn = exploration.years.tolist(), set(exploration.draws)
+        self.each = _of_the_place(exploration) | _of_the_biology(exploration)
+        self.each |= _of_outplanting(exploration.diameters, years) if exploration.diameters else {}
+        self.each["size_year"] = Control("Sizes in", years, years[-1], True)
+        self.unknown = [
+            name
+            for name, label in query.items()
+            if name not in self.each or label not in self.each[name].labels
+        ]
+        """The address's settings that this result does not offer."""
+        for name, control in self.each.items():
+            control.widget.param.update(
+                css_classes=[f"control-{name}"], sizing_mode="stretch_width"
             )
-            widgets["changed"] = _select(
-                "The sliders change", {"Every taxon": "", **{n: n for n in taxa}}, ""
-            )
-            widgets["planted"] = _select("Taxon planted", taxa, taxa[0])
-        self._drawn = set(exploration.draws)
-        for name, (label, levels) in _LEVELS.items():
-            if each := [
-                values for n, values in exploration.draws.items() if unqualified(n) == name
-            ]:
-                widgets[name] = _parameter(label, levels, np.concatenate(each))
-        for name, (label, options) in _RULES.items():
-            saved = getattr(model, name)
-            if isinstance(saved, list):
-                saved, options = _SAVED, {"As saved": _SAVED, **options}
-            if name != "density_dependence" or "settlement" in widgets:
-                widgets[name] = _select(label, options, saved)
+            if name in query and name not in self.unknown:
+                control.choose(query[name])
+        self._resetting = False
 
-        def years(widget: Any, label: str, value: Any) -> Any:
-            # A slider needs two ends, even for a projection of one year.
-            end = max(last, first + 1)
-            return widget(name=label, start=first, end=end, value=value, disabled=first == last)
-
-        if diameters := exploration.diameters:
-            amounts = {"none": 0, **{f"{level:,.0f}": level for level in _ladder(2, 6)}}
-            gains = {f"{gain:g}": gain for gain in np.arange(0, 8.5, 0.5).tolist()}
-            sizes = {f"{diameter:g}": diameter for diameter in diameters}
-            period = (first, min(first + _PLANTED_YEARS - 1, last))
-            widgets |= {
-                "number": _steps("Colonies a hectare a year", amounts, 0),
-                "diameter_cm": _steps("Diameter (cm)", sizes, diameters[0]),
-                "tolerance_gain": _steps("Added tolerance (°C-weeks)", gains, 0.0),
-                "period": years(pn.widgets.IntRangeSlider, "Years", period),
-            }
-        widgets["size_year"] = years(pn.widgets.IntSlider, "Sizes in", view.size_year)
-        for name, widget in widgets.items():
-            widget.param.update(css_classes=[f"control-{name}"], sizing_mode="stretch_width")
-        self.widgets, self._saved = (
-            widgets,
-            {name: widget.value for name, widget in widgets.items()},
-        )
+    @property
+    def query(self) -> dict[str, str]:
+        return {name: one.label for name, one in self.each.items() if one.label != one.usual}
 
     @property
     def settings(self) -> Settings:
-        now = {name: widget.value for name, widget in self.widgets.items()}
-        changes = {n: now[n] for n in (*_LEVELS, *_RULES) if n in now and now[n] != self._saved[n]}
+        now = {name: control.value for name, control in self.each.items()}
+        changes = {name: now[name] for name in (*_LEVELS, *_RULES) if name in self.query}
         if taxon := now.get("changed"):
             meant = {n: qualified(taxon, n) if n in _LEVELS else n for n in changes}
             has = self._drawn | _RULES.keys()
@@ -127,20 +176,25 @@ class Controls:
         outplants = None
         if now.get("number"):
             stock = {name: now[name] for name in ("number", "diameter_cm", "tolerance_gain")}
-            stock["taxon"] = now.get("planted")
-            outplants = Outplants(area_m2=HECTARE, period=list(map(int, now["period"])), **stock)
-        size_year, reef = int(now["size_year"]), now.get("reef", 0)
-        return Settings(now["scenario"], size_year, changes, outplants, reef, now.get("taxon", ALL))
+            period = sorted([now["first_year"], now["last_year"]])
+            outplants = Outplants(area_m2=HECTARE, period=period, taxon=now.get("planted"), **stock)
+        view = now.get("reef", 0), now.get("taxon", ALL)
+        return Settings(now["scenario"], now["size_year"], changes, outplants, *view)
 
     def on_change(self, redraw: Callable[[], None]) -> None:
-        """A slider redraws when it is let go, so that a drag queues no runs."""
-        for widget in self.widgets.values():
-            watched = "value_throttled" if "value_throttled" in widget.param else "value"
-            widget.param.watch(lambda _: redraw(), watched)
+        for control in self.each.values():
+            control.on_change(lambda: None if self._resetting else redraw())
+
+    def reset(self) -> None:
+        """Go back to the saved settings in the same view, without a run for each control."""
+        self._resetting = True
+        for name in self.each.keys() - _OF_THE_VIEW:
+            self.each[name].choose(self.each[name].usual)
+        self._resetting = False
 
     def sections(self) -> list[Any]:
         parts = []
         for title, names in _SECTIONS.items():
-            if present := [self.widgets[name] for name in names if name in self.widgets]:
+            if present := [self.each[name].widget for name in names if name in self.each]:
                 parts += [pn.pane.HTML(f"<h3 style='margin:0'>{title}</h3>"), *present]
         return parts

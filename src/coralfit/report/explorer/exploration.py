@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from coralfit.analyses.experiments.keys import GridOptions
 from coralfit.analyses.projection.setting import stored_experiment
 from coralfit.analyses.restoration.keys import Outplants, Restoration
 from coralfit.analyses.restoration.works import RestorationPlan
+from coralfit.analyses.tables import over_reefs
 from coralfit.core.intervals import band
 from coralfit.core.result import Result
 from coralfit.core.taxa import ALL
@@ -27,7 +29,7 @@ Shown = dict[str, np.ndarray]
 """Each variable by draw, and then by year or size class."""
 HECTARE = 10_000.0
 _DIAMETERS = (5.0, 10.0, 20.0)  # each needs profiles, which take far longer than a run
-_KEPT = 32
+_KEPT, _COSTLY_DRAWS, _MOST_RUNS_OF_A_MEAN = 32, 200, 50_000
 
 
 @dataclass(frozen=True)
@@ -37,23 +39,32 @@ class Settings:
     changes: dict[str, Any] = field(default_factory=dict)
     """By parameter or model option: the value that takes the place of the saved ones."""
     outplants: Outplants | None = None
-    reef: int = 0
-    """Its place among those that can be explored."""
+    reef: int | None = 0
+    """Its place among those that can be explored, or None for the mean of all."""
     taxon: str = ALL
+
+    @property
+    def as_saved(self) -> "Settings":
+        return replace(self, changes={}, outplants=None)
 
 
 class Exploration:
     """All settings meet the same draws, heat and chance, so their runs can be subtracted."""
 
-    def __init__(self, result: Result, draws: int = 200) -> None:
+    def __init__(self, result: Result, draws: int | None = None) -> None:
+        """By default it runs every saved draw, unless each has a kernel for every year."""
         experiment, stored = stored_experiment(result)
+        draws = draws or (_COSTLY_DRAWS if experiment.years_differ else stored)
         self.result, self.count = result, min(draws, stored)
         self.study = StudyKeys.model_validate(upgraded(result.record["stated_study"])[0])
         self.draws = {name: values[: self.count] for name, values in experiment.draws.items()}
         self.years, self.scenarios = experiment.heat.years, experiment.heat.scenarios
         self.reefs, self.cover = experiment.record.reefs.tolist(), experiment.cover
 
-        self.taxa = experiment.taxa_shown
+        self.taxa, self._areas = experiment.taxa_shown, _areas(result, self.reefs)
+        few = self.count * len(self.reefs) <= _MOST_RUNS_OF_A_MEAN or experiment.dispersal
+        self.has_mean = bool(few and self._areas is not None)
+        self.first_view = None if self.has_mean else 0
         ends = [
             (one.structure or experiment.sizes.structure).mesh.end_diameters
             for one in experiment.taxa
@@ -64,26 +75,71 @@ class Exploration:
         classes = (self.study.grid or GridOptions()).size_classes
         sizes = replace(experiment.sizes, outplants=outplants, class_ends=classes, held={})
         self._experiment, self.size_classes = replace(experiment, sizes=sizes), sizes.class_names
-        self.saved, self._start = (
-            lru_cache(_KEPT)(self._saved),
-            lru_cache(1 if experiment.dispersal else _KEPT)(self._started),
-        )
+        self._start, self._runs = lru_cache(_KEPT)(self._started), lru_cache(_KEPT)(self._run)
+        self._start_of_all = lru_cache(2)(self._started)  # each takes much memory
 
     def run(self, settings: Settings) -> Shown:
-        experiment, scenario = self._experiment, self.scenarios.index(settings.scenario)
-        reef = None if experiment.dispersal else settings.reef  # connected reefs all run
+        changes, view = frozenset(settings.changes.items()), (settings.reef, settings.taxon)
+        stock = settings.outplants and settings.outplants.model_dump_json()
+        return self._runs(settings.scenario, settings.size_year, changes, stock, *view)
+
+    def saved(self, scenario: str, size_year: int, reef: int | None = 0, taxon: str = ALL) -> Shown:
+        return self.run(Settings(scenario, size_year, reef=reef, taxon=taxon))
+
+    def whole(self, settings: Settings) -> Shown:
+        """Return the saved run with all its draws, if those are more than can be explored."""
+        shown, run = (
+            self.run(settings.as_saved),
+            self.result.of_taxon(settings.taxon).simulations.get("projection"),
+        )
+        if run is None or run.sizes["draw"] == self.count or self.cover not in run:
+            return shown
+        run = run[[self.cover, "tolerance_dhw"]].sel(scenario=settings.scenario)
+        if "reef" in run.dims:
+            run = (
+                over_reefs(run)
+                if settings.reef is None
+                else run.sel(reef=self.reefs[settings.reef])
+            )
+        stored = {str(name): values.values for name, values in run.items()}
+        return shown | with_outcomes(stored, self.cover, Recovery(cover=1))
+
+    def _run(
+        self,
+        name: str,
+        size_year: int,
+        changes: frozenset[tuple[str, Any]],
+        stock: str | None,
+        place: int | None,
+        taxon: str,
+    ) -> Shown:
+        experiment, scenario = self._experiment, self.scenarios.index(name)
+        reef = None if experiment.dispersal else place  # connected reefs all run
         first_alike = next(alike[0] for alike in experiment.alike() if scenario in alike)
-        runs, start = self._start(frozenset(settings.changes.items()), first_alike, reef)
-        plans: list[Plan] = [SizeCensus([settings.size_year])]
-        if settings.outplants:
-            plans.append(RestorationPlan(Restoration(outplants=settings.outplants)))
+        runs, start = (self._start_of_all if reef is None else self._start)(
+            changes, first_alike, reef
+        )
+        plans: list[Plan] = [SizeCensus([size_year])]
+        if stock:
+            plans.append(
+                RestorationPlan(Restoration(outplants=Outplants.model_validate_json(stock)))
+            )
         results = experiment.project(runs, start, _only(reef), [scenario], plans)
-        own = {n: v[0, :, settings.reef if reef is None else 0] for n, v in results.items()}
         if self.taxa:
-            capped = {n: v[:, 0] for n, v in own.items() if n == "outplants_capped"}
-            place = self.taxa.index(settings.taxon)
-            own = {n: v if n in OF_THE_REEF else v[:, place] for n, v in own.items()} | capped
+            places = dict.fromkeys(results.keys() - OF_THE_REEF, self.taxa.index(taxon))
+            places["outplants_capped"] = 0  # that of the total, whichever taxon is shown
+            results = {n: v[:, :, :, places[n]] if n in places else v for n, v in results.items()}
+        if place is None:
+            own = {name: self._mean(values[0]) for name, values in results.items()}
+        else:
+            own = {n: v[0, :, place if reef is None else 0].copy() for n, v in results.items()}
         return with_outcomes(own, self.cover, Recovery())
+
+    def _mean(self, values: np.ndarray) -> np.ndarray:
+        by_reef = (
+            xr.DataArray(values).rename(dim_1="reef").assign_coords(area_km2=("reef", self._areas))
+        )
+        return over_reefs(by_reef).values
 
     def _started(
         self, changes: frozenset[tuple[str, Any]], scenario: int, reef: int | None
@@ -92,14 +148,19 @@ class Exploration:
         runs = experiment.prepare(dict(changes), experiment.paired(np.arange(self.count)), scenario)
         return runs, experiment.start(runs, _only(reef))
 
-    def _saved(self, scenario: str, size_year: int, reef: int = 0, taxon: str = ALL) -> Shown:
-        return self.run(Settings(scenario, size_year, reef=reef, taxon=taxon))
-
     def summary(self, values: np.ndarray) -> pd.DataFrame:
         """Return the band of each column. `draws` counts those in which it has a value."""
-        values = values.reshape(self.count, -1)
+        values = values.reshape(len(values), -1)
         counted = (~np.isnan(values)).sum(axis=0)
         return pd.DataFrame({**band(values, self.study.interval), "draws": counted})
+
+
+def _areas(result: Result, reefs: list[str]) -> np.ndarray | None:
+    """Return what weighs the reefs in the saved mean, unless some of those cannot be explored."""
+    run = result.simulations.get("projection")
+    if run is None or run.sizes.get("reef") != len(reefs):
+        return None
+    return run.area_km2.values if "area_km2" in run.coords else np.ones(len(reefs))
 
 
 def _only(reef: int | None) -> slice:

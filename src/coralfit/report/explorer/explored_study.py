@@ -7,6 +7,7 @@ import tomli_w
 from coralfit.analyses.inputs import FRAME
 from coralfit.analyses.keys import FORMAT_VERSION, ModelOptions
 from coralfit.core.notes import printable
+from coralfit.drivers.heat import ALL_REEFS
 from coralfit.report.explorer.exploration import Exploration, Settings
 from coralfit.study.migration import upgraded
 from coralfit.study.overrides import assign, plain
@@ -20,7 +21,7 @@ _AS_CASES = (
 def explored_study(exploration: Exploration, settings: Settings) -> str:
     result, years = exploration.result, exploration.years.tolist()
     keys = _without_blanks(plain(upgraded(result.record["stated_study"])[0]))
-    for section in ("grid", "uncertainty", "restoration"):
+    for section in ("grid", "uncertainty", "restoration", "allocation"):
         keys.pop(section, None)
     keys |= {"format": FORMAT_VERSION, "title": f"{result.record['title']}, explored"}
     # A fit that gave the study single parameters would give all of its own through `fits`.
@@ -44,7 +45,7 @@ def explored_study(exploration: Exploration, settings: Settings) -> str:
 
     comments = ["Settings from coralfit explore. To run them: coralfit run explored.toml"]
     if len(exploration.reefs) > 1:
-        reef = printable(exploration.reefs[settings.reef])
+        reef = ALL_REEFS if settings.reef is None else printable(exploration.reefs[settings.reef])
         comments.append(f"It runs every reef. The page showed '{reef}', as tables/grid.csv will.")
     refits = result.record["calibration"] or "sizes" in keys or result.taxa
     if "density_dependence" in settings.changes or (settings.changes and refits):

@@ -12,14 +12,15 @@ from panel.io.server import get_server
 from coralfit.core.errors import InputError
 from coralfit.core.messenger import Messenger
 from coralfit.core.result import Result
-from coralfit.core.taxa import ALL
 from coralfit.report.explorer.exploration import Exploration
 from coralfit.report.explorer.page import Page
 
 _LOOPBACK = "127.0.0.1"
 
 
-def serve(result: Result, draws: int, port: int, browser: bool, messenger: Messenger) -> None:
+def serve(
+    result: Result, draws: int | None, port: int, browser: bool, messenger: Messenger
+) -> None:
     """Serve until interrupted. Port 0 takes any that is free."""
     exploration = Exploration(result, draws)
     try:
@@ -33,7 +34,7 @@ def serve(result: Result, draws: int, port: int, browser: bool, messenger: Messe
     # Profiles and compiled code are made now, so that no change has to wait for them.
     with messenger.task("prepare the draws", len(exploration.scenarios)) as advance:
         for scenario in exploration.scenarios:
-            exploration.saved(scenario, int(exploration.years[-1]), 0, ALL)
+            exploration.saved(scenario, int(exploration.years[-1]), exploration.first_view)
             advance(1)
     secret = secrets.token_hex(16)
     server = get_server(
@@ -44,7 +45,6 @@ def serve(result: Result, draws: int, port: int, browser: bool, messenger: Messe
         # Only our own page may open the socket that carries the results.
         websocket_origin=[f"{host}:{port}" for host in (_LOOPBACK, "localhost")],
         title="coralfit explorer",
-        location=False,
     )
     server.start()
     address = f"http://{_LOOPBACK}:{port}/{secret}/"

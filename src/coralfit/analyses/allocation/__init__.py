@@ -1,0 +1,1 @@
+"""Where to act: the spending of a budget that adds the most coral."""

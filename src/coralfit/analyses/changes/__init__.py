@@ -1,0 +1,1 @@
+"""What changed: earlier outlooks, scored against the surveys that have come since."""

@@ -1,0 +1,1 @@
+"""How the reefs stand: the first screen, and each reef beside the others."""
