@@ -1,17 +1,22 @@
 """Where to act, on simulated reefs: against every allocation, and against plain restoration."""
 
+from dataclasses import replace
 from itertools import product
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
+import simulated_cover
 import small_grids
+import stand_in
 from reports import report_text
+from scipy import stats
 
 import coralfit
 from coralfit.analyses.allocation import stage
 from coralfit.analyses.allocation.search import Options
+from coralfit.analyses.projection.setting import stored_experiment
 
 YEARS = np.arange(2030, 2042)
 REEFS = pd.DataFrame({"reef": list("ABCD"), "area_km2": [0.002, 0.004, 0.001, 0.02]})
@@ -124,3 +129,21 @@ def test_the_simple_rules_are_what_they_say():
 def test_a_mistake_is_named(keys, words):
     (problem,) = coralfit.check(**arguments(**keys))
     assert words in problem
+
+
+@pytest.mark.slow
+def test_one_luck_for_all_reefs_keeps_each_ones_prospects_and_steadies_their_gaps(tmp_path):
+    tables = simulated_cover.monitored_reefs(3, 12)[0]
+    tables["projection"] = small_grids.climate_runs(years=np.arange(2002, 2008))
+    study = simulated_cover.study(validate_skill=False) | {"draws": 20, "model": {"bins": 50}}
+    with stand_in.calibrating():
+        joint = stored_experiment(coralfit.run(study, tmp_path, tables=tables, quiet=True))[0]
+    draws = {name: np.resize(values[:1], 2000) for name, values in joint.draws.items()}
+    joint = replace(joint, draws=draws, initial=replace(joint.initial, draws=2000))
+    alike = replace(joint, initial=joint.initial.under_one_chance())
+    runs = (one.every_draw(2000, [({}, {"reef_cover": "cover"})]) for one in (joint, alike))
+    first, second = (run.cover.values[0, ..., [0, -1]] for run in runs)
+    for year, reef in product(range(2), range(3)):
+        assert stats.ks_2samp(first[year, :, reef], second[year, :, reef]).statistic < 0.06
+    gaps = [np.log(cover[-1, :, 0] / cover[-1, :, 1]).std() for cover in (first, second)]
+    assert gaps[1] < gaps[0] / 2

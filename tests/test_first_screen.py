@@ -65,13 +65,26 @@ def test_every_number_of_a_calibrated_first_screen_is_its_tables(many, region, t
     seen = tables["hindcast"].query("year == 2018").dropna(subset="observed").sort_values("reef")
     last = np.average(seen.observed, weights=weights)
 
+    model = (
+        result.simulations["hindcast"]
+        .reef_cover.sel(year=[2018, 2019])
+        .transpose("draw", "year", ...)
+    )
+    fall = np.median(np.average(model, -1, weights) if many else model, axis=0)
+
     def projected(scenario, year, variable="reef_cover"):
         return band_of(
             tables["projection"], scenario=scenario, year=year, variable=variable, **whole
         )
 
     assert_numbers(
-        screen["headline"], last, 2019, 2050, projected("cool", 2050)[0], projected("hot", 2050)[0]
+        screen["headline"],
+        last,
+        2019,
+        fall[1],
+        2050,
+        projected("cool", 2050)[0],
+        projected("hot", 2050)[0],
     )
     facts = [f"{label} {value}" for label, value in screen["facts"].items()]
     assert_numbers(facts[0], 2018, last)
@@ -91,17 +104,13 @@ def test_every_number_of_a_calibrated_first_screen_is_its_tables(many, region, t
         screen["trust"], own.n, 100 * own.rmse, 100 * skill.rmse["persistence"], own.coverage
     )
 
-    model = (
-        result.simulations["hindcast"]
-        .reef_cover.sel(year=[2018, 2019])
-        .transpose("draw", "year", ...)
+    assert any(
+        text.startswith("No survey has seen what the heat of 2019") for text in screen["caveats"]
     )
-    fall = np.median(np.average(model, -1, weights) if many else model, axis=0)
-    assert any(text.startswith("The heat of 2019") for text in screen["caveats"])
     for text in screen["caveats"]:
         year, scenario = re.findall(r"\d{4}", text)[:1], "hot" if "(hot)" in text else "cool"
         values = [int(one) for one in year]
-        if text.startswith("The heat of"):
+        if text.startswith("No survey"):
             values += list(fall)
         elif "adapting" in text:
             values += [

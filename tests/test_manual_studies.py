@@ -12,6 +12,7 @@ COLONIES = {"colonies": {"file": "surveys.xlsx"}}
 BORROWED = {"borrow": "published-lizard"}
 # What each page's parts of a study take for granted.
 AROUND = {
+    "allocation": BORROWED | {"projection": {"file": EXAMPLE / "simulated_projection.csv"}},
     "checks": COLONIES | {"tiles": {"file": EXAMPLE / "simulated_tiles.csv"}},
     "demography": COLONIES | BORROWED,
     "future-heat": BORROWED,

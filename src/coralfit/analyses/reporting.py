@@ -106,9 +106,15 @@ class ReportPart:
 EMCEE = "emcee (Foreman-Mackey et al. 2013)"
 
 
+def _prior_words(words: str) -> str:
+    if words.startswith("assumed: "):
+        return f"~ {words.removeprefix('assumed: ').replace('log_sd', 'log SD')}, assumed"
+    return f"[{words.replace('; ', ', ')}]"
+
+
 def prior_list(priors: Mapping[str, str], meaning: Callable[[str], str]) -> str:
     return "; ".join(
-        f"{name}{f' ({meaning(name)})' * bool(meaning(name))}, {words.replace('; ', ', ')}"
+        f"{name}{f' ({meaning(name)})' * bool(meaning(name))} {_prior_words(words)}"
         for name, words in priors.items()
     )
 

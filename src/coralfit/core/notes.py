@@ -13,7 +13,7 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 @dataclass(frozen=True)
 class Note:
-    """One message. Warnings head the report; other notes are listed at its end."""
+    """One message. The report has a warning beside its subject, and other notes at its end."""
 
     source: str
     text: str

@@ -32,6 +32,13 @@ class InitialState:
         """The number of reefs that cost little more to start at once than one does."""
         return 1
 
+    def under_one_chance(self) -> Self:
+        """Return it with the same luck at every reef, which changes no closed reef's prospects.
+
+        Far fewer draws then tell the reefs apart, but their sum is too uncertain.
+        """
+        return self
+
     def start(self, runs: Runs, reefs: int) -> Start:
         state = runs.biology.founders(reefs)
         ones = np.ones(state.populations.shape)

@@ -16,9 +16,8 @@ _SUBJECTS = {
     "disturbance": "the record of disturbance",
     "reefs": "the list of reefs",
     "ocean": "the table of the ocean",
-    "growth forms": "the growth forms",
-    "storms": "storms",
 }
+_AS_SUBJECTS = {"dhw": "the heat", "reefs": "the reefs", "storms": "storms"}
 _KEYS = {
     "by min_surveys": "of reefs with too few surveys",
     "by skip_years": "of the years that were skipped",
@@ -27,19 +26,22 @@ _KEYS = {
     "by `period`:": "the years",
 }
 _LEFT_OUT, _FIT = "left out ", (" fit", " model")
+_DONE = (_LEFT_OUT, "turned ", "took ", "averaged ", "matched ", "filled ", "added ")
 _ROW_NUMBERS = re.compile(r": \d[\d, -]*( and [\d,]+ more)?$")
 _SENTENCE_END = re.compile(r"(?<!et al)\. (?=[A-Z])")
 _REMEDY = re.compile(
     r"^(To|Set|Add|Raise|Lower|Give|Check|Choose|Write|Remove|Report|Name)\b|`|\b[a-z_]+\.[a-z_]{3,}"
 )
 _PREDICATE = re.compile(
-    r"(is|are|was|were|has|have|had|do|does|fits|assumes|starts|needs|gives|holds|covers|leaves?|took|left)\b"
+    r"(is|are|was|were|has|have|had|do|does|fits|assumes|starts|needs|gives|holds|covers|leaves?|uses)\b"
 )
 _ASSUMING = re.compile(r"assum|drawn from|sampled again")
 
 
 def _subject(source: str) -> str:
-    return _SUBJECTS.get(source, f"the {source.replace('_', ' ')}")
+    if "." in source:  # a file, or a key
+        return source
+    return (_SUBJECTS | _AS_SUBJECTS).get(source, f"the {source.replace('_', ' ')}")
 
 
 def _table(kind: str) -> str:
@@ -56,8 +58,8 @@ def as_sentence(note: Note) -> str:
     """Return what a note says, without its advice to the user."""
     first, *rest = _SENTENCE_END.split(_plain(note.text).rstrip("."))
     subject = _subject(note.source) + f" of {note.taxon}" * bool(note.taxon)
-    if first.startswith(_LEFT_OUT):
-        first = f"From {subject}, the analysis {first}"
+    if first.startswith(_DONE):
+        first = f"From {_SUBJECTS.get(note.source, subject)}, the analysis {first}"
     elif _PREDICATE.match(first):
         first = f"{subject[0].upper()}{subject[1:]} {first}"
     else:
@@ -97,7 +99,7 @@ def _of_ledger(ledger: Mapping[str, Any], study: Mapping[str, Any]) -> Iterator[
         gone = [
             _by_filter(_ROW_NUMBERS.sub("", line.removeprefix(_LEFT_OUT)), section)
             for line in others
-            if line.startswith(_LEFT_OUT)
+            if line.startswith(_LEFT_OUT) and "above the header" not in line
         ]
         rest = f", and left out {joined(list(map(_plain, gone)))}" * bool(gone)
         yield f"From {_table(ledger['kind'])} ({file}), the analysis {used}{rest}."

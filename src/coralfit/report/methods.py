@@ -65,8 +65,6 @@ def _software(record: dict[str, Any]) -> str:
 
 
 def _data(result: Result) -> list[str]:
-    credits = [
-        f"{credit} (the data set {name})" for name, credit in result.record["credits"].items()
-    ]
+    credits = list(dict.fromkeys(result.record["credits"].values()))
     said = [f"Public data came from: {'; '.join(credits)}."] * bool(credits)
     return [*said, " ".join(rows)] if (rows := left_out(result)) else said

@@ -45,7 +45,7 @@ title = "My reef"
 """
 _ONE_TAXON = """
 # What no table below estimates gets a wide prior about values for corymbose Acropora at Lizard
-# Island. For any other coral those are placeholders, and the report lists them at its top.
+# Island. For any other coral those are placeholders, and the report lists them.
 borrow = "published-lizard"
 """
 _COMMUNITY = """

@@ -18,15 +18,16 @@ def allocate(
     gains: Gains, options: Options, budget: float, count: int, threads: int | None
 ) -> xr.Dataset:
     """Return the choices and each rule's spending, with their gains in the draws held out."""
-    covers = []
+    covers, compared = [], gains.for_comparing()
 
-    def simulated(spendings: Sequence[np.ndarray], draws: np.ndarray) -> np.ndarray:
-        made, cover = gains.simulated(spendings, draws, threads)
+    def simulated(spendings: Sequence[np.ndarray], draws: np.ndarray, by: Gains) -> np.ndarray:
+        made, cover = by.simulated(spendings, draws, threads)
         covers.append(cover)
         return made
 
     halves, connected = np.split(np.arange(count), [count // 2]), bool(gains.experiment.dispersal)
-    choosing, held = (Trials(options, partial(simulated, draws=h), connected) for h in halves)
+    choosing = Trials(options, partial(simulated, draws=halves[0], by=compared), connected)
+    held = Trials(options, partial(simulated, draws=halves[1], by=gains), connected)
     search = Search(choosing, budget * SHARES.max())
     chosen = search.best(budget)
     curve = [chosen if share == 1 else search.roughly(share * budget) for share in SHARES]

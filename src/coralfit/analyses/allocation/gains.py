@@ -34,6 +34,13 @@ class Gains:
         sizes = replace(experiment.sizes, outplants=list(stocks))
         return cls(replace(experiment, sizes=sizes), actions, areas, scenarios, counted)
 
+    def for_comparing(self) -> "Gains":
+        """Return gains with the same expectations, whose differences among reefs are less noisy."""
+        if self.experiment.dispersal:  # a reef's prospects then depend on its neighbours' luck
+            return self
+        initial = self.experiment.initial.under_one_chance()
+        return replace(self, experiment=replace(self.experiment, initial=initial))
+
     def _total(self, results: Results, name: str) -> np.ndarray:
         return results[name][:, :, :, 0] if self.experiment.taxa_shown else results[name]
 

@@ -48,15 +48,17 @@ class AllocationReport(ReportPart):
         text = (
             f"At the assumed costs, {self._money(self._keys['budget'])} is best spent at {where}. "
             f"That is expected to add {number(best['mean'])} m² of living coral, on average over "
-            f"{first} to {last}; the outcome is {with_interval(best)} m²."
+            f"{first} to {last}; its median and interval are {with_interval(best)} m²."
         )
         for rule, words in RULES.items():
             row = rules[rule]
             text += f" {words} is expected to add {number(row['mean'])} m²"
             if abs(row["lead"]) <= 2 * row["lead_mc_error"]:
-                text += ", which these draws cannot tell from the best."
+                text += ", which is the same within the error of the draws."
+            elif row["lead"] < 0:
+                text += ", which is more. Prefer it, or raise `draws` to choose better."
             else:
-                text += f", and does worse in {percent(row['beaten'])} of draws."
+                text += f"; the allocation beats it in {percent(row['beaten'])} of draws."
         return [text]
 
     def _figure(self) -> Figure:

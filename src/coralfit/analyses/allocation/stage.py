@@ -132,12 +132,11 @@ class Allocation(Stage):
             {name: found[name].values for name in ("rule", "budget", "spent")}
             | summary(found.gain.values)
         )
-        stated = budgets.budget == keys.budget
-        best = found.gain.values[stated & (budgets.rule == BEST)]
-        lead, rival = summary(best - found.gain.values), stated & (budgets.rule != BEST)
-        budgets["lead"], budgets["lead_mc_error"] = lead["mean"], lead["mc_error"]
-        budgets["beaten"] = _beats(best, found.gain.values)
-        budgets.loc[~rival, ["lead", "lead_mc_error", "beaten"]] = np.nan
+        best = found.gain.values[(budgets.budget == keys.budget) & (budgets.rule == BEST)]
+        lead = summary(best - found.gain.values)
+        against = {"lead": lead["mean"], "lead_mc_error": lead["mc_error"]}
+        for name, values in (against | {"beaten": _beats(best, found.gain.values)}).items():
+            budgets[name] = np.where(budgets.rule == BEST, np.nan, values)
         about = {"years": list(self.years), "draws": [study.draws // 2, found.sizes["draw"]]}
         about["scenarios"] = [self.projection.scenarios[at] for at in self.scenarios]
         record = about | {"candidates": int(np.isfinite(self.options.unit_costs[0]).sum())}

@@ -39,6 +39,7 @@ class FilteredState(InitialState):
     """Which of them are run."""
     draws: int
     """Of the calibration. One more stands for their centre."""
+    one_chance: bool = False
 
     cover = "reef_cover"
 
@@ -55,7 +56,15 @@ class FilteredState(InitialState):
         wanted, labels = self.wanted[reefs], self.surveys.neighbourhood
         kept = np.flatnonzero(np.isin(labels, labels[wanted]))
         parts = (self.surveys.of_reefs(kept), self.record.of_reefs(kept), self.numbers[kept])
-        return type(self)(*parts, kept.searchsorted(wanted), self.draws)
+        return type(self)(*parts, kept.searchsorted(wanted), self.draws, self.one_chance)
+
+    def under_one_chance(self) -> Self:
+        return replace(self, one_chance=True)
+
+    @property
+    def _streams(self) -> np.ndarray:
+        """The number that keys each reef's chance."""
+        return np.asarray(self.numbers * (not self.one_chance))
 
     def start(self, runs: Runs, reefs: int) -> Start:
         batch = runs.batch
@@ -76,14 +85,14 @@ class FilteredState(InitialState):
         picks = batch.picks.get(CALIBRATED, 0 * batch.picks["noise"])
         scores = np.zeros((len(picks), len(self.numbers), SCORES + len(batch.taxa)))
         drawn, most = picks < self.draws, picks.max() + 1
-        for at, reef in enumerate(self.numbers.tolist()):
+        for at, reef in enumerate(self._streams.tolist()):
             rng = generator(batch.seed, "last survey", reef=reef)
             scores[drawn, at, :SCORES] = rng.standard_normal((most, SCORES))[picks[drawn]]
             if len(batch.taxa) > 1:
                 rng = generator(batch.seed, "last mix", reef=reef)
                 of_taxa = rng.standard_normal((most, len(batch.taxa)))
                 scores[drawn, at, SCORES:] = of_taxa[picks[drawn]]
-        surveys = replace(self.surveys, burn_in=batch.burn_in)
+        surveys = replace(self.surveys, burn_in=batch.burn_in, drawn_apart=self.one_chance)
         filtered = surveys.filtered(batch.p, biology, drivers, scores=scores)
         last, state = filtered.last[:, self.wanted], filtered.state.of_reefs(self.wanted)
         shares = filtered.shares[:, self.wanted] if biology else np.ones(1)
@@ -91,7 +100,7 @@ class FilteredState(InitialState):
 
     def _own_noise(self, batch: Batch) -> np.ndarray:
         """Return each taxon's own fall in ln cover, by (run, reef, taxon, season)."""
-        shape, reefs = (len(batch.years), len(batch.taxa)), self.numbers[self.wanted].tolist()
+        shape, reefs = (len(batch.years), len(batch.taxa)), self._streams[self.wanted].tolist()
         normals = [
             [generator(batch.seed, "taxa", draw, reef).standard_normal(shape).T for reef in reefs]
             for draw in batch.picks["noise"].tolist()
@@ -100,7 +109,7 @@ class FilteredState(InitialState):
 
     def losses(self, batch: Batch, stresses: list[Stress]) -> np.ndarray:
         """Return the fall in ln cover by (run, reef, season). Every cell and scenario meets it."""
-        shape, reefs = (len(batch.years), SHOCK_NORMALS + len(stresses)), self.numbers[self.wanted]
+        shape, reefs = (len(batch.years), SHOCK_NORMALS + len(stresses)), self._streams[self.wanted]
         places, seed = self.surveys.places[self.wanted], batch.seed
         shares, ranges = (setting(batch.p, name) for name in ("shared_noise", "noise_range_km"))
         runs = np.column_stack([batch.picks["noise"], shares, ranges])
@@ -109,7 +118,7 @@ class FilteredState(InitialState):
         for own, (draw, share, range_km) in zip(normals, distinct.tolist(), strict=True):
             for at, reef in enumerate(reefs.tolist()):
                 generator(seed, "noise", int(draw), reef).standard_normal(out=own[at])
-            if share:
+            if share and not self.one_chance:
                 shared = shared_normals(
                     generator(seed, "shared", int(draw)), places, range_km, shape
                 )

@@ -59,6 +59,7 @@ class Surveys:
     sqrt_taxa: np.ndarray
     """By taxon too."""
     taxa: Sequence[str]
+    drawn_apart: bool = False
 
     @classmethod
     def of(cls, data: Monitoring, learn: np.ndarray, seen: np.ndarray, burn_in: int) -> Self:
@@ -120,6 +121,7 @@ class Surveys:
             bounds=np.append(firsts, len(members)),
             ends=self.burn_in + self.ends[members[firsts]],
             burn_in=self.burn_in,
+            drawn_apart=self.drawn_apart,
             **of_surveys,
         )
 

@@ -82,7 +82,8 @@ def draw_map(
     reefs: pd.DataFrame, ax: Axes, title: str, top: float | None, colours: str
 ) -> ScalarMappable:
     """Draw each reef's `value` at its `latitude` and `longitude`."""
-    east = min(reefs.longitude, reefs.longitude % 360, key=np.ptp)  # not split at the date line
+    # Not split at the date line. Rounding must not decide where both ways are as good.
+    east = min(reefs.longitude, reefs.longitude % 360, key=lambda one: round(np.ptp(one)))
     size = float(np.clip(8000 / len(reefs), 4, 60))
     dots = ax.scatter(east, reefs.latitude, size, reefs.value, cmap=colours, lw=0, rasterized=True)
     dots.set_clim(top and 0, top)

@@ -5,11 +5,9 @@ from itertools import product
 
 from coralfit.analyses.projection.tables import NO_EVOLUTION
 from coralfit.analyses.reporting import Caveat
-from coralfit.analyses.status.timeline import Timeline
+from coralfit.analyses.status.timeline import LEAST_SHARE, Timeline
 from coralfit.plots.numbers import percent
 
-_LEAST_SHARE = 0.1
-"""Of the greatest cover that is quoted. A smaller effect is not worth a caveat."""
 _TESTS = ("rolling", "forecast", "hindcast")
 
 
@@ -24,7 +22,7 @@ def caveats(line: Timeline) -> list[Caveat]:
         *_of_the_biology(line),
         *(_of_the_future(line, most) if line.scenarios else ()),
     ]
-    return [one for one in found if one.effect > _LEAST_SHARE * most]
+    return [one for one in found if one.effect > LEAST_SHARE * most]
 
 
 def _of_the_start(line: Timeline) -> Iterator[Caveat]:
@@ -48,12 +46,12 @@ def _of_the_start(line: Timeline) -> Iterator[Caveat]:
             f"where they found {percent(last['median'])}."
         )
         yield Caveat(text, abs(then - last["median"]))
-    elif year := line.unseen_heat:
+    elif line.unseen_fall:
+        start = " The scenarios start from there." * bool(line.scenarios)
         text = (
-            f"The heat of {year} came after the last survey. The model expects that cover went "
-            f"from {percent(then)} to "
-            f"{percent(now)}{', and the scenarios start from there' * bool(line.scenarios)}. Only "
-            "a new survey can confirm that."
+            f"No survey has seen what the heat of {line.unseen_heat} did. The model expects that "
+            f"cover fell from {percent(then)} to {percent(now)}.{start} The estimate and the "
+            "outlook also weigh simpler forecasts, which ignore that heat."
         )
         yield Caveat(text, then - now)
 

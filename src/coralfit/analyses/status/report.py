@@ -14,11 +14,11 @@ from coralfit.core.notes import count
 from coralfit.drivers.heat import ALL_REEFS
 from coralfit.plots.figures import WIDTH, as_address, titled
 from coralfit.plots.numbers import percent, points, shown, with_interval
-from coralfit.plots.style import PER_CENT, literal
+from coralfit.plots.style import PER_CENT, TWIN
 from coralfit.population.outcomes import best_count
 
-_COLOURS = {"now": "viridis", "trend": "coolwarm_r", "risk": "plasma", "among_best": "viridis"}
-_NAMED_ON_A_MAP = 3
+_COLOURS = {"now": "viridis", "trend": "RdYlBu", "risk": "plasma", "among_best": "viridis"}
+_NUMBERED_ON_A_MAP, _MOST_OUTLINED = 5, 300
 
 
 class StatusReport(ReportPart):
@@ -52,7 +52,8 @@ class StatusReport(ReportPart):
             "projection": "Cover in {}",
             "risk": "Risk of under 1% in {}",
             "among_best": (
-                f"Chance of the best {best_count(self.record['timeline']['reefs']):,} in {{}}"
+                f"Chance of being in the best {best_count(self.record['timeline']['reefs']):,} in "
+                f"{{}}"
             ),
             "next_survey": "A new survey narrows the region's outlook by",
         }
@@ -97,24 +98,16 @@ class StatusReport(ReportPart):
                 own.assign(value=own["median"]).sort_values("value"),
             )
             drawn = draw_map(dots, ax, titled(self.result, headings[name]), None, _COLOURS[name])
-            reach = max(dots.value.abs().max(), 0.01)
+            reach = max(dots.value.abs().quantile(0.95 if name == "trend" else 1), 0.01)
             drawn.set_clim(-reach * (name == "trend"), reach)
+            ax.collections[0].set(edgecolor=TWIN, linewidth=0.4 * (len(dots) < _MOST_OUTLINED))
             style: Any = (lambda share, _: points(share)) if name == "trend" else PER_CENT
             figure.colorbar(drawn, ax=ax).ax.yaxis.set_major_formatter(style)
             if name == "among_best":
                 places: Any = ax.collections[0].get_offsets()
-                leaders = zip(dots.index[::-1], places[::-1], strict=True)
-                for place, (reef, point) in enumerate(list(leaders)[:_NAMED_ON_A_MAP]):
-                    line = {"arrowstyle": "-", "lw": 0.5}
-                    text, corner = literal(reef), (0.03, 0.93 - 0.08 * place)
-                    ax.annotate(
-                        text,
-                        point,
-                        corner,
-                        textcoords="axes fraction",
-                        size="small",
-                        arrowprops=line,
-                    )
+                for rank, point in enumerate(places[::-1][:_NUMBERED_ON_A_MAP], 1):
+                    side = (5, 7) if rank % 2 else (-12, -15)
+                    ax.annotate(str(rank), point, side, textcoords="offset points", weight="bold")
         return as_address(figure)
 
     def sections(self) -> list[PageSection]:

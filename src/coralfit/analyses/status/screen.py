@@ -41,8 +41,11 @@ def _headline(line: Timeline) -> str:
     said = []
     if last is not None:
         said.append(f"{cover} was {percent(last['median'])} when last surveyed.")
-        if line.unseen_heat and line.result.record["calibration"]:
-            said.append(f"The heat of {line.unseen_heat} has struck since then.")
+        if line.unseen_fall:
+            said.append(
+                f"The heat of {line.unseen_heat} has struck since, and may have cut it to "
+                f"{percent(line.unseen_fall[1])}."
+            )
     elif now is not None:
         said.append(
             f"With no surveys to go on, the model puts {cover.lower()} in {now.year} at "
@@ -66,7 +69,7 @@ def _facts(line: Timeline) -> dict[str, Shown]:
     surveyed, facts = line.result.record["timeline"]["surveyed"], {}
     some = f", at the {count(surveyed, 'surveyed reef')}" * (surveyed < line.reefs)
     if (last := line.status("last_survey")) is not None:
-        when = "Last survey, after" if surveyed == 1 else "Last surveys, up to"
+        when = "Last survey, after" if surveyed == 1 else "Last surveys, the latest after"
         facts[f"{when} the summer of {last.year}{some}"] = shown(last, percent)
     if (now := line.status("now")) is not None:
         whose = some * (now.year not in line.rows("outlook").index)
@@ -111,9 +114,9 @@ def trust(result: Result, projected: bool) -> str:
     ):
         verdict = "worse"
     return (
-        f"{_VERDICTS[verdict]}: in {count(int(row.n), 'trial forecast')} of past surveys, it "
-        f"typically missed by {miss(test, model)} points of cover, against "
-        f"{miss(test, 'persistence')} for assuming no change, and its ranges held "
-        f"{percent(row.coverage)} of "
+        f"{_VERDICTS[verdict]}: in {count(int(row.n), 'trial forecast')} of past surveys, "
+        f"{'the outlook' if model == 'outlook' else 'the model'} typically missed by "
+        f"{miss(test, model)} points of cover, against {miss(test, 'persistence')} for assuming "
+        f"no change, and its ranges held {percent(row.coverage)} of "
         f"them{', but no survey can test the decades after' * projected}."
     )

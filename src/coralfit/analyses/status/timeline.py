@@ -17,6 +17,8 @@ from coralfit.population.outcomes import LATE_YEARS, YEARS_AHEAD
 
 BLEACHING_DHW = 4.0
 """That from which Coral Reef Watch expects bleaching."""
+LEAST_SHARE = 0.1
+"""A change in cover by less than this share of itself is not worth a mention."""
 _OUTLOOK, _YEARS_BEFORE = "#7B3294", 10
 
 
@@ -74,6 +76,15 @@ class Timeline:
         since = heat[heat.index > last.year] if last is not None else heat[:0]
         return int(since.idxmax()) if (since >= BLEACHING_DHW).any() else None
 
+    @property
+    def unseen_fall(self) -> tuple[float, float] | None:
+        """A calibrated model's cover at the last survey and now, if such heat has lowered it."""
+        if not (self.unseen_heat and self.result.record["calibration"]):
+            return None
+        past = self.rows("hindcast")["median"]
+        then, now = past[self.status("last_survey").year], past.iloc[-1]
+        return (then, now) if now < (1 - LEAST_SHARE) * then else None
+
     def draw(self, ax: Axes) -> None:
         surveys, past, outlook = map(self.rows, ("survey", "hindcast", "outlook"))
         if len(surveys):
@@ -90,7 +101,7 @@ class Timeline:
             rows = pd.concat([start, rows]) if len(start) else rows
             _band(ax, rows, colour, legend_text(words[0].upper() + words[1:]), 0.14)
         _band(ax, outlook, _OUTLOOK, "Outlook", 0.22, width=2.6)
-        if (year := self.unseen_heat) in past.index:
+        if self.unseen_fall and (year := self.unseen_heat):
             arrow = {"arrowstyle": "->", "color": DATA, "shrinkB": 3}
             where: Any = (year, 0.93), ("data", "axes fraction")
             point = (year, past["median"][year])

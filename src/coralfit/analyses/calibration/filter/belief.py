@@ -90,6 +90,15 @@ def end_season(belief: Belief, surveys: int) -> None:
                 covariance[row, column] += change[row, column]
 
 
+@inner_loop
+def forget_neighbours(belief: Belief) -> None:
+    """Make the reefs independent, and leave what is believed of each as it is."""
+    reefs = len(belief.mean) // 2
+    for row in range(2 * reefs):
+        for column in range(2 * reefs):
+            belief.covariance[row, column] *= row % reefs == column % reefs
+
+
 @compiled
 def fix_at(belief: Belief, scores: np.ndarray) -> None:
     """Move the mean to a draw, from standard normal ones. Some elements may be known exactly."""

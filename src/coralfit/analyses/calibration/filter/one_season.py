@@ -48,6 +48,8 @@ class FilterInputs(NamedTuple):
     ends: np.ndarray
     """The steps that each neighbourhood runs."""
     burn_in: int
+    drawn_apart: bool
+    """Whether each reef's last state is drawn as if it had no neighbours."""
 
 
 class Run(NamedTuple):

@@ -10,7 +10,13 @@ import math
 import numpy as np
 
 from coralfit.analyses.calibration.filter import mixture
-from coralfit.analyses.calibration.filter.belief import Belief, end_season, first_belief, fix_at
+from coralfit.analyses.calibration.filter.belief import (
+    Belief,
+    end_season,
+    first_belief,
+    fix_at,
+    forget_neighbours,
+)
 from coralfit.analyses.calibration.filter.mix import draw_mix
 from coralfit.analyses.calibration.filter.mixture import COMPONENTS, MEAN, VARIANCE, WEIGHT
 from coralfit.analyses.calibration.filter.one_season import (
@@ -115,6 +121,8 @@ def _run_together(
             drawing = len(scores) > 0 and t == steps[1] - 1
             if drawing:
                 highest = math.log(run.settings.highest_ceiling)
+                if inputs.drawn_apart:
+                    forget_neighbours(near.belief)
                 _draw(reefs, near.members, near.belief, scores, highest)
             total += log_density + follow(inputs, run, reefs, near, t)
             for reef in near.members[: len(near.members) * (drawing and len(run.rules) > 1)]:
