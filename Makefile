@@ -44,6 +44,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/demography.py
 	$(BIN)/python benchmarks/physiology.py
 	$(BIN)/python benchmarks/explorer.py
+	$(BIN)/python benchmarks/manager.py
 
 notebooks: $(READY)
 	$(BIN)/python notebooks/refresh.py

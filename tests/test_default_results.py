@@ -63,8 +63,8 @@ def test_lambda_takes_births_at_their_mean_over_the_years():
 
 def test_an_assumed_settlement_leads_with_the_one_that_is_needed(tmp_path):
     findings = " ".join(run({"fixed": "published-lizard", "draws": 1}, tmp_path / "a").findings)
-    assert "replaces itself (λ = 1) if 0.02% of its eggs settle" in findings
-    assert "assumed, not measured: 1%" in findings
+    assert "replaces itself (λ = 1) if 0.020% of its eggs settle" in findings
+    assert "assumed, not measured: 1.0%" in findings
     assert "4.79" not in findings
     study = {"fixed": "published-lizard", "draws": 1, "parameters": {"settlement": 0.001}}
     assert "(λ) of 1.48 a year" in " ".join(run(study, tmp_path / "b").findings)

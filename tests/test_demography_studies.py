@@ -80,7 +80,7 @@ def test_each_plot_has_its_table(stormy):
 
 def test_the_report_draws_it_all_and_marks_what_is_assumed(stormy):
     page = coralfit.write_report(stormy).read_text(encoding="utf-8")
-    assert page.count("<img") == 8
+    assert page.count("<img") == 9
     assert "&lt;b&gt;slow" in page
     assert "<b>slow" not in page
     assert "rest on assumed values of" in page

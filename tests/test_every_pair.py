@@ -69,6 +69,9 @@ def assert_whole(result, features):
     if "restoration" in features:
         benefits = result.of_taxon().tables["restoration"].query("variable == 'mean_cover'")
         assert (benefits["mean"] > 0).all()
+    if "allocation" in features:
+        chosen = result.tables["allocation"].query("funded")
+        assert 0 < chosen.cost.sum() <= 2
     if "uncertainty" in features:
         indices = result.tables["sobol"].query("variable == 'late_cover'").groupby("group").total
         acting = set(indices.max()[lambda total: total > 0].index)

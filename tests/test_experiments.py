@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from first_screens import assert_numbers, first_screen
 from helpers import write
 from reports import report_text
 from scipy import stats
@@ -214,6 +215,16 @@ def test_an_experiment_goes_straight_to_the_simulator(of_clones, small_study, tm
     drawn = result.simulations["parameters"].heritability.values
     assert np.isin(drawn, of_clones.draws("heritability")).all()
     assert any(note.warning and "upper bound" in note.text for note in result.notes)
+
+
+@pytest.mark.slow
+def test_an_experiment_alone_has_its_own_first_screen(of_clones, tmp_path):
+    result = coralfit.run({"simulated": True}, tmp_path, fits=[of_clones], quiet=True)
+    screen = first_screen(report_text(result))
+    band = np.quantile(of_clones.draws("heritability"), [0.5, 0.05, 0.95])
+    assert_numbers(screen["headline"], band[0], 0, 1)
+    assert_numbers(screen["facts"]["Heritability"], *band)
+    assert "upper limit" in screen["caveats"][0]
 
 
 def recovers(fit, heritability, widest):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from first_screens import assert_numbers, first_screen
 from helpers import ESTIMATES
 from reports import report_text
 
@@ -193,6 +194,12 @@ def test_the_ready_study_reports_the_whole_analysis(tmp_path):
     assert sorted(comparison.elpd) == pytest.approx(sorted(forms.elpd_study))
     assert any("Wright" in note.text and "only its prior" in note.text for note in result.notes)
     page = report_text(result)
+    screen, table = first_screen(page), result.tables["parameters"]
+    row = table.query("model == 'heritability' and parameter == 'heritability'").iloc[0]
+    assert_numbers(screen["headline"], row["median"], 0, 1)
+    assert_numbers(*screen["facts"].values(), *row[["median", "lower", "upper"]])
+    moves = result.tables["heritability_influence"].query("model == 'heritability'").change
+    assert_numbers(screen["trust"], 95, 19, moves.abs().max())
     assert "The 7 imputed SEs" in page
     assert "Egger" not in page
     assert not result.tables["heritability_bias"].quantity.str.contains("egger").any()

@@ -17,7 +17,13 @@ def assert_as_pinned(case, folder):
     assert not moved
 
 
-@pytest.mark.parametrize("case", pinned.ROUTES)
+@pytest.mark.parametrize(
+    "case",  # the filter takes a minute to compile
+    [
+        pytest.param(case, marks=[pytest.mark.slow] * case.startswith("calibrated"))
+        for case in pinned.ROUTES
+    ],
+)
 def test_a_simulation_gives_its_pinned_numbers(case, tmp_path):
     assert_as_pinned(case, tmp_path)
 

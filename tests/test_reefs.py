@@ -250,7 +250,7 @@ def test_a_programmes_files_are_told_apart_in_a_draft(real_data, cli, tmp_path):
 
 
 def test_the_manual_builds_the_ready_study_of_florida_in_thirty_lines():
-    text = ready_studies()["florida-keys"].read_text("utf-8")
+    text = ready_studies()["florida-keys"].read_text("utf-8").partition("\n[allocation]")[0]
     assert len(text.splitlines()) <= 30
     shown = tomllib.loads(manual.blocks("monitoring", "toml")[0][1])
     assert {k: v for k, v in tomllib.loads(text).items() if k not in ("format", "taxon")} == shown

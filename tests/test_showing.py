@@ -187,7 +187,7 @@ def test_the_methods_say_what_ran_and_nothing_else(result):
     for said in (
         *("100 bins", "30 draws", "eroding genetic variance", "burn-in was 7 years"),
         *("heat tolerance): 0.45", "Borrowed (corymbose Acropora", "The data are simulated"),
-        *("2022-2029", "2030-2049 under cool and hot", "number 5,000", "24 samples"),
+        *("2022-2029", "2030-2049 under cool and hot", "5,000 outplants", "24 samples"),
     ):
         assert said in methods
     for unsaid in ("PyMC", "emcee", "Evenhuis", "dislodged", str(result.folder)):
@@ -208,5 +208,5 @@ def test_the_report_fits_its_window_and_its_figures_stay_legible(result, page, w
     widths = page.evaluate("[...document.images].map(one => one.width)")
     assert len(widths) > 5
     assert 250 < min(widths) <= max(widths) <= width
-    page.locator("img").first.click()
-    assert page.evaluate("document.images[0].width") >= 800
+    (image := page.locator(".enlargeable img").first).click()
+    assert image.evaluate("one => one.width") >= 800

@@ -23,6 +23,7 @@ _PLAN = {
     "larvae": {"number": 1e4, "area_m2": 1, "years": [2015]},
     "shading": {"share": 0.5, "period": [2013, 2020]},
 }
+_SHADE = {"cost": 1, "shading": _PLAN["shading"]}
 FEATURES = {
     "calibration": {"calibration.enabled": True},
     "surveyed reefs": {},
@@ -36,6 +37,7 @@ FEATURES = {
     "uncertainty": {"uncertainty.samples": 20},
     "community": {"taxa": {"fast": {}, "slow": {"borrow": "published-orpheus"}}},
     "connected": {},
+    "allocation": {"allocation": {"budget": 2, "actions": {"shade": _SHADE}}},
 }
 
 
@@ -53,6 +55,8 @@ def with_features(*features):
     if {"community", "restoration"} <= set(features):
         stock = {"outplants": {"taxon": "slow"}, "larvae": {"taxon": "fast"}}
         keys["restoration.plan"] = {name: one | stock.get(name, {}) for name, one in _PLAN.items()}
+    if "allocation" in features and "connected" not in features:
+        keys["allocation"] = keys["allocation"] | {"reef_area_m2": 100}
     if "daily deaths" in features:
         keys.setdefault("physiology.scales_growth", False)
     tables = {"sst": SST, "warming": WARMING} | ({"ocean": OCEAN} if "storms" in features else {})

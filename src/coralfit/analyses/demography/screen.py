@@ -39,7 +39,8 @@ def growth_screen(result: Result, faulty: bool, settlement_is_assumed: bool) -> 
         )
     words = "Each dot is a best estimate, and its bar the range."
     draw = partial(_draw, result, ranked, quantity)
-    caveats = [one for one in _caveats(result, own, quantity) if one.effect > _LEAST_EFFECT]
+    whose = f" for {named(group)}" * (len(ranked) > 1 and group != WHOLE_STUDY)
+    caveats = [one for one in _caveats(result, own, quantity, whose) if one.effect > _LEAST_EFFECT]
     return Screen(headline, draw, words, facts, _trust(result, faulty), caveats)
 
 
@@ -107,7 +108,7 @@ def _trust(result: Result, faulty: bool) -> str:
     )
 
 
-def _caveats(result: Result, own: pd.DataFrame, quantity: str) -> Iterator[Caveat]:
+def _caveats(result: Result, own: pd.DataFrame, quantity: str, whose: str) -> Iterator[Caveat]:
     """Each effect is a share of the number that is quoted."""
     values, sources = own["median"], result.record["parameters"]
     if quantity == _NEEDED:
@@ -124,19 +125,19 @@ def _caveats(result: Result, own: pd.DataFrame, quantity: str) -> Iterator[Cavea
         yield Caveat(text, (row.upper - row.lower) / (row.upper + row.lower))
     if outside := values.get("colonies_outside_data", 0):
         text = (
-            f"The rates of {percent(outside)} of the colonies are a guess, since none of their "
-            "size was measured."
+            f"The rates of {percent(outside)} of the colonies{whose} are a guess, since none of "
+            "their size was measured."
         )
         yield Caveat(text, outside)
     if "lambda_stochastic" in values and quantity == "lambda":
         text = (
-            "Good and bad years differ. Over many of them, the factor is "
+            f"Good and bad years differ. Over many of them, the factor{whose} is "
             f"{rate(values['lambda_stochastic'])}."
         )
         yield Caveat(text, abs(values["lambda_stochastic"] / values["lambda"] - 1))
     if quantity == "lambda" and "lambda_without_recruits" in values:
         text = (
-            "This counts on new recruits. Without any, the factor is "
+            f"This counts on new recruits. Without any, the factor{whose} is "
             f"{rate(values['lambda_without_recruits'])}."
         )
         yield Caveat(text, 1 - values["lambda_without_recruits"] / values["lambda"])

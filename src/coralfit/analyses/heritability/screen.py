@@ -34,10 +34,8 @@ def _estimate(result: Result, label: str) -> pd.Series:
 
 def literature_screen(result: Result, label: str) -> Screen:
     fit, row = result.fits[label], _estimate(result, label)
-    means, studies = (
-        result.tables[f"heritability_{name}"].query("model == @label")
-        for name in ("means", "influence")
-    )
+    tables = (result.tables[f"heritability_{name}"] for name in ("means", "influence"))
+    means, studies = (table[table.model == label] for table in tables)
     means = means[(means.by == means.by.iloc[0]) & (means.estimates > 0)].dropna(subset="median")
     drawn = means.nlargest(_MOST_DRAWN, "estimates").sort_values("median", ascending=False)
     trust = (

@@ -20,6 +20,7 @@ def caveats(line: Timeline) -> list[Caveat]:
     found = [
         *_of_the_start(line),
         *_of_the_biology(line),
+        *_of_other_harm(line, most),
         *(_of_the_future(line, most) if line.scenarios else ()),
     ]
     return [one for one in found if one.effect > LEAST_SHARE * most]
@@ -75,6 +76,16 @@ def _of_the_biology(line: Timeline) -> Iterator[Caveat]:
     if result.taxa and not (result.record["calibration"] or {}).get("surveyed_taxa"):
         text += " The mix of kinds of coral is assumed."
     yield Caveat(text, effect)
+
+
+def _of_other_harm(line: Timeline, most: float) -> Iterator[Caveat]:
+    """Only a calibration learns other losses from the surveys."""
+    if not line.result.record["calibration"]:
+        text = (
+            "The model leaves out starfish, disease and competing algae, so it may put cover too "
+            "high."
+        )
+        yield Caveat(text, most / 4)
 
 
 def _of_the_future(line: Timeline, most: float) -> Iterator[Caveat]:

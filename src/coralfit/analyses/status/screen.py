@@ -15,7 +15,7 @@ _TOO_FEW_HELD = 0.1
 _FEWEST_TO_JUDGE = 10
 _VERDICTS = {
     "better": "The next few years can be trusted as a guide",
-    "tie": "The next few years are about as sure as assuming no change",
+    "tie": "For the next few years, this is not clearly better than assuming no change",
     "worse": "Treat even the next few years with caution",
     "too few surveys": "There are too few surveys to say how far to trust this",
 }
@@ -82,7 +82,9 @@ def _facts(line: Timeline) -> dict[str, Shown]:
 def trust(result: Result, projected: bool) -> str:
     """Return one sentence, from the test that is most like a real forecast."""
     skill, calibrated = result.tables.get("skill"), result.record["calibration"]
-    use = "use it to compare scenarios, and not as a forecast" if projected else "it is no forecast"
+    use = "treat it with caution"
+    if projected:
+        use = "use it to compare scenarios, and not as a forecast"
     if skill is None or (calibrated and "skill_differences" not in result.tables):
         return f"This has not been tested against surveys that it had not seen, so {use}."
     scores = skill.set_index(["test", "model"])
