@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import simulated_community as simulated
 from helpers import as_draws
-from scipy import optimize
+from scipy import optimize, special, stats
 
+from coralfit.analyses.calibration.filter.survey import seen_apart
 from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.analyses.calibration.predict import Predictor
 from coralfit.analyses.calibration.state_space import Populations
@@ -140,3 +141,25 @@ def test_rounding_does_not_change_the_draws_of_the_mix():
     errors = 1e-15 * rng.standard_normal((50, 3, 3))
     roots = symmetric_root(doubt + errors + errors.mT)
     np.testing.assert_allclose(roots, np.broadcast_to(doubt, roots.shape), atol=1e-6)
+
+
+@pytest.mark.parametrize("mean", [-6, -1, 0.5, 5])
+@pytest.mark.parametrize(
+    ("first", "second", "whole"),
+    [(6, 14, 15), (0, 9, 9), (1.2, 0, 0.3), (0, 0.8, 0.1), (0, 0, 0.5), (1, 0.4, 1.5)],
+)
+def test_a_survey_of_two_taxa_teaches_what_a_fine_grid_does(mean, first, second, whole):
+    """Roots are in units of the survey's error. Near 0 they are mostly error, and teach little."""
+
+    def reading(seen, truth):
+        return stats.norm.pdf(seen, truth) if seen else stats.norm.cdf(-truth)
+
+    ratio = np.linspace(-15, 15, 6001)
+    weights = stats.norm.pdf(ratio, mean, 1) / reading(np.hypot(first, second), whole)
+    weights *= reading(first, whole * special.expit(ratio) ** 0.5)
+    weights *= reading(second, whole * special.expit(-ratio) ** 0.5)
+    middle = np.average(ratio, weights=weights)
+    spread = np.average((ratio - middle) ** 2, weights=weights)
+    expected = (np.log(np.trapezoid(weights, ratio)), middle, spread)
+    found = seen_apart(float(mean), 1.0, float(first), float(second), float(whole))
+    assert found == pytest.approx(expected, abs=0.06)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from coralfit.analyses.calibration.filter.belief import Belief, fix_at
-from coralfit.analyses.calibration.filter.survey import seen
+from coralfit.analyses.calibration.filter.survey import seen_apart
 from coralfit.core.jit import compiled, inner_loop
 
 TAXON = np.dtype(
@@ -100,24 +100,35 @@ def regress(
 
 @inner_loop
 def observe_mix(
-    taxa: np.ndarray, doubt: np.ndarray, roots: np.ndarray, total: float, error: float, left: float
+    taxa: np.ndarray,
+    doubt: np.ndarray,
+    roots: np.ndarray,
+    total: float,
+    error: float,
+    believed: float,
+    left: float,
 ) -> float:
     """Take in the roots of the taxa's covers, given the `total` cover. Return their log density.
 
-    Each root has its own error, so their direction is independent of the total's root. It is taken
-    an angle at a time: each taxon against those before it, from any that the survey does not name.
-    `left` is the variance of the total's departure.
+    Each taxon in turn is set against all that remain, among them any that the survey does not name.
+    `believed` is the true total after its survey, and `left` the variance of its departure.
     """
-    log_density, rest, joined = 0.0, total, 0
+    log_density, unnamed, remaining = 0.0, total, len(taxa)
     for at in range(len(taxa)):
-        taxa[at].joined = math.isnan(roots[at])
-        joined, rest = joined + taxa[at].joined, rest - (0.0 if taxa[at].joined else roots[at] ** 2)
-    others = math.sqrt(max(rest, 0.0)) if joined else 0.0
+        taxa[at].joined = 1
+        unnamed -= 0.0 if math.isnan(roots[at]) else roots[at] ** 2
     for at in range(len(taxa)):
-        if not taxa[at].joined:
-            if joined and max(roots[at], others) > 0:
-                log_density += _against_others(taxa, doubt, at, roots[at], others, error, left)
-            taxa[at].joined, joined, others = 1, joined + 1, math.hypot(roots[at], others)
+        if math.isnan(roots[at]) or remaining == 1:
+            continue
+        taxa[at].joined, remaining, others, rest = 0, remaining - 1, 0.0, 0.0
+        for other in range(len(taxa)):
+            if math.isnan(roots[other]):
+                rest = max(unnamed, 0.0)
+            elif taxa[other].joined:
+                others += roots[other] ** 2
+        seen = (roots[at] / error, math.sqrt(others + rest) / error)
+        log_density += _against_others(taxa, doubt, at, seen, believed / error**2, left)
+        log_density -= math.log(error) if min(seen) > 0 else 0.0
     return log_density
 
 
@@ -126,11 +137,11 @@ def _against_others(
     taxa: np.ndarray,
     doubt: np.ndarray,
     one: int,
-    root: float,
-    others: float,
-    error: float,
+    seen: tuple[float, float],
+    cover: float,
     left: float,
 ) -> float:
+    """The roots that were `seen`, and the root of the true total `cover`, are in units of error."""
     theirs = variance = tilt = 0.0
     for at in range(len(taxa)):
         theirs += taxa[at].share * taxa[at].joined
@@ -142,12 +153,10 @@ def _against_others(
             taxa[row].link += doubt[row, column] * taxa[column].contrast
         variance += taxa[row].contrast * taxa[row].link
         tilt += taxa[row].contrast * taxa[row].slope
-    # The lesser of the two, over the greater, is like a survey's root: its square has a normal log.
-    sign, ratio = (1.0, root / others) if root <= others else (-1.0, others / root)
     variance, expected = max(variance, 1e-10), math.log(taxa[one].share / theirs)
-    whole, spread = variance + tilt * tilt * left, error * (1 + ratio**2) / math.hypot(root, others)
-    log_density, found, remaining = seen(sign * expected, whole, ratio, spread)
-    move, learnt = sign * found - expected, max(1 - remaining / whole, 0.0) / variance
+    whole, root = variance + tilt * tilt * left, math.sqrt(cover * (taxa[one].share + theirs))
+    log_density, found, remaining = seen_apart(expected, whole, seen[0], seen[1], root)
+    move, learnt = found - expected, max(1 - remaining / whole, 0.0) / variance
     for row in range(len(taxa)):
         taxon = taxa[row]
         taxon.share *= math.exp(min(taxon.link / variance * move, 100.0))

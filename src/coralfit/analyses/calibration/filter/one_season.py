@@ -252,8 +252,9 @@ def follow(inputs: FilterInputs, run: Run, reefs: Reefs, near: Neighbours, t: in
             seen = inputs.sqrt_cover[reef, t]
             if not math.isnan(seen):
                 roots, error = inputs.sqrt_taxa[reef, t], _survey_error(inputs, run, reef, t)
+                believed = math.exp(now.log_cover + now.log_ceiling)
                 of_mix = mix.observe_mix(
-                    taxa, doubts[NOW], roots, seen * seen, error, now.cover_variance
+                    taxa, doubts[NOW], roots, seen * seen, error, believed, now.cover_variance
                 )
                 log_density += of_mix
                 reefs.by_survey[reef, t] += of_mix

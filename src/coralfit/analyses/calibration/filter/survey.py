@@ -1,4 +1,4 @@
-"""What one survey says of a reef's ln true cover."""
+"""What one survey says of a reef's ln true cover, and of how that is shared."""
 
 import math
 from typing import TypeAlias
@@ -8,14 +8,74 @@ import numpy as np
 from coralfit.analyses.calibration.filter.mixture import COMPONENTS, MEAN, VARIANCE, WEIGHT
 from coralfit.core.jit import inner_loop
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
-_LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2 - math.log(2 * math.pi) / 2
+
+def _quadrature(count: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return nodes, np.log(weights) + nodes**2 / 2 - math.log(2 * math.pi) / 2
+
+
+_NODES, _LOG_WEIGHTS = _quadrature(5)
+_RATIO_NODES, _RATIO_LOG_WEIGHTS = _quadrature(7)  # a ratio's posterior is more skewed
 _UNLIKELY = 1e-7
 Lesson: TypeAlias = tuple[float, float, float, float, float]
 """Let h be a vector's covariance with the normal part of what was surveyed. The first two numbers
 multiply h, which is added to the vector's mean, and h hᵀ, which is added to its covariance. The
 others are the mean of the reef's own losses, their covariance with the vector as a multiple of h,
 and their variance."""
+
+
+@inner_loop
+def _log_reading(reading: float, truth: float) -> float:
+    """Return the log density of a root of cover. Both are in units of the survey's error."""
+    if reading > 0:
+        return -((truth - reading) ** 2 + math.log(2 * math.pi)) / 2
+    return math.log(math.erfc(truth / math.sqrt(2)) / 2 + 1e-300)  # all under 0 are recorded as 0
+
+
+@inner_loop
+def _parts(log_ratio: float, whole: float) -> tuple[float, float]:
+    """Return the roots of two covers that have this ratio, and whose sum has the root `whole`."""
+    ratio = math.exp(min(log_ratio, 200.0))
+    second = whole / math.sqrt(1 + ratio)
+    return second * math.sqrt(ratio), second
+
+
+@inner_loop
+def seen_apart(
+    mean: float, variance: float, first: float, second: float, whole: float
+) -> tuple[float, float, float]:
+    """Return the log density of two roots given their total's, and their ln ratio's moments.
+
+    `first` and `second` were surveyed, and `whole` is the true root of their sum, all in units of
+    the survey's error. Where that is small, the survey says nothing of the ratio.
+    """
+    length = math.hypot(first, second)
+    guess = 2 * math.log(max(first, 1.0) / max(second, 1.0))
+    sine, cosine = _parts(guess, 1.0)
+    sharpness = whole * max(length, 1.0) * (sine * cosine / 2) ** 2
+    precision = 1 / variance + sharpness
+    peak = (mean / variance + guess * sharpness) / precision
+    for _ in range(2):
+        sine, cosine = _parts(peak, 1.0)
+        turn = sine * cosine / 2
+        pull, sharpness = whole * turn * (first * cosine - second * sine), whole * length * turn**2
+        precision = 1 / variance + sharpness
+        precision = max(precision - pull * (cosine**2 - sine**2) / 2, precision / 2)
+        peak += min(max((pull + (mean - peak) / variance) / precision, -2.0), 2.0)
+    spread, best, total, moved, square = 1 / math.sqrt(precision), -math.inf, 0.0, 0.0, 0.0
+    for node in range(len(_RATIO_NODES)):
+        away = spread * _RATIO_NODES[node]
+        one, other = _parts(peak + away, whole)
+        power = _RATIO_LOG_WEIGHTS[node] - (peak + away - mean) ** 2 / (2 * variance)
+        power += _log_reading(first, one) + _log_reading(second, other)
+        fading, best = math.exp(min(best - power, 0.0)), max(best, power)
+        mass = math.exp(power - best)
+        total, moved = fading * total + mass, fading * moved + mass * away
+        square = fading * square + mass * away * away
+    moved /= total
+    log_density = best + math.log(total * spread / math.sqrt(variance))
+    left = max(square / total - moved * moved, 0.25 / precision)
+    return log_density - _log_reading(length, whole), peak + moved, left
 
 
 @inner_loop
@@ -41,17 +101,12 @@ def seen(
     total = first = second = 0.0
     for node in range(len(_NODES)):
         away = spread * _NODES[node]
-        miss = ((root * math.exp(away / 2) if away else root) - sqrt_cover) / error
+        truth = root * math.exp(away / 2) if away else root
         power = _LOG_WEIGHTS[node] + offset - (peak + away - mean) ** 2 / (2 * variance)
-        if sqrt_cover > 0:
-            power -= miss * miss / 2
-        else:  # every reading under 0 is recorded as 0
-            power += math.log(math.erfc(miss / math.sqrt(2)) / 2 + 1e-300)
+        power += _log_reading(sqrt_cover / error, truth / error)
         mass = math.exp(min(power, 300.0)) + 1e-300
         total, first, second = total + mass, first + mass * away, second + mass * away * away
-    scale = (
-        spread / math.sqrt(variance) / (error * math.sqrt(2 * math.pi) if sqrt_cover > 0 else 1.0)
-    )
+    scale = spread / math.sqrt(variance) / (error if sqrt_cover > 0 else 1.0)
     moved = first / total
     left = max(second / total - moved * moved, 0.25 / precision)
     return math.log(total * scale) - offset, peak + moved, left
