@@ -1,6 +1,7 @@
 """Florida as its manager would run it: with the surveys to 2021, and then with all.
 
 python benchmarks/manager.py [FOLDER]
+Neither run has its tests of skill, which change no other number.
 """
 
 import sys
@@ -9,12 +10,10 @@ import time
 
 import coralfit
 
-WITHOUT_TESTS = {"calibration.validate_skill": False, "cover.keep.Year.max": 2021}
-
 
 def main(folder):
-    for label, keys in (("To 2021, with no tests of skill", WITHOUT_TESTS), ("All surveys", {})):
-        started = time.perf_counter()
+    for label, keys in (("To 2021", {"cover.keep.Year.max": 2021}), ("All surveys", {})):
+        started, keys = time.perf_counter(), keys | {"calibration.validate_skill": False}
         result = coralfit.run("florida-keys", folder, overrides=keys, quiet=True)
         print(f"{label}: {(time.perf_counter() - started) / 60:.1f} min", flush=True)
     seconds = result.record["stages"]["allocation"]["seconds"]

@@ -15,6 +15,7 @@ from coralfit.report.explorer.exploration import Exploration, Settings
 pytestmark = pytest.mark.slow
 
 MOVES_COVER = {"calibration", "storms", "daily growth", "daily deaths", "year effects", "community"}
+MOVES_COVER |= {"own rates"}
 REFUSED = {
     ("all reefs", "daily growth"): "climate runs of DHW lack",
     ("all reefs", "daily deaths"): "climate runs of DHW lack",

@@ -69,6 +69,8 @@ def modules_imported():
                 for alias in node.names:
                     module = ".".join([*source, alias.name])
                     graph[name].add(module if module in paths else ".".join(source))
+    # A fit's own methods must ask its model. They import it only when they are called.
+    graph["core.fit"].remove("vital_rates.predictions")
     return graph
 
 

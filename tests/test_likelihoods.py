@@ -30,6 +30,8 @@ TABLES = {
 TOTAL_LOSSES = pd.DataFrame({"DHW": [1, 3, 6, 9], "cover change (%)": [5, -30, -80, -100]})
 FATES = TABLES["colonies"][["dhw", "survived", "area_m2"]]
 COUNTS = diallel(4, 2).drop(columns="individual").assign(value=lambda t: t.index % 7, trials=10)
+_T = {"distribution": "student-t", "df": 3, "mean": 0, "scale": 0.5}
+STUDENT = {"survival_b1": _T, "survival_s_x_wiggliness": _T}
 
 
 def covariance(rows):
@@ -65,6 +67,7 @@ def test_a_huge_concentration_gives_the_binomial(concentration):
         ("growth", {"radial": "by-size", "noise": "real"}),
         ("survival", {"heat": True, "formula": "depth + (x|species)"}),
         ("survival", {"degree": 3}),
+        ("survival", {"formula": "s(x) + s(depth)", "priors": STUDENT}),
         ("growth", {"form": "normal", "spread": "by-size"}),
         ("experiment", {"formula": "heated + (1|tank)"}),
         ("recruitment", {"density_dependence": "ricker", "overdispersion": True}),

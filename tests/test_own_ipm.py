@@ -133,3 +133,63 @@ def test_a_mistake_gets_a_remedy(changes, message):
 def test_only_like_kernels_are_compared():
     with pytest.raises(InputError, match="same mesh"):
         model().against(model(bins=50))
+
+
+def soay(**changes):
+    """The Soay sheep of Ellner, Childs and Rees (2016), with their published parameters."""
+
+    def surviving(z, p):
+        return special.expit(-9.65 + 3.77 * z)
+
+    return IPM(
+        surviving,
+        lambda later, z, p: stats.norm.pdf(later, 1.41 + 0.557 * z, 0.0799),
+        lambda z, p: surviving(z, p) * special.expit(-7.23 + 2.6 * z) * special.expit(1.93) / 2,
+        lambda lamb, z, p: stats.norm.pdf(lamb, p["lamb"] + 0.709 * z, 0.159),
+        **{"parameters": {"lamb": 0.362}, "spawning": "before-growth"} | changes,
+        mesh=(1.6, 3.7),
+        bins=100,
+        quiet=True,
+    )
+
+
+@pytest.mark.parametrize("corrected", [False, True])
+def test_the_soay_sheep_whose_lambs_take_after_their_mothers(corrected):
+    found = soay(correct_eviction=corrected).analysis
+    assert found["lambda"].item() == pytest.approx(1.02026, abs=5e-5 if corrected else 6e-6)
+    assert found.R0.item() == pytest.approx(1.2640, abs=5e-4 if corrected else 6e-5)
+    paths = ("growth", "shrinkage", "recruitment")
+    assert sum(found[f"elasticity_of_{path}"] for path in paths) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("spawning", ["before-growth", "after-growth"])
+def test_inherited_sizes_are_perturbed_and_compared_as_a_dense_matrix_is(spawning):
+    usual = soay(spawning=spawning, year_sd={"lamb": 1e-6}, random_years=30)
+    larger = usual.with_parameters(lamb=0.363)
+    rates = [np.linalg.eigvals(one.matrices().kernel).real.max() for one in (usual, larger)]
+    assert usual.analysis.sensitivity.item() == pytest.approx(np.diff(rates)[0] / 0.001, rel=0.01)
+    assert usual.analysis.lambda_stochastic.item() == pytest.approx(rates[0])
+    parts = larger.against(usual).sum("size")
+    assert parts.sel(process="recruit_size").item() == pytest.approx(np.diff(rates)[0])
+
+
+def test_the_monocarp_on_the_books_mesh_with_no_correction():
+    def flowering(z):
+        return special.expit(-18 + 6.9 * z)
+
+    def rate(**keys):
+        return IPM(
+            lambda z, p: (1 - flowering(z)) * special.expit(-0.65 + 0.75 * z),
+            lambda later, z, p: stats.norm.pdf(later, 0.96 + 0.59 * z, 0.67),
+            lambda z, p: flowering(z) * np.exp(1 + 2.2 * z) * p["establishing"],
+            lambda z, p: stats.norm.pdf(z, -0.08, 0.76),
+            parameters={"establishing": 0.007},
+            mesh=(-2.65, 4.5),
+            bins=250,
+            spawning="before-growth",
+            quiet=True,
+            **keys,
+        ).analysis["lambda"]
+
+    assert rate(correct_eviction=False).item() == pytest.approx(1.05931, abs=6e-6)
+    assert rate().item() > 1.0594

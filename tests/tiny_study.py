@@ -1,8 +1,13 @@
 """The smallest studies that have any of the features, on simulated tables."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
+from scipy import special, stats
 from test_physiology import seasons
+
+import coralfit
 
 SST = seasons(12).rename_axis("date").rename("sst_c").reset_index()
 WARMING = pd.DataFrame({"scenario": ["cool", "hot"], "period": 2020, "warming": [0.2, 1.0]})
@@ -37,6 +42,7 @@ FEATURES = {
     "uncertainty": {"uncertainty.samples": 20},
     "community": {"taxa": {"fast": {}, "slow": {"borrow": "published-orpheus"}}},
     "connected": {},
+    "own rates": {},
     "allocation": {"allocation": {"budget": 2, "actions": {"shade": _SHADE}}},
 }
 
@@ -47,6 +53,16 @@ def surveys(reefs):
         pd.DataFrame({"reef": reef, "year": years, "cover_fraction": SURVEYED[reef]})
         for reef in reefs
     )
+
+
+@cache
+def _own_rates():
+    functions = {
+        "survival": lambda x, p: special.expit(p["a"] + np.tanh(x + 5)),
+        "growth": lambda y, x, p: stats.norm.pdf(y, 0.8 * x - 0.3 * p["a"], 0.4),
+        "fecundity": lambda x, p: 2e6 * p["a"] * np.exp(x) * (x > -5),
+    }
+    return [coralfit.OwnRate(*rate, {"a": [1.2, 1.5, 1.9]}) for rate in functions.items()]
 
 
 def with_features(*features):
@@ -74,4 +90,5 @@ def with_features(*features):
         tables["reefs"] = pd.DataFrame({"reef": REEFS, "area_km2": [1, 3, 2]})
         links = {"source": [*REEFS, "north", "north"], "sink": [*REEFS, "east", "west"]}
         tables["connectivity"] = pd.DataFrame(links).assign(share=[0.02, 0.1, 0.01, 0.3, 0.2])
-    return {"study": _BASE, "overrides": keys, "tables": tables, "quiet": True}
+    fits = _own_rates() if "own rates" in features else []
+    return {"study": _BASE, "overrides": keys, "tables": tables, "fits": fits, "quiet": True}

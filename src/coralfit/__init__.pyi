@@ -40,5 +40,6 @@ from .report.result import load_result as load_result
 from .study.single import read_table as read_table
 from .vital_rates.meta_analysis.analysis import MetaAnalysis as MetaAnalysis
 from .vital_rates.meta_analysis.reml import RemlFit as RemlFit
+from .vital_rates.own_rate import OwnRate as OwnRate
 
 __version__: str

@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from coralfit.analyses.experiments.workers import Scheduler, client_of
+from coralfit.analyses.fits.given import as_given
 from coralfit.analyses.keys import LoadedStudy
 from coralfit.analyses.stage import Run
 from coralfit.core.comparison import compare_fits, numbered
@@ -39,7 +40,7 @@ def run(
     quick: bool = False,
     overrides: Mapping[str, Any] | None = None,
     tables: Mapping[str, TableSource] | None = None,
-    fits: Sequence[Fit] = (),
+    fits: Any = (),
     quiet: bool = False,
     scheduler: Scheduler = None,
 ) -> Result:
@@ -74,7 +75,7 @@ def simulate(
     *,
     overrides: Mapping[str, Any] | None = None,
     tables: Mapping[str, TableSource] | None = None,
-    fits: Sequence[Fit] = (),
+    fits: Any = (),
     quiet: bool = False,
 ) -> xr.Dataset:
     """Run a study's population through the years of a `year,dhw` table, with no burn-in.
@@ -97,7 +98,7 @@ def check(
     *,
     overrides: Mapping[str, Any] | None = None,
     tables: Mapping[str, TableSource] | None = None,
-    fits: Sequence[Fit] = (),
+    fits: Any = (),
     quiet: bool = False,
 ) -> list[str]:
     """Return every mistake found in a study and its tables. Nothing is sampled or written."""
@@ -178,7 +179,7 @@ def fetch(name: str, *, quiet: bool = False) -> list[Path]:
 def _planned(
     study: LoadedStudy,
     frames: Mapping[str, pd.DataFrame],
-    fits: Sequence[Fit],
+    fits: Any,
     store: Store,
     problems: Problems | None = None,
     **more: Any,
@@ -186,7 +187,7 @@ def _planned(
     """Read the tables and plan the stages, or raise every mistake that was found."""
     problems, messenger, any_reefs = problems or Problems(), store.messenger, "colonies_met" in more
     inputs = read_study(study, frames, messenger, problems, any_reefs)
-    plan_stages(planned := Run(study, inputs, fits, messenger, store, **more), problems)
+    plan_stages(planned := Run(study, inputs, as_given(fits), messenger, store, **more), problems)
     problems.stop_if_any()
     return planned
 

@@ -63,8 +63,13 @@ class DiseaseModel(Model):
         return {"survived": Bernoulli(log_disease_survival(data["x"], p, xp))}
 
     @classmethod
-    def panels(cls, fit, interval):
-        x, points = curves.size_grid(fit), curves.by_size(fit.data, fit.data.survived)
-        survival = np.exp(log_disease_survival(x, curves.columns(fit)))
+    def predicted(cls, group, rng):
+        survival = np.exp(log_disease_survival(group.x, group.p))
+        return {"survived": rng.binomial(1, survival)} if rng else {"disease": survival}
+
+    @classmethod
+    def panels(cls, group, interval):
+        x, points = curves.size_grid(group.rows), curves.by_size(group.rows, group.rows.survived)
+        survival = np.exp(log_disease_survival(x, group.p))
         fitted = curves.curve(curves.cm2(x), survival, interval)
         return [Panel("Disease", curves.AREA_LABEL, cls.response_label, fitted, points)]

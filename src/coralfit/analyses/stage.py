@@ -27,7 +27,7 @@ class Run:
 
     study: LoadedStudy
     inputs: Inputs
-    given_fits: Sequence[Fit]
+    given_fits: Sequence[Any]
     messenger: Messenger
     store: Store
     scheduler: Any = None

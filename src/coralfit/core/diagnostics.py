@@ -53,8 +53,8 @@ def r_hat(draws: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({name: result[name] for name in draws.data_vars})
 
 
-def _for_arviz(az: ModuleType, **groups: xr.Dataset) -> Any:
-    if az.__version__.startswith("0."):
+def for_arviz(**groups: xr.Dataset) -> Any:
+    if (az := import_arviz()).__version__.startswith("0."):
         return az.InferenceData(**groups)
     return xr.DataTree.from_dict(groups)
 
@@ -73,7 +73,7 @@ def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # The caller warns of high k itself, with the model's name and a remedy.
         warnings.filterwarnings("ignore", "Estimated shape parameter|The point-wise LOO")
-        data = _for_arviz(az, posterior=total, log_likelihood=rows)
+        data = for_arviz(posterior=total, log_likelihood=rows)
         result = az.loo(data, pointwise=True, reff=efficiency)
     elpd[moved] = result.loo_i if az.__version__.startswith("0.") else result.elpd_i
     pareto_k[moved] = result.pareto_k
@@ -86,7 +86,7 @@ def power_sensitivity(posterior: xr.Dataset, log_density: np.ndarray) -> dict[st
         return dict.fromkeys(map(str, posterior.data_vars), 0.0)
     az = import_arviz()
     density = (("chain", "draw", "term"), log_density.reshape(posterior.sizes["chain"], -1, 1))
-    data = _for_arviz(az, posterior=posterior, log_prior=xr.Dataset({"density": density}))
+    data = for_arviz(posterior=posterior, log_prior=xr.Dataset({"density": density}))
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "DataTree.ds is deprecated")  # ArviZ 1's own use of it
         result = (az.psens if az.__version__.startswith("0.") else az.psense)(data)

@@ -14,6 +14,7 @@ from coralfit.core.errors import InputError, suggest
 # SciPy imports `stats` at its first use. That is slow, and reading a table has no need of it.
 FAMILIES: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
     "normal": (("mean", "sd"), lambda mean, sd: scipy.stats.norm(mean, sd)),
+    "studentt": (("df", "mean", "scale"), lambda df, mean, scale: scipy.stats.t(df, mean, scale)),
     "halfnormal": (("sd",), lambda sd: scipy.stats.halfnorm(scale=sd)),
     "lognormal": (("median", "log_sd"), lambda median, sd: scipy.stats.lognorm(sd, scale=median)),
     "uniform": (("lower", "upper"), lambda low, high: scipy.stats.uniform(low, high - low)),
@@ -50,7 +51,7 @@ def is_number(value: object) -> bool:
 
 
 def family_of(entry: Mapping[str, Any]) -> str:
-    return str(entry.get("distribution", "")).lower().replace("-", "")
+    return str(entry.get("distribution", "")).lower().replace("-", "").replace("_", "")
 
 
 def parse_distribution(entry: Mapping[str, Any], bounds: Bounds, place: str) -> Distribution:
@@ -62,12 +63,13 @@ def parse_distribution(entry: Mapping[str, Any], bounds: Bounds, place: str) -> 
     names, make = FAMILIES[family]
     if set(entry) != {"distribution", *names} or not all(is_number(entry[n]) for n in names):
         numbers = ", ".join(f"{name} = ..." for name in names)
-        how_many = "one number" if len(names) == 1 else "two numbers"
+        how_many = ("one number", "two numbers", "three numbers")[len(names) - 1]
         raise InputError(
             f"{place}: a {family} distribution takes {how_many}. "
             f'Write {{ distribution = "{family}", {numbers} }}.'
         )
-    words = f"{family} ({', '.join(f'{name} {entry[name]:g}' for name in names)})"
+    label = family.replace("studentt", "Student-t")
+    words = f"{label} ({', '.join(f'{name} {entry[name]:g}' for name in names)})"
     distribution = Distribution(words, make(*(float(entry[name]) for name in names)), bounds)
     if any(map(math.isnan, distribution.uncut.support())):
         raise InputError(

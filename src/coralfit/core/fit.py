@@ -1,9 +1,10 @@
 """A fitted model."""
 
 import json
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ BY_GROUP = "_by_"
 
 @dataclass(frozen=True, repr=False)
 class Fit:
-    """A posterior with its data, diagnostics and notes. ArviZ reads `datatree`."""
+    """A posterior with its data, diagnostics and notes."""
 
     datatree: xr.DataTree
 
@@ -104,6 +105,46 @@ class Fit:
             shown = name.removesuffix(f"{BY_GROUP}{variable.dims[-1]}")
             rows.append(pd.DataFrame(columns).assign(group=groups, parameter=shown))
         return pd.concat(rows, ignore_index=True).assign(model=self.model)[SUMMARY_COLUMNS]
+
+    def predict(
+        self,
+        table: pd.DataFrame | Mapping[str, Any] | None = None,
+        kind: Literal["expected", "observations"] = "expected",
+        *,
+        groups: Literal["known", "average", "new"] = "known",
+        against: Hashable | None = None,
+        seed: int = 1,
+    ) -> xr.Dataset:
+        """Return each rate by draw and row, as the simulator would have it.
+
+        Args:
+            table: A row for each case, with a size such as `diameter_cm` or `area_m2`, and any
+                groups and covariates of the formula. The default is the rows that were fitted.
+            kind: "expected" for the rates, or "observations" for simulated new data.
+            groups: "known" takes the group that a row names, a new one where it says "new", and
+                the average one where it names none. "average" and "new" take that for every row.
+            against: The label of a row. Each rate then has a `_difference` and a `_ratio` to it.
+            seed: That of new groups and of observations.
+
+        Example:
+            >>> rates = fit.predict({"diameter_cm": [5, 20, 40]}, against=0)
+            >>> rates.survival_difference.quantile([0.05, 0.5, 0.95], "draw").shape
+            (3, 3)
+        """
+        from coralfit.vital_rates.predictions import predict  # only the models know their rates
+
+        return predict(self, table, kind, groups, against, seed)
+
+    def to_arviz(self) -> Any:
+        """Return the fit as the installed ArviZ takes it: an InferenceData, or from 1.0 a DataTree.
+
+        Example:
+            >>> import arviz as az
+            >>> table = az.summary(fit.to_arviz(), var_names=["survival_b1"])
+        """
+        from coralfit.vital_rates.predictions import to_arviz
+
+        return to_arviz(self)
 
     def save(self, path: str | Path) -> None:
         """Write the fit to `path` as NetCDF. `coralfit.load_fit` and a study's `fits` read it."""

@@ -22,3 +22,7 @@ class Panel:
     log_x: bool = True
     replicated: bool = False
     """Whether `fitted` is the band of replicated data sets, and not of a mean."""
+    along: str | None = None
+    """The column that it follows, if that is one that the rows could be parted by."""
+    grouped_by: str | None = None
+    """Where each table has a column `group`: what those are groups of."""

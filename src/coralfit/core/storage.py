@@ -13,7 +13,7 @@ import xarray as xr
 from coralfit.core.errors import InputError
 from coralfit.core.files import replacing
 
-FORMAT_VERSIONS = {"fit": 1, "simulation": 1, "grid": 1, "setting": 2, "outlook": 1}
+FORMAT_VERSIONS = {"fit": 1, "simulation": 1, "grid": 1, "setting": 3, "outlook": 1}
 _FEWEST_CHECKED = 2  # a single number cannot have a checksum
 
 

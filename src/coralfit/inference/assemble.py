@@ -145,11 +145,13 @@ def _by_group(model: Definition, free: Arrays) -> dict[str, xr.DataArray]:
 
 def _reported_effects(model: Definition, extras: dict[str, xr.DataArray]) -> list[str]:
     effects, simulated = model.effects.effects, model.effects_are_simulated
-    of_populations = [e for e in effects if simulated and not WITHIN_A_POPULATION & {*e.term.parts}]
+    plain = [effect for effect in effects if not effect.term.smoothed]
+    of_populations = [e for e in plain if simulated and not WITHIN_A_POPULATION & {*e.term.parts}]
     return [
         *(f"{effect.name}_sd" for effect in effects if effect.term.grouped),
+        *(f"{effect.name}_wiggliness" for effect in effects if effect.term.smoothed),
         *(name for name in extras if BY_GROUP in name and not name.endswith("_effect")),
-        *(f"{e.name}_effect" for e in effects if e.design or e in of_populations),
+        *(f"{e.name}_effect" for e in plain if e.design or e in of_populations),
     ]
 
 

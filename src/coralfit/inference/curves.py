@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from coralfit.core.fit import Fit
 from coralfit.core.intervals import band
 from coralfit.core.size import AREA, measure_of
 
@@ -32,15 +31,8 @@ _AXES = {
 AREA_LABEL, cm2 = _AXES[AREA].label, _AXES[AREA].of
 
 
-def columns(fit: Fit) -> dict[str, np.ndarray]:
-    """Return each scalar parameter's draws as a column, to broadcast against a row of x values."""
-    names = [str(name) for name, values in fit.posterior.items() if values.ndim == 2]
-    constants = {name: np.array(value) for name, value in fit.details["constants"].items()}
-    return {name: fit.draws(name)[:, None] for name in names} | constants
-
-
-def size_grid(fit: Fit) -> np.ndarray:
-    x = np.log(fit.data[measure_of(fit.data)])
+def size_grid(rows: pd.DataFrame) -> np.ndarray:
+    x = np.log(rows[measure_of(rows)])
     return np.linspace(x.min() - 0.05, x.max() + 0.05, 60)
 
 
@@ -61,7 +53,8 @@ def by_size(rows: pd.DataFrame, y: pd.Series) -> pd.DataFrame:
 
 
 def binned(points: pd.DataFrame, weights: pd.Series | float = 1.0, bins: int = 8) -> pd.DataFrame:
-    """Return the weighted mean of y in groups with equal numbers of rows."""
+    """Return the weighted mean of y in groups with equal numbers of rows, and not too few."""
+    bins = min(bins, 1 + len(points) // 8)
     group = (points.x.rank(method="first") - 1) * bins // len(points)
     sums = points.assign(weight=weights, y=points.y * weights).groupby(group)
     return pd.DataFrame({"x": sums.x.median(), "y": sums.y.sum() / sums.weight.sum()})

@@ -96,6 +96,13 @@ class Definition(ABC):
             for n in cls.lines_in_size
         }
 
+    def sampled_for(self) -> dict[str, str]:
+        """Return, for each parameter that `derive` gives as a line in a sampled one, that one.
+
+        None may depend on the sampled one of a later entry.
+        """
+        return {f"{name}_intercept": f"{name}_at_mean_size" for name in self.lines_in_size}
+
     @classmethod
     def summarise(cls, p: Values, settings: Settings) -> Values:
         """Return the public parameters that no likelihood needs."""
@@ -135,8 +142,23 @@ class Definition(ABC):
     ) -> dict[str, Array]:
         """Return every parameter: each row's own, or else those of a group with no effects."""
         p = {**free, **(self.saved.unpack(free, data, xp) if self.saved else {})}
+        p = self._as_usually_sampled(p, data, xp)
         changes = self.effects.by_row(p, data, xp) if by_row else {}
         return self.changed(p, changes, data, self.settings, xp)
+
+    def _as_usually_sampled(self, p: Values, data: Values, xp: Namespace) -> dict[str, Array]:
+        """Solve for what is usually sampled, where a prior is on a reported parameter."""
+        pairs = {
+            n: usual for n, usual in self.sampled_for().items() if usual in {*self.sampled} - {*p}
+        }
+        solved = {n: v for n, v in p.items() if n not in pairs} | dict.fromkeys(pairs.values(), 0.0)
+        for name, usual in pairs.items():
+            at_0, at_1 = (
+                self.derive(solved | {usual: value}, data, self.settings, xp)[name]
+                for value in (0.0, 1.0)
+            )
+            solved[usual] = (p[name] - at_0) / (at_1 - at_0)
+        return solved
 
     @classmethod
     def changed(

@@ -12,8 +12,9 @@ import xarray as xr
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.namespace import Array, Namespace, Values
 from coralfit.inference.declarations import Rate, Target
-from coralfit.inference.formula import Design, Term, group_labels, parse
+from coralfit.inference.formula import SIZE, Design, Term, group_labels, parse
 from coralfit.inference.priors import Prior
+from coralfit.inference.smooths import Smooth
 
 Changes = dict[str, list[Callable[[Array], Array]]]
 """What to do to each parameter, in order."""
@@ -29,7 +30,7 @@ class Effect:
     term: Term
     labels: list[str]
     """The groups, or the columns of covariates."""
-    design: Design | None = None
+    design: Design | Smooth | None = None
     added: bool = False
     """Whether the model took it without being asked."""
 
@@ -48,6 +49,8 @@ class Effect:
         """Return the effect of each group, or of one unit of each covariate."""
         if self.design is None:
             return free[f"{self.name}_sd"] * free[f"{self.name}_z"]
+        if self.term.smoothed:
+            return free[f"{self.name}_wiggliness"] * free[f"{self.name}_z"]
         return free[self.name] / self.design.scales[self.design.places[self.term]]
 
 
@@ -75,6 +78,8 @@ class Effects:
         slope_elsewhere = not isinstance(formula, Mapping) and any(rate.slope for rate in rates)
         for rate in rates:
             terms = [t for t in parse(by_rate.get(rate.name, "")) if self._informed(t, rows)]
+            if slope_elsewhere and not rate.slope:
+                terms = [term for term in terms if term.smoothed != SIZE]
             _check(terms, rate, slope_elsewhere)
             for target, on_slope in ((rate.level, False), (rate.slope, True)):
                 if target:
@@ -95,10 +100,22 @@ class Effects:
         return str(term) not in self.left_out
 
     def _add(self, rate: Rate, target: Target, terms: list[Term], rows: pd.DataFrame) -> None:
-        covariates = [term for term in terms if not term.grouped]
-        design = Design(covariates, rows) if covariates else None
+        covariates = [term for term in terms if not (term.grouped or term.smoothed)]
+        smooths = {term: Smooth(term, rows) for term in terms if term.smoothed}
+        held = [name for term in smooths for name in term.variables]
+        design = Design(covariates, rows, held) if covariates else None
         for term in terms:
-            if design and not term.grouped:
+            if smooth := smooths.get(term):
+                effect = Effect(rate, target, term, smooth.labels, smooth)
+                scale = f"how far {term} takes {target.scale} from a straight line"
+                self.priors[f"{effect.name}_wiggliness"] = Prior(
+                    "HalfNormal", (target.width,), scale
+                )
+                self.priors[f"{effect.name}_z"] = Prior(
+                    "Normal", (0, 1), "each of its waves", len(smooth.labels), latent=True
+                )
+                self.data[f"{effect.name}_waves"] = smooth.matrix.T.copy()
+            elif design and not term.grouped:
                 columns = design.places[term]
                 effect = Effect(rate, target, term, design.labels[columns], design)
                 scale = f"change in {target.scale} with one SD of {term}, or between its levels"
@@ -121,7 +138,9 @@ class Effects:
     def by_row(self, free: Values, data: Values, xp: Namespace) -> Changes:
         totals: dict[Target, Array] = defaultdict(int)
         for effect in self.effects:
-            if effect.design:
+            if effect.term.smoothed:
+                shift = effect.values(free) @ data[f"{effect.name}_waves"]
+            elif effect.design:
                 shift = free[effect.name] @ data[f"{effect.name}_columns"]
             else:
                 shift = effect.values(free)[..., data[f"{effect.name}_index"]]
@@ -146,6 +165,8 @@ def as_changes(shifts: Mapping[Target, Array], xp: Namespace) -> Changes:
 def _check(terms: list[Term], rate: Rate, slope_elsewhere: bool) -> None:
     fixed = {(t.variables, t.on_slope) for t in terms if not t.grouped and t.parts != ("year",)}
     for term in terms:
+        if term.smoothed == SIZE and not rate.curved:
+            raise InputError(f"formula: {rate.name} cannot take a curve in size. Remove {term}.")
         if term.on_slope and not (rate.slope or slope_elsewhere):
             raise InputError(f"formula: {rate.name} has no slope in size here. Remove {term}.")
         if term.grouped and term.on_slope and {"year", *WITHIN_A_POPULATION} & set(term.parts):

@@ -1,7 +1,7 @@
 """Formulas such as `depth + (1|species) + (1|year)`, as groups and columns of covariates."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -14,8 +14,9 @@ from coralfit.core.errors import InputError, suggest
 
 SIZE = "x"
 _FUNCTIONS = {"log": np.log, "log10": np.log10, "sqrt": np.sqrt, "exp": np.exp}
-_ALLOWED = (*_FUNCTIONS, "C", "I")
+_ALLOWED = (*_FUNCTIONS, "C", "I", "s")
 _AS_CATEGORY = re.compile(r"\bC\(\s*(\w+)\s*\)")
+_SMOOTH = re.compile(r"\bs\(\s*(\w+)\s*\)")
 _HOW = 'Write only the right-hand side, such as "depth + (1|species) + (1|year)".'
 
 
@@ -28,6 +29,12 @@ class Term:
     grouped: bool
     on_slope: bool
     """Whether it changes the effect of size, and not the level."""
+
+    @property
+    def smoothed(self) -> str | None:
+        """What it is a smooth curve in, if it is one."""
+        match = _SMOOTH.fullmatch(self.parts[0])
+        return match[1] if match else None
 
     @property
     def name(self) -> str:
@@ -64,6 +71,8 @@ def parse(formula: str) -> tuple[Term, ...]:
         raise refuse("write a power with **, as in I(depth ** 2).")
     if re.search(r"\bC\s*\(", _AS_CATEGORY.sub("", formula)):
         raise refuse("C takes one column, as in C(depth). The table's first level is the base.")
+    if re.search(r"\bs\s*\(|[(:*/|]\s*_s_|_s_\s*[:*/|]", _SMOOTH.sub("_s_", formula)):
+        raise refuse("a smooth takes one column and stands alone, as in s(x) + s(depth).")
     for called in re.findall(r"([\w.]+)\s*\(", formula):
         if called not in _ALLOWED:
             raise refuse(f"'{called}' is not an allowed function. {suggest(called, _ALLOWED)}")
@@ -79,9 +88,13 @@ def parse(formula: str) -> tuple[Term, ...]:
     for term in common:
         parts = [part for part in getattr(term, "components", ()) if part.name != SIZE]
         variables = sorted({name for part in parts for name in part.var_names if name})
-        if SIZE in variables:
-            raise refuse("the model already has its curve in size. Use x only as in x:depth.")
-        if parts:
+        if parts and _SMOOTH.fullmatch(str(parts[0].name)):
+            if variables != [SIZE]:  # its straight part, which size has already
+                terms.append(Term(tuple(variables), tuple(variables), False, False))
+            terms.append(Term((str(parts[0].name),), tuple({*variables} - {SIZE}), False, False))
+        elif SIZE in variables:
+            raise refuse("the model already has its curve in size. Use x as in x:depth or s(x).")
+        elif parts:
             names = tuple(str(part.name) for part in parts)
             terms.append(Term(names, tuple(variables), False, len(parts) < len(term.components)))
     for term in grouped:
@@ -89,7 +102,7 @@ def parse(formula: str) -> tuple[Term, ...]:
         if term.expr.name not in ("Intercept", SIZE) or not set(names) <= term.var_names - {SIZE}:
             raise refuse(f"({term.name}) cannot be fitted. Write (1|column) or (x|column).")
         terms.append(Term(names, names, True, term.expr.name == SIZE))
-    return tuple(terms)
+    return tuple(dict.fromkeys(terms))
 
 
 def variables_of(formula: str | Mapping[str, str] | None) -> list[str]:
@@ -159,7 +172,9 @@ class Design:
     Those are a number's median, and a category's first level in the table.
     """
 
-    def __init__(self, terms: list[Term], rows: pd.DataFrame) -> None:
+    def __init__(self, terms: list[Term], rows: pd.DataFrame, held: Collection[str] = ()) -> None:
+        """The quantities that are `held` keep their end values beyond the data."""
+        self.ends = {name: (rows[name].min(), rows[name].max()) for name in held}
         frame = rows[list(dict.fromkeys(name for term in terms for name in term.variables))].copy()
         written = {term: ":".join(term.parts) for term in terms}
         self._categories = _AS_CATEGORY.findall(" + ".join(written.values()))
@@ -185,17 +200,19 @@ class Design:
         self.places = {term: self._common.slices[written[term]] for term in terms}
 
     def at(self, values: Mapping[str, Any]) -> np.ndarray:
-        """Return the row for these values, with the reference for any that are not given."""
+        """Return the rows for these values, or arrays of them. Others are at the reference."""
         chosen = {name: values.get(name, usual) for name, usual in self.reference.items()}
         for name in self._categories:
             chosen[name] = level_names(pd.Series([chosen[name]]))[0]
+        for name in self.ends.keys() & chosen.keys():
+            chosen[name] = np.clip(chosen[name], *self.ends[name])
         return np.asarray(self._evaluate(chosen) - self._origin)
 
     def _evaluate(self, values: Mapping[str, Any]) -> np.ndarray:
-        frame = pd.DataFrame([values]).astype(self._types)
+        frame = pd.DataFrame(values, range(max(map(np.size, values.values())))).astype(self._types)
         try:
             with np.errstate(all="raise"):
-                return np.asarray(self._common.evaluate_new_data(frame).design_matrix, float)[0]
+                return np.asarray(self._common.evaluate_new_data(frame).design_matrix, float)
         except (FloatingPointError, ValueError) as error:
             raise InputError(
                 f"group: the formula '{self._text}' has no value at {dict(values)}. Choose values "

@@ -10,9 +10,10 @@ import pandas as pd
 
 from coralfit.core.namespace import NUMPY, Array
 from coralfit.core.seeds import generator
-from coralfit.inference.declarations import Rate, Target
+from coralfit.inference.declarations import Rate, Target, curve_names
 from coralfit.inference.effects import WITHIN_A_POPULATION, Changes, Effect, as_changes
 from coralfit.inference.formula import Design, level_names
+from coralfit.inference.smooths import Smooth
 
 Group = Mapping[str, Any]
 """The study's section [group]: a level, "new" or a number, by column."""
@@ -55,6 +56,16 @@ def chosen_level(effect: Effect, group: Group) -> int | None:
     return None
 
 
+class Averages(dict[str, Any]):
+    """A group that is the average one in all that it leaves unsaid, and not a new one."""
+
+
+def is_average(effect: Effect, group: Group) -> bool:
+    said = [group[name] for name in effect.term.parts if name in group]
+    unsaid = len(said) < len(effect.term.parts)
+    return isinstance(group, Averages) and unsaid and NEW not in map(spelt, said)
+
+
 def group_changes(
     effects: list[Effect], draws: DrawsOf, rows: pd.DataFrame, group: Group, seed: int
 ) -> tuple[Changes, dict[str, np.ndarray]]:
@@ -64,15 +75,18 @@ def group_changes(
     for effect in effects:
         values, role = draws(f"{effect.name}_effect"), role_of(effect, group)
         if effect.design:
-            row = covariates_of(group, effect.design, rows)[effect.design.places[effect.term]]
-            shifts[effect.target] += values @ row[:, None]
+            columns = covariates_of(group, effect.design, rows)[
+                :, effect.design.places[effect.term]
+            ]
+            shifts[effect.target] = shifts[effect.target] + values @ columns.T
         elif role in variances:
             variances[role][effect.rate] += draws(f"{effect.name}_sd") ** 2
         elif (level := chosen_level(effect, group)) is not None:
-            shifts[effect.target] += values[:, [level]]
-        else:
+            shifts[effect.target] = shifts[effect.target] + values[:, [level]]
+        elif not is_average(effect, group):
             sd = draws(f"{effect.name}_sd")
-            shifts[effect.target] += generator(seed, f"new {effect.name}").normal(0, sd)
+            drawn = generator(seed, f"new {effect.name}").normal(0, sd)
+            shifts[effect.target] = shifts[effect.target] + drawn
 
     changes = as_changes(shifts, NUMPY)
     year_sds = {rate: np.sqrt(variance) for rate, variance in variances["yearly"].items()}
@@ -84,7 +98,7 @@ def group_changes(
     return changes, {rate.year_sd: sd for rate, sd in year_sds.items()}
 
 
-def covariates_of(group: Group, design: Design, rows: pd.DataFrame) -> np.ndarray:
+def covariates_of(group: Group, design: Design | Smooth, rows: pd.DataFrame) -> np.ndarray:
     """Return the group's row of a design. A category that the rows lack stays at the reference."""
     chosen = {}
     for name in group.keys() & design.reference.keys():
@@ -109,4 +123,4 @@ def _averaging(rate: Rate, variance: Array) -> dict[str, Callable[[Array], Array
     def flatten(value: Array) -> Array:
         return link.backward(link.forward(value) * flattening(variance))
 
-    return dict.fromkeys((level, *rate.others), flatten)
+    return dict.fromkeys((level, *rate.others, curve_names(rate.name)[1]), flatten)

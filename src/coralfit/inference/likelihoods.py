@@ -120,6 +120,11 @@ class Normal:
     def typical(self) -> Array:
         return self.mean
 
+    @property
+    def moments(self) -> tuple[Array, Array]:
+        """Its mean, and that of its exponential."""
+        return self.mean, np.exp(self.mean + self.sd**2 / 2)
+
 
 @dataclass(frozen=True)
 class CensoredNormal(Custom):

@@ -17,16 +17,21 @@ from coralfit.core.namespace import Values
 from coralfit.core.notes import Note, count
 from coralfit.core.panel import Panel
 from coralfit.core.size import measure_of
+from coralfit.core.size_curves import Curves
 from coralfit.core.validation import validated
 from coralfit.inference import assemble, predictive, sampler
 from coralfit.inference.added_effects import effects_to_add
-from coralfit.inference.declarations import Parameter, Rate, TableKind
+from coralfit.inference.declarations import Bends, Parameter, Rate, TableKind, bends_of, curve_names
 from coralfit.inference.definition import Definition, Draws, Run, Settings
-from coralfit.inference.effects import Added, Effects
-from coralfit.inference.formula import is_blank, under_key, variables_of
+from coralfit.inference.effects import Added, Effect, Effects
+from coralfit.inference.formula import SIZE, is_blank, under_key, variables_of
 from coralfit.inference.groups import Group, group_changes
+from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.options import FitOptions, ModelKeys, SamplingOptions
 from coralfit.inference.priors import SAVED, Prior, SavedPrior, overridden
+from coralfit.inference.smooths import Smooth
+
+_POINTS_OF_A_CURVE = 257
 
 
 class Model(Definition):
@@ -44,6 +49,8 @@ class Model(Definition):
     variant: ClassVar[str | None] = None
     """The value of the key `form` that chooses this class, among several of one name."""
     enough_rows: ClassVar[int] = 20
+    drawn_by_group: ClassVar[bool] = True
+    """Whether its panels can be drawn for each group of its rows."""
     derived_columns: ClassVar[tuple[str, ...]] = ()
     """The columns of `rows` that follow from the formula, and so may differ among rival forms."""
     changes_for = staticmethod(group_changes)
@@ -100,14 +107,24 @@ class Model(Definition):
         """Say why a study passes over this model, where its table serves only another."""
         return None
 
+    @classmethod
+    def integrated_groups(cls, fit: Fit) -> list[str]:
+        """Return the columns whose groups have effects that are no part of its formula."""
+        return []
+
     def as_sampled(self, p: Values, data: Values) -> Values:
         """Undo `derive`, where effects shift the parameters that it gives."""
         return {}
 
     @classmethod
     @abstractmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        """Return each fitted relation with its data."""
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        """Return each fitted relation of one group, with its data."""
+
+    @classmethod
+    @abstractmethod
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        """Return the rows' rates as the simulator has them, or with `rng` a new observation."""
 
     def draw(self, options: SamplingOptions, run: Run) -> Draws:
         return sampler.sample(self, options, run)
@@ -138,7 +155,25 @@ class Model(Definition):
     @classmethod
     def _rates(cls, settings: Settings) -> list[Rate]:
         year_sds = {parameter.year_sd for parameter in cls.declared.values()}
-        return [replace(rate, yearly=rate.year_sd in year_sds) for rate in cls.rates(settings)]
+        return [
+            replace(rate, yearly=rate.year_sd in year_sds, curved=rate.name in cls.bends())
+            for rate in cls.rates(settings)
+        ]
+
+    @classmethod
+    def bends(cls) -> Bends:
+        return bends_of(cls.declared)
+
+    @classmethod
+    def curves_of(cls, fit: Fit, effects: Sequence[Effect]) -> dict[str, Curves]:
+        """Return the fit's smooths of size, by rate, with a row for each draw."""
+        curves = {}
+        for effect in effects:
+            if isinstance(smooth := effect.design, Smooth) and smooth.variable == SIZE:
+                x = np.linspace(*smooth.ends, _POINTS_OF_A_CURVE)
+                values = fit.draws(f"{effect.name}_effect") @ smooth.columns(x).T
+                curves[effect.rate.name] = Curves(x, values)
+        return curves
 
     @classmethod
     def effects_of(cls, fit: Fit) -> Effects:
@@ -147,8 +182,13 @@ class Model(Definition):
         return Effects(rates, details["formula"], fit.data, details["added_effects"])
 
     @classmethod
-    def population(cls, fit: Fit, group: Group, seed: int) -> dict[str, np.ndarray]:
-        """Return the draws of one population's parameters, as columns."""
+    def population(
+        cls, fit: Fit, group: Group, seed: int, effects: list[Effect] | None = None
+    ) -> dict[str, np.ndarray]:
+        """Return the draws of one population's parameters, as columns.
+
+        `effects` saves building the fit's own again.
+        """
 
         def draws(name: str) -> np.ndarray:
             values = fit.draws(name)
@@ -157,12 +197,17 @@ class Model(Definition):
         details = fit.details
         p = {str(name): draws(str(name)) for name, v in fit.posterior.items() if v.ndim == 2}
         p = {name: values for name, values in p.items() if not name.endswith("_year_sd")}
-        if cls.effects_are_simulated and (effects := cls.effects_of(fit).effects):
+        shape = next(iter(p.values())).shape
+        if effects is None:
+            effects = cls.effects_of(fit).effects if cls.effects_are_simulated else []
+        if effects:
             changes, yearly = cls.changes_for(effects, draws, fit.data, group, seed)
             free = {name: p[name] for name in details["sampled"]}
+            for rate in (effect.rate.name for effect in effects if effect.term.smoothed == SIZE):
+                row, weight = curve_names(rate)
+                free |= {row: np.arange(shape[0], dtype=float)[:, None], weight: np.ones(shape)}
             p |= cls.changed(free, changes, details["centres"], details["settings"]) | yearly
             p |= cls.summarise(p, details["settings"])
-        shape = next(iter(p.values())).shape
         return p | {name: np.full(shape, value) for name, value in details["constants"].items()}
 
     def note(self, text: str, warning: bool = False) -> None:
@@ -238,9 +283,12 @@ class Model(Definition):
         self.sampled = tuple(name for name, prior in priors.items() if not prior.length)
         self.data |= self.effects.data
         place = f"{self.name}.priors"
-        self.priors = overridden(priors | self.effects.priors, self._overrides, place)
+        self.priors = overridden(
+            priors | self.effects.priors, self._overrides, place, self.sampled_for()
+        )
         if self._prior_fit[0]:
-            links = {n: priors[n].link for n in self.sampled if n not in self._overrides}
+            usual = self.priors.keys() - self._overrides.keys()
+            links = {n: priors[n].link for n in self.sampled if n in usual}
             self._use_as_prior(self._prior_fit[0], *self._prior_fit[1:], links)
 
     def _use_as_prior(

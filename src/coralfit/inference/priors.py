@@ -17,7 +17,7 @@ SAVED = "saved_posterior"
 """The variable that stands for all the parameters of a saved fit, where that is the prior."""
 _IN_PYMC = {
     name.lower(): name
-    for name in ("Normal", "HalfNormal", "LogNormal", "Beta", "Uniform", "LogUniform")
+    for name in ("Normal", "StudentT", "HalfNormal", "LogNormal", "Beta", "Uniform", "LogUniform")
 }
 _ALLOWED = {"HalfNormal": POSITIVE, "LogNormal": POSITIVE, "Beta": FRACTION}
 
@@ -51,6 +51,13 @@ class Prior:
     def is_cut(self) -> bool:
         return (self.link.lower, self.link.upper) != self.uncut.support()
 
+    @property
+    def moments(self) -> tuple[float, float]:
+        """Its mean and SD. Where its tails are too heavy for those, a normal's of the same 90%."""
+        if math.isfinite(self.uncut.std()):
+            return self.uncut.mean(), self.uncut.std()
+        return self.uncut.median(), np.ptp(self.uncut.interval(0.9)) / 3.29
+
     def quantile(self, levels: np.ndarray) -> np.ndarray:
         return Distribution("", self.uncut, self.cut_to).quantile(levels)
 
@@ -76,12 +83,26 @@ class Prior:
 
 
 def overridden(
-    priors: Mapping[str, Prior], entries: Mapping[str, Any], place: str
+    priors: Mapping[str, Prior],
+    entries: Mapping[str, Any],
+    place: str,
+    sampled_for: Mapping[str, str],
 ) -> dict[str, Prior]:
-    """Return the priors, with those replaced that the key `priors` names."""
+    """Return the priors, with those replaced that the key `priors` names.
+
+    A prior on a reported parameter takes the place of that on the one that is `sampled_for` it.
+    """
+    sampled_for = {name: sampled for name, sampled in sampled_for.items() if sampled in priors}
+    settable = [*(known for known, prior in priors.items() if not prior.latent), *sampled_for]
+    priors = dict(priors)
+    for name in (name for name in sampled_for if name in entries):
+        if sampled_for[name] in entries:
+            raise InputError(
+                f"{place}: {name} and {sampled_for[name]} set the same thing. Keep one of them."
+            )
+        priors[name] = replace(priors.pop(sampled_for[name]), scale="as it is reported")
     changed = dict(priors)
     for name, entry in entries.items():
-        settable = [known for known, prior in priors.items() if not prior.latent]
         if name not in settable:
             raise InputError(
                 f"{place}.{name}: the model has no prior of that name. Its priors are on "

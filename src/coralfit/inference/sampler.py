@@ -80,12 +80,13 @@ def _free_variable(pm: ModuleType, xp: Namespace, name: str, prior: Prior, lengt
             return xp.exp(pm.Uniform.dist(xp.log(lower), xp.log(upper), size=size))
 
         return pm.CustomDist(name, *prior.arguments, dist=log_uniform, **shared)
-    family = getattr(pm, prior.distribution)
+    family, arguments = getattr(pm, prior.distribution), prior.arguments[:2]
+    scale = {"sigma": prior.arguments[2]} if prior.distribution == "StudentT" else {}
     if prior.is_cut:
         upper = link.upper if link.upper < math.inf else None
         lower = link.lower if link.lower > prior.uncut.support()[0] else None
-        return pm.Truncated(name, family.dist(*prior.arguments), lower, upper, **shared)
-    return family(name, *prior.arguments, **shared)
+        return pm.Truncated(name, family.dist(*arguments, **scale), lower, upper, **shared)
+    return family(name, *arguments, **scale, **shared)
 
 
 def _in_order(model: Definition) -> list[tuple[str, Prior]]:

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from coralfit.core.panel import Panel
-from coralfit.plots.style import DATA, MODEL, add_legend, finish, literal
+from coralfit.plots.style import DATA, MODEL, add_legend, finish, legend_text, line_style, literal
 from coralfit.plots.tables import in_parts, showing
 
+_MOST_BANDS = 4
 _MOST_POINTS = 2000  # beyond this, points are drawn as pixels to keep the file small
 
 
@@ -19,10 +20,14 @@ def draw_panel(panel: Panel, ax: Axes) -> Axes:
     showing(ax, table.rename(columns={"x": panel.x_label or "category", "y": panel.y_label}))
     if isinstance(panel.fitted.x.iloc[0], str):
         return _categories(panel, ax)
+    ax.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    if panel.grouped_by:
+        return _groups(panel, ax)
     fitted, seen = panel.fitted, panel.observed
     many = len(seen) > _MOST_POINTS
     style: dict[str, Any] = {"s": 18, "zorder": 3} if panel.replicated else {"s": 9, "alpha": 0.25}
-    ax.scatter(seen.x, seen.y, color=DATA, lw=0, label="Data", rasterized=many, **style)
+    if len(seen):
+        ax.scatter(seen.x, seen.y, color=DATA, lw=0, label="Data", rasterized=many, **style)
     if "predicted_lower" in fitted:
         for end, label in (("predicted_lower", "Single colonies"), ("predicted_upper", None)):
             ax.plot(fitted.x, fitted[end], color=MODEL, lw=0.9, ls=":", label=label)
@@ -36,8 +41,31 @@ def draw_panel(panel: Panel, ax: Axes) -> Axes:
     if panel.binned is not None:
         means = panel.binned
         ax.scatter(means.x, means.y, s=30, c="white", ec=DATA, zorder=3, label="Means of data")
-    ax.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
-    add_legend(ax)
+    if len(seen):
+        add_legend(ax)
+    return finish(ax, panel.title, panel.x_label, panel.y_label)
+
+
+def _groups(panel: Panel, ax: Axes) -> Axes:
+    """Many bands would hide each other, so those are left to the table."""
+    groups, many = panel.fitted.groupby("group", sort=False), len(panel.observed) > _MOST_POINTS
+    for place, (name, fitted) in enumerate(groups):
+        colour, dashes = line_style(place)
+        seen = panel.observed[panel.observed.group == name]
+        ax.scatter(seen.x, seen.y, s=9, color=colour, alpha=0.2, lw=0, rasterized=many)
+        if len(groups) <= _MOST_BANDS:
+            ax.fill_between(fitted.x, fitted.lower, fitted.upper, color=colour, alpha=0.2, lw=0)
+            if panel.binned is not None:
+                means = panel.binned[panel.binned.group == name]
+                ax.scatter(means.x, means.y, s=24, c="white", ec=colour, zorder=3)
+        ax.plot(fitted.x, fitted["median"], color=colour, ls=dashes, label=legend_text(name))
+    if panel.binned is not None and len(groups) <= _MOST_BANDS:
+        ax.scatter([], [], s=24, c="white", ec=DATA, label="Means of data")
+    title = literal(str(panel.grouped_by))
+    style: dict[str, Any] = {"title": title, "title_fontsize": "small", "edgecolor": "none"}
+    if len(groups) > _MOST_BANDS:
+        style |= {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "ncols": 2}
+    ax.legend(fontsize="x-small" if len(groups) > _MOST_BANDS else "small", **style)
     return finish(ax, panel.title, panel.x_label, panel.y_label)
 
 

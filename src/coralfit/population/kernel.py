@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from coralfit.core.jit import compiled
+from coralfit.core.namespace import Values
 from coralfit.core.size import PUBLISHED_RANGE, SizeRange, diameter_cm, held
+from coralfit.core.size_curves import SCORES, Curves
+from coralfit.inference.declarations import bent
 from coralfit.population.fragments import Breakage
 from coralfit.population.mesh import Mesh
 from coralfit.population.normal import tabled_tail
@@ -18,7 +20,7 @@ from coralfit.vital_rates.dislodgement import YEAR_THRESHOLD, storm_survival
 from coralfit.vital_rates.fecundity import eggs_if_adult
 from coralfit.vital_rates.growth import formula as growth
 from coralfit.vital_rates.heat_curve import BY_SIZE, ln_heat_felt
-from coralfit.vital_rates.parameters import names_of
+from coralfit.vital_rates.parameters import BENDS, names_of
 from coralfit.vital_rates.recruit_size import RECRUIT_SIZE
 from coralfit.vital_rates.survival import yearly_survival
 
@@ -52,6 +54,14 @@ class Structure:
     spawns_first: bool = False
     """Whether colonies breed before the year's survival and growth, and not after."""
     heat_range: SizeRange = PUBLISHED_RANGE
+    curves: Mapping[str, Curves] = field(default_factory=dict)
+    """By rate: the smooths of size, and the user's own functions."""
+    placeholders: Sequence[str] = ()
+    """The parameters that those functions leave with no meaning."""
+
+    def by_size(self, p: Values) -> Values:
+        """Return one draw's parameters, with a value for each bin where a curve bends one."""
+        return bent(p, self.mesh.midpoints, self.curves, BENDS) if self.curves else p
 
 
 @dataclass(frozen=True)
@@ -106,25 +116,33 @@ def _growth_shares(
 def _normal_shares(
     edges: np.ndarray, mean: np.ndarray, sd: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    cdf = ndtr((edges - mean[:, None]) / np.reshape(sd, (-1, 1)))
+    return _shares_of(ndtr((edges - mean[:, None]) / np.reshape(sd, (-1, 1))))
+
+
+def _shares_of(cdf: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     below, above = cdf[:, 0].copy(), 1 - cdf[:, -1]
     cdf[:, 0], cdf[:, -1] = 0, 1
     return np.diff(cdf), below, above
 
 
-def _growth(p: Mapping[str, float], structure: Structure, years: float) -> Growth:
+def _growth(p: Values, structure: Structure, years: float) -> Growth:
     """Another form's parameters are NaN."""
     x, edges, trusted = structure.mesh.midpoints, structure.mesh.edges, structure.growth_range
-    within, interval = np.clip(x, trusted.lower, trusted.upper), None if years == 1 else years
-    factor = p.get("growth_factor", 1.0)
-    if math.isfinite(p.get("growth_sd", math.nan)):
-        mean, sd = growth.normal_moments(x, p, interval, at=within)
-        if factor != 1:  # a colony now needs to pass a farther edge to end above this one
-            edges = growth.with_less_added(x[:, None], edges, 1 / max(factor, 1e-12))
-        return Growth(*_normal_shares(edges, mean, sd))
+    interval, factor = None if years == 1 else years, p.get("growth_factor", 1.0)
+    own, normal = growth.OWN_GROWTH in p, math.isfinite(p.get("growth_sd", math.nan))
+    p = growth.at_trusted_sizes(x, structure.by_size(p), trusted)
+    if factor != 1 and (own or normal):  # a colony must now pass a farther edge to end above one
+        edges = growth.with_less_added(x[:, None], edges, 1 / max(factor, 1e-12))
+    if own:
+        steps = structure.curves[growth.OWN_GROWTH].at(p[growth.OWN_GROWTH], x)
+        each = zip(edges - x[:, None], steps, strict=True)
+        scores = [np.interp(wanted, row, SCORES, -np.inf, np.inf) for wanted, row in each]
+        return Growth(*_shares_of(ndtr(scores)))
+    if normal:
+        return Growth(*_normal_shares(edges, *growth.normal_moments(x, p, interval)))
 
     loss_mean, loss_sd = growth.mean_loss_logit(held(x, trusted), p), float(p["loss_sd"])
-    extension = growth.radial_extension(within, p)
+    extension = p["radial_growth"]
     largest = growth.reach(x, extension, loss_mean, loss_sd, interval)
     if factor != 1:
         unharmed = growth.max_size(x, extension * years)
@@ -156,6 +174,7 @@ class Parts:
 
     def __init__(self, structure: Structure, years: float = 1) -> None:
         self.structure, self.mesh, self.years = structure, structure.mesh, years
+        self._at = structure.by_size
         self._kept: dict[str, dict[bytes, Any]] = {part: {} for part in _NAMES_OF_PART}
 
     def _part(self, part: str, p: Mapping[str, float], build: Callable[[], Any]) -> Any:
@@ -168,12 +187,16 @@ class Parts:
 
     def survival(self, p: Mapping[str, float]) -> np.ndarray:
         x, trusted = self.mesh.midpoints, self.structure.survival_range
-        return self._part("survival", p, lambda: yearly_survival(x, p, trusted) ** self.years)
+        return self._part(
+            "survival", p, lambda: yearly_survival(x, self._at(p), trusted) ** self.years
+        )
 
     def storms(self, p: Mapping[str, float]) -> np.ndarray:
         if "dmt_scale" not in p:
             return np.ones(self.mesh.bins)
-        return self._part("storms", p, lambda: storm_survival(self.mesh.midpoints, p) ** self.years)
+        return self._part(
+            "storms", p, lambda: storm_survival(self.mesh.midpoints, self._at(p)) ** self.years
+        )
 
     def growth(self, p: Mapping[str, float]) -> Growth:
         return self._part("growth", p, lambda: _growth(p, self.structure, self.years))
@@ -185,8 +208,12 @@ class Parts:
         """Return a year's eggs, or where recruits are counted, the area of parent."""
         mesh, trusted = self.mesh, self.structure.fecundity_range
         if "polyp_density" in p:
-            adult = partial(eggs_if_adult, mesh.midpoints, p, trusted)
-            return self._part("eggs", p, lambda: adult() * mesh.shares_from(p["mature_diameter"]))
+
+            def of_adults() -> np.ndarray:
+                eggs = eggs_if_adult(mesh.midpoints, self._at(p), trusted)
+                return np.asarray(eggs * mesh.shares_from(p["mature_diameter"]))
+
+            return self._part("eggs", p, of_adults)
         smallest = p.get("parent_diameter", 0.0)
         return self._part("eggs", p, lambda: mesh.areas * (diameter_cm(mesh.edges[:-1]) > smallest))
 

@@ -15,7 +15,6 @@ from scipy.special import ndtr
 from coralfit.core.bounds import FRACTION, IDENTITY, LOG, POSITIVE, REAL, Bounds
 from coralfit.core.distributions import exponential_nodes
 from coralfit.core.errors import InputError
-from coralfit.core.fit import Fit
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.panel import Panel
 from coralfit.core.size import AREA
@@ -24,6 +23,7 @@ from coralfit.inference import curves
 from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import Custom, Likelihood, Normal
 from coralfit.inference.model import Model, Settings
+from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.priors import Prior
 from coralfit.io.options import AreaOptions, ThresholdOptions
 from coralfit.surveys.storms import read_shape_factors, read_storm_thresholds
@@ -126,7 +126,7 @@ class ShapeFactorModel(Model):
     table = TableKind("shape_factor", AreaOptions, read_shape_factors, ("csf",))
     declared = of_process(
         "storms",
-        csf_intercept=Parameter(REAL, "ln shape factor: constant", optional=True),
+        csf_intercept=Parameter(REAL, "ln shape factor: constant", optional=True, curve="csf"),
         csf_slope=Parameter(REAL, "ln shape factor: size", optional=True),
         csf_sd=Parameter(POSITIVE, "ln shape factor: SD", optional=True),
     )
@@ -157,11 +157,16 @@ class ShapeFactorModel(Model):
         return {"log_csf": Normal(mean_log_shape(data["x"], p), p["csf_sd"])}
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        p, x = curves.columns(fit), curves.size_grid(fit)
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        mean, sd = mean_log_shape(x := group.x, group.at(x)), group.p["csf_sd"]
+        return {"csf": np.exp(rng.normal(mean, sd) if rng else mean + sd**2 / 2)}
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        p = group.at(x := curves.size_grid(group.rows))
         fitted = curves.curve(curves.cm2(x), np.exp(mean_log_shape(x, p)), interval)
         labels = ("Shape factor", curves.AREA_LABEL, "Colony shape factor")
-        return [Panel(*labels, fitted, curves.by_size(fit.data, fit.data.csf), log_y=True)]
+        return [Panel(*labels, fitted, curves.by_size(group.rows, group.rows.csf), log_y=True)]
 
 
 @dataclass(frozen=True)
@@ -227,12 +232,22 @@ class StormThresholdModel(Model):
             "dmt_scale": free["dmt_scale_share"] * data["largest"],
         }
 
+    def sampled_for(self) -> dict[str, str]:
+        return {"dmt_location": "dmt_mode_share", "dmt_scale": "dmt_scale_share"}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         return {"dmt": LowestThreshold(p["dmt_location"] + 0 * data["dmt"], p["dmt_scale"])}
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        p, seen = curves.columns(fit), np.sort(fit.data.dmt.to_numpy())
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        location, scale = (group.p[name] + np.zeros(len(group.rows)) for name in cls.supplies)
+        if rng:
+            return {"dmt": LowestThreshold(location, scale).draw(rng)}
+        return {"dmt": threshold_at(_HAZARDS, location[..., None], scale[..., None]) @ _WEIGHTS}
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        p, seen = group.p, np.sort(group.rows.dmt.to_numpy())
         grid = np.linspace(0, 1.05 * seen[-1], 60)
         below = -np.expm1(-threshold_hazard(grid, p["dmt_location"], p["dmt_scale"]))
         points = pd.DataFrame({"x": seen, "y": (np.arange(len(seen)) + 0.5) / len(seen)})

@@ -8,7 +8,6 @@ import pandas as pd
 
 from coralfit.core.bounds import FRACTION, IDENTITY, LOG, NON_NEGATIVE, POSITIVE, REAL
 from coralfit.core.errors import InputError
-from coralfit.core.fit import Fit
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.panel import Panel
 from coralfit.core.size import SizeRange, diameter_cm, held
@@ -16,6 +15,7 @@ from coralfit.inference import curves
 from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import BetaBinomial, Gamma, Likelihood
 from coralfit.inference.model import Model, Settings
+from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.priors import Prior
 from coralfit.io.options import AreaOptions, SizeOptions
 from coralfit.surveys.reproduction import read_fecundity, read_polyp_density
@@ -63,13 +63,21 @@ class FecundityModel(Model):
     declared = of_process(
         "fecundity",
         maturity_intercept=Parameter(
-            REAL, "logit of mature polyps' share: constant", width=0.75, year_sd="maturity_year_sd"
+            REAL,
+            "logit of mature polyps' share: constant",
+            width=0.75,
+            year_sd="maturity_year_sd",
+            curve="maturity",
         ),
         maturity_slope=Parameter(
             REAL, "logit of mature polyps' share: size", width=0.4, intercept="maturity_intercept"
         ),
         eggs_intercept=Parameter(
-            REAL, "ln eggs per mature polyp: constant", width=0.3, year_sd="eggs_year_sd"
+            REAL,
+            "ln eggs per mature polyp: constant",
+            width=0.3,
+            year_sd="eggs_year_sd",
+            curve="eggs",
         ),
         eggs_slope=Parameter(
             REAL, "ln eggs per mature polyp: size", width=0.05, intercept="eggs_intercept"
@@ -135,8 +143,18 @@ class FecundityModel(Model):
         return "Eggs per mature polyp", values
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        p, x, rows = curves.columns(fit), curves.size_grid(fit), fit.data
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        p = group.at(x := group.x)
+        share, eggs = mature_share(x, p), eggs_per_mature_polyp(x, p)
+        if rng:
+            mature = BetaBinomial(group.counts("polyps"), share, p["maturity_concentration"])
+            return {"mature": mature.draw(rng), "mean_eggs": Gamma(eggs, p["eggs_cv"]).draw(rng)}
+        return {"mature_share": share, "eggs_per_mature_polyp": eggs}
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        rows = group.rows
+        p = group.at(x := curves.size_grid(rows))
         breeding = rows[rows.mature > 0]
         shares = curves.by_size(rows, rows.mature / rows.polyps)
         eggs = curves.by_size(breeding, breeding.eggs / breeding.mature)
@@ -189,8 +207,14 @@ class PolypDensityModel(Model):
         return "Polyps per cm²", values * _M2_PER_CM2
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        rows, density = fit.data, curves.columns(fit)["polyp_density"]
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        density = group.p["polyp_density"] + np.zeros(len(group.rows))
+        sampled = Gamma(density, group.p["polyp_density_cv"])
+        return {"polyp_density": sampled.draw(rng) if rng else density}
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        rows, density = group.rows, group.p["polyp_density"]
         fitted = curves.curve(["samples"], density * _M2_PER_CM2, interval)
         points = pd.DataFrame({"x": "samples", "y": rows.polyps / rows.area_m2 * _M2_PER_CM2})
         return [Panel("Polyp density", "", "Polyps per cm²", fitted, points)]

@@ -10,13 +10,13 @@ import scipy
 
 from coralfit.core.bounds import REAL
 from coralfit.core.errors import InputError
-from coralfit.core.fit import Fit
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import Note, count
 from coralfit.core.panel import Panel
 from coralfit.inference import curves
 from coralfit.inference.declarations import Parameter, of_process
 from coralfit.inference.model import Model, Settings
+from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.options import FitOptions
 from coralfit.inference.priors import Prior, Ridge
 from coralfit.vital_rates.tolerance import log_heat_survival, tolerance_moments
@@ -57,6 +57,16 @@ def heat_felt(data: Values, p: Values, xp: Namespace) -> Array:
         return data["dhw"]
     coefficients = {name: p[name] for name in _SIZE_PRIORS}
     return data["dhw"] * xp.exp(ln_heat_felt(data["x_from_centre"], coefficients))
+
+
+def surviving(dhw: Array, x: Array, p: Values) -> Array:
+    """Return the chance that a colony of size `x` survives this heat."""
+    felt = dhw * np.exp(ln_heat_felt(x, p))
+    return np.exp(log_heat_survival(felt, p["heat_intercept"], p["heat_slope"]))
+
+
+def mean_surviving(dhw: pd.Series, x: np.ndarray, p: Values) -> Array:
+    return sum(surviving(one, x, p) for one in dhw.quantile(np.arange(0.025, 1, 0.05))) / 20
 
 
 class HeatCurveOptions(FitOptions):
@@ -202,24 +212,25 @@ def _by_size(x: np.ndarray, survived: np.ndarray, replicated: np.ndarray) -> str
     )
 
 
-def dhw_grid(fit: Fit) -> np.ndarray:
-    return np.linspace(0, 1.05 * max(fit.data.dhw.max(), 1), 60)
+def dhw_grid(rows: pd.DataFrame) -> np.ndarray:
+    return np.linspace(0, 1.05 * max(rows.dhw.max(), 1), 60)
 
 
-def size_panels(fit: Fit, interval: float) -> list[Panel]:
-    if BY_SIZE[0] not in (p := curves.columns(fit)):
+def size_panels(group: GroupRows, interval: float) -> list[Panel]:
+    if BY_SIZE[0] not in (p := group.p):
         return []
-    x, axis = curves.size_grid(fit), curves.size_axis(fit.data)
+    x, axis = curves.size_grid(group.fit.data), curves.size_axis(group.rows)
     felt = curves.curve(axis.of(x), np.exp(ln_heat_felt(x, p)), interval)
-    points = pd.DataFrame({"x": axis.of(p[BY_SIZE[2]][None]), "y": 1.0})
+    points = pd.DataFrame({"x": axis.of(p[BY_SIZE[2]][0]), "y": 1.0})
     labels = (axis.label, "Heat felt, over that at the dot")
     return [Panel("Heat by size", *labels, felt, points, log_y=True)]
 
 
-def survival_panel(fit: Fit, without_heat: np.ndarray, interval: float) -> Panel:
+def survival_panel(group: GroupRows, without_heat: np.ndarray, interval: float) -> Panel:
     """`without_heat` is each draw's mean survival of the rows, as a column."""
-    p, dhw, rows = curves.columns(fit), dhw_grid(fit), fit.data
+    p, dhw, rows = group.p, dhw_grid(group.rows), group.rows
     survival = without_heat * np.exp(log_heat_survival(dhw, p["heat_intercept"], p["heat_slope"]))
     points = pd.DataFrame({"x": rows.dhw, "y": rows.survived})
     fitted, means = curves.curve(dhw, survival, interval), curves.binned(points)
-    return Panel("Heat mortality", "DHW (°C weeks)", "Survival", fitted, points, means, log_x=False)
+    labels = ("Heat mortality", "DHW (°C weeks)", "Survival")
+    return Panel(*labels, fitted, points, means, log_x=False, along="dhw")

@@ -8,8 +8,7 @@ import pandas as pd
 
 from coralfit.core.bounds import LOG
 from coralfit.core.errors import InputError
-from coralfit.core.fit import Fit
-from coralfit.core.namespace import Namespace, Values
+from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import count
 from coralfit.core.panel import Panel
 from coralfit.core.size import AREA
@@ -17,6 +16,7 @@ from coralfit.inference import curves
 from coralfit.inference.declarations import Rate, TableKind, Target
 from coralfit.inference.likelihoods import Bernoulli, CensoredNormal, Likelihood, Normal
 from coralfit.inference.model import Settings
+from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.priors import Prior
 from coralfit.io.options import BleachingOptions
 from coralfit.surveys.bleaching import read_bleaching
@@ -32,6 +32,11 @@ def _ratios(rows: pd.DataFrame) -> np.ndarray:
     """Return cover after over cover before. A total loss stands just under the least one seen."""
     ratios = 1 + rows.cover_change_fraction.to_numpy(float)
     return np.maximum(ratios, 0.99 * ratios[ratios > 0].min(initial=_MOST_UNSEEN))
+
+
+def _log_background(data: Values, p: Values, xp: Namespace) -> Array:
+    size = (data["x"] - data["x_mean"]) / data["x_sd"] if "x_mean" in data else 0.0
+    return log_survival(size, [p["background_logit"], p.get("background_slope", 0.0)], xp=xp)
 
 
 class HeatMortalityModel(heat_curve.HeatCurveModel):
@@ -106,26 +111,37 @@ class HeatMortalityModel(heat_curve.HeatCurveModel):
             return {"log_change": censored}
         if "log_change" in data:
             return {"log_change": Normal(heat_line(*curve), p["change_sd"])}
-        size = (data["x"] - data["x_mean"]) / data["x_sd"] if "x" in data else 0.0
-        background = [p["background_logit"], p.get("background_slope", 0.0)]
-        log_p = log_survival(size, background, xp=xp) + log_heat_survival(*curve)
-        return {"survived": Bernoulli(log_p)}
+        return {"survived": Bernoulli(_log_background(data, p, xp) + log_heat_survival(*curve))}
 
     @classmethod
     def shown(cls, rows: pd.DataFrame, response: str, values: np.ndarray) -> tuple[str, np.ndarray]:
         return "Share surviving" if response == "survived" else "ln(cover after/before)", values
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        p, rows = curves.columns(fit), fit.data
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        p, dhw = group.p, group.column("dhw")
+        if rng and "change_sd" in p:
+            line = heat_line(dhw, p["heat_intercept"], p["heat_slope"])
+            return {"cover_change_fraction": np.expm1(rng.normal(line, p["change_sd"]))}
+        x = group.x if "background_slope" in p else 0.0
+        rates = {"heat_survival": heat_curve.surviving(dhw, x, p)}
+        if "background_logit" in p:
+            background = _log_background(group.fit.details["centres"] | {"x": x}, p, NUMPY)
+            rates["survival"] = rates["heat_survival"] * np.exp(background)
+        return {"survived": rng.binomial(1, rates["survival"])} if rng else rates
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        p, rows = group.p, group.rows
         if "survived" in rows:
             usual = np.exp(log_survival(0.0, [p["background_logit"]]))
             return [
-                heat_curve.survival_panel(fit, usual, interval),
-                *heat_curve.size_panels(fit, interval),
+                heat_curve.survival_panel(group, usual, interval),
+                *heat_curve.size_panels(group, interval),
             ]
-        dhw = heat_curve.dhw_grid(fit)
+        dhw = heat_curve.dhw_grid(rows)
         ratio = np.exp(heat_line(dhw, p["heat_intercept"], p["heat_slope"]))
         points = pd.DataFrame({"x": rows.dhw, "y": _ratios(rows)})
         labels = ("Heat mortality", "DHW (°C weeks)", "Cover after, over cover before")
-        return [Panel(*labels, curves.curve(dhw, ratio, interval), points, log_y=True, log_x=False)]
+        fitted = curves.curve(dhw, ratio, interval)
+        return [Panel(*labels, fitted, points, log_y=True, log_x=False, along="dhw")]

@@ -2,9 +2,10 @@
 
 from collections.abc import Collection
 
-from coralfit.core.bounds import NON_NEGATIVE
-from coralfit.inference.declarations import Parameter, Process
+from coralfit.core.bounds import NON_NEGATIVE, REAL
+from coralfit.inference.declarations import Parameter, Process, bends_of, curve_names
 from coralfit.vital_rates.catalogue import CATALOGUE, CLASSES, MODELS
+from coralfit.vital_rates.growth.formula import OWN_GROWTH
 
 _DECLARED = {
     name: parameter
@@ -19,6 +20,19 @@ PARAMETERS = _DECLARED | {
     # That effect moves a supply of recruits too.
     for what in ["counted recruits" if name == "recruit_rate" else name]
 }
+BENDS = bends_of(_DECLARED)
+PARAMETERS |= {
+    part: Parameter(REAL, meaning, optional=True, internal=True, process=_DECLARED[name].process)
+    for rate, (name, _) in BENDS.items()
+    for part, meaning in zip(
+        curve_names(rate),
+        (f"a curve in size for {rate.replace('_', ' ')}", "its weight"),
+        strict=True,
+    )
+}
+INTERNAL = {name for name, parameter in PARAMETERS.items() if parameter.internal}
+SETTABLE = [name for name in PARAMETERS if name not in INTERNAL]
+CURVE_ROWS = {OWN_GROWTH, *(curve_names(rate)[0] for rate in BENDS)}
 
 
 def names_of(*processes: Process) -> list[str]:
@@ -26,19 +40,28 @@ def names_of(*processes: Process) -> list[str]:
 
 
 def _with_year_sds(*names: str) -> set[str]:
-    return {*names, *(year_sd for year_sd, (name, _) in SHIFTED.items() if name in names)}
+    """Add the SDs among years and the curves in size that belong to these."""
+    curves = (
+        part for rate, (name, _) in BENDS.items() if name in names for part in curve_names(rate)
+    )
+    return {*names, *curves, *(year_sd for year_sd, (name, _) in SHIFTED.items() if name in names)}
 
 
 _GROWTH = {str(c.variant): c for c in CLASSES if c.name == "growth" and c.declared}
-GROWTH_FORMS = {form: model.supplies for form, model in _GROWTH.items()}
+GROWTH_FORMS = {form: model.supplies for form, model in _GROWTH.items()} | {"own": (OWN_GROWTH,)}
 RECRUITMENT_FORMS: dict[str, tuple[str, ...]] = {
-    "eggs": (*names_of("fecundity"), "settlement", "recruit_survival"),
+    "eggs": (
+        *(n for n in names_of("fecundity") if n not in INTERNAL),
+        "settlement",
+        "recruit_survival",
+    ),
     "closed": ("recruit_rate",),
     "open": ("recruit_supply",),
     "partly open": ("recruit_rate", "recruit_supply"),
 }
 """What each form needs for a growth rate."""
 _OF_FORM = {form: _with_year_sds(*model.declared) for form, model in _GROWTH.items()} | {
+    "own": {OWN_GROWTH},
     "eggs": _with_year_sds(
         *names_of("fecundity"), *MODELS["recruitment"].declared, "larval_tolerance_mean"
     ),

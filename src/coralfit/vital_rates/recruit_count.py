@@ -11,7 +11,6 @@ import xarray as xr
 
 from coralfit.core.bounds import LOG, NON_NEGATIVE
 from coralfit.core.errors import InputError
-from coralfit.core.fit import Fit
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import Note, count, listed
 from coralfit.core.panel import Panel
@@ -23,6 +22,7 @@ from coralfit.inference.formula import group_labels, variables_of
 from coralfit.inference.groups import DrawsOf, Group, group_changes, role_of
 from coralfit.inference.likelihoods import Likelihood, NegativeBinomial
 from coralfit.inference.model import Model, Settings
+from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.options import FitOptions
 from coralfit.inference.priors import Prior
 from coralfit.io.options import SurveyOptions
@@ -202,9 +202,17 @@ class RecruitCountModel(Model):
         return {f"mean_{rate}": xr.DataArray(mean[:, 0], dims="sample")}
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        rows, form = fit.data, fit.details["settings"]["form"]
-        rate = curves.columns(fit)[RATE_OF[form]]
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        rate = group.p[name := RATE_OF[group.settings["form"]]]
+        if not rng:
+            return {name: rate}
+        mean = rate * group.column("exposure", least=1e-100)
+        return {"recruits": NegativeBinomial(mean, group.p["recruit_dispersion"]).draw(rng)}
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        rows, form = group.rows, group.settings["form"]
+        rate = group.p[RATE_OF[form]]
         # A search may have no parents, and so no exposure of its own.
         points = pd.DataFrame({"x": "searches", "y": rows.recruits / rows.even_exposure})
         fitted = curves.curve(["searches"], rate, interval)

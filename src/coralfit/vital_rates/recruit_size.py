@@ -8,7 +8,6 @@ import pandas as pd
 
 from coralfit.core.bounds import LOG, POSITIVE
 from coralfit.core.errors import InputError
-from coralfit.core.fit import Fit
 from coralfit.core.namespace import Namespace, Values
 from coralfit.core.notes import count
 from coralfit.core.panel import Panel
@@ -16,6 +15,7 @@ from coralfit.inference import curves
 from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import Likelihood, PositiveSample, positive_mean
 from coralfit.inference.model import Model, Settings
+from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.priors import Prior
 from coralfit.io.options import SurveyOptions
 from coralfit.surveys.recruit_size import read_recruit_size
@@ -78,8 +78,14 @@ class RecruitSizeModel(Model):
         return {"diameter": PositiveSample(mean, sd, data["count"], data["sample_sd"])}
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        p = curves.columns(fit)
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        mean, sd = (group.p[name] + np.zeros(len(group.rows)) for name in RECRUIT_SIZE)
+        drawn = PositiveSample(mean, sd, 1, 0).draw(rng) if rng else positive_mean(mean, sd)
+        return {"recruit_diameter_cm": drawn}
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        p = group.p
         fitted = curves.curve("recruits", p["mean_recruit_diameter"], interval)
-        points = pd.DataFrame({"x": "recruits", "y": fit.data.diameter_mean_cm})
+        points = pd.DataFrame({"x": "recruits", "y": group.rows.diameter_mean_cm})
         return [Panel("Recruit size", "", "Diameter (cm)", fitted, points)]

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from coralfit.core.bounds import FRACTION, LOGIT, NON_NEGATIVE
-from coralfit.core.fit import Fit
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import Note
 from coralfit.core.panel import Panel
@@ -15,6 +14,7 @@ from coralfit.inference import curves
 from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
 from coralfit.inference.likelihoods import BetaBinomial, Binomial, Likelihood
 from coralfit.inference.model import Model, Settings
+from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.options import FitOptions, OneOrMore
 from coralfit.inference.priors import Prior
 from coralfit.io.options import AreaOptions
@@ -61,6 +61,12 @@ def as_settlers(p: Values) -> dict[str, Array]:
 def _survival(form: str, density: Array, p: Values, xp: Namespace) -> Array:
     crowding = p.get("recruit_crowding", 0.0)
     return settler_survival(FORMS.index(form), density, p["recruit_survival"], crowding, xp)
+
+
+def _survivors(settlers: Array, survival: Array, p: Values) -> Likelihood:
+    if "tile_concentration" in p:
+        return BetaBinomial(settlers, survival, p["tile_concentration"])
+    return Binomial(settlers, survival)
 
 
 class RecruitmentOptions(FitOptions):
@@ -119,6 +125,13 @@ class RecruitmentModel(Model):
                 "typical_survival": Prior("Beta", (1, 1), "survival at the mean settler density"),
                 "crowding_share": Prior("Beta", (1, 2), "crowding's share of the death rate there"),
             }
+            if self._overrides.keys() & self.supplies:
+                priors = {
+                    "recruit_survival": Prior("Beta", (1, 1), "survival without crowding"),
+                    "recruit_crowding": Prior(
+                        "LogNormal", (-np.log(density.mean()), 1.5), "m² per settler"
+                    ),
+                }
             self.reported += ("recruit_crowding",)
             if np.ptp(density) < 0.01 * density.mean():
                 text = "all tiles have the same density, so only the prior sets crowding"
@@ -138,7 +151,7 @@ class RecruitmentModel(Model):
     @classmethod
     def derive(cls, free: Values, data: Values, settings: Settings, xp: Namespace) -> Values:
         form = settings["density_dependence"]
-        if form == "none":
+        if "typical_survival" not in free:
             return {}
         death_rate = -xp.log(free["typical_survival"])
         by_crowding = free["crowding_share"] * death_rate
@@ -155,9 +168,7 @@ class RecruitmentModel(Model):
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         survival = _survival(self.form, data["density"], p, xp)
-        if self.overdispersion:
-            return {"survivors": BetaBinomial(data["settlers"], survival, p["tile_concentration"])}
-        return {"survivors": Binomial(data["settlers"], survival)}
+        return {"survivors": _survivors(data["settlers"], survival, p)}
 
     def findings(self, p: Values, predicted: Values) -> Iterator[Note]:
         settlers, p = self.data["settlers"], self.parameters(p, self.data, NUMPY)
@@ -180,9 +191,21 @@ class RecruitmentModel(Model):
         return "Share of settlers surviving", values / rows.settlers.to_numpy()
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        rows, form = fit.data, fit.details["settings"]["density_dependence"]
-        seen, p = rows.settlers / rows.area_m2, curves.columns(fit)
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        p, form = group.p, group.settings["density_dependence"]
+        if rng or "settlers" in group.rows:
+            density = group.counts("settlers") / group.column("area_m2", least=1e-100)
+        else:
+            density = group.column("settlers_per_m2")
+        survival = _survival(form, density, p, NUMPY)
+        if rng:
+            return {"survivors": _survivors(group.counts("settlers"), survival, p).draw(rng)}
+        return {"settler_survival": survival}
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        rows, form = group.rows, group.settings["density_dependence"]
+        seen, p = rows.settlers / rows.area_m2, group.p
         points = pd.DataFrame({"x": seen, "y": rows.survivors / rows.settlers})
         density = np.geomspace(0.95 * seen.min(), 1.05 * seen.max(), 60)
         fitted = curves.curve(density, _survival(form, density, p, NUMPY), interval)

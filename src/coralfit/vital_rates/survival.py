@@ -11,15 +11,22 @@ from pydantic import Field
 
 from coralfit.core.bounds import IDENTITY, POSITIVE, REAL
 from coralfit.core.errors import InputError
-from coralfit.core.fit import Fit
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import count, spans
 from coralfit.core.panel import Panel
 from coralfit.core.size import MEASURES, SizeRange, measure_of
 from coralfit.inference import curves
-from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
+from coralfit.inference.declarations import (
+    Parameter,
+    Rate,
+    TableKind,
+    Target,
+    curve_names,
+    of_process,
+)
 from coralfit.inference.likelihoods import Bernoulli, Likelihood
 from coralfit.inference.model import Settings
+from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.options import OneOrMore
 from coralfit.inference.priors import Prior
 from coralfit.io.options import SurveyOptions
@@ -48,11 +55,12 @@ def log_survival(
 def yearly_survival(x: Array, p: Values, trusted: SizeRange) -> Array:
     """Return s(x), held at its end values outside the trusted sizes.
 
-    Below the smallest size seen, a fitted curve may go on falling but may not rise.
+    Below the smallest size seen, a fitted curve may go on falling but may not rise, unless it
+    has a smooth.
     """
     coefficients = [p[name] for name in COEFFICIENTS]
     log_s = log_survival(np.clip(x, trusted.lower, trusted.upper), coefficients)
-    if trusted.fitted:
+    if trusted.fitted and not np.any(p.get(curve_names("survival")[1], 0)):
         log_s = np.minimum(log_s, log_survival(np.minimum(x, trusted.upper), coefficients))
     return np.exp(log_s * p.get(MORTALITY_FACTOR, 1.0))
 
@@ -84,7 +92,11 @@ class SurvivalModel(heat_curve.HeatCurveModel):
     declared = of_process(
         "survival",
         survival_b0=Parameter(
-            REAL, "logit of yearly survival: constant", width=0.5, year_sd="survival_year_sd"
+            REAL,
+            "logit of yearly survival: constant",
+            width=0.5,
+            year_sd="survival_year_sd",
+            curve="survival",
         ),
         survival_b1=Parameter(
             REAL, "logit of yearly survival: size", width=0.2, intercept="survival_b0"
@@ -191,6 +203,9 @@ class SurvivalModel(heat_curve.HeatCurveModel):
             for power, name in enumerate(COEFFICIENTS[:terms])
         }
 
+    def sampled_for(self) -> dict[str, str]:
+        return dict(reversed(list(zip(COEFFICIENTS, _PRIORS, strict=True))))
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         coefficients = [p[name] for name in COEFFICIENTS[: self.settings["degree"] + 1]]
         log_p = log_survival(data["x"], coefficients, data["years"], xp)
@@ -200,20 +215,32 @@ class SurvivalModel(heat_curve.HeatCurveModel):
         return {"survived": Bernoulli(log_p)}
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        p, x, rows = curves.columns(fit), curves.size_grid(fit), fit.data
-        years, coefficients = float(rows.years.median()), [p[name] for name in COEFFICIENTS]
-        survival = np.exp(log_survival(x, coefficients, years))
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        x, years = group.x, group.column("years", 1.0, least=1e-100)
+        survival = yearly_survival(x, group.at(x), group.trusted) ** years
+        if "heat_slope" in group.p:
+            survival = survival * heat_curve.surviving(group.column("dhw", 0.0), x, group.p)
+        return {"survived": rng.binomial(1, survival)} if rng else {"survival": survival}
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        rows, x = group.rows, curves.size_grid(group.rows)
+        years, heated = float(rows.years.median()), "heat_slope" in group.p
+
+        def unheated(x: np.ndarray) -> np.ndarray:
+            return np.asarray(yearly_survival(x, group.at(x), group.trusted) ** years)
+
+        survival = unheated(x) * (heat_curve.mean_surviving(rows.dhw, x, group.p) if heated else 1)
         points, axis = curves.by_size(rows, rows.survived), curves.size_axis(rows)
-        label, heated = f"Survival over {curves.span(years)}", "heat_slope" in p
+        title = "Survival, in the heat that these colonies met" if heated else "Survival"
+        labels = (title, axis.label, f"Survival over {curves.span(years)}")
         fitted = curves.curve(axis.of(x), survival, interval)
-        title = "Survival without heat, over all the data" if heated else "Survival"
-        panels = [Panel(title, axis.label, label, fitted, points, curves.binned(points))]
+        panels = [Panel(*labels, fitted, points, curves.binned(points))]
         if heated:
             sizes = np.quantile(np.log(rows[measure_of(rows)]), np.linspace(0.01, 0.99, 50))
-            usual = np.exp(log_survival(sizes, coefficients, years)).mean(axis=1, keepdims=True)
-            panels.append(heat_curve.survival_panel(fit, usual, interval))
-        return panels + heat_curve.size_panels(fit, interval)
+            usual = unheated(sizes).mean(axis=1, keepdims=True)
+            panels.append(heat_curve.survival_panel(group, usual, interval))
+        return panels + heat_curve.size_panels(group, interval)
 
 
 def disasters(rows: pd.DataFrame) -> pd.Series:

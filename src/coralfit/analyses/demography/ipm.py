@@ -23,6 +23,7 @@ from coralfit.core.messenger import Messenger
 from coralfit.core.result import Result
 from coralfit.core.section import Section
 from coralfit.core.size import SizeRange
+from coralfit.core.size_curves import curves_in
 from coralfit.core.validation import validated
 from coralfit.population.kernel import Structure
 from coralfit.population.low_density import perturbation
@@ -68,6 +69,7 @@ class IPM:
         bins: int = 200,
         time_step: float = 1.0,
         spawning: Spawning = "after-growth",
+        correct_eviction: bool = True,
         mature: Function | None = None,
         year_sd: Mapping[str, float | str] | None = None,
         random_years: int = RANDOM_YEARS,
@@ -88,7 +90,14 @@ class IPM:
                 raise InputError(f"IPM: {name} must be a function, such as lambda x, p: 0.8.")
         on_mesh = Mesh(settings.mesh[0], settings.mesh[1], settings.bins)
         first = spawning == "before-growth"
-        self._rates = OwnRates(functions, on_mesh, settings.time_step, dict(year_sd or {}), first)
+        self._rates = OwnRates(
+            functions,
+            on_mesh,
+            settings.time_step,
+            dict(year_sd or {}),
+            first,
+            bool(correct_eviction),
+        )
         self._depth, self._quiet = Depth(settings.random_years, settings.seed), quiet
         self._take(_as_draws(parameters))
 
@@ -111,6 +120,9 @@ class IPM:
         ranges = {f"{name}_range": SizeRange(**r) for name, r in record["trusted_sizes"].items()}
         first = record.get("spawning", record["study"]["model"]["spawning"]) == "before-growth"
         plain = {"mesh": Mesh(**record["mesh"]), "time_step": record["time_step"], **ranges}
+        if "placeholders" in record:
+            plain["curves"] = curves_in(result.simulations["curves"])
+            plain["placeholders"] = record["placeholders"]
         ipm._rates = FittedRates(Structure(**plain, spawns_first=first))
         years = record["study"].get("demography", {}).get("random_years", RANDOM_YEARS)
         ipm._depth, ipm._quiet = Depth(years, record["seed"]), quiet
@@ -152,7 +164,8 @@ class IPM:
         messenger = Messenger(self._quiet)
         with messenger.task("analyse each draw", len(self.parameters)) as advance:
             analysis = analyse_draws(self._rates, self._draws, self._depth, self._threads, advance)
-        notes = mesh_notes(analysis, self._rates.mesh.bins, "")
+        held = not isinstance(self._rates, OwnRates) or self._rates.corrects_eviction
+        notes = mesh_notes(analysis, self._rates.mesh.bins, "", held)
         if isinstance(self._rates, OwnRates):
             notes += self._rates.doubts(self.parameters.iloc[0].to_dict())
         tables.gaps(stacked({WHOLE_STUDY: analysis}), notes)
@@ -243,6 +256,11 @@ def _check_own(rates: OwnRates, draws: Mapping[str, np.ndarray]) -> None:
     recruiting = "fecundity" in rates.functions or "recruit_supply" in draws
     if recruiting and "recruit_size" not in rates.functions:
         raise InputError("IPM: recruits need sizes. Give the function recruit_size.")
+    if rates.inherits_size and "recruit_supply" in draws:
+        raise InputError(
+            "IPM: recruits from elsewhere have no parent here. Write recruit_size(x, p), or remove "
+            "recruit_supply."
+        )
     for name, sd in rates.year_sd.items():
         for used in (name, sd) if isinstance(sd, str) else (name,):
             if used not in draws:

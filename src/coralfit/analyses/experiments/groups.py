@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from coralfit.core.bounds import REAL
+from coralfit.core.size_curves import MEAN_CURVE
 from coralfit.core.taxa import unqualified
 from coralfit.drivers.daily.influence import DAILY_RANK
-from coralfit.vital_rates.parameters import PARAMETERS
+from coralfit.vital_rates.parameters import CURVE_ROWS, PARAMETERS
 from coralfit.vital_rates.recruit_size import RECRUIT_SIZE
 from coralfit.vital_rates.variation import OF_COLONIES
 
@@ -44,7 +45,7 @@ def with_centre(
     Coefficients take their mean, which keeps the mean of their sum however they are correlated.
     The others take their median. Of a group's forms, only the commonest counts.
     """
-    centre = {name: np.median(values) for name, values in draws.items()}
+    centre: dict[str, float] = {name: np.median(values) for name, values in draws.items()}
     for group in set(group_of.values()):
         names = [name for name in group_of if group_of[name] == group]
         marks = [
@@ -57,4 +58,5 @@ def with_centre(
             declared = PARAMETERS.get(unqualified(name))
             is_coefficient = declared and declared.bounds == REAL
             centre[name] = own.mean() if is_coefficient else np.median(own)
+            centre |= {name: MEAN_CURVE} if unqualified(name) in CURVE_ROWS else {}
     return {name: np.append(values, centre[name]) for name, values in draws.items()}

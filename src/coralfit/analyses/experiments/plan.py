@@ -25,7 +25,7 @@ from coralfit.population.changes import EVOLUTION, MODEL_OPTIONS, Times
 from coralfit.population.initial_state import InitialState
 from coralfit.population.low_density.fitted_rates import LIFE_CYCLE_PARAMETERS
 from coralfit.vital_rates.dislodgement import STRENGTHS
-from coralfit.vital_rates.parameters import PARAMETERS, names_of
+from coralfit.vital_rates.parameters import INTERNAL, PARAMETERS, names_of
 from coralfit.vital_rates.tolerance import UNMEASURED
 from coralfit.vital_rates.variation import YEAR_SDS
 
@@ -60,7 +60,8 @@ def plan_grid(study: Study, projection: Projection, notes: list[Note]) -> GridPl
         bounds = {name: one for name, one in bounds.items() if unqualified(name) not in YEAR_SDS}
         bounds |= {name: one for name, one in own.items() if name not in ADJUSTED}
     bounds = {unqualified(name): one for name, one in bounds.items()} | bounds
-    axes = axes_of(options, partial(_checked, bounds), study.taxa)
+    settable = {name: one for name, one in bounds.items() if unqualified(name) not in INTERNAL}
+    axes = axes_of(options, partial(_checked, settable), study.taxa)
     _check_keys(options, years, future is not None)
 
     cover = (FilteredState if calibration else InitialState).cover

@@ -11,8 +11,9 @@ from coralfit.core.distributions import is_number
 from coralfit.core.errors import InputError, suggest
 from coralfit.core.fit import Fit
 from coralfit.core.notes import Note
+from coralfit.inference.declarations import curve_names
 from coralfit.inference.effects import Effect
-from coralfit.inference.formula import level_names, variables_of
+from coralfit.inference.formula import SIZE, level_names, variables_of
 from coralfit.inference.groups import NEW, Group, among, chosen_level, role_of, spelt
 from coralfit.inference.model import Model
 from coralfit.vital_rates.catalogue import class_of
@@ -38,7 +39,8 @@ class FittedParameters:
             kind, rows, effects = type(source), source.rows, source.effects.effects
         details, effects = source.details, effects if kind.effects_are_simulated else []
         yearly = [effect.rate.year_sd for effect in effects if role_of(effect, group) == "yearly"]
-        parameters = (*kind.supplies, *details["also_supplies"], *yearly)
+        curves = [n for e in effects if e.term.smoothed == SIZE for n in curve_names(e.rate.name)]
+        parameters = (*kind.supplies, *details["also_supplies"], *yearly, *curves)
         variables = variables_of(details["formula"]) if kind.effects_are_simulated else []
         variables += [effect.term.parts[0] for effect in effects if effect.added]
         variables += ["site"] * ("plot" in variables and "site" in rows)  # it tells plots apart
@@ -100,7 +102,7 @@ def _notes(group: Group, offer: FittedParameters, effect: Effect) -> Iterable[No
     role, parts = role_of(effect, group), ":".join(effect.term.parts)
     source = f"{offer.model} model"
     if effect.design:
-        for name in effect.term.variables:
+        for name in () if effect.term.smoothed else effect.term.variables:
             values, usual = offer.rows[name], effect.design.reference[name]
             numeric = is_number(usual)
             if name not in group or not (numeric or among(offer.rows, name, group[name]).any()):
@@ -110,6 +112,8 @@ def _notes(group: Group, offer: FittedParameters, effect: Effect) -> Iterable[No
             elif numeric and not values.min() <= group[name] <= values.max():
                 measured = f"{values.min():g} to {values.max():g}"
                 text = f"is extrapolated to {name} = {group[name]:g}, from data at {measured}"
+                if name in effect.design.ends:
+                    text = f"has data at {name} = {measured}, and is held at its nearer end"
                 yield Note(source, text, warning=True)
     elif role == "averaged":
         yield Note(source, f"is simulated as the average over each {parts}")

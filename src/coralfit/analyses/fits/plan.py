@@ -9,6 +9,7 @@ import pandas as pd
 from coralfit.analyses.fits import required_parameters as required
 from coralfit.analyses.fits.census import census_year
 from coralfit.analyses.fits.fitted_parameters import FittedParameters, check_group
+from coralfit.analyses.fits.given import Given
 from coralfit.analyses.fits.interval_heat import check_saved_fits, heat_dates
 from coralfit.analyses.fits.planned_fits import PlannedFits
 from coralfit.analyses.fits.size_fitting import plan_size_fit
@@ -16,7 +17,6 @@ from coralfit.analyses.fits.sources import Source, fallback_sources, stated_sour
 from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import LoadedStudy, Study
 from coralfit.core.errors import InputError
-from coralfit.core.fit import Fit
 from coralfit.core.messenger import Messenger
 from coralfit.core.notes import Note
 from coralfit.core.result import load_result
@@ -25,6 +25,7 @@ from coralfit.inference.groups import Group
 from coralfit.inference.options import each_of
 from coralfit.vital_rates import heat_curve
 from coralfit.vital_rates.catalogue import OF_ONE_CORAL, TABLE_OF
+from coralfit.vital_rates.growth.formula import OWN_GROWTH
 from coralfit.vital_rates.parameters import (
     GROWTH_FORMS,
     PARAMETERS,
@@ -51,7 +52,7 @@ class Plan(PlannedFits):
 def make_plan(
     study: LoadedStudy,
     inputs: Inputs,
-    given: Sequence[Fit],
+    given: Sequence[Given | Path],
     simulating: bool,
     messenger: Messenger,
     observed: tuple[Study, Inputs] | None = None,
@@ -69,7 +70,7 @@ def make_plan(
     if "bleaching" in inputs.tables and not set(heat_curve.SUPPLIES[:2]) <= stated.keys():
         # That table comes before survival's estimate of tolerance, saved or not.
         for name in saved.keys() & heat_curve.SUPPLIES:
-            if plan.offers[str(saved[name].fit)].model == "survival":
+            if (offer := plan.offers.get(str(saved[name].fit))) and offer.model == "survival":
                 del saved[name]
     record = _heat_record(plan, observed or (keys, inputs))
     notes += _calibration_notes(keys, "cover" in inputs.tables)
@@ -93,6 +94,7 @@ def make_plan(
     plan.simulating = simulating and plan.measure == AREA
     plan.sources = _sources_used(plan, stated, fitted, growth)
     required.check_sources(plan)
+    required.check_outside(plan, plan.measure)
     priors = filter(None, (model.arguments.get("prior_fit") for model in plan.models.values()))
     plan.every_offer = [*plan.offers.values(), *map(plan.offer_of, priors)]
     of_group = check_group(_group_in_fits(keys, plan.every_offer), plan.every_offer)
@@ -156,6 +158,8 @@ def _one_measure(plan: Plan) -> str:
 
 def _growth_forms(plan: Plan, given: Collection[str]) -> list[str]:
     """Return the study's forms, or those of its given parameters, or one to suit its colonies."""
+    if OWN_GROWTH in given:
+        return ["own"]
     if (options := plan.study.keys.growth).form:
         stated = {"partial-mortality" if f == "two-step" else f for f in each_of(options.form)}
         return [form for form in GROWTH_FORMS if form in stated]

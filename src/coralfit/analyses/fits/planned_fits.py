@@ -10,6 +10,7 @@ import pandas as pd
 from coralfit.analyses.fits.choosing import choose
 from coralfit.analyses.fits.fitted_parameters import FittedParameters
 from coralfit.analyses.fits.forms import build_models
+from coralfit.analyses.fits.given import OWN, Given, open_file
 from coralfit.analyses.fits.interval_heat import with_heat
 from coralfit.analyses.fits.keys import keys_of
 from coralfit.analyses.fits.size_fitting import SizePlan
@@ -19,7 +20,7 @@ from coralfit.analyses.keys import LoadedStudy, Study
 from coralfit.core.comparison import numbered
 from coralfit.core.errors import InputError, Problems
 from coralfit.core.files import sha256
-from coralfit.core.fit import Fit, load_fit
+from coralfit.core.fit import Fit
 from coralfit.core.notes import Note, listed
 from coralfit.core.result import load_result
 from coralfit.inference.groups import among
@@ -27,7 +28,15 @@ from coralfit.inference.model import Model
 from coralfit.inference.options import each_of
 from coralfit.surveys.recruit_size import one_by_one
 from coralfit.vital_rates.catalogue import MODELS, OF_ONE_CORAL, TABLE_OF, model_class
-from coralfit.vital_rates.parameters import RECRUITMENT_FORMS, of_other_forms
+from coralfit.vital_rates.growth.formula import OWN_GROWTH
+from coralfit.vital_rates.outside import OutsidePosterior
+from coralfit.vital_rates.parameters import (
+    INTERNAL,
+    PARAMETERS,
+    RECRUITMENT_FORMS,
+    names_of,
+    of_other_forms,
+)
 
 _TO_CHANGE = "To change that, set model.recruitment ="
 
@@ -43,6 +52,8 @@ class PlannedFits:
     """To be sampled, by label."""
     saved: dict[str, Fit] = field(default_factory=dict)
     """Fitted before, by label. A label is the model's name, numbered if it recurs."""
+    outside: dict[str, OutsidePosterior] = field(default_factory=dict)
+    """Sampled elsewhere, by label."""
     offers: dict[str, FittedParameters] = field(default_factory=dict)
     """What each of those can give the simulator."""
     rivals: dict[str, list[str]] = field(default_factory=dict)
@@ -52,10 +63,15 @@ class PlannedFits:
     recruitment: str = "eggs"
     size_fit: SizePlan | None = None
 
-    def take_saved(self, given: Sequence[Fit]) -> dict[str, Source]:
+    def take_saved(self, given: Sequence[Given | Path]) -> dict[str, Source]:
         """Keep the fits given and those of the key `fits`, and return what they supply."""
-        opened = (fit for path in each_of(self.study.keys.fits) for fit in self._open(path))
-        kept = {self._keep(fit): fit.model for fit in [*given, *opened] if self._describes(fit)}
+        every = [
+            fit
+            for one in (*given, *each_of(self.study.keys.fits))
+            for fit in (self._open(str(one)) if isinstance(one, str | Path) else [one])
+            if self._describes(fit)
+        ]
+        kept = {self._keep(fit): fit.model for fit in every if isinstance(fit, Fit)}
         sources: dict[str, Source] = {}
         for model in (name for name in MODELS if name in kept.values()):
             labels = [label for label in kept if kept[label] == model]
@@ -67,24 +83,74 @@ class PlannedFits:
                     f"give only one. {error}"
                 ) from error
             sources |= self._supplied(labels, f"a saved {model} fit")
+        for posterior in (one for one in every if not isinstance(one, Fit)):
+            self._add_outside(sources, posterior)
         return sources
 
-    def _describes(self, fit: Fit) -> bool:
+    def _add_outside(self, sources: dict[str, Source], posterior: OutsidePosterior) -> None:
+        """Put it in the place of a saved fit's whole rate, and never of another such posterior."""
+        own = self._of_outside(posterior)
+        taken = {*own, *(names_of("growth") if posterior.function_of == "growth" else ())}
+        label = next((source.fit for source in own.values()), None)
+        for other in {sources[name].fit for name in taken & sources.keys()} - {label}:
+            if other in self.outside:
+                raise InputError(
+                    f"{self.study.place}: {self.outside[other].name} and {posterior.name} both "
+                    f"give the {posterior.model} parameters. Give one of them. If they are chains "
+                    "of one model, join them in one table first."
+                )
+            rates = {PARAMETERS[name].process for name in taken}
+            for name in [n for n in sources if sources[n].fit == other]:
+                if name in taken or (name in INTERNAL and PARAMETERS[name].process in rates):
+                    del sources[name]
+            self.notes.append(Note(posterior.name, f"is used in place of the saved {other} fit"))
+        sources |= own
+
+    def _of_outside(self, posterior: OutsidePosterior, asked: str = "") -> dict[str, Source]:
+        same = (label for label, kept in self.outside.items() if kept.digest == posterior.digest)
+        label = next(same, None) or numbered(OWN, len(self.outside) + 1)
+        self.outside[label] = posterior
+        self.notes += posterior.notes
+        own = bool(posterior.function_of)
+        origin = (
+            posterior.name if own else f"a posterior that was sampled elsewhere, {posterior.name}"
+        )
+        origin += f", with {len(posterior):,} draws"
+        names = list(posterior.draws)
+        if "growth_noise" in {*names} - {asked} and self.study.keys.growth.noise != "real":
+            names.remove("growth_noise")
+            text = 'its growth_noise is taken as measurement error, unless growth.noise = "real"'
+            self.notes.append(Note(posterior.name, text))
+        return {name: Source("fitted", origin, fit=label) for name in names} | {
+            name: Source(
+                "fixed", f"held by the form of {origin}", value, fit=label, placeholder=own
+            )
+            for name, value in posterior.constants.items()
+        }
+
+    def _describes(self, fit: Given) -> bool:
         """Whether a saved fit is of this taxon. The study's serve it as the study's tables do."""
-        keys, rows = self.study.keys, fit.data
-        if not keys.taxa or "fits" in keys.own_keys or TABLE_OF[fit.model] not in OF_ONE_CORAL:
+        keys, rows = self.study.keys, fit.data if isinstance(fit, Fit) else ()
+        of_one_coral = TABLE_OF.get(fit.model, "") in OF_ONE_CORAL
+        if not keys.taxa or "fits" in keys.own_keys or not of_one_coral:
             return True
         named = "species" in rows and among(rows, "species", keys.group["species"]).any()
         return bool(named or not keys.own_keys.keys() & {"borrow", "fixed"})
 
     def take_single(self, name: str, path: str) -> Source:
         """Keep the fit of a parameter's `{ fit = ... }`, and return that parameter's source."""
-        fits = [fit for fit in self._open(path) if name in self.offer_of(fit).parameters]
+        fits = [
+            fit
+            for fit in self._open(path)
+            if name in (self.offer_of(fit).parameters if isinstance(fit, Fit) else fit.draws)
+        ]
         if len(fits) != 1:
             raise InputError(
                 f"{self.study.place}: parameters.{name}: {path} has "
                 f"{'more than one' if fits else 'no'} fit that estimates it. Name another file."
             )
+        if not isinstance(fits[0], Fit):
+            return self._of_outside(fits[0], asked=name)[name]
         return self._supplied([self._keep(fits[0])], f"a saved {fits[0].model} fit")[name]
 
     def add_models(
@@ -142,23 +208,23 @@ class PlannedFits:
     def forms_behind(self, name: str) -> list[FittedParameters]:
         """Return each form of the fit that gives this parameter, if a fit does."""
         first = self.sources[name].fit if name in self.sources else None
-        return [self.offers[label] for label in self.rivals[first]] if first else []
+        return [self.offers[label] for label in self.rivals[first]] if first in self.rivals else []
 
-    def _open(self, name: str) -> list[Fit]:
+    def _open(self, name: str) -> list[Given]:
         """Return a file's fit, or all those of a result folder. Record where they came from."""
         if not (path := Path(name)).is_dir():
-            fit = load_fit(path)
+            fit = open_file(path)
             self.inputs.hashes[str(path)] = sha256(path)
             return [fit]
         result = load_result(path)
-        stems, taxon = list(result.fits), self.study.keys.taxon
-        if result.taxa:
-            own = result.of_taxon(taxon if taxon in result.taxa else None)
-            stems = list(own.record["fit_files"].values())
+        taxon = self.study.keys.taxon
+        own = result.of_taxon(taxon if taxon in result.taxa else None)
+        stems = list(own.record["fit_files"].values() if result.taxa else result.fits)
         files = (path / "fits" / f"{stem}.nc" for stem in stems)
         self.inputs.hashes |= {str(file): sha256(file) for file in files}
         self.inputs.credits |= result.record["credits"]
-        return [result.fits[stem] for stem in stems]
+        stored = (own.simulations[label] for label in own.record.get("outside_posteriors", ()))
+        return [*(result.fits[stem] for stem in stems), *map(OutsidePosterior.from_stored, stored)]
 
     def _tables_by_model(self) -> dict[str, pd.DataFrame]:
         tables = dict(self.inputs.tables)
@@ -184,6 +250,8 @@ class PlannedFits:
                 return "recruit_rate is fitted to [sizes]"
             if self.recruitment == "eggs":
                 return f'recruitment comes from eggs. {_TO_CHANGE} "counted".'
+        if kind.name == "growth" and OWN_GROWTH in saved:
+            return "your own function is used"
         estimated = set(kind.supplies or RECRUITMENT_FORMS[self.recruitment]) - {"tolerance_root"}
         if estimated <= of_other_forms(RECRUITMENT_FORMS, [self.recruitment]):
             return f'recruits are counted. {_TO_CHANGE} "eggs".'
@@ -226,7 +294,7 @@ def _unused_keys(study: Study, tables: Collection[str]) -> Iterator[Note]:
         if table == name or table in tables:
             continue
         # A saved fit has a use for these, and for heat = false.
-        stated = keys_of(study, name).model_fields_set - {"form", "choose", "compare_by"}
+        stated = keys_of(study, name).model_fields_set - {"form", "choose", "compare_by", "noise"}
         if stated := stated - ({"heat"} if study.survival.heat is False else set()):
             text = f"has no [{table}] to fit, so nothing uses {listed(sorted(stated))}"
             yield Note(f"{name} model", text, warning=True)

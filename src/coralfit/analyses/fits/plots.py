@@ -2,29 +2,33 @@
 
 from typing import Literal
 
-import pandas as pd
 from matplotlib.axes import Axes
 
+from coralfit.analyses.fits.group_panels import By, panels_of
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit
 from coralfit.core.intervals import DEFAULT_INTERVAL
 from coralfit.core.panel import Panel
 from coralfit.core.result import Result
-from coralfit.inference import curves
 from coralfit.inference.checks import check_panels
 from coralfit.inference.model import Model
 from coralfit.plots.figures import new_axes, titled
 from coralfit.plots.fits import draw_census, draw_panel
 from coralfit.vital_rates.catalogue import class_of
 
-_MOST_GROUPS = 40
-
 
 def plot_fit(
-    fit: Fit, panel: int = 0, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None = None
+    fit: Fit,
+    panel: int = 0,
+    *,
+    by: By = None,
+    interval: float = DEFAULT_INTERVAL,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Draw a fitted relation over its data. Any other relations and effects are later panels."""
-    return _draw_one(panels_of(fit, interval), panel, ax)
+    """Draw a fitted relation over its data, with a curve for each group."""
+    if not isinstance(fit, Fit):
+        raise InputError("plot_fit: needs a Fit. Sample a model, or take one of a result's `fits`.")
+    return _draw_one(panels_of(fit, interval, by), panel, ax)
 
 
 def plot_check(
@@ -56,18 +60,6 @@ def _draw_one(panels: list[Panel], panel: int, ax: Axes | None) -> Axes:
         choices = ", ".join(f"{number} ({shown.y_label})" for number, shown in enumerate(panels))
         raise InputError(f"There is no panel {panel}. Choose from: {choices}.")
     return draw_panel(panels[panel], ax or new_axes())
-
-
-def panels_of(fit: Fit, interval: float) -> list[Panel]:
-    """Return the fitted relations, and then the effects of each term that has few enough."""
-    model = class_of(fit)
-    panels = model.panels(fit, interval)
-    for effect in model.effects_of(fit).effects:
-        if len(effect.labels) <= _MOST_GROUPS:
-            fitted = curves.curve(effect.labels, fit.draws(f"{effect.name}_effect"), interval)
-            labels = (f"Effect of {effect.term}", "", f"Change in {effect.target.scale}")
-            panels.append(Panel(*labels, fitted[::-1], pd.DataFrame({"x": [], "y": []})))
-    return panels
 
 
 def check_panels_of(source: Fit | Model, kind: str | None, interval: float) -> list[Panel]:

@@ -4,9 +4,12 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
-from coralfit.analyses.fits.plots import check_panels_of, panels_of, plot_census
+from coralfit.analyses.fits.group_panels import panels_of
+from coralfit.analyses.fits.plots import check_panels_of, plot_census
+from coralfit.analyses.fits.rate_tables import rates_by_size
 from coralfit.analyses.reporting import Failure, MethodsPart, PageSection, ReportPart
 from coralfit.core.diagnostics import MAX_R_HAT, MIN_ESS
 from coralfit.core.fit import Fit
@@ -129,6 +132,7 @@ def _of_fit(result: Result, label: str, fit: Fit) -> dict[str, Any]:
         "details": fit.details,
         "summary": fit.summary(interval).to_dict("records"),
         "image": _image(result, panels_of(fit, interval)),
+        "rates": rates_by_size(fit, interval),
         "check_image": _image(result, checks),
     }
 
@@ -147,7 +151,9 @@ def _image(result: Result, panels: list[Panel]) -> str:
 def _height(panel: Panel) -> float:
     if isinstance(panel.fitted.x.iloc[0], str):
         return 1.6 + 0.21 * len(panel.fitted)
-    return 2.8 if panel.replicated else 3.5
+    return (
+        2.8 if panel.replicated else 3.5 + 0.15 * panel.fitted.get("group", pd.Series()).nunique()
+    )
 
 
 def _fit_words(label: str, fit: Fit) -> str:

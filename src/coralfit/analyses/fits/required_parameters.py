@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping
 from coralfit.analyses.fits.planned_fits import PlannedFits
 from coralfit.analyses.fits.sources import STORM_ORIGIN, Source
 from coralfit.core.errors import InputError
-from coralfit.core.notes import Note, spans
+from coralfit.core.notes import Note, joined, spans
 from coralfit.core.size import AREA, MEASURES
 from coralfit.inference.options import each_of
-from coralfit.vital_rates.catalogue import MODELS
+from coralfit.vital_rates.catalogue import CLASSES, MODELS
 from coralfit.vital_rates.dislodgement import STRENGTHS
 from coralfit.vital_rates.parameters import (
     GROWTH_FORMS,
@@ -118,6 +118,11 @@ def check_sources(plan: PlannedFits) -> None:
             f"{plan.study.place}: [sizes] can give recruitment only to a life cycle that has all "
             "else: survival, growth, and recruit_diameter_mean and recruit_diameter_sd. Add those."
         )
+    if plan.outside and not (plan.sources or plan.offers):
+        raise InputError(
+            f"{plan.study.place}: has a posterior, but too little else for a population. Add "
+            "[colonies], or take the other rates from a published set with `borrow`."
+        )
     if not (plan.sources or plan.offers):
         raise InputError(
             f"{plan.study.place}: has nothing to fit or simulate. Add a table, such as [colonies] "
@@ -136,6 +141,25 @@ def check_sources(plan: PlannedFits) -> None:
     if "dmt_scale" in plan.sources:
         _check_storms(plan)
     plan.notes += _experiment_notes(plan)
+
+
+def check_outside(plan: PlannedFits, measure: str) -> None:
+    """Refuse an own function that the study cannot run, and warn of draws that it does not use."""
+    keys, place = plan.study.keys, plan.study.place
+    for label, posterior in plan.outside.items():
+        if posterior.function_of and measure != AREA:
+            raise InputError(f"{place}: {posterior.name} needs sizes that give an area.")
+        if posterior.function_of == "growth" and keys.model.time_step not in (None, 1):
+            raise InputError(f"{place}: {posterior.name} is for one year. Remove model.time_step.")
+        used = {name for name, source in plan.sources.items() if source.fit == label}
+        texts = [] if used else ["is not used, since this study has no need of what it gives"]
+        for names in {model.supplies for model in CLASSES if used & {*model.supplies}}:
+            if rest := [n for n in names if n not in {*used, *keys.parameters, "tolerance_root"}]:
+                texts.append(
+                    f"lacks {joined(rest)}, which belong to the same rate. They come from "
+                    "elsewhere, and may not suit its draws."
+                )
+        plan.notes += [Note(posterior.name, text, warning=True) for text in texts]
 
 
 def _check_crowding_form(plan: PlannedFits) -> None:

@@ -17,7 +17,7 @@ from coralfit.core.namespace import Array
 from coralfit.core.notes import Note
 from coralfit.vital_rates.dislodgement import FACTORS
 from coralfit.vital_rates.growth_forms import GrowthForm, growth_forms, ready_communities
-from coralfit.vital_rates.parameters import PARAMETERS
+from coralfit.vital_rates.parameters import PARAMETERS, SETTABLE
 from coralfit.vital_rates.published import PublishedSet, assumed_storms, published_sets
 from coralfit.vital_rates.tolerance import LOG_SCALE, UNMEASURED, heat_threshold
 
@@ -39,6 +39,8 @@ class Source:
     """The label of the fit whose draws are used."""
     form: str | None = None
     """The growth form whose joint distribution it is drawn from."""
+    placeholder: bool = False
+    """Whether it only keeps the built-in formula out of the way of the user's own function."""
     taxon: str = ""
     """The taxon that states it. What the study states has one draw, which all taxa share."""
 
@@ -90,8 +92,8 @@ def stated_sources(study: LoadedStudy, notes: list[Note]) -> dict[str, Source]:
 
 
 def _stated(name: str, entry: Any, study: LoadedStudy, notes: list[Note]) -> Source:
-    if name not in PARAMETERS:
-        hint = suggest(name, PARAMETERS).replace("mean '", "mean 'parameters.")
+    if name not in SETTABLE:
+        hint = suggest(name, SETTABLE).replace("mean '", "mean 'parameters.")
         raise InputError(f"{study.place}: the key 'parameters.{name}' is unknown. {hint}")
     place, bounds = f"{study.place}: parameters.{name}", PARAMETERS[name].bounds
     if name == "tolerance_root" and (root := stated_root(study.keys, study.place)) is not None:

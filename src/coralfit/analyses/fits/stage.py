@@ -129,11 +129,14 @@ class Fits(Stage):
             made["census"] = self.labelled(
                 census_table(study, plan.models, colonies, year, store), label
             )
+        for label, posterior in plan.outside.items():  # so that the result stands alone
+            self.store.simulation(label, posterior.stored, posterior.digest, posterior.name)
+        outside = {"outside_posteriors": list(plan.outside)} if plan.outside else {}
         diagnostics = {"fits": {self.stems[label]: _diagnostics(fits[label]) for label in new}}
         if self.taxon:
-            return Outputs(made, {"fit_files": self.stems}, of_study=diagnostics)
+            return Outputs(made, {"fit_files": self.stems, **outside}, of_study=diagnostics)
         failed = [label for label, fit in fits.items() if not fit.diagnostics.passed]
-        return Outputs(made, {"failed_fits": failed, **diagnostics})
+        return Outputs(made, {"failed_fits": failed, **diagnostics, **outside})
 
     def _fits(self) -> dict[str, Fit]:
         """Return every fit by label. Saved ones are copied in, so that a result stands alone."""

@@ -8,7 +8,6 @@ import pandas as pd
 
 from coralfit.analyses.fits.choosing import Choice
 from coralfit.analyses.fits.plan import Plan
-from coralfit.analyses.fits.sources import Source
 from coralfit.analyses.keys import Study
 from coralfit.core.fit import Fit
 from coralfit.core.seeds import generator
@@ -20,16 +19,25 @@ from coralfit.core.size import (
     measure_of,
     size_of_diameter,
 )
+from coralfit.core.size_curves import Curves
 from coralfit.core.taxa import qualified
 from coralfit.inference.declarations import Process
 from coralfit.inference.groups import Group, among
 from coralfit.population.kernel import Structure
 from coralfit.population.mesh import Mesh
-from coralfit.vital_rates.catalogue import class_of
+from coralfit.vital_rates.catalogue import TABLE_OF, class_of
+from coralfit.vital_rates.growth.formula import OWN_GROWTH
 from coralfit.vital_rates.growth.rows import common_interval
 from coralfit.vital_rates.growth_forms import GrowthForm, growth_forms
 from coralfit.vital_rates.heat_curve import BY_SIZE
-from coralfit.vital_rates.parameters import GROWTH_FORMS, PARAMETERS, names_of, of_other_forms
+from coralfit.vital_rates.outside import OutsidePosterior
+from coralfit.vital_rates.parameters import (
+    CURVE_ROWS,
+    GROWTH_FORMS,
+    PARAMETERS,
+    names_of,
+    of_other_forms,
+)
 from coralfit.vital_rates.published import published_sets
 from coralfit.vital_rates.recruitment import FORMS
 
@@ -54,14 +62,22 @@ def draw_parameters(
     for first, choice in choices.items():
         names = [n for n, source in sources.items() if source.fit == first and source.value is None]
         taken = choice.of_draws(count, seed, first)
+        earlier = dict.fromkeys(CURVE_ROWS, 0)
         for label in choice.shares if names else ():
             fit, offer, mine = fits[label], plan.offers[label], taken == label
             population = class_of(fit).population(fit, study.group, of_new)
             for name in set(names) & set(offer.parameters):
-                order = generator(seed, f"posterior {fit.model}").permutation(len(population[name]))
-                draws[name][mine] = population[name][np.resize(order, count)[mine], 0]
+                order = _order(fit.model, len(population[name]), count, seed)
+                draws[name][mine] = population[name][order[mine], 0]
+                if name in earlier:  # the forms' curves lie end to end
+                    draws[name][mine] += earlier[name]
+                    earlier[name] += len(population[name])
             if choice.comparison is not None:
                 _mark_form(draws, mine, fit.model, offer.settings)
+    for label, posterior in plan.outside.items():
+        order = _order(posterior.model, len(posterior), count, seed)
+        used = (name for name in posterior.draws if name in sources and sources[name].fit == label)
+        draws |= {name: posterior.draws[name][order] for name in used}
     borrowed = [
         name for name, source in sources.items() if source.status == "borrowed" and not source.form
     ]
@@ -69,6 +85,42 @@ def draw_parameters(
         if (intercept := PARAMETERS[slope].intercept) and intercept in borrowed:
             draws[intercept] -= (draws[slope] - sources[slope].value) * PIVOT_SIZE
     return draws
+
+
+def _order(model: str, available: int, count: int, seed: int) -> np.ndarray:
+    return np.resize(generator(seed, f"posterior {model}").permutation(available), count)
+
+
+def curves_of(
+    plan: Plan, fits: Mapping[str, Fit], choices: Mapping[str, Choice]
+) -> dict[str, Curves]:
+    """Return the tables whose rows `draw_parameters` names."""
+    curves = {}
+    for name in CURVE_ROWS & plan.sources.keys():
+        first, rate = str(plan.sources[name].fit), name.removesuffix("_curve")
+        if first in plan.outside:
+            curves[rate] = plan.outside[first].curves[rate]
+            continue
+        each = [
+            class_of(fits[label]).curves_of(fits[label], plan.offers[label].effects)[rate]
+            for label in choices[first].shares
+            if name in plan.offers[label].parameters
+        ]
+        curves[rate] = Curves(each[0].x, np.concatenate([one.values for one in each]))
+    return dict(sorted(curves.items()))
+
+
+def _rows_outside(
+    posterior: OutsidePosterior, process: Process, tables: Mapping[str, pd.DataFrame]
+) -> list[pd.DataFrame]:
+    """Return the rows that it says it was fitted to, or else those that the study has for it."""
+    if posterior.rows is not None:
+        return [posterior.rows]
+    if (rows := tables.get(TABLE_OF[process])) is None:
+        return []
+    outcome = {"survival": "survived", "growth": f"next_{measure_of(rows)}"}.get(process)
+    rows = rows.dropna(subset=outcome) if outcome else rows
+    return [rows] * bool(len(rows))
 
 
 def _mark_form(
@@ -85,15 +137,22 @@ def _mark_form(
 
 def build_structure(
     study: Study,
-    sources: Mapping[str, Source],
+    plan: Plan,
     fits: Mapping[str, Fit],
-    colonies: pd.DataFrame | None,
+    curves: Mapping[str, Curves],
     draws: Mapping[str, np.ndarray],
     bins: int,
 ) -> Structure:
+    sources, colonies = plan.sources, plan.inputs.tables.get("colonies")
+
     def rows_behind(process: Process) -> list[pd.DataFrame]:
-        labels = dict.fromkeys(sources[name].fit for name in names_of(process) if name in sources)
-        return [fits[label].data for label in labels if label and fits[label].model == process]
+        labels = dict.fromkeys(str(sources[n].fit) for n in names_of(process) if n in sources)
+        own = (fits[label] for label in labels if label in fits)
+        outside = (plan.outside[label] for label in labels if label in plan.outside)
+        return [
+            *(fit.data for fit in own if fit.model == process),
+            *(rows for one in outside for rows in _rows_outside(one, process, plan.inputs.tables)),
+        ]
 
     def trusted(process: Process) -> SizeRange:
         if not (tables := rows_behind(process)):
@@ -130,13 +189,15 @@ def build_structure(
         measured = SizeRange(
             float(max(map(min, by_fit))), float(min(map(max, by_fit))), fitted=True
         )
-        step = step or common_interval(pd.concat(fitted_rows).years)
+        step = step or (OWN_GROWTH in sources) or common_interval(pd.concat(fitted_rows).years)
     first_sizes = _sizes(tables[0], study.group) if tables else form.first_sizes if form else None
     ranges = (trusted("survival"), trusted("growth"), trusted("fecundity"))
     spawns_first = options.spawning == "before-growth"
-    label = sources[BY_SIZE[0]].fit if BY_SIZE[0] in sources else None
-    of_heat = _range_of(fits[label].data) if label else ranges[0]
-    return Structure(mesh, first_sizes, *ranges, measured, step or 1.0, spawns_first, of_heat)
+    label = str(sources[BY_SIZE[0]].fit) if BY_SIZE[0] in sources else ""
+    of_heat = _range_of(fits[label].data) if label in fits else ranges[0]
+    placeholders = [name for name, source in sources.items() if source.placeholder]
+    parts = (mesh, first_sizes, *ranges, measured, float(step or 1), spawns_first, of_heat)
+    return Structure(*parts, curves, placeholders)
 
 
 def _range_of(rows: pd.DataFrame) -> SizeRange:

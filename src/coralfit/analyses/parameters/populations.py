@@ -11,10 +11,11 @@ from coralfit.analyses.fits.choosing import Choice
 from coralfit.analyses.fits.plan import Plan
 from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import Study
-from coralfit.analyses.parameters.draws import build_structure, draw_parameters
+from coralfit.analyses.parameters.draws import build_structure, curves_of, draw_parameters
 from coralfit.analyses.parameters.variants import ANALYSED, Variant
 from coralfit.core.fit import Fit
 from coralfit.core.notes import Note
+from coralfit.core.size_curves import Curves
 from coralfit.core.store import Store
 from coralfit.inference.groups import Group
 from coralfit.population.changes import Times
@@ -85,7 +86,9 @@ class Populations:
             return mesh_error(rates, draws, self.study.threads) > MESH_TOLERANCE
 
         bins = options.bins
-        published = self.study.fixed in published_sets() and not self.plan.offers
+        published = self.study.fixed in published_sets() and not (
+            self.plan.offers or self.plan.outside
+        )
         if "bins" not in options.model_fields_set and not published:
             while bins < _MOST_BINS and any(map(too_coarse, groups)):
                 bins *= 2
@@ -96,9 +99,12 @@ class Populations:
 
     def _structure(self, group: Group, bins: int) -> Structure:
         study = self.study.model_copy(update={"group": group})
-        colonies = self.inputs.tables.get("colonies")
         draws = self._of_fits(self.study.group, self.count)
-        return build_structure(study, self.plan.sources, self.fits, colonies, draws, bins)
+        return build_structure(study, self.plan, self.fits, self._curves, draws, bins)
+
+    @cached_property
+    def _curves(self) -> dict[str, Curves]:
+        return curves_of(self.plan, self.fits, self.choices)
 
     def _sized_group(self, group: Group) -> Group:
         """Return the group whose sizes give this one's recruitment."""

@@ -8,10 +8,11 @@ from coralfit.analyses.fits.report import meaning_of
 from coralfit.analyses.parameters.tables import CHOSEN
 from coralfit.analyses.reporting import MethodsPart, PageSection, ReportPart
 from coralfit.core.fit import WHOLE_STUDY
-from coralfit.core.notes import count
+from coralfit.core.notes import count, joined
 from coralfit.core.result import Result
 from coralfit.plots.numbers import number
-from coralfit.vital_rates.parameters import PARAMETERS
+from coralfit.vital_rates.outside import OutsidePosterior
+from coralfit.vital_rates.parameters import CURVE_ROWS, PARAMETERS
 
 POPULATION_MODEL = "Population model"
 
@@ -33,6 +34,8 @@ class ParametersReport(ReportPart):
             for name in PARAMETERS
             if name in sources
         ]
+        for row in (row for row in rows if row["name"] in CURVE_ROWS):
+            row["value"] = "a curve for each draw"
         contents = {
             "parameters": rows,
             "only_compares": "parameters" not in self.result.simulations,
@@ -69,6 +72,16 @@ class ParametersReport(ReportPart):
                 " The parameters of one fit came from one posterior draw, and fits were "
                 "independent."
             )
+        for label in record.get("outside_posteriors", ()):
+            posterior = OutsidePosterior.from_stored(self.result.simulations[label])
+            used = [name for name in posterior.draws if name in record["parameters"]]
+            what = (
+                f"a function of {posterior.function_of}" if posterior.function_of else joined(used)
+            )
+            text += (
+                f" A posterior of {count(len(posterior), 'draw')} that was sampled outside "
+                f"coralfit gave {what}; its model and priors are not described here."
+            ) * bool(used)
         return [
             MethodsPart(POPULATION_MODEL, [text]),
             not_estimated(self.result, record["parameters"], meaning_of),

@@ -19,7 +19,9 @@ from coralfit.analyses.stage import Outputs, Stage
 from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.notes import Note
 from coralfit.core.size import MEASURES
+from coralfit.core.size_curves import stored_curves
 from coralfit.population.kernel import KERNEL_PARAMETERS, Structure
+from coralfit.vital_rates.parameters import CURVE_ROWS, INTERNAL
 from coralfit.vital_rates.variation import OF_COLONIES, YEAR_SDS
 
 _TRUSTED = ("survival", "growth", "fecundity")
@@ -90,6 +92,9 @@ class Parameters(Stage):
             trusted = {name: asdict(getattr(structure, f"{name}_range")) for name in _TRUSTED}
             record = {"time_step": structure.time_step, "mesh": asdict(structure.mesh)}
             record["trusted_sizes"] = trusted
+            if curves := structure.curves:
+                self.store.simulation("curves", lambda: xr.Dataset(stored_curves(curves)), curves)
+                record["placeholders"] = structure.placeholders
         if self.has_own:
             columns = {name: ("draw", values) for name, values in by_group[WHOLE_STUDY].items()}
             draws = xr.Dataset(columns, {"draw": np.arange(self.count)})
@@ -102,7 +107,7 @@ class Parameters(Stage):
         record["parameters"] = {
             name: {"source": source.status, "origin": source.origin, "detail": source.words}
             for name, source in self.sources.items()
-            if name not in calibrated
+            if name not in {*calibrated, *(INTERNAL - CURVE_ROWS)} and not source.placeholder
         }
         record |= {"size": MEASURES[plan.measure], "recruitment": plan.recruitment}
         record |= {"spawning": self.study.model.spawning} if self.taxon else {}

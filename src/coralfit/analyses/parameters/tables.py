@@ -9,7 +9,7 @@ from coralfit.analyses.fits.plan import Plan
 from coralfit.core.fit import SUMMARY_COLUMNS, WHOLE_STUDY, Fit
 from coralfit.core.intervals import band_of_one
 from coralfit.drivers.drivers import Draws
-from coralfit.vital_rates.parameters import PARAMETERS
+from coralfit.vital_rates.parameters import INTERNAL, PARAMETERS
 
 CHOSEN = "chosen"
 """The group of the draws that are simulated, where a fit has several groups or forms."""
@@ -30,15 +30,20 @@ def parameters_table(
                     if simulated and len(labels) == 1 and not plan.offers[label].effects:
                         as_fitted.add(row["parameter"])
     for name, source in plan.sources.items():
-        if name in as_fitted:
+        if name in as_fitted or name in INTERNAL or source.placeholder:
             continue
         fitted = source.status == "fitted"
-        model = fits[source.fit].model if fitted and source.fit else PARAMETERS[name].process
+        fit = fits.get(str(source.fit))
+        model = fit.model if fitted and fit else PARAMETERS[name].process
         one, *others = (draws[name] for draws in populations.values())
         differs = any(not np.array_equal(one, other, equal_nan=True) for other in others)
         for group, draws in populations.items() if differs else [(WHOLE_STUDY, {name: one})]:
             values = draws[name][~np.isnan(draws[name])]
-            own = CHOSEN if fitted and group == WHOLE_STUDY else group
+            own = (
+                CHOSEN
+                if fitted and source.fit not in plan.outside and group == WHOLE_STUDY
+                else group
+            )
             rows.append(
                 {"model": model, "group": own, "parameter": name, "source": source.status}
                 | band_of_one(draws[name], interval)

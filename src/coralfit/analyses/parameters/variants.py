@@ -19,7 +19,7 @@ from coralfit.inference.formula import group_labels, level_names
 from coralfit.inference.groups import spelt
 from coralfit.population.changes import Changes, Times
 from coralfit.population.low_density.fitted_rates import LIFE_CYCLE_PARAMETERS, ONLY_IN_CHANGE
-from coralfit.vital_rates.parameters import PARAMETERS, names_of
+from coralfit.vital_rates.parameters import INTERNAL, PARAMETERS, names_of
 from coralfit.vital_rates.variation import YEAR_SDS
 
 ANALYSED = (*LIFE_CYCLE_PARAMETERS, *YEAR_SDS)
@@ -131,6 +131,7 @@ def _change(name: str, entry: Any, plan: Plan, place: str) -> float | Times:
     supply = "larval_supply" if plan.recruitment == "eggs" else "recruit_supply"
     may_add = ("growth_factor", supply, *names_of("fragmentation")) if is_number(entry) else ()
     known = [name for name in ANALYSED if name in plan.sources or name in may_add]
+    known = [name for name in known if name not in INTERNAL]
     if name not in known:
         raise InputError(
             f"{place}: '{name}' is no parameter of this life cycle. {suggest(name, known)}"

@@ -15,6 +15,7 @@ from coralfit.core import format_1, storage
 from coralfit.core.errors import InputError
 from coralfit.core.result import Result
 from coralfit.core.size import SizeRange
+from coralfit.core.size_curves import curves_in, stored_curves
 from coralfit.drivers.dispersal import Dispersal, Matrix
 from coralfit.drivers.drivers import DrawnDrivers, Drivers
 from coralfit.drivers.future import DrawnHeat
@@ -82,21 +83,24 @@ def save_setting(path: Path, experiment: Experiment, count: int, data: Monitorin
 
 
 def _without_sizes(structure: Structure) -> dict[str, Any]:
-    return asdict(replace(structure, measured_sizes=None))
+    return asdict(replace(structure, measured_sizes=None, curves={}))
 
 
-def _structure(keys: dict[str, Any], sizes: np.ndarray | None) -> Structure:
+def _structure(keys: dict[str, Any], stored: xr.Dataset, ending: str = "") -> Structure:
+    sizes = stored[name].values if (name := f"measured_sizes{ending}") in stored else None
     ranges = {key: SizeRange(**v) for key, v in keys.items() if key.endswith("_range") and v}
     parts: dict[str, Any] = ranges | {"mesh": Mesh(**keys["mesh"]), "measured_sizes": sizes}
+    parts["curves"] = curves_in(stored, ending)
     return Structure(**keys | parts)
 
 
 def _of_taxa_and_larvae(experiment: Experiment, about: dict[str, Any]) -> dict[str, Any]:
     """Return the variables of a community and of its dispersal, and describe them in `about`."""
-    more: dict[str, Any] = {}
+    more: dict[str, Any] = stored_curves(experiment.sizes.structure.curves)
     for at, taxon in enumerate(experiment.taxa):
         if own := taxon.structure:
             about["taxa"][taxon.name] = {"structure": _without_sizes(own), "model": taxon.model}
+            more |= stored_curves(own.curves, f"_{at}")
             if own.measured_sizes is not None:
                 more[f"measured_sizes_{at}"] = (f"colony_{at}", own.measured_sizes)
     if dispersal := experiment.dispersal:
@@ -123,11 +127,11 @@ def stored_experiment(result: Result) -> tuple[Experiment, int]:
     record, offered = ObservedHeat(np.array(about["reefs"]), *seasons), arrays["offered"]
     heat = DrawnHeat(about["scenarios"], arrays["year"], seed, arrays["heat"])
 
-    sizes = Sizes(_structure(about["structure"], arrays.get("measured_sizes")))
+    sizes = Sizes(_structure(about["structure"], stored))
     model = {key: result.record["study"]["model"][key] for key in MODEL_OPTIONS}
     model["bins"] = sizes.structure.mesh.bins
     taxa = [
-        Taxon(name, _structure(own["structure"], arrays.get(f"measured_sizes_{at}")), own["model"])
+        Taxon(name, _structure(own["structure"], stored, f"_{at}"), own["model"])
         for at, (name, own) in enumerate(about["taxa"].items())
     ]
     matrices = [

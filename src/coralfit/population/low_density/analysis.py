@@ -164,9 +164,11 @@ def compare_draws(
     return xr.DataArray(parts, labels | {"size": rates.mesh.midpoints}, name="contribution")
 
 
-def mesh_notes(analysis: xr.Dataset, bins: int, keys: str = "model.") -> list[Note]:
+def mesh_notes(
+    analysis: xr.Dataset, bins: int, keys: str = "model.", held: bool = True
+) -> list[Note]:
     """Warn of a mesh that is too coarse or too short. `keys` is where its settings stand."""
-    notes = []
+    notes, fate = [], "held in its end bin" if held else "lost"
     if (error := analysis.attrs["mesh_error"]) > MESH_TOLERANCE:
         text = (
             f"doubling its {bins} bins moves the growth rate by {error:.1%}, so it is too coarse. "
@@ -178,7 +180,7 @@ def mesh_notes(analysis: xr.Dataset, bins: int, keys: str = "model.") -> list[No
             continue
         if (share := float(analysis[f"evicted_{side}"].median("draw").max())) > _EVICTION_TOLERANCE:
             text = (
-                f"{share:.1%} of growth steps would end {side} it, and are held in its end bin. "
+                f"{share:.1%} of growth steps would end {side} it, and are {fate}. "
                 f"Move its {end} end with {keys}mesh to see whether that matters."
             )
             notes.append(Note("size mesh", text, warning=share > 5 * _EVICTION_TOLERANCE))

@@ -62,7 +62,7 @@ def lifetime_of(cycle: LifeCycle) -> np.ndarray | None:
     certain = not cycle.fragmentation and cycle.surviving.max() < _NEARLY_1
     if not certain and leading(cycle.without_recruits).rate >= _NEARLY_1:
         return None
-    return summed_steps(cycle.surviving[:, None] * cycle.moves, cycle.recruit_size)
+    return summed_steps(cycle.surviving[:, None] * cycle.moves, cycle.born)
 
 
 def life_history(rates: Rates, p: Values, cycle: LifeCycle, usual: Leading) -> Findings:
@@ -72,7 +72,7 @@ def life_history(rates: Rates, p: Values, cycle: LifeCycle, usual: Leading) -> F
     if cycle.closed:
         findings["lambda"] = usual.rate ** (1 / step)
     findings["lambda_without_recruits"] = alone.rate ** (1 / step)
-    if not cycle.recruit_size.any():
+    if not cycle.born.any():
         return findings
 
     lifetime = lifetime_of(cycle)
@@ -115,7 +115,7 @@ def _reproduction(
     elif abs(usual.rate - 1) > 1e-6:
         findings["generation_time"] = rates.time_step * math.log(r0) / math.log(usual.rate)
     else:  # the limit of that ratio: the mean age of parents
-        births = usual.stable @ cycle.offspring * (cycle.recruit_size @ usual.value)
+        births = usual.stable @ cycle.worth_of_recruits(usual.value)
         findings["generation_time"] = rates.time_step / births
 
 
@@ -123,7 +123,7 @@ def _life_expectancy(
     findings: Findings, cycle: LifeCycle, lifetime: np.ndarray | None, step: float
 ) -> None:
     if cycle.fragmentation:  # a colony's own life, without those of its pieces
-        lifetime = summed_steps(cycle.surviving[:, None] * cycle.own_moves, cycle.recruit_size)
+        lifetime = summed_steps(cycle.surviving[:, None] * cycle.own_moves, cycle.born)
     if lifetime is None or lifetime.sum() > 1 / (1 - _NEARLY_1):
         findings.lacks("some colonies never die", "life_expectancy")
     else:
@@ -138,8 +138,8 @@ def _maturity(findings: Findings, cycle: LifeCycle, mature: np.ndarray, step: fl
     young = ~mature
     onward = cycle.surviving[young, None] * cycle.own_moves[young]
     staying, maturing = onward[:, young], onward[:, mature].sum(axis=1)
-    waiting, by_age = summed_steps(staying, cycle.recruit_size[young], times=2)
-    chance = cycle.recruit_size[mature].sum() + waiting @ maturing
+    waiting, by_age = summed_steps(staying, cycle.born[young], times=2)
+    chance = cycle.born[mature].sum() + waiting @ maturing
     if chance > 1e-12:
         findings["age_at_maturity"] = float(step * by_age @ maturing / chance)
     else:
@@ -151,6 +151,6 @@ def _equilibrium(findings: Findings, cycle: LifeCycle, usual: Leading, areas: np
         reason = "the population grows without its supply, so only crowding could limit it"
         findings.lacks(reason, "equilibrium_colonies", "equilibrium_cover")
         return
-    sizes = summed_steps(cycle.kernel.matrix, cycle.supply * cycle.recruit_size)
+    sizes = summed_steps(cycle.kernel.matrix, cycle.supply * cycle.born)
     findings["equilibrium_colonies"] = float(sizes.sum())
     findings["equilibrium_cover"] = float(sizes @ areas)

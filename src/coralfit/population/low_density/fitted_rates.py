@@ -12,7 +12,7 @@ from coralfit.population.kernel import KERNEL_PARAMETERS, Parts, Structure
 from coralfit.population.low_density.life_cycle import LifeCycle, Rates, Values, year_scores
 from coralfit.vital_rates.dislodgement import STRENGTHS, YEAR_THRESHOLD, threshold_at
 from coralfit.vital_rates.fecundity import mature_share
-from coralfit.vital_rates.parameters import PARAMETERS, SHIFTED
+from coralfit.vital_rates.parameters import INTERNAL, PARAMETERS, SHIFTED
 from coralfit.vital_rates.recruitment import as_settlers
 from coralfit.vital_rates.variation import by_year, mean_factor, shifted
 
@@ -64,7 +64,7 @@ class FittedRates(Rates):
         if "polyp_density" not in p:
             return cycle.fecundity > 0
         x = held(self.mesh.midpoints, self.structure.fecundity_range)
-        return (cycle.fecundity > 0) & (mature_share(x, p) >= 0.5)
+        return (cycle.fecundity > 0) & (mature_share(x, self.structure.by_size(p)) >= 0.5)
 
     def thresholds(self, p: Values) -> dict[str, float]:
         if "recruit_rate" in p:
@@ -72,8 +72,11 @@ class FittedRates(Rates):
         return {"settlement_threshold": p["recruit_survival"]}
 
     def nudges(self, p: Values) -> dict[str, tuple[float, float]]:
-        names = (n for n in (*KERNEL_PARAMETERS, *_OF_RECRUITS) if n not in ONLY_IN_CHANGE)
-        return {name: self._nudged(name, p) for name in names if name in p}
+        names = (
+            n for n in (*KERNEL_PARAMETERS, *_OF_RECRUITS) if n not in (*ONLY_IN_CHANGE, *INTERNAL)
+        )
+        used = (name for name in names if name in p and name not in self.structure.placeholders)
+        return {name: self._nudged(name, p) for name in used}
 
     def _nudged(self, name: str, p: Values) -> tuple[float, float]:
         value, bounds, one_bin = p[name], PARAMETERS[name].bounds, math.exp(self.mesh.width / 2)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from coralfit.population.fragments import Breakage
 from coralfit.population.kernel import Growth
-from coralfit.population.low_density.eigen import Factors
+from coralfit.population.low_density.eigen import Factors, leading
 from coralfit.population.mesh import Mesh
 
 Values = Mapping[str, float]
@@ -38,7 +38,7 @@ class LifeCycle:
     recruitment: float
     """Recruits for each egg. It is NaN where the population has no known recruits of its own."""
     recruit_size: np.ndarray
-    """Shares by bin, or all 0 where they are unknown."""
+    """Shares by bin, or all 0 where they are unknown. They may have a row for each parent's bin."""
     supply: float = 0.0
     """Recruits from elsewhere, in one step and for each m²."""
     spawns_first: bool = False
@@ -65,19 +65,49 @@ class LifeCycle:
     @cached_property
     def eggs(self) -> np.ndarray:
         """The eggs expected of a colony that starts the step in each bin."""
-        return self.fecundity if self.spawns_first else self._survivors_worth(self.fecundity)
+        on_mesh = self.recruit_size.sum(axis=1) if self.recruit_size.ndim > 1 else 1
+        eggs = self.fecundity * on_mesh
+        return eggs if self.spawns_first else self._survivors_worth(eggs)
 
     @property
     def offspring(self) -> np.ndarray:
         return self.eggs * self.recruitment if self.closed else 0 * self.survival
 
+    @cached_property
+    def births(self) -> np.ndarray:
+        """From a colony's bin to its recruits', where their sizes depend on their parent's."""
+        born = (self.fecundity * (self.recruitment if self.closed else 0))[
+            :, None
+        ] * self.recruit_size
+        return born if self.spawns_first else self.surviving[:, None] * self.moves @ born
+
+    @cached_property
+    def born(self) -> np.ndarray:
+        """The recruits' shares by bin. Where those follow the parents', they are a generation's."""
+        if self.recruit_size.ndim == 1:
+            return self.recruit_size
+        rest = (1 + 1e-12) * np.eye(len(self.survival)) - self.without_recruits.matrix
+        generation = np.maximum(np.linalg.solve(rest, self.births), 0)
+        return leading(self._whole(generation)).stable if generation.any() else 0 * self.survival
+
+    def _whole(self, matrix: np.ndarray) -> Factors:
+        none = np.zeros(len(matrix))
+        return Factors(none + 1, matrix, none, none)
+
     @property
     def kernel(self) -> Factors:
+        if self.recruit_size.ndim > 1:
+            return self._whole(self.without_recruits.matrix + self.births)
         return Factors(self.surviving, self.moves, self.offspring, self.recruit_size)
 
     @property
     def without_recruits(self) -> Factors:
-        return replace(self.kernel, offspring=0 * self.survival)
+        return Factors(self.surviving, self.moves, 0 * self.survival, 0 * self.survival)
+
+    def worth_of_recruits(self, value: np.ndarray) -> np.ndarray:
+        """Return, for a colony in each bin, the summed `value` of its recruits in a step."""
+        births = self.fecundity * (self.recruitment * (self.recruit_size @ value))
+        return births if self.spawns_first else self._survivors_worth(births)
 
     def onwards(self, sizes: np.ndarray) -> np.ndarray:
         """Return the numbers in each bin, one step after `sizes`."""
@@ -85,6 +115,8 @@ class LifeCycle:
         if breakage := self.fragmentation:
             later = later @ breakage.kept + later @ breakage.pieces
         parents = sizes if self.spawns_first else later
+        if self.recruit_size.ndim > 1:
+            return later + parents * self.fecundity @ self.recruit_size * self.recruitment
         return later + parents @ self.fecundity * self.recruitment * self.recruit_size
 
     def worth(self, value: np.ndarray) -> np.ndarray:

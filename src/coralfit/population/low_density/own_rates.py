@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -62,6 +64,17 @@ class OwnRates(Rates):
     year_sd: Mapping[str, float | str]
     """By parameter: the SD of its yearly effect, or the name of the parameter that holds it."""
     spawns_first: bool
+    corrects_eviction: bool = True
+
+    @cached_property
+    def inherits_size(self) -> bool:
+        """Whether recruit_size takes the parent's size too."""
+        if (function := self.functions.get("recruit_size")) is None:
+            return False
+        needed = (
+            one for one in signature(function).parameters.values() if one.default is one.empty
+        )
+        return len(list(needed)) == 3
 
     def on_bins(self, bins: int) -> "OwnRates":
         return replace(self, mesh=replace(self.mesh, bins=bins))
@@ -73,7 +86,7 @@ class OwnRates(Rates):
         except TypeError as error:
             raise InputError(
                 f"The function `{name}` failed: {error}. It must take arrays, as "
-                f"{name}({'next_x, ' * (name == 'growth')}x, p). Use NumPy's functions in it."
+                f"{name}({'next_x, ' * (len(sizes) > 1)}x, p). Use NumPy's functions in it."
             ) from error
         try:
             values = np.broadcast_to(np.asarray(given, float), shape)
@@ -102,6 +115,8 @@ class OwnRates(Rates):
                 "Check that it is growth(next_size, size, p), or raise `bins` or widen `mesh`."
             )
         below, shares, above = np.hsplit(mass / totals[:, None], [beyond, beyond + len(x)])
+        if not self.corrects_eviction:
+            return Growth(shares * totals[:, None], below.sum(axis=1), above.sum(axis=1)), totals
         shares, ends = shares.copy(), (below.sum(axis=1), above.sum(axis=1))
         shares[:, 0] += ends[0]
         shares[:, -1] += ends[1]
@@ -111,18 +126,26 @@ class OwnRates(Rates):
         """Warn of a density that does not sum to 1 on the mesh."""
         sums = {"growth": np.median(self._growth(_Watched(p, "growth"))[1])}
         if "recruit_size" in self.functions:
-            density = self._call("recruit_size", _Watched(p, "recruit_size"), self.mesh.midpoints)
-            sums["recruit_size"] = density.sum() * self.mesh.width
-        text = "sums to {:.3g} on the mesh, and was scaled to 1. Raise `bins`, or widen `mesh`."
+            sums["recruit_size"] = np.median(self._recruits(_Watched(p, "recruit_size")).sum(-1))
+        scaled = ", and was scaled to 1" * self.corrects_eviction
+        text = f"sums to {{:.3g}} on the mesh{scaled}. Raise `bins`, or widen `mesh`."
         return [Note(n, text.format(s), True) for n, s in sums.items() if abs(s - 1) > 0.01]
+
+    def _recruits(self, p: _Watched) -> np.ndarray:
+        x = self.mesh.midpoints
+        sizes = (x[None], x[:, None]) if self.inherits_size else (x,)
+        if not (mass := self._call("recruit_size", p, *sizes) * self.mesh.width).any():
+            raise InputError("The function `recruit_size` is 0 all over the mesh. Widen `mesh`.")
+        return mass
 
     def _part(self, name: str, p: _Watched) -> Any:
         if name == "growth":
             return self._growth(p)[0]
-        values = np.array(self._call(name, p, self.mesh.midpoints))
-        if name == "recruit_size" and not values.any():
-            raise InputError("The function `recruit_size` is 0 all over the mesh. Widen `mesh`.")
-        return values / values.sum() if name == "recruit_size" else values
+        if name != "recruit_size":
+            return np.array(self._call(name, p, self.mesh.midpoints))
+        mass = self._recruits(p)
+        totals = np.maximum(mass.sum(axis=-1, keepdims=True), 1e-300)
+        return mass / totals if self.corrects_eviction else mass
 
     def builder(self) -> Callable[[Values], LifeCycle]:
         kept: dict[str, list[tuple[Values, Any]]] = {name: [] for name in self.functions}

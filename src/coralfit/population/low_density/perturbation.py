@@ -25,7 +25,7 @@ def elasticity_by_path(cycle: LifeCycle, usual: Leading) -> dict[str, float]:
     weights, value = usual.stable * cycle.surviving / usual.rate, usual.value
     own = weights @ (cycle.own_moves @ value)
     up = weights @ (np.triu(cycle.own_moves) @ value - cycle.own_moves.diagonal() * value / 2)
-    births = usual.stable @ cycle.offspring * (cycle.recruit_size @ value) / usual.rate
+    births = usual.stable @ cycle.worth_of_recruits(value) / usual.rate
     paths = {"growth": up, "shrinkage": own - up, "recruitment": births}
     if cycle.fragmentation:
         paths["fragments"] = weights @ (cycle.moves @ value) - own

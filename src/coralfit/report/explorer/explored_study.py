@@ -26,7 +26,9 @@ def explored_study(exploration: Exploration, settings: Settings) -> str:
     keys |= {"format": FORMAT_VERSION, "title": f"{result.record['title']}, explored"}
     # A fit that gave the study single parameters would give all of its own through `fits`.
     single = any(isinstance(v, dict) and "fit" in v for v in keys.get("parameters", {}).values())
-    if result.record["fits"] and not (single or result.taxa):
+    if (result.record["fits"] or "outside_posteriors" in result.record) and not (
+        single or result.taxa
+    ):
         keys["fits"] = [str(result.folder)]
 
     keys["grid"] = {"size_years": [settings.size_year]}

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from coralfit.core.bounds import IDENTITY
 from coralfit.core.errors import InputError
-from coralfit.core.fit import Fit
 from coralfit.core.namespace import Namespace, Values
 from coralfit.core.notes import count
 from coralfit.core.panel import Panel
@@ -19,6 +19,7 @@ from coralfit.inference.declarations import Rate, TableKind, Target
 from coralfit.inference.formula import Term, group_labels, parse, variables_of, with_terms
 from coralfit.inference.likelihoods import Likelihood
 from coralfit.inference.model import Model, Settings
+from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.options import ModelKeys
 from coralfit.inference.priors import Prior
 from coralfit.io.options import TableOptions
@@ -44,7 +45,7 @@ class ExperimentModel(Model):
     keys = BreedingOptions
     other_keys: ClassVar = {"labels": "experiment.labels"}
     supplies = ("heritability",)
-    effects_are_simulated = False
+    effects_are_simulated = drawn_by_group = False
 
     def __init__(
         self,
@@ -209,6 +210,9 @@ class ExperimentModel(Model):
             "mean": data.get("centre", 0.0) + spread * free["standardised_mean"],
         }
 
+    def sampled_for(self) -> dict[str, str]:
+        return {"mean": "standardised_mean"}
+
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
         genetic, residual = p["genetic_variance"], p["residual_variance"]
         if self.settings["response"] == "normal":
@@ -231,13 +235,26 @@ class ExperimentModel(Model):
         return "Share of the family or clone", shares.to_numpy().T.reshape(values.shape)
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        """The rows are of individuals that are unrelated to any in the experiment."""
+        p, binary = group.p, group.settings["response"] == "binary"
+        sd = np.sqrt(p["genetic_variance"] + p["residual_variance"])
+        mean = p["mean"] + np.zeros(len(group.rows))
+        if rng:
+            value = rng.normal(mean, sd)
+            return {"value": (value > 0).astype(int) if binary else value}
+        heritability = group.fit.draws("heritability")[:, None]
+        return {"value": ndtr(mean / sd) if binary else mean, "heritability": heritability}
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        fit = group.fit
         share, heritability = fit.draws("genetic_share"), fit.draws("heritability")
         unshared = fit.draws("standardised_sd") ** 2 if "standardised_sd" in fit.posterior else 1.0
         shares = {"Residual": heritability * (1 - share) / share}
         for name in map(str, fit.posterior):
-            if group := _GROUP_SD.fullmatch(name):
-                shares[group[1]] = fit.draws(name) ** 2 * heritability / (share * unshared)
+            if found := _GROUP_SD.fullmatch(name):
+                shares[found[1]] = fit.draws(name) ** 2 * heritability / (share * unshared)
         shares[f"Genetic ({fit.details['settings']['type']} sense)"] = heritability
         fitted = curves.curve(list(shares), np.column_stack(list(shares.values())), interval)
         nothing = pd.DataFrame({"x": [], "y": []})

@@ -10,17 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from coralfit.core.bounds import NON_NEGATIVE
+from coralfit.core.bounds import NON_NEGATIVE, REAL
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
-from coralfit.core.size import PIVOT_SIZE
+from coralfit.core.size import PIVOT_SIZE, SizeRange
 from coralfit.inference.declarations import Parameter, of_process
 
 UNFITTED = of_process(
     "growth",
     growth_factor=Parameter(NON_NEGATIVE, "multiplies the area added each year", optional=True),
+    own_growth=Parameter(REAL, "a year's change in size", optional=True, internal=True),
 )
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
-_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+OWN_GROWTH = "own_growth"
+_NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
+WEIGHTS = WEIGHTS / WEIGHTS.sum()
 
 
 def _by_size(value: Array, slope: Array, x: Array, xp: Namespace) -> Array:
@@ -66,10 +68,14 @@ def next_size(largest: Array, logit: Array, years: Array = 1.0) -> Array:
     return largest - years**0.5 * NUMPY.softplus(logit)
 
 
+def normal_nodes(mean: Array, sd: Array) -> Array:
+    """Return, along a new last axis, the values that WEIGHTS average over a normal."""
+    return mean[..., None] + (sd + 0 * mean)[..., None] * _NODES
+
+
 def loss_moment(mean: Array, sd: Array, power: int = 1, xp: Namespace = NUMPY) -> Array:
     """Return the mean of a power of D = −ln(1 − L), where logit L has this mean and SD."""
-    logits = mean[..., None] + (sd + 0 * mean)[..., None] * _NODES
-    return (xp.softplus(logits) ** power * _WEIGHTS).sum(axis=-1)
+    return (xp.softplus(normal_nodes(mean, sd)) ** power * WEIGHTS).sum(axis=-1)
 
 
 def reach(
@@ -89,14 +95,23 @@ def step_sd(x: Array, p: Values, xp: Namespace = NUMPY) -> Array:
     return _by_size(p["growth_sd"], p.get("growth_sd_slope"), x, xp)
 
 
+def at_trusted_sizes(x: Array, p: Values, trusted: SizeRange) -> dict[str, Array]:
+    """Return the parameters with extension and spread at each size, or at the nearest trusted."""
+    within, held = np.clip(x, trusted.lower, trusted.upper), dict(p)
+    for name, slope in (("radial_growth", "radial_slope"), ("growth_sd", "growth_sd_slope")):
+        if slope in p:
+            held[name] = _by_size(p[name], held.pop(slope), within, NUMPY)
+    return held
+
+
 def normal_moments(
-    x: Array, p: Values, years: Array = None, xp: Namespace = NUMPY, at: Array = None
+    x: Array, p: Values, years: Array = None, xp: Namespace = NUMPY
 ) -> tuple[Array, Array]:
     """Return the mean and SD of size after one yearly normal step, or after `years` of them.
 
-    The step's SD is that of the first size, or of the size `at`.
+    The step's SD is that of the first size.
     """
-    sd = step_sd(x if at is None else at, p, xp)
+    sd = step_sd(x, p, xp)
     if years is None:
         return p["growth_b0"] + p["growth_b1"] * x, sd
     log_slope = xp.log(p["growth_b1"])

@@ -21,7 +21,10 @@ class NormalGrowthModel(AnyGrowthModel):
     declared = of_process(
         "growth",
         growth_b0=Parameter(
-            REAL, "mean next size in normal growth: constant", year_sd="growth_year_sd"
+            REAL,
+            "mean next size in normal growth: constant",
+            year_sd="growth_year_sd",
+            curve="growth",
         ),
         growth_b1=Parameter(POSITIVE, "mean next size in normal growth: size"),
         growth_sd=Parameter(POSITIVE, "SD of next size in normal growth"),
@@ -65,6 +68,9 @@ class NormalGrowthModel(AnyGrowthModel):
             at_mean = free["growth_sd_at_mean_size"]
             derived["growth_sd"] = at_pivot(at_mean, free["growth_sd_slope"], data["x_mean"], xp)
         return derived
+
+    def sampled_for(self) -> dict[str, str]:
+        return {"growth_b0": "change_at_mean_size", "growth_sd": "growth_sd_at_mean_size"}
 
     def as_sampled(self, p: Values, data: Values) -> Values:
         return {"growth_sd_at_mean_size": step_sd(data["x_mean"], p)}

@@ -37,6 +37,13 @@ class NextSize(Custom):
     def typical(self) -> Array:
         return growth.next_size(self.largest, self.loss_mean, self.years)
 
+    @property
+    def moments(self) -> tuple[Array, Array]:
+        """The mean of the true size, and that of its exponential."""
+        logits = growth.normal_nodes(self.loss_mean, self.loss_sd)
+        sizes = growth.next_size(self.largest[..., None], logits, np.array(self.years)[..., None])
+        return sizes @ growth.WEIGHTS, np.exp(sizes) @ growth.WEIGHTS
+
     def _columns(self, observed: Array) -> tuple[Array, ...]:
         stretch = self.years**0.5
         shortfall = (self.largest - observed) / stretch
@@ -82,11 +89,19 @@ class GrowthModel(AnyGrowthModel):
     declared = of_process(
         "growth",
         radial_growth=Parameter(
-            NON_NEGATIVE, "radial extension, m a year", width=0.4, year_sd="radial_growth_year_sd"
+            NON_NEGATIVE,
+            "radial extension, m a year",
+            width=0.4,
+            year_sd="radial_growth_year_sd",
+            curve="radial_growth",
         ),
         radial_slope=Parameter(REAL, "change in ln radial extension with size", optional=True),
         loss_intercept=Parameter(
-            REAL, "logit of the share of area lost: constant", width=0.5, year_sd="loss_year_sd"
+            REAL,
+            "logit of the share of area lost: constant",
+            width=0.5,
+            year_sd="loss_year_sd",
+            curve="loss",
         ),
         loss_slope=Parameter(
             REAL, "logit of the share of area lost: size", width=0.15, intercept="loss_intercept"
@@ -152,6 +167,9 @@ class GrowthModel(AnyGrowthModel):
             at_mean, slope = free["radial_growth_at_mean_size"], free["radial_slope"]
             derived["radial_growth"] = growth.at_pivot(at_mean, slope, data["x_mean"], xp)
         return derived
+
+    def sampled_for(self) -> dict[str, str]:
+        return super().sampled_for() | {"radial_growth": "radial_growth_at_mean_size"}
 
     def as_sampled(self, p: Values, data: Values) -> Values:
         return {"radial_growth_at_mean_size": growth.radial_extension(data["x_mean"], p)}

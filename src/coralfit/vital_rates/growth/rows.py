@@ -9,7 +9,6 @@ import pandas as pd
 from pydantic import Field
 
 from coralfit.core.errors import InputError
-from coralfit.core.fit import Fit
 from coralfit.core.intervals import band
 from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.notes import count
@@ -19,7 +18,9 @@ from coralfit.core.size import AREA, measure_of
 from coralfit.inference import curves
 from coralfit.inference.likelihoods import Likelihood
 from coralfit.inference.model import Model, Settings
+from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.options import FitOptions, OneOrMore, each_of
+from coralfit.vital_rates.growth.formula import WEIGHTS, at_trusted_sizes, normal_nodes
 from coralfit.vital_rates.survival import COLONIES
 
 ALIKE = 0.15
@@ -133,16 +134,32 @@ class AnyGrowthModel(Model):
         return "Change in ln size", values - np.log(rows[measure_of(rows)].to_numpy(float))
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        x, rows, settings = curves.size_grid(fit), fit.data, fit.details["settings"]
-        years, axis, p = float(rows.years.median()), curves.size_axis(rows), curves.columns(fit)
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        x, years, name = group.x, group.column("years", 1.0, least=1e-100), f"next_{group.measure}"
+        p = at_trusted_sizes(x, group.at(x), group.trusted)
+        later = cls.next_size(x, years, p, group.settings, NUMPY)
+        if rng:
+            return {name: np.exp(later.draw(rng))}
+        mean, size = later.moments
+        if group.settings.get("noise") == "real":
+            size = size * np.exp(later.noise**2 / 2)
+        rates = {name: size, "growth": mean - x}
+        if "radial_growth" in p:
+            lost = NUMPY.expit(normal_nodes(later.loss_mean, later.loss_sd)) @ WEIGHTS
+            rates |= {"radial_growth": p["radial_growth"], "partial_mortality": lost}
+        return rates
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        x, rows, settings = curves.size_grid(group.rows), group.rows, group.settings
+        years, axis = float(rows.years.median()), curves.size_axis(rows)
         # The same stream at every size keeps the band's edges smooth.
         single = [
-            cls.next_size(size, years, p, settings, NUMPY).draw(generator(0, "growth panel"))
+            cls.next_size(size, years, group.at(size), settings, NUMPY).draw(generator(0, "panel"))
             for size in x
         ]
         spread = band(axis.of(np.hstack(single)), interval)
-        typical = axis.of(cls.next_size(x, years, p, settings, NUMPY).typical)
+        typical = axis.of(cls.next_size(x, years, group.at(x), settings, NUMPY).typical)
         fitted = curves.curve(axis.of(x), typical, interval).assign(
             predicted_lower=spread["lower"], predicted_upper=spread["upper"]
         )

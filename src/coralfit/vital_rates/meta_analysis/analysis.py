@@ -10,6 +10,9 @@ from coralfit.core.intervals import DEFAULT_INTERVAL, band, checked_interval
 from coralfit.core.panel import Panel
 from coralfit.core.seeds import generator
 from coralfit.inference import curves
+from coralfit.inference.formula import is_blank
+from coralfit.inference.groups import spelt
+from coralfit.inference.new_rows import GroupRows
 from coralfit.vital_rates.meta_analysis import coefficients
 from coralfit.vital_rates.meta_analysis.effect_sizes import Scale
 from coralfit.vital_rates.meta_analysis.margins import At, By, Grid
@@ -82,6 +85,30 @@ class MetaAnalysis:
             ratio_lower=ratios["lower"],
             ratio_upper=ratios["upper"],
         )
+
+    def _predicted(self, group: GroupRows, rng: np.random.Generator | None) -> np.ndarray:
+        """Return the rows' mean h², or with `rng` one more estimate's true value.
+
+        The rows are of one study, or of none. A moderator that they lack is averaged over.
+        """
+        moderators, scale, rows = self.problem.moderators, self.problem.scale, group.rows
+        named = rows.filter([*moderators.levels, *moderators.medians]).assign(_row=np.nan)
+        cells = (row.dropna().to_dict() for _, row in named.iterrows())
+        y = self._betas @ np.vstack([Grid(moderators, at).means([])[1] for at in cells]).T
+        level, left = self.problem.form.group, self._total[:, None]
+        if level and level in rows and not is_blank(rows[level]).iloc[0]:
+            among, effects = self._variances[level][:, None], self.fit.posterior[f"{level}_effect"]
+            known, label = list(map(spelt, effects[level].values)), spelt(rows[level].iloc[0])
+            left = np.maximum(left - among, 0)
+            if label in known:
+                y = y + self.fit.draws(f"{level}_effect")[:, [known.index(label)]]
+            else:  # each row has the same stream, so that all are of one new study
+                each = (
+                    scale.new_population(mean, among[:, 0], generator(group.seed, f"new {level}"))
+                    for mean in y.T
+                )
+                y = scale.to_effect(np.column_stack(list(each)))
+        return np.asarray(scale.new_population(y, left, rng) if rng else scale.to_h2(y))
 
     def heterogeneity(self) -> pd.DataFrame:
         """Return the variance and I² of each level, and the share that the moderators explain."""

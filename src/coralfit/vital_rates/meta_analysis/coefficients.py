@@ -75,8 +75,7 @@ def for_quadrature(problem: Problem, priors: Mapping[str, Prior]) -> tuple[Prior
     """Return the priors of the model, and of one with no moderators. Coefficients' are normal."""
     terms = [priors[name_of(term)] for term in problem.moderators.terms]
     lengths = [prior.length or 1 for prior in terms]
-    means = np.repeat([prior.uncut.mean() for prior in terms], lengths)
-    sds = np.repeat([prior.uncut.std() for prior in terms], lengths)
+    means, sds = np.repeat([prior.moments for prior in terms], lengths, axis=0).T
     adding = np.hstack([loadings(term, problem.moderators) for term in problem.moderators.terms])
     spreads = (priors.get(f"{problem.form.group}_sd"), priors.get("estimate_sd"))
     of_model = Priors(adding @ means, (adding * sds**2) @ adding.T, *spreads)

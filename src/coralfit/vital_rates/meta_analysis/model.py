@@ -17,6 +17,7 @@ from coralfit.inference.declarations import TableKind
 from coralfit.inference.effects import labelled
 from coralfit.inference.likelihoods import Likelihood, Normal
 from coralfit.inference.model import Model
+from coralfit.inference.new_rows import GroupRows
 from coralfit.io.options import EstimateOptions
 from coralfit.surveys.heritability import read_heritability
 from coralfit.vital_rates.meta_analysis import analysis, coefficients, refits
@@ -42,6 +43,7 @@ class HeritabilityModel(Model):
     other_keys: ClassVar = {"offset": "heritability.offset"}
     supplies = ("heritability",)
     checked_labels = ()
+    drawn_by_group = False
 
     def __init__(
         self,
@@ -242,5 +244,13 @@ class HeritabilityModel(Model):
         return Scale(round(float(np.exp(rows.y[0]) - rows.h2[0]), 9)).label, values
 
     @classmethod
-    def panels(cls, fit: Fit, interval: float) -> list[Panel]:
-        return analysis.panels_of_means(fit, interval)
+    def integrated_groups(cls, fit: Fit) -> list[str]:
+        return list(filter(None, [Form.of("", fit.details["settings"]["random"]).group]))
+
+    @classmethod
+    def predicted(cls, group: GroupRows, rng: np.random.Generator | None) -> Values:
+        return {"heritability": analysis.MetaAnalysis(group.fit)._predicted(group, rng)}
+
+    @classmethod
+    def panels(cls, group: GroupRows, interval: float) -> list[Panel]:
+        return analysis.panels_of_means(group.fit, interval)

@@ -35,7 +35,7 @@ class Form:
         terms = parse(formula)
         fixed = tuple(term for term in terms if not term.grouped)
         for term in terms:
-            if term.on_slope or _OUTCOMES.intersection(term.variables):
+            if term.on_slope or term.smoothed or _OUTCOMES.intersection(term.variables):
                 raise InputError(f"formula: {term} cannot moderate a heritability. Remove it.")
         if grouped := tuple(sorted(":".join(term.parts) for term in terms if term.grouped)):
             if grouped not in _IN_A_FORMULA or random not in (None, _IN_A_FORMULA[grouped]):

@@ -1,0 +1,64 @@
+"""Opening what `fits` names: coralfit's own fits, or anybody's posterior."""
+
+import io
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+import xarray as xr
+
+from coralfit.core import storage
+from coralfit.core.errors import InputError
+from coralfit.core.fit import Fit, load_fit
+from coralfit.vital_rates.outside import OutsidePosterior
+
+Given: TypeAlias = Fit | OutsidePosterior
+OWN = "posterior"
+"""Begins the label of an outside posterior, and the name of its copy in a result."""
+_SAVED_WARM_UP = re.compile(r"^#\s*save_warmup\s*=\s*(1|true)", re.MULTILINE | re.IGNORECASE)
+
+
+def as_given(fits: Any) -> list[Given | Path]:
+    """Take the argument `fits`: a list, the `fits` of a result, or one alone."""
+    if isinstance(fits, dict) and all(isinstance(one, Fit) for one in fits.values()):
+        fits = fits.values()
+    alone = isinstance(fits, Mapping | pd.DataFrame | str | OutsidePosterior)
+    each, given = [fits] if alone or not hasattr(fits, "__iter__") else list(fits), []
+    for place, one in enumerate(each, start=1):
+        if isinstance(one, str | os.PathLike):
+            one = Path(one).expanduser()
+        elif not isinstance(one, Fit | OutsidePosterior):
+            one = OutsidePosterior.of(one, f"item {place} of `fits`")
+        given.append(one)
+    return given
+
+
+def open_file(path: Path) -> Given:
+    name = path.name
+    if path.suffix.lower() == ".csv" and path.is_file():
+        return OutsidePosterior.of(_table_of_draws(path), name)
+    if str(storage.attribute(path, "fit", "format")).startswith("coralfit"):
+        return load_fit(path)
+    with xr.open_datatree(path, engine="h5netcdf") as stored:
+        return OutsidePosterior.of(stored.load(), name)
+
+
+def _table_of_draws(path: Path) -> pd.DataFrame:
+    """Stan writes its settings as comments, and any warm-up before it says that it has adapted."""
+    text = path.read_text("utf-8-sig", errors="replace")
+    try:
+        table = pd.read_csv(io.StringIO(text), comment="#", float_precision="round_trip")
+        if _SAVED_WARM_UP.search(text) and "# Adaptation terminated" in text:
+            warm_up = io.StringIO(text.partition("# Adaptation terminated")[0])
+            table = table.iloc[len(pd.read_csv(warm_up, comment="#")) :]
+    except ValueError as error:
+        raise InputError(
+            f"{path}: cannot be read as draws ({str(error).strip()}). Save it with a header, a row "
+            "for each draw, and commas between the columns."
+        ) from error
+    if table.shape[1] == 1 and re.search("[;\t]", table.columns[0]):
+        raise InputError(f"{path}: its columns are not parted by commas. Save it with commas.")
+    return table
