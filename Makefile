@@ -3,9 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Two workers with one thread each. tests/conftest.py groups and orders their tests.
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup --no-loadscope-reorder
+EXTRAS ?= dev,docs,notebooks,cluster,carbonate,explore
 READY := $(VENV)/.installed
 
-.PHONY: demo install test test-sampling test-slow test-install test-rare calibration lint benchmark notebooks lock
+.PHONY: demo install test test-sampling test-slow test-install test-rare calibration lint docs benchmark notebooks lock
 
 demo: $(READY)
 	$(BIN)/coralfit run example --out results/example
@@ -31,6 +32,11 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# A broken link, or a page that the contents leave out, fails the build.
+docs: $(READY)
+	$(BIN)/python scripts/write_reference.py
+	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky --fresh-env docs site
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/engine.py
@@ -59,5 +65,5 @@ lock:
 
 $(READY): pyproject.toml requirements.lock
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet -c requirements.lock -e ".[dev,notebooks,cluster,carbonate,explore]" $(PIP_FLAGS)
+	$(BIN)/python -m pip install --quiet -c requirements.lock -e ".[$(EXTRAS)]" $(PIP_FLAGS)
 	touch $@

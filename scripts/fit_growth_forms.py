@@ -25,7 +25,7 @@ from coralfit.vital_rates.published import published_sets
 
 OUT = Path(__file__).parents[1] / "data" / "growth_forms.toml"
 HEAD = """\
-# Written by scripts/fit_growth_forms.py. docs/communities.md has the method.
+# Written by scripts/fit_growth_forms.py. docs/growth-forms.md has the method.
 # Each form's parameters are normal on their links: the log of what is positive, and the logit of a
 # fraction. Sizes are ln(planar area in m²): the range of each rate's data, and their mean and SD.
 """

@@ -300,7 +300,7 @@ def test_the_table_coral_has_the_papers_ordering(real_data, tmp_path):
     for quantity in ("relative_cover", "lambda"):
         own = effects[effects.index.str.endswith(quantity)]
         assert own.idxmin() == f"effect_of_strengthening_on_{quantity}"
-    # The paper ranks them by cover. On λ, the substrate ties with the response (docs/storms.md).
+    # The paper ranks them by cover. On λ, the substrate ties with the response.
     assert effects.idxmax() == "effect_of_substrate_on_relative_cover"
     rates = result.simulations["storms"]["lambda"].median("draw")
     assert (rates.diff("co2") <= 1e-9).all()

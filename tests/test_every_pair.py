@@ -71,7 +71,7 @@ def assert_whole(result, features):
         benefits = result.of_taxon().tables["restoration"].query("variable == 'mean_cover'")
         assert (benefits["mean"] > 0).all()
     if "allocation" in features:
-        chosen = result.tables["allocation"].query("funded")
+        chosen = result.tables["allocation"].query("funded == 1")
         assert 0 < chosen.cost.sum() <= 2
     if "uncertainty" in features:
         indices = result.tables["sobol"].query("variable == 'late_cover'").groupby("group").total

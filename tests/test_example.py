@@ -51,14 +51,15 @@ def test_the_fitted_population_has_the_true_growth_rate(example):
 
 @pytest.mark.slow
 def test_each_posterior_draw_goes_through_whole(example):
-    used = example.simulations["parameters"]
+    used, places = example.simulations["parameters"], []
     for model, names in (
         ("survival", ["survival_b0", "survival_b1", "survival_b2"]),
         ("growth", ["radial_growth", "loss_intercept", "loss_slope", "loss_sd"]),
     ):
-        posterior = set(zip(*map(example.fits[model].draws, names), strict=True))
-        assert set(zip(*(used[name].values for name in names), strict=True)) <= posterior
-    assert abs(np.corrcoef(used.survival_b0, used.radial_growth)[0, 1]) < 0.15
+        posterior = list(zip(*map(example.fits[model].draws, names), strict=True))
+        taken = zip(*(used[name].values for name in names), strict=True)
+        places.append(list(map(posterior.index, taken)))
+    assert np.equal(*places).mean() < 0.05  # each fit's draws are shuffled apart
 
 
 @pytest.mark.slow

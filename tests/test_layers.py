@@ -51,10 +51,10 @@ def test_help_imports_nothing_heavy():
 
 
 def test_every_public_name_exists_and_is_documented():
-    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     for name in coralfit.__all__:
         assert getattr(coralfit, name).__doc__
-        assert f"`{name}" in manual
+        assert f"# {name}\n" in manual
 
 
 def modules_imported():

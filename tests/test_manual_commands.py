@@ -116,7 +116,7 @@ def test_the_studies_left_to_other_tests_are_run_there():
 
 def test_every_block_is_of_a_kind_that_is_run():
     kinds = {language for page in manual.PAGES for language, _ in manual.blocks(page)}
-    assert kinds == {"sh", "python", "toml", "text"}
+    assert kinds == {"sh", "python", "toml", "text", "pycon"}  # test_reference.py runs the last
 
 
 def test_every_synopsis_names_real_flags(cli):
@@ -134,7 +134,7 @@ def test_every_make_target_exists():
 
 @pytest.mark.parametrize("page", manual.PAGES)
 def test_links_lead_somewhere(page):
-    path = manual.PAGES[page]
+    path = manual.PAGES[page]  # `make docs` checks the site, and this the pages as they stand
     for target, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", path.read_text("utf-8")):
         linked = path.parent / (target or path.name)
         assert linked.exists(), target

@@ -19,7 +19,8 @@ AROUND = {
     "grids": BORROWED | {"projection": {"file": EXAMPLE / "simulated_projection.csv"}},
     "heat": BORROWED,
     "pooling": COLONIES,
-    "tables": BORROWED,
+    "cover": BORROWED,
+    "seasons": BORROWED,
 }
 STUDIES = {
     f"{page}-{at}": AROUND.get(page, {}) | tomllib.loads(code)

@@ -214,7 +214,7 @@ def test_lizard_island_result(lizard):
     assert crps["coralfit"] < crps["uncalibrated"]
     page = lizard.report.read_text(encoding="utf-8")
     assert "is calibrated to 23 surveys" in page
-    assert page.index("corymbose Acropora at Lizard Island") < page.index('id="summary"')
+    assert page.index("corymbose Acropora at Lizard Island") < page.index('id="methods"')
 
 
 @pytest.mark.slow

@@ -44,15 +44,27 @@ def run(
     quiet: bool = False,
     scheduler: Scheduler = None,
 ) -> Result:
-    """Run a study, and write its report, tables and draws to `out` (default: results/<name>).
-
-    `study` is a TOML file, the name of a ready study, or a mapping of study keys. `overrides`
-    changes keys, such as {"parameters.settlement": 0.1}. `tables` gives DataFrames or paths by
-    kind, such as {"colonies": frame}, and `fits` gives fits to use in place of sampling. With a
-    Dask Client or address as `scheduler`, its workers run the grids and uncertainty studies.
+    """Run a study, write its report, tables and draws to a folder, and return them.
 
     The results of another study are never replaced, nor a full run by a quick one. A fit or a
     calibration that fails its diagnostics raises nothing, and is listed in the result's `failures`.
+
+    Args:
+        study: A TOML file, the name of a ready study, or a dict of study keys.
+        out: The result folder. The default is results/NAME.
+        seed: Replaces the study's seed.
+        quick: Whether to take fewer draws, for a first look.
+        overrides: Keys to change, such as {"parameters.settlement": 0.1}.
+        tables: DataFrames or paths by kind, such as {"colonies": frame}. One taxon's own is under
+            "taxa.NAME.KIND".
+        fits: What to use in place of sampling: coralfit's fits, anybody's posteriors, their files,
+            result folders or an `OwnRate`.
+        quiet: Whether to show only warnings, and no notes or progress.
+        scheduler: A Dask Client or address, whose workers run the grids and uncertainty studies.
+
+    Example:
+        >>> study = {"fixed": "published-lizard", "draws": 1}
+        >>> table = coralfit.run(study, "results/plain", quiet=True).tables["demography"]
     """
     from coralfit.report.page import write_report  # Matplotlib is slow to import
 
@@ -78,11 +90,24 @@ def simulate(
     fits: Any = (),
     quiet: bool = False,
 ) -> xr.Dataset:
-    """Run a study's population through the years of a `year,dhw` table, with no burn-in.
+    """Run a study's population through some years of heat, with no burn-in.
 
-    The result is by draw and year, with each draw's parameters as coordinates. It has one draw if
-    every parameter is fixed. A `reef,year,dhw` table of several reefs gives a result by reef and
-    taxon too, as does a community. The other arguments are those of `run`.
+    The Dataset is by draw and year, with each draw's parameters as coordinates. It has one draw if
+    every parameter is fixed. Several reefs, or a community, give one by reef and taxon too.
+
+    Args:
+        study: A TOML file, the name of a ready study, or a dict of study keys.
+        dhw: A path or a DataFrame with the columns year and dhw, and for several reefs, reef.
+        overrides: Keys to change, such as {"parameters.settlement": 0.1}.
+        tables: DataFrames or paths by kind, such as {"colonies": frame}. One taxon's own is under
+            "taxa.NAME.KIND".
+        fits: What to use in place of sampling: coralfit's fits, anybody's posteriors, their files,
+            result folders or an `OwnRate`.
+        quiet: Whether to show only warnings, and no notes or progress.
+
+    Example:
+        >>> heat = pd.DataFrame({"year": [2030, 2031, 2032], "dhw": [0, 8, 0]})
+        >>> cover = coralfit.simulate({"fixed": "published-lizard"}, heat).adult_cover
     """
     heat_tables = {**(tables or {}), "dhw": dhw}
     loaded, frames = _load(study, overrides or {}, heat_tables, without=["dhw", "sst"])
@@ -101,7 +126,21 @@ def check(
     fits: Any = (),
     quiet: bool = False,
 ) -> list[str]:
-    """Return every mistake found in a study and its tables. Nothing is sampled or written."""
+    """Return a list of every mistake in a study and its tables. Nothing is sampled or written.
+
+    Args:
+        study: A TOML file, the name of a ready study, or a dict of study keys.
+        overrides: Keys to change, such as {"parameters.settlement": 0.1}.
+        tables: DataFrames or paths by kind, such as {"colonies": frame}. One taxon's own is under
+            "taxa.NAME.KIND".
+        fits: What to use in place of sampling: coralfit's fits, anybody's posteriors, their files,
+            result folders or an `OwnRate`.
+        quiet: Whether to show only warnings, and no notes or progress.
+
+    Example:
+        >>> coralfit.check("example", overrides={"draws": 200}, quiet=True)
+        []
+    """
     problems = Problems()
     with problems.collecting():
         loaded, frames = _load(study, overrides or {}, tables or {}, problems=problems)
@@ -112,7 +151,17 @@ def check(
 
 
 def build_model(name: str, source: TableSource, *, quiet: bool = False, **keys: Any) -> Model:
-    """Return an unsampled model of a file or DataFrame. `keys` are its table's and its own."""
+    """Return a `Model` of a table, with its priors. It is not sampled yet.
+
+    Args:
+        name: The model, such as "survival", "growth" or "heritability".
+        source: A path, a list of paths or a DataFrame.
+        quiet: Whether to show only warnings, and no notes or progress.
+        keys: The study keys of the model and of its table. Here `prior_fit` may be a `Fit`.
+
+    Example:
+        >>> model = coralfit.build_model("survival", colonies, degree=1, formula="s(x)")
+    """
     model, *others = models_of_table(name, source, keys, Messenger(quiet))[1]
     if others:
         raise InputError(
@@ -130,7 +179,18 @@ def fit_reml(
     quiet: bool = False,
     **keys: Any,
 ) -> RemlFit:
-    """Return the heritability meta-analysis by "reml" or "ml". `keys` are [heritability]'s."""
+    """Return the heritability meta-analysis by likelihood, as a `RemlFit`.
+
+    Args:
+        source: A path, a list of paths or a DataFrame.
+        method: "reml" or "ml".
+        knapp_hartung: Whether the SEs are scaled by the residuals.
+        quiet: Whether to show only warnings, and no notes or progress.
+        keys: The study keys of [heritability].
+
+    Example:
+        >>> table = coralfit.fit_reml(estimates, formula="trait").coefficients()
+    """
     how = {"method": method, "knapp_hartung": knapp_hartung}
     fit, *others = reml_of_table(source, keys, how, Messenger(quiet))[1]
     if others:
@@ -144,10 +204,17 @@ def fit_reml(
 def compare(
     fits: Mapping[str, Fit] | Sequence[Fit], by: str = "loo", *, quiet: bool = False
 ) -> pd.DataFrame:
-    """Return how well fits to the same rows predict rows held out, the best first.
+    """Return a table of how well fits to the same rows predict rows held out, the best first.
 
-    `by` is "loo"; "year" for models that were built with compare_by="year"; or "study" for
-    meta-analyses.
+    Args:
+        fits: A list of fits, or a dict of them by name.
+        by: "loo"; "year" for models that were built with compare_by="year"; or "study" for meta-
+            analyses.
+        quiet: Whether to show only warnings, and no notes or progress.
+
+    Example:
+        >>> line = coralfit.build_model("survival", colonies, degree=1).sample()
+        >>> table = coralfit.compare({"line": line, "curve": fit})
     """
     if not isinstance(fits, Mapping):
         fits = {numbered(fit.model, place): fit for place, fit in enumerate(fits, start=1)}
@@ -160,8 +227,17 @@ def compare(
 def shape_factor(x: ArrayLike, y: ArrayLike, base_along: float, base_across: float) -> float:
     """Return the colony shape factor of an outline, seen along the flow.
 
-    `x` and `y` are its points in order, with `y` above the substrate. The base's widths are along
-    and across the flow. All four need one unit of length.
+    All four arguments need one unit of length.
+
+    Args:
+        x: The outline's points in order, across the flow.
+        y: Their heights above the substrate.
+        base_along: The base's width along the flow.
+        base_across: Its width across the flow.
+
+    Example:
+        >>> round(coralfit.shape_factor([0, 1, 1, 0], [0, 0, 1, 1], 1, 1), 2)
+        2.55
     """
     across, up = np.asarray(x, float), np.asarray(y, float)
     if across.ndim != 1 or across.shape != up.shape:
@@ -172,7 +248,15 @@ def shape_factor(x: ArrayLike, y: ArrayLike, base_along: float, base_across: flo
 
 
 def fetch(name: str, *, quiet: bool = False) -> list[Path]:
-    """Return the paths of a public data set, `SET` or `SET/FILE`, downloading it if need be."""
+    """Return the paths of a public data set, after downloading it if need be.
+
+    Args:
+        name: A set, or one of its files as SET/FILE.
+        quiet: Whether to show only warnings, and no notes or progress.
+
+    Example:
+        >>> (path,) = coralfit.fetch("lizard-colonies/survival.csv")
+    """
     return registry.fetch(name, Messenger(quiet))
 
 

@@ -28,16 +28,27 @@ _OF_A_POPULATION = (
 
 class ModelOptions(Section):
     recruitment: Literal["eggs", "counted"] | None = None
+    """Whether recruits come from eggs, or from counts. The default follows the tables."""
     density_dependence: OneOrMore[DensityDependence] = "beverton-holt"
+    """How crowding kills settlers. The forms in a list are weighed on the tiles."""
     genetic_variance: Literal["constant", "eroding"] = "constant"
+    """Whether selection can use up the genetic variance in heat tolerance."""
     heat_limits_fecundity: bool = False
+    """Multiplies eggs by the assumed factor 1 − (DHW / no_eggs_dhw) ^ egg_loss_power."""
     no_eggs_dhw: float = Field(8.0, gt=0)
+    """The heat at which no eggs are made. It is assumed."""
     egg_loss_power: float = Field(2.0, gt=0, le=20)
+    """The power in that factor. It is assumed."""
     bins: int = Field(400, ge=10, le=3200)
+    """The number of size bins. Unless you set it, it is doubled until λ settles."""
     mesh: list[float] | None = None
+    """The smallest and the largest size of the mesh, in ln m²."""
     time_step: float | None = Field(None, ge=0.05, le=20)
+    """The years in one step of λ. The default is the interval between censuses."""
     spawning: Spawning = "after-growth"
+    """Whether colonies breed after the year's survival, storms and growth, or before them."""
     burn_in: int = Field(10, ge=0, le=1000)
+    """The years without heat that are run before the first year."""
 
     @field_validator("mesh")
     @classmethod
@@ -49,22 +60,37 @@ class ModelOptions(Section):
 
 class Study(Section):
     format: int = Field(FORMAT_VERSION, ge=1)
+    """The version of the study format. An earlier file is brought up to date as it is read."""
     title: Text | None = None
+    """The heading of the report."""
     reef: Text | None = None
+    """The reef's name. It also picks that reef from a table of cover or heat with several."""
     taxon: Text | None = None
+    """What the report calls the coral."""
     latitude: float | None = Field(None, ge=-90, le=90)
+    """In degrees, negative in the south. It picks the reef's heat, and its usual heat season."""
     longitude: float | None = Field(None, ge=-180, le=360)
+    """In degrees, negative in the west."""
     simulated: bool = False
+    """Marks every output as simulated."""
     seed: int = Field(1, ge=0, lt=2**63)
+    """The same seed gives the same numbers, on any number of threads."""
     draws: int = Field(1000, ge=1, le=100_000)
+    """How many draws of the parameters to simulate."""
     interval: float = Field(DEFAULT_INTERVAL, gt=0, lt=1)
+    """The share of draws that every equal-tailed interval holds."""
     threads: int | None = Field(None, ge=1, le=1024)
+    """How many cores to use. The default is all, or `NUMBA_NUM_THREADS`."""
     borrow: str | None = None
+    """A published set, growth form or ready community that gives wide priors for all else."""
     fixed: str | None = None
+    """The same as `borrow`, but with its values held as they stand."""
 
     group: dict[str, str | int | float] = Field(default_factory=dict)
+    """The species, site and covariates to simulate, by column."""
     model: ModelOptions = ModelOptions()
     parameters: dict[str, Any] = Field(default_factory=dict)
+    """A number, a distribution, `{ borrow = ... }` or `{ fit = ... }` for any parameter."""
 
     if TYPE_CHECKING:  # study/keys.py adds each analysis's own sections
 

@@ -31,9 +31,9 @@ StudyName = Annotated[
     str,
     typer.Argument(
         metavar="STUDY",
-        help="A TOML file, or one of example, lizard-island, gbr-hindcast, gbr-forms, "
-        "heritability, settlement-sweep, evolution-grid, gbr-projection, lizard-species, "
-        "table-coral-storms, red-sea, lizard-calcification, published-lizard, "
+        help="A TOML file, or one of example, lizard-island, florida-keys, gbr-community, "
+        "gbr-hindcast, gbr-forms, heritability, settlement-sweep, evolution-grid, gbr-projection, "
+        "lizard-species, table-coral-storms, red-sea, lizard-calcification, published-lizard, "
         "published-orpheus.",
     ),
 ]

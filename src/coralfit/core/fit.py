@@ -30,6 +30,7 @@ class Fit:
     """A posterior with its data, diagnostics and notes."""
 
     datatree: xr.DataTree
+    """All that is saved: the posterior, the data, log-likelihoods and predictive draws."""
 
     @property
     def model(self) -> str:
@@ -38,6 +39,7 @@ class Fit:
 
     @property
     def posterior(self) -> xr.Dataset:
+        """Every parameter's draws, by chain and draw."""
         return self.datatree["posterior"].to_dataset()
 
     @property
@@ -75,11 +77,13 @@ class Fit:
 
     @property
     def diagnostics(self) -> Diagnostics:
+        """It has `passed`, `problems`, `r_hat`, `ess_bulk`, `ess_tail` and `divergences`."""
         diverging = self.datatree["sample_stats"].to_dataset()["diverging"]
         return Diagnostics.worst_of(self.datatree["convergence"].to_dataset(), diverging)
 
     @property
     def notes(self) -> list[Note]:
+        """What was said of the fit. Each note has `source`, `text` and `warning`."""
         return [Note(**note) for note in self.details["notes"]]
 
     def notes_as(self, label: str) -> list[Note]:
@@ -88,12 +92,26 @@ class Fit:
         return [replace(n, source=f"{label} fit") if n.source == source else n for n in self.notes]
 
     def draws(self, name: str) -> np.ndarray:
-        """Return the variable `name` with its chains end to end. Position i is one joint draw."""
+        """Return one variable's draws, with its chains end to end. Position i is one joint draw.
+
+        Args:
+            name: A variable of `posterior`.
+
+        Example:
+            >>> chance_of_a_rise = (fit.draws("survival_b1") > 0).mean()
+        """
         values = self.posterior[name].values
         return values.reshape(-1, *values.shape[2:])
 
     def summary(self, interval: float = DEFAULT_INTERVAL) -> pd.DataFrame:
-        """Return this fit's rows of parameters.csv. `interval` is the share between their ends."""
+        """Return each parameter's median, interval and diagnostics, as in parameters.csv.
+
+        Args:
+            interval: The share of draws that each interval holds.
+
+        Example:
+            >>> table = fit.summary(0.95)
+        """
         rows = []
         for name in self.details["reported"]:
             variable = self.posterior[name]
@@ -147,7 +165,14 @@ class Fit:
         return to_arviz(self)
 
     def save(self, path: str | Path) -> None:
-        """Write the fit to `path` as NetCDF. `coralfit.load_fit` and a study's `fits` read it."""
+        """Write the fit as NetCDF, which `load_fit` and a study's `fits` read.
+
+        Args:
+            path: The file to write.
+
+        Example:
+            >>> fit.save("survival.nc")
+        """
         storage.save(self.datatree, Path(path), "fit")
 
     def __repr__(self) -> str:
@@ -172,5 +197,12 @@ class Fit:
 
 
 def load_fit(path: str | Path) -> Fit:
-    """Open the fit at `path`, which `Fit.save`, `coralfit fit --out` or a run wrote."""
+    """Open a saved `Fit`.
+
+    Args:
+        path: A file that `Fit.save`, `coralfit fit --out` or a run wrote.
+
+    Example:
+        >>> growth = coralfit.load_fit("results/example/fits/growth.nc")
+    """
     return Fit(upgraded_fit_details(storage.load(Path(path), "fit"), SURPRISING))

@@ -37,6 +37,7 @@ class Result:
     """What a folder holds, read when first used. The public class in report/ adds its words."""
 
     folder: Path
+    """Where the run was written."""
     record: dict[str, Any]
     """The contents of run.json."""
     _unfinished: Path | None = None
@@ -44,6 +45,7 @@ class Result:
 
     @property
     def report(self) -> Path:
+        """The path of report.html."""
         return (self._unfinished or self.folder) / REPORT
 
     @property
@@ -54,6 +56,7 @@ class Result:
 
     @property
     def notes(self) -> list[Note]:
+        """Every note and warning of the run. Each has `source`, `text` and `warning`."""
         return [Note(**note) for note in self.record["notes"]]
 
     @cached_property
@@ -94,7 +97,11 @@ class Result:
     def of_taxon(self, taxon: str | None = None) -> "Result":
         """Return one taxon's part of a community's result, as if it were a study of its own.
 
-        The total is "all". It is the default, unless this is a taxon's part already.
+        Args:
+            taxon: Its name. The total is "all", which is the default unless this is a part already.
+
+        Example:
+            >>> table = result.of_taxon("all").tables["projection"]
         """
         if taxon is None and self.whole is not self:
             return self

@@ -130,21 +130,35 @@ class Model(Definition):
         return sampler.sample(self, options, run)
 
     def to_pymc(self) -> Any:
-        """Return the model as a `pymc.Model`."""
+        """Return the model as a `pymc.Model`, to sample or extend yourself.
+
+        Example:
+            >>> names = [variable.name for variable in model.to_pymc().free_RVs]
+        """
         return sampler.build(self)
 
     def prior_predictive(self, draws: int = 500, seed: int = 1) -> xr.DataTree:
-        """Return `draws` of the priors, and the data that they predict. ArviZ reads the result.
+        """Return draws of the priors and the data that they predict, as a DataTree.
 
-        The same `seed` gives the same draws.
+        Args:
+            draws: How many to take.
+            seed: The same seed gives the same draws.
+
+        Example:
+            >>> slopes = model.prior_predictive(200)["prior"]["survival_b1"]
         """
         return xr.DataTree.from_dict(predictive.prior_groups(self, draws, seed))
 
     def sample(self, seed: int = 1, quiet: bool = False, **sampling: float) -> Fit:
-        """Sample with nutpie. The same `seed` gives the same draws.
+        """Sample the posterior with nutpie, and return the `Fit`.
 
-        With `quiet`, only warnings are shown. `sampling` takes the keys of a study's [sampling]:
-        draws, tune, chains and target_accept.
+        Args:
+            seed: The same seed gives the same draws.
+            quiet: Whether to show only warnings, and no notes or progress.
+            sampling: The keys of a study's [sampling]: draws, tune, chains and target_accept.
+
+        Example:
+            >>> fit = model.sample(seed=2, draws=2000)
         """
         messenger = Messenger(quiet)
         options = validated(SamplingOptions, sampling, "sample()")

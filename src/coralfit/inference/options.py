@@ -17,9 +17,13 @@ OneOrMore: TypeAlias = Form | Annotated[list[Form], Field(min_length=1)]
 
 class SamplingOptions(Section):
     draws: int = Field(1000, ge=10, le=1_000_000)
+    """The draws that each chain keeps."""
     tune: int = Field(500, ge=10, le=1_000_000)
+    """The steps of warm-up in each chain."""
     chains: int = Field(4, ge=2, le=256)
+    """The number of chains."""
     target_accept: float = Field(0.9, gt=0, lt=1)
+    """Raise this against divergences."""
 
 
 def each_of(value: Any) -> list[Any]:
@@ -33,6 +37,7 @@ class ModelKeys(Section):
     """The keys that the study acts on, and that the model is not built with."""
 
     priors: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """A distribution to replace the usual prior, by the parameter's name."""
     formula: Any = None
 
     def columns_needed(self) -> list[str]:
@@ -50,13 +55,18 @@ class FormOptions(ModelKeys):
 
     compare_by: str = "loo"
     choose: Literal["stacking", "best"] = "stacking"
+    """Whether draws mix the forms by their stacking weights, or all take the best."""
 
 
 class FitOptions(FormOptions):
     formula: OneOrMore[str | dict[str, str]] | None = None
+    """Groups, covariates and smooths, for all the model's rates or for each by name."""
     prior_fit: str | None = None
+    """A saved fit whose posterior is the prior."""
     prior_widening: float = Field(2.0, ge=1, le=100)
+    """Multiplies that prior's SDs, since reefs differ. It is assumed."""
     compare_by: Literal["loo", "year"] = "loo"
+    """Whether a list of forms is scored by leaving out each row, or each year."""
 
     def columns_needed(self) -> list[str]:
         return super().columns_needed() + ["year"] * (self.compare_by == "year")

@@ -38,10 +38,17 @@ def save_figure(
     *,
     font_size: float = 8,
 ) -> Path:
-    """Save a figure, or that of some axes, as PDF, SVG or PNG. The figure itself is not changed.
+    """Save a figure at the width of a journal, and return its path. The figure is not changed.
 
-    `width` is "single", "one-and-a-half" or "double" columns, or else mm, as `height` is.
-    `font_size` is that of the axis labels, in points. It is lowered if they would not fit.
+    Args:
+        figure: A Matplotlib figure, or axes of one.
+        path: A file that ends in .pdf, .svg or .png.
+        width: "single" (85 mm), "one-and-a-half" (130 mm), "double" (175 mm), or a number of mm.
+        height: In mm. The default keeps the figure's shape.
+        font_size: That of the axis labels, in points. It is lowered if they would not fit.
+
+    Example:
+        >>> path = coralfit.save_figure(coralfit.plot_fit(fit), "survival.pdf", "single")
     """
     target = Path(path).expanduser()
     whole = figure.figure.figure if isinstance(figure, Axes) else figure

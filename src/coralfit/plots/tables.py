@@ -22,7 +22,14 @@ def in_parts(**parts: pd.DataFrame | None) -> pd.DataFrame:
 
 
 def table_of(ax: Axes) -> pd.DataFrame:
-    """Return the numbers that a plot of coralfit last drew on these axes."""
+    """Return the numbers that a plot of coralfit drew, as a DataFrame.
+
+    Args:
+        ax: The axes that the plot returned.
+
+    Example:
+        >>> table = coralfit.table_of(coralfit.plot_fit(fit))
+    """
     if not isinstance(ax, Axes) or ax not in _BEHIND:
         raise InputError(
             "table_of: coralfit has drawn nothing there. Give the axes that a plot returned, as in "

@@ -35,11 +35,17 @@ def export_table(
     digits: int = 3,
     index: bool | None = None,
 ) -> str:
-    """Return a table as "csv", "markdown" or "latex", and write it to any `path`.
+    """Return a table as text for a paper, and write it to any path.
 
-    The path's ending gives the format: .csv, .md or .tex. With no path it is Markdown. Markdown and
-    LaTeX round to `digits` significant ones, and LaTeX needs the package booktabs. The index
-    is kept unless it is just 0, 1, 2 and so on, or `index` is False.
+    Args:
+        table: Any DataFrame.
+        path: A file that ends in .csv, .md or .tex. LaTeX needs the package booktabs.
+        format: "csv", "markdown" or "latex". The default is that of the path, or else Markdown.
+        digits: The significant digits of Markdown and LaTeX. CSV keeps 12.
+        index: Whether to keep the index. By default it is kept unless it is just 0, 1, 2 and so on.
+
+    Example:
+        >>> text = coralfit.export_table(fit.summary(), "survival.tex")
     """
     if not isinstance(table, pd.DataFrame):
         raise InputError("export_table: needs a DataFrame, such as result.tables['parameters'].")

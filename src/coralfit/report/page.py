@@ -21,7 +21,15 @@ _OF_THE_WHOLE = ("simulated data", "quick run")
 
 
 def write_report(result: Result) -> Path:
-    """Write the result's report.html from what its folder holds, and return its path."""
+    """Write a result's report.html again from what its folder holds, and return its path.
+
+    Args:
+        result: A finished run, from `run` or `load_result`.
+
+    Example:
+        >>> result = coralfit.load_result("results/lizard-island")
+        >>> path = coralfit.write_report(result)
+    """
     try:
         page = render("report.html", **_contents(result))
     finally:

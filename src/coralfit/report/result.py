@@ -42,6 +42,13 @@ class Result(stored.Result):
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open the folder that `coralfit.run` or `coralfit run` wrote."""
+    """Open a finished run as a `Result`.
+
+    Args:
+        folder: The folder that `run` or `coralfit run` wrote.
+
+    Example:
+        >>> cover = coralfit.load_result("results/example").tables["projection"]
+    """
     opened = stored.load_result(folder)
     return Result(opened.folder, opened.record)

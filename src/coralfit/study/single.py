@@ -50,10 +50,17 @@ def one_table(
 
 
 def read_table(kind: str, source: TableSource, *, quiet: bool = False, **keys: Any) -> pd.DataFrame:
-    """Return the tidy table of `source`, which is a file, a list of files or a DataFrame.
+    """Return the tidy table that a run would use, as a DataFrame.
 
-    `kind` names its section in a study, such as "colonies", and `keys` are those of that section.
-    With `quiet`, only warnings are shown.
+    Args:
+        kind: The table's section in a study, such as "colonies" or "cover".
+        source: A path, a list of paths or a DataFrame.
+        quiet: Whether to show only warnings, and no notes or progress.
+        keys: The study keys of that section.
+
+    Example:
+        >>> rows = pd.DataFrame({"size": [40, 90], "next_size": [55, None], "survived": [1, 0]})
+        >>> tidy = coralfit.read_table("colonies", rows, unit="cm2", years=1)
     """
     return one_table(kind, source, keys, Messenger(quiet))[1]
 

@@ -71,7 +71,7 @@ def mean_surviving(dhw: pd.Series, x: np.ndarray, p: Values) -> Array:
 
 class HeatCurveOptions(FitOptions):
     heat_by_size: bool | None = None
-    """Unless it is set, heat kills by size where a test of the colonies shows that."""
+    """Whether heat kills by size. By default it does where a test of the colonies shows that."""
 
 
 class HeatCurveModel(Model):

@@ -36,6 +36,7 @@ _LEAST_FREE = 0.05
 
 class RecruitCountOptions(FitOptions):
     form: Literal["closed", "open"] | None = None
+    """Whether recruits follow the parents' area (closed), or the free space alone (open)."""
 
 
 class RecruitCountModel(Model):

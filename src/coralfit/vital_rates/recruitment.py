@@ -71,6 +71,7 @@ def _survivors(settlers: Array, survival: Array, p: Values) -> Likelihood:
 
 class RecruitmentOptions(FitOptions):
     overdispersion: OneOrMore[bool] = True
+    """Whether tiles may differ by more than chance."""
 
 
 class RecruitmentModel(Model):

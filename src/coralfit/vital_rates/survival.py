@@ -78,8 +78,10 @@ COLONIES = TableKind("colonies", SurveyOptions, read_colonies, ("survived", "nex
 
 class SurvivalOptions(heat_curve.HeatCurveOptions):
     degree: OneOrMore[Annotated[int, Field(ge=1, le=3)]] = 2
+    """The degree of the polynomial in size."""
     heat: bool | dict[str, Annotated[float, Field(ge=0)]] | None = None
-    """Unless it is set, a study takes each interval's DHW from its own record."""
+    """True reads a column dhw, a table gives DHW by starting year, and false fits no heat. By
+    default, each interval's DHW is from the study's own record."""
 
     def columns_needed(self) -> list[str]:
         return ["dhw"] * (self.heat is True) + super().columns_needed()

@@ -14,8 +14,11 @@ class Candidate(Works):
     """One unit of an action at one reef."""
 
     cost: _Positive
+    """The cost of one unit at one reef, for all its years."""
     cost_at: dict[str, _Positive] = Field(default_factory=dict)
+    """Other costs at some reefs, by name."""
     most: int = Field(1, ge=1, le=50)
+    """The most units that a reef may have. They multiply the stock, and not the shade."""
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
@@ -28,12 +31,18 @@ class Candidate(Works):
 
 class AllocationOptions(Section):
     budget: _Positive
+    """The most to spend."""
     currency: Text = ""
+    """What the report calls the money."""
     actions: dict[str, Candidate] = Field(min_length=1)
     reefs: list[Text] | None = Field(None, min_length=1)
+    """The reefs that may be treated. The default is all, and gains count at every reef."""
     reef_area_m2: _Positive | None = None
+    """One area to assume for all reefs, where [reefs] lacks any."""
     scenarios: list[Text] | None = Field(None, min_length=1)
+    """The scenarios that count, with equal weights. The default is all."""
     until: int | None = None
+    """The last year that counts. The default is 20 years after the last work."""
 
 
 class Keys(Section):

@@ -18,6 +18,7 @@ from coralfit.core.errors import InputError, suggest
 from coralfit.core.intervals import band
 from coralfit.core.limits import Work
 from coralfit.core.notes import Note
+from coralfit.core.taxa import ALL
 
 _YEARS_AFTER, _M2_IN_A_KM2 = 20, 1e6
 _FEWEST_DRAWS, _ENOUGH_DRAWS, _USUAL_ROUNDS = 2, 100, 3
@@ -140,9 +141,10 @@ class Allocation(Stage):
         about = {"years": list(self.years), "draws": [study.draws // 2, found.sizes["draw"]]}
         about["scenarios"] = [self.projection.scenarios[at] for at in self.scenarios]
         record = about | {"candidates": int(np.isfinite(self.options.unit_costs[0]).sum())}
-        return Outputs(
-            {"allocation": choices, "allocation_budgets": budgets}, {"allocation": record}
-        )
+        tables = {"allocation": choices, "allocation_budgets": budgets}
+        if study.taxa:
+            tables = {name: table.assign(taxon=ALL) for name, table in tables.items()}
+        return Outputs(tables, {"allocation": record})
 
 
 def _places(key: str, wanted: list[str] | None, names: list[str]) -> list[int]:

@@ -13,6 +13,7 @@ from coralfit.analyses.tables import BAND, at_taxon
 from coralfit.core import storage
 from coralfit.core.fingerprint import fingerprint
 from coralfit.core.scores import crps
+from coralfit.core.taxa import ALL
 
 FOLDER, KIND = "outlooks", "outlook"
 _PROJECTED = {end: f"projection_{end}" for end in BAND}
@@ -44,6 +45,8 @@ class Changes(Stage):
                 made["outlook_checks"].append(rows.assign(made=labels["made"]))
                 made["projection_changes"].append(_moves(one, now).assign(made=labels["made"]))
         tables = {name: pd.concat(parts) for name, parts in made.items() if any(map(len, parts))}
+        if self.study.taxa:
+            tables = {name: table.assign(taxon=ALL) for name, table in tables.items()}
         return Outputs(
             {n: t[["made", *t.columns.drop("made")]] for n, t in tables.items()}, files=names
         )

@@ -9,3 +9,4 @@ from coralfit.core.section import Section
 
 class Keys(Section):
     taxa: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """A section for each taxon of a community, whose keys stand over the study's."""

@@ -25,9 +25,18 @@ def plot_community(
     reef: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw each taxon's projected cover, or another `variable`, under one `scenario`.
+    """Draw each taxon's projection beside the total, and return the axes.
 
-    Of many reefs, it is that of their mean, unless `reef` names one.
+    Args:
+        result: A finished run, from `run` or `load_result`.
+        scenario: The scenario to draw.
+        variable: A variable of projection.csv. The default is true cover.
+        reef: Of many reefs, the one to draw. The default is their mean.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> result = coralfit.load_result("results/gbr-community")
+        >>> ax = coralfit.plot_community(result, "SSP5-8.5")
     """
     table = table_to_draw(result.whole, "projection", "[projection]")
     if "taxon" not in table:

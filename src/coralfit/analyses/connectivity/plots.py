@@ -20,9 +20,20 @@ def plot_connectivity(
     taxon: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Map each reef's median "source_worth" or "dependence", for one `taxon` or for all.
+    """Map what each reef gives or takes in larvae, and return the axes.
 
-    Without a `scenario`, it is the first. Reefs that have no positions are ranked instead.
+    Reefs that have no positions are ranked instead.
+
+    Args:
+        result: A finished run, from `run` or `load_result`.
+        variable: "source_worth" or "dependence".
+        scenario: The scenario to draw. The default is the first.
+        taxon: In a community, the taxon to draw. The default is the total.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> result = coralfit.load_result("results/cairns")
+        >>> ax = coralfit.plot_connectivity(result, "dependence")
     """
     table = table_to_draw(result.of_taxon(taxon), "connectivity", "[connectivity]")
     scenario = scenario or table.scenario.iloc[0]

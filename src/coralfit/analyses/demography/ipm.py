@@ -48,11 +48,43 @@ class _Settings(Section):
 
 
 class IPM:
-    """A kernel with draws of its parameters.
+    """An integral projection model of your own functions, with draws of their parameters.
 
-    Each function takes sizes as arrays and one draw `p`, a mapping by name: `survival(x, p)` is a
-    chance, `growth(next_x, x, p)` and `recruit_size(x, p)` are densities, and `fecundity(x, p)` is
-    a colony's recruits in one step. A covariate is one more entry of `parameters`.
+    Each function takes sizes as arrays, and one draw `p`, which is a mapping by name.
+
+    Args:
+        survival: survival(x, p) is the chance of living through a step.
+        growth: growth(next_x, x, p) is the density of a survivor's next size.
+        fecundity: fecundity(x, p) is a colony's recruits in a step. Leave it out for an open
+            population, and give the parameter recruit_supply.
+        recruit_size: recruit_size(x, p) is the density of a recruit's size. Write
+            recruit_size(next_x, x, p) if that depends on its parent's size x.
+        parameters: A dict, a DataFrame or a posterior. A covariate is one more parameter.
+        mesh: The smallest and the largest size.
+        bins: The number of equal bins between them.
+        time_step: The years in a step.
+        spawning: With "after-growth", the survivors breed at their new sizes. With "before-growth",
+            all breed at their first sizes.
+        correct_eviction: Whether growth and recruits that would leave the mesh are kept on it. With
+            False they are lost, as in the plain midpoint rule.
+        mature: mature(x, p) says which sizes are adult. The default is those that have recruits.
+        year_sd: By parameter: the SD of its effect in each step, or the name of the parameter that
+            holds it.
+        random_years: The steps that the stochastic λ follows.
+        seed: The same seed gives the same draws.
+        quiet: Whether to show only warnings, and no notes or progress.
+
+    Example:
+        >>> ipm = coralfit.IPM(
+        ...     survival=lambda x, p: p["survival"],
+        ...     growth=lambda y, x, p: np.exp(-((y - 0.8 * x) ** 2) / 2) / np.sqrt(2 * np.pi),
+        ...     fecundity=lambda x, p: 0.5,
+        ...     recruit_size=lambda x, p: np.exp(-((x + 2) ** 2) / 2) / np.sqrt(2 * np.pi),
+        ...     parameters={"survival": [0.6, 0.8]},
+        ...     mesh=(-9, 9),
+        ... )
+        >>> ipm.analysis["lambda"].values.round(2)
+        array([0.9, 1.2])
     """
 
     _rates: Rates
@@ -103,9 +135,16 @@ class IPM:
 
     @classmethod
     def of(cls, result: Result, group: str | None = None, *, quiet: bool = False) -> "IPM":
-        """Return the kernel and draws of a run, or of one of the populations that it compared.
+        """Return the kernel and draws of a run.
 
-        Of a community, give one taxon's part, as `result.of_taxon(NAME)`.
+        Args:
+            result: A finished run. Of a community, give one taxon's part, as
+                `result.of_taxon(NAME)`.
+            group: One of the populations that it compared. The default is the study's own.
+            quiet: Whether to show only warnings, and no notes or progress.
+
+        Example:
+            >>> ipm = coralfit.IPM.of(result)
         """
         record, ipm = result.record, cls.__new__(cls)
         if result.taxa and "trusted_sizes" not in record:
@@ -146,7 +185,14 @@ class IPM:
         return pd.DataFrame(self._draws).rename_axis("draw")
 
     def with_parameters(self, **changes: Any) -> "IPM":
-        """Return a copy in which these parameters have one new value, or one for each draw."""
+        """Return a copy with other parameters.
+
+        Args:
+            changes: By name, one new value, or one for each draw.
+
+        Example:
+            >>> fewer = coralfit.IPM.of(result).with_parameters(settlement=0.001)
+        """
         for name in changes.keys() - self._draws.keys() - {*names_of("fragmentation")}:
             raise InputError(f"IPM: has no parameter '{name}'. {suggest(name, self._draws)}")
         changed = copy(self)
@@ -173,7 +219,14 @@ class IPM:
         return analysis
 
     def summary(self, interval: float = DEFAULT_INTERVAL) -> pd.DataFrame:
-        """Return the rows that demography.csv would have."""
+        """Return λ and the other quantities, as the rows that demography.csv would have.
+
+        Args:
+            interval: The share of draws that each interval holds.
+
+        Example:
+            >>> table = coralfit.IPM.of(result).summary()
+        """
         whole = self.analysis.expand_dims(group=[WHOLE_STUDY])
         return tables.quantities(whole, checked_interval(interval))
 
@@ -181,7 +234,14 @@ class IPM:
         return self._rates.builder()(self.parameters.loc[draw].to_dict())
 
     def matrices(self, draw: int = 0) -> xr.Dataset:
-        """Return one draw's kernel for one step, with its sensitivity and elasticity."""
+        """Return one draw's kernel for one step, with its sensitivity and elasticity.
+
+        Args:
+            draw: The draw's number, from 0.
+
+        Example:
+            >>> elasticity = coralfit.IPM.of(result).matrices(3).elasticity
+        """
         if draw not in self.parameters.index:
             raise InputError(f"IPM: has no draw {draw!r}. Choose 0 to {len(self.parameters) - 1}.")
         cycle = self._cycle(draw)
@@ -196,7 +256,15 @@ class IPM:
         return xr.Dataset(matrices, {"next_size": x, "size": x})
 
     def against(self, other: "IPM") -> xr.DataArray:
-        """Return this λ less the other's, split by draw, process and size."""
+        """Return this λ less another's, split by draw, process and size.
+
+        Args:
+            other: An `IPM` with the same mesh and time step.
+
+        Example:
+            >>> ipm = coralfit.IPM.of(result)
+            >>> parts = ipm.with_parameters(radial_growth=0.02).against(ipm).sum("size")
+        """
         sides, cycles = (other, self), (other._cycle(0), self._cycle(0))
         steps = {(side._rates.mesh, side._rates.time_step) for side in sides}
         alike = len(steps) == 1 and cycles[0].spawns_first == cycles[1].spawns_first

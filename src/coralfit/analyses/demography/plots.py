@@ -207,9 +207,19 @@ def plot_demography(
     taxon: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw one part of the demographic analysis. With no `group`, it is of all or of the first.
+    """Draw one part of the demographic analysis, and return the axes.
 
-    Of a community, name a `taxon`.
+    Args:
+        result: A finished run, from `run` or `load_result`.
+        kind: "ranking", "elasticity", "kernel", "stable-sizes", "reproductive-value",
+            "contributions", "size-fit", "traits" or "dislodgement".
+        group: The population to draw. The default is all of them, or else the first.
+        taxon: In a community, the taxon to draw.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> result = coralfit.load_result("results/lizard-species")
+        >>> ax = coralfit.plot_demography(result, "elasticity")
     """
     result = one_taxon(result, taxon)
     if kind not in _KINDS:

@@ -25,17 +25,29 @@ _Positive = Annotated[float, Field(gt=0)]
 
 class GridOptions(Section):
     vary: dict[str, Any] = Field(default_factory=dict)
+    """The axes: a list of values, or `from`, `to`, `steps` and `log`, by parameter or model key."""
     cases: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
+    """Axes with named levels, each of which may set several keys."""
     heat_draws: int | None = Field(None, ge=1, le=1_000_000)
+    """Crosses each draw with this many draws of heat. Without it, each has its own heat."""
     years: int | None = Field(None, ge=1, le=1000)
+    """Where there is no future heat, the years to run without any. The default is 50."""
     against: str | None = None
+    """The scenario that the others are compared with. The default is the first."""
     variables: list[Variable] | None = None
+    """The variables to keep by year. The default is all, and cover is always kept."""
     every: int = Field(1, ge=1)
+    """Keeps every nth year, counting back from the last. Outcomes use all years."""
     keep_runs: bool | None = None
+    """Whether to keep each run beside the summaries. By default they are, up to 500 MB."""
     size_years: list[int] = Field(default_factory=list)
+    """The years in which to give colonies and genotypes by size."""
     size_classes: list[_Positive] = Field([5.0, 10.0, 20.0, 40.0], min_length=1, max_length=100)
+    """The diameters that part the classes of size, in cm."""
     recovery_share: float = Field(0.8, gt=0, le=1)
+    """Recovery is to this share of the cover before the first year. It is assumed."""
     recovery_cover: float | None = Field(None, gt=0, le=1)
+    """Or else recovery is to this cover."""
 
     @model_validator(mode="before")
     @classmethod
@@ -48,8 +60,11 @@ class GridOptions(Section):
 
 class UncertaintyOptions(Section):
     methods: list[Method] = Field(["sobol", "one-at-a-time"], min_length=1)
+    """The methods to run."""
     samples: int = Field(1000, ge=20, le=10_000_000)
+    """The runs for each group of parameters and each scenario."""
     variable: Variable | None = None
+    """The variable to explain by year. The default is the cover."""
 
 
 class Keys(Section):

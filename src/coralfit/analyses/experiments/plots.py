@@ -55,10 +55,22 @@ def plot_grid(
     kind: str = "summary",
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a variable by year, or `along` an axis, with a band for each level of `by`.
+    """Draw a variable of a grid with its bands, and return the axes.
 
-    By default that is the scenario. `at` chooses the level of other axes.
-    `kind` may be "difference" or "benefit".
+    Args:
+        result: A finished run, from `run` or `load_result`.
+        variable: A variable or an outcome of the grid.
+        by: The axis whose levels get a band each, up to six. The default is the scenario.
+        along: The axis to draw along. The default is the years.
+        at: The levels of the other axes, such as {"scenario": "SSP2-4.5"}. An axis that it leaves
+            out is at the level nearest the study's own value, or else at the first scenario or
+            plan, or the last year.
+        kind: "summary"; "difference", between scenarios; or "benefit", of a plan.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> result = coralfit.load_result("results/evolution-grid")
+        >>> ax = coralfit.plot_grid(result, by="heritability")
     """
     about, at = stored(result, "grid").attrs, dict(at or {})
     variable = about["cover"] if variable is None or variable == "cover" else variable
@@ -95,7 +107,20 @@ def plot_grid(
 def plot_map(
     result: Result, variable: str = "late_cover", *, at: Cell | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Map a variable's mean over runs at every reef. `at` chooses the scenario and the rest."""
+    """Map a variable's mean at every reef of a grid, and return the axes.
+
+    Args:
+        result: A finished run, from `run` or `load_result`.
+        variable: A variable or an outcome of the grid.
+        at: The levels of the other axes, such as {"scenario": "SSP2-4.5"}. An axis that it leaves
+            out is at the level nearest the study's own value, or else at the first scenario or
+            plan, or the last year.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> result = coralfit.load_result("results/gbr-projection")
+        >>> ax = coralfit.plot_map(result, at={"scenario": "SSP2-4.5"})
+    """
     values = summary_of(result, "grid", variable)
     if not has_positions(stored(result, "grid")):
         raise InputError(
@@ -121,9 +146,20 @@ def plot_uncertainty(
     at: Cell | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw each group's first-order index, or the spread that it gives "one-at-a-time".
+    """Draw how much each group of parameters adds to the uncertainty, and return the axes.
 
-    `along` an axis of the grid, it is that of cover in the last ten years.
+    Args:
+        result: A finished run, from `run` or `load_result`.
+        method: "sobol" for first-order indices, or "one-at-a-time" for spreads.
+        along: The years, or an axis of the grid. Along that, it is of cover in the last ten years.
+        at: The levels of the other axes, such as {"scenario": "SSP2-4.5"}. An axis that it leaves
+            out is at the level nearest the study's own value, or else at the first scenario or
+            plan, or the last year.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> result = coralfit.load_result("results/settlement-sweep")
+        >>> ax = coralfit.plot_uncertainty(result, along="settlement")
     """
     name = method.replace("-", "_")
     if name not in ("sobol", "one_at_a_time"):

@@ -10,14 +10,22 @@ from coralfit.inference.options import SamplingOptions
 from coralfit.io.options import SizeOptions
 from coralfit.vital_rates.catalogue import MODELS
 
+_FITS = (
+    "Saved fits, anybody's posteriors or result folders, to use in place of sampling. A calibrated "
+    "folder gives only its fits."
+)
+
 
 class CheckOptions(Section):
     census: bool | int = True
+    """The census to hold out as a test: true for the last, a starting year, or false for none."""
 
 
 class SizeFitOptions(SizeOptions):
     classes: int = Field(10, ge=2, le=100)
+    """The number of size classes, which are cut to hold equal numbers of colonies."""
     smallest_diameter: float | None = Field(None, gt=0)
+    """Leaves out colonies under this many cm across, which a census may miss."""
 
 
 def _sections() -> dict[str, Any]:
@@ -37,7 +45,7 @@ def _sections() -> dict[str, Any]:
 Keys = create_model(
     "Keys",
     __base__=Section,
-    fits=(str | list[str], Field(default_factory=list)),
+    fits=(str | list[str], Field(default_factory=list, description=_FITS)),
     **_sections(),
     sizes=(SizeFitOptions | None, None),
     checks=(CheckOptions, CheckOptions()),

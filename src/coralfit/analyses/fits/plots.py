@@ -25,7 +25,20 @@ def plot_fit(
     interval: float = DEFAULT_INTERVAL,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a fitted relation over its data, with a curve for each group."""
+    """Draw a fitted relation over its data, with a curve for each group, and return the axes.
+
+    Args:
+        fit: A `Fit` of any model.
+        panel: Which picture to draw. A model's other relations, and then its effects, follow the
+            first.
+        by: The column whose groups get their own curves, or False for one curve. The default is the
+            first group or covariate of the formula, or else the heat.
+        interval: The share of draws that each interval holds.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> ax = coralfit.plot_fit(fit)
+    """
     if not isinstance(fit, Fit):
         raise InputError("plot_fit: needs a Fit. Sample a model, or take one of a result's `fits`.")
     return _draw_one(panels_of(fit, interval, by), panel, ax)
@@ -39,12 +52,31 @@ def plot_check(
     interval: float = DEFAULT_INTERVAL,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the data beside data sets that a fit replicates, or that the priors of a model do."""
+    """Draw the data beside data sets that a model simulates, and return the axes.
+
+    Args:
+        source: A `Fit`, or a `Model` that is not sampled yet.
+        kind: "posterior" or "prior". The default is the first that the source has.
+        panel: Which response to draw, where the model has several.
+        interval: The share of draws that each interval holds.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> ax = coralfit.plot_check(fit, "prior")
+    """
     return _draw_one(check_panels_of(source, kind, interval), panel, ax)
 
 
 def plot_census(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Draw the sizes at the census held out, beside those that survival and growth predict."""
+    """Draw the sizes at the census held out beside those predicted, and return the axes.
+
+    Args:
+        result: A finished run, from `run` or `load_result`.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> ax = coralfit.plot_census(result)
+    """
     if "census" not in result.tables:
         raise InputError(
             f"{result.folder}: has no held-out census. That needs colonies from several years, and "

@@ -26,7 +26,17 @@ _H2_TICKS = np.array([0, 0.1, 0.25, 0.5, 0.75, 1, 1.5])
 def plot_orchard(
     fit: Fit, by: By = None, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None = None
 ) -> Axes:
-    """Draw each mean with its interval, the interval of a new study, and the estimates."""
+    """Draw a meta-analysis's means over its estimates, and return the axes.
+
+    Args:
+        fit: A fit of the heritability model.
+        by: The moderator, or a list of them, whose levels are drawn.
+        interval: The share of draws that each interval holds.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> ax = coralfit.plot_orchard(result.fits["heritability"], "trait")
+    """
     analysis = MetaAnalysis(fit, interval)
     means = analysis.means(main_moderator(analysis) if by is None else by)
     names = list(means.columns[: means.columns.get_loc("estimates")])
@@ -56,7 +66,16 @@ def plot_orchard(
 
 
 def plot_forest(fit: Fit, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None = None) -> Axes:
-    """Draw every estimate with its interval, under its trait's mean."""
+    """Draw every estimate with its interval under its trait's mean, and return the axes.
+
+    Args:
+        fit: A fit of the heritability model.
+        interval: The share of draws that each interval holds.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> ax = coralfit.plot_forest(result.fits["heritability"])
+    """
     analysis = MetaAnalysis(fit, interval)
     rows, scale = _forest_rows(analysis), analysis.problem.scale
     ax = ax or new_axes(7.5, 1.4 + 0.135 * min(len(rows), MOST_LABELS))
@@ -99,7 +118,16 @@ def _forest_rows(analysis: MetaAnalysis) -> pd.DataFrame:
 
 
 def plot_funnel(fit: Fit, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None = None) -> Axes:
-    """Draw each estimate's residual against its SE, over the region that the model expects."""
+    """Draw each estimate's residual against its SE, and return the axes.
+
+    Args:
+        fit: A fit of the heritability model.
+        interval: The share of draws that each interval holds.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> ax = coralfit.plot_funnel(result.fits["heritability"])
+    """
     analysis = MetaAnalysis(fit, interval)
     variance = analysis.heterogeneity().query("quantity == 'total_variance'")["median"].sum()
     ax, estimates = ax or new_axes(6.5, 4), _as_reported(analysis)
@@ -125,7 +153,16 @@ def plot_funnel(fit: Fit, *, interval: float = DEFAULT_INTERVAL, ax: Axes | None
 
 
 def plot_influence(fit: Fit, by: str = "study", *, ax: Axes | None = None) -> Axes:
-    """Draw the Cook's distances of the most influential studies, or of single estimates."""
+    """Draw the largest Cook's distances of a meta-analysis, and return the axes.
+
+    Args:
+        fit: A fit of the heritability model.
+        by: "study" or "estimate".
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> ax = coralfit.plot_influence(result.fits["heritability"])
+    """
     rows = MetaAnalysis(fit).influence(by).fillna({"cook": 0}).nlargest(_MOST_BARS, "cook")
     rows = _shortened(rows.assign(label=rows.study))
     if by == "estimate":

@@ -23,9 +23,17 @@ def plot_hindcast(
     taxon: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a `variable` of the hindcast, with any surveys. Of many reefs, name one as `reef`.
+    """Draw the hindcast with any surveys, and return the axes.
 
-    Of a community, it is the total, unless `taxon` names one.
+    Args:
+        result: A finished run, from `run` or `load_result`.
+        variable: A variable of hindcast.csv.
+        reef: Of many reefs, the one to draw.
+        taxon: In a community, the taxon to draw. The default is the total.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> ax = coralfit.plot_hindcast(result)
     """
     result = result.of_taxon(taxon)
     table = table_to_draw(result, "hindcast", "[dhw]")

@@ -38,11 +38,23 @@ def simulate_physiology(
     quiet: bool = False,
     **parameters: Any,
 ) -> xr.Dataset:
-    """Run the daily model from all healthy, and return it by calendar "year", "month" or "day".
+    """Run the daily model from all coral healthy, and return a Dataset.
 
-    `sst` is a table from `read_table`, a Series by date, or a DataFrame with a column for each
-    site. `omega` is a number, or is by date too. `parameters` must hold t_low and t_high. Each is a
-    number, a list of draws, or a DataArray over any dimensions, which `site` may be among.
+    Args:
+        sst: A table from `read_table`, a Series by date, or a DataFrame with a column for each
+            site.
+        latitude: In degrees, as one number or by site.
+        omega: The aragonite saturation, as a number or by date.
+        omega_response: "linear" or "plateau".
+        by: Whether the result is by calendar "year", "month" or "day".
+        quiet: Whether to show only warnings, and no notes or progress.
+        parameters: They must hold t_low and t_high. Each is a number, a list of draws, or a
+            DataArray over any dimensions, which `site` may be among.
+
+    Example:
+        >>> days = pd.date_range("2001-01-01", "2006-12-31")
+        >>> sst = pd.Series(27 + 2 * np.cos(days.day_of_year / 58.1), days)
+        >>> run = coralfit.simulate_physiology(sst, -15, t_low=22, t_high=30)
     """
     _check_choice("omega_response", omega_response, get_args(responses.OmegaResponse))
     _check_choice("by", by, tuple(_PERIODS))
@@ -93,11 +105,25 @@ def adapted_range(
     quiet: bool = False,
     **parameters: float,
 ) -> pd.DataFrame:
-    """Return each site's t_low and t_high, by "mmm", "optimised", "percentiles" or "climatology".
+    """Return a table of each site's t_low and t_high, the range that its coral is adapted to.
 
     By default t_high is an assumed 1.25 °C above the maximum monthly mean, and t_low is the 0.1th
-    percentile. `mmm` gives that mean in °C, as a number or by site. A table from `read_table` that
-    has HotSpots needs none.
+    percentile.
+
+    Args:
+        sst: A table from `read_table`, a Series by date, or a DataFrame with a column for each
+            site.
+        latitude: In degrees, as one number or by site.
+        method: "mmm", "optimised", "percentiles" or "climatology".
+        mmm: The maximum monthly mean in °C, as a number or by site. A table from `read_table` that
+            has HotSpots needs none.
+        quiet: Whether to show only warnings, and no notes or progress.
+        parameters: The daily model's other parameters, on which the optimum depends.
+
+    Example:
+        >>> days = pd.date_range("2001-01-01", "2006-12-31")
+        >>> sst = pd.Series(27 + 2 * np.cos(days.day_of_year / 58.1), days)
+        >>> ends = coralfit.adapted_range(sst, -15, mmm=28.9)
     """
     _check_choice("method", method, adaptation.METHODS)
     given = _parameters({"t_low": 0, "t_high": 10} | parameters)
@@ -144,9 +170,22 @@ def simplified_calcification(
     seed: int = 1,
     quiet: bool = False,
 ) -> xr.Dataset:
-    """Return the simplified model's g/cm² a year at each site.
+    """Return a Dataset of the simplified model's constant, and each site's g/cm² a year.
 
-    Give its `constant`, or `observed` rates by site to fit that to. A site may recur in a Series.
+    Args:
+        sst: A table from `read_table`, a Series by date, or a DataFrame with a column for each
+            site.
+        constant: The model's K. Give this or `observed`.
+        observed: Rates by site to fit the constant to. A site may recur in a Series.
+        exponent: The range of temperatures divides calcification to the power of 1 less this.
+        draws: How many draws of a fitted constant to take.
+        seed: The same seed gives the same draws.
+        quiet: Whether to show only warnings, and no notes or progress.
+
+    Example:
+        >>> days = pd.date_range("2001-01-01", "2006-12-31")
+        >>> sst = pd.Series(27 + 2 * np.cos(days.day_of_year / 58.1), days)
+        >>> rates = coralfit.simplified_calcification(sst, 5.0)
     """
     if (constant is None) == (observed is None):
         raise InputError("simplified_calcification: give either `constant` or `observed`.")

@@ -14,14 +14,23 @@ _Years = Annotated[list[int], Field(min_length=2, max_length=2)]
 
 class PhysiologyOptions(EnsembleOptions):
     range: Method = "mmm"
+    """How the coral's range of temperatures is set from the record."""
     range_years: _Years | None = None
+    """The first and last year whose temperatures set that range. The default is all."""
     omega: float | None = Field(None, ge=0, le=10)
+    """The aragonite saturation. Without this or [ocean], it is assumed to be 3.5."""
     omega_response: OmegaResponse = "linear"
+    """How calcification follows the aragonite saturation."""
     parameters: dict[str, Any] = Field(default_factory=dict)
+    """A number or a distribution for any parameter of the daily model."""
     dead_days: int = Field(180, ge=1, le=36_500)
+    """For how many days a survey still counts a colony as dead. It is assumed."""
     scales_growth: bool = True
+    """Whether each year's calcification multiplies the population's growth."""
     baseline: _Years | None = None
+    """The first and last year that stand for the measured growth. The default is `range_years`."""
     mortality: Literal["dhw", "daily"] = "dhw"
+    """Whether DHW or the daily model gives the population's deaths from heat."""
 
     @property
     def kills(self) -> bool:

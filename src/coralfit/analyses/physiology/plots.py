@@ -54,7 +54,19 @@ def plot_physiology(
     scenario: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the daily model's health, thresholds or fit, or a variable of physiology.csv by year."""
+    """Draw one part of the daily model's results, and return the axes.
+
+    Args:
+        result: A finished run, from `run` or `load_result`.
+        kind: "health", "thresholds", "survey-fit", "calcification-fit", or a variable of
+            physiology.csv.
+        scenario: The one scenario to draw.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> result = coralfit.load_result("results/lizard-calcification")
+        >>> ax = coralfit.plot_physiology(result, "health")
+    """
     if not result.record["physiology"]:
         raise InputError(f"{result.folder}: has no daily model. Add [physiology] and run it.")
     if kind not in _KINDS:

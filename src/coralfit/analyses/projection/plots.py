@@ -33,10 +33,18 @@ def plot_projection(
     taxon: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw true cover, or another `variable`, under one `scenario` and beside its twin.
+    """Draw a projection beside its twin without evolution, and return the axes.
 
-    Of many reefs, it is that of their mean, unless `reef` names one. Of a community, it is the
-    total, unless `taxon` names one.
+    Args:
+        result: A finished run, from `run` or `load_result`.
+        scenario: The scenario to draw.
+        variable: A variable of projection.csv. The default is true cover.
+        reef: Of many reefs, the one to draw. The default is their mean.
+        taxon: In a community, the taxon to draw. The default is the total.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> ax = coralfit.plot_projection(result)
     """
     result = result.of_taxon(taxon)
     table = table_to_draw(result, "projection", "[projection]")

@@ -18,7 +18,9 @@ def _only_one(section: Section, first: str, second: str, needed: bool = True) ->
 
 class Action(Section):
     years: list[int] | None = Field(None, min_length=1)
+    """The years in which it is done."""
     period: list[int] | None = Field(None, min_length=2, max_length=2)
+    """Or else the first and the last of those years."""
 
     @model_validator(mode="after")
     def _has_years(self) -> Self:
@@ -34,10 +36,15 @@ class Action(Section):
 
 class Stock(Action):
     taxon: Text | None = None
+    """Whose stock it is, in a community."""
     number: float = Field(gt=0)
+    """How many are added in each of those years."""
     tolerance_dhw: _Positive | None = None
+    """The heat that would kill their mean genotype."""
     tolerance_gain: float | None = Field(None, ge=0)
+    """Or else how many °C-weeks more than their wild parents they withstand."""
     parents: Literal["each year", "first year"] = "each year"
+    """Whether the stock is bred anew each year, or one line is kept from the first."""
 
     @model_validator(mode="after")
     def _has_one_tolerance(self) -> Self:
@@ -47,15 +54,19 @@ class Stock(Action):
 
 class Colonies(Stock):
     diameter_cm: _Positive
+    """The outplants' mean diameter."""
     diameter_sd_cm: float = Field(0.0, ge=0)
+    """The SD of their diameters."""
 
 
 class Spawn(Stock):
     settling: float | None = Field(None, gt=0, le=1)
+    """The share of the larvae that settle. The default is the parameter `settlement`."""
 
 
 class OverAnArea(Section):
     area_m2: _Positive
+    """The area of reef that they are spread over."""
 
 
 class Outplants(OverAnArea, Colonies):
@@ -68,7 +79,9 @@ class Larvae(OverAnArea, Spawn):
 
 class Shading(Action):
     share: float | None = Field(None, gt=0, le=1)
+    """The share of DHW that the shade takes away."""
     dhw: _Positive | None = None
+    """Or else how many °C-weeks it takes away."""
 
     @model_validator(mode="after")
     def _has_one_effect(self) -> Self:

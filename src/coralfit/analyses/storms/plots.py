@@ -33,9 +33,21 @@ def plot_storms(
     taxon: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the three responses over CO2, under the weakest storms and, dashed, the strongest.
+    """Draw the three responses over CO2, and return the axes.
 
-    Of a community, name a `taxon`.
+    Solid lines are under the weakest storms, and dashed ones under the strongest.
+
+    Args:
+        result: A finished run, from `run` or `load_result`.
+        quantity: A quantity of storms.csv, such as "lambda".
+        loss: Whether lost calcification costs "density" or "growth".
+        substrate: "weakening" or "unchanged".
+        taxon: In a community, the taxon to draw.
+        ax: The Matplotlib axes to draw on. The default is a new figure.
+
+    Example:
+        >>> result = coralfit.load_result("results/table-coral-storms")
+        >>> ax = coralfit.plot_storms(result, "lambda")
     """
     result = one_taxon(result, taxon)
     rows = table_to_draw(result, "storms", "[storms]")

@@ -10,8 +10,11 @@ _SECONDS_A_STEP, _BYTES_A_STEP = 5e-5, 400
 
 class EnsembleOptions(Section):
     walkers: int = Field(16, ge=8, le=1000)
+    """The walkers in each of the sampler's ensembles."""
     ensembles: int = Field(2, ge=2, le=16)
+    """The number of independent ensembles."""
     max_steps: int = Field(12_000, ge=50, le=1_000_000)
+    """The most steps that an ensemble may take."""
 
     def work(self, section: str, fits: int, seconds: float) -> Work:
         """`seconds` are those of the model in one likelihood."""

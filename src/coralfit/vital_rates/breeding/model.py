@@ -33,10 +33,15 @@ _GROUP_SD = re.compile(r"value_(.+)_sd")
 
 class BreedingOptions(ModelKeys):
     trait: Text | None = None
+    """The kind of trait, such as "bleaching". The meta-analysis needs it."""
     formula: str | None = None
+    """Treatments and shared environments, such as "temperature + (1|tank)"."""
     response: Literal["normal", "binary"] | None = None
+    """Whether the trait is normal or binary, where its values should not decide."""
     relationship: Literal["full-sibs", "half-sibs"] | None = None
+    """How the members of a family are related, where their parents are not named."""
     parental_effects: bool = True
+    """Whether terms are added for what the offspring of one dam or cross share."""
 
 
 class ExperimentModel(Model):

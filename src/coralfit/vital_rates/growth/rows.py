@@ -39,10 +39,15 @@ def is_about(years: pd.Series, length: float) -> pd.Series:
 
 class GrowthOptions(FitOptions):
     form: OneOrMore[Literal["partial-mortality", "two-step", "normal"]] | None = None
+    """The form of growth. The default is partial mortality, for areas measured about yearly."""
     radial: OneOrMore[Literal["constant", "by-size"]] = "constant"
+    """Whether radial growth changes with size."""
     spread: OneOrMore[Literal["constant", "by-size"]] = "constant"
+    """Whether the SD of normal growth changes with size."""
     noise: Literal["measurement", "real"] = "measurement"
+    """Whether growth_noise is measurement error, or real growth that the simulator adds."""
     largest_radial_change: float | None = Field(None, gt=0)
+    """Leaves out colonies whose radius grew by this many metres a year."""
 
     def usual_form(self, measure: str, colonies: pd.DataFrame | None) -> str:
         """Return the form that suits the colonies and the other keys."""

@@ -31,7 +31,15 @@ _TITLES = {
 
 
 class MetaAnalysis:
-    """The means, contrasts, heterogeneity and checks of a `heritability` fit, as DataFrames."""
+    """The means, contrasts, heterogeneity and checks of a meta-analysis, as DataFrames.
+
+    Args:
+        fit: A fit of the heritability model.
+        interval: The share of draws that each interval holds.
+
+    Example:
+        >>> analysis = coralfit.MetaAnalysis(result.fits["heritability"], interval=0.95)
+    """
 
     def __init__(self, fit: Fit, interval: float = DEFAULT_INTERVAL) -> None:
         if not isinstance(fit, Fit) or fit.model != "heritability":
@@ -57,7 +65,15 @@ class MetaAnalysis:
         return self.problem.rows.assign(fitted=fitted, residual=self.problem.rows.y - fitted)
 
     def means(self, by: By = None, at: At = None) -> pd.DataFrame:
-        """Return marginal means as h², and the interval of a true value in a new study."""
+        """Return marginal means as h², and the interval of a true value in a new study.
+
+        Args:
+            by: The moderator, or a list of them. The default is every category.
+            at: A value, or a list of them, by moderator.
+
+        Example:
+            >>> table = analysis.means("trait", at={"type": "narrow"})
+        """
         labels, weights = Grid(self.problem.moderators, at).means(by)
         y, to_h2 = self._betas @ weights.T, self.problem.scale.to_h2
         rng = generator(self.fit.details["sampling"]["seed"], "new study")
@@ -71,7 +87,16 @@ class MetaAnalysis:
         )
 
     def contrasts(self, by: str = "trait", within: By = None, at: At = None) -> pd.DataFrame:
-        """Return the difference in h² of each pair of levels, and any ratio that they have."""
+        """Return the difference in h² of each pair of levels, and any ratio that they have.
+
+        Args:
+            by: The moderator whose levels are compared.
+            within: Other moderators, at each of whose levels the comparison is made.
+            at: A value, or a list of them, by moderator.
+
+        Example:
+            >>> table = analysis.contrasts("type", within="trait")
+        """
         labels, weights = Grid(self.problem.moderators, at).pairs(by, within)
         first, second = (self.problem.scale.to_h2(self._betas @ w.T) for w in weights)
         positive = np.minimum(*(band(h2, self.interval)["lower"] for h2 in (first, second))) > 0
@@ -125,7 +150,14 @@ class MetaAnalysis:
         return self._summary(quantities)
 
     def influence(self, by: str = "estimate") -> pd.DataFrame:
-        """Return how far the fit moves without each estimate, or each study."""
+        """Return how far the fit moves without each estimate, or each study.
+
+        Args:
+            by: "estimate" or "study".
+
+        Example:
+            >>> table = analysis.influence("study")
+        """
         if by not in UNITS:
             raise InputError(f"There is no influence by '{by}'. {suggest(str(by), UNITS)}")
         stored, rows, to_h2 = self._stored("influence"), self.problem.rows, self.problem.scale.to_h2
@@ -154,7 +186,15 @@ class MetaAnalysis:
         return pd.concat([table, counts], ignore_index=True)
 
     def without_imputed(self, by: By = None, at: At = None) -> pd.DataFrame:
-        """Return the marginal means of a refit without imputed SEs, beside those of this fit."""
+        """Return the marginal means of a refit without imputed SEs, beside those of this fit.
+
+        Args:
+            by: The moderator, or a list of them. The default is every category.
+            at: A value, or a list of them, by moderator.
+
+        Example:
+            >>> table = analysis.without_imputed("trait")
+        """
         labels, weights = Grid(self.problem.moderators, at).means(by)
         stored, reported = self._stored("reruns"), ~self.problem.rows.imputed.to_numpy()
         betas = stored.without_imputed.values if "without_imputed" in stored else self._betas
@@ -165,7 +205,15 @@ class MetaAnalysis:
         return table.assign(change=table["median"] - table.with_imputed)
 
     def reml(self, method: str = "reml", knapp_hartung: bool = False) -> RemlFit:
-        """Return the same model by REML or ML."""
+        """Return the same model by likelihood, as a `RemlFit`.
+
+        Args:
+            method: "reml" or "ml".
+            knapp_hartung: Whether the SEs are scaled by the residuals.
+
+        Example:
+            >>> statistics = analysis.reml("ml").statistics
+        """
         return RemlFit(self.problem, method, knapp_hartung)
 
     def _stored(self, group: str) -> xr.Dataset:

@@ -87,17 +87,29 @@ class MetaOptions(FormOptions):
     not_arguments: ClassVar = {"choose", "compare_by", "experiments"}
 
     trait: Text = "bleaching"
+    """The trait that stands for heat tolerance."""
     formula: OneOrMore[Text] = "trait + type"
+    """The moderators, or "1" for none."""
     random: OneOrMore[Random] | None = None
+    """The random effects. The default is estimates within studies."""
     scale: Literal["h2", "log"] = "h2"
+    """Whether h² is fitted as it is, or as ln(h² + offset). REML takes the log by default."""
     predict: Literal["mean", "new-population", "experiment"] = "new-population"
+    """Whose heritability the simulator takes."""
     at: dict[str, _Level] = Field(default_factory=dict)
+    """The other moderators' values for the simulator. Otherwise they are averaged."""
     z: float = Field(1.984, gt=0, le=10)
+    """The multiple of an SE that gives a 95% interval. The default gives the authors' files."""
     quantile: float = Field(0.95, gt=0, lt=1)
+    """The quantile of the reported SEs that stands in for a missing one."""
     impute: bool = True
+    """False leaves out the estimates that have no SE."""
     leave_out: dict[str, OneOrMore[_Level]] = Field(default_factory=dict)
+    """Levels to leave out once the SEs are settled, by column."""
     experiments: str | list[str] = Field(default_factory=list)
+    """Saved fits of experiments, to be added as estimates."""
     compare_by: Literal["loo", "study"] = "loo"
+    """Whether a list of forms is scored by leaving out each estimate, or each study."""
 
     @property
     def needed(self) -> list[str]:

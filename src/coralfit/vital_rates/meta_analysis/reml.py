@@ -54,6 +54,11 @@ def _best_variances(rows: Regression, free: tuple[bool, bool], restricted: bool)
 class RemlFit:
     """A meta-regression by REML or ML, with t tests. Print it to see its tables."""
 
+    rows: pd.DataFrame
+    """The estimates that were fitted."""
+    notes: list[Note]
+    """What was said of the fit. Each note has `source`, `text` and `warning`."""
+
     def __init__(
         self,
         problem: Problem,
@@ -85,7 +90,14 @@ class RemlFit:
             self._root *= np.sqrt(_residual_squares(self._moments).item() / self._df)
 
     def coefficients(self, interval: float = DEFAULT_INTERVAL) -> pd.DataFrame:
-        """Return each coefficient on y, with its SE, t test and confidence interval."""
+        """Return each coefficient on y, with its SE, t test and confidence interval.
+
+        Args:
+            interval: The confidence level.
+
+        Example:
+            >>> table = analysis.reml().coefficients(0.95)
+        """
         table = self._combined(np.eye(len(self._estimate)), interval)
         table.insert(0, "term", self._problem.moderators.column_names)
         t = table.estimate / table.se
@@ -94,7 +106,16 @@ class RemlFit:
     def means(
         self, by: By = None, at: At = None, interval: float = DEFAULT_INTERVAL
     ) -> pd.DataFrame:
-        """Return marginal means as y with its SE, and as h² with its confidence interval."""
+        """Return marginal means as y with its SE, and as h² with its confidence interval.
+
+        Args:
+            by: The moderator, or a list of them. The default is every category.
+            at: A value, or a list of them, by moderator.
+            interval: The confidence level.
+
+        Example:
+            >>> table = analysis.reml().means("trait")
+        """
         labels, weights = Grid(self._problem.moderators, at).means(by)
         y, to_h2 = self._combined(weights, interval), self._problem.scale.to_h2
         ends = {"h2": to_h2(y.estimate), "lower": to_h2(y.lower), "upper": to_h2(y.upper)}
