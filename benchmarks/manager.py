@@ -16,7 +16,7 @@ def main(folder):
         started, keys = time.perf_counter(), keys | {"calibration.validate_skill": False}
         result = coralfit.run("florida-keys", folder, overrides=keys, quiet=True)
         print(f"{label}: {(time.perf_counter() - started) / 60:.1f} min", flush=True)
-    seconds = result.record["stages"]["allocation"]["seconds"]
+    seconds = result.record["stages"]["simulations/allocation"]["seconds"]
     print(f"The allocation: {seconds:.0f} s; at most 120 s")
     for name in ("allocation_budgets", "outlook_scores"):
         print(result.tables[name].round(4).to_string(index=False))

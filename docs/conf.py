@@ -27,7 +27,8 @@ html_show_copyright = html_show_sphinx = html_copy_source = smartquotes = False
 
 def _as_mathml(equation):
     """Browsers draw MathML themselves, so the site needs no script from elsewhere."""
-    return f'<div style="overflow: auto hidden; margin: 1em 0">{convert(equation[1], display="block")}</div>'
+    drawn = convert(equation[1], display="block")
+    return f'<div style="overflow: auto hidden; margin: 1em 0">{drawn}</div>'
 
 
 def _for_the_site(app, name, source):

@@ -59,6 +59,9 @@ def as_stan(fit, folder):
     "form",
     [
         lambda fit, _: fit.posterior,
+        lambda fit, _: fit.posterior.assign(
+            z=fit.posterior.survival_b0.expand_dims(site=3, axis=2)
+        ),
         lambda fit, _: fit.posterior[NAMES].stack(sample=("chain", "draw")),
         lambda fit, _: fit.to_arviz(),
         lambda fit, _: as_table(fit),
@@ -169,14 +172,14 @@ def test_the_built_in_rate_written_by_hand_gives_the_same_cover(function):
 
 def test_an_own_rate_holds_its_ends_takes_vectors_and_is_explored_from_the_folder(tmp_path):
     def wavy(x, p):
-        return special.expit(p["beta"][0] + p["beta"][1] * np.sin(x))
+        return special.expit(p["beta"][0] + p["beta"][1] * np.sin(p["pace"] * x))
 
     beta = np.random.default_rng(1).normal([1.5, 0.5], 0.1, (20, 2))
-    own = coralfit.OwnRate("survival", wavy, {"beta": beta}, areas_m2=np.exp([-7, -2]))
+    own = coralfit.OwnRate("survival", wavy, {"beta": beta, "pace": 1}, areas_m2=np.exp([-7, -2]))
     result = small_grids.run(tmp_path / "own", STUDY, fits=[own])
     ipm = coralfit.IPM.of(result)
     used = ipm.matrices(3).without_recruits.sum("next_size")
-    each = [wavy(np.clip(used["size"].values, -7, -2), {"beta": one}) for one in beta]
+    each = [wavy(np.clip(used["size"].values, -7, -2), {"beta": one, "pace": 1}) for one in beta]
     assert np.abs(np.array(each) - used.values).max(axis=1).min() < 1e-5
     assert "survival_b0" not in {
         *result.tables["parameters"].parameter,

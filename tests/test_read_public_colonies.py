@@ -12,7 +12,7 @@ from helpers import ROOT
 import coralfit
 
 pytestmark = pytest.mark.usefixtures("real_data")
-MANUAL = (ROOT / "docs" / "colonies.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "data.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
 
 

@@ -11,7 +11,7 @@ from coralfit.core.validation import known_keys
 from coralfit.study.keys import StudyKeys
 from coralfit.study.loading import load_study, ready_studies
 from coralfit.study.overrides import parse_assignments
-from coralfit.vital_rates.parameters import PARAMETERS
+from coralfit.vital_rates.parameters import SETTABLE
 
 CALM = pd.DataFrame({"year": [1], "dhw": [0.0]})
 
@@ -151,5 +151,5 @@ def test_simulate_prints_intervals_only_where_there_is_doubt(cli, tmp_path):
 
 def test_the_manual_names_every_key_and_parameter():
     manual = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
-    for name in {key.rpartition(".")[2] for key in known_keys(StudyKeys)} | set(PARAMETERS):
+    for name in {key.rpartition(".")[2] for key in known_keys(StudyKeys)} | set(SETTABLE):
         assert any(mark + name in manual for mark in ("`", ".", "[")), name

@@ -136,7 +136,8 @@ def as_posterior(given: Any, name: str) -> tuple[xr.Dataset, dict[str, xr.Datase
         given = given.drop_vars("chain", errors="ignore").expand_dims("chain")
     if not given.sizes["draw"]:
         raise InputError(f"{name}: has no draws. Sample it first.")
-    return given.broadcast_like(given.chain * given.draw).transpose("chain", "draw", ...), groups
+    every = given.chain * given.draw  # a single number serves every draw
+    return given.map(lambda one: one.broadcast_like(every).transpose(*every.dims, ...)), groups
 
 
 def _described(given: Any) -> str:

@@ -39,7 +39,7 @@ def growth_screen(result: Result, faulty: bool, settlement_is_assumed: bool) -> 
         )
     words = "Each dot is a best estimate, and its bar the range."
     draw = partial(_draw, result, ranked, quantity)
-    whose = f" for {named(group)}" * (len(ranked) > 1 and group != WHOLE_STUDY)
+    whose = f" of {named(group)}" * (len(ranked) > 1 and group != WHOLE_STUDY)
     caveats = [one for one in _caveats(result, own, quantity, whose) if one.effect > _LEAST_EFFECT]
     return Screen(headline, draw, words, facts, _trust(result, faulty), caveats)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from coralfit.analyses.fits.group_panels import groups_of
 from coralfit.core.fit import Fit
 from coralfit.core.intervals import band
-from coralfit.core.size import AREA, diameter_cm
+from coralfit.core.size import AREA, diameter_cm, size_of_diameter
 from coralfit.inference import curves
 from coralfit.plots.numbers import number, percent, with_interval
 from coralfit.vital_rates.predictions import Predictor
@@ -42,7 +42,10 @@ def rates_by_size(fit: Fit, interval: float) -> dict[str, Any] | None:
     within = np.extract(
         (diameter_cm(lower) <= _ROUND_DIAMETERS) & (diameter_cm(upper) >= _ROUND_DIAMETERS),
         _ROUND_DIAMETERS,
-    )[-_MOST_SIZES:]
+    )
+    if first.measure == AREA:
+        usual = np.log(predictor.data[AREA].median())
+        within = np.sort(within[np.abs(size_of_diameter(within) - usual).argsort()[:_MOST_SIZES]])
     if first.measure == AREA and len(within) > 1:
         sizes, headings = (
             pd.DataFrame({"diameter_cm": within}),

@@ -43,11 +43,13 @@ def literature_screen(result: Result, label: str) -> Screen:
         f"{count(len(studies), 'study', 'studies')}, and leaving out any one study moves it by at "
         f"most {h2(studies.change.abs().max())}."
     )
+    trait = fit.details["settings"]["trait"]
+    subject = f"the heritability of {trait}" if trait in fit.details["target"] else "heritability"
     return Screen(
-        f"Across these studies, heritability is about {h2(row['median'])}, {_SCALE}.",
+        f"Across these studies, {subject} is about {h2(row['median'])}, {_SCALE}.",
         partial(_draw, result, drawn.assign(label=drawn.group)),
         _WORDS,
-        {f"Heritability: {fit.details['predicted']} for {fit.details['target']}": shown(row, h2)},
+        {f"{subject.capitalize()}: {fit.details['predicted']}": shown(row, h2)},
         trust,
         [one for one in _caveats(fit.data, means) if one.effect > _LEAST_EFFECT],
     )
@@ -56,7 +58,7 @@ def literature_screen(result: Result, label: str) -> Screen:
 def _caveats(estimates: pd.DataFrame, means: pd.DataFrame) -> Iterator[Caveat]:
     most = means.loc[means.estimates.idxmax()]
     text = (
-        f"Studies differ widely. A new one{f' of {most.group}' * (len(means) > 1)} could find "
+        f"Studies differ widely. A new study{f' of {most.group}' * (len(means) > 1)} could find "
         f"anything from {h2(most.predicted_lower)} to {h2(most.predicted_upper)}."
     )
     yield Caveat(text, (most.predicted_upper - most.predicted_lower) / 2)

@@ -44,7 +44,7 @@ def plot_projection(
         ax: The Matplotlib axes to draw on. The default is a new figure.
 
     Example:
-        >>> ax = coralfit.plot_projection(result)
+        >>> ax = coralfit.plot_projection(result, result.tables["projection"].scenario[0])
     """
     result = result.of_taxon(taxon)
     table = table_to_draw(result, "projection", "[projection]")
