@@ -120,6 +120,12 @@ def test_a_wrong_object_gets_a_plain_message(given, message):
         cover([given])
 
 
+def test_a_spreadsheets_error_is_no_comment_and_its_headers_may_differ_in_case(tmp_path):
+    (path := tmp_path / "draws.txt").write_text("Survival b0\n1\n#DIV/0!\n2\n", "utf-16")
+    with pytest.raises(coralfit.InputError, match=r"survival_b0 must be .* draw 2 has #DIV/0!"):
+        cover([path])
+
+
 def test_doubtful_and_clashing_posteriors_are_told(capsys):
     apart = xr.Dataset({"survival_b0": (("chain", "draw"), np.arange(800).reshape(2, -1) / 400)})
     cover([apart])

@@ -77,6 +77,8 @@ class OutsidePosterior:
         """Take a Dataset, ArviZ's object, a DataFrame or a dict, by the parameters' names."""
         posterior, groups = as_posterior(given, name)
         named = {_public(str(key)): values for key, values in posterior.items()}
+        if len(named) < len(posterior):
+            raise InputError(f"{name}: names a parameter twice, in two spellings. Keep one.")
         used = {key: values for key, values in named.items() if key in SETTABLE}
         others = [key for key in named if key not in used]
         if not used:
@@ -181,7 +183,8 @@ def _by_chain(table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, xr.Dataset]]:
 
 def _public(name: str) -> str:
     """brms begins a coefficient's name with b_."""
-    return name.removeprefix("b_") if name.removeprefix("b_") in SETTABLE else name
+    plain = "_".join(name.lower().split()).removeprefix("b_")
+    return plain if plain in SETTABLE else name
 
 
 def _checked(key: str, values: xr.DataArray, name: str) -> np.ndarray:

@@ -13,11 +13,13 @@ import xarray as xr
 from coralfit.core import storage
 from coralfit.core.errors import InputError
 from coralfit.core.fit import Fit, load_fit
+from coralfit.io.files.opening import array_format, text_of
 from coralfit.vital_rates.outside import OutsidePosterior
 
 Given: TypeAlias = Fit | OutsidePosterior
 OWN = "posterior"
 """Begins the label of an outside posterior, and the name of its copy in a result."""
+_COMMENT = re.compile(r"^#( .*)?$", re.MULTILINE)  # a spreadsheet's #N/A is none
 _SAVED_WARM_UP = re.compile(r"^#\s*save_warmup\s*=\s*(1|true)", re.MULTILINE | re.IGNORECASE)
 
 
@@ -38,7 +40,7 @@ def as_given(fits: Any) -> list[Given | Path]:
 
 def open_file(path: Path) -> Given:
     name = path.name
-    if path.suffix.lower() == ".csv" and path.is_file():
+    if path.is_file() and path.suffix != ".nc" and not array_format(path):
         return OutsidePosterior.of(_table_of_draws(path), name)
     if str(storage.attribute(path, "fit", "format")).startswith("coralfit"):
         return load_fit(path)
@@ -48,12 +50,12 @@ def open_file(path: Path) -> Given:
 
 def _table_of_draws(path: Path) -> pd.DataFrame:
     """Stan writes its settings as comments, and any warm-up before it says that it has adapted."""
-    text = path.read_text("utf-8-sig", errors="replace")
+    text = text_of(path)
+    warm_up, adapted, _ = text.partition("# Adaptation terminated")
     try:
-        table = pd.read_csv(io.StringIO(text), comment="#", float_precision="round_trip")
-        if _SAVED_WARM_UP.search(text) and "# Adaptation terminated" in text:
-            warm_up = io.StringIO(text.partition("# Adaptation terminated")[0])
-            table = table.iloc[len(pd.read_csv(warm_up, comment="#")) :]
+        table = pd.read_csv(io.StringIO(_COMMENT.sub("", text)), float_precision="round_trip")
+        if adapted and _SAVED_WARM_UP.search(text):
+            table = table.iloc[len(pd.read_csv(io.StringIO(_COMMENT.sub("", warm_up)))) :]
     except ValueError as error:
         raise InputError(
             f"{path}: cannot be read as draws ({str(error).strip()}). Save it with a header, a row "
@@ -61,4 +63,4 @@ def _table_of_draws(path: Path) -> pd.DataFrame:
         ) from error
     if table.shape[1] == 1 and re.search("[;\t]", table.columns[0]):
         raise InputError(f"{path}: its columns are not parted by commas. Save it with commas.")
-    return table
+    return table.dropna(how="all")

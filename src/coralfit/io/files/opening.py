@@ -15,7 +15,7 @@ from coralfit.core.errors import InputError
 from coralfit.core.notes import Note
 from coralfit.io.files import limits
 from coralfit.io.files.grid import Grid, Origin, Wanted, from_frame
-from coralfit.io.files.text import Judge, read_text
+from coralfit.io.files.text import Judge, encoding_of, read_text
 
 Source: TypeAlias = Path | pd.DataFrame
 
@@ -59,6 +59,14 @@ def read_grids(source: Source, sheet: Wanted, judge: Judge, notes: list[Note]) -
 
         return read_r(name, raw, sheet, notes)
     return [read_text(name, raw, judge, notes)]
+
+
+def text_of(path: Path) -> str:
+    """Return the text of a file that a program wrote, and that needs no search for its table."""
+    raw = _unpacked(path.name, path)
+    return (
+        io.TextIOWrapper(io.BytesIO(raw), encoding_of(path.name, raw, [])).read().lstrip("\ufeff")
+    )
 
 
 def _member(name: str, raw: bytes, sheet: Wanted) -> bytes | None:

@@ -31,7 +31,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
 def read_text(name: str, raw: bytes, judge: Judge, notes: list[Note]) -> Grid:
-    encoding = _encoding(name, raw, notes)
+    encoding = encoding_of(name, raw, notes)
     limits.check(name, max(raw.count(b"\n"), raw.count(b"\r")), "rows")
 
     def lines() -> Iterator[str]:
@@ -46,7 +46,7 @@ def read_text(name: str, raw: bytes, judge: Judge, notes: list[Note]) -> Grid:
     return _delimited(name, lines(), mark, notes)
 
 
-def _encoding(name: str, raw: bytes, notes: list[Note]) -> str:
+def encoding_of(name: str, raw: bytes, notes: list[Note]) -> str:
     # Tables are not prose, so no reading is ruled out for looking odd.
     matches = from_bytes(raw, cp_isolation=list(_ENCODINGS), threshold=math.inf)
     readable = filter(_is_text, matches)
