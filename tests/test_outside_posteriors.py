@@ -213,3 +213,59 @@ def test_an_own_rate_holds_its_ends_takes_vectors_and_is_explored_from_the_folde
 def test_a_function_that_is_no_rate_is_refused(rate, function, message):
     with pytest.raises(coralfit.InputError, match=message):
         coralfit.OwnRate(rate, function, {"mine": [1.0]})
+
+
+def test_an_own_fecundity_counts_in_a_study_of_lambda_alone(tmp_path):
+    def growth_rate(name, eggs):
+        own = coralfit.OwnRate("fecundity", lambda x, p: p["eggs"] * np.exp(x), {"eggs": [eggs]})
+        study = {"fixed": "published-lizard", "model": {"bins": 60}}
+        result = coralfit.run(study, tmp_path / name, fits=[own], quiet=True)
+        return float(coralfit.IPM.of(result).summary().set_index("quantity")["median"]["R0"])
+
+    assert growth_rate("more", 3e6) == pytest.approx(3 * growth_rate("fewer", 1e6), rel=1e-4)
+
+
+MIXED = {"borrow": "mixed-reef", "draws": 4, "model": {"bins": 60}}
+LOW = np.linspace(0, 0.1, 4)
+
+
+def test_a_posterior_goes_to_the_taxon_that_it_names_and_stays_with_the_folder(tmp_path):
+    named = {"massive.heritability": LOW, "tabular.heritability": LOW + 0.5}
+    own = coralfit.OwnRate("survival", lambda x, p: p["all"], {"all": [0.5]}, taxon="massive")
+    result = small_grids.run(tmp_path / "first", MIXED, fits=[named, own])
+    massive, tabular, corymbose = (
+        result.of_taxon(taxon) for taxon in ("massive", "tabular", "corymbose")
+    )
+    drawn = [part.simulations["parameters"].heritability for part in (massive, tabular)]
+    np.testing.assert_allclose(drawn[1] - drawn[0], 0.5)
+    assert "outside_posteriors" not in corymbose.record
+    for part, halved in ((massive, True), (tabular, False)):
+        survivors = coralfit.IPM.of(part).matrices(0).without_recruits.sum("next_size")
+        assert np.allclose(survivors, 0.5, atol=1e-5) == halved
+    settings = Settings("hot", 2040)
+    explored = write(tmp_path / "explored.toml", explored_study(Exploration(result), settings))
+    for name, study in {"saved": MIXED | {"fits": str(result.folder)}, "page": explored}.items():
+        again = coralfit.run(study, tmp_path / name, tables=HEAT, quiet=True)
+        found, saved = (
+            one.simulations["projection"].adult_cover.sel(scenario="hot") for one in (again, result)
+        )
+        np.testing.assert_allclose(found, saved)
+
+
+@pytest.mark.parametrize(
+    ("study", "given", "message"),
+    [
+        (MIXED, {"survival_b0": LOW}, "does not say which taxon .* corymbose.survival_b0"),
+        (MIXED, {"masive.survival_b0": LOW}, "the study lacks. Did you mean 'massive'"),
+        (MIXED, {"massive.survival_b0": LOW, "loss_sd": 1}, "for some parameters and not"),
+        (STUDY, {"massive.survival_b0": LOW}, "It has no taxa"),
+    ],
+)
+def test_a_posterior_that_no_taxon_would_take_is_refused(study, given, message):
+    with pytest.raises(coralfit.InputError, match=message):
+        cover([given], study)
+
+
+def test_a_saved_fit_that_no_taxon_takes_is_told(fits, capsys):
+    assert not coralfit.check(MIXED, tables=HEAT, fits=fits[:1], quiet=True)
+    assert capsys.readouterr().err.count("is used by no taxon") == 1

@@ -16,6 +16,7 @@ from coralfit.core.fingerprint import fingerprint
 from coralfit.core.notes import Note, count, listed
 from coralfit.core.size import AREA
 from coralfit.core.size_curves import Curves, curves_in, stored_curves
+from coralfit.core.taxa import LONE, of_taxon, owner, qualified, unqualified
 from coralfit.vital_rates.catalogue import CLASSES
 from coralfit.vital_rates.parameters import PARAMETERS, SETTABLE, SHIFTED
 from coralfit.vital_rates.survival import COEFFICIENTS
@@ -39,6 +40,8 @@ class OutsidePosterior:
     curves: dict[str, Curves] = field(default_factory=dict)
     function_of: str | None = None
     """The rate that it is the user's own function of, if it is one."""
+    taxon: str = ""
+    """The one taxon of a community that it is for, if it names one."""
 
     def __len__(self) -> int:
         return len(next(iter(self.draws.values())))
@@ -63,8 +66,9 @@ class OutsidePosterior:
         return xr.Dataset(variables | stored_curves(self.curves), attrs=attrs)
 
     @classmethod
-    def from_stored(cls, stored: xr.Dataset) -> "OutsidePosterior":
+    def from_stored(cls, stored: xr.Dataset, taxon: str = "") -> "OutsidePosterior":
         return OutsidePosterior(
+            taxon=taxon,
             draws={str(n): values.values for n, values in stored.items() if n in PARAMETERS},
             notes=[Note(**note) for note in json.loads(stored.attrs["notes"])],
             rows=_rows_in(stored),
@@ -73,12 +77,26 @@ class OutsidePosterior:
         )
 
     @classmethod
-    def of(cls, given: Any, name: str) -> Self:
-        """Take a Dataset, ArviZ's object, a DataFrame or a dict, by the parameters' names."""
+    def each_in(cls, given: Any, name: str) -> list[Self]:
+        """Take a Dataset, ArviZ's object, a DataFrame or a dict. Return each taxon's posterior."""
         posterior, groups = as_posterior(given, name)
         named = {_public(str(key)): values for key, values in posterior.items()}
         if len(named) < len(posterior):
             raise InputError(f"{name}: names a parameter twice, in two spellings. Keep one.")
+        known = {key: values for key, values in named.items() if unqualified(key) in SETTABLE}
+        unknown = {key: values for key, values in named.items() if key not in known}
+        taxa = sorted(set(map(owner, known)))
+        if taxa[1:] and not taxa[0]:
+            raise InputError(
+                f"{name}: names a taxon for some parameters and not for others. Put a taxon "
+                f"before each, as in {taxa[1]}.survival_b0, or give two posteriors."
+            )
+        return [cls._of(of_taxon(known, t) | unknown, groups, name, t) for t in taxa or LONE]
+
+    @classmethod
+    def _of(
+        cls, named: dict[str, xr.DataArray], groups: dict[str, xr.Dataset], name: str, taxon: str
+    ) -> Self:
         used = {key: values for key, values in named.items() if key in SETTABLE}
         others = [key for key in named if key not in used]
         if not used:
@@ -101,7 +119,7 @@ class OutsidePosterior:
             constants = {key: 0.0 for key in COEFFICIENTS if key not in draws}
         if "tolerance_root" in draws:
             constants["tolerance_root"] = _one_root(draws, name)
-        return cls(name, draws, constants, notes, _rows_in(groups.get("constant_data")))
+        return cls(name, draws, constants, notes, _rows_in(groups.get("constant_data")), taxon=taxon)
 
 
 def _rows_in(data: xr.Dataset | None) -> pd.DataFrame | None:
@@ -183,8 +201,8 @@ def _by_chain(table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, xr.Dataset]]:
 
 def _public(name: str) -> str:
     """brms begins a coefficient's name with b_."""
-    plain = "_".join(name.lower().split()).removeprefix("b_")
-    return plain if plain in SETTABLE else name
+    plain = "_".join(unqualified(name).lower().split()).removeprefix("b_")
+    return qualified(owner(name), plain) if plain in SETTABLE else name
 
 
 def _checked(key: str, values: xr.DataArray, name: str) -> np.ndarray:

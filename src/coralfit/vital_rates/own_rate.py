@@ -53,6 +53,7 @@ class OwnRate(OutsidePosterior):
         areas_m2: The areas that it was fitted to, or their least and greatest. Beyond them, the
             chance, the change in x, or the eggs per m² hold their end values. Without this, the
             function is used at every size.
+        taxon: In a community, the taxon that it is for.
 
     Example:
         >>> def survival(x, p):
@@ -68,6 +69,7 @@ class OwnRate(OutsidePosterior):
         function: Callable[..., Any],
         draws: Any,
         areas_m2: ArrayLike | None = None,
+        taxon: str | None = None,
     ) -> None:
         if rate not in _RANGES:
             raise InputError(f"OwnRate: there is no rate {rate!r}. {suggest(str(rate), _RANGES)}")
@@ -97,7 +99,8 @@ class OwnRate(OutsidePosterior):
         fitted = None  # two ends alone say nothing of what sizes a population has
         if sizes is not None and len(sizes) > 2:
             fitted = pd.DataFrame({"years": 1.0, AREA: np.exp(sizes)})
-        super().__init__(name, rows, constants, notes, fitted, {curve: Curves(x, values)}, rate)
+        curves = {curve: Curves(x, values)}
+        super().__init__(name, rows, constants, notes, fitted, curves, rate, taxon or "")
 
     def __repr__(self) -> str:
         return f"OwnRate({self.function_of!r}), with {len(self):,} draws"

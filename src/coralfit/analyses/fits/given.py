@@ -3,7 +3,7 @@
 import io
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -28,24 +28,25 @@ def as_given(fits: Any) -> list[Given | Path]:
     if isinstance(fits, dict) and all(isinstance(one, Fit) for one in fits.values()):
         fits = fits.values()
     alone = isinstance(fits, Mapping | pd.DataFrame | str | OutsidePosterior)
-    each, given = [fits] if alone or not hasattr(fits, "__iter__") else list(fits), []
+    each, given = [fits] if alone or not hasattr(fits, "__iter__") else list(fits), list[Given | Path]()
     for place, one in enumerate(each, start=1):
         if isinstance(one, str | os.PathLike):
-            one = Path(one).expanduser()
-        elif not isinstance(one, Fit | OutsidePosterior):
-            one = OutsidePosterior.of(one, f"item {place} of `fits`")
-        given.append(one)
+            given.append(Path(one).expanduser())
+        elif isinstance(one, Fit | OutsidePosterior):
+            given.append(one)
+        else:
+            given += OutsidePosterior.each_in(one, f"item {place} of `fits`")
     return given
 
 
-def open_file(path: Path) -> Given:
+def open_file(path: Path) -> Sequence[Given]:
     name = path.name
     if path.is_file() and path.suffix != ".nc" and not array_format(path):
-        return OutsidePosterior.of(_table_of_draws(path), name)
+        return OutsidePosterior.each_in(_table_of_draws(path), name)
     if str(storage.attribute(path, "fit", "format")).startswith("coralfit"):
-        return load_fit(path)
+        return [load_fit(path)]
     with xr.open_datatree(path, engine="h5netcdf") as stored:
-        return OutsidePosterior.of(stored.load(), name)
+        return OutsidePosterior.each_in(stored.load(), name)
 
 
 def _table_of_draws(path: Path) -> pd.DataFrame:

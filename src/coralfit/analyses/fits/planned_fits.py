@@ -1,6 +1,6 @@
 """Which saved fits a study takes, and which models it will sample."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -18,7 +18,7 @@ from coralfit.analyses.fits.sources import Source
 from coralfit.analyses.inputs import Inputs
 from coralfit.analyses.keys import LoadedStudy, Study
 from coralfit.core.comparison import numbered
-from coralfit.core.errors import InputError, Problems
+from coralfit.core.errors import InputError, Problems, suggest
 from coralfit.core.files import sha256
 from coralfit.core.fit import Fit
 from coralfit.core.notes import Note, listed
@@ -52,6 +52,8 @@ class PlannedFits:
     """To be sampled, by label."""
     saved: dict[str, Fit] = field(default_factory=dict)
     """Fitted before, by label. A label is the model's name, numbered if it recurs."""
+    passed_over: list[Fit] = field(default_factory=list)
+    """Saved fits that are not of this taxon."""
     outside: dict[str, OutsidePosterior] = field(default_factory=dict)
     """Sampled elsewhere, by label."""
     offers: dict[str, FittedParameters] = field(default_factory=dict)
@@ -65,12 +67,13 @@ class PlannedFits:
 
     def take_saved(self, given: Sequence[Given | Path]) -> dict[str, Source]:
         """Keep the fits given and those of the key `fits`, and return what they supply."""
-        every = [
+        offered = [
             fit
             for one in (*given, *each_of(self.study.keys.fits))
             for fit in (self._open(str(one)) if isinstance(one, str | Path) else [one])
-            if self._describes(fit)
         ]
+        every = [fit for fit in offered if self._describes(fit)]
+        self.passed_over = [f for f in offered if isinstance(f, Fit) and not self._describes(f)]
         kept = {self._keep(fit): fit.model for fit in every if isinstance(fit, Fit)}
         sources: dict[str, Source] = {}
         for model in (name for name in MODELS if name in kept.values()):
@@ -132,10 +135,13 @@ class PlannedFits:
         """Whether a saved fit is of this taxon. The study's serve it as the study's tables do."""
         keys, rows = self.study.keys, fit.data if isinstance(fit, Fit) else ()
         of_one_coral = TABLE_OF.get(fit.model, "") in OF_ONE_CORAL
-        if not keys.taxa or "fits" in keys.own_keys or not of_one_coral:
+        if isinstance(fit, OutsidePosterior):
+            _check_taxon(fit, keys.taxa, of_one_coral)
+            if fit.taxon:
+                return fit.taxon == keys.taxon
+        if not keys.taxa or not of_one_coral or _takes_the_studys_fits(keys.own_keys):
             return True
-        named = "species" in rows and among(rows, "species", keys.group["species"]).any()
-        return bool(named or not keys.own_keys.keys() & {"borrow", "fixed"})
+        return bool("species" in rows and among(rows, "species", keys.group["species"]).any())
 
     def take_single(self, name: str, path: str) -> Source:
         """Keep the fit of a parameter's `{ fit = ... }`, and return that parameter's source."""
@@ -143,6 +149,7 @@ class PlannedFits:
             fit
             for fit in self._open(path)
             if name in (self.offer_of(fit).parameters if isinstance(fit, Fit) else fit.draws)
+            and (isinstance(fit, Fit) or fit.taxon in ("", self.study.keys.taxon))
         ]
         if len(fits) != 1:
             raise InputError(
@@ -213,9 +220,9 @@ class PlannedFits:
     def _open(self, name: str) -> list[Given]:
         """Return a file's fit, or all those of a result folder. Record where they came from."""
         if not (path := Path(name)).is_dir():
-            fit = open_file(path)
+            fits = open_file(path)
             self.inputs.hashes[str(path)] = sha256(path)
-            return [fit]
+            return [*fits]
         result = load_result(path)
         taxon = self.study.keys.taxon
         own = result.of_taxon(taxon if taxon in result.taxa else None)
@@ -224,7 +231,9 @@ class PlannedFits:
         self.inputs.hashes |= {str(file): sha256(file) for file in files}
         self.inputs.credits |= result.record["credits"]
         stored = (own.simulations[label] for label in own.record.get("outside_posteriors", ()))
-        return [*(result.fits[stem] for stem in stems), *map(OutsidePosterior.from_stored, stored)]
+        whose = str(taxon) if taxon in result.taxa else ""
+        outside = (OutsidePosterior.from_stored(one, whose) for one in stored)
+        return [*(result.fits[stem] for stem in stems), *outside]
 
     def _tables_by_model(self) -> dict[str, pd.DataFrame]:
         tables = dict(self.inputs.tables)
@@ -287,6 +296,31 @@ class PlannedFits:
             else:
                 sources[name] = Source("fixed", f"held by the form of {origin}", value, fit=first)
         return sources
+
+
+def _takes_the_studys_fits(own_keys: Collection[str]) -> bool:
+    return "fits" in own_keys or not {"borrow", "fixed"} & {*own_keys}
+
+
+def _check_taxon(
+    posterior: OutsidePosterior, taxa: Mapping[str, Collection[str]], of_one_coral: bool
+) -> None:
+    """Refuse a posterior that no taxon would take."""
+    if posterior.taxon and posterior.taxon not in taxa:
+        hint = suggest(posterior.taxon, taxa) if taxa else "It has no taxa, so leave the name out."
+        raise InputError(
+            f"{posterior.name}: is for the taxon '{posterior.taxon}', which the study lacks. {hint}"
+        )
+    untaken = taxa and of_one_coral and not any(map(_takes_the_studys_fits, taxa.values()))
+    if untaken and not posterior.taxon:
+        first = min(taxa)
+        remedy = f"Put that before each name, as in {first}.{next(iter(posterior.draws))}"
+        if posterior.function_of:
+            remedy = f'Give it to OwnRate, as in taxon="{first}"'
+        raise InputError(
+            f"{posterior.name}: does not say which taxon it is for, and each taxon has published "
+            f"values of its own. {remedy}."
+        )
 
 
 def _unused_keys(study: Study, tables: Collection[str]) -> Iterator[Note]:

@@ -12,6 +12,7 @@ from coralfit.vital_rates.catalogue import CLASSES, MODELS
 from coralfit.vital_rates.dislodgement import STRENGTHS
 from coralfit.vital_rates.parameters import (
     GROWTH_FORMS,
+    INTERNAL,
     PARAMETERS,
     RECRUITMENT_FORMS,
     names_of,
@@ -74,7 +75,8 @@ def for_growth_rate(
     if measure == AREA and not missing:
         supply = available.get("larval_supply")
         outside = ["larval_supply"] if supply and supply.value != 0 else []
-        extras = [n for n in (*outside, "parent_diameter", *YEAR_SDS) if n in possible]
+        curves = INTERNAL.intersection(names_of("fecundity"))
+        extras = [n for n in (*outside, "parent_diameter", *YEAR_SDS, *curves) if n in possible]
         return [*transition, *births, *extras]
     lacking = ", ".join(missing) if measure == AREA else "areas"
     text = f"is that of a population with no recruits, for lack of {lacking}"

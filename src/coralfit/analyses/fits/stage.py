@@ -92,7 +92,18 @@ class Fits(Stage):
             "Indo-Pacific. The species here are others, so treat the forms as stand-ins."
         )
         forms = far and any(source.form for source in self.planned.sources.values())
-        return [Note("growth forms", text, warning=True)] * forms
+        return [*[Note("growth forms", text, warning=True)] * forms, *self._of_unused_fits()]
+
+    def _of_unused_fits(self) -> Iterator[Note]:
+        first, *_ = every = self.shared.each(Fits)
+        used = [fit for one in every for fit in one.planned.saved.values()]
+        for fit in self.planned.passed_over if self is first else ():
+            if not any(fit.posterior.equals(other.posterior) for other in used):
+                text = (
+                    "is used by no taxon, since each has published values of its own and the fit "
+                    "names none of them as a species. Name its file as `fits` under [taxa.NAME]."
+                )
+                yield Note(f"the saved {fit.model} fit", text, warning=True)
 
     def work(self) -> Iterator[Work]:
         keys = self.study.sampling

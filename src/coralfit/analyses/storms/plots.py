@@ -9,11 +9,14 @@ from coralfit.core.fit import WHOLE_STUDY
 from coralfit.core.intervals import band
 from coralfit.core.result import Result
 from coralfit.core.size import diameter_cm
+from coralfit.core.size_curves import curves_in
+from coralfit.inference.declarations import bent
 from coralfit.plots.figures import new_axes, one_taxon, rows_of, table_to_draw, titled
 from coralfit.plots.series import draw_by_size
 from coralfit.plots.style import DATA, PER_CENT, add_legend, finish, scenario_colour
 from coralfit.plots.tables import showing
 from coralfit.vital_rates.dislodgement import storm_survival
+from coralfit.vital_rates.parameters import BENDS
 
 _MOST_DRAWS = 500
 STORM_LABELS = {
@@ -69,7 +72,8 @@ def plot_dislodgement(result: Result, group: str | None, ax: Axes) -> Axes:
     draws = result.simulations["parameters"].to_dataframe()[:_MOST_DRAWS].to_dict("records")
     mesh = result.record["mesh"]
     x = np.linspace(max(mesh["lower"], min(-7, mesh["upper"] - 2)), mesh["upper"], 40)
-    dislodged = 1 - np.array([storm_survival(x, p) for p in draws])
+    curves = curves_in(result.simulations["curves"]) if "curves" in result.simulations else {}
+    dislodged = 1 - np.array([storm_survival(x, bent(p, x, curves, BENDS)) for p in draws])
     ends = band(dislodged, result.record["study"]["interval"])
     rows = pd.DataFrame({"group": WHOLE_STUDY, "x": diameter_cm(x), **ends})
     ax.yaxis.set_major_formatter(PER_CENT)

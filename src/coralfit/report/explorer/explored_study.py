@@ -30,6 +30,9 @@ def explored_study(exploration: Exploration, settings: Settings) -> str:
         single or result.taxa
     ):
         keys["fits"] = [str(result.folder)]
+    for taxon in result.taxa:  # a posterior that came from Python is nowhere else
+        if "outside_posteriors" in result.of_taxon(taxon).record and not single:
+            keys.setdefault("taxa", {}).setdefault(taxon, {})["fits"] = [str(result.folder)]
 
     keys["grid"] = {"size_years": [settings.size_year]}
     if (grid := exploration.study.grid) and "size_classes" in grid.model_fields_set:
