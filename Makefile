@@ -39,8 +39,10 @@ docs: $(READY)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky --fresh-env docs site
 
 benchmark: $(READY)
+	$(BIN)/python -m pip install --quiet -c requirements.lock numpyro
 	$(BIN)/python benchmarks/engine.py
 	$(BIN)/python benchmarks/commands.py
+	$(BIN)/python benchmarks/peer.py
 	$(BIN)/python benchmarks/readers.py
 	$(BIN)/python benchmarks/sampling.py
 	$(BIN)/python benchmarks/heritability.py

@@ -15,10 +15,14 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 
 
-def main(commit, benchmarks, earlier):
-    archive = earlier / "source.zip"
+def unpack(commit, folder):
+    archive = folder / "source.zip"
     subprocess.run(["git", "archive", commit, "--output", archive], cwd=ROOT, check=True)
-    shutil.unpack_archive(archive, earlier)
+    shutil.unpack_archive(archive, folder)
+
+
+def main(commit, benchmarks, earlier):
+    unpack(commit, earlier)
     for name, *arguments in map(shlex.split, benchmarks):
         for label, root in ((commit, earlier), ("this checkout", ROOT)):
             print(f"\n{name}, at {label}:", flush=True)

@@ -4,20 +4,24 @@ import os
 import statistics
 import sys
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_info
 
 from coralfit.core.threads import thread_count
+from coralfit.drivers.storms import Storms
 from coralfit.population import sizes
+from coralfit.population.changes import EVOLUTION
+from coralfit.population.experiment import BY_YEAR
 from coralfit.population.kernel import Structure
 from coralfit.vital_rates.published import published_sets
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from dense_model import dense_run
 from helpers import experiment_of, free_run
+from test_storms import STORMS
 
 RUNS, YEARS, DRAWS, ROUNDS = 40_000, 88, 200, 5
 
@@ -72,11 +76,30 @@ def main():
         middle, low, high = (format(f(values), style) for f in (statistics.median, min, max))
         print(f"{name}: {middle} ({low} to {high}); {target}")
 
-    for sds in ([], ["survival_year_sd"], ["survival_year_sd", "loss_year_sd"]):
-        some = {name: values[:10] for name, values in posterior.items()}
-        some |= {name: np.full(10, 0.3) for name in sds}
-        seconds, _ = timed(partial(profiles_of, some, 125))
-        print(f"a draw's profiles for 125 years, with {sds or 'no year SD'}: {seconds / 10:.3f} s")
+    years_that_differ({name: values[:100] for name, values in posterior.items()}, dhw[:100])
+
+
+def years_that_differ(posterior, dhw):
+    """Time a projection of 125 years, with and without evolution, from its draws to its outputs."""
+    heat, storms = np.resize(dhw, (len(dhw), 125)), [Storms([pd.Series([1.0])], {})]
+    cells = [(change, {n: f"{n}{change}" for n in BY_YEAR}) for change in ({}, {EVOLUTION: False})]
+
+    def project(more, influences):
+        sizes._kept.cache_clear()
+        draws = posterior | {name: np.full(len(heat), value) for name, value in more.items()}
+        experiment = experiment_of(draws, heat, Structure(), influences=influences)
+        return timed(lambda: experiment.every_draw(len(heat), cells, None))[0]
+
+    for name, more, influences in (
+        ("a year effect on survival", {"survival_year_sd": 0.3}, []),
+        ("on partial mortality too", {"survival_year_sd": 0.3, "loss_year_sd": 0.3}, []),
+        ("storms", STORMS, storms),
+    ):
+        pairs = [(project(more, influences), project({}, [])) for _ in range(3)]
+        varying, plain = np.median(pairs, axis=0)
+        print(
+            f"{name}: {varying:.2f} s against {plain:.2f} s, {varying / plain:.0f} times; at most 20"
+        )
 
 
 if __name__ == "__main__":

@@ -34,6 +34,17 @@ def changes(page):
             yield "cover", partial(select.select_option, index=other)
 
 
+def opening_where_years_differ(fits, folder):
+    """The costliest kind of result: each draw has its own kernel in every year."""
+    keys = {"calibration.enabled": False, "draws": 200}
+    keys |= {f"parameters.{rate}_year_sd": 0.3 for rate in ("survival", "loss")}
+    coralfit.run("lizard-island", folder, overrides=keys, fits=fits, quiet=True)
+    started = time.perf_counter()
+    with browsing.exploring(folder) as address, browsing.chromium() as browser:
+        browsing.open_explorer(browser.new_page(), address)
+        print(f"To the first page, with year effects: {time.perf_counter() - started:.1f} s")
+
+
 def main(folder):
     result = coralfit.run("lizard-island", folder, quiet=True)
     started = time.perf_counter()
@@ -57,6 +68,8 @@ def main(folder):
         f"{len(seconds)} changes, of every draw: median {statistics.median(seconds):.2f} s, "
         f"longest {max(seconds):.2f} s; at most 0.5 s"
     )
+    with tempfile.TemporaryDirectory() as other:
+        opening_where_years_differ(result.fits.values(), other)
 
 
 if __name__ == "__main__":

@@ -59,11 +59,14 @@ CASES = {
 }
 
 
-def build(case):
+def plain_keys(case):
+    """The baselines have no added effects, so neither has this."""
     name, keys = CASES[case]
-    # The baseline has no added effects, so neither has this.
-    plain = {"scale": "log"} if name == "heritability" else {"formula": ""}
-    return coralfit.build_model(name, quiet=True, **plain | keys)
+    return ({"scale": "log"} if name == "heritability" else {"formula": ""}) | keys
+
+
+def build(case):
+    return coralfit.build_model(CASES[case][0], quiet=True, **plain_keys(case))
 
 
 def least_ess(draws):

@@ -118,7 +118,7 @@ def one_reef(number):
         "cover": table[["year", "cover_fraction"]][:SEASONS],
         "projection": table[["scenario", "year", "dhw"]][SEASONS:],
     }
-    with tempfile.TemporaryDirectory() as out, mock.patch("coralfit.report.page.write_report"):
+    with tempfile.TemporaryDirectory() as out, mock.patch("coralfit.report.page.write_page"):
         result = coralfit.run(STUDY, out, seed=number, tables=tables, quiet=True)
         projected, calibrated = (
             result.simulations["projection"].reef_cover[0],

@@ -38,7 +38,7 @@ def pytest_collection_modifyitems(items):
     groups = {}
     for item in items:
         shared = [name for name in ("lizard", "example") if name in item.fixturenames]
-        if item.get_closest_marker("install"):  # it then finds the example's models compiled
+        if item.get_closest_marker("install"):  # it then finds the simulator compiled
             shared = ["example"]
         groups[item] = shared[0] if shared else item.path.stem
         item.add_marker(pytest.mark.xdist_group(groups[item]))
@@ -47,7 +47,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture
 def stand_in_sampler():
-    """Fit without compiling, for a test of what is done with a fit."""
+    """Fit without NUTS, for a test of what is done with a fit."""
     with stand_in.sampling():
         yield
 

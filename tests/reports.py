@@ -3,24 +3,24 @@
 from contextlib import contextmanager
 from unittest import mock
 
-import coralfit
+from coralfit.core.messenger import unseen
 from coralfit.report import page
 
-_write_report = page.write_report
+_write_page = page.write_page
 
 
 @contextmanager
 def in_runs(written):
     """Say whether `coralfit.run` writes its report. `coralfit.write_report` always does."""
-    writer = _write_report if written else lambda result: None
-    with (
-        mock.patch.object(page, "write_report", writer),
-        mock.patch.object(coralfit, "write_report", _write_report),
-    ):
+
+    def writer(result, advance):
+        return _write_page(result, advance) if written or advance is unseen else None
+
+    with mock.patch.object(page, "write_page", writer):
         yield
 
 
 def report_text(result):
     """Write the report and return its HTML. Its figures are built, but left as empty images."""
     with mock.patch("matplotlib.figure.Figure.savefig"):
-        return _write_report(result).read_text(encoding="utf-8")
+        return _write_page(result, unseen).read_text(encoding="utf-8")

@@ -1,4 +1,4 @@
-"""A stand-in for NUTS, which compiles nothing: a normal about the peak of the NumPy density.
+"""A quick stand-in for NUTS: a normal about the peak of the NumPy density.
 
 All else in a fit runs as usual. With hundreds of rows and no groups it is close to the posterior.
 It holds the SD of a formula's groups near its prior median, so it cannot test that SD.

@@ -1,52 +1,46 @@
-"""A seed's draws do not depend on whether the model was compiled now or earlier."""
+"""The cache of compiled code: that it is filled ahead, never goes stale, and changes no number."""
 
-import itertools
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
-from helpers import write
-from numba.core.bytecode import FunctionIdentity
+from helpers import EXAMPLE, write
 
+import coralfit
 from coralfit.core import jit, source
-from coralfit.core.jit import name_compiled_code_uniquely
+from coralfit.inference import sampler
 
-EXAMPLE = Path(__file__).parents[1] / "data" / "example"
 PROGRAM = """
-import hashlib, sys, coralfit
-short = {"quiet": True, "draws": 100, "tune": 100}
-heat = {"1995": 0, "1996": 6, "1997": 1, "1998": 3, "1999": 0}
-prior = {"standardised_b1": {"distribution": "lognormal", "median": 1, "log_sd": 0.5}}
-models = [
-    coralfit.build_model("fecundity", sys.argv[1] + "/simulated_fecundity.csv", quiet=True),
-    coralfit.build_model(
-        "survival", sys.argv[1] + "/simulated_colonies.csv", heat=heat, priors=prior, formula=""
-    ),
-]
-for model in models:
-    draws = model.sample(**short).posterior.to_dataarray().values
-    print(model.name, hashlib.sha256(draws.tobytes()).hexdigest())
+import pathlib, sys, numba.core.event, coralfit
+keys = {"draws": 20, "model.bins": 50, "calibration.validate_skill": False}
+study = {"borrow": "published-lizard", "threads": 2}
+tables = {n: f"{sys.argv[1]}/simulated_{n}.csv" for n in ("polyp_density", "dhw", "cover")}
+with numba.core.event.install_recorder("numba:compile") as compiled:
+    coralfit.run(study, sys.argv[2], overrides=keys, tables=tables, quiet=True)
+print(sorted({event.data["dispatcher"].py_func.__name__ for _, event in compiled.buffer}))
 """
 
 
 @pytest.mark.slow
-def test_the_run_that_compiles_and_the_next_give_the_same_draws(tmp_path):
-    caches = {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}", "NUMBA_CACHE_DIR": str(tmp_path)}
+def test_a_first_run_that_samples_finds_the_simulator_compiled_for_it(tmp_path):
+    command = [sys.executable, "-c", PROGRAM, EXAMPLE, tmp_path / "out"]
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    done = subprocess.run(command, env=os.environ | cache, capture_output=True, text=True)
+    assert done.stdout == "[]\n", done.stderr
 
-    def digests():
-        command = [sys.executable, "-c", PROGRAM, str(EXAMPLE)]
-        done = subprocess.run(command, env=os.environ | caches, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-        return dict(line.split() for line in done.stdout.splitlines())
 
-    first = digests()
-    assert list(first) == ["fecundity", "survival"]
-    assert any(tmp_path.rglob("*.nbc"))
-    assert digests() == first
+@pytest.mark.slow
+def test_chains_give_the_same_draws_in_turn_as_side_by_side(monkeypatch):
+    model = coralfit.build_model("fecundity", EXAMPLE / "simulated_fecundity.csv", quiet=True)
+    monkeypatch.setattr(sampler, "thread_count", lambda threads: 2)
+    fits = []
+    for threaded in (False, True):
+        monkeypatch.setattr(sampler, "_gains_from_threads", lambda *_, answer=threaded: answer)
+        fits.append(model.sample(quiet=True, draws=100, tune=100))
+    assert fits[0].posterior.equals(fits[1].posterior)
 
 
 def test_an_inner_loop_has_no_memory_manager():
@@ -57,17 +51,6 @@ def test_an_inner_loop_has_no_memory_manager():
     assert len(numba.njit(new_array)()) == 3
     with pytest.raises(numba.TypingError):
         jit.inner_loop(new_array)()
-
-
-def test_code_from_two_processes_never_shares_a_name(monkeypatch):
-    """Each turn starts Numba's counter as a new process would."""
-    names = set()
-    for _ in range(2):
-        monkeypatch.setattr(FunctionIdentity, "_unique_ids", itertools.count(1))
-        name_compiled_code_uniquely()
-        (found,) = numba.njit("f8(f8)")(lambda x: x).overloads.values()
-        names.add(found.fndesc.mangled_name)
-    assert len(names) == 2
 
 
 @pytest.fixture

@@ -87,14 +87,14 @@ def test_fits_carry_log_likelihoods_and_predictions_that_arviz_reads(example, mo
 
 
 @pytest.mark.slow
-def test_a_run_that_reuses_its_fits_never_imports_pymc(example, tmp_path):
+def test_a_run_that_reuses_its_fits_never_imports_a_sampler(example, tmp_path):
     program = f"""
 import shutil, sys, coralfit
 shutil.copytree({str(example.folder)!r}, "again")
 keys = {EXAMPLE_KEYS} | {{"projection.scenarios": "simulated low warming"}}
 stages = coralfit.run("example", "again", overrides=keys).record["stages"]
 print([name for name, stage in stages.items() if not stage["reused"]])
-print(sorted({{"pymc", "pytensor", "nutpie", "arviz"}} & set(sys.modules)))
+print(sorted({{"pymc", "jax", "nutpie", "arviz"}} & set(sys.modules)))
 """
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
     assert done.stdout.decode().splitlines() == ["['simulations/projection']", "[]"], done.stderr

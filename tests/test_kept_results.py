@@ -139,7 +139,7 @@ def test_ctrl_c_leaves_the_last_result_and_the_run_resumes(last, step, monkeypat
     before, changes = contents(), {"seed": 2, "overrides": {"draws": 20}}
     with monkeypatch.context() as patch:
         if step == "report":
-            patch.setattr("coralfit.report.page.write_report", interrupt)
+            patch.setattr("coralfit.report.page.write_page", interrupt)
         else:
             patch.setattr(Projection, "_projected", interrupt)
         with pytest.raises(KeyboardInterrupt):
@@ -272,7 +272,7 @@ def test_a_damaged_stage_is_found_by_its_checksum(last, cli, offset):
 @pytest.mark.slow
 def test_a_damaged_grid_and_an_interrupted_runs_stage_are_made_again(last, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("coralfit.report.page.write_report", interrupt)
+        patch.setattr("coralfit.report.page.write_page", interrupt)
         with pytest.raises(KeyboardInterrupt):
             run(overrides=GRID)
     zero(OUT / handover.UNFINISHED / "grids/grid.nc", 40_000)
@@ -397,7 +397,7 @@ def test_mappings_are_told_apart_by_their_names_and_data():
 @pytest.mark.slow
 def test_unfinished_work_is_left_for_its_own_run(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("coralfit.report.page.write_report", interrupt)
+        patch.setattr("coralfit.report.page.write_page", interrupt)
         with pytest.raises(KeyboardInterrupt):
             run("same-stem/north/reef.toml", None)
     assert run("same-stem/south/reef.toml", None).folder.name == "reef-2"

@@ -16,10 +16,9 @@ EXPLORER = {
 }
 HOMES = {
     "arviz": {"core/diagnostics.py"},
-    **{
-        name: {"inference/sampler.py", "inference/extensions.py"}
-        for name in ("pymc", "pytensor", "nutpie")
-    },
+    "jax": {"inference/density.py"},
+    "nutpie": {"inference/sampler.py"},
+    **{name: {"inference/in_pymc.py"} for name in ("pymc", "pytensor")},
     **dict.fromkeys(("panel", "bokeh"), EXPLORER),
     "pickle": set(),
 }
@@ -47,7 +46,7 @@ def test_help_imports_nothing_heavy():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "simulate" in done.stdout
     assert "typer" in loaded
-    assert not loaded & {"numpy", "pandas", "pydantic", "matplotlib", "numba", "pymc"}
+    assert not loaded & {"numpy", "pandas", "pydantic", "matplotlib", "numba", "jax"}
 
 
 def test_every_public_name_exists_and_is_documented():

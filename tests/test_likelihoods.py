@@ -1,18 +1,22 @@
-"""What PyMC samples must be what the stored log-likelihoods and predictions describe."""
+"""What is sampled must be what `to_pymc` gives, and what the stored log-likelihoods describe."""
 
 import numpy as np
 import pandas as pd
 import pytest
 import simulated
-from helpers import EXAMPLE
+import xarray as xr
+from helpers import EXAMPLE, ROOT
 from scipy import stats
 from simulated_genetics import diallel, measured, nested
 
 import coralfit
+from coralfit.core import storage
 from coralfit.core.namespace import NUMPY
+from coralfit.inference import recentring
+from coralfit.inference.density import Density
 from coralfit.inference.likelihoods import BetaBinomial
 from coralfit.vital_rates.breeding.likelihoods import RelatedNormal
-from coralfit.vital_rates.catalogue import TABLE_OF
+from coralfit.vital_rates.catalogue import TABLE_OF, model_class
 from coralfit.vital_rates.meta_analysis.gaussian import GroupedNormal, grouping
 
 _LABELS = {"species": np.tile(["a", "b", "c"], 20), "depth": np.arange(60)}
@@ -88,15 +92,38 @@ def test_pymc_model_has_the_numpy_likelihood_of_another_kind_of_table(name, tabl
     assert_densities_agree(coralfit.build_model(name, table, quiet=True))
 
 
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        *((name, {}) for name in TABLE_OF if model_class(name, None).pointwise_on_demand),
+        ("survival", {"heat": True, "formula": "s(x) + depth + (x|species)", "priors": STUDENT}),
+        ("growth", {"form": "normal", "spread": "by-size", "formula": "(1|species)"}),
+        ("growth", {"formula": "", "prior_fit": "tests/stored_fits/growth.nc"}),
+        ("recruitment", {"density_dependence": "ricker"}),
+    ],
+)
+def test_a_fit_kept_lean_gives_back_all_that_it_had(name, keys, stand_in_sampler, tmp_path):
+    table = TABLES.get(TABLE_OF[name], EXAMPLE / f"simulated_{TABLE_OF[name]}.csv")
+    if "prior_fit" in keys:
+        keys = keys | {"prior_fit": ROOT / keys["prior_fit"]}
+    fit = coralfit.build_model(name, table, quiet=True, **keys).sample(3, True, draws=60)
+    storage.save(fit.lean, tmp_path / "lean.nc", "fit")
+    again = coralfit.load_fit(tmp_path / "lean.nc")
+    assert "log_likelihood" not in again.stored
+    for group in ("log_likelihood", "posterior_predictive"):
+        xr.testing.assert_allclose(*(f.datatree[group].ds for f in (again, fit)), rtol=1e-9)
+
+
 def assert_densities_agree(model):
     built, rng = model.to_pymc(), np.random.default_rng(1)
     import pytensor
 
     with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
         point = {k: v + rng.normal(0, 0.2, v.shape) for k, v in built.initial_point().items()}
-        outputs = [*built.replace_rvs_by_values(built.free_RVs), built.observedlogp]
+        outputs = [*built.replace_rvs_by_values(built.free_RVs), built.observedlogp, built.logp()]
         evaluate = built.compile_fn(outputs, inputs=built.value_vars, mode="FAST_COMPILE")
-        *values, in_pymc = evaluate(point)
+        *values, in_pymc, _ = evaluate(point)
+        assert_sampled_alike(model, lambda at: evaluate(dict(zip(point, at, strict=True)))[-1])
 
     p = dict(zip(model.priors, values, strict=True))
     p = model.parameters(p, model.data, NUMPY)
@@ -109,6 +136,26 @@ def assert_densities_agree(model):
         else:
             total += rows.log_density(model.data[response]).sum()
     assert in_pymc == pytest.approx(total, rel=1e-6)
+
+
+def assert_sampled_alike(model, in_pymc):
+    """The two may differ by a constant, and the sampler has coordinates of its own."""
+    density, rng = Density(model, np.ones(len(model.rows))), np.random.default_rng(2)
+    guide = {n: v + rng.uniform(0, 0.5, v.shape) for n, v in recentring.uninformed(model).items()}
+    sampled = density.guided(guide)
+
+    def expected(point):
+        parts = {name: point[None, at] for name, at in density.places.items()}
+        parts, log_jacobian = recentring.recentred(model, parts, guide, NUMPY)
+        values = [parts[n][0] if p.length else parts[n][0, 0] for n, p in model.priors.items()]
+        return in_pymc(values) + np.sum(log_jacobian)
+
+    here, there = density.centre + rng.normal(0, 0.2, (2, len(density.centre)))
+    rise = expected(there) - expected(here)
+    assert sampled(there)[0] - sampled(here)[0] == pytest.approx(rise, rel=1e-6, abs=1e-6)
+    step = 1e-5 * (there - here)
+    slope = (expected(here + step) - expected(here - step)) / 2
+    assert sampled(here)[1] @ step == pytest.approx(slope, rel=0.01)  # growth's nodes are held
 
 
 def test_a_model_prints_its_priors_before_sampling():

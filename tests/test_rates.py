@@ -1,10 +1,12 @@
+import jax
 import numpy as np
 import pytest
 from scipy import special, stats
 
 from coralfit.core.size import PUBLISHED_RANGE, SizeRange
+from coralfit.inference.density import JAX
 from coralfit.population.mesh import Mesh
-from coralfit.vital_rates.growth.next_size import log_density_and_slopes
+from coralfit.vital_rates.growth.next_size import log_density
 from coralfit.vital_rates.survival import COEFFICIENTS, yearly_survival
 from coralfit.vital_rates.tolerance import LOG_SCALE, published_moments, tolerance_moments
 
@@ -57,13 +59,15 @@ def test_growth_likelihood_matches_a_fine_grid_to_0_01(growth_rows):
     terms = stats.norm.logpdf(logit[:, None], mean, sd)
     terms += stats.norm.logpdf(shortfall, np.logaddexp(0, logit)[:, None], noise)
     exact = special.logsumexp(terms, axis=0) + np.log(step)
-    np.testing.assert_allclose(log_density_and_slopes(growth_rows)[:, 0], exact, atol=0.01)
+    np.testing.assert_allclose(log_density(*growth_rows.T), exact, atol=0.01)
 
 
 @pytest.mark.parametrize("column", range(4))
 def test_growth_likelihood_slopes_match_finite_differences(growth_rows, column):
     step = 1e-6 * np.eye(4)[column]
-    above, below = (log_density_and_slopes(growth_rows + s)[:, 0] for s in (step, -step))
+    above, below = (log_density(*(growth_rows + s).T) for s in (step, -step))
     numeric = (above - below) / 2e-6
-    error = log_density_and_slopes(growth_rows)[:, 1 + column] - numeric
+    with jax.enable_x64():
+        slopes = jax.jit(jax.grad(lambda rows: log_density(*rows.T, JAX).sum()))(growth_rows)
+    error = np.asarray(slopes)[:, column] - numeric
     assert np.abs(error).mean() < 0.01 * np.abs(numeric).mean()

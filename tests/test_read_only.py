@@ -33,7 +33,7 @@ def test_the_libraries_load_and_nothing_is_compiled_into_the_package(without_a_h
     program = (
         "import coralfit; coralfit.run; "
         "from coralfit.population.profiles import _sizes_by_age as f; "
-        "from coralfit.inference.sampler import _pymc; _pymc(); print(f.stats.cache_path)"
+        "from coralfit.inference import density, in_pymc; print(f.stats.cache_path)"
     )
     done = without_a_home("-c", program)
     assert "/tmp/coralfit-" in done.stdout

@@ -66,7 +66,7 @@ def run(
         >>> study = {"fixed": "published-lizard", "draws": 1}
         >>> table = coralfit.run(study, "results/plain", quiet=True).tables["demography"]
     """
-    from coralfit.report.page import write_report  # Matplotlib is slow to import
+    from coralfit.report.page import write_page  # Matplotlib is slow to import
 
     changes = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     loaded, frames = _load(study, changes, tables or {}, quick)
@@ -75,8 +75,8 @@ def run(
         with client_of(scheduler) as client:
             planned = _planned(loaded, frames, fits, Store(folder, messenger), scheduler=client)
             finished = run_stages(planned, folder)
-        with messenger.task("write the report"):
-            write_report(finished)
+        with messenger.task("write the report", 1) as advance:
+            write_page(finished, advance)
         folder.hand_over(finished)
         return load_result(folder.path)
 

@@ -58,7 +58,7 @@ def compare_fits(fits: Mapping[str, Fit], by: str, notes: list[Note]) -> pd.Data
     if by not in _METHODS:
         raise InputError(f"Fits cannot be compared by '{by}'. {suggest(by, _METHODS)}")
     _check_comparable(fits, by)
-    held_out = [fit.datatree["held_out"].to_dataset() for fit in fits.values()]
+    held_out = [fit.stored["held_out"].to_dataset() for fit in fits.values()]
     by_row, first = np.column_stack([scores[by] for scores in held_out]), next(iter(fits.values()))
     # Rows of one year or study err together, so those are the independent units.
     units = by_row if by == "loo" else pd.DataFrame(by_row).groupby(first.data[by]).sum().to_numpy()
@@ -107,17 +107,17 @@ def _check_comparable(fits: Mapping[str, Fit], by: str) -> None:
         raise InputError("A comparison needs two or more fits. Give another.")
     first_label, first = next(iter(fits.items()))
     for label, fit in fits.items():
-        if "held_out" not in fit.datatree:
+        if "held_out" not in fit.stored:
             raise InputError(
                 f"'{label}' is two-step growth, which drops rows and has no likelihood for them, "
                 "so it is never compared. Leave it out."
             )
-        if by not in fit.datatree["held_out"]:
+        if by not in fit.stored["held_out"]:
             remedy = 'Build its model with compare_by = "year", or compare by "loo".'
             if by == "study" or fit.model in ("heritability", "experiment"):
                 remedy = 'Compare by "loo"; only a meta-analysis leaves out studies.'
             raise InputError(f"'{label}' was not fitted with each {by} left out. {remedy}")
-        observed, of_first = (f.datatree["observed_data"].to_dataset() for f in (fit, first))
+        observed, of_first = (f.stored["observed_data"].to_dataset() for f in (fit, first))
         if fit.model != first.model or set(observed) != set(of_first):
             raise InputError(
                 f"'{first_label}' and '{label}' model different responses, so their scores cannot "

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -23,34 +24,52 @@ SURPRISING = 0.005
 WHOLE_STUDY = "all"
 BY_GROUP = "_by_"
 """Joins a parameter to a column, in the name of a variable with a value for each group."""
+POINTWISE = ("log_likelihood", "posterior_predictive")
+RECIPE = "likelihood_inputs"
+"""The group from which those two follow. They hold a value for every draw and row."""
 
 
 @dataclass(frozen=True, repr=False)
 class Fit:
     """A posterior with its data, diagnostics and notes."""
 
-    datatree: xr.DataTree
-    """All that is saved: the posterior, the data, log-likelihoods and predictive draws."""
+    stored: xr.DataTree
+
+    @cached_property
+    def datatree(self) -> xr.DataTree:
+        """The posterior, the data, log-likelihoods and predictive draws, in ArviZ's groups."""
+        if RECIPE not in self.stored or POINTWISE[0] in self.stored:
+            return self.stored
+        from coralfit.vital_rates.predictions import with_pointwise
+
+        return with_pointwise(self)
+
+    @property
+    def lean(self) -> xr.DataTree:
+        """What a result folder keeps: all that cannot be worked out again from the draws."""
+        if RECIPE not in self.stored:
+            return self.stored.copy()
+        return self.stored.drop_nodes(POINTWISE, errors="ignore")
 
     @property
     def model(self) -> str:
         """The model's name, such as 'survival'."""
-        return str(self.datatree.attrs["model"])
+        return str(self.stored.attrs["model"])
 
     @property
     def posterior(self) -> xr.Dataset:
         """Every parameter's draws, by chain and draw."""
-        return self.datatree["posterior"].to_dataset()
+        return self.stored["posterior"].to_dataset()
 
     @property
     def data(self) -> pd.DataFrame:
         """The rows that were fitted."""
-        return self.datatree["constant_data"].to_dataset().to_dataframe()
+        return self.stored["constant_data"].to_dataset().to_dataframe()
 
     @property
     def details(self) -> dict[str, Any]:
         """The model's description, settings and priors, and the notes on its data."""
-        return dict(json.loads(self.datatree.attrs["details"]))
+        return dict(json.loads(self.stored.attrs["details"]))
 
     @property
     def form(self) -> str:
@@ -78,8 +97,8 @@ class Fit:
     @property
     def diagnostics(self) -> Diagnostics:
         """It has `passed`, `problems`, `r_hat`, `ess_bulk`, `ess_tail` and `divergences`."""
-        diverging = self.datatree["sample_stats"].to_dataset()["diverging"]
-        return Diagnostics.worst_of(self.datatree["convergence"].to_dataset(), diverging)
+        diverging = self.stored["sample_stats"].to_dataset()["diverging"]
+        return Diagnostics.worst_of(self.stored["convergence"].to_dataset(), diverging)
 
     @property
     def notes(self) -> list[Note]:
@@ -117,7 +136,7 @@ class Fit:
             variable = self.posterior[name]
             groups = variable[variable.dims[2]].values if variable.ndim > 2 else [WHOLE_STUDY]
             draws = self.draws(name).reshape(-1, len(groups))
-            checks = self.datatree["convergence"].to_dataset()[name]
+            checks = self.stored["convergence"].to_dataset()[name]
             columns = {key: checks.sel(statistic=key).values.ravel() for key in _CONVERGENCE}
             columns |= band(draws, interval) | {"sd": draws.std(axis=0, ddof=1)}
             shown = name.removesuffix(f"{BY_GROUP}{variable.dims[-1]}")

@@ -1,13 +1,10 @@
 """Compiling with Numba, with a cache that cannot go stale."""
 
-import itertools
-import secrets
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.bytecode import FunctionIdentity
 
 from coralfit.core.caches import cache_folder, or_temporary
 from coralfit.core.source import code_digest
@@ -15,14 +12,9 @@ from coralfit.core.source import code_digest
 _FAST_MATH = frozenset({"arcp", "contract", "afn", "reassoc", "nsz"})  # none assumes finite values
 
 
-def name_compiled_code_uniquely() -> None:
-    """Keep code that two processes have cached from sharing a name.
-
-    Numba numbers functions from 1 in each process, and PyTensor gives many of them one name. A
-    process that loads two models can then run part of one in the other (Numba's issue 10486).
-    PyTensor 3 guards against that itself. The counter is private to Numba, and a test watches it.
-    """
-    FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
+def compiled_folder() -> Path:
+    chosen = numba.config.CACHE_DIR
+    return Path(chosen) if chosen else cache_folder() / "compiled"
 
 
 def fast_compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -43,6 +35,14 @@ def inner_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     return compiled(function, {"contract"}, _nrt=False, forceinline=True)
 
 
+def written_out(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function as part of its one caller.
+
+    Numba optimises all that a function calls again at each level, which takes seconds near the top.
+    """
+    return compiled(function, inline="always")
+
+
 def compiled(
     function: Callable[..., Any], fastmath: set[str] | bool = False, **options: Any
 ) -> Callable[..., Any]:
@@ -52,8 +52,8 @@ def compiled(
     named after all the source that the function's module imports.
     """
     usual = numba.config.CACHE_DIR
-    root = Path(usual) if usual else cache_folder() / "compiled"
-    numba.config.CACHE_DIR = str(or_temporary(root / code_digest(function.__module__)))
+    numba.config.CACHE_DIR = str(or_temporary(compiled_folder() / code_digest(function.__module__)))
+    options |= {"no_cfunc_wrapper": True}  # nothing calls these from C
     try:
         return numba.njit(
             function, cache=True, nogil=True, error_model="numpy", fastmath=fastmath, **options

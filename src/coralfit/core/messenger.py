@@ -1,5 +1,6 @@
 """Notes and progress bars, on stderr."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -8,11 +9,22 @@ from copy import copy
 from dataclasses import replace
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
 
 from coralfit.core.notes import Note
 
 Advance = Callable[[float], None]
+
+
+def unseen(steps: float) -> None:
+    """Stand in for a progress bar."""
 
 
 class Messenger:
@@ -51,7 +63,7 @@ class Messenger:
                 print(replace(note, taxon=self._taxon), file=sys.stderr)
 
     @contextmanager
-    def task(self, title: str, total: int | None = None) -> Iterator[Advance]:
+    def task(self, title: str, total: float) -> Iterator[Advance]:
         """Show a bar on a terminal while the block runs, and leave one line when it is done."""
         title += f", for {self._taxon}" * bool(self._taxon)
         console = Console(stderr=True, force_jupyter=False)
@@ -60,6 +72,10 @@ class Messenger:
             BarColumn(),
             TaskProgressColumn(),
             TimeElapsedColumn(),
+            TextColumn("gone,"),
+            TimeRemainingColumn(),
+            TextColumn("left"),
+            speed_estimate_period=math.inf,  # one step may take minutes
             console=console,
             transient=True,
             redirect_stdout=False,
@@ -68,5 +84,6 @@ class Messenger:
         started = time.perf_counter()
         with progress:
             bar = progress.add_task(title, total=total)
+            progress.advance(bar, 0)  # so that the first step already gives a speed
             yield lambda steps: progress.advance(bar, steps)
         self.say(f"done: {title} ({time.perf_counter() - started:.1f} s)")

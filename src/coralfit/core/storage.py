@@ -13,8 +13,10 @@ import xarray as xr
 from coralfit.core.errors import InputError
 from coralfit.core.files import replacing
 
-FORMAT_VERSIONS = {"fit": 1, "simulation": 1, "grid": 1, "setting": 3, "outlook": 1}
+FORMAT_VERSIONS = {"fit": 2, "simulation": 1, "grid": 1, "setting": 3, "outlook": 1}
 _FEWEST_CHECKED = 2  # a single number cannot have a checksum
+_FEWEST_COMPRESSED = 1000
+_COMPRESSED: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 
 
 def stamp(kind: str) -> dict[str, str | int]:
@@ -43,8 +45,13 @@ def as_netcdf(tree: xr.DataTree) -> memoryview:
                 for name, values in group.data_vars.items()
                 if values.dtype.kind == "f" and values.size >= _FEWEST_CHECKED
             }
+            packed = {
+                name: checksums.get(name, {}) | _COMPRESSED
+                for name, values in group.data_vars.items()
+                if values.dtype.kind in "fib" and values.size >= _FEWEST_COMPRESSED
+            }
             store = xr.backends.H5NetCDFStore(file, group=node.path, mode="w")
-            group.dump_to_store(store, encoding=checksums)
+            group.dump_to_store(store, encoding=checksums | packed)
     return contents.getbuffer()
 
 

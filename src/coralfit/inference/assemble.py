@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from coralfit.core.comparison import pareto_warning
 from coralfit.core.diagnostics import Diagnostics, convergence, leave_one_out
-from coralfit.core.fit import BY_GROUP, Fit
+from coralfit.core.fit import BY_GROUP, RECIPE, Fit
 from coralfit.core.limits import sampling_work
 from coralfit.core.messenger import Messenger
 from coralfit.core.namespace import NUMPY
@@ -37,7 +37,7 @@ def fit_model(
     threads: int | None = None,
 ) -> Fit:
     sampling_work(model.name, len(model.rows), options.chains, options.draws, options.tune).check()
-    rng = generator(seed, f"fit {model.name}")
+    rng = predictive.stream_of_fit(model, seed)
     run, notes = Run(int(rng.integers(2**62)), messenger, threads), list(model.notes)
     draws, options = converged_draws(model, options, run, notes)
     chains = options.chains
@@ -65,6 +65,8 @@ def fit_model(
         "log_likelihood": by_chain(log_likelihood, chains),
         "posterior_predictive": by_chain(predicted, chains),
     }
+    if model.pointwise_on_demand:
+        groups[RECIPE] = predictive.recipe(model, draws.free, chains)
     details = model.details | {"checks": checks.predictive_checks(model, predicted, notes)}
     if model.priors:
         scalars = [name for name in reported if posterior[name].ndim == 2]
@@ -79,7 +81,7 @@ def fit_model(
 
     details["reported"] = reported
     details["sampling"] = options.model_dump() | {"seed": seed}
-    details["packages"] = versions("pymc", "nutpie")
+    details["packages"] = versions("jax", "nutpie")
     details["notes"] = [asdict(note) for note in notes]
     top = xr.Dataset(attrs={"model": model.name, "details": json.dumps(details)})
     return Fit(xr.DataTree.from_dict({"/": top} | {n: g.drop_attrs() for n, g in groups.items()}))

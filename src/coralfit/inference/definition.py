@@ -52,6 +52,8 @@ class Definition(ABC):
     """Whether enough years get an effect even where the rows show no difference among them."""
     effects_are_simulated: ClassVar[bool] = True
     """Whether what it gives the simulator depends on the study's [group]."""
+    pointwise_on_demand: ClassVar[bool] = True
+    """Whether its `likelihoods` need only its settings, so that a result need not keep them."""
     lines_in_size: ClassVar[tuple[str, ...]] = ()
     """Each is sampled as LINE_at_mean_size and LINE_slope, from which LINE_intercept follows."""
 
@@ -132,22 +134,17 @@ class Definition(ABC):
         """Return more groups for the fit. A `held_out` among them replaces importance sampling."""
         return {}
 
-    @property
-    def compiled_form(self) -> object:
-        """What decides the compiled code, beside the priors and the data's names."""
-        return self.settings
-
     def parameters(
         self, free: Values, data: Values, xp: Namespace, by_row: bool = True
     ) -> dict[str, Array]:
         """Return every parameter: each row's own, or else those of a group with no effects."""
-        p = {**free, **(self.saved.unpack(free, data, xp) if self.saved else {})}
-        p = self._as_usually_sampled(p, data, xp)
+        p = self.as_usually_sampled(free, data, xp)
         changes = self.effects.by_row(p, data, xp) if by_row else {}
         return self.changed(p, changes, data, self.settings, xp)
 
-    def _as_usually_sampled(self, p: Values, data: Values, xp: Namespace) -> dict[str, Array]:
-        """Solve for what is usually sampled, where a prior is on a reported parameter."""
+    def as_usually_sampled(self, free: Values, data: Values, xp: Namespace) -> dict[str, Array]:
+        """Solve for what is usually sampled, where a prior is a fit or on a reported value."""
+        p = {**free, **(self.saved.unpack(free, data, xp) if self.saved else {})}
         pairs = {
             n: usual for n, usual in self.sampled_for().items() if usual in {*self.sampled} - {*p}
         }

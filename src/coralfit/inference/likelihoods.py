@@ -1,11 +1,12 @@
 """The distributions of the data.
 
-Each is built from PyTensor variables to be sampled, and from NumPy draws to give pointwise
-log-likelihoods and predictions with nothing more to compile.
+Each is built from JAX's arrays to be sampled, from NumPy draws to give pointwise log-likelihoods
+and predictions, and from PyTensor variables for `to_pymc`.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy
@@ -13,24 +14,27 @@ from scipy import special
 
 from coralfit.core.namespace import NUMPY, Array, Namespace
 
-
-class Likelihood(Protocol):
-    def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None: ...
-    def log_density(self, observed: np.ndarray) -> np.ndarray: ...
-    def draw(self, rng: np.random.Generator) -> np.ndarray: ...
+_TINY = 1e-300
 
 
-class Custom:
-    """The base of a likelihood that PyMC lacks. Its `log_density` takes a namespace too."""
+class Likelihood(ABC):
+    """Its `log_density` gives each row's. It takes a namespace too, unless it is not sampled."""
 
     signature: ClassVar[str | None] = None
     """The shapes of its fields and of its rows, where those have only a joint density."""
+
+    @abstractmethod
+    def log_density(self, observed: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator) -> np.ndarray: ...
 
     def sampled_log_density(self: Any, observed: Array, xp: Namespace) -> Array:
         """Return what the sampler adds up. Override it where that is not `log_density`."""
         return self.log_density(observed, xp)
 
     def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
+        """Add it to a PyMC model. Override it where PyMC has the distribution."""
         kind: Any = type(self)
         pm.CustomDist(
             name,
@@ -42,50 +46,60 @@ class Custom:
         )
 
 
+def log_ways(trials: Array, passed: Array, xp: Namespace) -> Array:
+    return xp.gammaln(trials + 1.0) - xp.gammaln(passed + 1.0) - xp.gammaln(trials - passed + 1.0)
+
+
+def _capped(concentration: Array) -> Array:
+    """Past the ceiling, rounding in ln Γ makes false peaks that trap a chain in its warm-up."""
+    return 1 / (1 / concentration + 1e-8)
+
+
 def log_normal_cdf(z: Array, xp: Namespace) -> Array:
-    return xp.log(xp.erfc(-z / 2**0.5) / 2 + 1e-300)
+    return xp.log(xp.erfc(-z / 2**0.5) / 2 + _TINY)
 
 
 @dataclass(frozen=True)
-class Bernoulli:
+class Bernoulli(Likelihood):
     log_p: Array
 
     def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
         logit = self.log_p - xp.log(-xp.expm1(self.log_p))
         pm.Bernoulli(name, logit_p=logit, observed=observed, shape=observed.shape)
 
-    def log_density(self, observed: np.ndarray) -> np.ndarray:
-        return np.where(observed == 1, self.log_p, np.log(1e-300 - np.expm1(self.log_p)))
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
+        return observed * self.log_p + (1 - observed) * xp.log(_TINY - xp.expm1(self.log_p))
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.binomial(1, np.exp(self.log_p))
 
 
 @dataclass(frozen=True)
-class Binomial:
+class Binomial(Likelihood):
     trials: Array
     mean: Array
 
     def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
         pm.Binomial(name, n=self.trials, p=self.mean, observed=observed, shape=observed.shape)
 
-    def log_density(self, observed: np.ndarray) -> np.ndarray:
-        return scipy.stats.binom.logpmf(observed, self.trials, self.mean)
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
+        passing, failing = xp.log(self.mean + _TINY), xp.log(abs(1 - self.mean) + _TINY)
+        ways = log_ways(self.trials, observed, xp)
+        return ways + observed * passing + (self.trials - observed) * failing
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.binomial(self.trials, self.mean)
 
 
 @dataclass(frozen=True)
-class BetaBinomial:
+class BetaBinomial(Likelihood):
     trials: Array
     mean: Array
     concentration: Array
 
     @property
     def shapes(self) -> tuple[Array, Array]:
-        # Past the ceiling, rounding in ln Γ makes false peaks that trap a chain in its warm-up.
-        concentration = 1 / (1 / self.concentration + 1e-8)
+        concentration = _capped(self.concentration)
         # The floor keeps both positive where the mean rounds to 0 or 1.
         return self.mean * concentration + 1e-12, (1 - self.mean) * concentration + 1e-12
 
@@ -95,23 +109,28 @@ class BetaBinomial:
             name, n=self.trials, alpha=a, beta=b, observed=observed, shape=observed.shape
         )
 
-    def log_density(self, observed: np.ndarray) -> np.ndarray:
-        return scipy.stats.betabinom.logpmf(observed, self.trials, *self.shapes)
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
+        def log_beta(a: Array, b: Array) -> Array:
+            return xp.gammaln(a) + xp.gammaln(b) - xp.gammaln(a + b)
+
+        a, b = self.shapes
+        ratio = log_beta(a + observed, b + (self.trials - observed)) - log_beta(a, b)
+        return log_ways(self.trials, observed, xp) + ratio
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.binomial(self.trials, rng.beta(*self.shapes))
 
 
 @dataclass(frozen=True)
-class Normal:
+class Normal(Likelihood):
     mean: Array
     sd: Array
 
     def observe(self, pm: Any, xp: Namespace, name: str, observed: Array) -> None:
         pm.Normal(name, mu=self.mean, sigma=self.sd, observed=observed, shape=observed.shape)
 
-    def log_density(self, observed: np.ndarray) -> np.ndarray:
-        return scipy.stats.norm.logpdf(observed, self.mean, self.sd)
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
+        return -(((observed - self.mean) / self.sd) ** 2) / 2 - xp.log((2 * np.pi) ** 0.5 * self.sd)
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.normal(self.mean, self.sd)
@@ -127,7 +146,7 @@ class Normal:
 
 
 @dataclass(frozen=True)
-class CensoredNormal(Custom):
+class CensoredNormal(Likelihood):
     """A normal whose values under `limit` are all recorded as `limit`."""
 
     mean: Array
@@ -137,14 +156,16 @@ class CensoredNormal(Custom):
     def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
         z, censored = (observed - self.mean) / self.sd, 1.0 * (observed <= self.limit)
         below = log_normal_cdf(z, xp)
-        return censored * below - (1 - censored) * (z**2 / 2 + xp.log((2 * np.pi) ** 0.5 * self.sd))
+        return censored * below + (1 - censored) * Normal(self.mean, self.sd).log_density(
+            observed, xp
+        )
 
     def draw(self, rng: np.random.Generator) -> Array:
         return np.maximum(rng.normal(self.mean, self.sd), self.limit)
 
 
 @dataclass(frozen=True)
-class Gamma:
+class Gamma(Likelihood):
     mean: Array
     cv: Array
 
@@ -156,16 +177,17 @@ class Gamma:
         shape, scale = self.shape_and_scale
         pm.Gamma(name, alpha=shape, beta=1 / scale, observed=observed, shape=observed.shape)
 
-    def log_density(self, observed: np.ndarray) -> np.ndarray:
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
         shape, scale = self.shape_and_scale
-        return scipy.stats.gamma.logpdf(observed, shape, scale=scale)
+        scaled = observed / scale
+        return shape * xp.log(scaled) - scaled - xp.log(observed) - xp.gammaln(shape)
 
     def draw(self, rng: np.random.Generator) -> Array:
         return rng.gamma(*self.shape_and_scale)
 
 
 @dataclass(frozen=True)
-class NegativeBinomial:
+class NegativeBinomial(Likelihood):
     mean: Array
     shape: Array
 
@@ -174,9 +196,11 @@ class NegativeBinomial:
             name, mu=self.mean, alpha=self.shape, observed=observed, shape=observed.shape
         )
 
-    def log_density(self, observed: np.ndarray) -> np.ndarray:
-        chance = self.shape / (self.shape + self.mean)
-        return scipy.stats.nbinom.logpmf(observed, self.shape, chance)
+    def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
+        shape = _capped(self.shape)
+        ways = xp.gammaln(observed + shape) - xp.gammaln(shape) - xp.gammaln(observed + 1.0)
+        share = self.mean / (self.mean + shape)
+        return ways + observed * xp.log(share + _TINY) - shape * xp.log(1 + self.mean / shape)
 
     def draw(self, rng: np.random.Generator) -> Array:
         rate = rng.gamma(self.shape, self.mean / self.shape)
@@ -184,7 +208,7 @@ class NegativeBinomial:
 
 
 @dataclass(frozen=True)
-class PositiveSample(Custom):
+class PositiveSample(Likelihood):
     """The mean of `count` values from a normal cut at 0, whose own SD was `sample_sd`.
 
     Those three are all that the values say of the normal, so a summary loses nothing.

@@ -11,7 +11,7 @@ import xarray as xr
 
 from coralfit.core.bounds import Link
 from coralfit.core.errors import InputError
-from coralfit.core.fit import Fit
+from coralfit.core.fit import RECIPE, Fit
 from coralfit.core.messenger import Messenger
 from coralfit.core.namespace import Values
 from coralfit.core.notes import Note, count
@@ -135,7 +135,9 @@ class Model(Definition):
         Example:
             >>> names = [variable.name for variable in model.to_pymc().free_RVs]
         """
-        return sampler.build(self)
+        from coralfit.inference.in_pymc import build
+
+        return build(self)
 
     def prior_predictive(self, draws: int = 500, seed: int = 1) -> xr.DataTree:
         """Return draws of the priors and the data that they predict, as a DataTree.
@@ -194,6 +196,17 @@ class Model(Definition):
         details = fit.details
         rates = cls._rates(details["settings"])
         return Effects(rates, details["formula"], fit.data, details["added_effects"])
+
+    @classmethod
+    def pointwise_of(cls, fit: Fit) -> list[xr.Dataset]:
+        """Return the log-likelihoods and predictive draws that a fit had when it was sampled."""
+        model, details = cls.__new__(cls), fit.details  # its table and priors are not needed
+        free, model.data = predictive.from_recipe(fit.stored[RECIPE].to_dataset())
+        model.settings, model.sampled = details["settings"], tuple(details["sampled"])
+        model.effects = cls.effects_of(fit)
+        rng = predictive.stream_of_fit(model, details["sampling"]["seed"])
+        made = predictive.pointwise(model, free, rng, None)
+        return [predictive.by_chain(arrays, fit.posterior.sizes["chain"]) for arrays in made]
 
     @classmethod
     def population(

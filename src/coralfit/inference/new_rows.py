@@ -39,11 +39,11 @@ class GroupRows:
 
     @property
     def measure(self) -> str:
-        return measure_of(self.fit.datatree["constant_data"].data_vars)
+        return measure_of(self.fit.stored["constant_data"].data_vars)
 
     @property
     def trusted(self) -> SizeRange:
-        x = np.log(self.fit.datatree["constant_data"].to_dataset()[self.measure].values)
+        x = np.log(self.fit.stored["constant_data"].to_dataset()[self.measure].values)
         return SizeRange(float(x.min()), float(x.max()), fitted=True)
 
     def at(self, x: Array) -> Values:

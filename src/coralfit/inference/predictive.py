@@ -13,6 +13,7 @@ from coralfit.inference.definition import Definition
 
 Arrays = dict[str, np.ndarray]
 _DRAWS_PER_BLOCK = 100
+_DATA = "_data"
 
 
 def pointwise(
@@ -35,6 +36,27 @@ def pointwise(
     pieces = zip(firsts, rng.spawn(len(firsts)), strict=True)
     scores, predicted = zip(*in_threads(block, pieces, threads), strict=True)
     return end_to_end(scores), end_to_end(predicted)
+
+
+def stream_of_fit(model: Definition, seed: int) -> np.random.Generator:
+    return generator(seed, f"fit {model.name}")
+
+
+def recipe(model: Definition, free: Arrays, chains: int) -> xr.Dataset:
+    """Return all that `pointwise` reads: what was sampled, by chain and draw, and the data."""
+    made = xr.Dataset()
+    for name, values in model.as_usually_sampled(free, model.data, NUMPY).items():
+        made[name] = ("chain", "draw", f"{name}_at"), values.reshape(chains, -1, values.shape[1])
+    for name, values in model.data.items():
+        made[f"{name}{_DATA}"] = [f"{name}_axis_{at}" for at in range(values.ndim)], values
+    return made
+
+
+def from_recipe(stored: xr.Dataset) -> tuple[Arrays, Arrays]:
+    """Return the draws and the data of a `recipe`."""
+    free = {str(n): v.values.reshape(-1, v.shape[2]) for n, v in stored.items() if "draw" in v.dims}
+    data = {str(n).removesuffix(_DATA): v.values for n, v in stored.items() if n not in free}
+    return free, data
 
 
 def end_to_end(blocks: Sequence[Arrays]) -> Arrays:

@@ -1,11 +1,13 @@
 """One draw's vital rates on the mesh."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
 from scipy.special import ndtr
 
 from coralfit.core.jit import compiled
@@ -34,8 +36,6 @@ HEAT_PARAMETERS = (*BY_SIZE, "tolerance_root")
 LOG_AS_ROOT = 1000.0
 """Under so high a root, a mean of thresholds is that of the log scale."""
 _GROWTHS_KEPT = 12
-
-_loss_logit = compiled(growth.loss_logit)
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,9 @@ class Growth:
 
 @dataclass(frozen=True)
 class Kernel:
-    matrix: np.ndarray
-    """Survival, growth and any breaking: the colonies in bin j for each one that was in bin i."""
+    surviving: np.ndarray
+    moves: np.ndarray
+    """Growth and any breaking: the colonies in bin j for each survivor from bin i."""
     areas: np.ndarray
     eggs: np.ndarray
     first_sizes: np.ndarray
@@ -86,26 +87,35 @@ class Kernel:
     felt: np.ndarray | None = None
     """Where heat kills by size: each bin's area, times what multiplies its threshold."""
 
+    @property
+    def matrix(self) -> np.ndarray:
+        return np.asarray(self.moves * self.surviving[:, None])
+
+
+@cached(LRUCache(8), lambda *areas: np.concatenate(areas).tobytes(), threading.Lock())
+def _losses_needed(edges: np.ndarray, largest: np.ndarray) -> np.ndarray:
+    """Return the logit of the loss that takes each bin down to each edge. Both are areas.
+
+    The last few are kept, since a year's effect on loss leaves them as they are.
+    """
+    with np.errstate(divide="ignore"):
+        return np.asarray(growth.loss_logit(np.maximum(largest[:, None] / edges, 1), np))
+
 
 @compiled
 def _growth_shares(
-    edges: np.ndarray, largest: np.ndarray, loss_mean: np.ndarray, loss_sd: float
+    needed: np.ndarray, loss_mean: np.ndarray, loss_sd: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return P(next bin | bin), and the shares that would end below and above the mesh.
 
-    A colony ends at or below an edge when its loss is at least the one that would take it there.
-    `edges` and `largest` are areas.
+    A colony ends at or below an edge when its loss is at least the one that is `needed`.
     """
-    bins = len(largest)
-    shares, below, above = np.zeros((bins, bins)), np.zeros(bins), np.zeros(bins)
-    cdf = np.empty(bins + 1)
+    bins = len(needed)
+    shares, below, above = np.empty((bins, bins)), np.zeros(bins), np.zeros(bins)
+    cdf, per_sd = np.empty(bins + 1), 1 / loss_sd
     for row in range(bins):
-        reachable = np.searchsorted(edges, largest[row])
-        for edge in range(reachable):
-            cdf[edge] = _loss_logit(largest[row] / edges[edge], np)
-        for edge in range(reachable):  # a loop with no calls in it runs faster on its own
-            cdf[edge] = tabled_tail((cdf[edge] - loss_mean[row]) / loss_sd)
-        cdf[reachable:] = 1
+        for edge in range(bins + 1):
+            cdf[edge] = tabled_tail((needed[row, edge] - loss_mean[row]) * per_sd)
         below[row], above[row] = cdf[0], 1 - cdf[bins]
         cdf[0], cdf[bins] = 0, 1  # the end bins take what would leave the mesh
         for column in range(bins):
@@ -148,9 +158,8 @@ def _growth(p: Values, structure: Structure, years: float) -> Growth:
         unharmed = growth.max_size(x, extension * years)
         largest += growth.with_less_added(x, unharmed, factor) - unharmed
     stretch = math.sqrt(years)
-    shares, below, above = _growth_shares(
-        np.exp(edges / stretch), np.exp(largest / stretch), loss_mean, loss_sd
-    )
+    needed = _losses_needed(np.exp(edges / stretch), np.exp(largest / stretch))
+    shares, below, above = _growth_shares(needed, loss_mean, loss_sd)
     if (noise := p.get("growth_noise", 0.0)) > 0:
         blur, blurred_below, blurred_above = _normal_shares(edges, x, noise * stretch)
         below = np.maximum(below, shares @ blurred_below)
@@ -232,13 +241,11 @@ def yearly_kernels(yearly: Sequence[Mapping[str, float]], structure: Structure) 
     first_sizes = mesh.first_sizes(structure.measured_sizes)
     felt = _felt(yearly[0], structure, first_sizes) if BY_SIZE[0] in yearly[0] else None
     for p in yearly:
-        shares, surviving = parts.growth(p).shares, parts.survival(p) * parts.storms(p)
-        # With one year, nothing else will read the growth, so it needs no copy.
-        matrix = np.multiply(shares, surviving[:, None], out=shares if len(yearly) == 1 else None)
+        moves, surviving = parts.growth(p).shares, parts.survival(p) * parts.storms(p)
         if breakage := parts.breakage(p):
-            matrix = breakage.after(matrix)
+            moves = breakage.after(moves)
         births = (parts.eggs(p), first_sizes, parts.recruit_sizes(p), structure.spawns_first)
-        yield Kernel(matrix, mesh.areas, *births, felt)
+        yield Kernel(surviving, moves, mesh.areas, *births, felt)
 
 
 def _felt(p: Mapping[str, float], structure: Structure, first_sizes: np.ndarray) -> np.ndarray:

@@ -124,7 +124,7 @@ def by_year(
         older, born = 1 + year * kinds, 1 + (year + 1) * kinds
         early_eggs = sizes[:older] @ kernel.eggs if kernel.spawns_first else None
         if year:
-            sizes[:older] = sizes[:older] @ kernel.matrix
+            sizes[:older] = (sizes[:older] * kernel.surviving) @ kernel.moves
         sizes[older:born] = [kernel.recruit_sizes, *other_sizes]
         table[tracks[:born] + year] = sizes[:born] @ _per_colony(kernel, classes)
         if early_eggs is not None:

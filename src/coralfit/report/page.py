@@ -10,6 +10,7 @@ from typing import Any
 
 from coralfit.analyses.reporting import PageSection, ReportPart
 from coralfit.core.files import write_text
+from coralfit.core.messenger import Advance, unseen
 from coralfit.core.notes import Note
 from coralfit.core.result import Result
 from coralfit.report.first_screen import first_screen, images_of
@@ -30,8 +31,13 @@ def write_report(result: Result) -> Path:
         >>> result = coralfit.load_result("results/lizard-island")
         >>> path = coralfit.write_report(result)
     """
+    return write_page(result, unseen)
+
+
+def write_page(result: Result, advance: Advance) -> Path:
+    """`advance` is told each share of the work as that is done."""
     try:
-        page = render("report.html", **_contents(result))
+        page = render("report.html", **_contents(result, advance))
     finally:
         for grid in vars(result).get("grids", {}).values():
             grid.close()  # an open file could not be replaced by a later run on Windows
@@ -85,14 +91,17 @@ def _rendered(part: ReportPart, one: PageSection, warnings: list[Note]) -> tuple
     return replace(one, anchor=one.anchor + own["ending"], title=one.title + own["of_taxon"]), page
 
 
-def _contents(result: Result) -> dict[str, Any]:
+def _contents(result: Result, advance: Advance) -> dict[str, Any]:
     parts = parts_of(result)
     failures = [
         replace(one, items=[about(part, item) for item in one.items])
         for part in parts
         for one in part.failures()
     ]
-    sections = [(part, one) for part in answers_first(parts) for one in part.sections()]
+    sections = []
+    for part in answers_first(parts):
+        sections += [(part, one) for one in part.sections()]
+        advance(1 / (len(parts) + 1))
     warnings = [note for note in result.notes if note.warning and not _has_banner(note)]
     *beside, others = _beside(sections, [n for n in warnings if n.source not in _OF_THE_WHOLE])
     screen, script = first_screen(parts), hashlib.sha256(render("sorting.js").encode())

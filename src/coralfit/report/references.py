@@ -3,8 +3,6 @@
 import re
 
 _REFERENCES = {
-    ("Abril-Pla et al.", 2023): "PyMC: a modern, and comprehensive probabilistic programming "
-    "framework in Python. PeerJ Computer Science 9: e1516. doi:10.7717/peerj-cs.1516",
     ("Bairos-Novak", 2023): "Demographic and evolutionary responses of reef-building corals to "
     "climate change. PhD thesis, James Cook University. doi:10.25903/rr0y-ht30",
     ("Bairos-Novak et al.", 2021): "Coral adaptation to climate change: meta-analysis reveals "
@@ -15,6 +13,8 @@ _REFERENCES = {
     "bleaching and ocean acidification. Biogeosciences 12: 2607–2630.",
     ("Foreman-Mackey et al.", 2013): "emcee: the MCMC hammer. Publications of the Astronomical "
     "Society of the Pacific 125: 306–312. doi:10.1086/670067",
+    ("Hoffman and Gelman", 2014): "The No-U-Turn sampler: adaptively setting path lengths in "
+    "Hamiltonian Monte Carlo. Journal of Machine Learning Research 15: 1593–1623.",
     ("Hughes et al.", 2018): "Global warming transforms coral reef assemblages. Nature 556: "
     "492–496.",
     ("Kallioinen et al.", 2024): "Detecting and diagnosing prior and likelihood sensitivity with "

@@ -1,6 +1,7 @@
 """Planning, checking and running the stages. `run`, `--check` and `simulate` share one plan."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from functools import reduce
@@ -10,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from coralfit import analyses
+from coralfit.analyses.calibration.stage import Calibration
 from coralfit.analyses.fits.stage import Fits
 from coralfit.analyses.hindcast.stage import Hindcast
 from coralfit.analyses.keys import LoadedStudy
@@ -23,12 +25,14 @@ from coralfit.core.result import Result
 from coralfit.core.simulation import Simulation
 from coralfit.core.spreadsheet import to_csv
 from coralfit.core.taxa import ALL
+from coralfit.core.threads import thread_count
 from coralfit.core.versions import versions
 from coralfit.population.experiment import BY_YEAR
+from coralfit.study.compiling import compiling_meanwhile
 from coralfit.study.folder import ResultFolder
 from coralfit.study.keys import StudyKeys
 
-_PACKAGES = ("pymc", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
+_PACKAGES = ("jax", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
 
 
 def plan_stages(run: Run, problems: Problems) -> None:
@@ -81,11 +85,22 @@ def _joined(record: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any
     return {**record, **more, **{key: _joined(record[key], more[key]) for key in both}}
 
 
+def _meanwhile(run: Run) -> AbstractContextManager[None]:
+    """Sampling leaves a core partly idle, which can compile what the later stages need."""
+    samples = any(one.planned.models for one in run.each(Fits))
+    if samples and run.stage(Fits).simulating and thread_count(run.study.keys.threads) > 1:
+        return compiling_meanwhile(with_filter=bool(run.stage(Calibration).planned))
+    return nullcontext()
+
+
 def run_stages(run: Run, folder: ResultFolder) -> Result:
     """Run the planned stages, and write all but the report."""
     keys = run.study.keys
     folder.claim(run.inputs.hashes, [stem for one in run.each(Fits) for stem in one.stems.values()])
-    outputs, record = list(map(_outputs, run.stages)), _describe(run)
+    with _meanwhile(run):
+        outputs = list(map(_outputs, run.each(Fits)))
+    outputs += (_outputs(stage) for stage in run.stages if not isinstance(stage, Fits))
+    record = _describe(run)
     stems = sorted({stem for one in outputs for stem in one.tables})
     for stem in stems:
         parts = [one.tables[stem] for one in outputs if stem in one.tables]

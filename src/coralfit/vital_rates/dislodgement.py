@@ -21,7 +21,7 @@ from coralfit.core.size import AREA
 from coralfit.core.waves import PEAK_WIND, threshold_of, velocity_of, wind_of
 from coralfit.inference import curves
 from coralfit.inference.declarations import Parameter, Rate, TableKind, Target, of_process
-from coralfit.inference.likelihoods import Custom, Likelihood, Normal
+from coralfit.inference.likelihoods import Likelihood, Normal
 from coralfit.inference.model import Model, Settings
 from coralfit.inference.new_rows import GroupRows
 from coralfit.inference.priors import Prior
@@ -170,7 +170,7 @@ class ShapeFactorModel(Model):
 
 
 @dataclass(frozen=True)
-class LowestThreshold(Custom):
+class LowestThreshold(Likelihood):
     location: Array
     scale: Array
 

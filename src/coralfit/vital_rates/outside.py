@@ -119,7 +119,9 @@ class OutsidePosterior:
             constants = {key: 0.0 for key in COEFFICIENTS if key not in draws}
         if "tolerance_root" in draws:
             constants["tolerance_root"] = _one_root(draws, name)
-        return cls(name, draws, constants, notes, _rows_in(groups.get("constant_data")), taxon=taxon)
+        return cls(
+            name, draws, constants, notes, _rows_in(groups.get("constant_data")), taxon=taxon
+        )
 
 
 def _rows_in(data: xr.Dataset | None) -> pd.DataFrame | None:

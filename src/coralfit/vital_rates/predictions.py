@@ -11,7 +11,7 @@ import xarray as xr
 from coralfit.core.diagnostics import for_arviz
 from coralfit.core.distributions import is_number
 from coralfit.core.errors import InputError, suggest
-from coralfit.core.fit import Fit
+from coralfit.core.fit import POINTWISE, Fit
 from coralfit.core.seeds import generator
 from coralfit.inference.formula import is_blank, level_names
 from coralfit.inference.groups import NEW, Averages, among, chosen_level, spelt
@@ -126,6 +126,11 @@ def _with_contrasts(made: xr.Dataset, against: Hashable) -> xr.Dataset:
     with np.errstate(all="ignore"):
         contrasts = {"difference": made - base, "ratio": made / base}
     return made.assign({f"{n}_{how}": one[n] for how, one in contrasts.items() for n in made})
+
+
+def with_pointwise(fit: Fit) -> xr.DataTree:
+    made = map(xr.DataTree, class_of(fit).pointwise_of(fit))
+    return fit.stored.assign(dict(zip(POINTWISE, made, strict=True)))
 
 
 def to_arviz(fit: Fit) -> Any:

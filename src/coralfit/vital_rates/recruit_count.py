@@ -41,6 +41,7 @@ class RecruitCountOptions(FitOptions):
 
 class RecruitCountModel(Model):
     name = "recruit_count"
+    pointwise_on_demand = False
     table = TableKind("recruits", SurveyOptions, read_recruits, ("recruits",))
     keys = RecruitCountOptions
     declared = of_process(

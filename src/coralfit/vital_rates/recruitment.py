@@ -168,7 +168,7 @@ class RecruitmentModel(Model):
         return {"typical_survival": typical, "crowding_share": share}
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
-        survival = _survival(self.form, data["density"], p, xp)
+        survival = _survival(self.settings["density_dependence"], data["density"], p, xp)
         return {"survivors": _survivors(data["settlers"], survival, p)}
 
     def findings(self, p: Values, predicted: Values) -> Iterator[Note]:

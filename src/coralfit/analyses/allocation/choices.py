@@ -8,6 +8,7 @@ import xarray as xr
 
 from coralfit.analyses.allocation.gains import Gains
 from coralfit.analyses.allocation.search import Options, Search, Trials
+from coralfit.core.messenger import Advance, unseen
 
 BEST, EVEN, LOWEST = "best", "even split", "lowest cover first"
 SHARES = np.array([0.25, 0.5, 0.75, 1, 1.5, 2])
@@ -15,17 +16,28 @@ SHARES = np.array([0.25, 0.5, 0.75, 1, 1.5, 2])
 
 
 def allocate(
-    gains: Gains, options: Options, budget: float, count: int, threads: int | None
+    gains: Gains,
+    options: Options,
+    budget: float,
+    count: int,
+    threads: int | None,
+    advance: Advance = unseen,
 ) -> xr.Dataset:
     """Return the choices and each rule's spending, with their gains in the draws held out."""
     covers, compared = [], gains.for_comparing()
+    connected = bool(gains.experiment.dispersal)
+    # About how many spendings will be simulated. A search on connected reefs takes a few rounds.
+    tried = (
+        3 * len(options.within(budget * SHARES.max())[0]) if connected else 2 * len(options.units)
+    )
+    usual = tried + 2 * len(options.most) + 2
 
     def simulated(spendings: Sequence[np.ndarray], draws: np.ndarray, by: Gains) -> np.ndarray:
-        made, cover = by.simulated(spendings, draws, threads)
+        made, cover = by.simulated(spendings, draws, threads, lambda done: advance(done / usual))
         covers.append(cover)
         return made
 
-    halves, connected = np.split(np.arange(count), [count // 2]), bool(gains.experiment.dispersal)
+    halves = np.split(np.arange(count), [count // 2])
     choosing = Trials(options, partial(simulated, draws=halves[0], by=compared), connected)
     held = Trials(options, partial(simulated, draws=halves[1], by=gains), connected)
     search = Search(choosing, budget * SHARES.max())

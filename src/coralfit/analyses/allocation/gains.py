@@ -7,6 +7,7 @@ import numpy as np
 
 from coralfit.analyses.restoration.keys import Works
 from coralfit.analyses.restoration.works import RestorationPlan
+from coralfit.core.messenger import Advance, unseen
 from coralfit.core.threads import in_threads
 from coralfit.population.experiment import Experiment, Results
 
@@ -45,7 +46,11 @@ class Gains:
         return results[name][:, :, :, 0] if self.experiment.taxa_shown else results[name]
 
     def simulated(
-        self, spendings: Sequence[np.ndarray], draws: np.ndarray, threads: int | None
+        self,
+        spendings: Sequence[np.ndarray],
+        draws: np.ndarray,
+        threads: int | None,
+        advance: Advance = unseen,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the m² of coral added, by (spending, draw, reef), and each reef's first cover.
 
@@ -74,6 +79,8 @@ class Gains:
                         more[..., self.counted].mean(-1).sum(0) * self.areas[reefs]
                     )
 
-        list(in_threads(run, experiment.batches(len(draws)), threads))
+        batches = list(experiment.batches(len(draws)))
+        for _ in in_threads(run, batches, threads):
+            advance(len(spendings) / len(batches))
         gains /= len(self.scenarios)
         return gains, before.mean(axis=0)

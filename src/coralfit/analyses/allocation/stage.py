@@ -113,8 +113,8 @@ class Allocation(Stage):
         given = (gains, self.options, keys.budget, study.draws)
 
         def compute() -> xr.Dataset:
-            with self.store.messenger.task("find where to act"):
-                return allocate(*given, study.threads)
+            with self.store.messenger.task("find where to act", 1) as advance:
+                return allocate(*given, study.threads, advance)
 
         found = self.store.simulation("allocation", compute, *given)
         summary = partial(_summary, interval=study.interval)

@@ -120,6 +120,14 @@ class Calibrator:
         is_free = MORTALITY_FACTOR in map(unqualified, freed.free)
         return partial(Populations.of, surveys, experiment, None if is_free else held)
 
+    def rehearse(self) -> None:
+        """Run the filter once, so that it is compiled."""
+        space, first = self._space(self.model), np.zeros(1, int)
+        values = space.values(np.zeros((1, len(space.quantiles))), first)
+        given = self._given(self.model, self.every)(first)
+        given.terms(values, first)
+        given.log_likelihood(values, first)
+
     def _calibrate(self, form: Form, learn: np.ndarray, to: str, count: int) -> xr.Dataset:
         study, folder, what = self.study, self.store.folder, f"{form.name} to {to}"
         name = fingerprint(self._key, self.data.only(learn), learn, what)[:24]
@@ -183,11 +191,10 @@ class Calibrator:
             curve = self._calibrate(self.gompertz, self.every, "every survey", self.study.draws)
             fitted = ((self.model, self.calibration), (self.gompertz, curve))
             models = {form.name: self._predictor(form, self.every, one) for form, one in fitted}
-            with self.store.messenger.task("weigh the forecasts of the outlook"):
-                every, shown = Forecasters(models, horizon), self.record.taxa_shown
-                each = [
-                    outlook_of(every.of_taxon(n), region, areas, interval) for n in shown or [ALL]
-                ]
+            taxa = (shown := self.record.taxa_shown) or [ALL]
+            with self.store.messenger.task("weigh the outlook's forecasts", len(taxa)) as advance:
+                every = Forecasters(models, horizon, advance)
+                each = [outlook_of(every.of_taxon(n), region, areas, interval) for n in taxa]
             made = each[0]
             if shown:
                 each = [one.reindex(member=made.member) for one in each]
@@ -211,10 +218,15 @@ class Calibrator:
                 models = {
                     f.name: self._tested(f, split, failed) for f in (self.model, self.gompertz)
                 }
-                with self.store.messenger.task(f"test the calibrations to {split.name}"):
-                    for taxon in (ALL, *self.data.surveyed_taxa):
-                        rows = self._scored(Forecasters(models, horizon), taxon, split, once)
+                taxa = (ALL, *self.data.surveyed_taxa)
+                steps = len(taxa) * (1 + sum(t.name in validation.ROLLING for t in split.tests))
+                title = f"test the calibrations to {split.name}"
+                with self.store.messenger.task(title, steps) as advance:
+                    for taxon in taxa:
+                        every = Forecasters(models, horizon, advance)
+                        rows = self._scored(every, taxon, split, once)
                         parts += (r.assign(taxon=taxon) if self.data.by_taxon else r for r in rows)
+                        advance(1)
             return _as_dataset(parts, failed)
 
         once, horizon, interval = (

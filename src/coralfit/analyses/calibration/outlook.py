@@ -14,6 +14,7 @@ from coralfit.analyses.calibration.baselines import Baseline, leads
 from coralfit.analyses.calibration.monitoring import Monitoring
 from coralfit.analyses.calibration.predict import Predictor
 from coralfit.core.intervals import band
+from coralfit.core.messenger import Advance, unseen
 from coralfit.core.scores import mean_gap
 from coralfit.core.seeds import generator
 from coralfit.core.taxa import ALL
@@ -56,6 +57,8 @@ class Forecasters:
 
     models: Mapping[str, Predictor]
     horizon: int
+    progress: Advance = unseen
+    """It is told each share of the trials as that is done."""
 
     @property
     def _model(self) -> Predictor:
@@ -109,7 +112,7 @@ class Forecasters:
         model, few = self._model, self.with_draws(_TRIAL_DRAWS)
         data, learnt = model.observed, model.learn & model.observed.surveyed
         surveyed, trials = data.years[learnt.any(axis=0)], []
-        for origin in surveyed[:-1][-TRIAL_ORIGINS:].tolist():
+        for origin in (origins := surveyed[:-1][-TRIAL_ORIGINS:].tolist()):
             seen, last = learnt & data.until(origin), min(origin + self.horizon, surveyed[-1])
             wanted = learnt & data.until(last) & ~data.until(origin)
             wanted &= seen.sum(axis=1, keepdims=True) >= _FEWEST_SEEN
@@ -118,6 +121,7 @@ class Forecasters:
                 members = few.members(origin, last)
                 draws = np.array([members[name][:, ahead] for name in self.names])
                 trials.append((draws, data.cover[wanted], leads(seen)[wanted], *wanted.nonzero()))
+            self.progress(1 / len(origins))
         return [np.concatenate(parts, -1) for parts in zip(*trials, strict=True)]
 
     @cached_property

@@ -83,10 +83,10 @@ class FitsReport(ReportPart):
     def methods(self) -> list[MethodsPart]:
         fits, said = self._fits, []
         if sampled := [fit.details for fit in fits.values() if fit.details["method"] == "NUTS"]:
-            pymc = joined(sorted({details["packages"]["pymc"] for details in sampled}))
+            nutpie = joined(sorted({details["packages"]["nutpie"] for details in sampled}))
             said.append(
-                f"Posteriors were sampled with the No-U-Turn sampler of nutpie, in PyMC {pymc} "
-                f"(Abril-Pla et al. 2023). A fit passed with R-hat at most {MAX_R_HAT}, bulk and "
+                f"Posteriors were sampled with the No-U-Turn sampler (Hoffman and Gelman 2014) "
+                f"of nutpie {nutpie}. A fit passed with R-hat at most {MAX_R_HAT}, bulk and "
                 f"tail effective sample sizes (ESS) of at least {MIN_ESS} (Vehtari et al. 2021), "
                 "and no divergences. Fits were checked against the data that they replicate, and "
                 "for sensitivity to their priors by power-scaling (Kallioinen et al. 2024)."

@@ -155,13 +155,13 @@ class Fits(Stage):
 
         def sample(model: Model) -> xr.DataTree:
             fit = fit_model(model, study.sampling, study.seed, store.messenger, study.threads)
-            return fit.datatree
+            return fit.lean
 
         fits = dict(plan.saved)
         made, told = self.shared.fits, store.messenger.of_taxon("")
         for label in self.to_tell(plan.saved):
             fit = made[self.stems[label]] = plan.saved[label]
-            store.get(f"fits/{self.stems[label]}", "fit", self._keys[label], fit.datatree.copy)
+            store.get(f"fits/{self.stems[label]}", "fit", self._keys[label], fit.lean.copy)
             told.tell(fit.notes_as(self.stems[label]))
         rebuilt: dict[str, Model] = {}
         for label, model in plan.models.items():
@@ -180,7 +180,7 @@ class Fits(Stage):
 
 def _key_of_saved(fit: Fit) -> str:
     draws = {name: variable.values for name, variable in fit.posterior.items()}
-    return str(fit.datatree.attrs.get("stage_key") or fingerprint(draws, fit.details))
+    return str(fit.stored.attrs.get("stage_key") or fingerprint(draws, fit.details))
 
 
 def _drop_unchosen(plan: Plan, choices: dict[str, Choice]) -> None:

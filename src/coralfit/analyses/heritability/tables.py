@@ -52,7 +52,7 @@ def _of_one(analysis: MetaAnalysis) -> dict[str, pd.DataFrame]:
         "influence": analysis.influence("study"),
         "bias": analysis.bias().loc[lambda rows: ~rows.quantity.isin(EGGER)],
     }
-    scores, settings = analysis.fit.datatree["held_out"], analysis.fit.details["settings"]
+    scores, settings = analysis.fit.stored["held_out"], analysis.fit.details["settings"]
     form = {key: settings[key] for key in ("formula", "random")}
     form |= {f"elpd_{by}": float(scores.to_dataset()[by].sum()) for by in ("loo", "study")}
     rows, coefficients = analysis.problem.regression.design.shape

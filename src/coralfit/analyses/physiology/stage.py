@@ -139,8 +139,11 @@ class Physiology(Stage):
 
         def compute() -> xr.Dataset:
             sst, latitude, threads = plan.adapting, plan.record.latitude, self.study.threads
-            with self.store.messenger.task("find the adapted range"):
-                ends = [adapted_range(sst, latitude, name, p, mmm, threads) for name in methods]
+            ends = []
+            with self.store.messenger.task("find the adapted range", len(methods)) as advance:
+                for name in methods:
+                    ends.append(adapted_range(sst, latitude, name, p, mmm, threads))
+                    advance(1)
             columns = dict(zip(("t_low", "t_high"), np.array(ends).T, strict=True))
             outputs, years = over_record(sst, latitude, p | columns), len(sst) / DAYS_IN_A_YEAR
             for name in ("calcification", "hot_days", "cold_days"):

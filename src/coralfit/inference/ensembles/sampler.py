@@ -11,6 +11,7 @@ import xarray as xr
 from scipy import optimize
 
 from coralfit.core.diagnostics import MAX_R_HAT, r_hat
+from coralfit.core.messenger import Advance, unseen
 from coralfit.core.seeds import generator
 from coralfit.core.threads import in_threads
 from coralfit.inference.ensembles.jumps import Jumps, Leaps
@@ -37,7 +38,7 @@ class Job:
     purpose: str
     threads: int | None = None
     checkpoint: Path | None = None
-    progress: Callable[[float], None] = lambda share: None
+    progress: Advance = unseen
     wide: bool = False
     """Whether its priors span unlike species. The posterior is then a thin ridge among them, and
     each draw of what is held must seek its own peak."""

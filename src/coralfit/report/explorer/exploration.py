@@ -17,7 +17,7 @@ from coralfit.core.intervals import band
 from coralfit.core.result import Result
 from coralfit.core.taxa import ALL
 from coralfit.population.community import OF_THE_REEF
-from coralfit.population.experiment import Plan
+from coralfit.population.experiment import Experiment, Plan
 from coralfit.population.initial_state import Start
 from coralfit.population.outcomes import Recovery, with_outcomes
 from coralfit.population.runs import Runs
@@ -71,9 +71,8 @@ class Exploration:
         ]
         smallest, largest = max(end[0] for end in ends), min(end[1] for end in ends)
         self.diameters = [one for one in _DIAMETERS if smallest < one < largest]
-        outplants = [(d, 0.0) for d in self.diameters]
         classes = (self.study.grid or GridOptions()).size_classes
-        sizes = replace(experiment.sizes, outplants=outplants, class_ends=classes, held={})
+        sizes = replace(experiment.sizes, outplants=(), class_ends=classes, held={})
         self._experiment, self.size_classes = replace(experiment, sizes=sizes), sizes.class_names
         self._start, self._runs = lru_cache(_KEPT)(self._started), lru_cache(_KEPT)(self._run)
         self._start_of_all = lru_cache(2)(self._started)  # each takes much memory
@@ -113,17 +112,17 @@ class Exploration:
         place: int | None,
         taxon: str,
     ) -> Shown:
-        experiment, scenario = self._experiment, self.scenarios.index(name)
+        planted = stock and Outplants.model_validate_json(stock)
+        diameters = self._diameters_for(planted.diameter_cm if planted else None)
+        experiment, scenario = self._planting(diameters), self.scenarios.index(name)
         reef = None if experiment.dispersal else place  # connected reefs all run
         first_alike = next(alike[0] for alike in experiment.alike() if scenario in alike)
         runs, start = (self._start_of_all if reef is None else self._start)(
-            changes, first_alike, reef
+            changes, first_alike, reef, diameters
         )
         plans: list[Plan] = [SizeCensus([size_year])]
-        if stock:
-            plans.append(
-                RestorationPlan(Restoration(outplants=Outplants.model_validate_json(stock)))
-            )
+        if planted:
+            plans.append(RestorationPlan(Restoration(outplants=planted)))
         results = experiment.project(runs, start, _only(reef), [scenario], plans)
         if self.taxa:
             places = dict.fromkeys(results.keys() - OF_THE_REEF, self.taxa.index(taxon))
@@ -135,6 +134,16 @@ class Exploration:
             own = {n: v[0, :, place if reef is None else 0].copy() for n, v in results.items()}
         return with_outcomes(own, self.cover, Recovery())
 
+    def _diameters_for(self, wanted: float | None) -> tuple[float, ...]:
+        """Where years differ, each diameter costs as much as the run, so it waits to be chosen."""
+        if self._experiment.years_differ:
+            return (wanted,) if wanted else ()
+        return tuple(self.diameters)
+
+    def _planting(self, diameters: tuple[float, ...]) -> Experiment:
+        sizes = replace(self._experiment.sizes, outplants=[(one, 0.0) for one in diameters])
+        return replace(self._experiment, sizes=sizes)
+
     def _mean(self, values: np.ndarray) -> np.ndarray:
         by_reef = (
             xr.DataArray(values).rename(dim_1="reef").assign_coords(area_km2=("reef", self._areas))
@@ -142,9 +151,13 @@ class Exploration:
         return over_reefs(by_reef).values
 
     def _started(
-        self, changes: frozenset[tuple[str, Any]], scenario: int, reef: int | None
+        self,
+        changes: frozenset[tuple[str, Any]],
+        scenario: int,
+        reef: int | None,
+        diameters: tuple[float, ...],
     ) -> tuple[Runs, Start]:
-        experiment = self._experiment
+        experiment = self._planting(diameters)
         runs = experiment.prepare(dict(changes), experiment.paired(np.arange(self.count)), scenario)
         return runs, experiment.start(runs, _only(reef))
 

@@ -31,11 +31,11 @@ def serve(
         ) from error
     for socket in sockets:
         socket.close()
-    # Profiles and compiled code are made now, so that no change has to wait for them.
-    with messenger.task("prepare the draws", len(exploration.scenarios)) as advance:
-        for scenario in exploration.scenarios:
-            exploration.saved(scenario, int(exploration.years[-1]), exploration.first_view)
-            advance(1)
+    # Profiles and compiled code are made now, so that the first page need not wait for them.
+    with messenger.task("prepare the draws", 1) as advance:
+        last = int(exploration.years[-1])
+        exploration.saved(exploration.scenarios[0], last, exploration.first_view)
+        advance(1)
     secret = secrets.token_hex(16)
     server = get_server(
         lambda: Page(exploration).layout(),

@@ -7,11 +7,11 @@ import scipy
 from scipy import special
 
 from coralfit.core.namespace import NUMPY, Array, Namespace
-from coralfit.inference.likelihoods import Custom, log_normal_cdf
+from coralfit.inference.likelihoods import Likelihood, log_normal_cdf, log_ways
 
 
 @dataclass(frozen=True)
-class RelatedNormal(Custom):
+class RelatedNormal(Likelihood):
     """Normal rows with `variances` along some orthonormal `directions`, and `usual` along the rest.
 
     The pointwise term is a row's density given all other rows, as leave-one-out methods need.
@@ -51,7 +51,7 @@ class RelatedNormal(Custom):
 
 
 @dataclass(frozen=True)
-class Threshold(Custom):
+class Threshold(Likelihood):
     """How many of `trials` pass a threshold that lies `margin` SDs under their mean liability."""
 
     margin: Array
@@ -59,7 +59,7 @@ class Threshold(Custom):
 
     def log_density(self, observed: Array, xp: Namespace = NUMPY) -> Array:
         others = self.trials - observed
-        ways = xp.gammaln(self.trials + 1) - xp.gammaln(observed + 1) - xp.gammaln(others + 1)
+        ways = log_ways(self.trials, observed, xp)
         log_passing, log_failing = log_normal_cdf(self.margin, xp), log_normal_cdf(-self.margin, xp)
         return ways + (observed * log_passing + others * log_failing)
 

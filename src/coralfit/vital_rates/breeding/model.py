@@ -46,6 +46,7 @@ class BreedingOptions(ModelKeys):
 
 class ExperimentModel(Model):
     name = "experiment"
+    pointwise_on_demand = False
     table = TableKind("experiment", TableOptions, read_experiment, ("value", "trials"), False)
     keys = BreedingOptions
     other_keys: ClassVar = {"labels": "experiment.labels"}

@@ -59,7 +59,7 @@ def mean_loss_logit(x: Array, p: Values) -> Array:
 
 
 def loss_logit(area_ratio: Array, xp: Any) -> Array:
-    """Return logit L, where a_max is `area_ratio` times a'. The engine compiles this too."""
+    """Return logit L, where a_max is `area_ratio` times a'."""
     return xp.log(area_ratio - 1)
 
 

@@ -1,7 +1,4 @@
-"""Growth with partial mortality, as one likelihood that drops no colony.
-
-Its compiled density is imported late, since Numba is slow to load and a reader has no need of it.
-"""
+"""Growth with partial mortality, as one likelihood that drops no colony."""
 
 import math
 from dataclasses import dataclass
@@ -17,14 +14,15 @@ from coralfit.core.namespace import NUMPY, Array, Namespace, Values
 from coralfit.core.size import AREA, measure_of
 from coralfit.inference.declarations import Parameter, Rate, Target, of_process
 from coralfit.inference.definition import Settings
-from coralfit.inference.likelihoods import Custom
+from coralfit.inference.likelihoods import Likelihood
 from coralfit.inference.priors import Prior
 from coralfit.vital_rates.growth import formula as growth
+from coralfit.vital_rates.growth import next_size
 from coralfit.vital_rates.growth.rows import AnyGrowthModel
 
 
 @dataclass(frozen=True)
-class NextSize(Custom):
+class NextSize(Likelihood):
     """A colony's measured size after `years`. The fields are as in `growth.next_size`."""
 
     largest: Array
@@ -50,19 +48,13 @@ class NextSize(Custom):
         return shortfall, self.loss_mean, self.loss_sd, self.noise / stretch
 
     def sampled_log_density(self, observed: Array, xp: Namespace) -> Array:
-        from coralfit.inference.extensions import CompiledDensity
-        from coralfit.vital_rates.growth.next_size import log_density_and_slopes
-
-        scaled = CompiledDensity(log_density_and_slopes).of(*self._columns(observed))
-        return scaled - xp.log(self.years) / 2
+        shortfall, mean, sd, noise = self._columns(observed)
+        return next_size.log_density(shortfall, mean, sd, noise, xp) - xp.log(self.years) / 2
 
     def log_density(self, observed: np.ndarray) -> np.ndarray:
         columns = np.broadcast_arrays(*self._columns(observed))
-        if np.any(self.noise):
-            from coralfit.vital_rates.growth.next_size import log_density_and_slopes
-
-            rows = np.column_stack([column.ravel() for column in columns])
-            scaled = log_density_and_slopes(rows)[:, 0].reshape(columns[0].shape)
+        if np.any(self.noise):  # a draw at a time, since each row has many nodes
+            scaled = np.vectorize(next_size.log_density, signature="(n),(n),(n),(n)->(n)")(*columns)
         else:  # a colony that lost nothing then has no density
             lost = np.where(columns[0] > 1e-12, columns[0], np.nan)
             logit = growth.loss_logit(np.exp(lost), np)

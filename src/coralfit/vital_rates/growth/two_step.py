@@ -28,6 +28,7 @@ _USE_ONE_LIKELIHOOD = 'Set growth.form = "partial-mortality".'
 
 class TwoStepModel(AnyGrowthModel):
     variant = "two-step"
+    pointwise_on_demand = False
     supplies = GrowthModel.supplies
     method = "Bayesian bootstrap"
     enough_rows = 0
@@ -77,13 +78,12 @@ class TwoStepModel(AnyGrowthModel):
         rng, total = np.random.default_rng(run.seed), options.chains * options.draws
         kept = run.weights(len(self.rows))
         per_block = max(1, _CELLS_PER_BLOCK // len(kept))
-        with run.messenger.task("bootstrap the growth model"):
-            blocks = [
-                self.estimate(
-                    rng.exponential(size=(min(per_block, total - done), len(kept))) * kept
-                )
-                for done in range(0, total, per_block)
-            ]
+        blocks = []
+        with run.messenger.task("bootstrap the growth model", total) as advance:
+            for done in range(0, total, per_block):
+                count = min(per_block, total - done)
+                blocks.append(self.estimate(rng.exponential(size=(count, len(kept))) * kept))
+                advance(count)
         never = np.zeros((options.chains, options.draws), bool)
         return Draws(end_to_end(blocks), xr.Dataset({"diverging": (("chain", "draw"), never)}))
 

@@ -57,7 +57,7 @@ class MetaAnalysis:
 
     @property
     def has_checks(self) -> bool:
-        return "influence" in self.fit.datatree
+        return "influence" in self.fit.stored
 
     def estimates(self) -> pd.DataFrame:
         """Return the rows fitted, with where each SE came from, and the mean and residual on y."""
@@ -222,7 +222,7 @@ class MetaAnalysis:
                 "This heritability fit was saved without its refits, which the check needs. Fit "
                 "its table again."
             )
-        return self.fit.datatree[group].to_dataset()
+        return self.fit.stored[group].to_dataset()
 
     def _summary(self, draws: dict[str, np.ndarray]) -> pd.DataFrame:
         rows = [{"quantity": name} | band(values, self.interval) for name, values in draws.items()]

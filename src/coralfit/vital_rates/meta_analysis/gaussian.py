@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from coralfit.core.namespace import Array, Namespace, Values
-from coralfit.inference.likelihoods import Custom
+from coralfit.inference.likelihoods import Likelihood
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def grouping(codes: np.ndarray) -> dict[str, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class GroupedNormal(Custom):
+class GroupedNormal(Likelihood):
     """Normal rows that share a normal effect with their group, which is integrated out.
 
     The pointwise term is a row's density given all other rows, as leave-one-out methods need.

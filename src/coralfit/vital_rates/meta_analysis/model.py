@@ -38,6 +38,7 @@ _PREDICTED = {
 
 class HeritabilityModel(Model):
     name = "heritability"
+    pointwise_on_demand = False
     table = TableKind("heritability", EstimateOptions, read_heritability, of_one_coral=False)
     keys = MetaOptions
     other_keys: ClassVar = {"offset": "heritability.offset"}
@@ -111,10 +112,6 @@ class HeritabilityModel(Model):
                 f"its refits (scores, influence and bias) take the prior of {listed(other)} as a "
                 "normal with the same mean and SD"
             )
-
-    @property
-    def compiled_form(self) -> object:
-        return self.problem.form.random  # the priors and the data's names say the rest
 
     def _check_keys_of_log_scale(self) -> None:
         scale, first = self.problem.scale, name_of(self.problem.moderators.terms[0])

@@ -33,7 +33,7 @@ from coralfit.analyses.calibration.filter.one_season import (
     spawn,
 )
 from coralfit.analyses.calibration.losses import SHOCK_CLASSES
-from coralfit.core.jit import compiled, inner_loop
+from coralfit.core.jit import compiled, inner_loop, written_out
 from coralfit.drivers.dispersal import Routes
 from coralfit.population.exchange import exchange
 from coralfit.population.year import Record
@@ -100,7 +100,7 @@ def _draw(
         belief.mean[len(members) + at] -= above
 
 
-@compiled
+@written_out
 def _run_together(
     inputs: FilterInputs,
     run: Run,
@@ -141,7 +141,7 @@ def _run_together(
     return total, kept
 
 
-@compiled
+@written_out
 def _filter(
     inputs: FilterInputs, run: Run, reefs: Reefs, recorded: Recorded, scores: np.ndarray
 ) -> float:
@@ -156,18 +156,23 @@ def _filter(
     # Closed reefs are all alike in the burn-in, so one runs it. Connected ones keep in step.
     connected, count, total = run.route_of.size > 0, len(inputs.ends), 0.0
     first = 0 if connected else inputs.burn_in
-    alone = _neighbours(inputs, settings, np.zeros(1, np.int64), 0.0, FIRST_SD**2)
-    _, kept = _run_together(inputs, run, reefs, [alone], scratch, (0, first), recorded, scores[:0])
-    own = FIRST_SD**2 * kept
-    shared = max(alone.belief.covariance[0, 0] - own, 0.0)
-    _copy_first(reefs)
-    for start in range(1 if connected else count):
-        groups = []
-        for turn in range(start, count if connected else start + 1):
-            members = inputs.members[inputs.bounds[turn] : inputs.bounds[turn + 1]]
+    shared, own = 0.0, FIRST_SD**2
+    for start in range(-1, 1 if connected else count):  # the burn-in is -1
+        burning, groups = start < 0, []
+        for turn in range(start, count if connected and not burning else start + 1):
+            members = np.zeros(1, np.int64)
+            if not burning:
+                members = inputs.members[inputs.bounds[turn] : inputs.bounds[turn + 1]]
             groups.append(_neighbours(inputs, settings, members, shared, own))
-        steps = (first, inputs.ends[start])
-        total += _run_together(inputs, run, reefs, groups, scratch, steps, recorded, scores)[0]
+        steps = (0, first) if burning else (first, inputs.ends[start])
+        drawn = scores[: 0 if burning else len(scores)]
+        seen, kept = _run_together(inputs, run, reefs, groups, scratch, steps, recorded, drawn)
+        if burning:
+            own *= kept
+            shared = max(groups[0].belief.covariance[0, 0] - own, 0.0)
+            _copy_first(reefs)
+        else:
+            total += seen
     return total
 
 
