@@ -97,9 +97,7 @@ def years_that_differ(posterior, dhw):
     ):
         pairs = [(project(more, influences), project({}, [])) for _ in range(3)]
         varying, plain = np.median(pairs, axis=0)
-        print(
-            f"{name}: {varying:.2f} s against {plain:.2f} s, {varying / plain:.0f} times; at most 20"
-        )
+        print(f"{name}: {varying:.2f} s, {varying / plain:.1f} times {plain:.2f} s; at most 20")
 
 
 if __name__ == "__main__":

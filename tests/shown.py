@@ -13,5 +13,7 @@ def cells(html):
 def assert_citations_have_references(methods):
     body, _, references = methods.partition("### References")
     body = re.sub(r"### Data\n.*?(?=###|$)", "", body, flags=re.S)
-    cited = set(re.findall(r"([A-Z][\w-]+ et al\.|Bairos-Novak) \(?(\d{4})", body))
+    cited = set(
+        re.findall(r"([A-Z][\w-]+ et al\.|Hoffman and Gelman|Bairos-Novak) \(?(\d{4})", body)
+    )
     assert cited == set(re.findall(r"^- (.+?) \((\d{4})\)", references, re.M))

@@ -14,13 +14,14 @@ from coralfit.core import jit, source
 from coralfit.inference import sampler
 
 PROGRAM = """
-import pathlib, sys, numba.core.event, coralfit
+import sys, numba.core.event, coralfit
 keys = {"draws": 20, "model.bins": 50, "calibration.validate_skill": False}
 study = {"borrow": "published-lizard", "threads": 2}
 tables = {n: f"{sys.argv[1]}/simulated_{n}.csv" for n in ("polyp_density", "dhw", "cover")}
 with numba.core.event.install_recorder("numba:compile") as compiled:
     coralfit.run(study, sys.argv[2], overrides=keys, tables=tables, quiet=True)
-print(sorted({event.data["dispatcher"].py_func.__name__ for _, event in compiled.buffer}))
+functions = {event.data["dispatcher"].py_func for _, event in compiled.buffer}
+print([one.__name__ for one in functions if one.__module__.startswith("coralfit")])
 """
 
 

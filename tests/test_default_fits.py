@@ -116,7 +116,8 @@ def test_background_survival_leaves_two_bleaching_years_to_heat(real_data, sampl
     fit = sample(plan.models["survival"])
     x = np.log(fit.data.area_m2.to_numpy())
     logit = sum(fit.draws(f"survival_b{k}")[:, None] * x**k for k in range(3))
-    assert np.median(expit(logit).mean(axis=1)) == pytest.approx(0.85, abs=0.03)
+    lower, upper = np.quantile(expit(logit).mean(axis=1), [0.05, 0.95])
+    assert 0.8 < lower < 0.85 < upper  # the truth; with the heat's deaths in it, it is 0.62
     assert plan.sources["tolerance_mean"].fit == "survival"
     assert not said(fit, "too narrow")
 

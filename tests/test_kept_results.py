@@ -243,7 +243,7 @@ def files_of_at_most(size):
     ("size", "setting", "name"),
     [
         (20_000, "draws=20", "parameters.nc"),
-        pytest.param(40_000, "grid.heat_draws=3", "setting.nc", marks=pytest.mark.slow),
+        pytest.param(20_000, "grid.heat_draws=3", "setting.nc", marks=pytest.mark.slow),
         (75_000, "grid.heat_draws=3", "grid.nc"),
     ],
 )
@@ -293,7 +293,7 @@ def test_a_stage_is_saved_while_the_user_has_a_dask_client(tmp_path):
 
 
 def test_damaged_numbers_are_found_in_a_lone_file_and_in_a_checkpoint(tmp_path):
-    values = pd.Series(range(1, 10_000), dtype=float).to_numpy()
+    values = pd.Series(range(1, 10_000), dtype=float).to_numpy() ** 0.5  # these hardly compress
     storage.save(xr.DataTree(xr.Dataset({"x": ("draw", values)})), tmp_path / "f.nc", "fit")
     checkpoint.save(tmp_path / "chunk", {"x": values})
     assert checkpoint.is_whole(tmp_path / "chunk")

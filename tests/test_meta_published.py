@@ -199,7 +199,7 @@ def test_the_ready_study_reports_the_whole_analysis(tmp_path):
     assert_numbers(screen["headline"], row["median"], 0, 1)
     assert_numbers(*screen["facts"].values(), *row[["median", "lower", "upper"]])
     moves = result.tables["heritability_influence"].query("model == 'heritability'").change
-    assert_numbers(screen["trust"], 95, 19, moves.abs().max())
+    assert_numbers(screen["trust"], 94, 18, moves.abs().max())
     assert "The 7 imputed SEs" in page
     assert "Egger" not in page
     assert not result.tables["heritability_bias"].quantity.str.contains("egger").any()

@@ -57,7 +57,7 @@ def _table_of_draws(path: Path) -> pd.DataFrame:
     text = text_of(path)
     warm_up, adapted, _ = text.partition("# Adaptation terminated")
     try:
-        table = pd.read_csv(io.StringIO(_COMMENT.sub("", text)), float_precision="round_trip")
+        table = pd.read_csv(io.StringIO(_COMMENT.sub("", text)))
         if adapted and _SAVED_WARM_UP.search(text):
             table = table.iloc[len(pd.read_csv(io.StringIO(_COMMENT.sub("", warm_up)))) :]
     except ValueError as error:
