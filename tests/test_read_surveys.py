@@ -597,3 +597,13 @@ def test_a_parents_size_counts_once_beside_a_dead_fragment(read):
 def test_a_list_cannot_date_censuses_that_have_no_order(read):
     with pytest.raises(coralfit.InputError, match="order of the censuses"):
         read("id,census,area_cm2 | a,Before,1 | a,After,2", censuses=[2013, 2014])
+
+
+@pytest.mark.parametrize("last_fate", [0, 1])
+def test_a_species_with_few_deaths_takes_the_layout_of_its_file(last_fate):
+    rare = [("rare", n, 2010 + y, 50 + y, 1) for n in range(4) for y in range(3)]
+    rare[-1] = (*rare[-1][:-1], last_fate)
+    common = [("common", 10 + n, 2010, 40, n % 2) for n in range(20)]
+    table = pd.DataFrame(rare + common, columns=["species", "colony", "year", "area_cm2", "surv"])
+    alone = coralfit.read_table("colonies", table, keep={"species": "rare"}, quiet=True)
+    assert (len(alone), alone.survived.sum()) == (12, 11 + last_fate)

@@ -1,8 +1,11 @@
 """Rows that `keep` and `drop` leave out, but that still bear on a colony or a plot."""
 
+from copy import copy
+
 import numpy as np
 import pandas as pd
 
+from coralfit.core.errors import Problems
 from coralfit.io.numbers import among, is_blank
 from coralfit.io.table import Table
 from coralfit.surveys.colonies.columns import SurveyColumns
@@ -15,6 +18,14 @@ def with_other_species(table: Table) -> np.ndarray:
     if table.has("species"):
         table.rows = np.union1d(wanted, table.failing_only(table.columns["species"]))
     return wanted
+
+
+def of_every_species(table: Table) -> Table | None:
+    """Return a copy with the other species too, if there are any. Nothing said of it is kept."""
+    whole = copy(table)
+    whole.notes, whole.remarks, whole.problems = [], [], Problems()
+    with_other_species(whole)
+    return whole if len(whole.rows) > len(table.rows) else None
 
 
 def restore_unlabelled(table: Table, columns: SurveyColumns, wanted: np.ndarray) -> np.ndarray:

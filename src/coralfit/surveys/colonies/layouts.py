@@ -21,7 +21,12 @@ from coralfit.surveys.colonies.columns import (
     find_columns,
 )
 from coralfit.surveys.colonies.fates import ALIVE, BLANK, DEAD, NOT_FOUND, STATE_OF, Observer
-from coralfit.surveys.colonies.filtered import dropped_times, restore_unlabelled, with_other_species
+from coralfit.surveys.colonies.filtered import (
+    dropped_times,
+    of_every_species,
+    restore_unlabelled,
+    with_other_species,
+)
 from coralfit.surveys.colonies.records import read_records
 from coralfit.surveys.colonies.taglab import keep_regions, without_unnumbered
 from coralfit.surveys.colonies.unused import Unused
@@ -303,7 +308,15 @@ def _choose_layout(table: Table[SurveyOptions], columns: SurveyColumns, observer
         table.one_of_several or not table.cells("colony").str.lower().is_unique
     )
     if loose.fates:
-        return _meaning_of_a_fate(table, columns, observer, recurring, has_interval)
+        given = (columns, recurring, has_interval)
+        layout, shown = _meaning_of_a_fate(table, observer, *given)
+        if not shown and (whole := of_every_species(table)):  # a few deaths may not show it
+            of_all, shown = _meaning_of_a_fate(whole, Observer(whole), *given)
+            layout = of_all if shown else layout
+        if layout:
+            return layout
+        answers = _coming_or_own({"layout": "transitions"}, {"layout": "long"})
+        raise table.ask(_WHOSE_FATE, dict(reversed(answers.items())))
     if recurring:
         return "long"
     text = "has one size in each row, and no next size or fate. Does another column give more?"
@@ -311,21 +324,24 @@ def _choose_layout(table: Table[SurveyOptions], columns: SurveyColumns, observer
 
 
 def _meaning_of_a_fate(
-    table: Table, columns: SurveyColumns, observer: Observer, recurring: bool, has_interval: bool
-) -> str:
-    """Return whether a row's fate is at its own census (long) or at the next (transitions)."""
+    table: Table, observer: Observer, columns: SurveyColumns, recurring: bool, has_interval: bool
+) -> tuple[str | None, bool]:
+    """Return whether a row's fate is at its own census (long) or at the next (transitions).
+
+    With that comes whether the deaths show it.
+    """
     dead, role = observer.fates(columns.loose).dead, columns.censuses[0].sizes[0]
     values = table.numbers_among(role, table.cells(role))
     sized = (values.notna() & (values != 0))[dead]
     worded_as_outcome = bool({"survived", "died"} & {*columns.loose.fates}) and not observer.shares
     if not dead.any():
-        return "transitions" if worded_as_outcome and (has_interval or not recurring) else "long"
+        paired = worded_as_outcome and (has_interval or not recurring)
+        return "transitions" if paired else "long", False
     if sized.mean() <= 0.1 or (observer.shares and recurring):
-        return "long"
+        return "long", True
     # Colonies are alive when first seen. So a first row is a death only if its fate comes later.
     alone, unnamed = ~table.cells("colony").duplicated(keep=False), not table.has("colony")
     early = (dead & alone).sum() / table.cells("colony").nunique() > dead.mean() / 2
     if sized.mean() >= 0.9 and (early or (worded_as_outcome and (has_interval or unnamed))):
-        return "transitions"
-    answers = _coming_or_own({"layout": "transitions"}, {"layout": "long"})
-    raise table.ask(_WHOSE_FATE, dict(reversed(answers.items())))
+        return "transitions", True
+    return None, False
