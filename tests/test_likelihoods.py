@@ -1,19 +1,20 @@
 """What is sampled must be what `to_pymc` gives, and what the stored log-likelihoods describe."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 import simulated
 import xarray as xr
 from helpers import EXAMPLE, ROOT
-from scipy import stats
+from scipy import special, stats
 from simulated_genetics import diallel, measured, nested
 
 import coralfit
 from coralfit.core import storage
 from coralfit.core.namespace import NUMPY
 from coralfit.inference import recentring
-from coralfit.inference.density import Density
+from coralfit.inference.density import JAX, Density
 from coralfit.inference.likelihoods import BetaBinomial
 from coralfit.vital_rates.breeding.likelihoods import RelatedNormal
 from coralfit.vital_rates.catalogue import TABLE_OF, model_class
@@ -54,6 +55,14 @@ def test_grouped_rows_are_scored_given_all_the_others():
         for rest in ~np.eye(6, dtype=bool)
     ]
     np.testing.assert_allclose(rows.log_density(y), expected)
+
+
+def test_the_samplers_log_gamma_and_its_slope_are_scipys():
+    x = np.geomspace(1e-12, 1e12, 500)
+    with jax.enable_x64():
+        value, slope = jax.jit(jax.vmap(jax.value_and_grad(JAX.gammaln)))(x)
+    np.testing.assert_allclose(value, special.gammaln(x), rtol=1e-13, atol=1e-11)
+    np.testing.assert_allclose(slope, special.digamma(x), rtol=1e-12, atol=1e-10)
 
 
 @pytest.mark.parametrize("concentration", [1e7, 1e18, 1e50])

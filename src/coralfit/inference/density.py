@@ -19,8 +19,20 @@ from coralfit.inference.definition import Definition
 # Handing each small evaluation to another thread would take as long as the evaluation.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
 
+
+def _gammaln(x: Array) -> Array:
+    """Return ln Γ of a positive number to 1e-11, by Stirling's series at x + 6.
+
+    JAX's own, with its gradient, takes most of the time of a beta-binomial.
+    """
+    z = x + 6
+    series = jnp.polyval(jnp.array([1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12]), z**-2) / z
+    stirling = (z - 0.5) * jnp.log(z) - z + np.log(2 * np.pi) / 2 + series
+    return stirling - jnp.log(x * (x + 1) * (x + 2) * (x + 3) * (x + 4) * (x + 5))
+
+
 JAX = Namespace(
-    *(jnp.exp, jnp.expm1, jnp.log, special.expit, jax.nn.softplus, special.erfc, special.gammaln),
+    *(jnp.exp, jnp.expm1, jnp.log, special.expit, jax.nn.softplus, special.erfc, _gammaln),
     log_sum_exp=lambda terms: special.logsumexp(terms, axis=-1),
     element=lambda vector, place: vector[place],
     held=jax.lax.stop_gradient,

@@ -2,6 +2,7 @@
 
 import timeit
 from inspect import signature
+from statistics import median
 from types import ModuleType
 from typing import Any
 
@@ -76,7 +77,7 @@ def sample(model: Definition, options: SamplingOptions, run: Run) -> Draws:
 
 def _gains_from_threads(evaluate: recentring.Density, point: np.ndarray) -> bool:
     """The chains of a small model would only queue for the GIL. The draws are alike either way."""
-    return min(timeit.repeat(lambda: evaluate(point), number=1, repeat=20)) > 1e-4
+    return median(timeit.repeat(lambda: evaluate(point), number=1, repeat=51)) > 45e-6
 
 
 def _low_rank(nutpie: ModuleType) -> dict[str, Any]:
