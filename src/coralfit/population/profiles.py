@@ -7,7 +7,7 @@ differ by their birth years, so the engine needs no second code path for rates t
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -119,18 +119,30 @@ def by_year(
     tracks = np.cumsum(lengths) - lengths - births
     bins, columns = _per_colony(first, classes).shape
     sizes, table = np.zeros((len(births), bins)), np.empty((lengths.sum(), columns))
-    sizes[0] = first.first_sizes
+    sizes[0], moves, blocks = first.first_sizes, first.moves, _reachable(first.moves)
     for year, kernel in zip(range(years + 1), chain([first, first], remaining), strict=True):
         older, born = 1 + year * kinds, 1 + (year + 1) * kinds
         early_eggs = sizes[:older] @ kernel.eggs if kernel.spawns_first else None
         if year:
-            sizes[:older] = (sizes[:older] * kernel.surviving) @ kernel.moves
+            if kernel.moves is not moves:
+                moves, blocks = kernel.moves, _reachable(kernel.moves)
+            alive = sizes[:older] * kernel.surviving
+            for sources, targets in blocks:
+                np.matmul(alive[:, sources], moves[sources, targets], out=sizes[:older, targets])
         sizes[older:born] = [kernel.recruit_sizes, *other_sizes]
         table[tracks[:born] + year] = sizes[:born] @ _per_colony(kernel, classes)
         if early_eggs is not None:
             table[tracks[:older] + year, EGGS] = early_eggs
     by_kind = np.vstack([np.zeros(years + 1, int), tracks[1:].reshape(years + 1, kinds).T])
     return Profiles(table[None], np.ascontiguousarray(by_kind))
+
+
+def _reachable(moves: np.ndarray) -> list[tuple[slice, slice]]:
+    """Return blocks that hold all its entries. Small colonies cannot grow large in one year."""
+    ends = [round(share * len(moves)) for share in (0, 0.6, 0.8, 1)]
+    targets = [slice(*pair) for pair in pairwise(ends)]
+    firsts = [0, *(moves[:, large].any(axis=1).argmax() for large in targets[1:])]
+    return [(slice(first, None), one) for first, one in zip(firsts, targets, strict=True)]
 
 
 def _per_colony(kernel: Kernel, classes: np.ndarray | None) -> np.ndarray:
