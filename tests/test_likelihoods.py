@@ -121,6 +121,8 @@ def test_a_fit_kept_lean_gives_back_all_that_it_had(name, keys, stand_in_sampler
     assert "log_likelihood" not in again.stored
     for group in ("log_likelihood", "posterior_predictive"):
         xr.testing.assert_allclose(*(f.datatree[group].ds for f in (again, fit)), rtol=1e-9)
+    again.save(tmp_path / "whole.nc")
+    assert "log_likelihood" in coralfit.load_fit(tmp_path / "whole.nc").stored
 
 
 def assert_densities_agree(model):

@@ -48,7 +48,7 @@ class Fit:
     def lean(self) -> xr.DataTree:
         """What a result folder keeps: all that cannot be worked out again from the draws."""
         if RECIPE not in self.stored:
-            return self.stored.copy()
+            return self.stored
         return self.stored.drop_nodes(POINTWISE, errors="ignore")
 
     @property

@@ -103,7 +103,7 @@ class RecruitmentModel(Model):
     ) -> None:
         super().__init__(**shared)
         self.use(tiles, ["area_m2", "settlers", "survivors"])
-        self.form, self.overdispersion = density_dependence, overdispersion
+        self.settings = {"density_dependence": density_dependence, "overdispersion": overdispersion}
         density = (self.rows.settlers / self.rows.area_m2).to_numpy(float)
         self.data = {
             "density": density,
@@ -115,7 +115,6 @@ class RecruitmentModel(Model):
             f"Each tile's survivors are {'beta-binomial' if overdispersion else 'binomial'} out of "
             f"its settlers. Density dependence: {self.form}."
         )
-        self.settings = {"density_dependence": self.form, "overdispersion": overdispersion}
         self.reported = ("recruit_survival",)
         if self.form == "none":
             priors = {"recruit_survival": Prior("Beta", (1, 1), "survival at any density")}
@@ -144,6 +143,10 @@ class RecruitmentModel(Model):
             self.note("no settler survived, so the prior sets how low survival is", warning=True)
         self.set_priors(priors)
 
+    @property
+    def form(self) -> str:
+        return str(self.settings["density_dependence"])
+
     @classmethod
     def rates(cls, settings: Settings) -> tuple[Rate, ...]:
         level = Target("recruit_survival", LOGIT, "the logit of recruit_survival", 1.0)
@@ -168,7 +171,7 @@ class RecruitmentModel(Model):
         return {"typical_survival": typical, "crowding_share": share}
 
     def likelihoods(self, p: Values, data: Values, xp: Namespace) -> dict[str, Likelihood]:
-        survival = _survival(self.settings["density_dependence"], data["density"], p, xp)
+        survival = _survival(self.form, data["density"], p, xp)
         return {"survivors": _survivors(data["settlers"], survival, p)}
 
     def findings(self, p: Values, predicted: Values) -> Iterator[Note]:
@@ -180,7 +183,7 @@ class RecruitmentModel(Model):
             return ((survivors - expected) ** 2 / variance).sum(axis=1)
 
         as_wide = np.mean(scatter(predicted["survivors"]) >= scatter(self.data["survivors"]))
-        if as_wide < 0.01 and not self.overdispersion:
+        if as_wide < 0.01 and not self.settings["overdispersion"]:
             text = (
                 "tiles differ more than a binomial allows, so the intervals are too narrow. Remove "
                 "recruitment.overdispersion = false."

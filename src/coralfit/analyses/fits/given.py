@@ -28,10 +28,8 @@ def as_given(fits: Any) -> list[Given | Path]:
     if isinstance(fits, dict) and all(isinstance(one, Fit) for one in fits.values()):
         fits = fits.values()
     alone = isinstance(fits, Mapping | pd.DataFrame | str | OutsidePosterior)
-    each, given = (
-        [fits] if alone or not hasattr(fits, "__iter__") else list(fits),
-        list[Given | Path](),
-    )
+    each = [fits] if alone or not hasattr(fits, "__iter__") else list(fits)
+    given: list[Given | Path] = []
     for place, one in enumerate(each, start=1):
         if isinstance(one, str | os.PathLike):
             given.append(Path(one).expanduser())

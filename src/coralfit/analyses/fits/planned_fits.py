@@ -72,8 +72,12 @@ class PlannedFits:
             for one in (*given, *each_of(self.study.keys.fits))
             for fit in (self._open(str(one)) if isinstance(one, str | Path) else [one])
         ]
-        every = [fit for fit in offered if self._describes(fit)]
-        self.passed_over = [f for f in offered if isinstance(f, Fit) and not self._describes(f)]
+        every = []
+        for fit in offered:
+            if self._describes(fit):
+                every.append(fit)
+            elif isinstance(fit, Fit):
+                self.passed_over.append(fit)
         kept = {self._keep(fit): fit.model for fit in every if isinstance(fit, Fit)}
         sources: dict[str, Source] = {}
         for model in (name for name in MODELS if name in kept.values()):

@@ -1,7 +1,7 @@
 """A saved run's projection, run again under other settings."""
 
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,7 @@ class Exploration:
         sizes = replace(experiment.sizes, outplants=(), class_ends=classes, held={})
         self._experiment, self.size_classes = replace(experiment, sizes=sizes), sizes.class_names
         self._start, self._runs = lru_cache(_KEPT)(self._started), lru_cache(_KEPT)(self._run)
+        self._planting = cache(self._with_outplants)
         self._start_of_all = lru_cache(2)(self._started)  # each takes much memory
 
     def run(self, settings: Settings) -> Shown:
@@ -140,7 +141,7 @@ class Exploration:
             return (wanted,) if wanted else ()
         return tuple(self.diameters)
 
-    def _planting(self, diameters: tuple[float, ...]) -> Experiment:
+    def _with_outplants(self, diameters: tuple[float, ...]) -> Experiment:
         sizes = replace(self._experiment.sizes, outplants=[(one, 0.0) for one in diameters])
         return replace(self._experiment, sizes=sizes)
 

@@ -157,7 +157,8 @@ def _filter(
     connected, count, total = run.route_of.size > 0, len(inputs.ends), 0.0
     first = 0 if connected else inputs.burn_in
     shared, own = 0.0, FIRST_SD**2
-    for start in range(-1, 1 if connected else count):  # the burn-in is -1
+    # The burn-in is turn -1, since a second call of `_run_together` would be compiled again.
+    for start in range(-1, 1 if connected else count):
         burning, groups = start < 0, []
         for turn in range(start, count if connected and not burning else start + 1):
             members = np.zeros(1, np.int64)
